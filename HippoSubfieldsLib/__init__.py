@@ -1,0 +1,31 @@
+"""Hippocampal subfield segmentation. The names in `__all__` are the public interface; all else may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import InputError
+from .events import Progress, Step, StepFinished
+from .options import Options
+from .version import __version__
+
+if TYPE_CHECKING:
+    from .api import build_atlas, open_atlas, segment
+
+__all__ = [
+    "InputError",
+    "Options",
+    "Progress",
+    "Step",
+    "StepFinished",
+    "__version__",
+    "build_atlas",
+    "open_atlas",
+    "segment",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """The engine loads on first use, so that Slicer can show the panel before numba is installed."""
+    if name in __all__:
+        return getattr(import_module(".api", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,1 @@
+"""Atlases: their format, how they are built, and the starter atlas."""

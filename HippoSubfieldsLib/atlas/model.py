@@ -1,0 +1,91 @@
+"""An atlas in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from ..images.grid import Grid, apply_affine, box_corners
+from ..images.image import Image, LabelMap
+from ..images.sides import MIRROR, SIDES, Side, to_left
+from ..registration.template import Contrast, Template
+from ..registration.transform import Transform
+from .label_table import LabelTable
+
+PREVIEW_SPACING = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Anatomy:
+    """One side of one subject, cropped but not resampled."""
+
+    image: Image
+    labels: LabelMap  # positions in the label table
+    link: Transform  # template to subject
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One labelled hippocampus. Its images are loaded on first use."""
+
+    id: str
+    person: str
+    side: Side
+    contrast: Contrast
+    spacing: float  # the finest of its labels, in mm
+    bounds: np.ndarray  # low and high corner of its labels in the template, mirrored to the left
+    load_anatomy: Callable[[], Anatomy]
+    load_preview: Callable[[], Image]  # its image on `preview_grid`, for a quick comparison
+    load_brain: Callable[[], Image]  # the whole brain without skull, or the whole crop
+    is_crop: bool
+
+    @cached_property
+    def anatomy(self) -> Anatomy:
+        return self.load_anatomy()
+
+    @cached_property
+    def preview(self) -> Image:
+        return self.load_preview()
+
+    def link(self, side: Side) -> Transform:
+        """From `side` of the template to this subject: a mirroring, if it is of the other side."""
+        return self.anatomy.link if side == self.side else Transform.affine(MIRROR).then(self.anatomy.link)
+
+    def corners(self, side: Side) -> np.ndarray:
+        return apply_affine(to_left(side), box_corners(*self.bounds))
+
+    def title(self, side: Side) -> str:
+        return f"{self.id} ({self.side}{'' if side == self.side else ', mirrored'})"
+
+
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    name: str
+    credits: tuple[str, ...]
+    table: LabelTable
+    template: Template
+    subjects: tuple[Subject, ...]
+
+    @property
+    def sides(self) -> tuple[Side, ...]:
+        """The sides that were labelled; the other is served by mirroring."""
+        return tuple(side for side in SIDES if any(subject.side == side for subject in self.subjects))
+
+    def subjects_for(self, contrast: Contrast) -> tuple[Subject, ...]:
+        """Those of the scan's contrast, or all of them if there are none."""
+        return tuple(subject for subject in self.subjects if subject.contrast == contrast) or self.subjects
+
+    def without(self, person: str) -> Atlas:
+        """The atlas less every scan of one person, to be measured on that person."""
+        others = tuple(subject for subject in self.subjects if subject.person != person)
+        if not others:
+            raise InputError(f"The atlas holds nobody but {person!r}, so it cannot be measured on them. Add subjects.")
+        return replace(self, subjects=others)
+
+
+def preview_grid(template: Template) -> Grid:
+    return Grid.around(template.region_corners("left"), spacing=PREVIEW_SPACING)

@@ -1,0 +1,88 @@
+import tempfile
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import astuple, fields
+from pathlib import Path
+
+from ..api import build_atlas, open_atlas
+from ..atlas.label_table import read_label_table
+from ..atlas.manifest import read_manifest
+from ..atlas.model import Atlas
+from ..errors import InputError
+from ..evaluation import Score, compare_label_maps, evaluate_cases, mean_agreement
+from ..files import replacing, write_table
+from ..images.io import read_labels
+from ..results.metrics import Agreement
+from .arguments import options_from
+from .printing import notify, print_table
+
+FIGURES = [field.name for field in fields(Agreement)]
+
+
+def pair(arguments: Namespace) -> None:
+    found, reference = read_labels(arguments.found), read_labels(arguments.reference)
+    table = read_label_table(arguments.labels) if arguments.labels else None
+    try:
+        scores = compare_label_maps(found, reference, table)
+    except InputError as error:
+        raise InputError(f"{arguments.found} and {arguments.reference}: {error}") from error
+    _print_figures(scores)
+    _write(scores, arguments.output)
+
+
+def against_manifest(arguments: Namespace) -> None:
+    _evaluate(open_atlas(arguments.atlas, notify=notify), arguments)
+
+
+def leave_one_out(arguments: Namespace) -> None:
+    if arguments.atlas:
+        against_manifest(arguments)
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        _evaluate(build_atlas(arguments.manifest, arguments.labels, Path(scratch) / "atlas", notify=notify), arguments)
+
+
+def _evaluate(atlas: Atlas, arguments: Namespace) -> None:
+    cases = read_manifest(arguments.manifest)
+    table = read_label_table(arguments.labels) if arguments.labels else atlas.table
+    scores: list[Score] = []
+    for number, found in enumerate(evaluate_cases(atlas, cases, table, options_from(arguments))):
+        scores += found
+        notify(f"Measured {cases[number].id} ({number + 1} of {len(cases)})")
+    if not scores:
+        raise InputError(f"{arguments.manifest}: its label maps hold none of the table's values. Give --labels.")
+    print_steps(scores)
+    print("\nFinal labels")
+    _print_figures([score for score in scores if score.step == scores[-1].step])
+    _write(scores, arguments.output)
+
+
+def print_steps(scores: Sequence[Score]) -> None:
+    """Mean Dice after each step, for each side and both."""
+    steps, sides = (list(dict.fromkeys(getattr(score, key) for score in scores)) for key in ("step", "side"))
+    for chosen in [[side] for side in sides] + ([sides] if len(sides) > 1 else []):
+        here = [score for score in scores if score.side in chosen]
+        rows = [
+            [
+                name,
+                *(f"{mean_agreement(s for s in here if (s.name, s.step) == (name, step)).dice:.3f}" for step in steps),
+            ]
+            for name in dict.fromkeys(score.name for score in here)
+        ]
+        print(f"\nMean Dice, {' and '.join(chosen)}")
+        print_table(["structure", *steps], rows)
+
+
+def _print_figures(scores: Sequence[Score]) -> None:
+    rows = []
+    for key in dict.fromkeys((score.name, score.side) for score in scores):
+        mean = mean_agreement(score for score in scores if (score.name, score.side) == key)
+        rows.append([*key, *(f"{figure:.3f}" for figure in astuple(mean))])
+    print_table(["structure", "side", *FIGURES], rows)
+
+
+def _write(scores: Sequence[Score], output: Path | None) -> None:
+    if output is not None:
+        rows = [(each.case, each.step, each.name, each.side, *astuple(each.agreement)) for each in scores]
+        with replacing(output) as path:
+            write_table(path, ["id", "step", "name", "side", *FIGURES], rows)

@@ -1,0 +1,31 @@
+"""The `hipposubfields` command."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from ..errors import InputError
+from .arguments import make_parser
+
+OK, FAILED, REFUSED = 0, 1, 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = make_parser().parse_args(argv)
+    try:
+        module, function = arguments.command.split(":")  # imported late, so that --help answers at once
+        getattr(import_module(f".{module}", __package__), function)(arguments)
+    except InputError as error:
+        return _stop(str(error), REFUSED)
+    except KeyboardInterrupt:
+        return _stop("Cancelled. Earlier results are untouched.", FAILED)
+    except MemoryError:
+        return _stop("The computer ran out of memory. Close other programs, or crop the scan.", FAILED)
+    except OSError as error:
+        return _stop(f"{error} Earlier results are untouched.", FAILED)
+    return OK
+
+
+def _stop(message: str, status: int) -> int:
+    print(f"hipposubfields: {message}", file=sys.stderr)
+    return status

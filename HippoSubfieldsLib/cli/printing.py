@@ -1,0 +1,27 @@
+"""Progress goes to standard error, results to standard output."""
+
+import sys
+from collections.abc import Sequence
+
+from ..events import Progress, Step, StepFinished
+
+
+def notify(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def show_progress(event: Progress | StepFinished) -> None:
+    """A terminal gets a live line; a log gets one line a step."""
+    title = f"[{event.step.position + 1}/{len(Step)}] {event.step.caption:<16}"
+    live = sys.stderr.isatty()
+    if isinstance(event, StepFinished):
+        notify(("\r" if live else "") + f"{title}{event.seconds:6.1f} s")
+    elif live:
+        print(f"\r{title}{event.fraction:7.0%}", end="", file=sys.stderr, flush=True)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for first, *others in (header, *rows):
+        cells = [cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True)]
+        print("  ".join([first.ljust(widths[0]), *cells]))

@@ -1,0 +1,43 @@
+import itertools
+from argparse import Namespace
+from pathlib import Path
+
+from ..api import open_atlas, segment
+from ..atlas.starter import DEMO_SCAN, fetch_starter
+from ..options import Options
+from ..results.segmentation import Segmentation
+from .arguments import options_from
+from .printing import notify, print_table, show_progress
+
+
+def segment_scan(arguments: Namespace) -> None:
+    _run(arguments, arguments.scan, arguments.output, arguments.atlas, options_from(arguments))
+
+
+def demo(arguments: Namespace) -> None:
+    folders = (Path("hipposubfields-demo" + (f"-{number}" if number > 1 else "")) for number in itertools.count(1))
+    output = arguments.output or next(folder for folder in folders if arguments.overwrite or not folder.exists())
+    _run(arguments, fetch_starter(notify=notify) / DEMO_SCAN, output, None, Options())
+
+
+def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, options: Options) -> None:
+    result = segment(
+        scan,
+        output,
+        atlas=open_atlas(atlas, notify=notify),
+        options=options,
+        keep_steps=arguments.keep_steps,
+        overwrite=arguments.overwrite,
+        listener=(lambda event: None) if arguments.quiet else show_progress,
+    )
+    _print_result(result)
+    print(f"Written to {output}")
+
+
+def _print_result(result: Segmentation) -> None:
+    volumes = {(each.name, each.side): f"{each.volume_mm3:.0f}" for each in result.volumes}
+    names, sides = (list(dict.fromkeys(column)) for column in zip(*volumes, strict=True))
+    print_table(["mm3", *sides], [[name, *(volumes[name, side] for side in sides)] for name in names])
+    print(f"Verdict: {result.quality.verdict}")
+    for reason in result.quality.reasons:
+        print(f"  {reason}")

@@ -1,0 +1,1 @@
+"""Coupled level sets, and the terms that drive them."""

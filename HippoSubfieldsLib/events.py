@@ -1,0 +1,39 @@
+"""What the pipeline tells its listeners."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Step(StrEnum):
+    MOMENTS = "moments"
+    GLOBAL_AFFINE = "global-affine"
+    GLOBAL_BSPLINE = "global-bspline"
+    VOI = "voi"
+    LOCAL_AFFINE = "local-affine"
+    LOCAL_BSPLINE = "local-bspline"
+    FUSION = "fusion"
+    CONTOURS = "contours"
+
+    @property
+    def position(self) -> int:
+        return list(Step).index(self)
+
+    @property
+    def caption(self) -> str:
+        return self.value.replace("-", " ").capitalize().replace("bspline", "B-spline").replace("Voi", "VOI")
+
+
+@dataclass(frozen=True)
+class Progress:
+    step: Step
+    fraction: float  # of that step
+
+
+@dataclass(frozen=True)
+class StepFinished:
+    step: Step
+    seconds: float
+
+
+Listener = Callable[[Progress | StepFinished], None]

@@ -1,0 +1,51 @@
+"""Writing files so that a reader never sees half of one."""
+
+import csv
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from .errors import InputError
+
+SCRATCH_PREFIX = ".incomplete-"
+
+
+@contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A temporary folder inside `parent`, from which a rename is atomic."""
+    folder = parent / f"{SCRATCH_PREFIX}{uuid.uuid4().hex[:12]}"
+    try:
+        folder.mkdir(parents=True)  # not mkdtemp, whose private mode would survive the rename
+    except OSError as error:
+        raise InputError(f"{parent}: cannot write there ({error.strerror}). Choose another folder.") from error
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` if the block succeeds."""
+    with scratch_folder(path.parent) as scratch:
+        yield scratch / path.name
+        os.replace(scratch / path.name, path)
+
+
+def write_json(path: Path, content: object) -> None:
+    path.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], *, delimiter: str = ",") -> None:
+    with path.open("w", encoding="utf-8", newline="") as stream:
+        writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
+        writer.writerows([_as_text(cell) for cell in row] for row in (header, *rows))
+
+
+def _as_text(cell: object) -> object:
+    """Spreadsheets run text that starts like a formula; an apostrophe keeps it text."""
+    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

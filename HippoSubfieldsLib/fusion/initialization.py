@@ -1,0 +1,105 @@
+"""The two routes through the global steps, from a prepared scan to candidates for each side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..atlas.model import Subject
+from ..errors import InputError
+from ..images.image import Image, LabelMap
+from ..images.sides import MIRROR, Side
+from ..parallel import map_in_threads
+from ..registration.moments import register_by_moments
+from ..registration.preparation import PreparedScan
+from ..registration.refinement import Fixed, refine
+from ..registration.template import OVERVIEW_SPACING, Template
+from ..registration.transform import Transform
+from .candidates import Candidate
+from .selection import select_candidates
+
+
+@dataclass(frozen=True, eq=False)
+class ThroughTemplate:
+    """One registration a scan: the subjects were linked to the template when the atlas was built."""
+
+    prepared: PreparedScan
+    template: Template
+    subjects: Sequence[Subject]
+    count: int
+    to_template: Transform
+
+    def refined(self, parameters: str) -> "ThroughTemplate":
+        brain = self.prepared.whole_brain(spacing=OVERVIEW_SPACING)
+        moving = self.template.overview(self.prepared.contrast, skull=self.prepared.skull)
+        return replace(self, to_template=refine(brain, moving, self.to_template, parameters=parameters))
+
+    def label_points(self, side: Side) -> np.ndarray:
+        """Points of the scan whose box holds nearly every subject's labels."""
+        corners = np.array([subject.corners(side) for subject in self.subjects])
+        middle = corners.mean(axis=(0, 1))
+        return self.to_template.preimage(middle + np.sign(corners[0] - middle) * _most(np.abs(corners - middle)))
+
+    def candidates(self, side: Side, voi: Fixed) -> list[Candidate]:
+        return select_candidates(voi, self.to_template, self.subjects, side, count=self.count)
+
+
+@dataclass(frozen=True, eq=False)
+class PerSubject:
+    """Algorithm 2 of Santiago Flores 2012: the whole brain is registered to every subject."""
+
+    prepared: PreparedScan
+    by_side: dict[Side, list[Candidate]]
+
+    @staticmethod
+    def start(prepared: PreparedScan, subjects: Sequence[Subject], sides: Sequence[Side]) -> "PerSubject":
+        if not prepared.crop_side and any(subject.is_crop for subject in subjects):
+            raise InputError("the thesis preset registers whole brains, and the atlas holds crops. Use another preset.")
+        by_side = {}
+        for side in sides:
+            # The paper mirrors nothing, so mirrored subjects stand in only for a side that has none.
+            chosen = [subject for subject in subjects if subject.side == side] or subjects
+            by_side[side] = [Candidate(subject, _by_moments(prepared, subject, side)) for subject in chosen]
+        return PerSubject(prepared, by_side)
+
+    def refined(self, parameters: str) -> "PerSubject":
+        whole = self.prepared.whole_brain(spacing=1.0)
+        brain = Fixed(Image(whole.image.array * whole.mask.array, whole.image.grid), whole.mask)
+        jobs = {_scan_key(each, side): each for side, candidates in self.by_side.items() for each in candidates}
+
+        def run(candidate: Candidate) -> Transform:
+            return refine(brain, candidate.subject.load_brain(), candidate.transform, parameters=parameters)
+
+        found = dict(zip(jobs, map_in_threads(run, jobs.values()), strict=True))
+        by_side = {
+            side: [Candidate(each.subject, found[_scan_key(each, side)]) for each in candidates]
+            for side, candidates in self.by_side.items()
+        }
+        return PerSubject(self.prepared, by_side)
+
+    def label_points(self, side: Side) -> np.ndarray:
+        return np.vstack([candidate.label_points() for candidate in self.by_side[side]])
+
+    def candidates(self, side: Side, voi: Fixed) -> list[Candidate]:
+        return self.by_side[side]
+
+
+Initialization = ThroughTemplate | PerSubject
+
+
+def _most(distances: np.ndarray) -> np.ndarray:
+    """One badly linked subject among many must not swell the VOI."""
+    return np.percentile(distances, 90, axis=0)
+
+
+def _scan_key(candidate: Candidate, side: Side) -> tuple[str, bool]:
+    """The two sides of one atlas scan share their global transforms, unless one is mirrored."""
+    return candidate.subject.id, candidate.subject.side != side
+
+
+def _by_moments(prepared: PreparedScan, subject: Subject, side: Side) -> Transform:
+    if not prepared.whole:
+        return prepared.pose.then(Transform.affine(subject.link(side).matrix))
+    brain, flip = subject.load_brain(), np.eye(4) if subject.side == side else MIRROR
+    mask = LabelMap(brain.array > 0, brain.grid).moved(flip)
+    return register_by_moments(prepared.brain_mask, mask).then(Transform.affine(flip))

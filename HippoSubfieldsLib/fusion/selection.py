@@ -1,0 +1,27 @@
+"""Choosing the atlas subjects that are worth registering."""
+
+from collections.abc import Sequence
+
+from ..atlas.model import Subject
+from ..images.grid import apply_affine
+from ..images.resampling import sample_mask, smooth
+from ..images.sampling import sample
+from ..images.sides import Side, to_left
+from ..registration.refinement import Fixed
+from ..registration.transform import Transform
+from .candidates import Candidate
+from .similarity import correlation
+
+
+def select_candidates(
+    voi: Fixed, to_template: Transform, subjects: Sequence[Subject], side: Side, *, count: int
+) -> list[Candidate]:
+    """The `count` subjects that look most like the scan around the hippocampus, best first.
+
+    They are compared by their small previews in template space, so a large atlas costs little more than a small one.
+    """
+    points = to_template.preimage(apply_affine(to_left(side), subjects[0].preview.grid.points()))
+    seen = sample_mask(voi.mask, points)
+    scan = sample(smooth(voi.image, sigma=0.8), points)[seen]
+    ranked = sorted(subjects, key=lambda subject: -abs(correlation(scan, subject.preview.array[seen])))
+    return [Candidate(subject, to_template.then(subject.link(side))) for subject in ranked[:count]]

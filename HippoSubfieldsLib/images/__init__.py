@@ -1,0 +1,1 @@
+"""Reading, geometry, resampling and intensity preparation."""

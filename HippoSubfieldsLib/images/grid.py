@@ -1,0 +1,110 @@
+"""Where voxels lie. World coordinates are LPS millimetres, as in ITK; arrays are indexed (k, j, i)."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def apply_affine(matrix: np.ndarray, points: ArrayLike) -> np.ndarray:
+    """Apply a 4x4 matrix to points of shape (..., 3)."""
+    return np.asarray(points, dtype=float) @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def affine_from(linear: ArrayLike, offset: ArrayLike) -> np.ndarray:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = linear, offset
+    return matrix
+
+
+def nearest_orthogonal(linear: np.ndarray) -> np.ndarray:
+    """The rotation (or reflection, if `linear` reflects) that is left without scale and shear."""
+    left, _, right = np.linalg.svd(linear)
+    return left @ right
+
+
+def box_corners(low: ArrayLike, high: ArrayLike) -> np.ndarray:
+    return np.array(list(itertools.product(*np.transpose(np.array([low, high], dtype=float)))))
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """`size` counts voxels along (i, j, k); `affine` takes (i, j, k, 1) to the centre of that voxel."""
+
+    size: tuple[int, ...]
+    affine: np.ndarray
+
+    @staticmethod
+    def around(points: ArrayLike, *, spacing: float, margin: float = 0.0, axes: np.ndarray | None = None) -> Grid:
+        """The isotropic grid along the columns of `axes` that holds `points` (n, 3) and a margin in mm."""
+        axes = np.eye(3) if axes is None else axes
+        along = np.asarray(points, dtype=float) @ axes
+        low, high = along.min(axis=0) - margin, along.max(axis=0) + margin
+        size = np.ceil((high - low) / spacing - 1e-6).astype(int) + 1
+        first = (low + high) / 2 - spacing * (size - 1) / 2
+        return Grid(tuple(size.tolist()), affine_from(axes * spacing, axes @ first))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.size[::-1]
+
+    @property
+    def spacing(self) -> np.ndarray:
+        return np.linalg.norm(self.affine[:3, :3], axis=0)
+
+    @property
+    def axes(self) -> np.ndarray:
+        """Unit vectors along i, j and k, as columns."""
+        return self.affine[:3, :3] / self.spacing
+
+    @property
+    def extent(self) -> np.ndarray:
+        return self.spacing * self.size
+
+    @property
+    def centre(self) -> np.ndarray:
+        return apply_affine(self.affine, (np.array(self.size) - 1) / 2)
+
+    @property
+    def voxel_volume(self) -> float:
+        return float(abs(np.linalg.det(self.affine[:3, :3])))
+
+    def corners(self) -> np.ndarray:
+        """The centres of the eight corner voxels."""
+        return apply_affine(self.affine, box_corners(np.zeros(3), np.array(self.size) - 1))
+
+    def points(self) -> np.ndarray:
+        """The centre of every voxel, with shape (k, j, i, 3)."""
+        i, j, k = (np.arange(count)[:, None] * self.affine[:3, axis] for axis, count in enumerate(self.size))
+        return (k[:, None, None] + j[:, None] + self.affine[:3, 3]) + i
+
+    def points_where(self, mask: np.ndarray) -> np.ndarray:
+        """The centres (n, 3) of the voxels of a boolean array, in the order of `array[mask]`."""
+        return apply_affine(self.affine, np.argwhere(mask)[:, ::-1])
+
+    def indices(self, points: ArrayLike) -> np.ndarray:
+        """The continuous (i, j, k) of points."""
+        return apply_affine(np.linalg.inv(self.affine), points)
+
+    def contains(self, points: ArrayLike) -> np.ndarray:
+        indices = self.indices(points)
+        return np.all((indices >= -0.5) & (indices < np.array(self.size) - 0.5), axis=-1)
+
+    def window_around(self, points: ArrayLike, *, margin: float = 0.0) -> tuple[slice, ...]:
+        """Array slices that hold `points` (n, 3) and a margin in mm, as far as the grid goes. Never empty."""
+        indices, pad, size = self.indices(points), margin / self.spacing, np.array(self.size)
+        low = np.clip(np.floor(indices.min(axis=0) - pad + 1e-6), 0, size - 1).astype(int)
+        high = np.clip(np.ceil(indices.max(axis=0) + pad - 1e-6) + 1, low + 1, size).astype(int)
+        return tuple(slice(start, stop) for start, stop in zip(low[::-1].tolist(), high[::-1].tolist(), strict=True))
+
+    def cropped(self, window: tuple[slice, ...]) -> Grid:
+        """The grid of `array[window]`."""
+        ranges = [range(*part.indices(count)) for part, count in zip(window[::-1], self.size, strict=True)]
+        step = affine_from(np.diag([each.step for each in ranges]), [each.start for each in ranges])
+        return Grid(tuple(len(each) for each in ranges), self.affine @ step)
+
+    def matches(self, other: Grid, *, tolerance: float = 1e-3) -> bool:
+        return self.size == other.size and bool(np.abs(self.corners() - other.corners()).max() <= tolerance)

@@ -1,0 +1,53 @@
+"""Arrays that know where they lie."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from .grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """`array` has shape (k, j, i), or (k, j, i, channels)."""
+
+    array: np.ndarray
+    grid: Grid
+
+    def __post_init__(self) -> None:
+        if self.array.shape[:3] != self.grid.shape:
+            raise ValueError(f"Expected an array of shape {self.grid.shape}, got {self.array.shape}")
+
+    def cropped(self, window: tuple[slice, ...]) -> Self:
+        return type(self)(np.ascontiguousarray(self.array[window]), self.grid.cropped(window))
+
+    def moved(self, matrix: np.ndarray) -> Self:
+        """The same voxels, carried elsewhere by a 4x4 matrix."""
+        return type(self)(self.array, Grid(self.grid.size, matrix @ self.grid.affine))
+
+
+class Image(Volume):
+    """Intensities or vectors, which may be interpolated."""
+
+
+class LabelMap(Volume):
+    """Integer labels or a boolean mask; 0 is background."""
+
+    def labelled_points(self) -> np.ndarray:
+        return self.grid.points_where(self.array != 0)
+
+
+class Probabilities(Volume):
+    """One channel a label, summing to 1. Channel 0 is background."""
+
+    @property
+    def foreground(self) -> np.ndarray:
+        return 1 - self.array[..., 0]
+
+    def labels(self) -> LabelMap:
+        """Inside or outside is decided first, so that a tie between two subfields leaves no hole."""
+        likeliest = self.array[..., 1:].argmax(axis=-1) + 1
+        return LabelMap(np.where(self.foreground > 0.5, likeliest, 0).astype(np.uint8), self.grid)

@@ -1,0 +1,54 @@
+"""Intensity preparation: a common range, and bias correction."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import SimpleITK as sitk
+
+from .conversion import to_sitk
+from .image import Image, LabelMap
+from .resampling import sample_mask, shrink
+from .sampling import sample
+
+BIAS_SPACING = 4.0
+MIN_BIAS_VOXELS = 500
+
+
+@dataclass(frozen=True)
+class IntensityCorrection:
+    """Takes any part of a scan, at any resolution, to bias-free values from about 0 to 1."""
+
+    low: float
+    high: float
+    log_bias: Image | None = None
+
+    def apply(self, image: Image) -> Image:
+        # The ceiling keeps fat, vessels and stray values from filling a histogram.
+        array = np.clip((image.array - np.float32(self.low)) / np.float32(self.high - self.low), 0, 2)
+        if self.log_bias is not None:
+            array = array / np.exp(sample(self.log_bias, image.grid.points()))
+        return Image(array.astype(np.float32), image.grid)
+
+
+def intensity_range(image: Image) -> tuple[float, float]:
+    """The level of the background and that of the brightest tissue, whatever the amount of padding."""
+    low = min(float(np.percentile(image.array, 0.5)), 0.0)
+    above = image.array[image.array > np.percentile(image.array, 0.5)]
+    return low, float(np.percentile(above, 99.5)) if above.size else low
+
+
+def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:
+    """The N4 bias field of the tissue in `mask`, as a logarithm with mean 0 there. None if there is too little."""
+    coarse = shrink(image, spacing=BIAS_SPACING)
+    tissue = sample_mask(mask, coarse.grid.points()) & (coarse.array > 0.02)
+    if tissue.sum() < MIN_BIAS_VOXELS:
+        return None
+    window = coarse.grid.window_around(coarse.grid.points_where(tissue), margin=BIAS_SPACING)
+    coarse, inside = coarse.cropped(window), LabelMap(tissue, coarse.grid).cropped(window)
+    n4 = sitk.N4BiasFieldCorrectionImageFilter()
+    n4.SetMaximumNumberOfIterations([15, 15, 10])
+    n4.SetNumberOfThreads(1)  # its sums depend on the number of threads
+    reference = to_sitk(coarse)
+    n4.Execute(reference, to_sitk(inside))
+    field = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(reference))
+    return Image(field - field[inside.array].mean(), coarse.grid)

@@ -1,0 +1,67 @@
+"""Changing an image's resolution or grid."""
+
+import numpy as np
+import SimpleITK as sitk
+from scipy import ndimage
+
+from .conversion import to_sitk
+from .grid import Grid, affine_from
+from .image import Image, LabelMap
+from .sampling import sample
+
+
+def finite_floats(array: np.ndarray) -> np.ndarray:
+    """float32 values, with NaN and infinities as background."""
+    return np.nan_to_num(array.astype(np.float32), copy=False, nan=0, posinf=0, neginf=0)
+
+
+def shrink(image: Image, *, spacing: float) -> Image:
+    """Average whole blocks of voxels, to come as near to `spacing` mm as whole numbers allow."""
+    factors = np.clip(np.rint(spacing / image.grid.spacing), 1, np.maximum(np.array(image.grid.size) // 2, 1))
+    (fi, fj, fk), (ni, nj, nk) = factors.astype(int), np.array(image.grid.size) // factors.astype(int)
+    blocks = np.empty((nk, nj, ni), dtype=np.float32)
+    for k in range(nk):  # a layer at a time, so that a large scan is never copied whole
+        layer = finite_floats(image.array[k * fk : (k + 1) * fk, : nj * fj, : ni * fi]).sum(axis=0)
+        rows = layer.reshape(nj, fj, -1).sum(axis=1)
+        blocks[k] = sum(rows[:, offset::fi] for offset in range(fi)) / factors.prod()
+    affine = image.grid.affine @ affine_from(np.diag(factors), (factors - 1) / 2)
+    return Image(blocks, Grid((int(ni), int(nj), int(nk)), affine))
+
+
+def smooth(image: Image, *, sigma: float) -> Image:
+    """Gaussian smoothing, with `sigma` in mm."""
+    sigmas = sigma / image.grid.spacing[::-1]
+    array = ndimage.gaussian_filter(image.array, sigmas, mode="nearest", truncate=3, output=np.float32)
+    return Image(array, image.grid)
+
+
+def resample_sharply(image: Image, grid: Grid) -> Image:
+    """Cubic resampling of the part of `image` that `grid` needs. Beyond the image its edge is repeated."""
+    part = image.cropped(image.grid.window_around(grid.corners(), margin=3 * image.grid.spacing.max()))
+    part = Image(finite_floats(part.array), part.grid)
+    if part.grid.spacing.min() < grid.spacing.min() / 1.5:
+        part = smooth(part, sigma=0.35 * grid.spacing.min())  # against aliasing
+    reference = to_sitk(Image(np.zeros(grid.shape, dtype=np.float32), grid))
+    cubic = sitk.Resample(to_sitk(part), reference, sitk.Transform(), sitk.sitkBSpline, 0, sitk.sitkFloat32, True)
+    return Image(np.clip(sitk.GetArrayViewFromImage(cubic), part.array.min(), part.array.max()), grid)
+
+
+def resample_labels(labels: LabelMap, grid: Grid) -> LabelMap:
+    """Nearest-neighbour resampling in physical space."""
+    if labels.grid.matches(grid):
+        return LabelMap(labels.array, grid)
+    reference = to_sitk(LabelMap(np.zeros(grid.shape, dtype=np.uint8), grid))
+    moved = sitk.Resample(to_sitk(labels), reference, sitk.Transform(), sitk.sitkNearestNeighbor)
+    return LabelMap(sitk.GetArrayFromImage(moved), grid)
+
+
+def sample_mask(mask: LabelMap, points: np.ndarray) -> np.ndarray:
+    return sample(mask, points, outside=0) > 0.5
+
+
+def dilate(mask: np.ndarray, grid: Grid, *, millimetres: float) -> np.ndarray:
+    """Grow a boolean array by a rounded cube: two passes that cost the same at any radius."""
+    radii = np.rint(millimetres / grid.spacing[::-1]).astype(int)
+    cube = ndimage.maximum_filter(mask, size=2 * (radii // 2) + 1)
+    steps = int((radii - radii // 2).min())
+    return ndimage.binary_dilation(cube, iterations=steps) if steps else cube

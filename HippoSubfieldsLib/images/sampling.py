@@ -1,0 +1,108 @@
+"""Compiled interpolation at arbitrary world points, of shape (..., 3)."""
+
+import numpy as np
+from numba import njit
+
+from .image import LabelMap, Volume
+
+
+def sample(volume: Volume, points: np.ndarray, *, outside: float | None = None) -> np.ndarray:
+    """Trilinear values. Beyond the grid they are `outside`, or those of the nearest edge if it is None."""
+    channels = volume.array.shape[3:]
+    array = np.ascontiguousarray(volume.array, dtype=np.float32).reshape(*volume.grid.shape, -1)
+    values = _linear(array, _flat(points), np.linalg.inv(volume.grid.affine), outside is None, float(outside or 0))
+    return values.reshape(points.shape[:-1] + channels)
+
+
+def sample_fractions(labels: LabelMap, points: np.ndarray, *, count: int) -> np.ndarray:
+    """The trilinear share (..., count) of labels 0 to count - 1. Beyond the grid all is background."""
+    array = np.ascontiguousarray(labels.array, dtype=np.uint8)
+    if array.max() >= count:
+        raise ValueError(f"Expected labels below {count}, got {array.max()}")
+    return _fractions(array, _flat(points), np.linalg.inv(labels.grid.affine), count).reshape(*points.shape[:-1], count)
+
+
+def sample_bspline(coefficients: Volume, points: np.ndarray) -> np.ndarray:
+    """A cubic B-spline of 3-vectors. As in ITK, it is zero where it lacks a full set of control points."""
+    array = np.ascontiguousarray(coefficients.array, dtype=np.float32)
+    return _cubic(array, _flat(points), np.linalg.inv(coefficients.grid.affine)).reshape(points.shape)
+
+
+def _flat(points: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(points, dtype=np.float64).reshape(-1, 3)
+
+
+@njit(inline="always")
+def _index(to_index: np.ndarray, axis: int, points: np.ndarray, n: int) -> float:
+    x, y, z = points[n, 0], points[n, 1], points[n, 2]
+    return to_index[axis, 0] * x + to_index[axis, 1] * y + to_index[axis, 2] * z + to_index[axis, 3]
+
+
+@njit(inline="always")
+def _neighbours(index: float, size: int) -> tuple[int, int, float, bool]:
+    """The two voxels around `index`, the weight of the second, and whether `index` is on the grid."""
+    clamped = min(index, size - 1.0) if index > 0 else 0.0
+    low = int(clamped)
+    return low, min(low + 1, size - 1), clamped - low, -0.5 <= index < size - 0.5
+
+
+@njit(cache=True, nogil=True)
+def _linear(array: np.ndarray, points: np.ndarray, to_index: np.ndarray, extend: bool, outside: float) -> np.ndarray:
+    values = np.full((len(points), array.shape[3]), outside, dtype=np.float32)
+    for n in range(len(points)):
+        i0, i1, u, on_i = _neighbours(_index(to_index, 0, points, n), array.shape[2])
+        j0, j1, v, on_j = _neighbours(_index(to_index, 1, points, n), array.shape[1])
+        k0, k1, w, on_k = _neighbours(_index(to_index, 2, points, n), array.shape[0])
+        if extend or (on_i and on_j and on_k):
+            for c in range(array.shape[3]):
+                near = (1 - v) * ((1 - u) * array[k0, j0, i0, c] + u * array[k0, j0, i1, c])
+                near += v * ((1 - u) * array[k0, j1, i0, c] + u * array[k0, j1, i1, c])
+                far = (1 - v) * ((1 - u) * array[k1, j0, i0, c] + u * array[k1, j0, i1, c])
+                far += v * ((1 - u) * array[k1, j1, i0, c] + u * array[k1, j1, i1, c])
+                values[n, c] = (1 - w) * near + w * far
+    return values
+
+
+@njit(cache=True, nogil=True)
+def _fractions(labels: np.ndarray, points: np.ndarray, to_index: np.ndarray, count: int) -> np.ndarray:
+    shares = np.zeros((len(points), count), dtype=np.float32)
+    for n in range(len(points)):
+        i0, i1, u, on_i = _neighbours(_index(to_index, 0, points, n), labels.shape[2])
+        j0, j1, v, on_j = _neighbours(_index(to_index, 1, points, n), labels.shape[1])
+        k0, k1, w, on_k = _neighbours(_index(to_index, 2, points, n), labels.shape[0])
+        if not (on_i and on_j and on_k):
+            shares[n, 0] = 1
+            continue
+        for k, share_k in ((k0, 1 - w), (k1, w)):
+            for j, share_j in ((j0, 1 - v), (j1, v)):
+                shares[n, labels[k, j, i0]] += share_k * share_j * (1 - u)
+                shares[n, labels[k, j, i1]] += share_k * share_j * u
+    return shares
+
+
+@njit(inline="always")
+def _cubic_weights(t: float) -> tuple[float, float, float, float]:
+    s = 1 - t
+    return s * s * s / 6, (4 - 3 * t * t * (1 + s)) / 6, (4 - 3 * s * s * (1 + t)) / 6, t * t * t / 6
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _cubic(array: np.ndarray, points: np.ndarray, to_index: np.ndarray) -> np.ndarray:
+    values = np.zeros((len(points), 3))
+    for n in range(len(points)):
+        x, y, z = _index(to_index, 0, points, n), _index(to_index, 1, points, n), _index(to_index, 2, points, n)
+        if not (1 <= x < array.shape[2] - 2 and 1 <= y < array.shape[1] - 2 and 1 <= z < array.shape[0] - 2):
+            continue
+        i, j, k = int(x), int(y), int(z)
+        along_i, along_j, along_k = _cubic_weights(x - i), _cubic_weights(y - j), _cubic_weights(z - k)
+        dx = dy = dz = 0.0
+        for c in range(4):
+            for b in range(4):
+                row, row_weight = array[k - 1 + c, j - 1 + b], along_k[c] * along_j[b]
+                for a in range(4):
+                    weight = row_weight * along_i[a]
+                    dx += weight * row[i - 1 + a, 0]
+                    dy += weight * row[i - 1 + a, 1]
+                    dz += weight * row[i - 1 + a, 2]
+        values[n, 0], values[n, 1], values[n, 2] = dx, dy, dz
+    return values

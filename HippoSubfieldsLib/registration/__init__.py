@@ -1,0 +1,1 @@
+"""Transforms, and the ways to find them: moments, pose search and elastix."""

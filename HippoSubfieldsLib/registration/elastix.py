@@ -1,0 +1,116 @@
+"""elastix, through either of its Python bindings."""
+
+import os
+import re
+import threading
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import numpy as np
+import SimpleITK as sitk
+
+from ..errors import InputError
+from ..images.conversion import to_sitk
+from ..images.grid import Grid, affine_from
+from ..images.image import Image, LabelMap, Volume
+from ..resources import resource_path
+from .transform import BSpline, Transform
+
+Parameters = Mapping[str, Sequence[str]]
+
+BINDING_VARIABLE = "HIPPOSUBFIELDS_ELASTIX"
+_ITK_LOCK = threading.Lock()  # itk loads lazily, and its older elastix shares one random generator
+
+
+class RegistrationError(RuntimeError):
+    """elastix gave up, as it does when the images barely overlap."""
+
+
+@cache
+def load_parameters(name: str) -> Parameters:
+    """The parameter file Resources/elastix/NAME.txt."""
+    text = resource_path("elastix", f"{name}.txt").read_text(encoding="utf-8")
+    entries = re.findall(r"^\((\w+) (.*?)\)", text, flags=re.MULTILINE)
+    return {key: tuple(values.replace('"', "").split()) for key, values in entries}
+
+
+def binding() -> str:
+    """SimpleITK where it includes elastix, as it loads far faster; else itk-elastix."""
+    available = ["simpleitk", "itk"] if hasattr(sitk, "ElastixImageFilter") else ["itk"]
+    chosen = os.environ.get(BINDING_VARIABLE) or available[0]
+    if chosen not in available:
+        raise InputError(f"{BINDING_VARIABLE} is {chosen!r}, which is not available. Set it to one of {available}.")
+    return chosen
+
+
+def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: LabelMap | None = None) -> Transform:
+    """The affine or B-spline transform that `parameters` ask for, measured within the fixed image's `mask`.
+
+    One thread and a fixed seed make the result the same on any number of cores.
+    """
+    settings = {**parameters, "WriteResultImage": ("false",), "RandomSeed": ("1",)}
+    run = _run_simpleitk if binding() == "simpleitk" else _run_itk
+    try:
+        found = run(fixed, moving, settings, mask)
+    except RuntimeError as error:
+        raise RegistrationError(str(error).strip().splitlines()[-1]) from error
+    return _to_transform(found)
+
+
+def _run_simpleitk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap | None) -> Parameters:
+    elastix = sitk.ElastixImageFilter()
+    elastix.LogToConsoleOff()
+    elastix.SetOutputDirectory("")
+    elastix.SetNumberOfThreads(1)
+    elastix.SetFixedImage(to_sitk(fixed))
+    elastix.SetMovingImage(to_sitk(moving))
+    if mask is not None:
+        elastix.SetFixedMask(to_sitk(mask))
+    elastix.SetParameterMap(dict(parameters))
+    elastix.Execute()
+    return dict(elastix.GetTransformParameterMaps()[0])
+
+
+def _run_itk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap | None) -> Parameters:
+    with _ITK_LOCK:
+        try:
+            import itk
+
+            method = itk.ElastixRegistrationMethod
+        except (ImportError, AttributeError) as error:
+            raise InputError("elastix is not installed. Install SimpleITK 2.6 or later, or itk-elastix.") from error
+
+        def to_itk(volume: Volume, dtype: type) -> object:
+            image = itk.image_from_array(np.ascontiguousarray(volume.array, dtype=dtype))
+            image.SetOrigin(volume.grid.affine[:3, 3].tolist())
+            image.SetSpacing(volume.grid.spacing.tolist())
+            image.SetDirection(itk.matrix_from_array(np.ascontiguousarray(volume.grid.axes)))
+            return image
+
+        settings = itk.ParameterObject.New()
+        settings.AddParameterMap(dict(parameters))
+        elastix = method.New(to_itk(fixed, np.float32), to_itk(moving, np.float32))
+        elastix.SetParameterObject(settings)
+        elastix.SetLogToConsole(False)
+        elastix.SetNumberOfThreads(1)
+        if mask is not None:
+            elastix.SetFixedMask(to_itk(mask, np.uint8))
+        elastix.UpdateLargestPossibleRegion()
+        return dict(elastix.GetTransformParameterObject().GetParameterMap(0))
+
+
+def _to_transform(found: Parameters) -> Transform:
+    def numbers(key: str) -> np.ndarray:
+        return np.array(found[key], dtype=float)
+
+    values = numbers("TransformParameters")
+    if not np.isfinite(values).all():
+        raise RegistrationError("the optimizer diverged")
+    if found["Transform"][0] == "AffineTransform":
+        linear, centre = values[:9].reshape(3, 3), numbers("CenterOfRotationPoint")
+        return Transform.affine(affine_from(linear, values[9:] + centre - linear @ centre))
+    axes = numbers("GridDirection").reshape(3, 3).T  # elastix lists it by columns
+    size = tuple(int(count) for count in found["GridSize"])
+    grid = Grid(size, affine_from(axes * numbers("GridSpacing"), numbers("GridOrigin")))
+    vectors = np.moveaxis(values.reshape(3, *grid.shape), 0, -1)
+    return Transform((BSpline(Image(np.ascontiguousarray(vectors, dtype=np.float32), grid)),))

@@ -1,0 +1,36 @@
+"""One step of the initialization: improve a transform with elastix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..images.image import Image, LabelMap
+from ..images.sampling import sample
+from .elastix import RegistrationError, load_parameters, register
+from .transform import Transform
+
+MIN_VOXELS = 200
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """The part of the scan that a step aligns to. `mask` is where it holds data that count."""
+
+    image: Image
+    mask: LabelMap
+
+
+def refine(fixed: Fixed, moving: Image, start: Transform, *, parameters: str) -> Transform:
+    """`start`, preceded by the correction that elastix finds with the named parameter file.
+
+    elastix sees the moving image already carried through `start`. The chain itself is kept, so that labels are
+    resampled once however many steps there were.
+    """
+    grid = fixed.image.grid
+    points = start(grid.points())
+    shared = fixed.mask.array & moving.grid.contains(points)
+    carried = sample(moving, points)
+    if shared.sum() < MIN_VOXELS or np.ptp(carried[shared]) == 0 or np.ptp(fixed.image.array[shared]) == 0:
+        raise RegistrationError("the scan and the atlas have no anatomy in common")
+    correction = register(fixed.image, Image(carried, grid), load_parameters(parameters), mask=LabelMap(shared, grid))
+    return correction.then(start)

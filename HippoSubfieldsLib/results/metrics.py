@@ -1,0 +1,44 @@
+"""Agreement between a segmentation and a reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..images.grid import Grid
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """A figure is NaN where an empty structure leaves it undefined."""
+
+    dice: float
+    jaccard: float
+    hausdorff95_mm: float
+    mean_surface_distance_mm: float
+    volume_error_percent: float
+
+
+def dice(first: np.ndarray, second: np.ndarray) -> float:
+    total = np.count_nonzero(first) + np.count_nonzero(second)
+    return 2 * np.count_nonzero(first & second) / total if total else float("nan")
+
+
+def compare_masks(found: np.ndarray, reference: np.ndarray, grid: Grid) -> Agreement:
+    """Distances run between the centres of surface voxels, both ways, pooled."""
+    if (found | reference).any():
+        window = ndimage.find_objects((found | reference).view(np.uint8))[0]
+        found, reference = found[window], reference[window]
+    overlap, size = dice(found, reference), int(reference.sum())
+    distances = np.array([np.nan])
+    if found.any() and size:
+        surfaces = [mask & ~ndimage.binary_erosion(mask) for mask in (found, reference)]
+        to_surface = [ndimage.distance_transform_edt(~each, sampling=grid.spacing[::-1]) for each in surfaces]
+        distances = np.hstack([to_surface[1][surfaces[0]], to_surface[0][surfaces[1]]])
+    return Agreement(
+        dice=overlap,
+        jaccard=overlap / (2 - overlap),
+        hausdorff95_mm=float(np.percentile(distances, 95)),
+        mean_surface_distance_mm=float(distances.mean()),
+        volume_error_percent=100 * (int(found.sum()) - size) / size if size else float("nan"),
+    )

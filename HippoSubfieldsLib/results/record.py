@@ -1,0 +1,50 @@
+"""How a result was made, for run.json. It holds no path and nothing from the scan's header but its geometry."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numba
+import numpy as np
+import scipy
+import SimpleITK as sitk
+
+from ..atlas.model import Atlas
+from ..events import Step
+from ..fusion.candidates import Candidate
+from ..images.sides import Side
+from ..options import Options
+from ..registration.elastix import binding
+from ..registration.preparation import PreparedScan
+from ..version import __version__
+from .quality import SideEvidence
+
+
+def describe_run(
+    prepared: PreparedScan,
+    atlas: Atlas,
+    options: Options,
+    candidates: Mapping[Side, Sequence[Candidate]],
+    evidence: Mapping[Side, SideEvidence],
+    seconds: Mapping[Step, float],
+) -> dict[str, Any]:
+    libraries = {library.__name__: library.__version__ for library in (np, scipy, numba, sitk)}
+    return {
+        "versions": {"hipposubfields": __version__, "python": platform.python_version(), **libraries},
+        "elastix_binding": binding(),
+        "options": asdict(options) | {"fusion": options.fusion_method, "contour": options.contour_method},
+        "atlas": {"name": atlas.name, "hippocampi": len(atlas.subjects), "credits": list(atlas.credits)},
+        "scan": {
+            "size": list(prepared.scan.grid.size),
+            "spacing_mm": prepared.scan.grid.spacing.round(4).tolist(),
+            "contrast": prepared.contrast,
+            "skull": prepared.skull,
+            "template_correlation": round(prepared.correlation, 3),
+        },
+        "sides": {
+            side: {**asdict(evidence[side]), "subjects": [each.subject.title(side) for each in candidates[side]]}
+            for side in evidence
+        },
+        "timings": {str(step): round(value, 2) for step, value in seconds.items()},
+    }

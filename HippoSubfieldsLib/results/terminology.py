@@ -1,0 +1,40 @@
+"""Coded names for segments, in the form that Slicer stores them."""
+
+import json
+from functools import cache
+from typing import Any
+
+from ..atlas.label_table import Label
+from ..resources import resource_path
+
+TERMINOLOGY_FILE = "HippoSubfields.term.json"
+UNLISTED = "Tissue"
+
+
+@cache
+def _terminology() -> dict[str, Any]:
+    return json.loads(resource_path(TERMINOLOGY_FILE).read_text(encoding="utf-8"))
+
+
+def segment_name(label: Label) -> str:
+    return f"{label.name} {label.side}"
+
+
+def segment_id(label: Label) -> str:
+    return f"Label_{label.value}"
+
+
+def terminology_entry(label: Label) -> str:
+    """Context, category, type and side, then an empty anatomic region."""
+    terminology = _terminology()
+    category = terminology["SegmentationCodes"]["Category"][0]
+    types = {each["3dSlicerLabel"].casefold(): each for each in category["Type"]}
+    kind = types.get(label.name.casefold(), types[UNLISTED.casefold()])
+    side = next(each for each in kind["Modifier"] if each["CodeMeaning"].lower() == label.side)
+    codes = [f"{c['CodingSchemeDesignator']}^{c['CodeValue']}^{c['CodeMeaning']}" for c in (category, kind, side)]
+    context = terminology["SegmentationCategoryTypeContextName"]
+    return "~".join([context, *codes, "Anatomic codes - DICOM master list", "^^", "^^"])
+
+
+def rgb(color: str) -> tuple[float, ...]:
+    return tuple(channel / 255 for channel in bytes.fromhex(color[1:]))
