@@ -12,7 +12,7 @@ from .atlas.model import Atlas
 from .atlas.starter import TEMPLATE_CREDIT, fetch_starter
 from .atlas.storage import load_atlas
 from .errors import InputError
-from .events import Listener, Step
+from .events import Listener
 from .images.io import read_image
 from .options import Options
 from .pipeline import Pipeline
@@ -32,6 +32,7 @@ def segment(
     output: PathLike | None = None,
     *,
     atlas: Atlas | PathLike | None = None,
+    second: PathLike | None = None,
     options: Options | None = None,
     keep_steps: bool = False,
     overwrite: bool = False,
@@ -41,16 +42,16 @@ def segment(
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
     with nullcontext() if output is None else result_folder(Path(output), overwrite=overwrite) as folder:
-        image = read_image(Path(scan))
+        image, other = read_image(Path(scan)), None if second is None else read_image(Path(second))
         atlas = atlas if isinstance(atlas, Atlas) else open_atlas(atlas)
-        pipeline = Pipeline(image, atlas, options or Options(), listener)
+        pipeline = Pipeline(image, atlas, options or Options(), listener, second=other)
         try:
             result = pipeline.result()
         except InputError as error:
             raise InputError(f"{scan}: {error}") from error
         if folder is not None:
             write_segmentation(result, folder)
-            for step in Step if keep_steps else ():
+            for step in pipeline.steps if keep_steps else ():
                 write_step(
                     [pipeline.step_result(step, side) for side in pipeline.sides], atlas.table, image.grid, folder
                 )
@@ -64,6 +65,7 @@ def build_atlas(
     *,
     name: str | None = None,
     credit: str | None = None,
+    grey_matter_only: bool = False,
     notify: Callable[[str], None] = lambda message: None,
 ) -> Atlas:
     """Build an atlas in the new folder `output`, from a manifest of labelled scans and a label table."""
@@ -71,6 +73,13 @@ def build_atlas(
     credits = (credit, TEMPLATE_CREDIT) if credit else (TEMPLATE_CREDIT,)
     template = open_atlas(notify=notify).template
     build_atlas_folder(
-        cases, table, template, folder, name=name or folder.resolve().name, credits=credits, notify=notify
+        cases,
+        table,
+        template,
+        folder,
+        name=name or folder.resolve().name,
+        credits=credits,
+        grey_matter_only=grey_matter_only,
+        notify=notify,
     )
     return load_atlas(folder)

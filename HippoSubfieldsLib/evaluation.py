@@ -13,6 +13,7 @@ from .atlas.model import Atlas
 from .errors import InputError
 from .events import Step
 from .images.image import LabelMap
+from .images.io import read_image
 from .images.resampling import resample_labels
 from .images.sides import SIDES, Side
 from .options import Options
@@ -21,7 +22,6 @@ from .results.labelling import label_scan
 from .results.metrics import Agreement, compare_masks
 
 WHOLE = "(whole)"
-MEASURED_STEPS = tuple(step for step in Step if step != Step.VOI)
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ def compare_label_maps(found: LabelMap, reference: LabelMap, table: LabelTable |
 
 
 def evaluate_cases(
-    atlas: Atlas, cases: Sequence[Case], table: LabelTable, options: Options, *, steps: Sequence[Step] = MEASURED_STEPS
+    atlas: Atlas, cases: Sequence[Case], table: LabelTable, options: Options, *, steps: Sequence[Step] | None = None
 ) -> Iterator[list[Score]]:
-    """Each case's scores after each of `steps`. Its own subject is always left out of the atlas.
+    """Each case's scores after each of `steps` (default: all that move labels). Its own subject is always left out of the atlas.
 
     `table` describes the cases' label maps; its structures are matched to the atlas's by name.
     """
@@ -74,8 +74,11 @@ def evaluate_cases(
     for case in cases:
         with naming(case):
             scan, reference = read_case(case)
-            pipeline = Pipeline(scan, atlas.without(case.subject), options)
+            pipeline = Pipeline(
+                scan, atlas.without(case.subject), options, second=read_image(case.second) if case.second else None
+            )
             pipeline.run()
+        steps = steps or [step for step in pipeline.steps if step != Step.VOI]
         yield [score for step in steps for score in score_step(pipeline, step, reference, table, case.id)]
 
 

@@ -12,6 +12,7 @@ class Step(StrEnum):
     VOI = "voi"
     LOCAL_AFFINE = "local-affine"
     LOCAL_BSPLINE = "local-bspline"
+    DENSE = "dense-refinement"
     FUSION = "fusion"
     CONTOURS = "contours"
 

@@ -3,29 +3,32 @@
 from dataclasses import dataclass
 
 from .errors import InputError
+from .events import Step
 from .images.sides import SIDES, Side
 
 
 @dataclass(frozen=True)
 class Preset:
-    subjects: int | None  # how many are registered for each side; None: all, each with its own global steps
-    parameters: tuple[str, str, str, str]  # the elastix files of steps 1 to 4
+    subjects: int  # how many are selected for each side
+    per_subject: bool  # all four steps for every subject, in place of selection and the dense refinement
+    parameters: dict[Step, str]  # the elastix file of each of the four steps
     fusion: str
     contour: str
 
 
-_TUNED = ("global-affine", "global-bspline", "local-affine", "local-bspline")
-_THESIS = ("thesis-affine", "thesis-global-bspline", "thesis-affine", "thesis-local-bspline")
+_FOUR_STEPS = (Step.GLOBAL_AFFINE, Step.GLOBAL_BSPLINE, Step.LOCAL_AFFINE, Step.LOCAL_BSPLINE)
+_TUNED = {step: str(step) for step in _FOUR_STEPS}
+_THESIS = {step: "thesis-affine" if "affine" in step else f"thesis-{step}" for step in _FOUR_STEPS}
 PRESETS = {
-    "fast": Preset(5, _TUNED, "weighted", "moments"),
-    "default": Preset(15, _TUNED, "weighted", "moments"),
-    "thesis": Preset(None, _THESIS, "best", "moments"),
+    "fast": Preset(6, False, _TUNED, "joint", "moments"),
+    "default": Preset(15, False, _TUNED, "joint", "moments"),
+    "thesis": Preset(15, True, _THESIS, "best", "moments"),
 }
 CHOICES = {
     "side": ("left", "right", "both"),
     "preset": tuple(PRESETS),
-    "fusion": ("best", "majority", "weighted"),
-    "contour": ("none", "moments"),
+    "fusion": ("best", "majority", "weighted", "joint"),
+    "contour": ("none", "moments", "reliability"),
 }
 
 
@@ -47,6 +50,10 @@ class Options:
     @property
     def sides(self) -> tuple[Side, ...]:
         return tuple(side for side in SIDES if self.side in (side, "both"))
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return tuple(step for step in Step if not (step == Step.DENSE and PRESETS[self.preset].per_subject))
 
     @property
     def fusion_method(self) -> str:

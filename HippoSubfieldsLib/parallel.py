@@ -1,12 +1,20 @@
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MAX_THREADS = 8  # each holds its own copy of a VOI or a brain
+
+
+def single_threaded_blas() -> AbstractContextManager:
+    """Our matrices are thin: BLAS's threads would only spin against ours, and make sums depend on the core count."""
+    return threadpool_limits(1, "blas")
 
 
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

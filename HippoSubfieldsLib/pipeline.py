@@ -1,105 +1,105 @@
 """The stages of a segmentation, in order."""
 
+import itertools
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
-
-import numpy as np
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from .atlas.model import Atlas, Subject
-from .contours.level_set import Evolution
-from .contours.moments_prior import evolve_with_moments
 from .errors import InputError
 from .events import Listener, Progress, Step, StepFinished
-from .fusion.candidates import Candidate, Warped, most_similar, refine_locally, similarities, warp
 from .fusion.initialization import Initialization, PerSubject, ThroughTemplate
-from .fusion.voting import majority_vote, weighted_vote
+from .fusion.steering import Steering
+from .fusion.voi import MARGIN_MM, Voi, working_spacing
 from .images.grid import Grid
-from .images.image import Image, Probabilities
+from .images.image import Image
 from .images.sides import Side
 from .options import PRESETS, Options
-from .parallel import map_in_threads
+from .parallel import map_in_threads, single_threaded_blas
 from .registration.elastix import RegistrationError
-from .registration.preparation import PreparedScan, prepare
-from .registration.refinement import Fixed
-from .results.labelling import label_scan
-from .results.quality import SideEvidence, coverage, judge
+from .registration.preparation import PreparedScan
+from .registration.second_scan import prepare_scans
+from .results.evidence import gather_evidence
+from .results.labelling import label_scan, map_uncertainty
+from .results.quality import judge
 from .results.record import describe_run
 from .results.segmentation import Segmentation, StepResult
 from .results.volumes import measure_volumes
-
-VOI_MARGIN_MM = 6
-VOI_SPACING_LIMITS = (0.4, 1.0)
-
-
-@dataclass
-class SideState:
-    """What the local steps have found on one side."""
-
-    voi: Fixed
-    candidates: dict[Step, list[Candidate]]
-    probabilities: dict[Step, Probabilities] = field(default_factory=dict)
-    best: Warped | None = None
-    evolution: Evolution | None = None
+from .side_pipeline import SidePipeline
 
 
 class Pipeline:
-    """One scan on its way through the steps. It can stop after any of them, and go on later."""
+    """One scan on its way through the steps. It can stop after any of them, be steered, and go on."""
 
-    prepared: PreparedScan
+    scans: tuple[PreparedScan, ...]
 
-    def __init__(self, scan: Image, atlas: Atlas, options: Options, listener: Listener = lambda event: None) -> None:
-        self.scan, self.atlas, self.options, self.listener = scan, atlas, options, listener
+    def __init__(
+        self,
+        scan: Image,
+        atlas: Atlas,
+        options: Options,
+        listener: Listener = lambda event: None,
+        *,
+        second: Image | None = None,
+    ) -> None:
+        self.scan, self.second, self.atlas, self.options, self.listener = scan, second, atlas, options, listener
         self.seconds: dict[Step, float] = {}  # of the steps that are done
         self.initializations: dict[Step, Initialization] = {}
-        self.states: dict[Side, SideState] = {}
+        self.steering: dict[Side, Steering] = {}
+        self.by_side: dict[Side, SidePipeline] = {}
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return self.options.steps
 
     def run(self, until: Step = Step.CONTOURS) -> None:
-        affine, bspline, local_affine, local_bspline = PRESETS[self.options.preset].parameters
-        stages: dict[Step, Callable[[], None]] = {
-            Step.MOMENTS: self._prepare,
-            Step.GLOBAL_AFFINE: lambda: self._register_globally(Step.GLOBAL_AFFINE, Step.MOMENTS, affine),
-            Step.GLOBAL_BSPLINE: lambda: self._register_globally(Step.GLOBAL_BSPLINE, Step.GLOBAL_AFFINE, bspline),
-            Step.VOI: self._cut_vois,
-            Step.LOCAL_AFFINE: lambda: self._register_locally(Step.LOCAL_AFFINE, Step.VOI, local_affine),
-            Step.LOCAL_BSPLINE: lambda: self._register_locally(Step.LOCAL_BSPLINE, Step.LOCAL_AFFINE, local_bspline),
-            Step.FUSION: lambda: self._on_each_side(self._fuse),
-            Step.CONTOURS: lambda: self._on_each_side(self._evolve),
-        }
-        for step, stage in stages.items():
-            if step not in self.seconds and step.position <= until.position:
-                self.listener(Progress(step, 0.0))
-                started = time.perf_counter()
-                try:
-                    stage()
-                except RegistrationError as error:
-                    remedy = "Check that it shows the hippocampus on the side asked for."
-                    raise InputError(f"the scan cannot be aligned with the atlas ({error}). {remedy}") from error
-                self.seconds[step] = time.perf_counter() - started
-                self.listener(StepFinished(step, self.seconds[step]))
+        for step in self.steps:
+            if step in self.seconds or step.position > until.position:
+                continue
+            with self._announced(step):
+                if step == Step.MOMENTS:
+                    self._prepare()
+                elif step in (Step.GLOBAL_AFFINE, Step.GLOBAL_BSPLINE):
+                    latest = next(reversed(self.initializations.values()))
+                    self.initializations[step] = latest.refined(PRESETS[self.options.preset].parameters[step])
+                elif step == Step.VOI:
+                    missing = [side for side in self.sides if side not in self.by_side]
+                    self.by_side |= dict(zip(missing, map_in_threads(self._cut_voi, missing), strict=True))
+                else:
+                    self._run_sides(step)
+
+    def steer(self, side: Side, steering: Steering) -> None:
+        """Forget this side from its VOI on; the next `run` starts there."""
+        self.steering[side] = steering
+        self.by_side.pop(side, None)
+        self.seconds = {step: took for step, took in self.seconds.items() if step.position < Step.VOI.position}
 
     def result(self) -> Segmentation:
         self.run()
-        final = {side: state.probabilities[Step.CONTOURS] for side, state in self.states.items()}
-        labels, legend = label_scan(final, self.atlas.table, self.scan.grid), tuple(self.atlas.table.labels(self.sides))
+        sides, grid = [self.by_side[side] for side in self.sides], self.scan.grid
+        labels = label_scan({each.side: each.probabilities[Step.CONTOURS] for each in sides}, self.atlas.table, grid)
+        uncertainty = map_uncertainty([each.probabilities[Step.FUSION] for each in sides], grid)
+        legend = tuple(self.atlas.table.labels(self.sides))
         volumes = measure_volumes(labels, legend)
-        totals = {side: sum(each.volume_mm3 for each in volumes if each.side == side) for side in self.sides}
-        evidence = {side: self._evidence(side, totals[side]) for side in self.sides}
-        quality = judge(self.prepared, evidence, same_contrast=self.same_contrast, asked=len(self.options.sides))
-        used = {side: state.candidates[Step.LOCAL_BSPLINE] for side, state in self.states.items()}
-        record = describe_run(self.prepared, self.atlas, self.options, used, evidence, self.seconds)
-        return Segmentation(labels, legend, volumes, quality, record)
+        evidence = {
+            each.side: gather_evidence(each.compared, each.warped, each.probabilities, each.evolution, grid)
+            for each in sides
+        }
+        contrasts = {contrast for subject in self.subjects for contrast in subject.contrasts}
+        quality = judge(self.scans, evidence, atlas_contrasts=contrasts, sides_asked=len(self.options.sides))
+        used = {each.side: each.latest for each in sides}
+        record = describe_run(self.scans, self.atlas, self.options, used, evidence, self.seconds)
+        return Segmentation(labels, uncertainty, legend, volumes, quality, record)
 
     def step_result(self, step: Step, side: Side) -> StepResult:
-        """What a finished step has made of one side."""
-        state = (
-            self._first_state(self.initializations[step], side) if step in self.initializations else self.states[side]
-        )
-        if step in state.probabilities and state.best:
-            return StepResult(step, side, state.voi.image, state.probabilities[step], state.best)
-        candidates = state.candidates[step] if step in state.candidates else state.candidates[Step.VOI]
-        best = most_similar(state.voi, self._warp(candidates, state.voi))
-        return StepResult(step, side, state.voi.image, best.probabilities, best)
+        if step in self.initializations:
+            return self._start_side(self.initializations[step], side).result(step)
+        return self.by_side[side].result(step)
+
+    @property
+    def prepared(self) -> PreparedScan:
+        """The scan that locates the hippocampi."""
+        return self.scans[0]
 
     @property
     def sides(self) -> tuple[Side, ...]:
@@ -107,80 +107,58 @@ class Pipeline:
 
     @property
     def subjects(self) -> tuple[Subject, ...]:
-        return self.atlas.subjects_for(self.prepared.contrast)
+        return self.atlas.subjects_for({scan.contrast for scan in self.scans})
 
-    @property
-    def same_contrast(self) -> bool:
-        return self.subjects[0].contrast == self.prepared.contrast
+    @contextmanager
+    def _announced(self, step: Step) -> Iterator[None]:
+        self.listener(Progress(step, 0.0))
+        started = time.perf_counter()
+        try:
+            with single_threaded_blas():
+                yield
+        except RegistrationError as error:
+            remedy = "Check that it shows the hippocampus on the side asked for."
+            raise InputError(f"the scan cannot be aligned with the atlas ({error}). {remedy}") from error
+        self.seconds[step] = time.perf_counter() - started
+        self.listener(StepFinished(step, self.seconds[step]))
 
     def _prepare(self) -> None:
-        self.prepared = prepared = prepare(self.scan, self.atlas.template, sides=self.options.sides)
-        count = PRESETS[self.options.preset].subjects
+        self.scans = prepare_scans(self.scan, self.second, self.atlas.template, sides=self.options.sides)
+        preset = PRESETS[self.options.preset]
         self.initializations[Step.MOMENTS] = (
-            PerSubject.start(prepared, self.subjects, self.sides)
-            if count is None
-            else ThroughTemplate(prepared, self.atlas.template, self.subjects, count, prepared.pose)
+            PerSubject.start(self.prepared, self.subjects, self.sides)
+            if preset.per_subject
+            else ThroughTemplate(self.prepared, self.atlas.template, self.subjects, preset.subjects, self.prepared.pose)
         )
 
-    def _register_globally(self, step: Step, after: Step, parameters: str) -> None:
-        self.initializations[step] = self.initializations[after].refined(parameters)
+    def _cut_voi(self, side: Side) -> SidePipeline:
+        initialization, steering = self.initializations[Step.GLOBAL_BSPLINE], self.steering.get(side)
+        started = self._start_side(initialization, side, None if steering is None else steering.box(self._spacing))
+        if steering is None or steering.agrees_with(started.latest[0].label_points()):
+            return started
+        template, count = self.atlas.template, PRESETS[self.options.preset].subjects
+        found = ThroughTemplate(
+            self.prepared, template, self.subjects, count, steering.locate(self.prepared, template, side)
+        )
+        return self._start_side(found, side, steering.box(self._spacing))
 
-    def _cut_vois(self) -> None:
-        self.states = {side: self._first_state(self.initializations[Step.GLOBAL_BSPLINE], side) for side in self.sides}
-
-    def _first_state(self, initialization: Initialization, side: Side) -> SideState:
-        # No finer than the scan or the atlas's labels can resolve.
-        finest = max(self.scan.grid.spacing.min(), min(subject.spacing for subject in self.subjects))
-        spacing = float(np.clip(finest, *VOI_SPACING_LIMITS))
+    def _start_side(self, initialization: Initialization, side: Side, box: Grid | None = None) -> SidePipeline:
         points = initialization.label_points(side)
-        voi = self.prepared.cut(Grid.around(points, spacing=spacing, margin=VOI_MARGIN_MM, axes=self.prepared.axes))
-        return SideState(voi, {Step.VOI: initialization.candidates(side, voi)})
-
-    def _register_locally(self, step: Step, after: Step, parameters: str) -> None:
-        jobs = [(state, candidate) for state in self.states.values() for candidate in state.candidates[after]]
-        refined = map_in_threads(lambda job: refine_locally(job[0].voi, job[1], parameters=parameters), jobs)
-        for state in self.states.values():
-            state.candidates[step] = []
-        for done, ((state, _), candidate) in enumerate(zip(jobs, refined, strict=True), start=1):
-            state.candidates[step].append(candidate)
-            self.listener(Progress(step, done / len(jobs)))
-
-    def _on_each_side(self, stage: Callable[[Side], None]) -> None:
-        list(map_in_threads(stage, self.sides))
-
-    def _warp(self, candidates: list[Candidate], voi: Fixed) -> list[Warped]:
-        return list(map_in_threads(lambda each: warp(each, voi.image.grid, count=self.atlas.table.count), candidates))
-
-    def _fuse(self, side: Side) -> None:
-        state = self.states[side]
-        warped = self._warp(state.candidates[Step.LOCAL_BSPLINE], state.voi)
-        state.best = best = most_similar(state.voi, warped)
-        methods = {
-            "best": lambda: best.probabilities,
-            "majority": lambda: majority_vote(warped),
-            "weighted": lambda: weighted_vote(state.voi, warped),
-        }
-        state.probabilities[Step.FUSION] = methods[self.options.fusion_method]()
-
-    def _evolve(self, side: Side) -> None:
-        state = self.states[side]
-        fused = state.probabilities[Step.FUSION]
-        state.evolution = None
-        if self.options.contour_method == "moments" and (fused.foreground > 0.5).any():
-            candidates = state.candidates[Step.LOCAL_BSPLINE]
-            state.evolution = evolve_with_moments(state.voi, fused, candidates, same_contrast=self.same_contrast)
-        state.probabilities[Step.CONTOURS] = state.evolution.probabilities if state.evolution else fused
-
-    def _evidence(self, side: Side, volume: float) -> SideEvidence:
-        state = self.states[side]
-        assert state.best is not None
-        labels = [candidate.subject.anatomy.labels for candidate in state.candidates[Step.VOI]]
-        return SideEvidence(
-            similarity=round(abs(float(similarities(state.voi, [state.best])[0])), 3),
-            coverage=round(coverage(state.voi, state.probabilities[Step.CONTOURS]), 3),
-            volume_mm3=round(volume, 1),
-            atlas_volume_mm3=round(
-                float(np.median([np.sum(each.array > 0) * each.grid.voxel_volume for each in labels])), 1
-            ),
-            converged=state.evolution is None or state.evolution.converged,
+        voi = Voi.cut(
+            self.scans, box or Grid.around(points, spacing=self._spacing, margin=MARGIN_MM, axes=self.prepared.axes)
         )
+        compared = voi.matching({contrast for subject in self.subjects for contrast in subject.contrasts})
+        candidates = initialization.candidates(side, compared.primary)
+        return SidePipeline(side, voi, self.atlas, self.options, {Step.VOI: candidates})
+
+    @property
+    def _spacing(self) -> float:
+        return working_spacing(self.scans, min(subject.spacing for subject in self.subjects))
+
+    def _run_sides(self, step: Step) -> None:
+        total, done = sum(len(each.latest) for each in self.by_side.values()), itertools.count(1)
+
+        def advance() -> None:
+            self.listener(Progress(step, next(done) / total))
+
+        list(map_in_threads(lambda each: each.run(step, advance), self.by_side.values()))

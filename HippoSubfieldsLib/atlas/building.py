@@ -13,13 +13,14 @@ from ..images.image import Image, LabelMap
 from ..images.io import read_image, read_labels
 from ..images.resampling import resample_labels
 from ..images.sides import SIDES
-from ..parallel import map_in_threads
+from ..parallel import map_in_threads, single_threaded_blas
 from ..registration.elastix import RegistrationError
 from ..registration.preparation import is_crop
 from ..registration.template import Template
 from .label_table import LabelTable
 from .linking import link_subjects
 from .manifest import Case
+from .model import Subject
 from .storage import Json, start_atlas, write_index, write_subject
 
 Notify = Callable[[str], None]
@@ -33,24 +34,29 @@ def build_atlas_folder(
     *,
     name: str,
     credits: tuple[str, ...] = (),
+    grey_matter_only: bool = False,
     notify: Notify = lambda message: None,
 ) -> None:
     """The folder appears only once the atlas is whole."""
-    with new_folder(folder) as scratch:
+    with new_folder(folder) as scratch, single_threaded_blas():
         check_cases(cases, table, notify)
-        index = start_atlas(scratch, name=name, credits=credits, table=table, template=template)
+        index = start_atlas(
+            scratch, name=name, credits=credits, table=table, template=template, grey_matter_only=grey_matter_only
+        )
 
         def add(number: int) -> Json:
-            case = cases[number - 1]
-            with naming(case):
-                scan, labels = read_case(case)
-                subjects = link_subjects(scan, labels, table, template, id=case.id, person=case.subject)
-            return write_subject(scratch, number, subjects)
+            return write_subject(scratch, number, link_case(cases[number - 1], table, template))
 
         for entry in map_in_threads(add, range(1, len(cases) + 1)):
             index["subjects"].append(entry)
             notify(f"Aligned {entry['id']} ({entry['number']} of {len(cases)})")
         write_index(scratch, index)
+
+
+def link_case(case: Case, table: LabelTable, template: Template) -> list[Subject]:
+    with naming(case):
+        (scan, labels), second = read_case(case), read_image(case.second) if case.second else None
+        return link_subjects(scan, second, labels, table, template, id=case.id, person=case.subject)
 
 
 @contextmanager

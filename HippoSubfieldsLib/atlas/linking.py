@@ -1,5 +1,7 @@
 """Turning a labelled scan into atlas subjects, each linked to the template."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..errors import InputError
@@ -8,8 +10,9 @@ from ..images.image import Image, LabelMap
 from ..images.resampling import finite_floats, shrink, smooth
 from ..images.sampling import sample
 from ..images.sides import SIDES, Side, to_left
-from ..registration.preparation import PreparedScan, prepare
+from ..registration.preparation import PreparedScan
 from ..registration.refinement import refine
+from ..registration.second_scan import prepare_scans
 from ..registration.template import OVERVIEW_SPACING, Contrast, Template
 from ..registration.transform import Transform
 from .label_table import LabelTable
@@ -21,15 +24,18 @@ MAX_DISTANCE_MM = 15  # of the labels' centre from the template's hippocampal re
 
 
 def link_subjects(
-    scan: Image, source: LabelMap, table: LabelTable, template: Template, *, id: str, person: str
+    scan: Image, second: Image | None, source: LabelMap, table: LabelTable, template: Template, *, id: str, person: str
 ) -> list[Subject]:
     """One subject for each labelled side. `source` has the table's source values and the scan's grid."""
     by_side = {side: table.positions(source.array, side) for side in SIDES}
-    prepared = prepare(scan, template, sides=tuple(side for side in SIDES if by_side[side].any()))
-    brain = prepared.whole_brain(spacing=OVERVIEW_SPACING)
+    scans = prepare_scans(scan, second, template, sides=tuple(side for side in SIDES if by_side[side].any()))
+    prepared, brains = scans[0], {each.contrast: _stripped_brain(each) for each in scans}
+    if len(brains) < len(scans):
+        raise InputError(f"both its scans look {prepared.contrast}-weighted. Give a T1 and a T2, or one scan.")
+    brain, to_template = prepared.whole_brain(spacing=OVERVIEW_SPACING), prepared.pose
     overview = template.overview(prepared.contrast, skull=prepared.skull)
-    to_template = refine(brain, overview, prepared.pose, parameters="global-affine")
-    to_template = refine(brain, overview, to_template, parameters="global-bspline")
+    for parameters in ("global-affine", "global-bspline"):
+        to_template = refine(brain, overview, to_template, parameters=parameters)
     subjects = []
     for side in (prepared.crop_side,) if prepared.crop_side else SIDES:
         labels = LabelMap(by_side[side], source.grid)
@@ -37,38 +43,34 @@ def link_subjects(
             labels = keep_side(labels, side, to_template)
         if labels.array.any():
             _check_place(labels, side, to_template, template)
-            anatomy = _anatomy(prepared, labels, side, to_template, template)
-            whole = stripped_brain(prepared)
-            crop = prepared.crop_side is not None
-            subjects.append(make_subject(anatomy, whole, template, id, person, side, prepared.contrast, is_crop=crop))
+            anatomy = _anatomy(scans, labels, side, to_template, template)
+            subjects.append(make_subject(anatomy, brains, template, id, person, side, is_crop=bool(prepared.crop_side)))
     return subjects
 
 
 def make_subject(
     anatomy: Anatomy,
-    brain: Image,
+    brains: dict[Contrast, Image],
     template: Template,
     id: str,
     person: str,
     side: Side,
-    contrast: Contrast,
     *,
     is_crop: bool,
 ) -> Subject:
     points = anatomy.labels.labelled_points()
     in_template = apply_affine(to_left(side), anatomy.link.preimage(points[:: max(len(points) // 5000, 1)]))
-    grid = preview_grid(template)
-    preview = Transform.affine(to_left(side)).then(anatomy.link).warp(smooth(anatomy.image, sigma=0.8), grid)
+    from_left, grid = Transform.affine(to_left(side)).then(anatomy.link), preview_grid(template)
     return Subject(
         id=id,
         person=person,
         side=side,
-        contrast=contrast,
+        contrasts=tuple(anatomy.images),
         spacing=round(float(anatomy.labels.grid.spacing.min()), 3),
         bounds=np.round([in_template.min(axis=0), in_template.max(axis=0)], 1),
         load_anatomy=lambda: anatomy,
-        load_preview=lambda: preview,
-        load_brain=lambda: brain,
+        load_preview=lambda contrast: from_left.warp(smooth(anatomy.images[contrast], sigma=0.8), grid),
+        load_brain=brains.__getitem__,
         is_crop=is_crop,
     )
 
@@ -84,7 +86,7 @@ def keep_side(labels: LabelMap, side: Side, to_template: Transform) -> LabelMap:
     return LabelMap(kept, labels.grid)
 
 
-def stripped_brain(prepared: PreparedScan) -> Image:
+def _stripped_brain(prepared: PreparedScan) -> Image:
     """The corrected brain alone, at about 1 mm. Without face or scalp, an atlas is safer to share."""
     image = shrink(prepared.scan, spacing=1.0)
     image = image.cropped(image.grid.window_around(prepared.brain_mask.labelled_points(), margin=4))
@@ -94,17 +96,20 @@ def stripped_brain(prepared: PreparedScan) -> Image:
 
 
 def _anatomy(
-    prepared: PreparedScan, labels: LabelMap, side: Side, to_template: Transform, template: Template
+    scans: Sequence[PreparedScan], labels: LabelMap, side: Side, to_template: Transform, template: Template
 ) -> Anatomy:
+    prepared = scans[0]
     region = to_template.preimage(template.region_corners(side))
     voi = prepared.cut(Grid.around(region, spacing=1.0, margin=6, axes=prepared.axes))
     moving = template.image(prepared.contrast, skull=prepared.skull)
     for parameters in ("local-affine", "local-bspline"):
         to_template = refine(voi, moving, to_template, parameters=parameters)
-    points = labels.labelled_points()
-    crop = prepared.scan.cropped(labels.grid.window_around(np.vstack([points, region]), margin=CONTEXT_MM))
+    points, images = labels.labelled_points(), {}
+    for each in scans:
+        crop = each.scan.cropped(each.scan.grid.window_around(np.vstack([points, region]), margin=CONTEXT_MM))
+        images[each.contrast] = each.correction.apply(Image(finite_floats(crop.array), crop.grid))
     return Anatomy(
-        prepared.correction.apply(Image(finite_floats(crop.array), crop.grid)),
+        images,
         labels.cropped(labels.grid.window_around(points, margin=2 * labels.grid.spacing.max())),
         to_template.inverse(link_grid(template, side)),
     )

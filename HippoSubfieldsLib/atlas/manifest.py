@@ -15,6 +15,7 @@ class Case:
     subject: str  # the person: two scans of one person share it
     image: Path
     labels: Path
+    second: Path | None = None  # a scan in the other contrast
 
 
 def read_manifest(path: Path) -> list[Case]:
@@ -23,7 +24,8 @@ def read_manifest(path: Path) -> list[Case]:
         for column in COLUMNS:
             if not row.cells[column]:
                 raise InputError(f"{row.where}: the {column} is empty. Fill it in.")
-        case = Case(row.cells["id"], row.cells["subject"], _file(path, row, "image"), _file(path, row, "labels"))
+        files = [_file(path, row, column) for column in ("image", "labels", "second") if row.cells.get(column)]
+        case = Case(row.cells["id"], row.cells["subject"], *files)
         if cases.setdefault(case.id, case) is not case:
             raise InputError(f"{row.where}: the id {case.id!r} is used twice. Give each row its own.")
     return list(cases.values())

@@ -23,9 +23,12 @@ PREVIEW_SPACING = 2.0
 class Anatomy:
     """One side of one subject, cropped but not resampled."""
 
-    image: Image
+    images: dict[Contrast, Image]
     labels: LabelMap  # positions in the label table
     link: Transform  # template to subject
+
+    def image(self, contrast: Contrast) -> Image:
+        return _in_contrast(self.images.__getitem__, tuple(self.images), contrast)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,21 +38,24 @@ class Subject:
     id: str
     person: str
     side: Side
-    contrast: Contrast
+    contrasts: tuple[Contrast, ...]
     spacing: float  # the finest of its labels, in mm
     bounds: np.ndarray  # low and high corner of its labels in the template, mirrored to the left
     load_anatomy: Callable[[], Anatomy]
-    load_preview: Callable[[], Image]  # its image on `preview_grid`, for a quick comparison
-    load_brain: Callable[[], Image]  # the whole brain without skull, or the whole crop
+    load_preview: Callable[[Contrast], Image]  # its image on `preview_grid`, for a quick comparison
+    load_brain: Callable[[Contrast], Image]  # the whole brain without skull, or the whole crop
     is_crop: bool
 
     @cached_property
     def anatomy(self) -> Anatomy:
         return self.load_anatomy()
 
-    @cached_property
-    def preview(self) -> Image:
-        return self.load_preview()
+    def preview(self, contrast: Contrast) -> Image:
+        return _in_contrast(self.load_preview, self.contrasts, contrast)
+
+    def brain(self, contrast: Contrast) -> Image:
+        """In `contrast` if it has that, else in its own: mutual information needs no likeness."""
+        return self.load_brain(contrast if contrast in self.contrasts else self.contrasts[0])
 
     def link(self, side: Side) -> Transform:
         """From `side` of the template to this subject: a mirroring, if it is of the other side."""
@@ -69,15 +75,16 @@ class Atlas:
     table: LabelTable
     template: Template
     subjects: tuple[Subject, ...]
+    grey_matter_only: bool = False  # whether its protocol leaves out white matter, such as alveus and fimbria
 
     @property
     def sides(self) -> tuple[Side, ...]:
         """The sides that were labelled; the other is served by mirroring."""
         return tuple(side for side in SIDES if any(subject.side == side for subject in self.subjects))
 
-    def subjects_for(self, contrast: Contrast) -> tuple[Subject, ...]:
-        """Those of the scan's contrast, or all of them if there are none."""
-        return tuple(subject for subject in self.subjects if subject.contrast == contrast) or self.subjects
+    def subjects_for(self, contrasts: set[Contrast]) -> tuple[Subject, ...]:
+        """Those that share a contrast with the scans, or all of them if none does."""
+        return tuple(subject for subject in self.subjects if contrasts & set(subject.contrasts)) or self.subjects
 
     def without(self, person: str) -> Atlas:
         """The atlas less every scan of one person, to be measured on that person."""
@@ -85,6 +92,12 @@ class Atlas:
         if not others:
             raise InputError(f"The atlas holds nobody but {person!r}, so it cannot be measured on them. Add subjects.")
         return replace(self, subjects=others)
+
+
+def _in_contrast(load: Callable[[Contrast], Image], held: tuple[Contrast, ...], wanted: Contrast) -> Image:
+    """T1 and T2 order the tissues oppositely, so the negative of one can stand in for the other."""
+    image = load(wanted if wanted in held else held[0])
+    return image if wanted in held else Image(1 - image.array, image.grid)
 
 
 def preview_grid(template: Template) -> Grid:

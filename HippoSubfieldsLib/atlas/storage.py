@@ -2,7 +2,7 @@
 
 import json
 import re
-from functools import partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,8 @@ def load_atlas(folder: Path) -> Atlas:
         )
         _require(len(subjects) > 0, "it lists no subjects")
         credits = tuple(str(line) for line in index["credits"])
-        return Atlas(str(index["name"]), credits, table, _parse_template(folder, index["template"]), subjects)
+        template = _parse_template(folder, index["template"])
+        return Atlas(str(index["name"]), credits, table, template, subjects, bool(index["grey_matter_only"]))
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
@@ -63,7 +64,15 @@ def write_index(folder: Path, index: Json) -> None:
         write_json(path, index)
 
 
-def start_atlas(folder: Path, *, name: str, credits: tuple[str, ...], table: LabelTable, template: Template) -> Json:
+def start_atlas(
+    folder: Path,
+    *,
+    name: str,
+    credits: tuple[str, ...],
+    table: LabelTable,
+    template: Template,
+    grey_matter_only: bool = False,
+) -> Json:
     """Write the template, and return the index of an atlas with no subjects yet."""
     (folder / "template").mkdir()
     for contrast, head in template.heads.items():
@@ -74,6 +83,7 @@ def start_atlas(folder: Path, *, name: str, credits: tuple[str, ...], table: Lab
         "version": VERSION,
         "name": name,
         "credits": list(credits),
+        "grey_matter_only": grey_matter_only,
         "structures": [vars(structure) for structure in table.structures],
         "template": {"contrasts": list(template.heads), "region": template.region.tolist()},
         "subjects": [],
@@ -84,16 +94,18 @@ def write_subject(folder: Path, number: int, sides: list[Subject]) -> Json:
     """Write the sides of one scan, and return its entry for the index."""
     first, home = sides[0], folder / _subject_folder(number)
     home.mkdir(parents=True)
-    _write_intensities(first.load_brain(), home / "brain.nii.gz")
-    entry: Json = {"number": number, "id": first.id, "subject": first.person, "contrast": first.contrast}
+    for contrast in first.contrasts:
+        _write_intensities(first.brain(contrast), home / f"brain-{contrast}.nii.gz")
+    entry: Json = {"number": number, "id": first.id, "subject": first.person, "contrasts": list(first.contrasts)}
     entry |= {"crop": first.is_crop, "sides": {}}
     for subject in sides:
         anatomy, side = subject.anatomy, subject.side
         field, affine = anatomy.link.parts
         assert isinstance(field, Field)
         assert isinstance(affine, Affine)
-        _write_intensities(anatomy.image, home / f"{side}-image.nii.gz")
-        _write_intensities(subject.preview, home / f"{side}-preview.nii.gz")
+        for contrast, image in anatomy.images.items():
+            _write_intensities(image, home / f"{side}-{contrast}.nii.gz")
+            _write_intensities(subject.preview(contrast), home / f"{side}-preview-{contrast}.nii.gz")
         write_volume(anatomy.labels, home / f"{side}-labels.nii.gz")
         write_volume(field.vectors, home / f"{side}-link.nii.gz")
         entry["sides"][side] = {
@@ -168,7 +180,8 @@ def _parse_template(folder: Path, entry: Json) -> Template:
 
 
 def _parse_subject(folder: Path, entry: Json, side: Any, table: LabelTable) -> Subject:
-    _require(side in SIDES and entry["contrast"] in CONTRASTS, "a subject's side or contrast is unknown")
+    contrasts = tuple(contrast for contrast in CONTRASTS if contrast in entry["contrasts"])
+    _require(side in SIDES and len(contrasts) > 0, "a subject's side or contrast is unknown")
     home, details = _subject_folder(int(entry["number"])), entry["sides"][side]
     affine, spacing = _numbers(details["affine"], (4, 4), "a subject's affine"), float(details["spacing"])
     _require(0.05 < np.linalg.det(affine) < 20 and 0 < spacing < 20, "a subject's affine or spacing is impossible")
@@ -179,17 +192,19 @@ def _parse_subject(folder: Path, entry: Json, side: Any, table: LabelTable) -> S
         if labels.array.min() < 0 or not 0 < labels.array.max() < table.count:
             raise InputError(f"{path}: its values do not match {INDEX}. Copy or build the atlas again.")
         link = Transform((Field(read_vectors(_inside(folder, f"{home}/{side}-link.nii.gz"))), Affine(affine)))
-        return Anatomy(_read_intensities(folder, f"{home}/{side}-image.nii.gz"), labels, link)
+        return Anatomy(
+            {each: _read_intensities(folder, f"{home}/{side}-{each}.nii.gz") for each in contrasts}, labels, link
+        )
 
     return Subject(
         id=str(entry["id"]),
         person=str(entry["subject"]),
         side=side,
-        contrast=entry["contrast"],
+        contrasts=contrasts,
         spacing=spacing,
         bounds=_box(details["bounds"], "a subject's bounds"),
         load_anatomy=load_anatomy,
-        load_preview=partial(_read_intensities, folder, f"{home}/{side}-preview.nii.gz"),
-        load_brain=partial(_read_intensities, folder, f"{home}/brain.nii.gz"),
+        load_preview=cache(lambda contrast: _read_intensities(folder, f"{home}/{side}-preview-{contrast}.nii.gz")),
+        load_brain=lambda contrast: _read_intensities(folder, f"{home}/brain-{contrast}.nii.gz"),
         is_crop=bool(entry["crop"]),
     )

@@ -26,11 +26,13 @@ def make_parser() -> ArgumentParser:
     segment = _command(commands, "segment", "segment:segment_scan", "segment one scan")
     segment.add_argument("scan", type=Path, metavar="SCAN", help="a T1- or T2-weighted volume")
     segment.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the result folder")
+    segment.add_argument("--second", type=Path, metavar="SCAN", help="another scan of the same person")
     _add_method_options(segment)
     _add_output_options(segment)
 
     demo = _command(commands, "demo", "segment:demo", "segment an average brain that comes with the starter atlas")
     demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: a new hipposubfields-demo folder")
+    demo.set_defaults(second=None)
     _add_output_options(demo)
 
     _add_atlas_commands(commands.add_parser("atlas", help="build, describe or fetch an atlas"))
@@ -70,6 +72,7 @@ def _add_atlas_commands(parser: ArgumentParser) -> None:
     build.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder")
     build.add_argument("--name", help="default: the folder's name")
     build.add_argument("--credit", metavar="TEXT", help="who labelled the scans, and on what terms")
+    build.add_argument("--grey-matter-only", action="store_true", help="the labels leave out alveus and fimbria")
 
     info = _command(commands, "info", "atlas:info", "describe an atlas")
     info.add_argument("atlas", type=Path, nargs="?", metavar="DIR", help="default: the starter atlas")

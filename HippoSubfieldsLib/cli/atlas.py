@@ -7,7 +7,7 @@ from .printing import notify, print_table
 
 
 def build(arguments: Namespace) -> None:
-    details = {"name": arguments.name, "credit": arguments.credit}
+    details = {"name": arguments.name, "credit": arguments.credit, "grey_matter_only": arguments.grey_matter_only}
     _describe(build_atlas(arguments.manifest, arguments.labels, arguments.output, **details, notify=notify))
     print(f"Written to {arguments.output}")
 
@@ -24,7 +24,9 @@ def _describe(atlas: Atlas) -> None:
     subjects = atlas.subjects
     print(f"Atlas: {atlas.name}")
     print(f"Subjects: {len({each.person for each in subjects})}")
-    print(f"Scans: {len({each.id for each in subjects})} ({', '.join(sorted({each.contrast for each in subjects}))})")
+    print(
+        f"Scans: {len({each.id for each in subjects})} ({', '.join(sorted({c for each in subjects for c in each.contrasts}))})"
+    )
     print(f"Hippocampi: {len(subjects)} ({' and '.join(atlas.sides)}; mirrored, each serves both sides)")
     rows = [[each.name, str(each.values["left"]), str(each.values["right"])] for each in atlas.table.structures]
     print_table(["Structure", "left value", "right value"], rows)

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from ..events import Progress, Step, StepFinished
+from ..events import Progress, StepFinished
 
 
 def notify(message: str) -> None:
@@ -12,7 +12,7 @@ def notify(message: str) -> None:
 
 def show_progress(event: Progress | StepFinished) -> None:
     """A terminal gets a live line; a log gets one line a step."""
-    title = f"[{event.step.position + 1}/{len(Step)}] {event.step.caption:<16}"
+    title = f"{event.step.caption:<18}"
     live = sys.stderr.isatty()
     if isinstance(event, StepFinished):
         notify(("\r" if live else "") + f"{title}{event.seconds:6.1f} s")

@@ -25,6 +25,7 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
         scan,
         output,
         atlas=open_atlas(atlas, notify=notify),
+        second=arguments.second,
         options=options,
         keep_steps=arguments.keep_steps,
         overwrite=arguments.overwrite,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..images.grid import Grid
-from ..images.image import LabelMap, Probabilities
+from ..images.image import Image, LabelMap, Probabilities
 
 BAND_MM = 3.0  # the farthest that the outer contour can move
 MAX_ITERATIONS = 200
@@ -64,6 +64,7 @@ class Evolution:
     energies: tuple[float, ...]
     frames: tuple[LabelMap, ...]  # the labels before the first and after every iteration, on the band's window
     converged: bool
+    reliability: Image | None = None  # the shares of strong, weak and missing edges, where a method has them
 
 
 def memberships_of(functions: np.ndarray) -> np.ndarray:

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..fusion.candidates import Candidate
+from ..fusion.voi import Voi
 from ..images.grid import nearest_orthogonal
 from ..images.image import Probabilities
 from ..images.sampling import sample
-from ..registration.refinement import Fixed
+from ..registration.template import Contrast
 from .level_set import Band, Evolution, Term, evolve, initial_functions
 from .relative_moments import ORDERS, POWERS, RelativeMoments
 from .terms import BoundaryArea, VoxelCosts, intensity_costs
@@ -20,7 +21,7 @@ LEAST_SPREAD, FALLBACK_SPREAD = 0.03, 0.15
 
 
 @dataclass(frozen=True)
-class Weights:
+class MomentsSettings:
     prior: float = 0.01
     intensity: float = 1.0
     area: float = 0.2
@@ -60,45 +61,50 @@ def kernel_widths(examples: np.ndarray) -> np.ndarray:
     return spread * len(examples) ** (-1 / (len(ORDERS) + 4))
 
 
-def subject_moments(candidate: Candidate, axes: np.ndarray, *, count: int, weighted: bool) -> np.ndarray:
+def subject_moments(candidate: Candidate, axes: np.ndarray, *, count: int, contrast: Contrast | None) -> np.ndarray:
     """A subject's relative moments, along the principal axes that correspond to the scan's `axes`."""
-    subject = candidate.subject
-    labels = subject.anatomy.labels
+    anatomy = candidate.subject.anatomy
+    labels = anatomy.labels
     points, memberships = labels.labelled_points(), np.eye(count)[labels.array[labels.array != 0]]
-    weights = _relative_intensities(sample(subject.anatomy.image, points), memberships, weighted)
+    weights = _relative(sample(anatomy.image(contrast), points), memberships) if contrast else np.ones(len(points))
     near = nearest_orthogonal(candidate.transform.matrix[:3, :3]) @ axes
     return RelativeMoments(points, weights, memberships, voxel=labels.grid.voxel_volume, near=near)(memberships)
 
 
 def evolve_with_moments(
-    voi: Fixed,
+    voi: Voi,
     start: Probabilities,
     candidates: Sequence[Candidate],
     *,
-    same_contrast: bool,
     frozen: np.ndarray | None = None,
-    weights: Weights = Weights(),
+    settings: MomentsSettings = MomentsSettings(),
 ) -> Evolution:
-    """Against an atlas of another contrast, the moments are of shape alone."""
+    """The prior, a region term for each channel, and smoothness."""
     band = Band.around(start)
-    initial = initial_functions(band, width=weights.width)
-    intensities, covered = band.gather(voi.image.array).astype(float), band.gather(voi.mask.array)
     shares = band.gather(start.array).astype(float)
-    costs = intensity_costs(intensities, shares * covered[:, None]) * covered[:, None]
-    terms: list[Term] = [VoxelCosts(weights.intensity * costs), BoundaryArea(band, weight=weights.area)]
-
-    relative = _relative_intensities(intensities, shares, same_contrast)
-    moments = RelativeMoments(band.points(), relative, shares, voxel=band.grid.voxel_volume, near=band.grid.axes)
-    examples = [
-        subject_moments(each, moments.axes, count=shares.shape[1], weighted=same_contrast) for each in candidates
+    costs = np.zeros(shares.shape)
+    for channel in voi.channels:
+        seen = band.gather(channel.mask.array)[:, None]
+        costs += intensity_costs(band.gather(channel.image.array), shares * seen) * seen / len(voi.channels)
+    terms: list[Term] = [
+        _prior(voi, band, shares, candidates, settings.prior),
+        VoxelCosts(settings.intensity * costs),
+        BoundaryArea(band, weight=settings.area),
     ]
+    return evolve(band, initial_functions(band, width=settings.width), terms, frozen=frozen)
+
+
+def _prior(voi: Voi, band: Band, shares: np.ndarray, candidates: Sequence[Candidate], weight: float) -> MomentsPrior:
+    """Where the atlas lacks the scan's contrast, the moments are of shape alone."""
+    alike = all(voi.primary.contrast in each.subject.contrasts for each in candidates)
+    contrast = voi.primary.contrast if alike else None
+    weights = _relative(band.gather(voi.primary.image.array), shares) if alike else np.ones(len(shares))
+    moments = RelativeMoments(band.points(), weights, shares, voxel=band.grid.voxel_volume, near=band.grid.axes)
+    examples = [subject_moments(each, moments.axes, count=shares.shape[1], contrast=contrast) for each in candidates]
     # The other terms are sums over voxels, so the prior counts once for each voxel of the formation.
-    terms.append(MomentsPrior(moments, np.array(examples), weight=weights.prior * float(shares[:, 1:].sum())))
-    return evolve(band, initial, terms, frozen=frozen)
+    return MomentsPrior(moments, np.array(examples), weight=weight * float(shares[:, 1:].sum()))
 
 
-def _relative_intensities(intensities: np.ndarray, memberships: np.ndarray, weighted: bool) -> np.ndarray:
+def _relative(intensities: np.ndarray, memberships: np.ndarray) -> np.ndarray:
     """In units of the formation's median, which means the same on any scanner."""
-    if not weighted:
-        return np.ones(len(intensities))
-    return intensities / max(float(np.median(intensities[memberships[:, 0] < 0.5])), 1e-3)
+    return intensities.astype(float) / max(float(np.median(intensities[memberships[:, 0] < 0.5])), 1e-3)

@@ -56,3 +56,21 @@ def intensity_costs(intensities: np.ndarray, memberships: np.ndarray) -> np.ndar
         density = ndimage.gaussian_filter1d(counts, 1.5) / max(counts.sum(), 1e-6) + 0.01 / HISTOGRAM_BINS
         costs[:, label] = -np.interp(place, np.arange(HISTOGRAM_BINS), np.log(density))
     return costs
+
+
+@dataclass(frozen=True, eq=False)
+class ChanVese:
+    """The squared distance of `values` from each label's own mean, with a weight for each voxel.
+
+    The background's share counts `outside` times. The means minimise the energy, so they drop out of its derivative.
+    """
+
+    values: np.ndarray
+    weights: np.ndarray
+    outside: float
+
+    def __call__(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:
+        means = (self.weights * self.values) @ memberships / (self.weights @ memberships + 1e-12)
+        costs = self.weights[:, None] * (self.values[:, None] - means) ** 2
+        costs[:, 0] *= self.outside
+        return float(np.sum(memberships * costs)), costs

@@ -1,21 +1,20 @@
 """Atlas subjects on their way into the scan."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..atlas.model import Subject
-from ..images.grid import Grid
 from ..images.image import Image, Probabilities
 from ..images.resampling import dilate
 from ..images.sampling import sample, sample_fractions
-from ..registration.refinement import Fixed, refine
-from ..registration.transform import Transform
+from ..parallel import map_in_threads
+from ..registration.transform import Transform, map_together
 from .similarity import correlation
+from .voi import Voi
 
 SURROUNDINGS_MM = 3
-OWN_VOI_MARGIN_MM = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,33 +30,41 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Warped:
-    """A candidate on the grid of a VOI."""
+    """A candidate on the grid of a VOI, with an image for each of its channels."""
 
     candidate: Candidate
-    image: Image
+    images: tuple[Image, ...]
     probabilities: Probabilities
 
 
-def refine_locally(voi: Fixed, candidate: Candidate, *, parameters: str) -> Candidate:
-    """Step 3 or 4, within the part of the VOI that surrounds this candidate's labels."""
-    window = voi.image.grid.window_around(candidate.label_points(), margin=OWN_VOI_MARGIN_MM)
-    own = Fixed(voi.image.cropped(window), voi.mask.cropped(window))
-    moving = candidate.subject.anatomy.image
-    return Candidate(candidate.subject, refine(own, moving, candidate.transform, parameters=parameters))
+def warp_all(candidates: Sequence[Candidate], voi: Voi, *, count: int) -> Iterator[Warped]:
+    """`count` is the number of labels, background included."""
+    mappings = map_together([candidate.transform for candidate in candidates], voi.grid.points())
+    return map_in_threads(lambda n: warp_at(candidates[n], mappings[n](), voi, count=count), range(len(candidates)))
 
 
-def warp(candidate: Candidate, grid: Grid, *, count: int) -> Warped:
-    anatomy, points = candidate.subject.anatomy, candidate.transform(grid.points())
-    shares = sample_fractions(anatomy.labels, points, count=count)
-    return Warped(candidate, Image(sample(anatomy.image, points), grid), Probabilities(shares, grid))
+def warp_at(candidate: Candidate, points: np.ndarray, voi: Voi, *, count: int) -> Warped:
+    """`points` are the VOI's, already mapped into the subject."""
+    shares = sample_fractions(candidate.subject.anatomy.labels, points, count=count)
+    return Warped(candidate, images_at(candidate, points, voi), Probabilities(shares, voi.grid))
 
 
-def similarities(voi: Fixed, warped: Sequence[Warped]) -> np.ndarray:
-    """Each one's correlation with the scan, in and around the labels. Negative for an opposite contrast."""
-    labelled = sum(each.probabilities.foreground for each in warped) > 0.25 * len(warped)
-    near = dilate(np.asarray(labelled), voi.image.grid, millimetres=SURROUNDINGS_MM) & voi.mask.array
-    return np.array([correlation(voi.image.array[near], each.image.array[near]) for each in warped])
+def images_at(candidate: Candidate, points: np.ndarray, voi: Voi) -> tuple[Image, ...]:
+    anatomy = candidate.subject.anatomy
+    return tuple(Image(sample(anatomy.image(each.contrast), points), voi.grid) for each in voi.channels)
 
 
-def most_similar(voi: Fixed, warped: Sequence[Warped]) -> Warped:
-    return warped[int(np.abs(similarities(voi, warped)).argmax())]
+def similarities(voi: Voi, warped: Sequence[Warped]) -> np.ndarray:
+    """Each one's correlation with the scan in and around the labels, averaged over the channels."""
+    labelled = np.asarray(sum(each.probabilities.foreground for each in warped)) > 0.25 * len(warped)
+    near = dilate(labelled, voi.grid, millimetres=SURROUNDINGS_MM)
+    by_channel = []
+    for number, channel in enumerate(voi.channels):
+        seen = near & channel.mask.array
+        if seen.any():
+            by_channel.append([correlation(channel.image.array[seen], w.images[number].array[seen]) for w in warped])
+    return np.mean(by_channel, axis=0) if by_channel else np.zeros(len(warped))
+
+
+def most_similar(voi: Voi, warped: Sequence[Warped]) -> Warped:
+    return warped[int(similarities(voi, warped).argmax())]

@@ -11,7 +11,7 @@ from ..images.image import Image, LabelMap
 from ..images.sides import MIRROR, Side
 from ..parallel import map_in_threads
 from ..registration.moments import register_by_moments
-from ..registration.preparation import PreparedScan
+from ..registration.preparation import WHOLE_BRAIN, PreparedScan
 from ..registration.refinement import Fixed, refine
 from ..registration.template import OVERVIEW_SPACING, Template
 from ..registration.transform import Transform
@@ -64,11 +64,11 @@ class PerSubject:
 
     def refined(self, parameters: str) -> "PerSubject":
         whole = self.prepared.whole_brain(spacing=1.0)
-        brain = Fixed(Image(whole.image.array * whole.mask.array, whole.image.grid), whole.mask)
+        brain = replace(whole, image=Image(whole.image.array * whole.mask.array, whole.image.grid))
         jobs = {_scan_key(each, side): each for side, candidates in self.by_side.items() for each in candidates}
 
         def run(candidate: Candidate) -> Transform:
-            return refine(brain, candidate.subject.load_brain(), candidate.transform, parameters=parameters)
+            return refine(brain, candidate.subject.brain(brain.contrast), candidate.transform, parameters=parameters)
 
         found = dict(zip(jobs, map_in_threads(run, jobs.values()), strict=True))
         by_side = {
@@ -98,8 +98,8 @@ def _scan_key(candidate: Candidate, side: Side) -> tuple[str, bool]:
 
 
 def _by_moments(prepared: PreparedScan, subject: Subject, side: Side) -> Transform:
-    if not prepared.whole:
+    if prepared.coverage <= WHOLE_BRAIN:
         return prepared.pose.then(Transform.affine(subject.link(side).matrix))
-    brain, flip = subject.load_brain(), np.eye(4) if subject.side == side else MIRROR
+    brain, flip = subject.load_brain(subject.contrasts[0]), np.eye(4) if subject.side == side else MIRROR
     mask = LabelMap(brain.array > 0, brain.grid).moved(flip)
     return register_by_moments(prepared.brain_mask, mask).then(Transform.affine(flip))

@@ -20,8 +20,8 @@ def select_candidates(
 
     They are compared by their small previews in template space, so a large atlas costs little more than a small one.
     """
-    points = to_template.preimage(apply_affine(to_left(side), subjects[0].preview.grid.points()))
+    points = to_template.preimage(apply_affine(to_left(side), subjects[0].preview(voi.contrast).grid.points()))
     seen = sample_mask(voi.mask, points)
     scan = sample(smooth(voi.image, sigma=0.8), points)[seen]
-    ranked = sorted(subjects, key=lambda subject: -abs(correlation(scan, subject.preview.array[seen])))
+    ranked = sorted(subjects, key=lambda subject: -correlation(scan, subject.preview(voi.contrast).array[seen]))
     return [Candidate(subject, to_template.then(subject.link(side))) for subject in ranked[:count]]

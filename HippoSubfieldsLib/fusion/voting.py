@@ -1,29 +1,39 @@
-"""Label fusion by majority, and by votes weighted with local similarity."""
+"""Label fusion: from warped candidates to probabilities."""
 
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ..images.image import Probabilities
-from ..registration.refinement import Fixed
-from .candidates import Warped, similarities
-from .similarity import local_correlation
-
-PATCH_RADIUS_MM = 2.0
-SHARPNESS = 2.0
+from .candidates import Warped, most_similar, similarities
+from .joint import joint_fusion
+from .voi import Voi
 
 
-def majority_vote(warped: Sequence[Warped]) -> Probabilities:
-    total = sum(each.probabilities.array for each in warped)
-    return Probabilities(np.asarray(total) / len(warped), warped[0].image.grid)
+def fuse(method: str, voi: Voi, warped: Sequence[Warped]) -> Probabilities:
+    if method == "best":
+        return most_similar(voi, warped).probabilities
+    if method == "joint":
+        return _jointly(voi, warped)
+    return vote(warped, similarity_weights(voi, warped) if method == "weighted" else np.ones(len(warped)))
 
 
-def weighted_vote(voi: Fixed, warped: Sequence[Warped]) -> Probabilities:
-    """Each vote counts by an inverse power of the difference between normalised patches, which is 2 - 2r."""
-    votes = np.zeros_like(warped[0].probabilities.array)
-    for each, overall in zip(warped, similarities(voi, warped), strict=True):
-        alike = local_correlation(voi.image, each.image, radius=PATCH_RADIUS_MM) * (-1 if overall < 0 else 1)
-        weight = ndimage.uniform_filter((1.02 - np.minimum(alike, 1)) ** -SHARPNESS, 3, mode="nearest")
-        votes += weight[..., None] * each.probabilities.array
-    return Probabilities(votes / votes.sum(axis=-1, keepdims=True), voi.image.grid)
+def vote(warped: Sequence[Warped], weights: np.ndarray) -> Probabilities:
+    shares = (weights / weights.sum()).astype(np.float32)
+    total = sum(share * each.probabilities.array for share, each in zip(shares, warped, strict=True))
+    return Probabilities(np.asarray(total), warped[0].probabilities.grid)
+
+
+def similarity_weights(voi: Voi, warped: Sequence[Warped]) -> np.ndarray:
+    """The inverse of the squared difference between standardised images, which is 2 - 2r."""
+    return 1 / (1.001 - similarities(voi, warped))
+
+
+def _jointly(voi: Voi, warped: Sequence[Warped]) -> Probabilities:
+    fused = joint_fusion(
+        np.stack([channel.image.array for channel in voi.channels]),
+        np.stack([channel.mask.array for channel in voi.channels]),
+        [np.stack([image.array for image in each.images]) for each in warped],
+        [each.probabilities.array for each in warped],
+    )
+    return Probabilities(fused, voi.grid)

@@ -44,7 +44,7 @@ def binding() -> str:
 
 
 def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: LabelMap | None = None) -> Transform:
-    """The affine or B-spline transform that `parameters` ask for, measured within the fixed image's `mask`.
+    """The rigid, affine or B-spline transform that `parameters` ask for, measured within the fixed image's `mask`.
 
     One thread and a fixed seed make the result the same on any number of cores.
     """
@@ -106,9 +106,10 @@ def _to_transform(found: Parameters) -> Transform:
     values = numbers("TransformParameters")
     if not np.isfinite(values).all():
         raise RegistrationError("the optimizer diverged")
-    if found["Transform"][0] == "AffineTransform":
-        linear, centre = values[:9].reshape(3, 3), numbers("CenterOfRotationPoint")
-        return Transform.affine(affine_from(linear, values[9:] + centre - linear @ centre))
+    if (kind := found["Transform"][0]) in ("AffineTransform", "EulerTransform"):
+        matrix = sitk.Euler3DTransform((0, 0, 0), *values[:3]).GetMatrix() if kind == "EulerTransform" else values[:9]
+        linear, centre = np.reshape(matrix, (3, 3)), numbers("CenterOfRotationPoint")
+        return Transform.affine(affine_from(linear, values[-3:] + centre - linear @ centre))
     axes = numbers("GridDirection").reshape(3, 3).T  # elastix lists it by columns
     size = tuple(int(count) for count in found["GridSize"])
     grid = Grid(size, affine_from(axes * numbers("GridSpacing"), numbers("GridOrigin")))

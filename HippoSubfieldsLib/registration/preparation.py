@@ -19,6 +19,7 @@ from .transform import Transform
 
 CROP_EXTENT_MM = 90  # a scan smaller than this in two directions holds one hippocampus, not a head
 MIN_EXTENT_MM, MAX_EXTENT_MM = 15, 1500
+WHOLE_BRAIN = 0.9  # coverage
 MIN_GREY_LEVELS = 32
 MIN_CORRELATION = 0.25
 
@@ -31,7 +32,7 @@ class PreparedScan:
     contrast: Contrast
     skull: bool
     crop_side: Side | None  # the side that a crop shows; None for a head or a slab
-    whole: bool  # whether the whole brain is in view
+    coverage: float  # the share of the brain that is in view
     pose: Transform  # scan to template, by moments where the whole brain is in view
     correlation: float  # with the template, in that pose
 
@@ -43,7 +44,7 @@ class PreparedScan:
     def cut(self, grid: Grid) -> Fixed:
         """The corrected scan on `grid`."""
         covered = LabelMap(self.scan.grid.contains(grid.points()), grid)
-        return Fixed(self.correction.apply(resample_sharply(self.scan, grid)), covered)
+        return Fixed(self.correction.apply(resample_sharply(self.scan, grid)), covered, self.contrast)
 
     def whole_brain(self, *, spacing: float) -> Fixed:
         """The corrected brain and its rim, for the global steps."""
@@ -51,7 +52,18 @@ class PreparedScan:
         grid = Grid.around(self.brain_mask.labelled_points(), spacing=spacing, margin=10, axes=self.axes)
         rim = LabelMap(dilate(self.brain_mask.array, self.brain_mask.grid, millimetres=4), self.brain_mask.grid)
         image = self.correction.apply(Transform().warp(shrink(self.scan, spacing=spacing), grid))
-        return Fixed(image, LabelMap(sample_mask(rim, grid.points()), grid))
+        return Fixed(image, LabelMap(sample_mask(rim, grid.points()), grid), self.contrast)
+
+    def moved(self, matrix: np.ndarray) -> "PreparedScan":
+        """The same scan, carried elsewhere by a rigid 4x4 matrix."""
+        bias = self.correction.log_bias
+        return replace(
+            self,
+            scan=self.scan.moved(matrix),
+            correction=replace(self.correction, log_bias=bias and bias.moved(matrix)),
+            brain_mask=self.brain_mask.moved(matrix),
+            pose=Transform.affine(np.linalg.inv(matrix)).then(self.pose),
+        )
 
 
 def is_crop(grid: Grid) -> bool:
@@ -94,7 +106,7 @@ def _prepare_crop(
     match = _accepted(matches[side])
     everything = LabelMap(np.ones(overview.grid.shape, dtype=bool), overview.grid)
     contrast = list(template.heads)[match.variant]
-    return PreparedScan(scan, correction, everything, contrast, True, side, False, match.transform, match.correlation)
+    return PreparedScan(scan, correction, everything, contrast, True, side, 0.0, match.transform, match.correlation)
 
 
 def _prepare_head(scan: Image, correction: IntensityCorrection, overview: Image, template: Template) -> PreparedScan:
@@ -111,13 +123,13 @@ def _prepare_head(scan: Image, correction: IntensityCorrection, overview: Image,
     skull = has_skull(overview, mask)
     if not skull:
         mask = stripped_brain_mask(overview)
-    pose, whole = match.transform, match.coverage > 0.9
-    if whole:  # the moments of part of a brain say nothing about the whole
+    pose = match.transform
+    if match.coverage > WHOLE_BRAIN:  # the moments of part of a brain say nothing about the whole
         by_moments = search.match(register_by_moments(mask, outline))
         pose = by_moments.transform if by_moments.correlation > 0.75 * match.correlation else pose
     correction = replace(correction, log_bias=estimate_log_bias(overview, mask))
     contrast = variants[match.variant][0]
-    return PreparedScan(scan, correction, mask, contrast, skull, None, whole, pose, match.correlation)
+    return PreparedScan(scan, correction, mask, contrast, skull, None, match.coverage, pose, match.correlation)
 
 
 def _possible_brain_centres(tissue: np.ndarray, grid: Grid) -> np.ndarray:

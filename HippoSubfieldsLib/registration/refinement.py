@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..images.image import Image, LabelMap
+from ..images.resampling import shrink
 from ..images.sampling import sample
 from .elastix import RegistrationError, load_parameters, register
+from .template import Contrast
 from .transform import Transform
 
 MIN_VOXELS = 200
@@ -18,6 +20,12 @@ class Fixed:
 
     image: Image
     mask: LabelMap
+    contrast: Contrast
+
+    def coarsened(self, *, spacing: float) -> "Fixed":
+        """Block-averaged to about `spacing` mm."""
+        share = shrink(Image(self.mask.array, self.mask.grid), spacing=spacing)
+        return Fixed(shrink(self.image, spacing=spacing), LabelMap(share.array > 0.5, share.grid), self.contrast)
 
 
 def refine(fixed: Fixed, moving: Image, start: Transform, *, parameters: str) -> Transform:

@@ -4,6 +4,7 @@ Moments need a brain mask, and a head with neck or a thin slab gives none by thr
 the header's rough orientation: it tries every position, at several tilts, and refines the best.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,17 +12,16 @@ from numba import njit
 from scipy.spatial.transform import Rotation
 
 from ..images.image import Image
-from ..images.resampling import smooth
+from ..images.resampling import shrink, smooth
 from ..images.sampling import sample
 from .transform import Transform
 
 TILTS_DEGREES = [(0, 0, 0), (20, 0, 0), (-20, 0, 0), (40, 0, 0), (-40, 0, 0)] + [
     turn for angle in (25, -25) for turn in ((0, angle, 0), (0, 0, angle))
 ]
-START_SCALE = 0.93  # average templates are larger than most heads
-SCALE_LIMITS = (0.68, 1.15)
-SWEEP_POINTS, REFINE_POINTS = 350, 2500
-STARTS_REFINED = 10
+START_SCALES = (0.82, 0.95)  # average templates are larger than most heads
+SCALE_LIMITS = (0.62, 1.15)
+SWEEP_POINTS, REFINE_POINTS = 250, 2500
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Probe:
     @staticmethod
     def of(variants: list[Image], points: np.ndarray, *, detail: float) -> "Probe":
         chosen = np.random.default_rng(0).permutation(points)[:REFINE_POINTS]
-        return Probe(chosen, np.stack([sample(_band_pass(each, detail), chosen) for each in variants], axis=1), detail)
+        return Probe(chosen, np.stack([_band_pass(each, detail, chosen) for each in variants], axis=1), detail)
 
 
 @dataclass(frozen=True)
@@ -50,38 +50,39 @@ class Search:
     """Scores poses of a probe in one scan."""
 
     def __init__(self, scan: Image, probe: Probe) -> None:
-        self._scan, self._probe = _band_pass(scan, probe.detail), probe
+        self._scan, self._probe = Image(_band_pass(scan, probe.detail, scan.grid.points()), scan.grid), probe
         self._middle = probe.points.mean(axis=0)
 
     def find(self, centres: np.ndarray, *, tilts: list[tuple[int, int, int]] = TILTS_DEGREES) -> Match:
         """The best pose, starting with the probe's middle at each of `centres` (n, 3)."""
         starts = []
-        for tilt in tilts:
-            poses = np.hstack([centres, np.tile([*np.radians(tilt), *[np.log(START_SCALE)] * 3], (len(centres), 1))])
-            starts.append(poses[np.argsort(-self._merits(poses, SWEEP_POINTS))[:30]])
-        poses = np.vstack(starts)
-        poses = poses[np.argsort(-self._merits(poses, REFINE_POINTS))[:STARTS_REFINED]]
-        refined = np.array([self._climb(pose) for pose in poses])
-        best = refined[self._merits(refined, REFINE_POINTS).argmax()]
-        return self.match(Transform.affine(np.linalg.inv(self._matrices(best[None])[0])))
+        for tilt, scale in itertools.product(tilts, START_SCALES):
+            poses = np.hstack([centres, np.tile([*np.radians(tilt), *[np.log(scale)] * 3], (len(centres), 1))])
+            starts.append(self._best(self._best(poses, 20, SWEEP_POINTS), 1, REFINE_POINTS)[0])
+        rough = self._best(np.array([self._climb(pose, 1, REFINE_POINTS // 4) for pose in starts]), 3, REFINE_POINTS)
+        fine = [self._climb(self._climb(pose, 0.5, REFINE_POINTS), 0.25, REFINE_POINTS) for pose in rough]
+        best = self._best(np.array(fine), 1, REFINE_POINTS)
+        return self.match(Transform.affine(np.linalg.inv(self._matrices(best)[0])))
 
     def match(self, transform: Transform) -> Match:
         """How well an affine transform from the scan to the template fits."""
         correlations, coverage = self._correlations(np.linalg.inv(transform.matrix)[None], REFINE_POINTS)
         return Match(transform, int(correlations[0].argmax()), float(correlations[0].max()), float(coverage[0]))
 
-    def _climb(self, pose: np.ndarray) -> np.ndarray:
+    def _best(self, poses: np.ndarray, keep: int, count: int) -> np.ndarray:
+        return poses[np.argsort(-self._merits(poses, count))[:keep]]
+
+    def _climb(self, pose: np.ndarray, stride: float, count: int) -> np.ndarray:
         """Compass search over position, rotation vector and log scales."""
         moves = np.vstack([np.diag([self._probe.detail] * 3 + [0.08] * 3 + [0.04] * 3), [0] * 6 + [0.04] * 3])
-        moves = np.vstack([np.zeros(9), moves, -moves])
-        for size in (1, 0.5, 0.25):
-            for _ in range(25):
-                trials = pose + size * moves
-                trials[:, 6:] = np.clip(trials[:, 6:], *np.log(SCALE_LIMITS))
-                best = int(self._merits(trials, REFINE_POINTS if size < 1 else REFINE_POINTS // 2).argmax())
-                if best == 0:
-                    break
-                pose = trials[best]
+        moves = stride * np.vstack([np.zeros(9), moves, -moves])
+        for _ in range(25):
+            trials = pose + moves
+            trials[:, 6:] = np.clip(trials[:, 6:], *np.log(SCALE_LIMITS))
+            best = int(self._merits(trials, count).argmax())
+            if best == 0:
+                break
+            pose = trials[best]
         return pose
 
     def _matrices(self, poses: np.ndarray) -> np.ndarray:
@@ -101,9 +102,10 @@ class Search:
         return correlations.max(axis=1) * np.sqrt(coverage)
 
 
-def _band_pass(image: Image, detail: float) -> Image:
+def _band_pass(image: Image, detail: float, points: np.ndarray) -> np.ndarray:
     """Without the bias field and the outline of the head, which any pose near the middle would match."""
-    return Image(smooth(image, sigma=detail / 2).array - smooth(image, sigma=3 * detail).array, image.grid)
+    coarse = smooth(shrink(image, spacing=1.5 * detail), sigma=3 * detail)
+    return sample(smooth(image, sigma=detail / 2), points) - sample(coarse, points)
 
 
 @njit(cache=True, nogil=True, fastmath=True)

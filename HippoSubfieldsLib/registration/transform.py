@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ..images.grid import Grid, affine_from, apply_affine
+from ..images.grid import Grid, apply_affine
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.sampling import sample, sample_bspline, sample_fractions
 
@@ -110,5 +112,18 @@ class Transform:
         return Probabilities(sample_fractions(moving, self(grid.points()), count=count), grid)
 
 
-def translation(offset: np.ndarray) -> Transform:
-    return Transform.affine(affine_from(np.eye(3), offset))
+def map_together(transforms: Sequence[Transform], points: np.ndarray) -> list[Callable[[], np.ndarray]]:
+    """For each transform, a function that gives its image of `points`. Their common first parts run only once."""
+    shared = 0
+    for parts in zip(*(transform.parts for transform in transforms), strict=False):
+        if not all(_same(part, parts[0]) for part in parts):
+            break
+        shared += 1
+    midway = Transform(transforms[0].parts[:shared])(points)
+    return [partial(Transform(transform.parts[shared:]), midway) for transform in transforms]
+
+
+def _same(first: Part, second: Part) -> bool:
+    if isinstance(first, Affine) and isinstance(second, Affine):
+        return np.array_equal(first.matrix, second.matrix)
+    return first is second

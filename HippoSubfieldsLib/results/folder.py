@@ -20,7 +20,15 @@ from .volumes import StructureVolume
 
 FORMAT, VERSION = "hipposubfields-result", 1
 RECORD = "run.json"
-CONTENTS = (RECORD, "labels.nii.gz", "labels.tsv", "segmentation.seg.nrrd", "volumes.csv", "steps")
+CONTENTS = (
+    RECORD,
+    "labels.nii.gz",
+    "labels.tsv",
+    "segmentation.seg.nrrd",
+    "volumes.csv",
+    "uncertainty.nii.gz",
+    "steps",
+)
 
 
 @contextmanager
@@ -47,6 +55,7 @@ def result_folder(folder: Path, *, overwrite: bool) -> Iterator[Path]:
 
 def write_segmentation(result: Segmentation, folder: Path) -> None:
     write_volume(result.labels, folder / "labels.nii.gz")
+    write_volume(result.uncertainty, folder / "uncertainty.nii.gz")
     write_seg_nrrd(result.labels, result.legend, folder / "segmentation.seg.nrrd")
     write_legend(result.legend, folder / "labels.tsv")
     write_volumes(result.volumes, folder / "volumes.csv")
@@ -65,7 +74,7 @@ def write_volumes(volumes: Iterable[StructureVolume], path: Path) -> None:
 
 def write_step(sides: Sequence[StepResult], table: LabelTable, grid: Grid, folder: Path) -> None:
     step = sides[0].step
-    folder = folder / "steps" / f"{step.position + 1}-{step}"
+    folder = folder / "steps" / step
     folder.mkdir(parents=True)
     write_volume(label_scan({each.side: each.probabilities for each in sides}, table, grid), folder / "labels.nii.gz")
     for each in sides:
@@ -76,7 +85,7 @@ def write_step(sides: Sequence[StepResult], table: LabelTable, grid: Grid, folde
         ):
             write_volume(LabelMap(values[labels.array], labels.grid), folder / f"{each.side}-{name}.nii.gz")
         write_volume(each.scan, folder / f"{each.side}-voi.nii.gz")
-        write_volume(each.best.image, folder / f"{each.side}-atlas.nii.gz")
+        write_volume(each.best.images[0], folder / f"{each.side}-atlas.nii.gz")
         write_transform(candidate.transform, folder / f"{each.side}-transform.h5")
 
 

@@ -1,15 +1,12 @@
 """The verdict: whether a result can be trusted, and if not, why."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..images.image import Probabilities
-from ..images.resampling import dilate
 from ..images.sides import Side
 from ..registration.preparation import PreparedScan
-from ..registration.refinement import Fixed
+from ..registration.template import Contrast
+from .evidence import SideEvidence
 from .volumes import asymmetry_percent
 
 VERDICTS = ("pass", "review", "fail")
@@ -24,23 +21,14 @@ class Quality:
     reasons: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class SideEvidence:
-    similarity: float  # of the best atlas subject to the scan
-    coverage: float  # the share of the labels, and their rim, that the scan holds
-    volume_mm3: float
-    atlas_volume_mm3: float
-    converged: bool
-
-
-def coverage(voi: Fixed, probabilities: Probabilities) -> float:
-    rimmed = dilate(probabilities.foreground > 0.5, probabilities.grid, millimetres=1)
-    return float(np.mean(voi.mask.array[rimmed])) if rimmed.any() else 0.0
-
-
-def judge(prepared: PreparedScan, sides: Mapping[Side, SideEvidence], *, same_contrast: bool, asked: int) -> Quality:
-    """`asked` is how many sides the user asked for."""
-    findings = _scan_findings(prepared, same_contrast, asked)
+def judge(
+    scans: Sequence[PreparedScan],
+    sides: Mapping[Side, SideEvidence],
+    *,
+    atlas_contrasts: set[Contrast],
+    sides_asked: int,
+) -> Quality:
+    findings = _scan_findings(scans, atlas_contrasts, sides_asked)
     for side, evidence in sides.items():
         findings += _side_findings(side, evidence)
     if len(sides) == 2 and abs(gap := asymmetry_percent(sides["left"].volume_mm3, sides["right"].volume_mm3)) > 30:
@@ -49,16 +37,16 @@ def judge(prepared: PreparedScan, sides: Mapping[Side, SideEvidence], *, same_co
     return Quality(findings[0][0] if findings else "pass", tuple(reason for _, reason in findings))
 
 
-def _scan_findings(prepared: PreparedScan, same_contrast: bool, asked: int) -> list[Finding]:
-    findings = []
+def _scan_findings(scans: Sequence[PreparedScan], atlas_contrasts: set[Contrast], sides_asked: int) -> list[Finding]:
+    prepared, findings = scans[0], []
     if prepared.correlation < 0.45:
         findings.append(("review", "The scan matches the template poorly. Check that the labels are in place."))
-    if not same_contrast:
+    if not atlas_contrasts & {scan.contrast for scan in scans}:
         findings.append(("review", f"The scan looks {prepared.contrast}-weighted, unlike every scan in the atlas."))
-    if prepared.crop_side and asked > 1:
+    if prepared.crop_side and sides_asked > 1:
         reason = f"The scan shows one hippocampus, taken from its shape to be the {prepared.crop_side}. Check the side."
         findings.append(("review", reason))
-    if (thickness := prepared.scan.grid.spacing.max()) > THICK_SLICE_MM:
+    if (thickness := min(scan.scan.grid.spacing.max() for scan in scans)) > THICK_SLICE_MM:
         findings.append(("review", f"Slices of {thickness:.1f} mm are too thick for dependable subfield volumes."))
     return findings
 
@@ -75,6 +63,8 @@ def _side_findings(side: Side, evidence: SideEvidence) -> list[Finding]:
     if evidence.coverage < 0.97:
         verdict = "fail" if evidence.coverage < 0.7 else "review"
         findings.append((verdict, f"The edge of the scan cuts the {side} side, so its volumes are too low."))
+    if evidence.cut_by_voi:
+        findings.append(("review", f"The {side} labels reach the edge of their VOI. Enlarge it and run again."))
     if not 0.4 < (ratio := evidence.volume_mm3 / evidence.atlas_volume_mm3) < 1.6:
         findings.append(("review", f"The {side} side has {ratio:.0%} of the atlas's usual volume. Check its outline."))
     if not evidence.converged:

@@ -18,11 +18,11 @@ from ..options import Options
 from ..registration.elastix import binding
 from ..registration.preparation import PreparedScan
 from ..version import __version__
-from .quality import SideEvidence
+from .evidence import SideEvidence
 
 
 def describe_run(
-    prepared: PreparedScan,
+    scans: Sequence[PreparedScan],
     atlas: Atlas,
     options: Options,
     candidates: Mapping[Side, Sequence[Candidate]],
@@ -35,13 +35,16 @@ def describe_run(
         "elastix_binding": binding(),
         "options": asdict(options) | {"fusion": options.fusion_method, "contour": options.contour_method},
         "atlas": {"name": atlas.name, "hippocampi": len(atlas.subjects), "credits": list(atlas.credits)},
-        "scan": {
-            "size": list(prepared.scan.grid.size),
-            "spacing_mm": prepared.scan.grid.spacing.round(4).tolist(),
-            "contrast": prepared.contrast,
-            "skull": prepared.skull,
-            "template_correlation": round(prepared.correlation, 3),
-        },
+        "scans": [
+            {
+                "size": list(prepared.scan.grid.size),
+                "spacing_mm": prepared.scan.grid.spacing.round(4).tolist(),
+                "contrast": prepared.contrast,
+                "skull": prepared.skull,
+                "template_correlation": round(prepared.correlation, 3),
+            }
+            for prepared in scans
+        ],
         "sides": {
             side: {**asdict(evidence[side]), "subjects": [each.subject.title(side) for each in candidates[side]]}
             for side in evidence

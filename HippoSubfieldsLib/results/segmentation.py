@@ -26,6 +26,7 @@ class StepResult:
 @dataclass(frozen=True, eq=False)
 class Segmentation:
     labels: LabelMap
+    uncertainty: Image  # 0 to 100
     legend: tuple[Label, ...]
     volumes: tuple[StructureVolume, ...]
     quality: Quality

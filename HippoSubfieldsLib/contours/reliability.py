@@ -1,0 +1,99 @@
+"""Contours whose edge, region, grey-matter and prior terms are blended by a reliability map (Zarpalas 2013)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..fusion.candidates import Warped
+from ..fusion.voi import Voi
+from ..images.filters import blur
+from ..images.image import Image, Probabilities
+from ..tissues.hmrf import GREY, classify_tissues
+from .level_set import Band, Evolution, Term, evolve, initial_functions
+from .reliability_map import reliability_map
+from .terms import BoundaryArea, ChanVese, VoxelCosts
+
+
+@dataclass(frozen=True)
+class ReliabilitySettings:
+    edge: float = 0.5
+    balloon: float = 0.5
+    region: float = 0.3
+    expansion: float = 2.0  # the squared deviation, in the formation's own variances, at which a voxel is neutral
+    grey: float = 1.0
+    prior: float = 1.0
+    area: float = 0.1
+    width: float = 0.5
+    floor: float = 0.0
+    blend: bool = True  # else every term counts alike everywhere, for the ablation
+
+
+def grey_matter(voi: Voi) -> Image:
+    """The probability of grey matter, averaged over the channels that see each voxel."""
+    total = sum(classify_tissues(each.image, each.mask, each.contrast).array[..., GREY] for each in voi.channels)
+    seen = sum(each.mask.array.astype(np.float32) for each in voi.channels)
+    return Image(np.where(seen, total / np.maximum(seen, 1), 1).astype(np.float32), voi.grid)
+
+
+def keep_grey_matter(probabilities: Probabilities, grey: Image) -> Probabilities:
+    """The paper's grey-matter correction: what is not grey is background."""
+    array = probabilities.array.copy()
+    array[grey.array < 0.5] = np.eye(array.shape[-1])[0]
+    return Probabilities(array, probabilities.grid)
+
+
+def evolve_with_reliability(
+    voi: Voi,
+    start: Probabilities,
+    warped: Sequence[Warped],
+    weights: np.ndarray,
+    *,
+    grey_correction: bool,
+    frozen: np.ndarray | None = None,
+    settings: ReliabilitySettings = ReliabilitySettings(),
+) -> Evolution:
+    """`weights` are those of the warped candidates."""
+    grey = grey_matter(voi)
+    atlases = [each.probabilities.labels().array for each in warped]
+    if grey_correction:
+        atlases = [labels * (grey.array >= 0.5) for labels in atlases]
+        exempt = Image(np.maximum(grey.array, 0 if frozen is None else frozen), grey.grid)
+        if ((corrected := keep_grey_matter(start, exempt)).foreground > 0.5).any():
+            start = corrected
+    phases = [reliability_map(channel, atlases, weights).array for channel in voi.channels]
+    reliability = Image(np.mean(phases, axis=0), voi.grid)
+    band = Band.around(start)
+    blend = band.gather(reliability.array).astype(float)
+    terms = reliability_terms(voi, band, grey, blend if settings.blend else np.full_like(blend, 1 / 3), settings)
+    evolution = evolve(band, initial_functions(band, width=settings.width), terms, frozen=frozen)
+    return replace(evolution, reliability=reliability)
+
+
+def reliability_terms(
+    voi: Voi, band: Band, grey: Image, blend: np.ndarray, settings: ReliabilitySettings
+) -> list[Term]:
+    """Equation 11, as energies. Intensities count in standard deviations of the formation, so T1 and T2 are alike."""
+    strong, weak, missing = blend.T
+    shares = band.gather(band.start.array).astype(float)
+    formation, structures = 1 - shares[:, 0], np.arange(shares.shape[1]) > 0
+    regional = weak + settings.floor * strong
+    terms: list[Term] = []
+    stopping = np.zeros(len(shares))
+    for channel in voi.channels:
+        seen = band.gather(channel.mask.array) / len(voi.channels)
+        values = band.gather(channel.image.array).astype(float)
+        inside = formation * seen + 1e-9
+        spread = np.sqrt(np.cov(values, aweights=inside, ddof=0)) + 1e-3
+        slopes = np.gradient(blur(channel.image.array, 0.5), *voi.grid.spacing[::-1])
+        stopping += 1 / (1 + np.sqrt(sum(band.gather(each) ** 2 for each in slopes)) / spread) / len(voi.channels)
+        # The surroundings have no one intensity, so only the inside is held to its mean.
+        terms.append(ChanVese(values / spread, settings.region * regional * seen, outside=0))
+        terms.append(VoxelCosts(np.outer(-settings.region * settings.expansion * regional * seen, structures)))
+    return [
+        *terms,
+        BoundaryArea(band, weight=settings.area + settings.edge * strong * stopping),
+        VoxelCosts(np.outer(-settings.balloon * strong * stopping, structures)),
+        ChanVese(band.gather(blur(grey.array, 0.5)).astype(float), settings.grey * regional, outside=1),
+        VoxelCosts(settings.prior * missing[:, None] * (1 - 2 * shares)),
+    ]

@@ -1,0 +1,130 @@
+"""A quick dense refinement of images that are nearly aligned: demons on locally standardised intensities.
+
+Standardising makes the squared difference a local correlation, so that brightness and bias do not matter.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from ..images.filters import convolve_in_place, gaussian_kernel, standardise_locally
+from ..images.grid import Grid
+from ..images.image import Image
+from ..images.resampling import shrink
+from ..images.sampling import sample
+from .refinement import Fixed
+
+
+@dataclass(frozen=True)
+class DenseSettings:
+    levels: tuple[tuple[float, int], ...] = ((2.0, 10), (1.0, 10))  # spacing in mm, and iterations
+    window: float = 2.5  # of the standardisation; like the next two, a Gaussian's sigma in voxels
+    update_smoothing: float = 1.5
+    field_smoothing: float = 0.5
+    step: float = 2.0
+    noise: float = 0.02
+
+
+class DenseRefinement:
+    """Aligns any number of moving images to one set of contrasts, all on one isotropic grid."""
+
+    def __init__(self, channels: Sequence[Fixed], settings: DenseSettings = DenseSettings()) -> None:
+        self._settings = settings
+        self._levels = []
+        for spacing, iterations in settings.levels:
+            grid, fixed = self._standardised([channel.image for channel in channels], spacing)
+            seen = [shrink(Image(each.mask.array, each.mask.grid), spacing=spacing).array for each in channels]
+            self._levels.append((spacing, iterations, grid, fixed, np.stack(seen)))
+
+    def __call__(self, moving: Sequence[Image]) -> Image:
+        """The displacement in mm from each point of the fixed images to its match in the moving ones."""
+        settings, found = self._settings, None
+        kernels = gaussian_kernel(settings.update_smoothing), gaussian_kernel(settings.field_smoothing)
+        for spacing, iterations, grid, fixed, seen in self._levels:
+            to_world = grid.affine[:3, :3].astype(np.float32)
+            shifts = np.zeros((3, *grid.shape), dtype=np.float32)  # in voxels, along i, j and k
+            if found is not None:
+                shifts[:] = np.moveaxis(sample(found, grid.points()) @ np.linalg.inv(to_world).T, -1, 0)
+            _demons(fixed, seen, self._standardised(moving, spacing)[1], shifts, iterations, settings.step, *kernels)
+            found = Image(np.moveaxis(shifts, 0, -1) @ to_world.T, grid)
+        assert found is not None
+        return found
+
+    def _standardised(self, images: Sequence[Image], spacing: float) -> tuple[Grid, np.ndarray]:
+        shrunk, settings = [shrink(image, spacing=spacing) for image in images], self._settings
+        arrays = [standardise_locally(each.array, settings.window, noise=settings.noise) for each in shrunk]
+        return shrunk[0].grid, np.stack(arrays)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _demons(
+    fixed: np.ndarray,
+    seen: np.ndarray,
+    moving: np.ndarray,
+    shifts: np.ndarray,
+    iterations: int,
+    step: float,
+    update_kernel: np.ndarray,
+    field_kernel: np.ndarray,
+) -> None:
+    update, warped, scratch = np.empty_like(shifts), np.empty_like(fixed[0]), np.empty_like(fixed[0])
+    for _ in range(iterations):
+        update[:] = 0
+        for channel in range(len(fixed)):
+            _warp(moving[channel], shifts, warped)
+            _add_force(fixed[channel], warped, seen[channel], np.float32(step / len(fixed)), update)
+        for axis in range(3):
+            convolve_in_place(update[axis], update_kernel, scratch)
+            total, change = shifts[axis].reshape(-1), update[axis].reshape(-1)
+            for n in range(len(total)):
+                total[n] += change[n]
+            convolve_in_place(shifts[axis], field_kernel, scratch)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _warp(moving: np.ndarray, shifts: np.ndarray, warped: np.ndarray) -> None:
+    depth, height, width = moving.shape
+    flat, zero = moving.reshape(-1), np.float32(0)
+    last_i, last_j, last_k = np.float32(width - 1.001), np.float32(height - 1.001), np.float32(depth - 1.001)
+    one, row, plane = np.uint64(1), np.uint64(width), np.uint64(width * height)  # unsigned: no wrap-around checks
+    for k in range(depth):
+        for j in range(height):
+            along_i, along_j, along_k, out = shifts[0, k, j], shifts[1, k, j], shifts[2, k, j], warped[k, j]
+            for i in range(width):
+                x = min(max(np.float32(i) + along_i[i], zero), last_i)
+                y = min(max(np.float32(j) + along_j[i], zero), last_j)
+                z = min(max(np.float32(k) + along_k[i], zero), last_k)
+                u, v, w = x - np.floor(x), y - np.floor(y), z - np.floor(z)
+                n = np.uint64((np.int32(z) * height + np.int32(y)) * width + np.int32(x))
+                a = flat[n] + u * (flat[n + one] - flat[n])
+                b = flat[n + row] + u * (flat[n + row + one] - flat[n + row])
+                n += plane
+                c = flat[n] + u * (flat[n + one] - flat[n])
+                d = flat[n + row] + u * (flat[n + row + one] - flat[n + row])
+                near, far = a + v * (b - a), c + v * (d - c)
+                out[i] = near + w * (far - near)
+
+
+@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+def _add_force(fixed: np.ndarray, warped: np.ndarray, seen: np.ndarray, step: float, update: np.ndarray) -> None:
+    """Thirion's force with the mean of both gradients; at most half a voxel times `step`."""
+    depth, height, width = fixed.shape
+    quarter, damping = np.float32(0.25), np.float32(0.05)
+    for k in range(1, depth - 1):
+        for j in range(1, height - 1):
+            f, m, weight = fixed[k, j], warped[k, j], seen[k, j]
+            f_j0, f_j1, f_k0, f_k1 = fixed[k, j - 1], fixed[k, j + 1], fixed[k - 1, j], fixed[k + 1, j]
+            m_j0, m_j1, m_k0, m_k1 = warped[k, j - 1], warped[k, j + 1], warped[k - 1, j], warped[k + 1, j]
+            along_i, along_j, along_k = update[0, k, j], update[1, k, j], update[2, k, j]
+            for before in range(width - 2):
+                i, after = before + 1, before + 2
+                gx = quarter * (f[after] - f[before] + m[after] - m[before])
+                gy = quarter * (f_j1[i] - f_j0[i] + m_j1[i] - m_j0[i])
+                gz = quarter * (f_k1[i] - f_k0[i] + m_k1[i] - m_k0[i])
+                difference = f[i] - m[i]
+                pull = step * weight[i] * difference / (gx * gx + gy * gy + gz * gz + difference * difference + damping)
+                along_i[i] += pull * gx
+                along_j[i] += pull * gy
+                along_k[i] += pull * gz

@@ -1,0 +1,1 @@
+"""Classification of the brain into fluid, grey matter and white matter."""
