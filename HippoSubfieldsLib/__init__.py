@@ -9,7 +9,7 @@ from .options import Options
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import build_atlas, open_atlas, segment
+    from .api import add_to_atlas, build_atlas, open_atlas, segment, train_atlas
 
 __all__ = [
     "InputError",
@@ -18,9 +18,11 @@ __all__ = [
     "Step",
     "StepFinished",
     "__version__",
+    "add_to_atlas",
     "build_atlas",
     "open_atlas",
     "segment",
+    "train_atlas",
 ]
 
 

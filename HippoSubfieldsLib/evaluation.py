@@ -22,6 +22,7 @@ from .results.labelling import label_scan
 from .results.metrics import Agreement, compare_masks
 
 WHOLE = "(whole)"
+MEASURED_STEPS = tuple(step for step in Step if step != Step.VOI)
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,9 @@ def compare_label_maps(found: LabelMap, reference: LabelMap, table: LabelTable |
 
 
 def evaluate_cases(
-    atlas: Atlas, cases: Sequence[Case], table: LabelTable, options: Options, *, steps: Sequence[Step] | None = None
+    atlas: Atlas, cases: Sequence[Case], table: LabelTable, options: Options, *, steps: Sequence[Step] = MEASURED_STEPS
 ) -> Iterator[list[Score]]:
-    """Each case's scores after each of `steps` (default: all that move labels). Its own subject is always left out of the atlas.
+    """Each case's scores after each of `steps`. Its own subject is always left out of the atlas.
 
     `table` describes the cases' label maps; its structures are matched to the atlas's by name.
     """
@@ -78,8 +79,8 @@ def evaluate_cases(
                 scan, atlas.without(case.subject), options, second=read_image(case.second) if case.second else None
             )
             pipeline.run()
-        steps = steps or [step for step in pipeline.steps if step != Step.VOI]
-        yield [score for step in steps for score in score_step(pipeline, step, reference, table, case.id)]
+        measured = [step for step in pipeline.steps if step in steps]
+        yield [score for step in measured for score in score_step(pipeline, step, reference, table, case.id)]
 
 
 def score_step(pipeline: Pipeline, step: Step, reference: LabelMap, table: LabelTable, case: str) -> list[Score]:

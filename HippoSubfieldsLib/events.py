@@ -10,6 +10,7 @@ class Step(StrEnum):
     GLOBAL_AFFINE = "global-affine"
     GLOBAL_BSPLINE = "global-bspline"
     VOI = "voi"
+    LEARNED = "learned-prior"
     LOCAL_AFFINE = "local-affine"
     LOCAL_BSPLINE = "local-bspline"
     DENSE = "dense-refinement"

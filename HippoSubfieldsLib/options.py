@@ -10,7 +10,7 @@ from .images.sides import SIDES, Side
 @dataclass(frozen=True)
 class Preset:
     subjects: int  # how many are selected for each side
-    per_subject: bool  # all four steps for every subject, in place of selection and the dense refinement
+    per_subject: bool  # all four steps for every subject, and no step that the thesis lacks
     parameters: dict[Step, str]  # the elastix file of each of the four steps
     fusion: str
     contour: str
@@ -40,6 +40,7 @@ class Options:
     preset: str = "default"
     fusion: str | None = None
     contour: str | None = None
+    learned: bool = True  # use the atlas's network, if it has one
 
     def __post_init__(self) -> None:
         for name, value in (("side", self.side), ("preset", self.preset)):
@@ -51,9 +52,12 @@ class Options:
     def sides(self) -> tuple[Side, ...]:
         return tuple(side for side in SIDES if self.side in (side, "both"))
 
-    @property
-    def steps(self) -> tuple[Step, ...]:
-        return tuple(step for step in Step if not (step == Step.DENSE and PRESETS[self.preset].per_subject))
+    def steps(self, *, network: bool) -> tuple[Step, ...]:
+        """The steps of a run, with an atlas that has a `network` or not."""
+        skipped = {Step.LEARNED, Step.DENSE} if PRESETS[self.preset].per_subject else set()
+        if not (network and self.learned):
+            skipped.add(Step.LEARNED)
+        return tuple(step for step in Step if step not in skipped)
 
     @property
     def fusion_method(self) -> str:

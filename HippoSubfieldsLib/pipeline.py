@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 
 from .atlas.model import Atlas, Subject
 from .errors import InputError
@@ -20,10 +21,11 @@ from .registration.elastix import RegistrationError
 from .registration.preparation import PreparedScan
 from .registration.second_scan import prepare_scans
 from .results.evidence import gather_evidence
-from .results.labelling import label_scan, map_uncertainty
+from .results.labelling import label_scan
 from .results.quality import judge
 from .results.record import describe_run
 from .results.segmentation import Segmentation, StepResult
+from .results.uncertainty import map_uncertainty
 from .results.volumes import measure_volumes
 from .side_pipeline import SidePipeline
 
@@ -50,7 +52,7 @@ class Pipeline:
 
     @property
     def steps(self) -> tuple[Step, ...]:
-        return self.options.steps
+        return self.options.steps(network=self.atlas.network is not None)
 
     def run(self, until: Step = Step.CONTOURS) -> None:
         for step in self.steps:
@@ -78,17 +80,20 @@ class Pipeline:
         self.run()
         sides, grid = [self.by_side[side] for side in self.sides], self.scan.grid
         labels = label_scan({each.side: each.probabilities[Step.CONTOURS] for each in sides}, self.atlas.table, grid)
-        uncertainty = map_uncertainty([each.probabilities[Step.FUSION] for each in sides], grid)
+        uncertainty = map_uncertainty([each.doubt() for each in sides], grid)
         legend = tuple(self.atlas.table.labels(self.sides))
         volumes = measure_volumes(labels, legend)
         evidence = {
-            each.side: gather_evidence(each.compared, each.warped, each.probabilities, each.evolution, grid)
+            each.side: gather_evidence(
+                each.compared, each.warped, each.probabilities, each.from_atlases, each.evolution, grid
+            )
             for each in sides
         }
         contrasts = {contrast for subject in self.subjects for contrast in subject.contrasts}
         quality = judge(self.scans, evidence, atlas_contrasts=contrasts, sides_asked=len(self.options.sides))
         used = {each.side: each.latest for each in sides}
         record = describe_run(self.scans, self.atlas, self.options, used, evidence, self.seconds)
+        record |= {"steered": list(self.steering), "corrected": False, "quality": asdict(quality)}
         return Segmentation(labels, uncertainty, legend, volumes, quality, record)
 
     def step_result(self, step: Step, side: Side) -> StepResult:
@@ -145,11 +150,20 @@ class Pipeline:
     def _start_side(self, initialization: Initialization, side: Side, box: Grid | None = None) -> SidePipeline:
         points = initialization.label_points(side)
         voi = Voi.cut(
-            self.scans, box or Grid.around(points, spacing=self._spacing, margin=MARGIN_MM, axes=self.prepared.axes)
+            self.scans, box or Grid.around(points, spacing=self._spacing, margin=MARGIN_MM, axes=initialization.axes)
         )
         compared = voi.matching({contrast for subject in self.subjects for contrast in subject.contrasts})
         candidates = initialization.candidates(side, compared.primary)
-        return SidePipeline(side, voi, self.atlas, self.options, {Step.VOI: candidates})
+        return SidePipeline(
+            side,
+            self.scans,
+            initialization.axes,
+            voi,
+            box is not None,
+            self.atlas,
+            self.options,
+            {Step.VOI: candidates},
+        )
 
     @property
     def _spacing(self) -> float:

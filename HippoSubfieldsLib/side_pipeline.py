@@ -11,33 +11,43 @@ from .contours.moments_prior import evolve_with_moments
 from .contours.reliability import evolve_with_reliability
 from .events import Step
 from .fusion.candidates import Candidate, Warped, most_similar, warp_all
+from .fusion.learned import blend, shifted_towards
 from .fusion.local_steps import refine_densely, refine_each, refine_together
 from .fusion.voi import Voi
 from .fusion.voting import fuse, similarity_weights
-from .images.image import Probabilities
+from .images.grid import Grid, affine_from
+from .images.image import Image, Probabilities
 from .images.sides import Side
+from .learning.inference import on_grid, predict
 from .options import PRESETS, Options
+from .registration.preparation import PreparedScan
 from .results.segmentation import StepResult
+from .results.uncertainty import doubt
 
 
 @dataclass
 class SidePipeline:
     side: Side
+    scans: Sequence[PreparedScan]
+    axes: np.ndarray  # the template's, in the scan
     voi: Voi
+    voi_is_users: bool
     atlas: Atlas
     options: Options
-    candidates: dict[Step, list[Candidate]]  # after each registration step
-    probabilities: dict[Step, Probabilities] = field(default_factory=dict)  # after each later one
+    candidates: dict[Step, list[Candidate]]  # after each step that moves them
+    probabilities: dict[Step, Probabilities] = field(default_factory=dict)  # after each step that yields them
     warped: list[Warped] = field(default_factory=list)  # the last candidates
+    from_atlases: Probabilities | None = None  # their fusion, without the network
     evolution: Evolution | None = None
 
     def run(self, step: Step, advance: Callable[[], None]) -> None:
         """Do `step` unless it is done. `advance` is called as each candidate is finished."""
         if step in self.candidates or step in self.probabilities:
             return
-        if step == Step.FUSION:
-            self.warped = self.warped or self._warp(self.latest)
-            self.probabilities[step] = fuse(self.options.fusion_method, self.compared, self.warped)
+        if step == Step.LEARNED:
+            self.probabilities[step] = self._ask_network()
+        elif step == Step.FUSION:
+            self.probabilities[step] = self._fuse()
         elif step == Step.CONTOURS:
             fused = self.probabilities[Step.FUSION]
             self.evolution = self.evolve(fused, self.options.contour_method)
@@ -58,14 +68,22 @@ class SidePipeline:
         return evolve_with_reliability(self.voi, start, self.warped, weights, grey_correction=grey, frozen=frozen)
 
     def result(self, step: Step) -> StepResult:
-        """What a finished step has made of this side. A step that moves no candidate shows the VOI's."""
-        if step in self.probabilities:
-            best = most_similar(self.compared, self.warped)
-            return StepResult(step, self.side, self.compared.primary.image, self.probabilities[step], best)
-        candidates = self.candidates.get(step, self.candidates[Step.VOI])
+        """What a finished step has made of this side. A global step shows the candidates that it started with."""
+        last = step in (Step.FUSION, Step.CONTOURS)
+        candidates = self.latest if last else self.candidates.get(step, self.candidates[Step.VOI])
         warped = self.warped if self.warped and candidates is self.latest else self._warp(candidates)
         best = most_similar(self.compared, warped)
-        return StepResult(step, self.side, self.compared.primary.image, best.probabilities, best)
+        probabilities = self.probabilities.get(step, best.probabilities)
+        evolution = self.evolution if step == Step.CONTOURS else None
+        return StepResult(step, self.side, self.compared.primary.image, probabilities, best, evolution)
+
+    def doubt(self) -> Image:
+        sources = (self.learned, self.from_atlases) if self.learned and self.from_atlases else ()
+        return doubt(self.probabilities[Step.FUSION], sources)
+
+    @property
+    def learned(self) -> Probabilities | None:
+        return self.probabilities.get(Step.LEARNED)
 
     @property
     def latest(self) -> list[Candidate]:
@@ -76,13 +94,29 @@ class SidePipeline:
         """The channels that the atlas has too."""
         return self.voi.matching({contrast for each in self.latest for contrast in each.subject.contrasts})
 
+    def _ask_network(self) -> Probabilities:
+        """Where the network finds the formation well off the candidates, they and the VOI move there."""
+        assert self.atlas.network is not None
+        grid = self.voi.grid
+        found = predict(self.atlas.network, self.scans, self.side, grid, self.axes, count=self.atlas.table.count)
+        if not self.voi_is_users and (shifted := shifted_towards(found, self.latest)):
+            steps = np.rint(grid.indices(found.grid.centre) - grid.indices(grid.centre))
+            self.voi = Voi.cut(self.scans, Grid(grid.size, grid.affine @ affine_from(np.eye(3), steps)))
+            self.candidates[Step.LEARNED] = shifted
+        return on_grid(found, self.voi.grid)
+
     def _register(self, step: Step) -> Iterable[Candidate]:
         if step == Step.DENSE:
-            self.warped = list(refine_densely(self.compared, self.latest, count=self.atlas.table.count))
+            self.warped = list(refine_densely(self.compared, self.latest, self.learned, count=self.atlas.table.count))
             return [each.candidate for each in self.warped]
         preset = PRESETS[self.options.preset]
         refine = refine_each if preset.per_subject else refine_together
         return refine(self.compared, self.latest, parameters=preset.parameters[step])
+
+    def _fuse(self) -> Probabilities:
+        self.warped = self.warped or self._warp(self.latest)
+        self.from_atlases = fused = fuse(self.options.fusion_method, self.compared, self.warped)
+        return blend(self.learned, fused, subjects=len(self.warped)) if self.learned else fused
 
     def _warp(self, candidates: Sequence[Candidate]) -> list[Warped]:
         return list(warp_all(candidates, self.compared, count=self.atlas.table.count))

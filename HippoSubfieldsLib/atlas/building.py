@@ -17,11 +17,12 @@ from ..parallel import map_in_threads, single_threaded_blas
 from ..registration.elastix import RegistrationError
 from ..registration.preparation import is_crop
 from ..registration.template import Template
+from .index import Json, write_index
 from .label_table import LabelTable
 from .linking import link_subjects
 from .manifest import Case
 from .model import Subject
-from .storage import Json, start_atlas, write_index, write_subject
+from .storage import start_atlas, write_subject
 
 Notify = Callable[[str], None]
 

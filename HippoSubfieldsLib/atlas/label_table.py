@@ -39,7 +39,7 @@ class Label:
 
     value: int
     name: str
-    side: Side
+    side: str  # empty for a segment that the user added
     color: str
 
 

@@ -10,10 +10,11 @@ from ..images.image import Image, LabelMap
 from ..images.resampling import finite_floats, shrink, smooth
 from ..images.sampling import sample
 from ..images.sides import SIDES, Side, to_left
+from ..registration.global_steps import register_to_template
 from ..registration.preparation import PreparedScan
 from ..registration.refinement import refine
 from ..registration.second_scan import prepare_scans
-from ..registration.template import OVERVIEW_SPACING, Contrast, Template
+from ..registration.template import Contrast, Template
 from ..registration.transform import Transform
 from .label_table import LabelTable
 from .model import Anatomy, Subject, preview_grid
@@ -32,10 +33,7 @@ def link_subjects(
     prepared, brains = scans[0], {each.contrast: _stripped_brain(each) for each in scans}
     if len(brains) < len(scans):
         raise InputError(f"both its scans look {prepared.contrast}-weighted. Give a T1 and a T2, or one scan.")
-    brain, to_template = prepared.whole_brain(spacing=OVERVIEW_SPACING), prepared.pose
-    overview = template.overview(prepared.contrast, skull=prepared.skull)
-    for parameters in ("global-affine", "global-bspline"):
-        to_template = refine(brain, overview, to_template, parameters=parameters)
+    to_template = register_to_template(prepared, template)
     subjects = []
     for side in (prepared.crop_side,) if prepared.crop_side else SIDES:
         labels = LabelMap(by_side[side], source.grid)

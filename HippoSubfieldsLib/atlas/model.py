@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -69,6 +69,21 @@ class Subject:
 
 
 @dataclass(frozen=True, eq=False)
+class Network:
+    """An atlas's learned prior."""
+
+    load_model: Callable[[], bytes]  # ONNX
+    outputs: tuple[int, ...]  # the label position of each output channel after the background's
+    people: tuple[str, ...]  # whom it was trained on
+    held_out_dice: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def summary(self) -> str:
+        scores = ", ".join(f"{name} {dice:.3f}" for name, dice in self.held_out_dice.items())
+        return f"trained on {len(self.people)} subjects; Dice on held-out subjects: {scores or 'not measured'}"
+
+
+@dataclass(frozen=True, eq=False)
 class Atlas:
     name: str
     credits: tuple[str, ...]
@@ -76,6 +91,7 @@ class Atlas:
     template: Template
     subjects: tuple[Subject, ...]
     grey_matter_only: bool = False  # whether its protocol leaves out white matter, such as alveus and fimbria
+    network: Network | None = None
 
     @property
     def sides(self) -> tuple[Side, ...]:
@@ -87,11 +103,12 @@ class Atlas:
         return tuple(subject for subject in self.subjects if contrasts & set(subject.contrasts)) or self.subjects
 
     def without(self, person: str) -> Atlas:
-        """The atlas less every scan of one person, to be measured on that person."""
+        """The atlas less every scan of one person, and less a network that saw them, to be measured on that person."""
         others = tuple(subject for subject in self.subjects if subject.person != person)
         if not others:
             raise InputError(f"The atlas holds nobody but {person!r}, so it cannot be measured on them. Add subjects.")
-        return replace(self, subjects=others)
+        knows_them = self.network is not None and person in self.network.people
+        return replace(self, subjects=others, network=None if knows_them else self.network)
 
 
 def _in_contrast(load: Callable[[Contrast], Image], held: tuple[Contrast, ...], wanted: Contrast) -> Image:

@@ -1,6 +1,5 @@
 """The atlas folder: atlas.json and NIfTI files at fixed places. docs/formats.md describes it."""
 
-import json
 import re
 from functools import cache
 from pathlib import Path
@@ -9,21 +8,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..files import replacing, write_json
 from ..images.image import Image, LabelMap
 from ..images.io import read_image, read_labels, read_vectors, write_volume
 from ..images.sides import SIDES
 from ..registration.template import CONTRASTS, Template
 from ..registration.transform import Affine, Field, Transform
+from .index import FORMAT, INDEX, VERSION, Json, inside, read_index, require
 from .label_table import MAX_STRUCTURES, LabelTable, Structure
 from .model import Anatomy, Atlas, Subject
-from .tables import read_text
+from .network_file import parse_network
 
-FORMAT, VERSION = "hipposubfields-atlas", 1
-INDEX = "atlas.json"
 STORED_LEVELS = 2000  # intensities of about 0 to 1 are stored as 16-bit integers, which compress well
-
-Json = dict[str, Any]
 
 
 def load_atlas(folder: Path) -> Atlas:
@@ -33,35 +28,16 @@ def load_atlas(folder: Path) -> Atlas:
         subjects = tuple(
             _parse_subject(folder, entry, side, table) for entry in index["subjects"] for side in entry["sides"]
         )
-        _require(len(subjects) > 0, "it lists no subjects")
+        require(len(subjects) > 0, "it lists no subjects")
         credits = tuple(str(line) for line in index["credits"])
         template = _parse_template(folder, index["template"])
-        return Atlas(str(index["name"]), credits, table, template, subjects, bool(index["grey_matter_only"]))
+        network = parse_network(folder, index["network"], table) if index.get("network") else None
+        return Atlas(str(index["name"]), credits, table, template, subjects, bool(index["grey_matter_only"]), network)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{folder / INDEX}: it is damaged ({cause}). Copy or build the atlas again.") from error
-
-
-def read_index(folder: Path) -> Json:
-    path = folder / INDEX
-    if not path.is_file():
-        raise InputError(f"{folder}: there is no {INDEX} here. Give a folder made by `hipposubfields atlas build`.")
-    try:
-        index = json.loads(read_text(_inside(folder, INDEX)))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: it is not valid JSON. Copy or build the atlas again.") from error
-    if not isinstance(index, dict) or index.get("format") != FORMAT:
-        raise InputError(f"{path}: it does not describe a HippoSubfields atlas. Give another folder.")
-    if index.get("version") != VERSION:
-        raise InputError(f"{path}: its format version is {index.get('version')}, not {VERSION}. Update HippoSubfields.")
-    return index
-
-
-def write_index(folder: Path, index: Json) -> None:
-    with replacing(folder / INDEX) as path:
-        write_json(path, index)
 
 
 def start_atlas(
@@ -92,7 +68,7 @@ def start_atlas(
 
 def write_subject(folder: Path, number: int, sides: list[Subject]) -> Json:
     """Write the sides of one scan, and return its entry for the index."""
-    first, home = sides[0], folder / _subject_folder(number)
+    first, home = sides[0], folder / subject_folder(number)
     home.mkdir(parents=True)
     for contrast in first.contrasts:
         _write_intensities(first.brain(contrast), home / f"brain-{contrast}.nii.gz")
@@ -116,15 +92,8 @@ def write_subject(folder: Path, number: int, sides: list[Subject]) -> Json:
     return entry
 
 
-def _subject_folder(number: int) -> str:
+def subject_folder(number: int) -> str:
     return f"subjects/{number:04d}"
-
-
-def _inside(folder: Path, name: str) -> Path:
-    path = folder / name
-    if not path.resolve().is_relative_to(folder.resolve()):
-        raise InputError(f"{path}: it is a link that leads out of the atlas. Replace it with the file itself.")
-    return path
 
 
 def _write_intensities(image: Image, path: Path) -> None:
@@ -132,66 +101,61 @@ def _write_intensities(image: Image, path: Path) -> None:
 
 
 def _read_intensities(folder: Path, name: str) -> Image:
-    image = read_image(_inside(folder, name))
+    image = read_image(inside(folder, name))
     return Image(image.array.astype(np.float32) / STORED_LEVELS, image.grid)
-
-
-def _require(condition: bool, problem: str) -> None:
-    if not condition:
-        raise ValueError(problem)
 
 
 def _numbers(values: object, shape: tuple[int, int], what: str) -> np.ndarray:
     array = np.array(values, dtype=float)
-    _require(array.shape == shape and bool(np.all(np.abs(array) < 1e5)), f"{what} is not {shape[0]} x {shape[1]}")
+    require(array.shape == shape and bool(np.all(np.abs(array) < 1e5)), f"{what} is not {shape[0]} x {shape[1]}")
     return array
 
 
 def _box(values: object, what: str) -> np.ndarray:
     box = _numbers(values, (2, 3), what)
-    _require(bool(np.all(box[0] <= box[1]) and np.all(np.abs(box) < 120)), f"{what} is no box within a head")
+    require(bool(np.all(box[0] <= box[1]) and np.all(np.abs(box) < 120)), f"{what} is no box within a head")
     return box
 
 
 def _parse_table(entries: list[Json]) -> LabelTable:
-    _require(1 <= len(entries) <= MAX_STRUCTURES, f"it must list 1 to {MAX_STRUCTURES} structures")
+    require(1 <= len(entries) <= MAX_STRUCTURES, f"it must list 1 to {MAX_STRUCTURES} structures")
     structures = []
     for entry in entries:
         name, color = entry["name"], entry["color"]
-        _require(isinstance(name, str) and name.isprintable() and name != "", "a name is not plain text")
-        _require(bool(re.fullmatch("#[0-9a-fA-F]{6}", color)), "a colour is not #rrggbb")
+        require(isinstance(name, str) and name.isprintable() and name != "", "a name is not plain text")
+        require(bool(re.fullmatch("#[0-9a-fA-F]{6}", color)), "a colour is not #rrggbb")
         values = {side: int(entry["values"][side]) for side in SIDES}
         sources = {side: tuple(int(value) for value in entry["sources"][side]) for side in SIDES}
         structures.append(Structure(name, color, values, sources))
     table = LabelTable(tuple(structures))
     used = [label.value for label in table.labels()]
-    _require(len(set(used)) == len(used) and 0 < min(used) <= max(used) < 2**24, "label values repeat or are too large")
+    require(len(set(used)) == len(used) and 0 < min(used) <= max(used) < 2**24, "label values repeat or are too large")
     return table
 
 
 def _parse_template(folder: Path, entry: Json) -> Template:
     contrasts = [contrast for contrast in CONTRASTS if contrast in entry["contrasts"]]
     region = _box(entry["region"], "the template's region")
-    _require(len(contrasts) > 0, "the template has no contrast")
+    require(len(contrasts) > 0, "the template has no contrast")
     heads = {contrast: _read_intensities(folder, f"template/{contrast}.nii.gz") for contrast in contrasts}
-    mask = read_labels(_inside(folder, "template/brain-mask.nii.gz"))
-    _require(all(head.grid.matches(mask.grid) for head in heads.values()), "the template's grids differ")
+    mask = read_labels(inside(folder, "template/brain-mask.nii.gz"))
+    require(all(head.grid.matches(mask.grid) for head in heads.values()), "the template's grids differ")
     return Template(heads, LabelMap(mask.array > 0, mask.grid), region)
 
 
 def _parse_subject(folder: Path, entry: Json, side: Any, table: LabelTable) -> Subject:
     contrasts = tuple(contrast for contrast in CONTRASTS if contrast in entry["contrasts"])
-    _require(side in SIDES and len(contrasts) > 0, "a subject's side or contrast is unknown")
-    home, details = _subject_folder(int(entry["number"])), entry["sides"][side]
+    require(side in SIDES and len(contrasts) > 0, "a subject's side or contrast is unknown")
+    home, details = subject_folder(int(entry["number"])), entry["sides"][side]
     affine, spacing = _numbers(details["affine"], (4, 4), "a subject's affine"), float(details["spacing"])
-    _require(0.05 < np.linalg.det(affine) < 20 and 0 < spacing < 20, "a subject's affine or spacing is impossible")
+    require(0.05 < np.linalg.det(affine) < 20 and 0 < spacing < 20, "a subject's affine or spacing is impossible")
 
     def load_anatomy() -> Anatomy:
-        path = _inside(folder, f"{home}/{side}-labels.nii.gz")
+        path = inside(folder, f"{home}/{side}-labels.nii.gz")
         labels = read_labels(path)
         if labels.array.min() < 0 or not 0 < labels.array.max() < table.count:
             raise InputError(f"{path}: its values do not match {INDEX}. Copy or build the atlas again.")
-        link = Transform((Field(read_vectors(_inside(folder, f"{home}/{side}-link.nii.gz"))), Affine(affine)))
+        link = Transform((Field(read_vectors(inside(folder, f"{home}/{side}-link.nii.gz"))), Affine(affine)))
         return Anatomy(
             {each: _read_intensities(folder, f"{home}/{side}-{each}.nii.gz") for each in contrasts}, labels, link
         )

@@ -32,16 +32,23 @@ def make_parser() -> ArgumentParser:
 
     demo = _command(commands, "demo", "segment:demo", "segment an average brain that comes with the starter atlas")
     demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: a new hipposubfields-demo folder")
-    demo.set_defaults(second=None)
+    demo.set_defaults(second=None, split_ca=False)
     _add_output_options(demo)
 
-    _add_atlas_commands(commands.add_parser("atlas", help="build, describe or fetch an atlas"))
+    tissues = _command(commands, "tissues", "tissues:classify", "classify the brain into CSF, grey and white matter")
+    tissues.add_argument("scan", type=Path, metavar="SCAN")
+    tissues.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    tissues.add_argument("--method", choices=["hmrf"], default="hmrf", help="default: hmrf")
+    tissues.add_argument("--atlas", type=Path, metavar="DIR", help="whose template finds the brain")
+    tissues.add_argument("--overwrite", action="store_true", help="replace a tissue map that the folder holds")
+
+    _add_atlas_commands(commands.add_parser("atlas", help="build, extend, train, describe or fetch an atlas"))
     _add_evaluate_commands(commands.add_parser("evaluate", help="measure accuracy against reference labels"))
     return parser
 
 
 def options_from(arguments: Namespace) -> Options:
-    return Options(**{name: getattr(arguments, name) for name in CHOICES})
+    return Options(**{name: getattr(arguments, name) for name in (*CHOICES, "learned")})
 
 
 def _command(commands: _SubParsersAction, name: str, function: str, summary: str) -> ArgumentParser:
@@ -56,6 +63,8 @@ def _add_method_options(parser: ArgumentParser, *, atlas_help: str = "default: t
     parser.add_argument("--preset", choices=CHOICES["preset"], default="default", help="default: default")
     parser.add_argument("--fusion", choices=CHOICES["fusion"], help="default: the preset's")
     parser.add_argument("--contour", choices=CHOICES["contour"], help="default: the preset's")
+    parser.add_argument("--no-learned", dest="learned", action="store_false", help="leave out the atlas's network")
+    parser.add_argument("--split-ca", action="store_true", help="starter atlas: CA1, CA2-3 and strata in place of CA")
 
 
 def _add_output_options(parser: ArgumentParser) -> None:
@@ -73,6 +82,19 @@ def _add_atlas_commands(parser: ArgumentParser) -> None:
     build.add_argument("--name", help="default: the folder's name")
     build.add_argument("--credit", metavar="TEXT", help="who labelled the scans, and on what terms")
     build.add_argument("--grey-matter-only", action="store_true", help="the labels leave out alveus and fimbria")
+
+    add = _command(commands, "add", "atlas:add", "store a corrected result as a new subject")
+    add.add_argument("atlas", type=Path, metavar="DIR", help="an atlas, or a new folder")
+    add.add_argument("scan", type=Path, metavar="SCAN")
+    add.add_argument("labels", type=Path, metavar="LABELS", help="with the values of this atlas's results")
+    add.add_argument("--id", required=True, help="a pseudonym for this scan")
+    add.add_argument("--subject", help="a pseudonym for the person; default: the id")
+    add.add_argument("--second", type=Path, metavar="SCAN", help="a scan in the other contrast")
+    add.add_argument("--start-from", type=Path, metavar="DIR", help="what a new folder copies; default: the starter")
+
+    train = _command(commands, "train", "atlas:train", "train a network on an atlas's subjects")
+    train.add_argument("atlas", type=Path, metavar="DIR")
+    train.add_argument("--minutes", type=float, default=10, metavar="N", help="the time budget; default: 10")
 
     info = _command(commands, "info", "atlas:info", "describe an atlas")
     info.add_argument("atlas", type=Path, nargs="?", metavar="DIR", help="default: the starter atlas")

@@ -1,6 +1,6 @@
 from argparse import Namespace
 
-from ..api import build_atlas, open_atlas
+from ..api import add_to_atlas, build_atlas, open_atlas, train_atlas
 from ..atlas.model import Atlas
 from ..atlas.starter import fetch_starter
 from .printing import notify, print_table
@@ -10,6 +10,15 @@ def build(arguments: Namespace) -> None:
     details = {"name": arguments.name, "credit": arguments.credit, "grey_matter_only": arguments.grey_matter_only}
     _describe(build_atlas(arguments.manifest, arguments.labels, arguments.output, **details, notify=notify))
     print(f"Written to {arguments.output}")
+
+
+def add(arguments: Namespace) -> None:
+    details = {name: getattr(arguments, name) for name in ("id", "subject", "second", "start_from")}
+    _describe(add_to_atlas(arguments.atlas, arguments.scan, arguments.labels, **details, notify=notify))
+
+
+def train(arguments: Namespace) -> None:
+    _describe(train_atlas(arguments.atlas, minutes=arguments.minutes, notify=notify))
 
 
 def info(arguments: Namespace) -> None:
@@ -30,5 +39,6 @@ def _describe(atlas: Atlas) -> None:
     print(f"Hippocampi: {len(subjects)} ({' and '.join(atlas.sides)}; mirrored, each serves both sides)")
     rows = [[each.name, str(each.values["left"]), str(each.values["right"])] for each in atlas.table.structures]
     print_table(["Structure", "left value", "right value"], rows)
+    print(f"Network: {atlas.network.summary if atlas.network else 'none'}")
     for line in atlas.credits:
         print(line)

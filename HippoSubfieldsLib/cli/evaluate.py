@@ -8,8 +8,9 @@ from ..api import build_atlas, open_atlas
 from ..atlas.label_table import read_label_table
 from ..atlas.manifest import read_manifest
 from ..atlas.model import Atlas
-from ..errors import InputError
+from ..errors import InputError, about
 from ..evaluation import Score, compare_label_maps, evaluate_cases, mean_agreement
+from ..events import Step
 from ..files import replacing, write_table
 from ..images.io import read_labels
 from ..results.metrics import Agreement
@@ -22,16 +23,14 @@ FIGURES = [field.name for field in fields(Agreement)]
 def pair(arguments: Namespace) -> None:
     found, reference = read_labels(arguments.found), read_labels(arguments.reference)
     table = read_label_table(arguments.labels) if arguments.labels else None
-    try:
+    with about(f"{arguments.found} and {arguments.reference}"):
         scores = compare_label_maps(found, reference, table)
-    except InputError as error:
-        raise InputError(f"{arguments.found} and {arguments.reference}: {error}") from error
     _print_figures(scores)
     _write(scores, arguments.output)
 
 
 def against_manifest(arguments: Namespace) -> None:
-    _evaluate(open_atlas(arguments.atlas, notify=notify), arguments)
+    _evaluate(open_atlas(arguments.atlas, split_ca=arguments.split_ca, notify=notify), arguments)
 
 
 def leave_one_out(arguments: Namespace) -> None:
@@ -46,6 +45,8 @@ def _evaluate(atlas: Atlas, arguments: Namespace) -> None:
     cases = read_manifest(arguments.manifest)
     table = read_label_table(arguments.labels) if arguments.labels else atlas.table
     scores: list[Score] = []
+    if arguments.learned and atlas.network and {case.subject for case in cases} & set(atlas.network.people):
+        notify("The atlas's network is left out for the subjects that it was trained on.")
     for number, found in enumerate(evaluate_cases(atlas, cases, table, options_from(arguments))):
         scores += found
         notify(f"Measured {cases[number].id} ({number + 1} of {len(cases)})")
@@ -53,13 +54,14 @@ def _evaluate(atlas: Atlas, arguments: Namespace) -> None:
         raise InputError(f"{arguments.manifest}: its label maps hold none of the table's values. Give --labels.")
     print_steps(scores)
     print("\nFinal labels")
-    _print_figures([score for score in scores if score.step == scores[-1].step])
+    _print_figures([score for score in scores if score.step == Step.CONTOURS])
     _write(scores, arguments.output)
 
 
 def print_steps(scores: Sequence[Score]) -> None:
     """Mean Dice after each step, for each side and both."""
-    steps, sides = (list(dict.fromkeys(getattr(score, key) for score in scores)) for key in ("step", "side"))
+    steps = [str(step) for step in Step if any(score.step == step for score in scores)]
+    sides = sorted({score.side for score in scores})
     for chosen in [[side] for side in sides] + ([sides] if len(sides) > 1 else []):
         here = [score for score in scores if score.side in chosen]
         rows = [

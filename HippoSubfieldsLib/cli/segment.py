@@ -3,7 +3,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..api import open_atlas, segment
-from ..atlas.starter import DEMO_SCAN, fetch_starter
+from ..atlas.starter import fetch_starter
+from ..atlas.starter_cache import DEMO_SCAN
 from ..options import Options
 from ..results.segmentation import Segmentation
 from .arguments import options_from
@@ -24,7 +25,7 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
     result = segment(
         scan,
         output,
-        atlas=open_atlas(atlas, notify=notify),
+        atlas=open_atlas(atlas, split_ca=arguments.split_ca, notify=notify),
         second=arguments.second,
         options=options,
         keep_steps=arguments.keep_steps,

@@ -22,9 +22,9 @@ LEAST_SPREAD, FALLBACK_SPREAD = 0.03, 0.15
 
 @dataclass(frozen=True)
 class MomentsSettings:
-    prior: float = 0.01
-    intensity: float = 1.0
-    area: float = 0.2
+    prior: float = 0.05
+    intensity: float = 0.6
+    area: float = 0.25
     width: float = 0.5
 
 

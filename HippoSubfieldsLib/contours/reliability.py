@@ -76,7 +76,7 @@ def reliability_terms(
     """Equation 11, as energies. Intensities count in standard deviations of the formation, so T1 and T2 are alike."""
     strong, weak, missing = blend.T
     shares = band.gather(band.start.array).astype(float)
-    formation, structures = 1 - shares[:, 0], np.arange(shares.shape[1]) > 0
+    formation, structures = shares[:, 1:].sum(axis=1), np.arange(shares.shape[1]) > 0
     regional = weak + settings.floor * strong
     terms: list[Term] = []
     stopping = np.zeros(len(shares))

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..atlas.model import Subject
 from ..errors import InputError
+from ..images.grid import nearest_orthogonal
 from ..images.image import Image, LabelMap
 from ..images.sides import MIRROR, Side
 from ..parallel import map_in_threads
+from ..registration.global_steps import refine_globally
 from ..registration.moments import register_by_moments
 from ..registration.preparation import WHOLE_BRAIN, PreparedScan
 from ..registration.refinement import Fixed, refine
-from ..registration.template import OVERVIEW_SPACING, Template
+from ..registration.template import Template
 from ..registration.transform import Transform
 from .candidates import Candidate
 from .selection import select_candidates
@@ -30,9 +32,13 @@ class ThroughTemplate:
     to_template: Transform
 
     def refined(self, parameters: str) -> "ThroughTemplate":
-        brain = self.prepared.whole_brain(spacing=OVERVIEW_SPACING)
-        moving = self.template.overview(self.prepared.contrast, skull=self.prepared.skull)
-        return replace(self, to_template=refine(brain, moving, self.to_template, parameters=parameters))
+        return replace(
+            self, to_template=refine_globally(self.prepared, self.template, self.to_template, parameters=parameters)
+        )
+
+    @property
+    def axes(self) -> np.ndarray:
+        return nearest_orthogonal(np.linalg.inv(self.to_template.matrix)[:3, :3])
 
     def label_points(self, side: Side) -> np.ndarray:
         """Points of the scan whose box holds nearly every subject's labels."""
@@ -76,6 +82,10 @@ class PerSubject:
             for side, candidates in self.by_side.items()
         }
         return PerSubject(self.prepared, by_side)
+
+    @property
+    def axes(self) -> np.ndarray:
+        return self.prepared.axes
 
     def label_points(self, side: Side) -> np.ndarray:
         return np.vstack([candidate.label_points() for candidate in self.by_side[side]])

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..images.filters import blur
 from ..images.grid import apply_affine
-from ..images.image import Image
+from ..images.image import Image, Probabilities
 from ..images.sampling import sample
 from ..parallel import map_in_threads
 from ..registration.dense import DenseRefinement
@@ -41,14 +42,24 @@ def refine_together(voi: Voi, candidates: Sequence[Candidate], *, parameters: st
     return [Candidate(each.subject, correction.then(each.transform)) for each in candidates]
 
 
-def refine_densely(voi: Voi, candidates: Sequence[Candidate], *, count: int) -> Iterator[Warped]:
-    """Each candidate's whole chain becomes one displacement field on the VOI's grid and one affine transform."""
-    points, refinement = voi.grid.points(), DenseRefinement(voi.channels)
+def refine_densely(
+    voi: Voi, candidates: Sequence[Candidate], learned: Probabilities | None, *, count: int
+) -> Iterator[Warped]:
+    """Each candidate's whole chain becomes one displacement field on the VOI's grid and one affine transform.
+
+    The network's outline, if there is one, is one more image to match: with the candidate's own outline.
+    """
+    guides = [replace(voi.primary, image=_outline(learned))] if learned else []
+    points, refinement = voi.grid.points(), DenseRefinement([*voi.channels, *guides])
     mappings = map_together([candidate.transform for candidate in candidates], points)
 
     def run(number: int) -> Warped:
         candidate, mapped = candidates[number], mappings[number]()
-        correction = refinement(images_at(candidate, mapped, voi))
+        if guides:
+            start = warp_at(candidate, mapped, voi, count=count)
+            correction = refinement([*start.images, _outline(start.probabilities)])
+        else:
+            correction = refinement(images_at(candidate, mapped, voi))
         matrix = candidate.transform.matrix
         before = Image((apply_affine(np.linalg.inv(matrix), mapped) - points).astype(np.float32), voi.grid)
         step = sample(correction, points)
@@ -57,3 +68,8 @@ def refine_densely(voi: Voi, candidates: Sequence[Candidate], *, count: int) -> 
         return warp_at(refined, apply_affine(matrix, points + field.array), voi, count=count)
 
     return map_in_threads(run, range(len(candidates)))
+
+
+def _outline(probabilities: Probabilities) -> Image:
+    """Faint, so that local standardising does not blow up its tails."""
+    return Image(0.15 * blur(probabilities.foreground, 0.7), probabilities.grid)

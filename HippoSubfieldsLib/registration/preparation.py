@@ -1,6 +1,7 @@
 """From a raw scan to one whose contrast, brain, bias and rough pose are known."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,6 +46,10 @@ class PreparedScan:
         """The corrected scan on `grid`."""
         covered = LabelMap(self.scan.grid.contains(grid.points()), grid)
         return Fixed(self.correction.apply(resample_sharply(self.scan, grid)), covered, self.contrast)
+
+    @cached_property
+    def overview(self) -> Fixed:
+        return self.whole_brain(spacing=OVERVIEW_SPACING)
 
     def whole_brain(self, *, spacing: float) -> Fixed:
         """The corrected brain and its rim, for the global steps."""

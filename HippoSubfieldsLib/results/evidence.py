@@ -19,6 +19,7 @@ from .metrics import dice
 class SideEvidence:
     similarity: float  # of the best atlas subject to the scan
     agreement: float  # the mean Dice of the candidates with the result
+    network_agreement: float | None  # the Dice of the network with the atlases
     coverage: float  # the share of the labels, and their rim, that the scan holds
     cut_by_voi: bool
     volume_mm3: float
@@ -30,6 +31,7 @@ def gather_evidence(
     voi: Voi,
     warped: Sequence[Warped],
     probabilities: Mapping[Step, Probabilities],
+    from_atlases: Probabilities | None,
     evolution: Evolution | None,
     scan_grid: Grid,
 ) -> SideEvidence:
@@ -41,6 +43,7 @@ def gather_evidence(
         agreement=round(
             float(np.nan_to_num(np.mean([dice(found, w.probabilities.foreground > 0.5) for w in warped]))), 3
         ),
+        network_agreement=_overlap(probabilities.get(Step.LEARNED), from_atlases),
         coverage=round(float(scan_grid.contains(rimmed).mean()), 3) if len(rimmed) else 0.0,
         cut_by_voi=bool(found.sum() - found[1:-1, 1:-1, 1:-1].sum() > 0.002 * found.sum()),
         volume_mm3=round(float(found.sum() * voi.grid.voxel_volume), 1),
@@ -49,3 +52,9 @@ def gather_evidence(
         ),
         converged=evolution is None or evolution.converged,
     )
+
+
+def _overlap(first: Probabilities | None, second: Probabilities | None) -> float | None:
+    if first is None or second is None:
+        return None
+    return round(float(np.nan_to_num(dice(first.foreground > 0.5, second.foreground > 0.5))), 3)

@@ -1,12 +1,12 @@
 """From each side's probabilities to one label map on the scan's grid."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from ..atlas.label_table import LabelTable
 from ..images.grid import Grid
-from ..images.image import Image, LabelMap, Probabilities
+from ..images.image import LabelMap, Probabilities
 from ..images.sampling import sample
 from ..images.sides import Side
 
@@ -25,15 +25,3 @@ def label_scan(sides: Mapping[Side, Probabilities], table: LabelTable, grid: Gri
         found = (positions > 0) & probabilities.grid.contains(points)
         labels[window][found] = table.values(side)[positions[found]]
     return LabelMap(labels, grid)
-
-
-def map_uncertainty(sides: Sequence[Probabilities], grid: Grid) -> Image:
-    """In percent: 0 where one label has every vote, 100 where the likeliest has no more than half."""
-    percent = np.zeros(grid.shape, dtype=np.uint8)
-    for probabilities in sides:
-        doubt = np.minimum(200 * (1 - np.maximum.reduce(list(np.moveaxis(probabilities.array, -1, 0)))), 100)
-        if (doubtful := doubt >= 1).any():
-            window = grid.window_around(probabilities.grid.points_where(doubtful))
-            values = sample(Image(doubt, probabilities.grid), grid.cropped(window).points(), outside=0)
-            percent[window] = np.maximum(percent[window], np.rint(values))
-    return Image(percent, grid)

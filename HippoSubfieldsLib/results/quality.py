@@ -60,6 +60,11 @@ def _side_findings(side: Side, evidence: SideEvidence) -> list[Finding]:
         findings.append(
             (verdict, f"The atlas fits the {side} side poorly. Check that the labels lie on the hippocampus.")
         )
+    if evidence.network_agreement is not None and evidence.network_agreement < 0.75:
+        verdict = "fail" if evidence.network_agreement < 0.5 else "review"
+        findings.append(
+            (verdict, f"The network and the atlas disagree on the {side} side. Check its uncertain regions.")
+        )
     if evidence.coverage < 0.97:
         verdict = "fail" if evidence.coverage < 0.7 else "review"
         findings.append((verdict, f"The edge of the scan cuts the {side} side, so its volumes are too low."))

@@ -34,7 +34,12 @@ def describe_run(
         "versions": {"hipposubfields": __version__, "python": platform.python_version(), **libraries},
         "elastix_binding": binding(),
         "options": asdict(options) | {"fusion": options.fusion_method, "contour": options.contour_method},
-        "atlas": {"name": atlas.name, "hippocampi": len(atlas.subjects), "credits": list(atlas.credits)},
+        "atlas": {
+            "name": atlas.name,
+            "hippocampi": len(atlas.subjects),
+            "network": Step.LEARNED in seconds,
+            "credits": list(atlas.credits),
+        },
         "scans": [
             {
                 "size": list(prepared.scan.grid.size),

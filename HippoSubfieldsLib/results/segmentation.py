@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..atlas.label_table import Label
+from ..contours.level_set import Evolution
 from ..events import Step
 from ..fusion.candidates import Warped
 from ..images.image import Image, LabelMap, Probabilities
@@ -21,6 +22,7 @@ class StepResult:
     scan: Image
     probabilities: Probabilities
     best: Warped  # the atlas subject most like the scan; a registration step's labels are this one's
+    evolution: Evolution | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,4 +32,4 @@ class Segmentation:
     legend: tuple[Label, ...]
     volumes: tuple[StructureVolume, ...]
     quality: Quality
-    record: dict[str, Any]  # how it was made, for run.json
+    record: dict[str, Any]  # the content of run.json

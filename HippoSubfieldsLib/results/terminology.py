@@ -17,7 +17,7 @@ def _terminology() -> dict[str, Any]:
 
 
 def segment_name(label: Label) -> str:
-    return f"{label.name} {label.side}"
+    return f"{label.name} {label.side}".strip()
 
 
 def segment_id(label: Label) -> str:
@@ -30,8 +30,9 @@ def terminology_entry(label: Label) -> str:
     category = terminology["SegmentationCodes"]["Category"][0]
     types = {each["3dSlicerLabel"].casefold(): each for each in category["Type"]}
     kind = types.get(label.name.casefold(), types[UNLISTED.casefold()])
-    side = next(each for each in kind["Modifier"] if each["CodeMeaning"].lower() == label.side)
-    codes = [f"{c['CodingSchemeDesignator']}^{c['CodeValue']}^{c['CodeMeaning']}" for c in (category, kind, side)]
+    side: dict[str, str] = next((each for each in kind["Modifier"] if each["CodeMeaning"].lower() == label.side), {})
+    keys = ("CodingSchemeDesignator", "CodeValue", "CodeMeaning")
+    codes = ["^".join(code.get(key, "") for key in keys) for code in (category, kind, side)]
     context = terminology["SegmentationCategoryTypeContextName"]
     return "~".join([context, *codes, "Anatomic codes - DICOM master list", "^^", "^^"])
 

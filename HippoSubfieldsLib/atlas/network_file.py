@@ -1,0 +1,57 @@
+"""An atlas's network on disk."""
+
+import hashlib
+import re
+from functools import cache
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import replacing
+from .index import Json, inside, read_index, require, write_index
+from .label_table import LabelTable
+from .model import Network
+
+MAX_MODEL_BYTES = 50_000_000
+
+
+def write_network(folder: Path, network: Network, table: LabelTable) -> None:
+    """The file is named by its checksum, so that the index switches to a new one in a single rename."""
+    model, index = network.load_model(), read_index(folder)
+    checksum = hashlib.sha256(model).hexdigest()
+    with replacing(folder / _file_name(checksum)) as path:
+        path.write_bytes(model)
+    index["network"] = {
+        "sha256": checksum,
+        "outputs": [table.structures[position - 1].name for position in network.outputs],
+        "subjects": list(network.people),
+        "held_out_dice": network.held_out_dice,
+    }
+    write_index(folder, index)
+    for path in folder.glob("network-*.onnx"):
+        if path.name != _file_name(checksum):
+            path.unlink()
+
+
+def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
+    names, checksum = [structure.name for structure in table.structures], entry["sha256"]
+    require(bool(re.fullmatch("[0-9a-f]{64}", checksum)), "the network's checksum is malformed")
+    require(set(entry["outputs"]) <= set(names), "the network names a structure that the atlas lacks")
+
+    @cache
+    def load_model() -> bytes:
+        path = inside(folder, _file_name(checksum))
+        model = path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_MODEL_BYTES else b""
+        if hashlib.sha256(model).hexdigest() != checksum:
+            raise InputError(f"{path}: it is missing or damaged. Copy the atlas or train it again.")
+        return model
+
+    return Network(
+        load_model,
+        outputs=tuple(names.index(name) + 1 for name in entry["outputs"]),
+        people=tuple(str(person) for person in entry["subjects"]),
+        held_out_dice={str(name): float(value) for name, value in dict(entry["held_out_dice"]).items()},
+    )
+
+
+def _file_name(checksum: str) -> str:
+    return f"network-{checksum[:12]}.onnx"

@@ -1,0 +1,61 @@
+"""Model-labelled subfields: expert shapes from other brains, fitted into a subject's own hippocampal outline."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from ...images.filters import blur
+from ...images.grid import Grid, affine_from
+from ...images.image import Image, LabelMap
+from ...images.io import read_labels
+from ...images.sampling import sample, sample_fractions
+from ...images.sides import MIRROR
+from ...registration.dense import DenseRefinement, DenseSettings
+from ...registration.moments import pose_of
+from ...registration.refinement import Fixed
+from ...registration.transform import Transform
+
+SUBFIELDS = ("CA1", "CA2-3", "Strata", "DG", "Sub")
+WINTERBURN_RIGHT = (1, 5, 6, 4, 2)  # the left adds 100
+FITTING = DenseSettings(levels=((2.0, 30), (1.0, 15)), window=6, update_smoothing=2, field_smoothing=1, noise=0.3)
+
+
+def read_shapes(folder: Path) -> list[LabelMap]:
+    """Every Winterburn hippocampus as a left one, with values 1 to 5 for SUBFIELDS."""
+    shapes = []
+    for path in sorted(folder.glob("brain*.nii.gz")):
+        source = read_labels(path)
+        sides = []
+        for offset in (0, 100):
+            positions = sum((source.array == value + offset) * n for n, value in enumerate(WINTERBURN_RIGHT, start=1))
+            shape = LabelMap(np.asarray(positions, dtype=np.uint8), source.grid)
+            sides.append(shape.cropped(shape.grid.window_around(shape.labelled_points(), margin=3)))
+        right, left = sorted(sides, key=lambda shape: shape.grid.centre[0])
+        shapes += [left, right.moved(MIRROR)]
+    return shapes
+
+
+def fit_subfields(outline: LabelMap, shape: LabelMap) -> LabelMap:
+    """A subfield, 0 to 4, for every voxel of a 0.5 mm grid around a left `outline`; the nearest one outside it."""
+    points = outline.labelled_points()
+    coarse, fine = (Grid.around(points, spacing=spacing, margin=margin) for spacing, margin in ((1.0, 6), (0.5, 2)))
+    mask = LabelMap(shape.array > 0, shape.grid)
+    start = Transform.affine(_frame(mask) @ np.linalg.inv(_frame(outline)))
+    fixed, moving = (
+        Image(blur(sample(each, to(coarse.points()), outside=0), 0.8), coarse)
+        for each, to in ((outline, Transform()), (mask, start))
+    )
+    everywhere = LabelMap(np.ones(coarse.shape, dtype=bool), coarse)
+    field = DenseRefinement([Fixed(fixed, everywhere, "T1")], FITTING)([moving])
+    shares = sample_fractions(shape, start(fine.points() + sample(field, fine.points())), count=len(SUBFIELDS) + 1)
+    nearest = ndimage.distance_transform_edt(shares[..., 0] > 0.5, return_distances=False, return_indices=True)
+    return LabelMap(shares[..., 1:].argmax(axis=-1).astype(np.uint8)[tuple(nearest)], fine)
+
+
+def _frame(mask: LabelMap) -> np.ndarray:
+    """From the unit ball to the mask's ellipsoid: its long axis pointing back, its middle one outwards."""
+    pose = pose_of(mask)
+    variances, axes = np.linalg.eigh(pose.covariance)
+    long, middle = axes[:, 2] * np.sign(axes[1, 2]), axes[:, 1] * np.sign(axes[0, 1])
+    return affine_from(np.stack([np.cross(middle, long), middle, long], axis=1) * np.sqrt(variances), pose.centroid)

@@ -1,0 +1,32 @@
+"""The steps/ folder of a result."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from ..atlas.label_table import LabelTable
+from ..images.grid import Grid
+from ..images.image import LabelMap
+from ..images.io import write_volume
+from ..registration.transform_files import write_transform
+from .labelling import label_scan
+from .segmentation import StepResult
+
+
+def write_step(sides: Sequence[StepResult], table: LabelTable, grid: Grid, folder: Path) -> None:
+    folder = folder / "steps" / sides[0].step
+    folder.mkdir(parents=True)
+    write_volume(label_scan({each.side: each.probabilities for each in sides}, table, grid), folder / "labels.nii.gz")
+    for each in sides:
+        values, candidate = table.values(each.side), each.best.candidate
+        found, source = each.probabilities.labels(), candidate.subject.anatomy.labels
+        volumes = {
+            "labels": LabelMap(values[found.array], found.grid),
+            "atlas-labels": LabelMap(values[source.array], source.grid),
+            "voi": each.scan,
+            "atlas": each.best.images[0],
+            "reliability": each.evolution.reliability if each.evolution else None,
+        }
+        for name, volume in volumes.items():
+            if volume is not None:
+                write_volume(volume, folder / f"{each.side}-{name}.nii.gz")
+        write_transform(candidate.transform, folder / f"{each.side}-transform.h5")

@@ -1,0 +1,45 @@
+"""Where the labels are least sure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..images.filters import blur
+from ..images.grid import Grid
+from ..images.image import Image, Probabilities
+from ..images.sampling import sample
+
+
+def doubt(fused: Probabilities, sources: Sequence[Probabilities] = ()) -> Image:
+    """0 where one label has every vote, 1 where the likeliest has no more than half.
+
+    Given the network's and the atlases' own probabilities as `sources`, it is at least their disagreement.
+    """
+    values = np.minimum(2 * (1 - np.maximum.reduce(list(np.moveaxis(fused.array, -1, 0)))), 1)
+    if sources:
+        difference = np.abs(sources[0].array - sources[1].array)
+        values = np.maximum(values, difference @ np.full(difference.shape[-1], 0.5, dtype=np.float32))
+    return Image(np.clip(values, 0, 1), fused.grid)
+
+
+def map_uncertainty(sides: Sequence[Image], grid: Grid) -> Image:
+    """Each side's doubt on the scan's grid, in percent."""
+    percent = np.zeros(grid.shape, dtype=np.uint8)
+    for side in sides:
+        if (doubtful := side.array >= 0.01).any():
+            window = grid.window_around(side.grid.points_where(doubtful))
+            values = sample(side, grid.cropped(window).points(), outside=0)
+            percent[window] = np.maximum(percent[window], np.rint(100 * values))
+    return Image(percent, grid)
+
+
+def uncertain_places(sides: Sequence[Image], *, each: int = 5, apart: float = 10.0) -> list[np.ndarray]:
+    """The centres of the most doubtful regions, worst first. Smoothing passes over the thin rim of every border."""
+    places: list[tuple[float, np.ndarray]] = []
+    for side in sides:
+        level, points = blur(side.array, 1.5 / float(side.grid.spacing.min())), side.grid.points()
+        for _ in range(each):
+            if level.max() > 0.1:
+                places.append((float(level.max()), points[np.unravel_index(level.argmax(), level.shape)]))
+                level[np.linalg.norm(points - places[-1][1], axis=-1) < apart] = 0
+    return [point for _, point in sorted(places, key=lambda place: -place[0])]

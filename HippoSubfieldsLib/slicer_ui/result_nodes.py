@@ -1,0 +1,96 @@
+"""A run's final labels, the user's corrections to them, and their volumes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import slicer
+import vtk
+
+from ..atlas.label_table import Label
+from ..errors import InputError
+from ..images.image import LabelMap
+from ..results.volumes import asymmetry_percent
+from ..worker.messages import Message
+from .run import Run
+from .segments import current_legend, read_segments, segment_volumes, write_segments
+
+VOLUME_COLUMNS = ("Structure", "Left (mm3)", "Right (mm3)", "Asymmetry (%)")
+
+
+@dataclass(frozen=True, eq=False)
+class Corrected:
+    labels: LabelMap
+    legend: list[Label]
+    edited: np.ndarray  # every voxel that the user has changed
+
+
+def read_corrected(run: Run) -> Corrected:
+    if run.segmentation is None:
+        raise InputError("There is no result yet. Press Segment first.")
+    legend = current_legend(run.segmentation, run.legend)
+    array = read_segments(run.segmentation, run.scan, legend)
+    automatic, earlier = (slicer.util.arrayFromVolume(run.node(role)) for role in ("automatic", "edited"))
+    edited = (array != automatic) | (earlier > 0)
+    return Corrected(LabelMap(array, run.frame.grid(run.scan)), list(legend.values()), edited)
+
+
+def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
+    """Corrected labels are never replaced: they are set aside, and the edits on a side not `steered` carry over."""
+    labels, legend = result["labels"], [Label(*row) for row in result["legend"]]
+    array, kept = labels.array, np.zeros(labels.array.shape, dtype=bool)
+    if run.segmentation is not None and (old := read_corrected(run)).edited.any():
+        same = [0, *(label.value for label in legend if label.side not in steered)]
+        before = slicer.util.arrayFromVolume(run.node("automatic"))
+        kept = old.edited & np.isin(old.labels.array, same) & np.isin(before, same) & np.isin(array, same)
+        array = np.where(kept, old.labels.array, array)
+        run.segmentation.SetName(slicer.mrmlScene.GenerateUniqueName(f"{run.name} earlier corrections"))
+        run.segmentation.SetDisplayVisibility(False)
+        run.refer("segmentation", None)
+    run.update(legend=result["legend"], record=result["record"], uncertain_places=result["uncertain_places"])
+    run.ensure("segmentation", "vtkMRMLSegmentationNode", f"{run.name} labels")
+    run.frame.fill(run.ensure("uncertainty", "vtkMRMLScalarVolumeNode", "Uncertainty"), result["uncertainty"])
+    store_labels(run, LabelMap(array, labels.grid), kept)
+
+
+def store_labels(run: Run, labels: LabelMap, edited: np.ndarray) -> None:
+    """Show `labels`, and remember them: whatever differs from them later is the user's."""
+    write_segments(run.segmentation, run.scan, labels.array, run.legend)
+    for role, array in (("automatic", labels.array), ("edited", edited.astype(np.uint8))):
+        node = run.ensure(role, "vtkMRMLLabelMapVolumeNode", f"{run.name} {role}", hidden=True)
+        run.frame.fill(node, LabelMap(array, labels.grid))
+    update_volume_table(run)
+
+
+def store_refined(run: Run, refined: LabelMap) -> None:
+    """Strokes made while the contours were evolving count as edits too."""
+    now = read_corrected(run)
+    store_labels(run, LabelMap(np.where(now.edited, now.labels.array, refined.array), refined.grid), now.edited)
+
+
+def volume_rows(run: Run) -> list[tuple[str, ...]]:
+    """As VOLUME_COLUMNS, in text. A side that was not segmented is blank."""
+    if run.segmentation is None:
+        return []
+    scale, sizes = abs(np.linalg.det(run.frame.to_engine)), segment_volumes(run.segmentation)
+    volumes: dict[str, dict[str, float]] = {label.name: {} for label in run.legend}
+    for each, label in current_legend(run.segmentation, run.legend).items():
+        if label.side:
+            volumes[label.name][label.side] = scale * sizes[each]
+    rows: list[tuple[str, ...]] = []
+    for name, sides in volumes.items():
+        left, right = (f"{sides[side]:.0f}" if side in sides else "" for side in ("left", "right"))
+        rows.append((name, left, right, f"{asymmetry_percent(**sides):+.1f}" if len(sides) == 2 else ""))
+    return rows
+
+
+def update_volume_table(run: Run) -> None:
+    rows, table = volume_rows(run), run.ensure("volumes", "vtkMRMLTableNode", f"{run.name} volumes")
+    with slicer.util.NodeModify(table):
+        table.RemoveAllColumns()
+        for number, title in enumerate(VOLUME_COLUMNS):
+            column = vtk.vtkStringArray()
+            column.SetName(title)
+            for row in rows:
+                column.InsertNextValue(row[number])
+            table.AddColumn(column)
+        table.SetLocked(True)

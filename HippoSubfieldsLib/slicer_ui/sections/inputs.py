@@ -1,0 +1,65 @@
+from typing import Any
+
+import qt
+
+from ...options import CHOICES, Options
+from .. import desktop
+from ..logic import Logic
+from ..widgets import PathField, choice, set_choice
+from .section import Section
+
+
+class InputSection(Section):
+    def __init__(self, logic: Logic) -> None:
+        super().__init__(logic, "1. Input")
+        self.scan, self.second = desktop.volume_selector(optional=False), desktop.volume_selector(optional=True)
+        self.side = choice([("Both", "both"), ("Left", "left"), ("Right", "right")])
+        self.atlas = PathField("Starter atlas (non-commercial use)", folder=True)
+        self.preset = choice([("Default", "default"), ("Fast", "fast"), ("Thesis (minutes)", "thesis")])
+        self.fusion, self.contour = (
+            choice([("As the preset", ""), *((name.capitalize(), name) for name in CHOICES[option])])
+            for option in ("fusion", "contour")
+        )
+        self.learned = qt.QCheckBox("Use the atlas's learned prior")
+        self.split_ca = qt.QCheckBox("Split CA into CA1, CA2-3 and strata")
+        self.learned.setChecked(True)
+        self._shown_run = ""
+
+        expert = desktop.collapsible("Expert options", collapsed=True)
+        expert_form = qt.QFormLayout(expert)
+        expert_form.addRow("Fusion", self.fusion)
+        expert_form.addRow("Contours", self.contour)
+        expert_form.addRow(self.learned)
+        expert_form.addRow(self.split_ca)
+        self.form.addRow("Scan", self.scan)
+        self.form.addRow("Second contrast", self.second)
+        self.form.addRow("Sides", self.side)
+        self.form.addRow("Atlas", self.atlas.widget)
+        self.form.addRow("Preset", self.preset)
+        self.form.addRow(expert)
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments of `Logic.segment`."""
+        chosen: dict[str, Any] = {name: getattr(self, name).currentData or None for name in CHOICES}
+        return {
+            "volume": self.scan.currentNode(),
+            "second": self.second.currentNode(),
+            "atlas": self.atlas.path or None,
+            "split_ca": self.split_ca.checked,
+            "options": Options(**chosen, learned=self.learned.checked),
+        }
+
+    def refresh(self) -> None:
+        """A run that is opened or selected brings back its own settings."""
+        super().refresh()
+        run = self.logic.run
+        if run is None or run["id"] == self._shown_run:
+            return
+        self._shown_run, settings = run["id"], run["settings"]
+        self.scan.setCurrentNode(run.node("scan"))
+        self.second.setCurrentNode(run.node("second"))
+        self.atlas.edit.setText(settings["atlas"])
+        self.split_ca.setChecked(settings["split_ca"])
+        self.learned.setChecked(settings["options"]["learned"])
+        for name in CHOICES:
+            set_choice(getattr(self, name), settings["options"][name] or "")

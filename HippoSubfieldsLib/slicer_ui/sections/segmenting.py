@@ -1,0 +1,58 @@
+from ...events import Step
+from ..logic import Logic
+from ..run import Run
+from ..widgets import choice, row, set_choice, set_items, show_text, text_label
+from .inputs import InputSection
+from .section import AMBER, GREEN, RED, Section
+
+VERDICTS = {
+    "pass": ("Pass: the automatic checks found nothing. Look through the labels all the same.", GREEN),
+    "review": ("Review before use.", AMBER),
+    "fail": ("Fail: do not use these labels as they are.", RED),
+}
+
+
+class SegmentSection(Section):
+    def __init__(self, logic: Logic, inputs: InputSection) -> None:
+        super().__init__(logic, "2. Segment")
+        self._inputs = inputs
+        self.segment = self.button("Segment", lambda: self._start(Step.CONTOURS), "Run every step, as a new result.")
+        self.step = self.button("First step only", self._one_step, "Run one step, and stop to look at it.")
+        self.finish = self.button("Finish", lambda: self._go_on(Step.CONTOURS), "Run the remaining steps.")
+        self.runs, self.verdict = choice([]), text_label()
+        self.runs.currentIndexChanged.connect(lambda index: logic.select(Run.all()[index]))
+        self.form.addRow(row(self.segment, self.step, self.finish))
+        self.form.addRow("Result", self.runs)
+        self.form.addRow(self.verdict)
+
+    def refresh(self) -> None:
+        super().refresh()
+        run, idle = self.logic.run, not self.logic.jobs.busy
+        for widget in (self.segment, self.step, self.finish, self.runs):
+            widget.setEnabled(idle)
+        self.step.setText("Next step" if self._unfinished else "First step only")
+        self.finish.setVisible(self._unfinished and idle)
+        set_items(self.runs, [(each.name, each["id"]) for each in Run.all()])
+        show_text(self.verdict, "")
+        if run is not None:
+            set_choice(self.runs, run["id"])
+            if not self._unfinished:
+                quality = run["record"]["quality"]
+                headline, colour = VERDICTS[quality["verdict"]]
+                show_text(self.verdict, "\n".join([headline, *quality["reasons"]]), colour=colour)
+
+    @property
+    def _unfinished(self) -> bool:
+        return self.logic.run is not None and (
+            Step.CONTOURS not in self.logic.run.steps or not self.logic.run["record"]
+        )
+
+    def _one_step(self) -> None:
+        (self._go_on if self._unfinished else self._start)("next")
+
+    def _start(self, until: str) -> None:
+        settings = self._inputs.settings()
+        self.when_set_up(lambda: self.logic.segment(**settings, until=until), starter=not settings["atlas"])
+
+    def _go_on(self, until: str) -> None:
+        self.when_run_is_set_up(lambda: self.logic.resume(until=until))

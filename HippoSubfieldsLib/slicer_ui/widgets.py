@@ -1,0 +1,84 @@
+"""Small helpers, in the subset of Qt that PythonQt and PySide6 share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import qt
+
+
+def text_label(text: str = "") -> Any:
+    """Wrapped, and never read as HTML, whatever a name holds."""
+    label = qt.QLabel(text)
+    label.setTextFormat(qt.Qt.PlainText)
+    label.setWordWrap(True)
+    return label
+
+
+def show_text(label: Any, text: str, *, colour: str = "") -> None:
+    """Dark text on `colour` reads alike in Slicer's light and dark themes."""
+    label.setText(text)
+    label.setStyleSheet(f"background: {colour}; color: #111; padding: 6px; border-radius: 3px" if colour else "")
+    label.setVisible(bool(text))
+
+
+def choice(items: Sequence[tuple[str, str]]) -> Any:
+    """A combo box of (caption, value); its `currentData` is the value."""
+    box = qt.QComboBox()
+    set_items(box, items)
+    return box
+
+
+def set_items(box: Any, items: Sequence[tuple[str, str]]) -> None:
+    """Silently, and keeping the choice if it is still offered."""
+    if [(box.itemText(n), box.itemData(n)) for n in range(box.count)] == list(items):
+        return
+    chosen, was_blocked = box.currentData, box.blockSignals(True)
+    box.clear()
+    for caption, value in items:
+        box.addItem(caption, value)
+    box.setCurrentIndex(max(box.findData(chosen), 0))
+    box.blockSignals(was_blocked)
+
+
+def set_choice(box: Any, value: str) -> None:
+    was_blocked = box.blockSignals(True)
+    box.setCurrentIndex(max(box.findData(value), 0))
+    box.blockSignals(was_blocked)
+
+
+def row(*widgets: Any) -> Any:
+    holder = qt.QWidget()
+    layout = qt.QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        layout.addWidget(widget)
+    return holder
+
+
+def slider(maximum: int, on_change: Callable[[int], None]) -> Any:
+    control = qt.QSlider(qt.Qt.Horizontal)
+    control.setRange(0, maximum)
+    control.valueChanged.connect(on_change)
+    return control
+
+
+class PathField:
+    """A line for a path, with a button to browse for it."""
+
+    def __init__(self, placeholder: str, *, folder: bool) -> None:
+        self.edit, browse = qt.QLineEdit(), qt.QToolButton()
+        self.edit.setPlaceholderText(placeholder)
+        browse.setText("...")
+        browse.clicked.connect(lambda: self._browse(folder))
+        self.widget = row(self.edit, browse)
+
+    @property
+    def path(self) -> str:
+        return self.edit.text.strip()
+
+    def _browse(self, folder: bool) -> None:
+        dialog = qt.QFileDialog(self.widget)
+        dialog.setFileMode(qt.QFileDialog.Directory if folder else qt.QFileDialog.ExistingFile)
+        if dialog.exec_():
+            self.edit.setText(dialog.selectedFiles()[0])
+        dialog.deleteLater()
