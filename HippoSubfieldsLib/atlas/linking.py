@@ -99,7 +99,7 @@ def _anatomy(
     prepared = scans[0]
     region = to_template.preimage(template.region_corners(side))
     voi = prepared.cut(Grid.around(region, spacing=1.0, margin=6, axes=prepared.axes))
-    moving = template.image(prepared.contrast, skull=prepared.skull)
+    moving = template.fine.image(prepared.contrast, skull=prepared.skull)
     for parameters in ("local-affine", "local-bspline"):
         to_template = refine(voi, moving, to_template, parameters=parameters)
     points, images = labels.labelled_points(), {}

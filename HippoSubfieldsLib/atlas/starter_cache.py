@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 
 CACHE_VARIABLE = "HIPPOSUBFIELDS_CACHE"
-EDITION = "starter-2"  # a new name whenever the recipe or the weights change, so that caches follow
+EDITION = "starter-1"  # a new name whenever the recipe or the weights change, so that caches follow
 SPLIT_CA = "split-ca"
 DEMO_SCAN = "demo-scan.nii.gz"
 

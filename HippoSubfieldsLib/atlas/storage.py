@@ -11,13 +11,14 @@ from ..errors import InputError
 from ..images.image import Image, LabelMap
 from ..images.io import read_image, read_labels, read_vectors, write_volume
 from ..images.sides import SIDES
-from ..registration.template import CONTRASTS, Template
+from ..registration.template import CONTRASTS, Heads, Template
 from ..registration.transform import Affine, Field, Transform
 from .index import FORMAT, INDEX, VERSION, Json, inside, read_index, require
 from .label_table import MAX_STRUCTURES, LabelTable, Structure
 from .model import Anatomy, Atlas, Subject
 from .network_file import parse_network
 
+COARSE = "-2mm"
 STORED_LEVELS = 2000  # intensities of about 0 to 1 are stored as 16-bit integers, which compress well
 
 
@@ -51,9 +52,10 @@ def start_atlas(
 ) -> Json:
     """Write the template, and return the index of an atlas with no subjects yet."""
     (folder / "template").mkdir()
-    for contrast, head in template.heads.items():
-        _write_intensities(head, folder / "template" / f"{contrast}.nii.gz")
-    write_volume(template.brain_mask, folder / "template" / "brain-mask.nii.gz")
+    for suffix, heads in (("", template.fine), (COARSE, template.coarse)):
+        for contrast, head in heads.images.items():
+            _write_intensities(head, folder / "template" / f"{contrast}{suffix}.nii.gz")
+        write_volume(heads.brain_mask, folder / "template" / f"brain-mask{suffix}.nii.gz")
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -61,7 +63,7 @@ def start_atlas(
         "credits": list(credits),
         "grey_matter_only": grey_matter_only,
         "structures": [vars(structure) for structure in table.structures],
-        "template": {"contrasts": list(template.heads), "region": template.region.tolist()},
+        "template": {"contrasts": template.contrasts, "region": template.region.tolist()},
         "subjects": [],
     }
 
@@ -137,10 +139,15 @@ def _parse_template(folder: Path, entry: Json) -> Template:
     contrasts = [contrast for contrast in CONTRASTS if contrast in entry["contrasts"]]
     region = _box(entry["region"], "the template's region")
     require(len(contrasts) > 0, "the template has no contrast")
-    heads = {contrast: _read_intensities(folder, f"template/{contrast}.nii.gz") for contrast in contrasts}
-    mask = read_labels(inside(folder, "template/brain-mask.nii.gz"))
-    require(all(head.grid.matches(mask.grid) for head in heads.values()), "the template's grids differ")
-    return Template(heads, LabelMap(mask.array > 0, mask.grid), region)
+
+    def load(suffix: str) -> Heads:
+        heads = {contrast: _read_intensities(folder, f"template/{contrast}{suffix}.nii.gz") for contrast in contrasts}
+        mask = read_labels(inside(folder, f"template/brain-mask{suffix}.nii.gz"))
+        if not all(head.grid.matches(mask.grid) for head in heads.values()):
+            raise InputError(f"{folder}: its template's files differ in grid. Copy or build the atlas again.")
+        return Heads(heads, LabelMap(mask.array > 0, mask.grid))
+
+    return Template(load(COARSE), lambda: load(""), region)
 
 
 def _parse_subject(folder: Path, entry: Json, side: Any, table: LabelTable) -> Subject:

@@ -17,7 +17,7 @@ from ..images.image import Image, LabelMap, Probabilities
 
 BAND_MM = 3.0  # the farthest that the outer contour can move
 MAX_ITERATIONS = 200
-TOLERANCE = 0.005  # converged when a full step would change no membership by more
+TOLERANCE = 0.02  # converged when a full step would change no membership by more
 SMALLEST_STEP = 1e-3
 
 

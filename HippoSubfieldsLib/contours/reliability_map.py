@@ -12,8 +12,8 @@ from ..images.image import Image
 from ..registration.refinement import Fixed
 
 EDGE_SIGMA_MM = 0.8
-STRONG_PERCENTILE = 85
-LOW_THRESHOLD = 0.4  # of the high one, for Canny's hysteresis
+STRONG_PERCENTILE = 92
+LOW_THRESHOLD = 0.9  # of the high one. In 3D nearly all edges touch, and the usual 0.4 makes every one strong
 
 
 def reliability_map(scan: Fixed, atlases: Sequence[np.ndarray], weights: np.ndarray) -> Image:

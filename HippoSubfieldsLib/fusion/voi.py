@@ -3,15 +3,15 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..images.grid import Grid
 from ..registration.preparation import PreparedScan
 from ..registration.refinement import Fixed
 from ..registration.template import Contrast
 
 MARGIN_MM = 6
-SPACING_LIMITS_MM = (0.4, 1.0)
+FINEST_MM = 0.4
+USUAL_MM = 1.0
+HIGH_RESOLUTION_MM = 0.75  # a scan that is no finer gains nothing from a VOI finer than usual
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,4 +38,5 @@ class Voi:
 def working_spacing(scans: Sequence[PreparedScan], atlas_spacing: float) -> float:
     """No finer than both the scans and the atlas's labels can resolve."""
     finest = min(scan.scan.grid.spacing.min() for scan in scans)
-    return float(np.clip(max(finest, atlas_spacing), *SPACING_LIMITS_MM))
+    spacing = round(float(max(finest, atlas_spacing, FINEST_MM)), 3)
+    return spacing if spacing < HIGH_RESOLUTION_MM else USUAL_MM

@@ -10,8 +10,8 @@ from .image import Image, LabelMap
 from .resampling import sample_mask, shrink
 from .sampling import sample
 
-BIAS_SPACING = 4.0
-MIN_BIAS_VOXELS = 500
+BIAS_SPACING = 6.0
+MIN_BIAS_VOXELS = 300
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """Changing an image's resolution or grid."""
 
+import itertools
+
 import numpy as np
 import SimpleITK as sitk
 from scipy import ndimage
@@ -13,6 +15,19 @@ from .sampling import sample
 def finite_floats(array: np.ndarray) -> np.ndarray:
     """float32 values, with NaN and infinities as background."""
     return np.nan_to_num(array.astype(np.float32), copy=False, nan=0, posinf=0, neginf=0)
+
+
+def canonical(image: Image) -> Image:
+    """The same voxels, as a view with its axes nearest to L, P and S, and its geometry rounded to a micron.
+
+    Stochastic registration magnifies any difference, so a scan must reach it alike however it was stored or loaded.
+    """
+    order = np.array(max(itertools.permutations(range(3)), key=lambda each: np.abs(image.grid.axes[:, each]).trace()))
+    turned = Grid(tuple(image.grid.size[axis] for axis in order), image.grid.affine[:, [*order, 3]])
+    flips = tuple(slice(None, None, -1 if sign < 0 else 1) for sign in np.diag(turned.affine)[2::-1])
+    affine = turned.cropped(flips).affine
+    rounded = affine_from(affine[:3, :3].round(6) + 0.0, affine[:3, 3].round(3) + 0.0)
+    return Image(image.array.transpose(2 - order[::-1])[flips], Grid(turned.size, rounded))
 
 
 def shrink(image: Image, *, spacing: float) -> Image:

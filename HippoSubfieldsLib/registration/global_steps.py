@@ -7,7 +7,7 @@ from .transform import Transform
 
 
 def refine_globally(prepared: PreparedScan, template: Template, start: Transform, *, parameters: str) -> Transform:
-    moving = template.overview(prepared.contrast, skull=prepared.skull)
+    moving = template.coarse.image(prepared.contrast, skull=prepared.skull)
     return refine(prepared.overview, moving, start, parameters=parameters)
 
 

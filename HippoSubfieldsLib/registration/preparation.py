@@ -10,7 +10,7 @@ from ..images.brain_mask import BACKGROUND_LEVEL, has_skull, stripped_brain_mask
 from ..images.grid import Grid, apply_affine, nearest_orthogonal
 from ..images.image import Image, LabelMap
 from ..images.intensity import IntensityCorrection, estimate_log_bias, intensity_range
-from ..images.resampling import dilate, resample_sharply, sample_mask, shrink
+from ..images.resampling import canonical, dilate, resample_sharply, sample_mask, shrink
 from ..images.sides import SIDES, Side
 from .moments import register_by_moments
 from .refinement import Fixed
@@ -77,6 +77,7 @@ def is_crop(grid: Grid) -> bool:
 
 def prepare(scan: Image, template: Template, *, sides: tuple[Side, ...] = SIDES) -> PreparedScan:
     """Check the scan, find its brain, and estimate its bias. A crop is taken to show one of `sides`."""
+    scan = canonical(scan)
     _check(scan)
     crop = is_crop(scan.grid)
     overview = shrink(scan, spacing=1.0 if crop else OVERVIEW_SPACING)
@@ -90,13 +91,13 @@ def prepare(scan: Image, template: Template, *, sides: tuple[Side, ...] = SIDES)
 
 
 def carried_brain_mask(template: Template, to_template: Transform, grid: Grid) -> LabelMap:
-    return LabelMap(sample_mask(template.brain_mask, to_template(grid.points())), grid)
+    return LabelMap(sample_mask(template.coarse.brain_mask, to_template(grid.points())), grid)
 
 
 def find_hippocampus(image: Image, template: Template, side: Side, *, near: np.ndarray, reach: float) -> Match:
     """Search `image` for one side of the template, within `reach` mm of a point. Variants are its contrasts."""
     corners = template.region_corners(side)
-    parts = [head.cropped(head.grid.window_around(corners, margin=20)) for head in template.heads.values()]
+    parts = [head.cropped(head.grid.window_around(corners, margin=20)) for head in template.fine.images.values()]
     probe = Probe.of(parts, Grid.around(corners, spacing=2).points().reshape(-1, 3), detail=2)
     centres = Grid.around([near], spacing=3, margin=reach).points().reshape(-1, 3)
     return Search(image, probe).find(centres, tilts=TILTS_DEGREES[:3])
@@ -110,17 +111,17 @@ def _prepare_crop(
     side = max(matches, key=lambda each: matches[each].correlation)
     match = _accepted(matches[side])
     everything = LabelMap(np.ones(overview.grid.shape, dtype=bool), overview.grid)
-    contrast = list(template.heads)[match.variant]
+    contrast = template.contrasts[match.variant]
     return PreparedScan(scan, correction, everything, contrast, True, side, 0.0, match.transform, match.correlation)
 
 
 def _prepare_head(scan: Image, correction: IntensityCorrection, overview: Image, template: Template) -> PreparedScan:
     tissue = overview.grid.points_where(overview.array > 2 * BACKGROUND_LEVEL)
     overview = overview.cropped(overview.grid.window_around(tissue, margin=24))
-    variants = [(contrast, skull) for contrast in template.heads for skull in (True, False)]
-    outline = template.brain_mask.cropped((slice(None, None, 3),) * 3)
-    points = outline.grid.points_where(dilate(outline.array, outline.grid, millimetres=6))
-    images = [template.overview(contrast, skull=skull) for contrast, skull in variants]
+    variants = [(contrast, skull) for contrast in template.contrasts for skull in (True, False)]
+    outline = template.coarse.brain_mask.cropped((slice(None, None, 2),) * 3)
+    points = outline.grid.points_where(dilate(outline.array, outline.grid, millimetres=8))
+    images = [template.coarse.image(contrast, skull=skull) for contrast, skull in variants]
     search = Search(overview, Probe.of(images, points, detail=4))
     match = _accepted(search.find(_possible_brain_centres(tissue, overview.grid)))
 

@@ -40,5 +40,9 @@ def refine(fixed: Fixed, moving: Image, start: Transform, *, parameters: str) ->
     carried = sample(moving, points)
     if shared.sum() < MIN_VOXELS or np.ptp(carried[shared]) == 0 or np.ptp(fixed.image.array[shared]) == 0:
         raise RegistrationError("the scan and the atlas have no anatomy in common")
-    correction = register(fixed.image, Image(carried, grid), load_parameters(parameters), mask=LabelMap(shared, grid))
+    window = grid.window_around(grid.points_where(shared), margin=10)  # elastix gives up on a mask that is mostly empty
+    mask = None if shared[window].all() else LabelMap(shared, grid).cropped(window)
+    correction = register(
+        fixed.image.cropped(window), Image(carried, grid).cropped(window), load_parameters(parameters), mask=mask
+    )
     return correction.then(start)

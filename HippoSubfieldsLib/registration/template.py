@@ -1,6 +1,8 @@
 """The average brain that every scan and atlas subject is aligned to."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -17,25 +19,37 @@ OVERVIEW_SPACING = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Template:
-    """A head that is symmetric about x = 0, in one or more contrasts, all on the grid of `brain_mask`.
+class Heads:
+    """A head in one or more contrasts, all on the grid of its brain mask."""
 
-    `region` holds the low and high corner of a box around the left hippocampal formation.
-    """
-
-    heads: dict[Contrast, Image]
+    images: dict[Contrast, Image]
     brain_mask: LabelMap
-    region: np.ndarray
-    _overviews: dict[tuple[Contrast, bool], Image] = field(default_factory=dict, repr=False)
 
     def image(self, contrast: Contrast, *, skull: bool) -> Image:
-        head = self.heads[contrast]
+        head = self.images[contrast]
         return head if skull else Image(head.array * self.brain_mask.array, head.grid)
 
-    def overview(self, contrast: Contrast, *, skull: bool) -> Image:
-        if (contrast, skull) not in self._overviews:
-            self._overviews[contrast, skull] = shrink(self.image(contrast, skull=skull), spacing=OVERVIEW_SPACING)
-        return self._overviews[contrast, skull]
+    def coarsened(self) -> "Heads":
+        share = shrink(Image(self.brain_mask.array, self.brain_mask.grid), spacing=OVERVIEW_SPACING)
+        images = {contrast: shrink(head, spacing=OVERVIEW_SPACING) for contrast, head in self.images.items()}
+        return Heads(images, LabelMap(share.array >= 0.5, share.grid))
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """It is symmetric about x = 0. `region` is the low and high corner of a box around the left formation."""
+
+    coarse: Heads  # all that most runs need
+    load_fine: Callable[[], Heads]
+    region: np.ndarray
+
+    @cached_property
+    def fine(self) -> Heads:
+        return self.load_fine()
+
+    @property
+    def contrasts(self) -> list[Contrast]:
+        return list(self.coarse.images)
 
     def region_corners(self, side: Side) -> np.ndarray:
         return apply_affine(to_left(side), box_corners(*self.region))

@@ -9,12 +9,12 @@ from ...images.filters import blur
 from ...images.grid import Grid, affine_from
 from ...images.image import Image, LabelMap
 from ...images.io import read_labels
-from ...images.sampling import sample, sample_fractions
+from ...images.sampling import sample
 from ...images.sides import MIRROR
 from ...registration.dense import DenseRefinement, DenseSettings
 from ...registration.moments import pose_of
 from ...registration.refinement import Fixed
-from ...registration.transform import Transform
+from ...registration.transform import Field, Transform
 
 SUBFIELDS = ("CA1", "CA2-3", "Strata", "DG", "Sub")
 WINTERBURN_RIGHT = (1, 5, 6, 4, 2)  # the left adds 100
@@ -38,19 +38,23 @@ def read_shapes(folder: Path) -> list[LabelMap]:
 
 def fit_subfields(outline: LabelMap, shape: LabelMap) -> LabelMap:
     """A subfield, 0 to 4, for every voxel of a 0.5 mm grid around a left `outline`; the nearest one outside it."""
-    points = outline.labelled_points()
-    coarse, fine = (Grid.around(points, spacing=spacing, margin=margin) for spacing, margin in ((1.0, 6), (0.5, 2)))
-    mask = LabelMap(shape.array > 0, shape.grid)
-    start = Transform.affine(_frame(mask) @ np.linalg.inv(_frame(outline)))
-    fixed, moving = (
-        Image(blur(sample(each, to(coarse.points()), outside=0), 0.8), coarse)
-        for each, to in ((outline, Transform()), (mask, start))
-    )
-    everywhere = LabelMap(np.ones(coarse.shape, dtype=bool), coarse)
-    field = DenseRefinement([Fixed(fixed, everywhere, "T1")], FITTING)([moving])
-    shares = sample_fractions(shape, start(fine.points() + sample(field, fine.points())), count=len(SUBFIELDS) + 1)
+    grid = Grid.around(outline.labelled_points(), spacing=0.5, margin=2)
+    transform = match_outlines(outline, LabelMap(shape.array > 0, shape.grid), margin=6)
+    shares = transform.warp_labels(shape, grid, count=len(SUBFIELDS) + 1).array
     nearest = ndimage.distance_transform_edt(shares[..., 0] > 0.5, return_distances=False, return_indices=True)
-    return LabelMap(shares[..., 1:].argmax(axis=-1).astype(np.uint8)[tuple(nearest)], fine)
+    return LabelMap(shares[..., 1:].argmax(axis=-1).astype(np.uint8)[tuple(nearest)], grid)
+
+
+def match_outlines(fixed: LabelMap, moving: LabelMap, *, margin: float) -> Transform:
+    """From one mask of a left hippocampus to another, by their moments and then densely."""
+    grid = Grid.around(fixed.labelled_points(), spacing=1.0, margin=margin)
+    start = Transform.affine(_frame(moving) @ np.linalg.inv(_frame(fixed)))
+    ours, theirs = (
+        Image(blur(sample(mask, to(grid.points()), outside=0), 0.8), grid)
+        for mask, to in ((fixed, Transform()), (moving, start))
+    )
+    everywhere = LabelMap(np.ones(grid.shape, dtype=bool), grid)
+    return Transform((Field(DenseRefinement([Fixed(ours, everywhere, "T1")], FITTING)([theirs])),)).then(start)
 
 
 def _frame(mask: LabelMap) -> np.ndarray:

@@ -1,0 +1,70 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import settings
+from scipy.spatial.transform import Rotation
+
+from HippoSubfieldsLib import Options, open_atlas
+from HippoSubfieldsLib.atlas.starter import fetch_starter
+from HippoSubfieldsLib.atlas.starter_cache import CACHE_VARIABLE
+from HippoSubfieldsLib.atlas.starter_sources import download_wheels
+from HippoSubfieldsLib.images.io import write_volume
+from HippoSubfieldsLib.pipeline import Pipeline
+from Testing.phantoms import moved_template
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def cache(tmp_path_factory):
+    """The user's own cache is never touched."""
+    folder = tmp_path_factory.mktemp("cache") / "Zoë Müller"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv(CACHE_VARIABLE, str(folder))
+        yield folder
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = os.environ.get("HIPPOSUBFIELDS_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("real scans are needed: set HIPPOSUBFIELDS_DATA to their folder")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def wheels(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheels")
+    download_wheels(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def starter(cache, wheels):
+    fetch_starter(wheels=wheels)
+    return open_atlas()
+
+
+@pytest.fixture(scope="session")
+def head(starter):
+    """The template as a tilted, shifted, smaller head with a bias field, and its true labels."""
+    turn = Rotation.from_euler("xyz", [20, -6, 9], degrees=True).as_matrix()
+    return moved_template(starter, "T1", turn @ np.diag([1.1, 1.05, 1.12]), offset=[40, -120, 65], spacing=1.2)
+
+
+@pytest.fixture(scope="session")
+def head_file(head, tmp_path_factory):
+    path = tmp_path_factory.mktemp("scans") / "Zoë's scan 1.nii.gz"
+    write_volume(head[0], path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def finished(head, starter):
+    """A whole run on `head` without the network, which was trained on another protocol. Do not change it."""
+    pipeline = Pipeline(head[0], starter, Options(learned=False))
+    pipeline.run()
+    return pipeline

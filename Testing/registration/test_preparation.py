@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.images.grid import affine_from
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.io import read_image
+from HippoSubfieldsLib.images.resampling import sample_mask
+from HippoSubfieldsLib.images.sides import MIRROR
+from HippoSubfieldsLib.registration.preparation import prepare
+from HippoSubfieldsLib.registration.second_scan import prepare_scans
+from Testing.phantoms import cube, ellipsoid, overlap, texture
+
+TILT = affine_from(Rotation.from_euler("x", 30, degrees=True).as_matrix(), [300, 20, -50])
+
+
+@pytest.mark.parametrize("contrast", ["T1", "T2"])
+@pytest.mark.parametrize("skull", [True, False])
+def test_contrast_skull_and_brain_are_found_in_a_tilted_distant_head(starter, contrast, skull):
+    prepared = prepare(starter.template.fine.image(contrast, skull=skull).moved(TILT), starter.template)
+    assert (prepared.contrast, prepared.skull) == (contrast, skull)
+    truth = sample_mask(starter.template.fine.brain_mask.moved(TILT), prepared.brain_mask.grid.points())
+    assert overlap(prepared.brain_mask.array, truth) > 0.95
+
+
+def test_the_side_of_a_real_crop_is_told_from_its_shape(starter, data):
+    crop = read_image(data / "decathlon/images/hippocampus_003.nii.gz")
+    assert prepare(crop, starter.template).crop_side == "left"
+    assert prepare(crop.moved(MIRROR), starter.template).crop_side == "right"
+
+
+def test_a_slab_from_another_session_is_aligned_with_the_head_which_then_leads(starter):
+    slab = starter.template.fine.images["T2"].cropped(np.s_[35:90, :, :]).moved(TILT)
+    leading, other = prepare_scans(slab, starter.template.fine.images["T1"], starter.template)
+    assert (leading.contrast, other.contrast) == ("T1", "T2")
+    assert other.scan.grid.centre == pytest.approx(slab.grid.centre, abs=0.01)
+    assert leading.scan.grid.centre == pytest.approx(
+        starter.template.fine.images["T1"].moved(TILT).grid.centre, abs=0.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda grid: np.ones(grid.shape), "grey levels"),
+        (lambda grid: ellipsoid(grid, (60, 70, 60)) * 3, "label map"),
+        (lambda grid: np.random.default_rng(0).random(grid.shape), "no brain"),
+        (lambda grid: texture(grid.points()), "no brain"),
+    ],
+)
+def test_what_is_no_brain_is_refused(starter, make, cause):
+    with pytest.raises(InputError, match=cause):
+        prepare(Image(make(cube(90, 3.0)), cube(90, 3.0)), starter.template)

@@ -1,0 +1,53 @@
+"""What a user does in Slicer, done through its real logic classes."""
+
+import os
+
+import numpy as np
+import slicer
+from vtk.util import numpy_support
+
+
+def load(path, name="scan"):
+    return slicer.modules.volumes.logic().AddArchetypeVolume(str(path), name, 0)
+
+
+def paint(run, segment, window, *, erase=False):
+    """A brush stroke over `window` (k, j, i) of the scan, as the Segment Editor makes it."""
+    editor, node = slicer.vtkSlicerSegmentEditorLogic(), slicer.mrmlScene.AddNewNodeByClass("vtkMRMLSegmentEditorNode")
+    editor.SetMRMLScene(slicer.mrmlScene)
+    editor.SetSegmentEditorNode(node)
+    editor.SetSegmentationHistory(slicer.vtkSegmentationHistory())
+    editor.SetSegmentationNode(run.segmentation)
+    editor.SetSourceVolumeNode(run.scan)
+    editor.SetCurrentSegmentID(segment)
+    editor.UpdateReferenceGeometryImage()
+    editor.ResetModifierLabelmapToDefault()
+    brush = editor.GetModifierLabelmap()
+    numpy_support.vtk_to_numpy(brush.GetPointData().GetScalars()).reshape(brush.GetDimensions()[::-1])[window] = 1
+    brush.Modified()
+    editor.SaveStateForUndo()
+    mode = editor.ModificationModeRemove if erase else editor.ModificationModeAdd
+    editor.ModifySegmentByLabelmap(run.segmentation, segment, brush, mode, False, False)
+    editor.SetSegmentEditorNode(None)
+    slicer.mrmlScene.RemoveNode(node)
+
+
+def around(voxel, radius=2):
+    return tuple(slice(int(n) - radius, int(n) + radius + 1) for n in voxel)
+
+
+def segments_as_array(run, segmentation=None):
+    """Read through Slicer's own utility, not the module's."""
+    node, array = segmentation or run.segmentation, 0
+    for label in run.legend:
+        mask = slicer.util.arrayFromSegmentBinaryLabelmap(node, f"Label_{label.value}", run.scan)
+        array = array + label.value * (mask > 0)
+    return np.asarray(array)
+
+
+def is_running(pid):
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    return True

@@ -1,0 +1,199 @@
+import importlib.util
+import types
+from pathlib import Path
+
+import numpy as np
+import pytest
+import qt
+import slicer
+
+from HippoSubfieldsLib import Step, open_atlas
+from HippoSubfieldsLib.atlas.starter_cache import CACHE_VARIABLE
+from HippoSubfieldsLib.images.io import write_volume
+from HippoSubfieldsLib.slicer_ui import dependencies
+from Testing.slicer_ui.actions import around, is_running, load, paint
+
+ENTRY = Path(__file__).resolve().parents[2] / "HippoSubfields/HippoSubfields.py"
+
+
+@pytest.fixture
+def module():
+    specification = importlib.util.spec_from_file_location("HippoSubfields", ENTRY)
+    loaded = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(loaded)
+    return loaded
+
+
+@pytest.fixture
+def widget(module, starter, monkeypatch):
+    failures = []
+    monkeypatch.setattr("sys.excepthook", lambda *error: failures.append(error))  # Qt swallows those of slots
+    slicer.mrmlScene.Clear(0)
+    parent = qt.QWidget()
+    qt.QVBoxLayout(parent)
+    made = module.HippoSubfieldsWidget(parent)
+    made.setup()
+    parent.show()
+    yield made
+    made.cleanup()
+    assert not failures
+
+
+def spin(until):
+    deadline = qt.QDeadlineTimer(300_000)
+    while not until():
+        assert not deadline.hasExpired()
+        qt.application.processEvents()
+        qt.QThread.msleep(10)
+
+
+def press(panel, button):
+    assert button.enabled
+    button.click()
+    spin(lambda: not panel.logic.jobs.busy)
+    assert not panel.logic.jobs.status.error
+
+
+def choose(box, caption):
+    assert box.findText(caption) >= 0
+    box.setCurrentIndex(box.findText(caption))
+
+
+def green(kind):
+    return slicer.mrmlScene.GetSingletonNode("Green", kind)
+
+
+def test_the_stand_in_qt_keeps_pythonqts_rules():
+    button = qt.QPushButton("x")
+    assert button.text == "x"
+    with pytest.raises(AttributeError):
+        button.anything = 1
+
+
+def test_the_whole_workflow_by_clicking(widget, head, head_file, tmp_path, monkeypatch):
+    panel, layers = widget.panel, green("vtkMRMLSliceCompositeNode")
+    panel.segment.segment.click()
+    assert "no scan" in panel.segment.message.text
+    assert not panel.correct.edit.enabled
+
+    panel.inputs.scan.setCurrentNode(load(head_file))
+    choose(panel.inputs.contour, "Reliability")
+    press(panel, panel.segment.step)
+    run, pid = panel.logic.run, panel.logic.jobs.worker.pid
+    assert (run.steps, panel.segment.step.text) == ([Step.MOMENTS], "Next step")
+    press(panel, panel.segment.step)
+    assert layers.GetLabelVolumeID() == run.node("global-affine.left.labels").GetID()
+    press(panel, panel.segment.finish)
+    assert panel.segment.verdict.text.startswith("Pass")
+    assert panel.inspect.step.count == len(Step) + 1
+
+    choose(panel.inspect.side, "Right")
+    choose(panel.inspect.step, "Local B-spline")
+    panel.inspect.fade.setValue(40)
+    assert (layers.GetForegroundVolumeID(), layers.GetForegroundOpacity()) == (
+        run.node("local-bspline.right.atlas").GetID(),
+        0.4,
+    )
+    assert [run.node(f"{side}.box").GetDisplayVisibility() for side in ("left", "right")] == [0, 1]
+    hippocampus = head[1].grid.points_where(np.isin(head[1].array, (101, 102, 103))) * [-1, -1, 1]
+    view = slicer.util.arrayFromVTKMatrix(green("vtkMRMLSliceNode").GetSliceToRAS())
+    assert np.linalg.norm(view[:3, 3] - hippocampus.mean(axis=0)) < 15
+    assert abs(view[:3, 2] @ np.linalg.eigh(np.cov(hippocampus.T))[1][:, 2]) > 0.95
+    assert view[0, 0] < 0 < view[2, 1]  # the patient's left on the right, and up is up
+
+    choose(panel.inspect.step, "Contours")
+    choose(panel.inspect.overlay, "Edge reliability")
+    assert layers.GetForegroundVolumeID() == run.node("contours.right.reliability").GetID()
+    panel.inspect.play.click()
+    first = slicer.util.arrayFromVolume(run.node("playback")).copy()
+    spin(lambda: not panel.inspect.timer.isActive())
+    last, final = (slicer.util.arrayFromVolume(run.node(role)) for role in ("playback", "contours.right.labels"))
+    assert (first != last).any()
+    assert np.count_nonzero(last) == np.count_nonzero(final)
+
+    choose(panel.steer.side, "Right")
+    panel.steer.point.click()
+    interaction = slicer.mrmlScene.GetNodeByID("vtkMRMLInteractionNodeSingleton")
+    assert interaction.GetCurrentInteractionMode() == interaction.Place
+    run.node("right.point").AddControlPointWorld(hippocampus[len(hippocampus) // 2].tolist())
+    press(panel, panel.steer.again)
+    assert run["record"]["steered"] == ["right"]
+
+    opened = []
+    editor = types.SimpleNamespace(setSegmentationNode=opened.append, setSourceVolumeNode=opened.append)
+    monkeypatch.setattr(slicer.util, "selectModule", opened.append)
+    monkeypatch.setattr(slicer.util, "getModuleWidget", lambda name: types.SimpleNamespace(editor=editor))
+    panel.correct.edit.click()
+    assert opened == ["SegmentEditor", run.segmentation, run.scan]
+    assert run.segmentation.GetDisplayVisibility()
+    before = float(panel.correct.table.item(1, 1).text())
+    paint(run, "Label_2", around(np.median(np.argwhere(head[1].array == 1), axis=0)))
+    assert float(panel.correct.table.item(1, 1).text()) > before
+    panel.correct.uncertain.click()
+    centre = [green("vtkMRMLSliceNode").GetSliceToRAS().GetElement(axis, 3) for axis in range(3)]
+    assert centre == pytest.approx(np.array(run["uncertain_places"][0]) * [-1, -1, 1], abs=0.01)
+    press(panel, panel.correct.refine)
+
+    panel.export.folder.edit.setText(str(tmp_path / "out"))
+    panel.export.export.click()
+    (tmp_path / "out/volumes.csv").write_text("mine")
+    panel.export.export.click()
+    assert (tmp_path / "out/volumes.csv").read_text() == "mine"
+    panel.export.agree.click()
+    assert (tmp_path / "out/volumes.csv").read_text().startswith("name,side")
+
+    panel.export.atlas.edit.setText(str(tmp_path / "mine"))
+    panel.export.case.setText("case 1")
+    press(panel, panel.export.add)
+    assert {subject.id for subject in open_atlas(tmp_path / "mine").subjects} == {"ICBM152", "case 1"}
+
+    assert panel.logic.jobs.worker.pid == pid  # one warm worker did it all
+    widget.cleanup()
+    assert not is_running(pid)
+    assert not panel.logic.Observations
+
+
+def test_an_atlas_is_built_and_errors_appear_where_the_button_is(widget, head, head_file, tmp_path):
+    panel, section = widget.panel, widget.panel.atlas
+    write_volume(head[1], tmp_path / "labels.nii")
+    (tmp_path / "manifest.csv").write_text(f"id,subject,image,labels\na,a,{head_file},labels.nii\n", encoding="utf-8")
+    for field, name in ((section.folder, "atlas"), (section.manifest, "manifest.csv"), (section.labels, "table.csv")):
+        field.edit.setText(str(tmp_path / name))
+    section.build.click()
+    spin(lambda: not panel.logic.jobs.busy)
+    assert "table.csv: cannot be opened" in section.message.text
+    (tmp_path / "table.csv").write_text("value,name,side\n1,CA,left\n101,CA,right\n")
+    press(panel, section.build)
+    assert "2 hippocampi" in section.message.text
+
+
+def test_cancel_stops_at_once(widget, head_file):
+    panel = widget.panel
+    panel.inputs.scan.setCurrentNode(load(head_file))
+    panel.segment.segment.click()
+    spin(lambda: "Moments" in panel.segment.message.text)
+    assert panel.segment.cancel.visible
+    panel.segment.cancel.click()
+    assert (panel.segment.message.text, panel.segment.segment.enabled) == ("Cancelled.", True)
+
+
+def test_a_first_use_asks_before_installing_and_pins_what_slicer_bundles(widget, head_file, tmp_path, monkeypatch):
+    installed = []
+    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path))
+    monkeypatch.setattr(dependencies, "ENGINE", {"no-such-package": ">=1"})
+    monkeypatch.setattr(slicer.util, "pip_install", installed.extend)
+    section = widget.panel.segment
+    widget.panel.inputs.scan.setCurrentNode(load(head_file))
+    section.segment.click()
+    assert all(words in section.message.text for words in ("no-such-package", "56 MB", "non-commercial"))
+    assert (installed, widget.logic.jobs.busy) == ([], False)
+    section.agree.click()
+    assert installed[:2] == ["no-such-package>=1", f"numpy=={np.__version__}"]
+
+
+def test_the_module_describes_itself_and_passes_its_self_test(module, starter):
+    parent = types.SimpleNamespace()
+    module.HippoSubfields(parent)
+    assert not parent.icon.isNull()
+    module.HippoSubfieldsTest().runTest()
+    assert slicer.mrmlScene.GetNumberOfNodesByClass("vtkMRMLSegmentationNode") == 1

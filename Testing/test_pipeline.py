@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from HippoSubfieldsLib import InputError, Options, Step, StepFinished, segment
+from HippoSubfieldsLib.fusion.steering import Steering
+from HippoSubfieldsLib.images.grid import affine_from
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.io import read_labels
+from HippoSubfieldsLib.pipeline import Pipeline
+from HippoSubfieldsLib.registration.transform import Transform
+from Testing.phantoms import moved_template, overlap
+
+LEFT, RIGHT = (1, 2, 3), (101, 102, 103)
+
+
+def test_every_structure_of_a_known_head_is_recovered_on_its_own_side(finished, head):
+    result = finished.result()
+    assert result.quality.verdict == "pass"
+    for label in result.legend:
+        assert overlap(result.labels.array == label.value, head[1].array == label.value) > 0.7, label
+
+
+def test_a_t2_scan_is_labelled_from_the_t2_template(starter):
+    turn = Rotation.from_euler("z", -12, degrees=True).as_matrix()
+    scan, truth = moved_template(starter, "T2", 1.08 * turn, offset=[0, 0, 0], spacing=1.2)
+    result = Pipeline(scan, starter, Options(side="right", contour="reliability")).result()
+    assert result.record["scans"][0]["contrast"] == "T2"
+    assert overlap(np.isin(result.labels.array, RIGHT), np.isin(truth.array, RIGHT)) > 0.72
+    assert not np.isin(result.labels.array, LEFT).any()
+
+
+def test_a_point_rescues_a_side_that_was_missed_without_repeating_the_global_steps(head, starter):
+    events = []
+    pipeline = Pipeline(head[0], starter, Options(side="left", learned=False), events.append)
+    pipeline.run(Step.GLOBAL_BSPLINE)
+    found = pipeline.initializations[Step.GLOBAL_BSPLINE]
+    astray = Transform.affine(affine_from(np.eye(3), [15, 10, 35])).then(found.to_template)
+    object.__setattr__(found, "to_template", astray)
+    assert pipeline.result().quality.verdict != "pass"
+
+    events.clear()
+    truth = np.isin(head[1].array, LEFT)
+    pipeline.steer("left", Steering(head[1].grid.points_where(truth)[200]))
+    result = pipeline.result()
+    assert overlap(np.isin(result.labels.array, LEFT), truth) > 0.85
+    assert next(event.step for event in events if isinstance(event, StepFinished)) == Step.VOI
+
+
+def test_a_slab_that_cuts_the_tail_is_not_passed(head, starter):
+    scan, truth = head
+    last = int(np.percentile(np.argwhere(np.isin(truth.array, LEFT))[:, 1], 80))
+    result = Pipeline(scan.cropped(np.s_[:, :last, :]), starter, Options(side="left")).result()
+    assert any("cuts the left" in reason for reason in result.quality.reasons)
+
+
+def test_scale_sign_and_nan_do_not_matter(finished, head, starter):
+    array = (head[0].array - np.float32(300)) * 1e9
+    array[:3] = np.nan
+    found = Pipeline(Image(array, head[0].grid), starter, Options(side="left", learned=False)).result().labels
+    assert overlap(np.isin(found.array, LEFT), np.isin(finished.result().labels.array, LEFT)) > 0.95
+
+
+def test_an_unknown_option_is_refused():
+    with pytest.raises(InputError, match="best, majority, weighted, joint"):
+        Options(fusion="vote")
+
+
+def test_the_starter_finds_the_oldest_real_hippocampi(starter, data):
+    found = segment(data / "miccai2012/images/1125.nii.gz", atlas=starter).labels.array
+    truth = read_labels(data / "miccai2012/labels/1125.nii.gz").array
+    assert overlap(np.isin(found, LEFT), truth == 48) > 0.78
+    assert overlap(np.isin(found, RIGHT), truth == 47) > 0.78
+
+
+def test_a_real_slab_is_labelled_on_its_own_grid_with_a_head_to_locate_it(starter, data):
+    images = data / "ashs-test/images"
+    result = segment(images / "sub01_tse.nii.gz", second=images / "sub01_mprage.nii.gz", atlas=starter)
+    assert [scan["contrast"] for scan in result.record["scans"]] == ["T1", "T2"]
+    assert result.quality.verdict != "pass"  # 4 mm slices
+    for values, side in ((LEFT, "L"), (RIGHT, "R")):
+        truth = read_labels(images / f"sub01_seg_{side}.nii.gz")
+        assert result.labels.grid.matches(truth.grid)
+        assert overlap(np.isin(result.labels.array, values), np.isin(truth.array, (1, 5, 6, 8))) > 0.6

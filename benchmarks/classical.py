@@ -1,0 +1,54 @@
+"""Dice without a network, after each step and for each method: `classical miccai2012|decathlon`."""
+
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from HippoSubfieldsLib import Options, Step
+from HippoSubfieldsLib.atlas.building import read_case
+from HippoSubfieldsLib.atlas.manifest import Case, read_manifest
+from HippoSubfieldsLib.atlas.model import Atlas
+from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.parallel import single_threaded_blas
+from HippoSubfieldsLib.pipeline import Pipeline
+
+from .common import DATA, print_means, training_atlas
+from .variants import structure_dice, variants
+
+
+def measure(atlas: Atlas, cases: Sequence[Case], *, steps: bool, ablation: bool) -> None:
+    """Each case's own subject is left out of the atlas. Dice is the mean over the structures."""
+    by_step, by_method, by_structure = defaultdict(list), defaultdict(list), defaultdict(list)
+    options = Options(side="both" if len(atlas.sides) == 2 else atlas.sides[0], learned=False)
+    for case in cases:
+        scan, reference = read_case(case)
+        pipeline = Pipeline(scan, atlas.without(case.subject), options)
+        pipeline.run()
+        for side, local in pipeline.by_side.items():
+            truth = LabelMap(atlas.table.positions(reference.array, side), reference.grid)
+            for step in (each for each in pipeline.steps if steps and each != Step.VOI):
+                by_step[str(step)].append(
+                    np.mean(structure_dice(pipeline.step_result(step, side).probabilities, truth))
+                )
+            for name, found in variants(local, ablation=ablation):
+                scores = structure_dice(found, truth)
+                by_method[name].append(np.mean(scores))
+                if len(scores) > 1 and name in ("best", "best + moments", "joint + moments"):
+                    for structure, score in zip(atlas.table.structures, scores, strict=True):
+                        by_structure[f"{name}: {structure.name}"].append(score)
+    for title, table in (("Step", by_step), ("Method", by_method), ("Structure", by_structure)):
+        if table:
+            print_means(title, table)
+
+
+def main() -> None:
+    name = sys.argv[1]
+    brains = name == "miccai2012"
+    with single_threaded_blas():
+        measure(training_atlas(name), read_manifest(DATA / name / "validation.csv"), steps=brains, ablation=brains)
+
+
+if __name__ == "__main__":
+    main()

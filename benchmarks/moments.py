@@ -1,0 +1,32 @@
+"""Registration by moments: brain-mask Dice and time, from each MICCAI validation brain to a training brain."""
+
+import time
+from collections import defaultdict
+
+from HippoSubfieldsLib.atlas.manifest import read_manifest
+from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.images.io import read_image
+from HippoSubfieldsLib.images.resampling import sample_mask
+from HippoSubfieldsLib.registration.moments import register_by_moments
+from HippoSubfieldsLib.results.metrics import dice
+
+from .common import DATA, print_means
+
+
+def main() -> None:
+    overlaps, seconds = defaultdict(list), defaultdict(list)
+    splits = [read_manifest(DATA / "miccai2012" / name) for name in ("validation.csv", "train.csv")]
+    for cases in zip(*splits, strict=False):
+        fixed, moving = (LabelMap(image.array > 0, image.grid) for image in (read_image(case.image) for case in cases))
+        points = fixed.grid.points()
+        for anisotropic, spacing in ((False, 2), (True, 1), (True, 2), (True, 4)):
+            name, started = f"{'an' * anisotropic}isotropic, {spacing} mm", time.perf_counter()
+            transform = register_by_moments(fixed, moving, anisotropic=anisotropic, sample_spacing=spacing)
+            seconds[name].append(time.perf_counter() - started)
+            overlaps[name].append(dice(fixed.array, sample_mask(moving, transform(points))))
+    print_means("Dice", overlaps)
+    print_means("Seconds", seconds)
+
+
+if __name__ == "__main__":
+    main()

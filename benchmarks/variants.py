@@ -1,0 +1,60 @@
+"""Every fusion and contour method, from one registration of a scan."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from HippoSubfieldsLib.contours.moments_prior import MomentsSettings, evolve_with_moments
+from HippoSubfieldsLib.contours.reliability import (
+    ReliabilitySettings,
+    evolve_with_reliability,
+    grey_matter,
+    keep_grey_matter,
+)
+from HippoSubfieldsLib.fusion.voting import fuse, similarity_weights
+from HippoSubfieldsLib.images.image import LabelMap, Probabilities
+from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.results.metrics import dice
+from HippoSubfieldsLib.side_pipeline import SidePipeline
+
+
+def variants(side: SidePipeline, *, ablation: bool) -> Iterator[tuple[str, Probabilities]]:
+    fused = {method: fuse(method, side.compared, side.warped) for method in ("best", "majority", "weighted", "joint")}
+    for method, start in fused.items():
+        yield method, start
+        for contour in ("moments", "reliability") if method != "majority" else ():
+            evolution = side.evolve(start, contour)
+            yield f"{method} + {contour}", evolution.probabilities if evolution else start
+    for name, settings in (("prior", MomentsSettings(intensity=0, area=0)), ("image terms", MomentsSettings(prior=0))):
+        yield (
+            f"best + {name} alone",
+            evolve_with_moments(side.voi, fused["best"], side.latest, settings=settings).probabilities,
+        )
+    if ablation:
+        yield from _zarpalas_table(side, fused)
+
+
+def _zarpalas_table(side: SidePipeline, fused: dict[str, Probabilities]) -> Iterator[tuple[str, Probabilities]]:
+    """The rows of the paper's table I that the plain variants lack, under its names."""
+    usual, weights = ReliabilitySettings(), similarity_weights(side.compared, side.warped)
+    for name, method in (("Multi-atlas", "weighted"), ("Multi-atlas_Joint", "joint")):
+        yield name, keep_grey_matter(fused[method], grey_matter(side.voi))
+    for name, method, corrected, settings in (
+        ("ACM_NO", "weighted", False, replace(usual, blend=False)),
+        ("3GDB_NO2", "weighted", False, replace(usual, grey=0)),
+        ("ACM", "weighted", True, replace(usual, blend=False)),
+        ("3GDB", "weighted", True, usual),
+        ("ACM_Joint", "joint", True, replace(usual, blend=False)),
+        ("3GDB_Joint", "joint", True, usual),
+    ):
+        evolution = evolve_with_reliability(
+            side.voi, fused[method], side.warped, weights, grey_correction=corrected, settings=settings
+        )
+        yield name, evolution.probabilities
+
+
+def structure_dice(found: Probabilities, truth: LabelMap) -> list[float]:
+    """On the reference's own grid, for each structure. `truth` holds label positions."""
+    truth = truth.cropped(truth.grid.window_around([*found.grid.corners(), *truth.labelled_points()]))
+    points = truth.grid.points()
+    labels = Probabilities(sample(found, points), truth.grid).labels().array * found.grid.contains(points)
+    return [dice(labels == position, truth.array == position) for position in range(1, found.array.shape[-1])]
