@@ -85,7 +85,7 @@ class Pipeline:
         volumes = measure_volumes(labels, legend)
         evidence = {
             each.side: gather_evidence(
-                each.compared, each.warped, each.probabilities, each.from_atlases, each.evolution, grid
+                each.compared, each.warped, each.probabilities[Step.CONTOURS], each.opinions, each.evolution, grid
             )
             for each in sides
         }

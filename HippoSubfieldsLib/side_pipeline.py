@@ -11,7 +11,7 @@ from .contours.moments_prior import evolve_with_moments
 from .contours.reliability import evolve_with_reliability
 from .events import Step
 from .fusion.candidates import Candidate, Warped, most_similar, warp_all
-from .fusion.learned import blend, shifted_towards
+from .fusion.learned import Guide, blend, shifted_towards
 from .fusion.local_steps import refine_densely, refine_each, refine_together
 from .fusion.voi import Voi
 from .fusion.voting import fuse, similarity_weights
@@ -78,12 +78,19 @@ class SidePipeline:
         return StepResult(step, self.side, self.compared.primary.image, probabilities, best, evolution)
 
     def doubt(self) -> Image:
-        sources = (self.learned, self.from_atlases) if self.learned and self.from_atlases else ()
-        return doubt(self.probabilities[Step.FUSION], sources)
+        return doubt(self.probabilities[Step.FUSION], self.opinions)
 
     @property
-    def learned(self) -> Probabilities | None:
-        return self.probabilities.get(Step.LEARNED)
+    def guide(self) -> Guide | None:
+        network, learned = self.atlas.network, self.probabilities.get(Step.LEARNED)
+        return Guide(network, learned) if network and learned else None
+
+    @property
+    def opinions(self) -> tuple[Probabilities, ...]:
+        """The network's and the atlases' own probabilities, to be compared; empty without a network."""
+        if self.guide is None or self.from_atlases is None:
+            return ()
+        return tuple(self.guide.network.comparable(each) for each in (self.guide.learned, self.from_atlases))
 
     @property
     def latest(self) -> list[Candidate]:
@@ -107,7 +114,7 @@ class SidePipeline:
 
     def _register(self, step: Step) -> Iterable[Candidate]:
         if step == Step.DENSE:
-            self.warped = list(refine_densely(self.compared, self.latest, self.learned, count=self.atlas.table.count))
+            self.warped = list(refine_densely(self.compared, self.latest, self.guide, count=self.atlas.table.count))
             return [each.candidate for each in self.warped]
         preset = PRESETS[self.options.preset]
         refine = refine_each if preset.per_subject else refine_together
@@ -116,7 +123,7 @@ class SidePipeline:
     def _fuse(self) -> Probabilities:
         self.warped = self.warped or self._warp(self.latest)
         self.from_atlases = fused = fuse(self.options.fusion_method, self.compared, self.warped)
-        return blend(self.learned, fused, subjects=len(self.warped)) if self.learned else fused
+        return blend(self.guide.learned, fused, subjects=len(self.warped)) if self.guide else fused
 
     def _warp(self, candidates: Sequence[Candidate]) -> list[Warped]:
         return list(warp_all(candidates, self.compared, count=self.atlas.table.count))

@@ -10,7 +10,7 @@ from HippoSubfieldsLib import Options, open_atlas
 from HippoSubfieldsLib.atlas.starter import fetch_starter
 from HippoSubfieldsLib.atlas.starter_cache import CACHE_VARIABLE
 from HippoSubfieldsLib.atlas.starter_sources import download_wheels
-from HippoSubfieldsLib.images.io import write_volume
+from HippoSubfieldsLib.images.io import read_image, write_volume
 from HippoSubfieldsLib.pipeline import Pipeline
 from Testing.phantoms import moved_template
 
@@ -63,8 +63,8 @@ def head_file(head, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def finished(head, starter):
+def finished(head_file, starter):
     """A whole run on `head` without the network, which was trained on another protocol. Do not change it."""
-    pipeline = Pipeline(head[0], starter, Options(learned=False))
+    pipeline = Pipeline(read_image(head_file), starter, Options(learned=False))
     pipeline.run()
     return pipeline

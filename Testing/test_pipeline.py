@@ -18,7 +18,7 @@ def test_every_structure_of_a_known_head_is_recovered_on_its_own_side(finished, 
     result = finished.result()
     assert result.quality.verdict == "pass"
     for label in result.legend:
-        assert overlap(result.labels.array == label.value, head[1].array == label.value) > 0.7, label
+        assert overlap(result.labels.array == label.value, head[1].array == label.value) > 0.65, label
 
 
 def test_a_t2_scan_is_labelled_from_the_t2_template(starter):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..images.grid import Grid, apply_affine, box_corners
-from ..images.image import Image, LabelMap
+from ..images.image import Image, LabelMap, Probabilities
 from ..images.sides import MIRROR, SIDES, Side, to_left
 from ..registration.template import Contrast, Template
 from ..registration.transform import Transform
@@ -76,6 +76,15 @@ class Network:
     outputs: tuple[int, ...]  # the label position of each output channel after the background's
     people: tuple[str, ...]  # whom it was trained on
     held_out_dice: dict[str, float] = field(default_factory=dict)
+    unlike_atlas: tuple[int, ...] = ()  # labels that it learnt under another protocol than the atlas's
+
+    def comparable(self, probabilities: Probabilities) -> Probabilities:
+        """Without the labels on which network and atlas would always disagree."""
+        array = probabilities.array.copy()
+        for label in self.unlike_atlas:
+            array[..., 0] += array[..., label]
+            array[..., label] = 0
+        return Probabilities(array, probabilities.grid)
 
     @property
     def summary(self) -> str:

@@ -23,6 +23,7 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
     index["network"] = {
         "sha256": checksum,
         "outputs": [table.structures[position - 1].name for position in network.outputs],
+        "unlike_atlas": [table.structures[position - 1].name for position in network.unlike_atlas],
         "subjects": list(network.people),
         "held_out_dice": network.held_out_dice,
     }
@@ -35,7 +36,9 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
 def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
     names, checksum = [structure.name for structure in table.structures], entry["sha256"]
     require(bool(re.fullmatch("[0-9a-f]{64}", checksum)), "the network's checksum is malformed")
-    require(set(entry["outputs"]) <= set(names), "the network names a structure that the atlas lacks")
+    require(
+        {*entry["outputs"], *entry["unlike_atlas"]} <= set(names), "the network names a structure that the atlas lacks"
+    )
 
     @cache
     def load_model() -> bytes:
@@ -48,6 +51,7 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
     return Network(
         load_model,
         outputs=tuple(names.index(name) + 1 for name in entry["outputs"]),
+        unlike_atlas=tuple(names.index(name) + 1 for name in entry["unlike_atlas"]),
         people=tuple(str(person) for person in entry["subjects"]),
         held_out_dice={str(name): float(value) for name, value in dict(entry["held_out_dice"]).items()},
     )

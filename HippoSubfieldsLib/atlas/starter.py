@@ -98,7 +98,8 @@ def _write(
     write_index(folder, index | {"subjects": [write_subject(folder, 1, sides)]})
     card = json.loads(resource_path("starter-network.json").read_text(encoding="utf-8"))
     outputs = tuple(positions[name] for name in card["outputs"])
-    write_network(folder, Network(resource_path("starter-network.onnx").read_bytes, outputs, card["subjects"]), table)
+    load = resource_path("starter-network.onnx").read_bytes
+    write_network(folder, Network(load, outputs, card["subjects"], unlike_atlas=(positions["EC"],)), table)
 
 
 def _parts(cobra: LabelMap, cerebra: LabelMap, side: Side) -> LabelMap:

@@ -1,4 +1,4 @@
-"""Where the starter atlas is kept, and on what terms. Light enough for the panel to ask before anything is installed."""
+"""Where the starter atlas is kept, and on what terms. The panel reads this before anything is installed."""
 
 import os
 import sys

@@ -33,9 +33,8 @@ def _describe(atlas: Atlas) -> None:
     subjects = atlas.subjects
     print(f"Atlas: {atlas.name}")
     print(f"Subjects: {len({each.person for each in subjects})}")
-    print(
-        f"Scans: {len({each.id for each in subjects})} ({', '.join(sorted({c for each in subjects for c in each.contrasts}))})"
-    )
+    contrasts = sorted({contrast for each in subjects for contrast in each.contrasts})
+    print(f"Scans: {len({each.id for each in subjects})} ({', '.join(contrasts)})")
     print(f"Hippocampi: {len(subjects)} ({' and '.join(atlas.sides)}; mirrored, each serves both sides)")
     rows = [[each.name, str(each.values["left"]), str(each.values["right"])] for each in atlas.table.structures]
     print_table(["Structure", "left value", "right value"], rows)

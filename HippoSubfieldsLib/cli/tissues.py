@@ -17,7 +17,7 @@ def classify(arguments: Namespace) -> None:
     with result_folder(arguments.output, overwrite=arguments.overwrite, contents=[FILE]) as folder:
         scan, template = read_image(arguments.scan), open_atlas(arguments.atlas, notify=notify).template
         with about(arguments.scan):
-            tissues = label_tissues(prepare(scan, template), template)
+            tissues = label_tissues(prepare(scan, template), template, scan.grid)
         write_volume(tissues, folder / FILE)
     millilitres = [np.count_nonzero(tissues.array == value) * scan.grid.voxel_volume / 1000 for value in (1, 2, 3)]
     print_table(["", "CSF", "grey", "white"], [["ml", *(f"{volume:.0f}" for volume in millilitres)]])

@@ -22,6 +22,8 @@ LEAST_SPREAD, FALLBACK_SPREAD = 0.03, 0.15
 
 @dataclass(frozen=True)
 class MomentsSettings:
+    """The weights of the terms, tuned by leaving one out of the MICCAI 2012 training split."""
+
     prior: float = 0.05
     intensity: float = 0.6
     area: float = 0.25

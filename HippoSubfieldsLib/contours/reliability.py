@@ -12,20 +12,22 @@ from ..images.image import Image, Probabilities
 from ..tissues.hmrf import GREY, classify_tissues
 from .level_set import Band, Evolution, Term, evolve, initial_functions
 from .reliability_map import reliability_map
-from .terms import BoundaryArea, ChanVese, VoxelCosts
+from .terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
 
 
 @dataclass(frozen=True)
 class ReliabilitySettings:
-    edge: float = 0.5
-    balloon: float = 0.5
-    region: float = 0.3
-    expansion: float = 2.0  # the squared deviation, in the formation's own variances, at which a voxel is neutral
-    grey: float = 1.0
-    prior: float = 1.0
+    """The weights of the terms, tuned by leaving one out of the MICCAI 2012 training split."""
+
+    edge: float = 0.3
+    balloon: float = 0.45
+    region: float = 0.04
+    expansion: float = 0.6  # the paper's propagation term, in units of the region term
+    likelihood: float = 0.6
+    grey: float = 0.6
+    prior: float = 0.5
     area: float = 0.1
     width: float = 0.5
-    floor: float = 0.0
     blend: bool = True  # else every term counts alike everywhere, for the ablation
 
 
@@ -77,7 +79,7 @@ def reliability_terms(
     strong, weak, missing = blend.T
     shares = band.gather(band.start.array).astype(float)
     formation, structures = shares[:, 1:].sum(axis=1), np.arange(shares.shape[1]) > 0
-    regional = weak + settings.floor * strong
+    regional = weak + strong  # the paper leaves strong edges to the edge term alone, which measured worse
     terms: list[Term] = []
     stopping = np.zeros(len(shares))
     for channel in voi.channels:
@@ -89,7 +91,10 @@ def reliability_terms(
         stopping += 1 / (1 + np.sqrt(sum(band.gather(each) ** 2 for each in slopes)) / spread) / len(voi.channels)
         # The surroundings have no one intensity, so only the inside is held to its mean.
         terms.append(ChanVese(values / spread, settings.region * regional * seen, outside=0))
-        terms.append(VoxelCosts(np.outer(-settings.region * settings.expansion * regional * seen, structures)))
+        costs = settings.likelihood * intensity_costs(values, shares * seen[:, None])
+        terms.append(
+            VoxelCosts((costs - settings.region * settings.expansion * structures) * (regional * seen)[:, None])
+        )
     return [
         *terms,
         BoundaryArea(band, weight=settings.area + settings.edge * strong * stopping),

@@ -1,17 +1,32 @@
 """The network's part in registration and fusion."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from ..atlas.model import Network
+from ..images.filters import blur
 from ..images.grid import affine_from
-from ..images.image import Probabilities
+from ..images.image import Image, Probabilities
 from ..registration.transform import Transform
 from .candidates import Candidate
 
 # The network's vote counts as this many atlas subjects', so it leads a small atlas and yields as one grows.
 VOTES_OF_NETWORK = 22
 SHIFT_BEYOND_MM = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What the network found in a VOI."""
+
+    network: Network
+    learned: Probabilities
+
+    def outline(self, probabilities: Probabilities) -> Image:
+        """An image to register by. It is faint, so that local standardising does not blow up its tails."""
+        return Image(0.15 * blur(self.network.comparable(probabilities).foreground, 0.7), probabilities.grid)
 
 
 def shifted_towards(learned: Probabilities, candidates: Sequence[Candidate]) -> list[Candidate] | None:

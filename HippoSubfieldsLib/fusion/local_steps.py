@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..images.filters import blur
 from ..images.grid import apply_affine
-from ..images.image import Image, Probabilities
+from ..images.image import Image
 from ..images.sampling import sample
 from ..parallel import map_in_threads
 from ..registration.dense import DenseRefinement
 from ..registration.refinement import refine
 from ..registration.transform import Affine, Field, Transform, map_together
 from .candidates import Candidate, Warped, images_at, warp_at
+from .learned import Guide
 from .voi import Voi
 
 OWN_VOI_MARGIN_MM = 8
@@ -42,22 +42,20 @@ def refine_together(voi: Voi, candidates: Sequence[Candidate], *, parameters: st
     return [Candidate(each.subject, correction.then(each.transform)) for each in candidates]
 
 
-def refine_densely(
-    voi: Voi, candidates: Sequence[Candidate], learned: Probabilities | None, *, count: int
-) -> Iterator[Warped]:
+def refine_densely(voi: Voi, candidates: Sequence[Candidate], guide: Guide | None, *, count: int) -> Iterator[Warped]:
     """Each candidate's whole chain becomes one displacement field on the VOI's grid and one affine transform.
 
     The network's outline, if there is one, is one more image to match: with the candidate's own outline.
     """
-    guides = [replace(voi.primary, image=_outline(learned))] if learned else []
+    guides = [replace(voi.primary, image=guide.outline(guide.learned))] if guide else []
     points, refinement = voi.grid.points(), DenseRefinement([*voi.channels, *guides])
     mappings = map_together([candidate.transform for candidate in candidates], points)
 
     def run(number: int) -> Warped:
         candidate, mapped = candidates[number], mappings[number]()
-        if guides:
+        if guide:
             start = warp_at(candidate, mapped, voi, count=count)
-            correction = refinement([*start.images, _outline(start.probabilities)])
+            correction = refinement([*start.images, guide.outline(start.probabilities)])
         else:
             correction = refinement(images_at(candidate, mapped, voi))
         matrix = candidate.transform.matrix
@@ -68,8 +66,3 @@ def refine_densely(
         return warp_at(refined, apply_affine(matrix, points + field.array), voi, count=count)
 
     return map_in_threads(run, range(len(candidates)))
-
-
-def _outline(probabilities: Probabilities) -> Image:
-    """Faint, so that local standardising does not blow up its tails."""
-    return Image(0.15 * blur(probabilities.foreground, 0.7), probabilities.grid)

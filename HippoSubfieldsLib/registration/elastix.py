@@ -19,7 +19,6 @@ from .transform import BSpline, Transform
 Parameters = Mapping[str, Sequence[str]]
 
 BINDING_VARIABLE = "HIPPOSUBFIELDS_ELASTIX"
-THREADS = 2
 _ITK_LOCK = threading.Lock()  # itk loads lazily, and its older elastix shares one random generator
 
 
@@ -47,7 +46,7 @@ def binding() -> str:
 def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: LabelMap | None = None) -> Transform:
     """The rigid, affine or B-spline transform that `parameters` ask for, measured within the fixed image's `mask`.
 
-    A fixed seed and a fixed number of threads make the result the same on any number of cores.
+    One thread and a fixed seed make the result the same on any number of cores.
     """
     settings = {**parameters, "WriteResultImage": ("false",), "RandomSeed": ("1",)}
     run = _run_simpleitk if binding() == "simpleitk" else _run_itk
@@ -62,7 +61,7 @@ def _run_simpleitk(fixed: Image, moving: Image, parameters: Parameters, mask: La
     elastix = sitk.ElastixImageFilter()
     elastix.LogToConsoleOff()
     elastix.SetOutputDirectory("")
-    elastix.SetNumberOfThreads(THREADS)
+    elastix.SetNumberOfThreads(1)
     elastix.SetFixedImage(to_sitk(fixed))
     elastix.SetMovingImage(to_sitk(moving))
     if mask is not None:
@@ -93,7 +92,7 @@ def _run_itk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap
         elastix = method.New(to_itk(fixed, np.float32), to_itk(moving, np.float32))
         elastix.SetParameterObject(settings)
         elastix.SetLogToConsole(False)
-        elastix.SetNumberOfThreads(THREADS)
+        elastix.SetNumberOfThreads(1)
         if mask is not None:
             elastix.SetFixedMask(to_itk(mask, np.uint8))
         elastix.UpdateLargestPossibleRegion()

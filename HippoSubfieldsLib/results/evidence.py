@@ -1,12 +1,11 @@
 """The measurements of one side that its verdict rests on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..contours.level_set import Evolution
-from ..events import Step
 from ..fusion.candidates import Warped, similarities
 from ..fusion.voi import Voi
 from ..images.grid import Grid
@@ -30,20 +29,18 @@ class SideEvidence:
 def gather_evidence(
     voi: Voi,
     warped: Sequence[Warped],
-    probabilities: Mapping[Step, Probabilities],
-    from_atlases: Probabilities | None,
+    final: Probabilities,
+    opinions: Sequence[Probabilities],
     evolution: Evolution | None,
     scan_grid: Grid,
 ) -> SideEvidence:
-    found = probabilities[Step.CONTOURS].foreground > 0.5
+    found = final.foreground > 0.5
     rimmed = voi.grid.points_where(dilate(found, voi.grid, millimetres=1))
     usual = [each.candidate.subject.anatomy.labels for each in warped]
     return SideEvidence(
         similarity=round(float(similarities(voi, warped).max()), 3),
-        agreement=round(
-            float(np.nan_to_num(np.mean([dice(found, w.probabilities.foreground > 0.5) for w in warped]))), 3
-        ),
-        network_agreement=_overlap(probabilities.get(Step.LEARNED), from_atlases),
+        agreement=round(float(np.mean([_overlap(final, each.probabilities) for each in warped])), 3),
+        network_agreement=round(_overlap(*opinions), 3) if opinions else None,
         coverage=round(float(scan_grid.contains(rimmed).mean()), 3) if len(rimmed) else 0.0,
         cut_by_voi=bool(found.sum() - found[1:-1, 1:-1, 1:-1].sum() > 0.002 * found.sum()),
         volume_mm3=round(float(found.sum() * voi.grid.voxel_volume), 1),
@@ -54,7 +51,5 @@ def gather_evidence(
     )
 
 
-def _overlap(first: Probabilities | None, second: Probabilities | None) -> float | None:
-    if first is None or second is None:
-        return None
-    return round(float(np.nan_to_num(dice(first.foreground > 0.5, second.foreground > 0.5))), 3)
+def _overlap(first: Probabilities, second: Probabilities) -> float:
+    return float(np.nan_to_num(dice(first.foreground > 0.5, second.foreground > 0.5)))

@@ -55,11 +55,15 @@ def _side_findings(side: Side, evidence: SideEvidence) -> list[Finding]:
     if evidence.volume_mm3 == 0:
         return [("fail", f"No {side} hippocampus was found. Check that the scan includes it.")]
     findings = []
-    if evidence.similarity < 0.5:
+    # A contrast that no atlas has, such as PD, correlates less even when it is aligned.
+    vouched_for = (evidence.network_agreement or 0) >= 0.8
+    if evidence.similarity < (0.3 if vouched_for else 0.5):
         verdict = "fail" if evidence.similarity < 0.3 else "review"
         findings.append(
             (verdict, f"The atlas fits the {side} side poorly. Check that the labels lie on the hippocampus.")
         )
+    if evidence.agreement < 0.65:
+        findings.append(("review", f"The atlas's subjects disagree about the {side} side. Check its outline."))
     if evidence.network_agreement is not None and evidence.network_agreement < 0.75:
         verdict = "fail" if evidence.network_agreement < 0.5 else "review"
         findings.append(

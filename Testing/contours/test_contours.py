@@ -67,16 +67,16 @@ def test_with_no_term_nothing_moves():
     assert np.array_equal(evolution.probabilities.labels().array, BAND.start.labels().array)
 
 
-def test_the_prior_alone_moves_an_invisible_border_to_where_the_atlas_has_it():
-    truth = two_structures(2)
-    evolution = evolve(BAND, initial_functions(BAND, width=1), [prior_towards(BAND, [truth] * 3, weight=300)])
+def test_the_prior_alone_brings_the_proportions_towards_the_atlass():
+    truth = two_structures(4)
+    terms = [prior_towards(BAND, [truth] * 3, weight=100), BoundaryArea(BAND, weight=0.5)]
+    evolution = evolve(BAND, initial_functions(BAND, width=2), terms)
     assert evolution.converged
     assert np.all(np.diff(evolution.energies) <= 0)
     assert evolution.probabilities.array.sum(axis=-1) == pytest.approx(1, abs=1e-5)
-    assert (
-        overlap(evolution.probabilities.labels().array == 2, truth == 2)
-        > overlap(two_structures() == 2, truth == 2) + 0.04
-    )
+    found = evolution.probabilities.labels().array
+    before, after = (np.linalg.norm(moments_of(each) - moments_of(truth)) for each in (two_structures(), found))
+    assert after < 0.5 * before
 
 
 def test_the_prior_is_finite_far_from_every_example():
