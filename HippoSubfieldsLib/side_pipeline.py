@@ -106,7 +106,7 @@ class SidePipeline:
         assert self.atlas.network is not None
         grid = self.voi.grid
         found = predict(self.atlas.network, self.scans, self.side, grid, self.axes, count=self.atlas.table.count)
-        if not self.voi_is_users and (shifted := shifted_towards(found, self.latest)):
+        if not self.voi_is_users and (shifted := shifted_towards(Guide(self.atlas.network, found), self.latest)):
             steps = np.rint(grid.indices(found.grid.centre) - grid.indices(grid.centre))
             self.voi = Voi.cut(self.scans, Grid(grid.size, grid.affine @ affine_from(np.eye(3), steps)))
             self.candidates[Step.LEARNED] = shifted

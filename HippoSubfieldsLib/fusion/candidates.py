@@ -10,6 +10,7 @@ from ..images.image import Image, Probabilities
 from ..images.resampling import dilate
 from ..images.sampling import sample, sample_fractions
 from ..parallel import map_in_threads
+from ..registration.template import HIPPOCAMPAL_BODY
 from ..registration.transform import Transform, map_together
 from .similarity import correlation
 from .voi import Voi
@@ -22,10 +23,15 @@ class Candidate:
     subject: Subject
     transform: Transform  # scan to subject
 
-    def label_points(self) -> np.ndarray:
+    def label_points(self, *, without: tuple[int, ...] = ()) -> np.ndarray:
         """A sample of where its labels fall in the scan."""
-        points = self.subject.anatomy.labels.labelled_points()
+        labels = self.subject.anatomy.labels
+        points = labels.grid.points_where(~np.isin(labels.array, (0, *without)))
         return self.transform.preimage(points[:: max(len(points) // 600, 1)])
+
+    def hippocampal_body(self) -> np.ndarray:
+        """Where it puts the middle of the hippocampus in the scan."""
+        return self.transform.preimage(self.subject.link("left")(HIPPOCAMPAL_BODY))
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from .candidates import Candidate
 # The network's vote counts as this many atlas subjects', so it leads a small atlas and yields as one grows.
 VOTES_OF_NETWORK = 22
 SHIFT_BEYOND_MM = 4.0
+LEAST_VOLUME_MM3 = 1200
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +30,14 @@ class Guide:
         return Image(0.15 * blur(self.network.comparable(probabilities).foreground, 0.7), probabilities.grid)
 
 
-def shifted_towards(learned: Probabilities, candidates: Sequence[Candidate]) -> list[Candidate] | None:
+def shifted_towards(guide: Guide, candidates: Sequence[Candidate]) -> list[Candidate] | None:
     """The candidates moved onto the network's formation; None if they are near it, or it found too little."""
-    found, usual = learned.grid.points_where(learned.foreground > 0.5), candidates[0].subject.anatomy.labels
-    if len(found) * learned.grid.voxel_volume < 0.3 * np.count_nonzero(usual.array) * usual.grid.voxel_volume:
+    grid = guide.learned.grid
+    found = grid.points_where(guide.network.comparable(guide.learned).foreground > 0.5)
+    if len(found) * grid.voxel_volume < LEAST_VOLUME_MM3:
         return None
-    shift = np.vstack([each.label_points() for each in candidates[:3]]).mean(axis=0) - found.mean(axis=0)
+    expected = np.vstack([each.label_points(without=guide.network.unlike_atlas) for each in candidates[:3]])
+    shift = expected.mean(axis=0) - found.mean(axis=0)
     if np.linalg.norm(shift) < SHIFT_BEYOND_MM:
         return None
     move = Transform.affine(affine_from(np.eye(3), shift))

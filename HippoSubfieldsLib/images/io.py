@@ -40,7 +40,7 @@ def write_volume(volume: Volume, path: Path, *, metadata: dict[str, str] | None 
     for key, value in (metadata or {}).items():
         image.SetMetaData(key, value)
     try:
-        sitk.WriteImage(image, str(path), useCompression=True)
+        sitk.WriteImage(image, str(path), useCompression=True, compressionLevel=2)
     except RuntimeError as error:
         raise OSError(f"{path.name} could not be written. Check that the disk has room.") from error
     if path.name.endswith(".gz") and _unpacked_size(path) is None:  # ITK can miss a disk that fills up

@@ -49,6 +49,8 @@ def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: Label
     One thread and a fixed seed make the result the same on any number of cores.
     """
     settings = {**parameters, "WriteResultImage": ("false",), "RandomSeed": ("1",)}
+    if mask is not None:  # within a mask, "Random" draws from a generator that all threads share
+        settings["ImageSampler"] = ("RandomSparseMask",)
     run = _run_simpleitk if binding() == "simpleitk" else _run_itk
     try:
         found = run(fixed, moving, settings, mask)

@@ -16,6 +16,7 @@ Contrast = Literal["T1", "T2"]
 CONTRASTS: tuple[Contrast, ...] = ("T1", "T2")
 
 OVERVIEW_SPACING = 2.0
+HIPPOCAMPAL_BODY = np.array([27.0, 23.0, -15.0])  # a point in the left one
 
 
 @dataclass(frozen=True, eq=False)

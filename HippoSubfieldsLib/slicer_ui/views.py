@@ -66,7 +66,7 @@ def centre_on(run: Run, step: Step, side: str, *, across: bool) -> None:
     jump_to(middle)
     for camera in slicer.util.getNodesByClass("vtkMRMLCameraNode"):
         camera.SetFocalPoint(middle.tolist())
-        camera.SetPosition((middle + 130 * up - 90 * back).tolist())
+        camera.SetPosition((middle + 190 * up - 110 * back).tolist())
         camera.SetViewUp(up.tolist())
         camera.ResetClippingRange()
 

@@ -17,7 +17,6 @@ from ..images.image import Image, LabelMap
 from ..images.sides import Side
 from ..options import Options
 from ..pipeline import Pipeline
-from ..registration.moments import pose_of
 from ..results.uncertainty import uncertain_places
 from .messages import Message
 
@@ -91,10 +90,9 @@ class Jobs:
     def _step(self, step: Step, side: Side) -> Message:
         result = self.pipeline.step_result(step, side)
         labels, grid = result.probabilities.labels(), result.scan.grid
-        pose = pose_of(labels) if labels.array.any() else None
         view = {
             "subject": result.best.candidate.subject.title(side),
-            "centre": pose.centroid if pose else grid.centre,
+            "centre": result.best.candidate.hippocampal_body(),
             "axes": self.pipeline.by_side[side].axes if side in self.pipeline.by_side else self.pipeline.prepared.axes,
         }
         volumes = {"labels": labels, "atlas": result.best.images[0]}

@@ -1,11 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib.images.grid import affine_from, apply_affine
-from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.parallel import map_in_threads
 from HippoSubfieldsLib.registration.dense import DenseRefinement
 from HippoSubfieldsLib.registration.elastix import BINDING_VARIABLE, RegistrationError, load_parameters
 from HippoSubfieldsLib.registration.refinement import refine
@@ -76,6 +79,18 @@ def test_elastix_recovers_a_known_bend(binding):
     fixed, moving = as_fixed(texture(bend(OBLIQUE.points())), OBLIQUE), Image(texture(cube(40).points()), cube(40))
     found = refine(fixed, moving, Transform(), parameters="local-bspline")
     assert np.abs(found(POINTS) - bend(POINTS)).mean() < 0.5 * np.abs(POINTS - bend(POINTS)).mean()
+
+
+def test_masked_registrations_in_parallel_threads_all_give_the_same(binding):
+    whole = as_fixed(texture(bend(OBLIQUE.points())), OBLIQUE)
+    fixed, moving = (
+        replace(whole, mask=LabelMap(whole.image.array > 0.3, OBLIQUE)),
+        Image(texture(OBLIQUE.points()), OBLIQUE),
+    )
+    first, *others = map_in_threads(
+        lambda _: refine(fixed, moving, Transform(), parameters="local-affine").matrix, range(4)
+    )
+    assert all(np.array_equal(first, other) for other in others)
 
 
 def test_images_that_do_not_meet_are_not_registered():

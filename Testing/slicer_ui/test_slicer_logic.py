@@ -61,7 +61,7 @@ def test_a_real_oblique_scan_gives_the_command_lines_labels_in_tidy_nodes(logic,
 def test_corrections_survive_refining_saving_steering_and_export(logic, head_file, finished, tmp_path):
     run = segmented(logic, load(head_file, 'a "<b>&;%20 scan'), options=Options(learned=False))
     automatic, before = segments_as_array(run), volume_rows(run)
-    assert overlap(automatic > 0, finished.result().labels.array > 0) > 0.99
+    assert np.array_equal(automatic, finished.result().labels.array)
     inside, far = around(middle(automatic, 2)), around((10, 10, 10))
     paint(run, "Label_3", inside)
     paint(run, "Label_101", far)

@@ -1,0 +1,95 @@
+"""The pictures in docs/images: the panel on PySide6, and slicer-core's views of the studyforrest head."""
+
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from matplotlib import image
+from vtk.util import numpy_support
+
+from Testing.slicer_ui import headless
+
+from .common import DATA, ROOT
+
+IMAGES = ROOT / "docs/images"
+SIZE = (480, 400)
+SLICE_MANAGERS = ("vtkMRMLSegmentationsDisplayableManager2D", "vtkMRMLMarkupsDisplayableManager")
+THREE_D_MANAGERS = ("vtkMRMLCameraDisplayableManager", "vtkMRMLSegmentationsDisplayableManager3D")
+
+
+class View:
+    """An off-screen window that Slicer's own displayable managers draw in."""
+
+    def __init__(self, application: Any, logic: Any) -> None:
+        self.logic, self.window, renderer = logic, vtk.vtkRenderWindow(), vtk.vtkRenderer()
+        self.window.SetOffScreenRendering(True)
+        self.window.SetSize(*SIZE)
+        self.window.AddRenderer(renderer)
+        self.interactor = vtk.vtkRenderWindowInteractor()
+        self.interactor.SetRenderWindow(self.window)
+        self.flat = logic.IsA("vtkMRMLSliceLogic")
+        kind = "SliceView" if self.flat else "ThreeDView"
+        factory = getattr(slicer, f"vtkMRML{kind}DisplayableManagerFactory").GetInstance()
+        factory.SetMRMLApplicationLogic(application)
+        for name in SLICE_MANAGERS if self.flat else THREE_D_MANAGERS:
+            if not factory.IsDisplayableManagerRegistered(name):
+                factory.RegisterDisplayableManager(name)
+        self.managers = slicer.vtkMRMLDisplayableManagerGroup()
+        self.managers.Initialize(factory, renderer)
+        if self.flat:
+            renderer.GetActiveCamera().ParallelProjectionOn()
+            self.mapper, actor = vtk.vtkImageMapper(), vtk.vtkActor2D()
+            self.mapper.SetColorWindow(255)
+            self.mapper.SetColorLevel(128)
+            actor.SetMapper(self.mapper)
+            actor.GetProperty().SetDisplayLocationToBackground()
+            renderer.AddViewProp(actor)
+        else:
+            renderer.SetBackground(0.13, 0.15, 0.18)
+        self.managers.SetMRMLDisplayableNode(logic.GetSliceNode() if self.flat else logic.GetViewNode())
+
+    def pixels(self) -> np.ndarray:
+        if self.flat:
+            self.mapper.SetInputConnection(self.logic.GetImageDataConnection())
+        self.window.Render()
+        grab = vtk.vtkWindowToImageFilter()
+        grab.SetInput(self.window)
+        grab.ReadFrontBufferOff()
+        grab.Update()
+        return (
+            numpy_support.vtk_to_numpy(grab.GetOutput().GetPointData().GetScalars())
+            .reshape(*SIZE[::-1], 3)[::-1]
+            .copy()
+        )
+
+
+def main() -> None:
+    application = headless.start()
+    from HippoSubfieldsLib.slicer_ui.logic import Logic
+    from HippoSubfieldsLib.slicer_ui.panel import Panel
+
+    three_d = slicer.vtkMRMLViewLogic()
+    three_d.SetMRMLApplicationLogic(application)
+    three_d.SetMRMLScene(slicer.mrmlScene)
+    three_d.AddViewNode("1")
+    _, green, yellow, solid = (View(application, logic) for logic in (*application.GetSliceLogics(), three_d))
+    panel, path = Panel(Logic()), DATA / "heads/studyforrest_T1.nii.gz"
+    panel.logic.segment(slicer.modules.volumes.logic().AddArchetypeVolume(str(path), "studyforrest", 0))
+    panel.logic.wait()
+    IMAGES.mkdir(exist_ok=True)
+    image.imsave(IMAGES / "views.png", np.hstack([view.pixels() for view in (green, yellow, solid)]))
+    panel.widget.resize(470, 100)
+    panel.widget.show()
+    headless.qt.application.processEvents()
+    panel.widget.grab().save(str(IMAGES / "panel.png"))
+    steps = []
+    for step in ("moments", "voi", "dense-refinement"):
+        panel.inspect.choose(step)
+        steps.append(yellow.pixels())
+    image.imsave(IMAGES / "steps.png", np.hstack(steps))
+    panel.cleanup()
+
+
+if __name__ == "__main__":
+    main()
