@@ -9,7 +9,16 @@ from .options import Options
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import add_to_atlas, build_atlas, open_atlas, segment, train_atlas
+    from .api import (
+        add_to_atlas,
+        build_atlas,
+        classify_tissues,
+        follow_up,
+        import_atlas,
+        open_atlas,
+        segment,
+        train_atlas,
+    )
 
 __all__ = [
     "InputError",
@@ -20,6 +29,9 @@ __all__ = [
     "__version__",
     "add_to_atlas",
     "build_atlas",
+    "classify_tissues",
+    "follow_up",
+    "import_atlas",
     "open_atlas",
     "segment",
     "train_atlas",

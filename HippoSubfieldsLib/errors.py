@@ -6,6 +6,10 @@ class InputError(ValueError):
     """An input or option was refused. The message names the file, the cause and the remedy."""
 
 
+class DamagedFileError(InputError):
+    """Part of a scan is missing."""
+
+
 @contextmanager
 def about(name: object) -> Iterator[None]:
     """Name the input in refusals from method code, which knows no file names."""

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from .atlas.building import naming, read_case
+from .atlas.cases import naming, read_case, read_second
 from .atlas.label_table import LabelTable
 from .atlas.linking import keep_side
 from .atlas.manifest import Case
@@ -13,7 +13,6 @@ from .atlas.model import Atlas
 from .errors import InputError
 from .events import Step
 from .images.image import LabelMap
-from .images.io import read_image
 from .images.resampling import resample_labels
 from .images.sides import SIDES, Side
 from .options import Options
@@ -72,12 +71,11 @@ def evaluate_cases(
     if not listed:
         raise InputError(f"The label table lists nothing on the {options.side} side. Choose the other side.")
     options = replace(options, side="both" if len(listed) == 2 else listed[0])
-    for case in cases:
+    for case in (each for each in cases if each.side in (None, *listed)):
         with naming(case):
             scan, reference = read_case(case)
-            pipeline = Pipeline(
-                scan, atlas.without(case.subject), options, second=read_image(case.second) if case.second else None
-            )
+            own = replace(options, side=case.side) if case.side else options
+            pipeline = Pipeline(scan, atlas.without(case.subject), own, second=read_second(case))
             pipeline.run()
         measured = [step for step in pipeline.steps if step in steps]
         yield [score for step in measured for score in score_step(pipeline, step, reference, table, case.id)]

@@ -7,6 +7,7 @@ from enum import StrEnum
 
 class Step(StrEnum):
     MOMENTS = "moments"
+    TALAIRACH = "talairach"
     GLOBAL_AFFINE = "global-affine"
     GLOBAL_BSPLINE = "global-bspline"
     VOI = "voi"

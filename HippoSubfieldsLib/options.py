@@ -28,8 +28,11 @@ CHOICES = {
     "side": ("left", "right", "both"),
     "preset": tuple(PRESETS),
     "fusion": ("best", "majority", "weighted", "joint"),
-    "contour": ("none", "moments", "reliability"),
+    "contour": ("none", "moments", "reliability", "gvf"),
+    "start": ("moments", "talairach"),
+    "grey_matter": ("hmrf", "ehrm"),
 }
+TISSUE_METHODS = ("hmrf", "atlas", "ehrm")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,11 +43,13 @@ class Options:
     preset: str = "default"
     fusion: str | None = None
     contour: str | None = None
+    start: str = "moments"  # of the global steps
+    grey_matter: str = "hmrf"  # where the reliability contour's map of it comes from
     learned: bool = True  # use the atlas's network, if it has one
 
     def __post_init__(self) -> None:
-        for name, value in (("side", self.side), ("preset", self.preset)):
-            _check(name, value)
+        for name in ("side", "preset", "start", "grey_matter"):
+            _check(name, getattr(self, name))
         _check("fusion", self.fusion_method)
         _check("contour", self.contour_method)
 
@@ -57,6 +62,8 @@ class Options:
         skipped = {Step.LEARNED, Step.DENSE} if PRESETS[self.preset].per_subject else set()
         if not (network and self.learned):
             skipped.add(Step.LEARNED)
+        if self.start != "talairach":
+            skipped.add(Step.TALAIRACH)
         return tuple(step for step in Step if step not in skipped)
 
     @property

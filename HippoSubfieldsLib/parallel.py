@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+THREADS_VARIABLE = "HIPPOSUBFIELDS_THREADS"
 MAX_THREADS = 8  # each holds its own copy of a VOI or a brain
 
 
@@ -17,10 +18,13 @@ def single_threaded_blas() -> AbstractContextManager:
     return threadpool_limits(1, "blas")
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, on all cores. elastix and the compiled kernels release the interpreter lock."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, MAX_THREADS))
+    pool = ThreadPoolExecutor(min(int(os.environ.get(THREADS_VARIABLE) or usable_cores()), MAX_THREADS))
     try:
         yield from pool.map(function, items)
     finally:

@@ -2,27 +2,37 @@
 
 import itertools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
 
 from .atlas.model import Atlas, Subject
 from .errors import InputError
 from .events import Listener, Progress, Step, StepFinished
+from .findings import Finding
 from .fusion.initialization import Initialization, PerSubject, ThroughTemplate
 from .fusion.steering import Steering
 from .fusion.voi import MARGIN_MM, Voi, working_spacing
 from .images.grid import Grid
 from .images.image import Image
+from .images.sampling import sample, sample_fractions
 from .images.sides import Side
 from .options import PRESETS, Options
 from .parallel import map_in_threads, single_threaded_blas
 from .registration.elastix import RegistrationError
-from .registration.preparation import PreparedScan
+from .registration.global_steps import global_fit, intracranial_volume_ml
+from .registration.landmark_search import find_landmarks
+from .registration.landmarks import Landmarks
+from .registration.preparation import WHOLE_BRAIN, PreparedScan
 from .registration.second_scan import prepare_scans
+from .registration.talairach import talairach_transform, template_landmarks
+from .registration.transform import Transform
 from .results.evidence import gather_evidence
 from .results.labelling import label_scan
-from .results.quality import judge
+from .results.quality import Quality, judge_scans, judge_sides
 from .results.record import describe_run
 from .results.segmentation import Segmentation, StepResult
 from .results.uncertainty import map_uncertainty
@@ -33,8 +43,6 @@ from .side_pipeline import SidePipeline
 class Pipeline:
     """One scan on its way through the steps. It can stop after any of them, be steered, and go on."""
 
-    scans: tuple[PreparedScan, ...]
-
     def __init__(
         self,
         scan: Image,
@@ -43,7 +51,13 @@ class Pipeline:
         listener: Listener = lambda event: None,
         *,
         second: Image | None = None,
+        landmarks: Landmarks | None = None,
+        findings: Sequence[Finding] = (),
+        prepared: tuple[PreparedScan, ...] = (),
     ) -> None:
+        """`landmarks` are the user's, `findings` are about the scan's file, and `prepared` skips the preparation."""
+        options = replace(options, start="talairach") if landmarks else options
+        self.scans, self.landmarks, self.findings = prepared, landmarks, findings
         self.scan, self.second, self.atlas, self.options, self.listener = scan, second, atlas, options, listener
         self.seconds: dict[Step, float] = {}  # of the steps that are done
         self.initializations: dict[Step, Initialization] = {}
@@ -61,6 +75,9 @@ class Pipeline:
             with self._announced(step):
                 if step == Step.MOMENTS:
                     self._prepare()
+                elif step == Step.TALAIRACH:
+                    self.landmarks = self.landmarks or find_landmarks(self.prepared, self.atlas.template)
+                    self.initializations[step] = self._started(self._by_landmarks(self.landmarks))
                 elif step in (Step.GLOBAL_AFFINE, Step.GLOBAL_BSPLINE):
                     latest = next(reversed(self.initializations.values()))
                     self.initializations[step] = latest.refined(PRESETS[self.options.preset].parameters[step])
@@ -79,22 +96,44 @@ class Pipeline:
     def result(self) -> Segmentation:
         self.run()
         sides, grid = [self.by_side[side] for side in self.sides], self.scan.grid
-        labels = label_scan({each.side: each.probabilities[Step.CONTOURS] for each in sides}, self.atlas.table, grid)
+        labels = label_scan({each.side: each.final for each in sides}, self.atlas.table, grid)
         uncertainty = map_uncertainty([each.doubt() for each in sides], grid)
         legend = tuple(self.atlas.table.labels(self.sides))
-        volumes = measure_volumes(labels, legend)
-        evidence = {
-            each.side: gather_evidence(
-                each.compared, each.warped, each.probabilities[Step.CONTOURS], each.opinions, each.evolution, grid
+        quality, record = self.assess(next(scan for scan in self.scans if not scan.is_second), self.findings)
+        return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record)
+
+    def assess(self, labelled: PreparedScan, findings: Iterable[Finding]) -> tuple[Quality, dict[str, Any]]:
+        """The verdict and record of a finished run, for labels on the grid of `labelled`."""
+        table, template, placed = self.atlas.table, self.atlas.template, self.initializations[Step.GLOBAL_BSPLINE]
+        with single_threaded_blas():
+            found = map_in_threads(
+                lambda side: gather_evidence(self.by_side[side].outcome(), labelled, table), self.sides
             )
-            for each in sides
-        }
+            evidence = dict(zip(self.sides, found, strict=True))
+            fit = global_fit(self.prepared, template, placed.to_template)
         contrasts = {contrast for subject in self.subjects for contrast in subject.contrasts}
-        quality = judge(self.scans, evidence, atlas_contrasts=contrasts, sides_asked=len(self.options.sides))
-        used = {each.side: each.latest for each in sides}
-        record = describe_run(self.scans, self.atlas, self.options, used, evidence, self.seconds)
-        record |= {"steered": list(self.steering), "corrected": False, "quality": asdict(quality)}
-        return Segmentation(labels, uncertainty, legend, volumes, quality, record)
+        scans = (labelled,) if len(self.scans) == 1 else self.scans
+        about_scans = judge_scans(scans, fit, atlas_contrasts=contrasts, sides_asked=len(self.options.sides))
+        quality = Quality.of([*findings, *about_scans, *judge_sides(evidence)])
+        used, whole = {side: self.by_side[side].latest for side in self.sides}, self.prepared.coverage > WHOLE_BRAIN
+        return quality, describe_run(scans, self.atlas, self.options, used, evidence, self.seconds) | {
+            "global_fit": round(fit, 3),
+            "axes": placed.axes.round(5).tolist(),
+            "intracranial_volume_ml": round(intracranial_volume_ml(template, placed.to_template)) if whole else None,
+            "steered": list(self.steering),
+            "corrected": False,
+            "quality": asdict(quality),
+        }
+
+    def labelled_share(self, step: Step, side: Side, points: np.ndarray) -> np.ndarray:
+        """How much of each point a finished step had labelled: by one subject, unless the step yields probabilities."""
+        local = self.by_side[side]
+        if step in local.probabilities:
+            return sample(Image(local.probabilities[step].foreground, local.voi.grid), points, outside=0)
+        start = self.initializations.get(step)
+        candidate = start.placed(local.latest[0].subject, side) if start else local.candidates[step][0]
+        labels = candidate.subject.anatomy.labels
+        return 1 - sample_fractions(labels, candidate.transform(points), count=self.atlas.table.count)[..., 0]
 
     def step_result(self, step: Step, side: Side) -> StepResult:
         if step in self.initializations:
@@ -128,12 +167,21 @@ class Pipeline:
         self.listener(StepFinished(step, self.seconds[step]))
 
     def _prepare(self) -> None:
-        self.scans = prepare_scans(self.scan, self.second, self.atlas.template, sides=self.options.sides)
-        preset = PRESETS[self.options.preset]
-        self.initializations[Step.MOMENTS] = (
-            PerSubject.start(self.prepared, self.subjects, self.sides)
-            if preset.per_subject
-            else ThroughTemplate(self.prepared, self.atlas.template, self.subjects, preset.subjects, self.prepared.pose)
+        pose = Transform.affine(self._by_landmarks(self.landmarks).matrix) if self.landmarks else None
+        self.scans = self.scans or prepare_scans(
+            self.scan, self.second, self.atlas.template, sides=self.options.sides, pose=pose
+        )
+        self.initializations[Step.MOMENTS] = self._started(None)
+
+    def _by_landmarks(self, landmarks: Landmarks) -> Transform:
+        return talairach_transform(landmarks, template_landmarks(self.atlas.template))
+
+    def _started(self, to_template: Transform | None) -> Initialization:
+        preset, prepared = PRESETS[self.options.preset], self.prepared
+        if preset.per_subject:
+            return PerSubject.start(prepared, self.subjects, self.sides, to_template)
+        return ThroughTemplate(
+            prepared, self.atlas.template, self.subjects, preset.subjects, to_template or prepared.pose
         )
 
     def _cut_voi(self, side: Side) -> SidePipeline:

@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .atlas.model import Atlas
+from .contours.gvf import evolve_with_snakes
 from .contours.level_set import Evolution
 from .contours.moments_prior import evolve_with_moments
-from .contours.reliability import evolve_with_reliability
+from .contours.reliability import evolve_with_reliability, grey_matter, grey_matter_by_merging
 from .events import Step
 from .fusion.candidates import Candidate, Warped, most_similar, warp_all
 from .fusion.learned import Guide, blend, shifted_towards
@@ -21,6 +22,7 @@ from .images.sides import Side
 from .learning.inference import on_grid, predict
 from .options import PRESETS, Options
 from .registration.preparation import PreparedScan
+from .results.evidence import SideOutcome
 from .results.segmentation import StepResult
 from .results.uncertainty import doubt
 
@@ -64,8 +66,18 @@ class SidePipeline:
             return None
         if method == "moments":
             return evolve_with_moments(self.voi, start, self.latest, frozen=frozen)
-        weights, grey = similarity_weights(self.compared, self.warped), self.atlas.grey_matter_only
-        return evolve_with_reliability(self.voi, start, self.warped, weights, grey_correction=grey, frozen=frozen)
+        if method == "gvf":
+            return evolve_with_snakes(self.voi, start, frozen=frozen)
+        by_merging = self.options.grey_matter == "ehrm"
+        return evolve_with_reliability(
+            self.voi,
+            start,
+            self.warped,
+            similarity_weights(self.compared, self.warped),
+            grey=grey_matter_by_merging(self.scans[0], self.voi.grid) if by_merging else grey_matter(self.voi),
+            grey_correction=self.atlas.grey_matter_only,
+            frozen=frozen,
+        )
 
     def result(self, step: Step) -> StepResult:
         """What a finished step has made of this side. A global step shows the candidates that it started with."""
@@ -79,6 +91,23 @@ class SidePipeline:
 
     def doubt(self) -> Image:
         return doubt(self.probabilities[Step.FUSION], self.opinions)
+
+    def outcome(self) -> SideOutcome:
+        return SideOutcome(
+            voi=self.compared,
+            axes=self.axes,
+            started_with=self.candidates[Step.VOI],
+            warped=self.warped,
+            final=self.final,
+            opinions=self.opinions,
+            doubt=self.doubt(),
+            converged=self.evolution is None or self.evolution.converged,
+            unlike_atlas=self.guide.network.unlike_atlas if self.guide else (),
+        )
+
+    @property
+    def final(self) -> Probabilities:
+        return self.probabilities[Step.CONTOURS]
 
     @property
     def guide(self) -> Guide | None:

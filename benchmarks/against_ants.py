@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.atlas.building import read_case
+from HippoSubfieldsLib.atlas.cases import read_case
 from HippoSubfieldsLib.atlas.manifest import read_manifest
 from HippoSubfieldsLib.fusion.candidates import warp_all
 from HippoSubfieldsLib.images.image import LabelMap, Probabilities

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.atlas.building import read_case
+from HippoSubfieldsLib.atlas.cases import read_case
 from HippoSubfieldsLib.atlas.manifest import Case, read_manifest
 from HippoSubfieldsLib.atlas.model import Atlas
 from HippoSubfieldsLib.images.image import LabelMap
@@ -20,7 +20,7 @@ from .variants import structure_dice, variants
 
 def measure(atlas: Atlas, cases: Sequence[Case], *, steps: bool, ablation: bool) -> None:
     """Each case's own subject is left out of the atlas. Dice is the mean over the structures."""
-    by_step, by_method, by_structure = defaultdict(list), defaultdict(list), defaultdict(list)
+    by_step, by_method, by_structure = (defaultdict[str, list](list) for _ in range(3))
     options = Options(side="both" if len(atlas.sides) == 2 else atlas.sides[0], learned=False)
     for case in cases:
         scan, reference = read_case(case)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from HippoSubfieldsLib import Options, open_atlas, segment
-from HippoSubfieldsLib.atlas.building import read_case
+from HippoSubfieldsLib.atlas.cases import read_case
 from HippoSubfieldsLib.atlas.manifest import read_manifest
 from HippoSubfieldsLib.atlas.model import Atlas
 from HippoSubfieldsLib.images.image import Image, LabelMap

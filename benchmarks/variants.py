@@ -8,6 +8,7 @@ from HippoSubfieldsLib.contours.reliability import (
     ReliabilitySettings,
     evolve_with_reliability,
     grey_matter,
+    grey_matter_by_merging,
     keep_grey_matter,
 )
 from HippoSubfieldsLib.fusion.voting import fuse, similarity_weights
@@ -21,7 +22,7 @@ def variants(side: SidePipeline, *, ablation: bool) -> Iterator[tuple[str, Proba
     fused = {method: fuse(method, side.compared, side.warped) for method in ("best", "majority", "weighted", "joint")}
     for method, start in fused.items():
         yield method, start
-        for contour in ("moments", "reliability") if method != "majority" else ():
+        for contour in ("moments", "reliability", "gvf") if method != "majority" else ():
             evolution = side.evolve(start, contour)
             yield f"{method} + {contour}", evolution.probabilities if evolution else start
     for name, settings in (("prior", MomentsSettings(intensity=0, area=0)), ("image terms", MomentsSettings(prior=0))):
@@ -36,8 +37,13 @@ def variants(side: SidePipeline, *, ablation: bool) -> Iterator[tuple[str, Proba
 def _zarpalas_table(side: SidePipeline, fused: dict[str, Probabilities]) -> Iterator[tuple[str, Probabilities]]:
     """The rows of the paper's table I that the plain variants lack, under its names."""
     usual, weights = ReliabilitySettings(), similarity_weights(side.compared, side.warped)
+    grey, merged = grey_matter(side.voi), grey_matter_by_merging(side.scans[0], side.voi.grid)
+    by_merging = evolve_with_reliability(
+        side.voi, fused["weighted"], side.warped, weights, grey=merged, grey_correction=False
+    )
+    yield "weighted + reliability, grey matter by merging", by_merging.probabilities
     for name, method in (("Multi-atlas", "weighted"), ("Multi-atlas_Joint", "joint")):
-        yield name, keep_grey_matter(fused[method], grey_matter(side.voi))
+        yield name, keep_grey_matter(fused[method], grey)
     for name, method, corrected, settings in (
         ("ACM_NO", "weighted", False, replace(usual, blend=False)),
         ("3GDB_NO2", "weighted", False, replace(usual, grey=0)),
@@ -47,7 +53,7 @@ def _zarpalas_table(side: SidePipeline, fused: dict[str, Probabilities]) -> Iter
         ("3GDB_Joint", "joint", True, usual),
     ):
         evolution = evolve_with_reliability(
-            side.voi, fused[method], side.warped, weights, grey_correction=corrected, settings=settings
+            side.voi, fused[method], side.warped, weights, grey=grey, grey_correction=corrected, settings=settings
         )
         yield name, evolution.probabilities
 

@@ -13,10 +13,12 @@ from ..images.image import Image, LabelMap
 from ..images.sides import SIDES
 from ..parallel import single_threaded_blas
 from ..registration.elastix import RegistrationError
-from .building import Notify, new_folder
-from .index import INDEX, read_index, write_index
+from .building import new_folder
+from .cases import Notify
+from .index import FOLDERS, INDEX, read_index, write_index
 from .label_table import LabelTable
 from .linking import link_subjects
+from .manifest import check_count
 from .storage import load_atlas, subject_folder, write_subject
 
 
@@ -41,11 +43,12 @@ def add_case(
         _add(folder, scan, second, labels, id, person, notify)
         return
     with new_folder(folder) as scratch:
-        for name in ("template", "subjects"):
-            shutil.copytree(start_from / name, scratch / name, symlinks=True)
+        index = read_index(start_from)
+        for name in (each for each in FOLDERS if (start_from / each).is_dir()):
+            shutil.copytree(start_from / name, scratch / name)
         for path in start_from.glob("network-*.onnx"):
-            shutil.copyfile(path, scratch / path.name, follow_symlinks=False)
-        write_index(scratch, read_index(start_from) | {"name": folder.resolve().name})
+            shutil.copyfile(path, scratch / path.name)
+        write_index(scratch, index | {"name": folder.resolve().name})
         _add(scratch, scan, second, labels, id, person, notify)
 
 
@@ -56,6 +59,7 @@ def _add(
     if any(subject.id == id for subject in atlas.subjects):
         raise InputError(f"The atlas has a case {id!r} already. Choose another id.")
     structures = atlas.table.structures
+    check_count(len({subject.id for subject in atlas.subjects}) + 1, folder)
     table = LabelTable(
         tuple(replace(each, sources={side: (each.values[side],) for side in SIDES}) for each in structures)
     )

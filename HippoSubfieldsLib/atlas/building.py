@@ -1,30 +1,25 @@
 """Building an atlas folder from labelled scans."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-
-import numpy as np
 
 from ..errors import InputError
 from ..files import scratch_folder
-from ..images.image import Image, LabelMap
-from ..images.io import read_image, read_labels
-from ..images.resampling import resample_labels
+from ..images.io import read_labels
 from ..images.sides import SIDES
 from ..parallel import map_in_threads, single_threaded_blas
-from ..registration.elastix import RegistrationError
-from ..registration.preparation import is_crop
 from ..registration.template import Template
+from .cases import Notify, naming, read_case, read_second, survey_cases
 from .index import Json, write_index
 from .label_table import LabelTable
 from .linking import link_subjects
 from .manifest import Case
-from .model import Subject
-from .storage import start_atlas, write_subject
-
-Notify = Callable[[str], None]
+from .population import LEAST_BRAINS, average_subjects, too_few_brains, with_mean_brain
+from .population_files import write_population
+from .storage import load_atlas, start_atlas, write_subject, write_template
 
 
 def build_atlas_folder(
@@ -36,28 +31,54 @@ def build_atlas_folder(
     name: str,
     credits: tuple[str, ...] = (),
     grey_matter_only: bool = False,
+    mean_template: bool = False,
     notify: Notify = lambda message: None,
 ) -> None:
     """The folder appears only once the atlas is whole."""
     with new_folder(folder) as scratch, single_threaded_blas():
-        check_cases(cases, table, notify)
+        survey = survey_cases(cases, table, notify)
+        if mean_template and survey.whole_heads < LEAST_BRAINS:
+            raise too_few_brains(survey.whole_heads)
         index = start_atlas(
-            scratch, name=name, credits=credits, table=table, template=template, grey_matter_only=grey_matter_only
+            scratch,
+            name=name,
+            credits=credits,
+            table=survey.table,
+            template=template,
+            grey_matter_only=grey_matter_only,
         )
 
         def add(number: int) -> Json:
-            return write_subject(scratch, number, link_case(cases[number - 1], table, template))
+            case = cases[number - 1]
+            with naming(case):
+                (scan, labels), sides = read_case(case), (case.side,) if case.side else SIDES
+                subjects = link_subjects(
+                    scan,
+                    read_second(case),
+                    labels,
+                    survey.table,
+                    template,
+                    id=case.id,
+                    person=case.subject,
+                    sides=sides,
+                )
+            return write_subject(scratch, number, subjects)
 
         for entry in map_in_threads(add, range(1, len(cases) + 1)):
             index["subjects"].append(entry)
             notify(f"Aligned {entry['id']} ({entry['number']} of {len(cases)})")
         write_index(scratch, index)
+        if mean_template:
+            write_index(scratch, index | {"population": add_population(scratch, cases, notify)})
 
 
-def link_case(case: Case, table: LabelTable, template: Template) -> list[Subject]:
-    with naming(case):
-        (scan, labels), second = read_case(case), read_image(case.second) if case.second else None
-        return link_subjects(scan, second, labels, table, template, id=case.id, person=case.subject)
+def add_population(folder: Path, cases: Sequence[Case], notify: Notify) -> Json:
+    """The subjects' mean becomes the atlas's template in their contrast. Returns the entry for the index."""
+    atlas = load_atlas(folder)
+    tissue_maps = {case.id: partial(read_labels, case.tissues) for case in cases if case.tissues}
+    averages = average_subjects(atlas, tissue_maps, notify)
+    write_template(folder, with_mean_brain(atlas.template, averages))
+    return write_population(folder, averages, atlas.table)
 
 
 @contextmanager
@@ -70,57 +91,3 @@ def new_folder(folder: Path) -> Iterator[Path]:
         if folder.is_dir():
             folder.rmdir()
         os.rename(scratch, folder)
-
-
-@contextmanager
-def naming(case: Case) -> Iterator[None]:
-    """Say which case a refusal is about."""
-    try:
-        yield
-    except RegistrationError as error:
-        raise InputError(f"Case {case.id!r} cannot be aligned ({error}). Check it, or leave it out.") from error
-    except InputError as error:
-        raise InputError(f"Case {case.id!r}: {error}") from error
-
-
-def read_case(case: Case, notify: Notify = lambda message: None) -> tuple[Image, LabelMap]:
-    """The scan, and its labels on the scan's grid."""
-    scan, labels = read_image(case.image), read_labels(case.labels)
-    if labels.grid.matches(scan.grid, tolerance=0.01):
-        return scan, LabelMap(labels.array, scan.grid)
-    points = labels.labelled_points()
-    if len(points) and scan.grid.contains(points).mean() < 0.5:
-        raise InputError(f"{case.labels} lies outside {case.image}. Give labels that were drawn on this scan.")
-    notify(f"Warning: the labels of {case.id!r} have another grid than its scan, and were resampled. Check them.")
-    return scan, resample_labels(labels, scan.grid)
-
-
-def check_cases(cases: Sequence[Case], table: LabelTable, notify: Notify) -> None:
-    """Name every faulty case at once, before the long work starts."""
-
-    def problem(case: Case) -> str | None:
-        try:
-            with naming(case):
-                _check_labels(case, read_case(case, notify)[1], table, notify)
-        except InputError as error:
-            return str(error)
-        return None
-
-    problems = [found for found in map_in_threads(problem, cases) if found]
-    if problems:
-        raise InputError("\n".join(problems))
-
-
-def _check_labels(case: Case, labels: LabelMap, table: LabelTable, notify: Notify) -> None:
-    positions = {side: table.positions(labels.array, side) for side in SIDES}
-    labelled = [side for side in SIDES if positions[side].any()]
-    if not labelled:
-        raise InputError(f"{case.labels} holds none of the label table's values. Check the table and the file.")
-    for side in labelled:
-        present = np.bincount(positions[side].ravel(), minlength=table.count)[1:]
-        for structure in (each for each, count in zip(table.structures, present, strict=True) if not count):
-            notify(f"Warning: {case.id!r} has no {side} {structure.name}.")
-    if len(labelled) == 2 and not table.shares_values and not is_crop(labels.grid):
-        left, right = (labels.grid.points_where(positions[side] > 0)[:, 0].mean() for side in SIDES)
-        if left < right:
-            raise InputError("its left and right labels are swapped. Correct the label table or the scan's header.")

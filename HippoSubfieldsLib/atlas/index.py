@@ -10,6 +10,7 @@ from .tables import read_text
 
 FORMAT, VERSION = "hipposubfields-atlas", 1
 INDEX = "atlas.json"
+FOLDERS = ("template", "subjects", "population")
 
 Json = dict[str, Any]
 
@@ -18,8 +19,10 @@ def read_index(folder: Path) -> Json:
     path = folder / INDEX
     if not path.is_file():
         raise InputError(f"{folder}: there is no {INDEX} here. Give a folder made by `hipposubfields atlas build`.")
+    _check_contained(folder)
+    text = read_text(path)
     try:
-        index = json.loads(read_text(inside(folder, INDEX)))
+        index = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: it is not valid JSON. Copy or build the atlas again.") from error
     if not isinstance(index, dict) or index.get("format") != FORMAT:
@@ -34,11 +37,14 @@ def write_index(folder: Path, index: Json) -> None:
         write_json(path, index)
 
 
-def inside(folder: Path, name: str) -> Path:
-    path = folder / name
-    if not path.resolve().is_relative_to(folder.resolve()):
-        raise InputError(f"{path}: it is a link that leads out of the atlas. Replace it with the file itself.")
-    return path
+def _check_contained(folder: Path) -> None:
+    """Every entry that could be read or written is a plain file or folder within the atlas."""
+    home = folder.resolve()
+    parts = [each for name in FOLDERS if not (folder / name).is_symlink() for each in (folder / name).rglob("*")]
+    for path in (*folder.iterdir(), *parts):
+        linked = path.is_symlink() and not (path.is_file() and path.resolve().is_relative_to(home))
+        if linked or (path.exists() and not (path.is_file() or path.is_dir())):
+            raise InputError(f"{path}: it is a link that leads out of the atlas. Replace it with the file itself.")
 
 
 def require(condition: bool, problem: str) -> None:

@@ -1,23 +1,13 @@
 """Which structures an atlas has, and the values that stand for them."""
 
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
 from ..images.sides import SIDES, Side
-from .tables import Row, read_rows
 
 MAX_STRUCTURES = 40
-MAX_VALUE = 999_999
-SIDE_WORDS: dict[str, tuple[Side, ...]] = {
-    **dict.fromkeys(("left", "l", "lh"), ("left",)),
-    **dict.fromkeys(("right", "r", "rh"), ("right",)),
-    **dict.fromkeys(("both", ""), SIDES),
-}
 # Okabe and Ito's palette, then Tol's: both stay distinct for colour-blind readers.
 PALETTE = (
     *("#d55e00", "#56b4e9", "#f0e442", "#009e73", "#cc79a7", "#e69f00", "#0072b2"),
@@ -77,7 +67,7 @@ class LabelTable:
         return bool(left & right)
 
 
-def make_label_table(entries: Iterable[tuple[int, str, Side]]) -> LabelTable:
+def make_label_table(entries: Iterable[tuple[int, str, Side]], colors: Mapping[str, str] | None = None) -> LabelTable:
     """Entries that share a name and side merge, under the first one's value.
 
     A side with no value of its own gets the other side's plus an offset: 100, or the next power of ten that
@@ -94,35 +84,6 @@ def make_label_table(entries: Iterable[tuple[int, str, Side]]) -> LabelTable:
         left, right = sides["left"], sides["right"]
         right_value = left[0] + offset if not right else right[0] + offset if right[0] in on_left else right[0]
         values: dict[Side, int] = {"left": left[0] if left else right_value + offset, "right": right_value}
-        color = PALETTE[position % len(PALETTE)]
+        color = (colors or {}).get(name, PALETTE[position % len(PALETTE)])
         structures.append(Structure(name, color, values, {side: tuple(sides[side]) for side in SIDES}))
     return LabelTable(tuple(structures))
-
-
-def read_label_table(path: Path) -> LabelTable:
-    names: dict[int, str] = {}
-    spellings: dict[str, str] = {}
-    entries = []
-    for row in read_rows(path, ("value", "name", "side")):
-        value, name, sides = _parse(row)
-        name = spellings.setdefault(name.casefold(), name)
-        if value == 0:
-            continue
-        if names.setdefault(value, name) != name:
-            raise InputError(f"{row.where}: the value {value} is also given to {names[value]!r}. Keep one of them.")
-        entries += [(value, name, side) for side in sides]
-    if not 1 <= len(set(names.values())) <= MAX_STRUCTURES:
-        raise InputError(f"{path}: it names {len(set(names.values()))} structures. List 1 to {MAX_STRUCTURES}.")
-    return make_label_table(dict.fromkeys(entries))
-
-
-def _parse(row: Row) -> tuple[int, str, tuple[Side, ...]]:
-    value, name, side = row.cells["value"], " ".join(row.cells["name"].split()), row.cells["side"].lower()
-    number = re.fullmatch(r"([0-9]{1,6})([.,]0{1,2})?", value)
-    if not number:
-        raise InputError(f"{row.where}: the value {value!r} is no whole number from 0 to {MAX_VALUE}. Correct it.")
-    if not name or not name.isprintable():
-        raise InputError(f"{row.where}: the name is empty or holds control characters. Correct it.")
-    if side not in SIDE_WORDS:
-        raise InputError(f"{row.where}: the side {side!r} is unknown. Write left, right or both.")
-    return int(number[1]), name, SIDE_WORDS[side]

@@ -25,11 +25,19 @@ MAX_DISTANCE_MM = 15  # of the labels' centre from the template's hippocampal re
 
 
 def link_subjects(
-    scan: Image, second: Image | None, source: LabelMap, table: LabelTable, template: Template, *, id: str, person: str
+    scan: Image,
+    second: Image | None,
+    source: LabelMap,
+    table: LabelTable,
+    template: Template,
+    *,
+    id: str,
+    person: str,
+    sides: tuple[Side, ...] = SIDES,
 ) -> list[Subject]:
     """One subject for each labelled side. `source` has the table's source values and the scan's grid."""
     by_side = {side: table.positions(source.array, side) for side in SIDES}
-    scans = prepare_scans(scan, second, template, sides=tuple(side for side in SIDES if by_side[side].any()))
+    scans = prepare_scans(scan, second, template, sides=tuple(side for side in sides if by_side[side].any()))
     prepared, brains = scans[0], {each.contrast: _stripped_brain(each) for each in scans}
     if len(brains) < len(scans):
         raise InputError(f"both its scans look {prepared.contrast}-weighted. Give a T1 and a T2, or one scan.")

@@ -14,6 +14,7 @@ from ..images.image import Image, LabelMap, Probabilities
 from ..images.sides import MIRROR, SIDES, Side, to_left
 from ..registration.template import Contrast, Template
 from ..registration.transform import Transform
+from ..tissues.probabilistic import TissueModel
 from .label_table import LabelTable
 
 PREVIEW_SPACING = 2.0
@@ -93,6 +94,16 @@ class Network:
 
 
 @dataclass(frozen=True, eq=False)
+class Population:
+    """An atlas's mean template, probability maps and tissue model."""
+
+    reference: str  # the id of the scan that the others were registered to
+    median_ncc: float  # with that scan
+    load_maps: Callable[[], dict[str, Image]]  # by title
+    load_tissues: Callable[[], TissueModel]
+
+
+@dataclass(frozen=True, eq=False)
 class Atlas:
     name: str
     credits: tuple[str, ...]
@@ -101,6 +112,7 @@ class Atlas:
     subjects: tuple[Subject, ...]
     grey_matter_only: bool = False  # whether its protocol leaves out white matter, such as alveus and fimbria
     network: Network | None = None
+    population: Population | None = None
 
     @property
     def sides(self) -> tuple[Side, ...]:

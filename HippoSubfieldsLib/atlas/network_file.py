@@ -7,9 +7,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import replacing
-from .index import Json, inside, read_index, require, write_index
+from .index import Json, read_index, require, write_index
 from .label_table import LabelTable
 from .model import Network
+from .model_check import is_plain_model
 
 MAX_MODEL_BYTES = 50_000_000
 
@@ -42,10 +43,12 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
 
     @cache
     def load_model() -> bytes:
-        path = inside(folder, _file_name(checksum))
+        path = folder / _file_name(checksum)
         model = path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_MODEL_BYTES else b""
         if hashlib.sha256(model).hexdigest() != checksum:
             raise InputError(f"{path}: it is missing or damaged. Copy the atlas or train it again.")
+        if not is_plain_model(model):
+            raise InputError(f"{path}: it holds more than a plain network, and is not run. Train the atlas again.")
         return model
 
     return Network(

@@ -15,7 +15,7 @@ from ..images.sides import SIDES, Side
 from ..registration.template import CONTRASTS, Heads, Template
 from ..registration.transform import Affine, Field, Transform
 from ..resources import resource_path
-from .building import Notify
+from .cases import Notify
 from .index import write_index
 from .label_table import make_label_table
 from .linking import CONTEXT_MM, link_grid, make_subject

@@ -9,15 +9,18 @@ import numpy as np
 
 from ..errors import InputError
 from ..images.image import Image, LabelMap
-from ..images.io import read_image, read_labels, read_vectors, write_volume
+from ..images.io import read_atlas_file, write_volume
 from ..images.sides import SIDES
 from ..registration.template import CONTRASTS, Heads, Template
 from ..registration.transform import Affine, Field, Transform
-from .index import FORMAT, INDEX, VERSION, Json, inside, read_index, require
+from .index import FORMAT, INDEX, VERSION, Json, read_index, require
 from .label_table import MAX_STRUCTURES, LabelTable, Structure
+from .manifest import MAX_CASES
 from .model import Anatomy, Atlas, Subject
 from .network_file import parse_network
+from .population_files import parse_population
 
+MAX_BOX_MM3 = 400_000  # several times the medial temporal lobe
 COARSE = "-2mm"
 STORED_LEVELS = 2000  # intensities of about 0 to 1 are stored as 16-bit integers, which compress well
 
@@ -26,6 +29,7 @@ def load_atlas(folder: Path) -> Atlas:
     index = read_index(folder)
     try:
         table = _parse_table(index["structures"])
+        require(len(index["subjects"]) <= MAX_CASES, f"it lists more than the limit of {MAX_CASES} scans")
         subjects = tuple(
             _parse_subject(folder, entry, side, table) for entry in index["subjects"] for side in entry["sides"]
         )
@@ -33,10 +37,12 @@ def load_atlas(folder: Path) -> Atlas:
         credits = tuple(str(line) for line in index["credits"])
         template = _parse_template(folder, index["template"])
         network = parse_network(folder, index["network"], table) if index.get("network") else None
-        return Atlas(str(index["name"]), credits, table, template, subjects, bool(index["grey_matter_only"]), network)
+        population = parse_population(folder, index["population"], table) if index.get("population") else None
+        grey = bool(index["grey_matter_only"])
+        return Atlas(str(index["name"]), credits, table, template, subjects, grey, network, population)
     except InputError:
         raise
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError) as error:
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError, AttributeError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{folder / INDEX}: it is damaged ({cause}). Copy or build the atlas again.") from error
 
@@ -51,11 +57,7 @@ def start_atlas(
     grey_matter_only: bool = False,
 ) -> Json:
     """Write the template, and return the index of an atlas with no subjects yet."""
-    (folder / "template").mkdir()
-    for suffix, heads in (("", template.fine), (COARSE, template.coarse)):
-        for contrast, head in heads.images.items():
-            _write_intensities(head, folder / "template" / f"{contrast}{suffix}.nii.gz")
-        write_volume(heads.brain_mask, folder / "template" / f"brain-mask{suffix}.nii.gz")
+    write_template(folder, template)
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -66,6 +68,14 @@ def start_atlas(
         "template": {"contrasts": template.contrasts, "region": template.region.tolist()},
         "subjects": [],
     }
+
+
+def write_template(folder: Path, template: Template) -> None:
+    (folder / "template").mkdir(exist_ok=True)
+    for suffix, heads in (("", template.fine), (COARSE, template.coarse)):
+        for contrast, head in heads.images.items():
+            _write_intensities(head, folder / "template" / f"{contrast}{suffix}.nii.gz")
+        write_volume(heads.brain_mask, folder / "template" / f"brain-mask{suffix}.nii.gz")
 
 
 def write_subject(folder: Path, number: int, sides: list[Subject]) -> Json:
@@ -103,7 +113,7 @@ def _write_intensities(image: Image, path: Path) -> None:
 
 
 def _read_intensities(folder: Path, name: str) -> Image:
-    image = read_image(inside(folder, name))
+    image = read_atlas_file(folder / name)
     return Image(image.array.astype(np.float32) / STORED_LEVELS, image.grid)
 
 
@@ -115,7 +125,10 @@ def _numbers(values: object, shape: tuple[int, int], what: str) -> np.ndarray:
 
 def _box(values: object, what: str) -> np.ndarray:
     box = _numbers(values, (2, 3), what)
-    require(bool(np.all(box[0] <= box[1]) and np.all(np.abs(box) < 120)), f"{what} is no box within a head")
+    require(
+        bool(np.all(box[0] <= box[1]) and np.all(np.abs(box) < 120) and np.prod(box[1] - box[0]) < MAX_BOX_MM3),
+        f"{what} is no box within a head",
+    )
     return box
 
 
@@ -142,7 +155,7 @@ def _parse_template(folder: Path, entry: Json) -> Template:
 
     def load(suffix: str) -> Heads:
         heads = {contrast: _read_intensities(folder, f"template/{contrast}{suffix}.nii.gz") for contrast in contrasts}
-        mask = read_labels(inside(folder, f"template/brain-mask{suffix}.nii.gz"))
+        mask = read_atlas_file(folder / f"template/brain-mask{suffix}.nii.gz")
         if not all(head.grid.matches(mask.grid) for head in heads.values()):
             raise InputError(f"{folder}: its template's files differ in grid. Copy or build the atlas again.")
         return Heads(heads, LabelMap(mask.array > 0, mask.grid))
@@ -158,11 +171,12 @@ def _parse_subject(folder: Path, entry: Json, side: Any, table: LabelTable) -> S
     require(0.05 < np.linalg.det(affine) < 20 and 0 < spacing < 20, "a subject's affine or spacing is impossible")
 
     def load_anatomy() -> Anatomy:
-        path = inside(folder, f"{home}/{side}-labels.nii.gz")
-        labels = read_labels(path)
-        if labels.array.min() < 0 or not 0 < labels.array.max() < table.count:
+        path = folder / home / f"{side}-labels.nii.gz"
+        stored = read_atlas_file(path)
+        labels = LabelMap(stored.array.astype(np.uint8), stored.grid)
+        if (stored.array != labels.array).any() or not 0 < labels.array.max() < table.count:
             raise InputError(f"{path}: its values do not match {INDEX}. Copy or build the atlas again.")
-        link = Transform((Field(read_vectors(inside(folder, f"{home}/{side}-link.nii.gz"))), Affine(affine)))
+        link = Transform((Field(read_atlas_file(folder / home / f"{side}-link.nii.gz", channels=3)), Affine(affine)))
         return Anatomy(
             {each: _read_intensities(folder, f"{home}/{side}-{each}.nii.gz") for each in contrasts}, labels, link
         )

@@ -4,8 +4,10 @@ from argparse import ArgumentParser, Namespace, _SubParsersAction
 from pathlib import Path
 from typing import NoReturn
 
-from ..options import CHOICES, Options
+from ..options import CHOICES, TISSUE_METHODS, Options
 from ..version import __version__
+
+SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"
 
 
 class _Parser(ArgumentParser):
@@ -24,25 +26,40 @@ def make_parser() -> ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     segment = _command(commands, "segment", "segment:segment_scan", "segment one scan")
-    segment.add_argument("scan", type=Path, metavar="SCAN", help="a T1- or T2-weighted volume")
+    segment.add_argument("scan", type=Path, metavar="SCAN", help="a T1- or T2-weighted volume file, or DICOM")
     segment.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the result folder")
     segment.add_argument("--second", type=Path, metavar="SCAN", help="another scan of the same person")
+    segment.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")
+    segment.add_argument("--landmarks", type=Path, metavar="FILE", help="Talairach landmarks, as Slicer's .mrk.json")
     _add_method_options(segment)
     _add_output_options(segment)
 
     demo = _command(commands, "demo", "segment:demo", "segment an average brain that comes with the starter atlas")
     demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: a new hipposubfields-demo folder")
-    demo.set_defaults(second=None, split_ca=False)
+    demo.set_defaults(second=None, series=None, landmarks=None, split_ca=False)
     _add_output_options(demo)
+
+    follow_up = _command(commands, "follow-up", "follow_up:compare", "measure the change between scans of one person")
+    follow_up.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="two or more, earliest first")
+    follow_up.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    follow_up.add_argument("--overwrite", action="store_true", help="replace a follow-up that the folder holds")
+    _add_method_options(follow_up)
+
+    batch = _command(commands, "batch", "batch:run", "segment a cohort, or what is missing or stale in it")
+    batch.add_argument("input", type=Path, metavar="INPUT", help="a BIDS data set, a folder, or a CSV with id,image")
+    batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    batch.add_argument("--jobs", type=int, metavar="N", help="processes on this machine; default: one a core, up to 4")
+    batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    _add_method_options(batch)
 
     tissues = _command(commands, "tissues", "tissues:classify", "classify the brain into CSF, grey and white matter")
     tissues.add_argument("scan", type=Path, metavar="SCAN")
     tissues.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
-    tissues.add_argument("--method", choices=["hmrf"], default="hmrf", help="default: hmrf")
-    tissues.add_argument("--atlas", type=Path, metavar="DIR", help="whose template finds the brain")
+    tissues.add_argument("--method", choices=TISSUE_METHODS, default="hmrf", help="default: hmrf")
+    tissues.add_argument("--atlas", type=Path, metavar="DIR", help="whose template and tissue model are used")
     tissues.add_argument("--overwrite", action="store_true", help="replace a tissue map that the folder holds")
 
-    _add_atlas_commands(commands.add_parser("atlas", help="build, extend, train, describe or fetch an atlas"))
+    _add_atlas_commands(commands.add_parser("atlas", help="build, import, extend, train, describe or fetch an atlas"))
     _add_evaluate_commands(commands.add_parser("evaluate", help="measure accuracy against reference labels"))
     return parser
 
@@ -63,6 +80,10 @@ def _add_method_options(parser: ArgumentParser, *, atlas_help: str = "default: t
     parser.add_argument("--preset", choices=CHOICES["preset"], default="default", help="default: default")
     parser.add_argument("--fusion", choices=CHOICES["fusion"], help="default: the preset's")
     parser.add_argument("--contour", choices=CHOICES["contour"], help="default: the preset's")
+    parser.add_argument("--start", choices=CHOICES["start"], default="moments", help="of the global steps")
+    parser.add_argument(
+        "--grey-matter", choices=CHOICES["grey_matter"], default="hmrf", help="for reliability contours"
+    )
     parser.add_argument("--no-learned", dest="learned", action="store_false", help="leave out the atlas's network")
     parser.add_argument("--split-ca", action="store_true", help="starter atlas: CA1, CA2-3 and strata in place of CA")
 
@@ -78,10 +99,16 @@ def _add_atlas_commands(parser: ArgumentParser) -> None:
     build = _command(commands, "build", "atlas:build", "build an atlas from labelled scans")
     build.add_argument("manifest", type=Path, metavar="MANIFEST", help="a CSV with id,subject,image,labels")
     build.add_argument("--labels", type=Path, required=True, metavar="TABLE", help="a CSV with value,name,side")
-    build.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder")
-    build.add_argument("--name", help="default: the folder's name")
-    build.add_argument("--credit", metavar="TEXT", help="who labelled the scans, and on what terms")
-    build.add_argument("--grey-matter-only", action="store_true", help="the labels leave out alveus and fimbria")
+    bring = _command(commands, "import", "atlas:bring_in", "build an atlas from another tool's labelled scans")
+    bring.add_argument("source", type=Path, metavar="SOURCE", help=SOURCES)
+    bring.add_argument("--labels", type=Path, metavar="TABLE", help="default: the source's own label file")
+    bring.add_argument("--side", choices=("left", "right"), help="of an nnU-Net folder's crops; default: inferred")
+    for each in (build, bring):
+        each.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder")
+        each.add_argument("--name", help="default: the folder's name")
+        each.add_argument("--credit", metavar="TEXT", help="who labelled the scans, and on what terms")
+        each.add_argument("--grey-matter-only", action="store_true", help="the labels leave out alveus and fimbria")
+        each.add_argument("--mean-template", action="store_true", help="also make a template and probability maps")
 
     add = _command(commands, "add", "atlas:add", "store a corrected result as a new subject")
     add.add_argument("atlas", type=Path, metavar="DIR", help="an atlas, or a new folder")
@@ -112,10 +139,11 @@ def _add_evaluate_commands(parser: ArgumentParser) -> None:
 
     atlas = _command(commands, "atlas", "evaluate:against_manifest", "segment each case of a manifest and score it")
     loso = _command(commands, "leave-one-out", "evaluate:leave_one_out", "score each case with the other subjects")
+    atlas.add_argument("manifest", type=Path, metavar="MANIFEST")
+    loso.add_argument("manifest", type=Path, metavar="SOURCE", help=f"a manifest, or {SOURCES}")
     for each in (atlas, loso):
-        each.add_argument("manifest", type=Path, metavar="MANIFEST")
-        each.add_argument("--labels", type=Path, required=each is loso, metavar="TABLE", help="the manifest's values")
+        each.add_argument("--labels", type=Path, metavar="TABLE", help="the values of its label maps")
     _add_method_options(atlas)
-    _add_method_options(loso, atlas_help="an atlas built from MANIFEST; default: one is built")
+    _add_method_options(loso, atlas_help="an atlas built from SOURCE; default: one is built")
     for each in (pair, atlas, loso):
         each.add_argument("-o", "--output", type=Path, metavar="CSV", help="also write every score to this file")

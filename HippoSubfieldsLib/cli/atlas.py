@@ -1,14 +1,22 @@
 from argparse import Namespace
 
-from ..api import add_to_atlas, build_atlas, open_atlas, train_atlas
+from ..api import add_to_atlas, build_atlas, import_atlas, open_atlas, train_atlas
 from ..atlas.model import Atlas
 from ..atlas.starter import fetch_starter
 from .printing import notify, print_table
 
+BUILD_OPTIONS = ("name", "credit", "grey_matter_only", "mean_template")
+
 
 def build(arguments: Namespace) -> None:
-    details = {"name": arguments.name, "credit": arguments.credit, "grey_matter_only": arguments.grey_matter_only}
+    details = {name: getattr(arguments, name) for name in BUILD_OPTIONS}
     _describe(build_atlas(arguments.manifest, arguments.labels, arguments.output, **details, notify=notify))
+    print(f"Written to {arguments.output}")
+
+
+def bring_in(arguments: Namespace) -> None:
+    details = {name: getattr(arguments, name) for name in (*BUILD_OPTIONS, "labels", "side")}
+    _describe(import_atlas(arguments.source, arguments.output, **details, notify=notify))
     print(f"Written to {arguments.output}")
 
 
@@ -39,5 +47,7 @@ def _describe(atlas: Atlas) -> None:
     rows = [[each.name, str(each.values["left"]), str(each.values["right"])] for each in atlas.table.structures]
     print_table(["Structure", "left value", "right value"], rows)
     print(f"Network: {atlas.network.summary if atlas.network else 'none'}")
+    if population := atlas.population:
+        print(f"Mean template: around {population.reference}, with a median NCC of {population.median_ncc:.3f}")
     for line in atlas.credits:
         print(line)

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
 
-from ..api import build_atlas, open_atlas
-from ..atlas.label_table import read_label_table
+from ..api import open_atlas
+from ..atlas.building import build_atlas_folder
+from ..atlas.importing import Source, read_source
+from ..atlas.label_files import read_label_table
 from ..atlas.manifest import read_manifest
 from ..atlas.model import Atlas
 from ..errors import InputError, about
@@ -30,26 +32,31 @@ def pair(arguments: Namespace) -> None:
 
 
 def against_manifest(arguments: Namespace) -> None:
-    _evaluate(open_atlas(arguments.atlas, split_ca=arguments.split_ca, notify=notify), arguments)
+    atlas = open_atlas(arguments.atlas, split_ca=arguments.split_ca, notify=notify)
+    table = read_label_table(arguments.labels) if arguments.labels else atlas.table
+    _evaluate(atlas, Source(read_manifest(arguments.manifest), table), arguments)
 
 
 def leave_one_out(arguments: Namespace) -> None:
+    side = None if arguments.side == "both" else arguments.side
+    source = read_source(arguments.manifest, arguments.labels, side=side, notify=notify)
     if arguments.atlas:
-        against_manifest(arguments)
+        _evaluate(open_atlas(arguments.atlas), source, arguments)
         return
     with tempfile.TemporaryDirectory() as scratch:
-        _evaluate(build_atlas(arguments.manifest, arguments.labels, Path(scratch) / "atlas", notify=notify), arguments)
+        folder, template = Path(scratch) / "atlas", open_atlas(notify=notify).template
+        build_atlas_folder(source.cases, source.table, template, folder, name="cross-validation", notify=notify)
+        _evaluate(open_atlas(folder), source, arguments)
 
 
-def _evaluate(atlas: Atlas, arguments: Namespace) -> None:
-    cases = read_manifest(arguments.manifest)
-    table = read_label_table(arguments.labels) if arguments.labels else atlas.table
+def _evaluate(atlas: Atlas, source: Source, arguments: Namespace) -> None:
+    cases, table = source.cases, source.table
     scores: list[Score] = []
     if arguments.learned and atlas.network and {case.subject for case in cases} & set(atlas.network.people):
         notify("The atlas's network is left out for the subjects that it was trained on.")
-    for number, found in enumerate(evaluate_cases(atlas, cases, table, options_from(arguments))):
+    for number, found in enumerate(evaluate_cases(atlas, cases, table, options_from(arguments)), start=1):
         scores += found
-        notify(f"Measured {cases[number].id} ({number + 1} of {len(cases)})")
+        notify(f"Measured {number} of {len(cases)}")
     if not scores:
         raise InputError(f"{arguments.manifest}: its label maps hold none of the table's values. Give --labels.")
     print_steps(scores)

@@ -25,3 +25,9 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     for first, *others in (header, *rows):
         cells = [cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True)]
         print("  ".join([first.ljust(widths[0]), *cells]))
+
+
+def print_quality(verdict: str, remarks: Sequence[str]) -> None:
+    print(f"Verdict: {verdict}")
+    for remark in remarks:
+        print(f"  {remark}")

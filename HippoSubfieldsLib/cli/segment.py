@@ -7,8 +7,9 @@ from ..atlas.starter import fetch_starter
 from ..atlas.starter_cache import DEMO_SCAN
 from ..options import Options
 from ..results.segmentation import Segmentation
+from ..results.volumes import side_by_side, with_totals
 from .arguments import options_from
-from .printing import notify, print_table, show_progress
+from .printing import notify, print_quality, print_table, show_progress
 
 
 def segment_scan(arguments: Namespace) -> None:
@@ -27,19 +28,22 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
         output,
         atlas=open_atlas(atlas, split_ca=arguments.split_ca, notify=notify),
         second=arguments.second,
+        series=arguments.series,
+        landmarks=arguments.landmarks,
         options=options,
         keep_steps=arguments.keep_steps,
         overwrite=arguments.overwrite,
         listener=(lambda event: None) if arguments.quiet else show_progress,
+        notify=notify,
     )
     _print_result(result)
-    print(f"Written to {output}")
+    print(f"Written to {output}; start with {output / 'report.html'}")
 
 
 def _print_result(result: Segmentation) -> None:
-    volumes = {(each.name, each.side): f"{each.volume_mm3:.0f}" for each in result.volumes}
-    names, sides = (list(dict.fromkeys(column)) for column in zip(*volumes, strict=True))
-    print_table(["mm3", *sides], [[name, *(volumes[name, side] for side in sides)] for name in names])
-    print(f"Verdict: {result.quality.verdict}")
-    for reason in result.quality.reasons:
-        print(f"  {reason}")
+    rows = [
+        [each.name, *("" if volume is None else f"{volume:.0f}" for volume in (each.left, each.right))]
+        for each in side_by_side(with_totals(result.volumes))
+    ]
+    print_table(["mm3", "left", "right"], rows)
+    print_quality(result.quality.verdict, (*result.quality.reasons, *result.quality.notes))

@@ -8,8 +8,12 @@ import numpy as np
 from ..fusion.candidates import Warped
 from ..fusion.voi import Voi
 from ..images.filters import blur
+from ..images.grid import Grid
 from ..images.image import Image, Probabilities
+from ..registration.preparation import PreparedScan
+from ..registration.transform import Transform
 from ..tissues.hmrf import GREY, classify_tissues
+from ..tissues.subcortical import classify_by_merging, subcortical_box
 from .level_set import Band, Evolution, Term, evolve, initial_functions
 from .reliability_map import reliability_map
 from .terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
@@ -38,6 +42,12 @@ def grey_matter(voi: Voi) -> Image:
     return Image(np.where(seen, total / np.maximum(seen, 1), 1).astype(np.float32), voi.grid)
 
 
+def grey_matter_by_merging(scan: PreparedScan, grid: Grid) -> Image:
+    """From region merging in the subcortical box, widened to hold `grid`."""
+    tissues = classify_by_merging(scan.cut(subcortical_box(scan.pose, widened_to=grid.corners())))
+    return Transform().warp(Image(np.isin(tissues.array, (0, GREY)), tissues.grid), grid)
+
+
 def keep_grey_matter(probabilities: Probabilities, grey: Image) -> Probabilities:
     """The paper's grey-matter correction: what is not grey is background."""
     array = probabilities.array.copy()
@@ -51,12 +61,12 @@ def evolve_with_reliability(
     warped: Sequence[Warped],
     weights: np.ndarray,
     *,
+    grey: Image,
     grey_correction: bool,
     frozen: np.ndarray | None = None,
     settings: ReliabilitySettings = ReliabilitySettings(),
 ) -> Evolution:
-    """`weights` are those of the warped candidates."""
-    grey = grey_matter(voi)
+    """`weights` are those of the warped candidates, and `grey` is the probability of grey matter."""
     atlases = [each.probabilities.labels().array for each in warped]
     if grey_correction:
         atlases = [labels * (grey.array >= 0.5) for labels in atlases]

@@ -49,6 +49,9 @@ class ThroughTemplate:
     def candidates(self, side: Side, voi: Fixed) -> list[Candidate]:
         return select_candidates(voi, self.to_template, self.subjects, side, count=self.count)
 
+    def placed(self, subject: Subject, side: Side) -> Candidate:
+        return Candidate(subject, self.to_template.then(subject.link(side)))
+
 
 @dataclass(frozen=True, eq=False)
 class PerSubject:
@@ -56,17 +59,21 @@ class PerSubject:
 
     prepared: PreparedScan
     by_side: dict[Side, list[Candidate]]
+    to_template: Transform  # as it was at the start: this route does not improve it
 
     @staticmethod
-    def start(prepared: PreparedScan, subjects: Sequence[Subject], sides: Sequence[Side]) -> "PerSubject":
+    def start(
+        prepared: PreparedScan, subjects: Sequence[Subject], sides: Sequence[Side], to_template: Transform | None
+    ) -> "PerSubject":
+        """By each subject's own moments, unless there is a transform `to_template`."""
         if not prepared.crop_side and any(subject.is_crop for subject in subjects):
             raise InputError("the thesis preset registers whole brains, and the atlas holds crops. Use another preset.")
         by_side = {}
         for side in sides:
             # The paper mirrors nothing, so mirrored subjects stand in only for a side that has none.
             chosen = [subject for subject in subjects if subject.side == side] or subjects
-            by_side[side] = [Candidate(subject, _by_moments(prepared, subject, side)) for subject in chosen]
-        return PerSubject(prepared, by_side)
+            by_side[side] = [Candidate(subject, _align(prepared, subject, side, to_template)) for subject in chosen]
+        return PerSubject(prepared, by_side, to_template or prepared.pose)
 
     def refined(self, parameters: str) -> "PerSubject":
         whole = self.prepared.whole_brain(spacing=1.0)
@@ -81,7 +88,7 @@ class PerSubject:
             side: [Candidate(each.subject, found[_scan_key(each, side)]) for each in candidates]
             for side, candidates in self.by_side.items()
         }
-        return PerSubject(self.prepared, by_side)
+        return replace(self, by_side=by_side)
 
     @property
     def axes(self) -> np.ndarray:
@@ -92,6 +99,10 @@ class PerSubject:
 
     def candidates(self, side: Side, voi: Fixed) -> list[Candidate]:
         return self.by_side[side]
+
+    def placed(self, subject: Subject, side: Side) -> Candidate:
+        """The first one, for a subject that steering has brought in."""
+        return max(self.by_side[side], key=lambda each: each.subject is subject)
 
 
 Initialization = ThroughTemplate | PerSubject
@@ -107,9 +118,9 @@ def _scan_key(candidate: Candidate, side: Side) -> tuple[str, bool]:
     return candidate.subject.id, candidate.subject.side != side
 
 
-def _by_moments(prepared: PreparedScan, subject: Subject, side: Side) -> Transform:
-    if prepared.coverage <= WHOLE_BRAIN:
-        return prepared.pose.then(Transform.affine(subject.link(side).matrix))
+def _align(prepared: PreparedScan, subject: Subject, side: Side, to_template: Transform | None) -> Transform:
+    if to_template or prepared.coverage <= WHOLE_BRAIN:
+        return (to_template or prepared.pose).then(Transform.affine(subject.link(side).matrix))
     brain, flip = subject.load_brain(subject.contrasts[0]), np.eye(4) if subject.side == side else MIRROR
     mask = LabelMap(brain.array > 0, brain.grid).moved(flip)
     return register_by_moments(prepared.brain_mask, mask).then(Transform.affine(flip))

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # LPS to RAS, and back
+
 
 def apply_affine(matrix: np.ndarray, points: ArrayLike) -> np.ndarray:
     """Apply a 4x4 matrix to points of shape (..., 3)."""
@@ -59,6 +61,11 @@ class Grid:
     def axes(self) -> np.ndarray:
         """Unit vectors along i, j and k, as columns."""
         return self.affine[:3, :3] / self.spacing
+
+    @property
+    def shear(self) -> float:
+        """The largest cosine between two axes: 0 if they are square."""
+        return float(np.abs(self.axes.T @ self.axes - np.eye(3)).max())
 
     @property
     def extent(self) -> np.ndarray:

@@ -30,11 +30,12 @@ class IntensityCorrection:
         return Image(array.astype(np.float32), image.grid)
 
 
-def intensity_range(image: Image) -> tuple[float, float]:
+def intensity_range(image: Image, *, has_background: bool = True) -> tuple[float, float]:
     """The level of the background and that of the brightest tissue, whatever the amount of padding."""
-    low = min(float(np.percentile(image.array, 0.5)), 0.0)
-    above = image.array[image.array > np.percentile(image.array, 0.5)]
-    return low, float(np.percentile(above, 99.5)) if above.size else low
+    low = float(np.percentile(image.array, 0.5))
+    above = image.array[image.array > low]
+    high = float(np.percentile(above, 99.5)) if above.size else low
+    return low if has_background else min(low, 0.0), high
 
 
 def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:

@@ -1,19 +1,25 @@
-"""Reading and writing scans and label maps."""
+"""Reading and writing volume files."""
 
 import gzip
 import math
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import SimpleITK as sitk
 
-from ..errors import InputError
+from ..errors import DamagedFileError, InputError, about
 from .conversion import grid_of, to_sitk
 from .grid import Grid
 from .image import Image, LabelMap, Volume
+from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
 
-MAX_VOXELS = 600_000_000  # about twice a whole head at 0.35 mm
+NIFTI = "NiftiImageIO"
+# ITK's own choice of reader depends on the letter case of the ending.
+READERS = {".nii": NIFTI, ".hdr": NIFTI, ".img": NIFTI, ".nrrd": "NrrdImageIO", ".mha": "MetaImageIO"}
+GREATEST_COMPRESSION = 1100  # of deflate
+CUT_SHORT = "the file is cut short or damaged. Copy or export it again."
 
 
 def read_image(path: Path) -> Image:
@@ -30,12 +36,24 @@ def read_labels(path: Path) -> LabelMap:
     return LabelMap(array, grid)
 
 
-def read_vectors(path: Path) -> Image:
-    """A field of 3-vectors."""
-    return Image(*_read(path, channels=3))
+def read_atlas_file(path: Path, *, channels: int = 1) -> Image:
+    """NIfTI only: other formats can name further files to be read."""
+    with about(path):
+        reader = open_header(path)
+        if reader is None or reader.GetImageIO() != NIFTI:
+            raise InputError("it is missing or damaged. Copy or build the atlas again.")
+        array, grid = _read_with_itk(path, reader, channels=channels, limit=MAX_ATLAS_FILE_VOXELS)
+        if array.dtype.kind == "f" and not np.isfinite(array).all():
+            raise InputError("it is missing or damaged. Copy or build the atlas again.")
+    return Image(array, grid)
 
 
-def write_volume(volume: Volume, path: Path, *, metadata: dict[str, str] | None = None) -> None:
+def write_volume(volume: Volume, path: Path, *, metadata: Mapping[str, str] | None = None) -> None:
+    if volume.grid.shear > 1e-4 and ending(path) == ".nii":
+        from .nibabel_files import write_sheared
+
+        write_sheared(volume, path)
+        return
     image = to_sitk(volume)
     for key, value in (metadata or {}).items():
         image.SetMetaData(key, value)
@@ -43,60 +61,81 @@ def write_volume(volume: Volume, path: Path, *, metadata: dict[str, str] | None 
         sitk.WriteImage(image, str(path), useCompression=True, compressionLevel=2)
     except RuntimeError as error:
         raise OSError(f"{path.name} could not be written. Check that the disk has room.") from error
-    if path.name.endswith(".gz") and _unpacked_size(path) is None:  # ITK can miss a disk that fills up
+    if path.name.endswith(".gz") and stored_bytes(path) < volume.array.nbytes:  # ITK can miss a disk that fills up
         raise OSError(f"{path.name} was only partly written. Check that the disk has room.")
 
 
-def _read(path: Path, *, channels: int = 1) -> tuple[np.ndarray, Grid]:
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder. Give one volume file; convert a DICOM series to NIfTI first.")
-    if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Check the path.")
+def ending(path: Path) -> str:
+    """In lower case, and without .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def open_header(path: Path) -> sitk.ImageFileReader | None:
+    """A reader that has read the header alone; None if ITK cannot."""
+    sitk.ProcessObject.SetGlobalWarningDisplay(False)  # what matters in them is reported in plain words
     reader = sitk.ImageFileReader()
     reader.SetFileName(str(path))
+    reader.SetImageIO(READERS.get(ending(path), ""))
     try:
-        reader.ReadImageInformation()
-        _check_header(path, reader, channels)
-        _check_complete(path, reader)
-        image = reader.Execute()
-    except RuntimeError as error:
-        raise InputError(
-            f"{path}: this cannot be read as an image ({str(error).strip().splitlines()[-1]}). "
-            "Give an undamaged NIfTI, NRRD or MHA volume."
-        ) from error
-    while image.GetDimension() > 3:
-        image = image[..., 0]
-    return sitk.GetArrayFromImage(image), grid_of(image)
+        if path.is_file():
+            reader.ReadImageInformation()
+            return reader
+    except RuntimeError:
+        pass
+    return None
 
 
-def _check_header(path: Path, reader: sitk.ImageFileReader, channels: int) -> None:
-    size = reader.GetSize()
-    shape = " x ".join(map(str, size))
-    if len(size) < 3 or min(size[:3]) < 2:
-        raise InputError(f"{path}: this is a single slice ({shape}). Give a 3D volume.")
-    if math.prod(size[3:]) > 1:
-        raise InputError(f"{path}: this is a series of volumes ({shape}). Extract one anatomical volume.")
-    if reader.GetNumberOfComponents() != channels or "complex" in sitk.GetPixelIDValueAsString(reader.GetPixelID()):
-        raise InputError(f"{path}: its voxels are colours, vectors or complex numbers. Give a grey-scale volume.")
-    if math.prod(size) > MAX_VOXELS:
-        raise InputError(f"{path}: {shape} voxels are more than the limit of {MAX_VOXELS:,}. Crop or downsample it.")
+def check_complete(path: Path, reader: sitk.ImageFileReader) -> None:
+    """ITK takes memory for all that a header claims, and fills the missing end of a NIfTI file with zeros."""
+    voxels = math.prod(reader.GetSize()) * reader.GetNumberOfComponents()
+    if reader.GetImageIO() == NIFTI:
+        expected = voxels * int(reader.GetMetaData("bitpix")) // 8
+        if ending(path) == ".nii":
+            complete = stored_bytes(path) >= expected + float(reader.GetMetaData("vox_offset"))
+        else:
+            stem = path.name[: path.name.lower().rindex(ending(path))]
+            pair = [
+                each for each in path.parent.iterdir() if each.name.startswith(f"{stem}.") and ending(each) == ".img"
+            ]
+            complete = any(stored_bytes(each) >= expected for each in pair)
+    else:
+        complete = ending(path) not in READERS or path.stat().st_size * GREATEST_COMPRESSION >= voxels
+    if not complete:
+        raise DamagedFileError(CUT_SHORT)
 
 
-def _check_complete(path: Path, reader: sitk.ImageFileReader) -> None:
-    """ITK fills the missing end of a NIfTI file with zeros, which would pass for a scan."""
-    name = path.name.lower()
-    if not name.endswith((".nii", ".nii.gz")) or not reader.HasMetaDataKey("bitpix"):
-        return
-    voxel_bytes = int(reader.GetMetaData("bitpix")) // 8 * reader.GetNumberOfComponents()
-    expected = float(reader.GetMetaData("vox_offset")) + math.prod(reader.GetSize()) * voxel_bytes
-    if ((_unpacked_size(path) or 0) if name.endswith(".gz") else path.stat().st_size) < expected:
-        raise InputError(f"{path}: the file is cut short or damaged. Copy or export it again.")
-
-
-def _unpacked_size(path: Path) -> int | None:
-    """None if the gzip stream is damaged."""
+def stored_bytes(path: Path) -> int:
+    """The size once unpacked; 0 if the gzip stream is damaged."""
+    if not path.name.lower().endswith((".gz", ".mgz")):
+        return path.stat().st_size
     try:
         with gzip.open(path) as stream:
             return sum(map(len, iter(lambda: stream.read(1 << 22), b"")))
     except (EOFError, gzip.BadGzipFile, zlib.error):
-        return None
+        return 0
+
+
+def _read(path: Path) -> tuple[np.ndarray, Grid]:
+    with about(path):
+        if not path.is_file():
+            raise InputError("there is no such file. Check the path.")
+        if (reader := open_header(path)) is not None:
+            return _read_with_itk(path, reader, channels=1, limit=MAX_VOXELS)
+        from .nibabel_files import read_with_nibabel
+
+        return read_with_nibabel(path)
+
+
+def _read_with_itk(path: Path, reader: sitk.ImageFileReader, *, channels: int, limit: int) -> tuple[np.ndarray, Grid]:
+    grey = reader.GetNumberOfComponents() == channels and "complex" not in sitk.GetPixelIDValueAsString(
+        reader.GetPixelID()
+    )
+    check_shape(reader.GetSize(), grey=grey, limit=limit)
+    check_complete(path, reader)
+    try:
+        image = reader.Execute()
+    except RuntimeError as error:
+        raise DamagedFileError(CUT_SHORT) from error
+    while image.GetDimension() > 3:
+        image = image[..., 0]
+    return sitk.GetArrayFromImage(image), grid_of(image)

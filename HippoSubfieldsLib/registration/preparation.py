@@ -4,14 +4,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from ..errors import InputError
 from ..images.brain_mask import BACKGROUND_LEVEL, has_skull, stripped_brain_mask
-from ..images.grid import Grid, apply_affine, nearest_orthogonal
+from ..images.cleaning import check_scan, cleaned
+from ..images.grid import Grid, nearest_orthogonal
 from ..images.image import Image, LabelMap
 from ..images.intensity import IntensityCorrection, estimate_log_bias, intensity_range
 from ..images.resampling import canonical, dilate, resample_sharply, sample_mask, shrink
 from ..images.sides import SIDES, Side
+from .brain_search import BrainSearch
 from .moments import register_by_moments
 from .refinement import Fixed
 from .search import TILTS_DEGREES, Match, Probe, Search
@@ -19,9 +22,8 @@ from .template import OVERVIEW_SPACING, Contrast, Template
 from .transform import Transform
 
 CROP_EXTENT_MM = 90  # a scan smaller than this in two directions holds one hippocampus, not a head
-MIN_EXTENT_MM, MAX_EXTENT_MM = 15, 1500
 WHOLE_BRAIN = 0.9  # coverage
-MIN_GREY_LEVELS = 32
+TURNED_DEGREES = 65  # no head lies at such an angle to the axes of a true header
 MIN_CORRELATION = 0.25
 
 
@@ -36,11 +38,34 @@ class PreparedScan:
     coverage: float  # the share of the brain that is in view
     pose: Transform  # scan to template, by moments where the whole brain is in view
     correlation: float  # with the template, in that pose
+    other_poses: tuple[Transform, ...] = ()  # to start from, should registration fail from `pose`
+    is_second: bool = False
+    turned: bool = False  # whether the anatomy contradicts the header's orientation
 
     @property
     def axes(self) -> np.ndarray:
         """The template's left, posterior and superior directions in the scan, as columns."""
         return nearest_orthogonal(np.linalg.inv(self.pose.matrix)[:3, :3])
+
+    def sees(self, points: np.ndarray) -> np.ndarray:
+        """Whether points (n, 3) lie in the field of view, which may end in blank padding at any angle."""
+        return self.scan.grid.contains(points) & ((points @ self._hull[:, :3].T + self._hull[:, 3]).max(axis=1) < 1)
+
+    @cached_property
+    def _hull(self) -> np.ndarray:
+        """The planes around all that is not blank."""
+        steps = np.maximum(np.rint(1.5 / self.scan.grid.spacing[::-1]), 1).astype(int)
+        sparse = self.scan.cropped(tuple(slice(None, None, step) for step in steps))
+        filled = sparse.array > self.correction.low + 1e-3 * (self.correction.high - self.correction.low)
+        for axis in range(3):  # only the ends of a row can be corners
+            ahead, behind = (
+                filled.cumsum(axis, dtype=np.int16),
+                np.flip(np.flip(filled, axis).cumsum(axis, dtype=np.int16), axis),
+            )
+            filled &= (ahead == 1) | (behind == 1)
+        planes = ConvexHull(sparse.grid.points_where(filled), qhull_options="QJ").equations
+        planes[:, 3] -= np.abs(planes[:, :3] @ sparse.grid.affine[:3, :3]).sum(axis=1) / 2
+        return planes
 
     def cut(self, grid: Grid) -> Fixed:
         """The corrected scan on `grid`."""
@@ -61,13 +86,14 @@ class PreparedScan:
 
     def moved(self, matrix: np.ndarray) -> "PreparedScan":
         """The same scan, carried elsewhere by a rigid 4x4 matrix."""
-        bias = self.correction.log_bias
+        bias, back = self.correction.log_bias, Transform.affine(np.linalg.inv(matrix))
         return replace(
             self,
             scan=self.scan.moved(matrix),
             correction=replace(self.correction, log_bias=bias and bias.moved(matrix)),
             brain_mask=self.brain_mask.moved(matrix),
-            pose=Transform.affine(np.linalg.inv(matrix)).then(self.pose),
+            pose=back.then(self.pose),
+            other_poses=tuple(back.then(each) for each in self.other_poses),
         )
 
 
@@ -75,19 +101,25 @@ def is_crop(grid: Grid) -> bool:
     return bool(np.median(grid.extent) < CROP_EXTENT_MM)
 
 
-def prepare(scan: Image, template: Template, *, sides: tuple[Side, ...] = SIDES) -> PreparedScan:
-    """Check the scan, find its brain, and estimate its bias. A crop is taken to show one of `sides`."""
+def prepare(
+    scan: Image, template: Template, *, sides: tuple[Side, ...] = SIDES, pose: Transform | None = None
+) -> PreparedScan:
+    """Check the scan, find its brain, and estimate its bias. A crop is taken to show one of `sides`.
+
+    A `pose` from the user takes the place of the search for the brain.
+    """
     scan = canonical(scan)
-    _check(scan)
-    crop = is_crop(scan.grid)
+    check_scan(scan)
+    crop, scan = is_crop(scan.grid), cleaned(scan)
     overview = shrink(scan, spacing=1.0 if crop else OVERVIEW_SPACING)
-    low, high = intensity_range(overview)
+    low, high = intensity_range(overview, has_background=not crop)
     if not high > low:
         raise InputError("the scan is blank. Give an MRI of the brain.")
     correction = IntensityCorrection(low, high)
-    if crop:
+    if crop and pose is None:
         return _prepare_crop(scan, correction, correction.apply(overview), template, sides)
-    return _prepare_head(scan, correction, correction.apply(overview), template)
+    head = _prepare_head(scan, correction, correction.apply(overview), template, pose)
+    return replace(head, turned=bool(np.trace(head.axes) < 1 + 2 * np.cos(np.radians(TURNED_DEGREES))))
 
 
 def carried_brain_mask(template: Template, to_template: Transform, grid: Grid) -> LabelMap:
@@ -115,36 +147,40 @@ def _prepare_crop(
     return PreparedScan(scan, correction, everything, contrast, True, side, 0.0, match.transform, match.correlation)
 
 
-def _prepare_head(scan: Image, correction: IntensityCorrection, overview: Image, template: Template) -> PreparedScan:
+def _prepare_head(
+    scan: Image, correction: IntensityCorrection, overview: Image, template: Template, given: Transform | None
+) -> PreparedScan:
     tissue = overview.grid.points_where(overview.array > 2 * BACKGROUND_LEVEL)
     overview = overview.cropped(overview.grid.window_around(tissue, margin=24))
-    variants = [(contrast, skull) for contrast in template.contrasts for skull in (True, False)]
-    outline = template.coarse.brain_mask.cropped((slice(None, None, 2),) * 3)
-    points = outline.grid.points_where(dilate(outline.array, outline.grid, millimetres=8))
-    images = [template.coarse.image(contrast, skull=skull) for contrast, skull in variants]
-    search = Search(overview, Probe.of(images, points, detail=4))
-    match = _accepted(search.find(_possible_brain_centres(tissue, overview.grid)))
+    search = BrainSearch(overview, template)
+    match, *rejected = [search.match(given)] if given else search.find(tissue)
+    if not given:
+        _accepted(match)
 
     mask = carried_brain_mask(template, match.transform, overview.grid)
+    if not mask.array.any():
+        raise InputError("the landmarks lie outside the scan. Move them into the brain.")
     skull = has_skull(overview, mask)
     if not skull:
         mask = stripped_brain_mask(overview)
-    pose = match.transform
-    if match.coverage > WHOLE_BRAIN:  # the moments of part of a brain say nothing about the whole
-        by_moments = search.match(register_by_moments(mask, outline))
-        pose = by_moments.transform if by_moments.correlation > 0.75 * match.correlation else pose
+    poses = [each.transform for each in (match, *rejected)]
+    if match.coverage > WHOLE_BRAIN and not given:  # the moments of part of a brain say nothing about the whole
+        by_moments = search.match(register_by_moments(mask, search.outline))
+        poses.insert(0 if by_moments.correlation > 0.75 * match.correlation else 1, by_moments.transform)
     correction = replace(correction, log_bias=estimate_log_bias(overview, mask))
-    contrast = variants[match.variant][0]
-    return PreparedScan(scan, correction, mask, contrast, skull, None, match.coverage, pose, match.correlation)
-
-
-def _possible_brain_centres(tissue: np.ndarray, grid: Grid) -> np.ndarray:
-    """Well inside the tissue, except across a slab, where the centre of the brain may lie outside the scan."""
-    along = tissue[:: max(len(tissue) // 20000, 1)] @ grid.axes
-    low, high = np.percentile(along, [0.5, 99.5], axis=0)
-    inset = np.where(high - low < 120, np.minimum((high - low) / 2 - 45, 20), 40)
-    ends = apply_affine(np.pad(grid.axes, (0, 1)), [low + inset, high - inset])
-    return Grid.around(ends, spacing=8, axes=grid.axes).points().reshape(-1, 3)
+    pose, *others = poses
+    return PreparedScan(
+        scan,
+        correction,
+        mask,
+        search.contrast(match),
+        skull,
+        None,
+        match.coverage,
+        pose,
+        match.correlation,
+        tuple(others),
+    )
 
 
 def _accepted(match: Match) -> Match:
@@ -154,14 +190,3 @@ def _accepted(match: Match) -> Match:
             "and check that its header gives the right orientation and voxel size."
         )
     return match
-
-
-def _check(scan: Image) -> None:
-    extent = scan.grid.extent
-    if extent.min() < MIN_EXTENT_MM or extent.max() > MAX_EXTENT_MM:
-        size = " x ".join(f"{length:.3g}" for length in extent)
-        raise InputError(f"the scan measures {size} mm, which is no head. Check the voxel size in its header.")
-    some = scan.array.flat[:: max(scan.array.size // 200_000, 1) | 1]
-    levels = len(np.unique(some[np.isfinite(some)]))
-    if levels < MIN_GREY_LEVELS:
-        raise InputError(f"the scan has only {levels} grey levels, so it is blank or a label map. Give the MRI itself.")

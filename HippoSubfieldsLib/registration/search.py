@@ -5,6 +5,7 @@ the header's rough orientation: it tries every position, at several tilts, and r
 """
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,7 +54,7 @@ class Search:
         self._scan, self._probe = Image(_band_pass(scan, probe.detail, scan.grid.points()), scan.grid), probe
         self._middle = probe.points.mean(axis=0)
 
-    def find(self, centres: np.ndarray, *, tilts: list[tuple[int, int, int]] = TILTS_DEGREES) -> Match:
+    def find(self, centres: np.ndarray, *, tilts: Sequence[Sequence[float]] = TILTS_DEGREES) -> Match:
         """The best pose, starting with the probe's middle at each of `centres` (n, 3)."""
         starts = []
         for tilt, scale in itertools.product(tilts, START_SCALES):

@@ -1,5 +1,7 @@
 """A second scan of the same person, such as a T2 slab beside a T1 head."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..errors import InputError
@@ -16,14 +18,19 @@ SAME_SESSION_MM = 15  # headers that agree with the anatomy this well are the be
 
 
 def prepare_scans(
-    scan: Image, second: Image | None, template: Template, *, sides: tuple[Side, ...] = SIDES
+    scan: Image,
+    second: Image | None,
+    template: Template,
+    *,
+    sides: tuple[Side, ...] = SIDES,
+    pose: Transform | None = None,
 ) -> tuple[PreparedScan, ...]:
     """Both scans in the space of the first, ordered so that the one that shows more of the brain leads."""
-    first = prepare(scan, template, sides=sides)
+    first = prepare(scan, template, sides=sides, pose=pose)
     if second is None:
         return (first,)
     try:
-        other = prepare(second, template, sides=sides)
+        other = replace(prepare(second, template, sides=sides), is_second=True)
     except InputError as error:
         raise InputError(f"its second scan was refused: {error}") from error
     if other.coverage > first.coverage + 0.1:

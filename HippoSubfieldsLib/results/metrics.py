@@ -17,6 +17,8 @@ class Agreement:
     hausdorff95_mm: float
     mean_surface_distance_mm: float
     volume_error_percent: float
+    false_positive_ratio: float  # the voxels too many, over those in common (Pham 2005)
+    false_negative_ratio: float  # the voxels missed, over those in common
 
 
 def dice(first: np.ndarray, second: np.ndarray) -> float:
@@ -30,6 +32,7 @@ def compare_masks(found: np.ndarray, reference: np.ndarray, grid: Grid) -> Agree
         window = ndimage.find_objects((found | reference).view(np.uint8))[0]
         found, reference = found[window], reference[window]
     overlap, size = dice(found, reference), int(reference.sum())
+    common = np.count_nonzero(found & reference) or float("nan")
     distances = np.array([np.nan])
     if found.any() and size:
         surfaces = [mask & ~ndimage.binary_erosion(mask) for mask in (found, reference)]
@@ -41,4 +44,6 @@ def compare_masks(found: np.ndarray, reference: np.ndarray, grid: Grid) -> Agree
         hausdorff95_mm=float(np.percentile(distances, 95)),
         mean_surface_distance_mm=float(distances.mean()),
         volume_error_percent=100 * (int(found.sum()) - size) / size if size else float("nan"),
+        false_positive_ratio=np.count_nonzero(found & ~reference) / common,
+        false_negative_ratio=np.count_nonzero(reference & ~found) / common,
     )

@@ -3,9 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+import SimpleITK as sitk
+
 from ..atlas.label_table import Label
+from ..errors import InputError
+from ..images.conversion import grid_of
 from ..images.image import LabelMap
-from ..images.io import write_volume
+from ..images.io import CUT_SHORT, write_volume
 from .terminology import rgb, segment_id, segment_name, terminology_entry
 
 
@@ -29,3 +34,18 @@ def write_seg_nrrd(labels: LabelMap, legend: Sequence[Label], path: Path) -> Non
         }
         header |= {f"Segment{number}_{key}": value for key, value in fields.items()}
     write_volume(labels, path, metadata=header)
+
+
+def read_seg_nrrd(path: Path, legend: Sequence[Label]) -> LabelMap:
+    """With the values of `legend`. Slicer renumbers segments when it saves them, and may spread them over layers."""
+    try:
+        image = sitk.ReadImage(str(path))
+        layers = sitk.GetArrayFromImage(image).reshape(*image.GetSize()[::-1], -1)
+        array, values = np.zeros(layers.shape[:3], dtype=np.int32), {segment_id(each): each.value for each in legend}
+        for key in image.GetMetaDataKeys():
+            if key.endswith("_ID") and (value := values.get(image.GetMetaData(key))):
+                layer, number = (int(image.GetMetaData(key[:-2] + name)) for name in ("Layer", "LabelValue"))
+                array[layers[..., layer] == number] = value
+        return LabelMap(array, grid_of(image))
+    except (RuntimeError, ValueError, IndexError) as error:
+        raise InputError(f"{path}: {CUT_SHORT}") from error

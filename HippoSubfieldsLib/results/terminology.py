@@ -24,16 +24,20 @@ def segment_id(label: Label) -> str:
     return f"Label_{label.value}"
 
 
-def terminology_entry(label: Label) -> str:
-    """Context, category, type and side, then an empty anatomic region."""
-    terminology = _terminology()
-    category = terminology["SegmentationCodes"]["Category"][0]
+def segment_codes(label: Label) -> tuple[dict[str, Any], ...]:
+    """Category, type and side; the last is empty if there is none."""
+    category = _terminology()["SegmentationCodes"]["Category"][0]
     types = {each["3dSlicerLabel"].casefold(): each for each in category["Type"]}
     kind = types.get(label.name.casefold(), types[UNLISTED.casefold()])
     side: dict[str, str] = next((each for each in kind["Modifier"] if each["CodeMeaning"].lower() == label.side), {})
+    return category, kind, side
+
+
+def terminology_entry(label: Label) -> str:
+    """Context, category, type and side, then an empty anatomic region."""
     keys = ("CodingSchemeDesignator", "CodeValue", "CodeMeaning")
-    codes = ["^".join(code.get(key, "") for key in keys) for code in (category, kind, side)]
-    context = terminology["SegmentationCategoryTypeContextName"]
+    codes = ["^".join(code.get(key, "") for key in keys) for code in segment_codes(label)]
+    context = _terminology()["SegmentationCategoryTypeContextName"]
     return "~".join([context, *codes, "Anatomic codes - DICOM master list", "^^", "^^"])
 
 

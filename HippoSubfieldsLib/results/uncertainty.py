@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..images.filters import blur
 from ..images.grid import Grid
 from ..images.image import Image, Probabilities
+from ..images.resampling import shrink, smooth
 from ..images.sampling import sample
 
 
@@ -33,13 +33,19 @@ def map_uncertainty(sides: Sequence[Image], grid: Grid) -> Image:
     return Image(percent, grid)
 
 
-def uncertain_places(sides: Sequence[Image], *, each: int = 5, apart: float = 10.0) -> list[np.ndarray]:
+def uncertain_places(doubt: Image, *, count: int = 10, apart: float = 10.0) -> list[np.ndarray]:
     """The centres of the most doubtful regions, worst first. Smoothing passes over the thin rim of every border."""
-    places: list[tuple[float, np.ndarray]] = []
-    for side in sides:
-        level, points = blur(side.array, 1.5 / float(side.grid.spacing.min())), side.grid.points()
-        for _ in range(each):
-            if level.max() > 0.1:
-                places.append((float(level.max()), points[np.unravel_index(level.argmax(), level.shape)]))
-                level[np.linalg.norm(points - places[-1][1], axis=-1) < apart] = 0
-    return [point for _, point in sorted(places, key=lambda place: -place[0])]
+    level, points, places = smooth(doubt, sigma=1.5).array, doubt.grid.points(), []
+    for _ in range(count):
+        if level.max() > 0.1:
+            places.append(points[np.unravel_index(level.argmax(), level.shape)])
+            level[np.linalg.norm(points - places[-1], axis=-1) < apart] = 0
+    return places
+
+
+def uncertain_places_in(percent: Image) -> list[np.ndarray]:
+    """Of an uncertainty map on a scan's grid."""
+    if not len(points := percent.grid.points_where(percent.array > 0)):
+        return []
+    part = shrink(percent.cropped(percent.grid.window_around(points, margin=4)), spacing=1.0)
+    return uncertain_places(Image(part.array / 100, part.grid))

@@ -6,10 +6,13 @@ from ..atlas.starter_cache import CREDITS, cache_folder, starter_is_ready
 from ..errors import InputError
 from . import desktop
 
-ENGINE = {"numba": ">=0.60", "onnxruntime": ">=1.17", "threadpoolctl": ">=3"}
+ENGINE = {
+    **{"contourpy": ">=1.2", "highdicom": ">=0.22", "Jinja2": ">=3.1", "nibabel": ">=5.2", "numba": ">=0.60"},
+    **{"onnxruntime": ">=1.17", "pillow": ">=10", "pydicom": ">=2.4", "threadpoolctl": ">=3"},
+}
 ELASTIX = {"itk-elastix": ">=0.21"}
 TRAINING = {"torch": "", "onnx": ">=1.16"}
-BUNDLED = ("numpy", "scipy", "SimpleITK", "vtk")
+BUNDLED = ("numpy", "scipy", "SimpleITK", "vtk", "pillow", "pydicom")
 
 
 def missing_packages(*, training: bool = False) -> list[str]:

@@ -44,3 +44,9 @@ def open_segment_editor(segmentation: Any, volume: Any) -> None:
     editor = slicer.util.getModuleWidget("SegmentEditor").editor
     editor.setSegmentationNode(segmentation)
     editor.setSourceVolumeNode(volume)
+
+
+def dicom_file(instance_uid: str) -> str:
+    """Where the DICOM module keeps an image; empty if it does not."""
+    database = getattr(slicer, "dicomDatabase", None)
+    return database.fileForInstance(instance_uid) if database else ""

@@ -1,29 +1,62 @@
 """Writing a run's labels, as the user has left them, to a result folder."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import slicer
 import vtk
 
-from ..images.image import LabelMap
-from ..results.output import result_folder, write_labels
+from ..events import Step
+from ..images.grid import FLIP
+from ..images.image import Image
+from ..results.output import result_folder
 from ..results.terminology import segment_name
 from ..results.volumes import measure_volumes
-from .nodes import FLIP, Frame
 from .result_nodes import read_corrected
 from .run import Run
 from .segments import current_legend
+from .sources import as_scan_file
+from .step_nodes import role
 
 
-def export_run(run: Run, folder: Path, *, overwrite: bool) -> None:
-    """The files lie on the scan's own grid, without any transform above it, so that they fit its file."""
-    corrected = read_corrected(run)
-    labels = LabelMap(corrected.labels.array, Frame(FLIP).grid(run.scan))
-    record = run["record"] | {"corrected": bool(corrected.edited.any())}
+def export_run(run: Run, folder: Path, *, overwrite: bool) -> list[str]:
+    """Returns what the user should be told."""
+    remarks: list[str] = []
     with result_folder(folder, overwrite=overwrite) as scratch:
-        write_labels(labels, corrected.legend, measure_volumes(corrected.labels, corrected.legend), record, scratch)
+        write_run(run, scratch, remarks.append)
         _write_surfaces(run, scratch / "surfaces")
+    return remarks
+
+
+def write_run(run: Run, folder: Path, notify: Callable[[str], None]) -> None:
+    """The files lie on the scan's own grid, without any transform above it, so that they fit its file."""
+    from ..report.scan_report import ReportContent  # these need packages that are installed on first use
+    from ..report.slices import values_at
+    from ..saving import write_result
+
+    def volume(node: Any) -> Image:
+        return Image(slicer.util.arrayFromVolume(node), run.frame.grid(node))
+
+    def labelled_share(step: Step, side: str, points: np.ndarray) -> np.ndarray:
+        labels = volume(run.node(role(step, side, "labels")))
+        return values_at(Image(np.minimum(labels.array, 1), labels.grid), points)
+
+    corrected, doubt = read_corrected(run), run.node("uncertainty")
+    steps = [s for s in run.steps if s != Step.VOI and all(run.node(role(s, side, "labels")) for side in run.sides)]
+    content = ReportContent(
+        volume(run.scan),
+        corrected.labels,
+        corrected.legend,
+        measure_volumes(corrected.labels, corrected.legend),
+        run["record"] | {"corrected": run["record"]["corrected"] or bool(corrected.edited.any())},
+        volume(doubt) if doubt else None,
+        {step.caption: partial(labelled_share, step) for step in steps},
+    )
+    write_result(content, as_scan_file(run.scan), folder, notify)
 
 
 def _write_surfaces(run: Run, folder: Path) -> None:

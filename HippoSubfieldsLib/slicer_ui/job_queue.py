@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..worker.messages import Message
 from .worker_process import WorkerProcess
 
-Handler = Callable[[Message], None]
+Handler = Callable[[Message], object]
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Between the engine's volumes (LPS) and Slicer's nodes (RAS)."""
 
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,11 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from ..images.grid import Grid, apply_affine
+from ..images.grid import FLIP, Grid, apply_affine
 from ..images.image import Volume
+from ..results.terminology import rgb
 
-FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # LPS to RAS, and back
+MODULE = "HippoSubfields"
 
 
 def ijk_to_ras(node: Any) -> np.ndarray:
@@ -87,6 +89,46 @@ def folder(parent: int, name: str) -> int:
         item = hierarchy.CreateFolderItem(parent, name)
         hierarchy.SetItemExpanded(item, parent == hierarchy.GetSceneItemID())
     return item
+
+
+def module_folder() -> int:
+    return folder(subject_hierarchy().GetSceneItemID(), MODULE)
+
+
+def add_node(kind: str, name: str, parent: int | None, *, beside: Any = None) -> Any:
+    """A new node in the folder `parent`, or else hidden, under the same transform as the node `beside`."""
+    node = getattr(slicer, kind)()
+    node.SetName(slicer.mrmlScene.GenerateUniqueName(name))
+    node.SetHideFromEditors(parent is None)
+    node = slicer.mrmlScene.AddNode(node)
+    if beside is not None and node.IsA("vtkMRMLTransformableNode"):
+        node.SetAndObserveTransformNodeID(beside.GetTransformNodeID())
+    if node.IsA("vtkMRMLDisplayableNode"):
+        node.CreateDefaultDisplayNodes()
+    if parent is not None:
+        file_under(parent, node)
+    return node
+
+
+def fill_table(table: Any, columns: Mapping[str, Iterable[Any]], *, kind: type = vtk.vtkStringArray) -> None:
+    with slicer.util.NodeModify(table):
+        table.RemoveAllColumns()
+        for title, cells in columns.items():
+            column = kind()
+            column.SetName(title)
+            for cell in cells:
+                column.InsertNextValue(cell)
+            table.AddColumn(column)
+        table.SetLocked(True)
+
+
+def fill_colors(table: Any, structures: Collection[Sequence[str]]) -> None:
+    """With the names and colours of the labels from 1."""
+    table.SetTypeToUser()
+    table.SetNumberOfColors(len(structures) + 1)
+    table.SetColor(0, "Background", 0, 0, 0, 0)
+    for position, (name, color) in enumerate(structures, start=1):
+        table.SetColor(position, name, *rgb(color), 1)
 
 
 def file_under(parent: int, node: Any) -> None:

@@ -4,12 +4,15 @@ import qt
 
 from .logic import Logic
 from .sections.atlases import AtlasSection
+from .sections.cohorts import CohortSection
 from .sections.correcting import CorrectSection
 from .sections.exporting import ExportSection
+from .sections.following import FollowUpSection
 from .sections.inputs import InputSection
 from .sections.inspecting import InspectSection
 from .sections.segmenting import SegmentSection
 from .sections.steering import SteerSection
+from .sections.tissues import TissueSection
 from .widgets import text_label
 
 
@@ -19,11 +22,17 @@ class Panel:
         self.inputs = InputSection(logic)
         self.segment = SegmentSection(logic, self.inputs)
         self.inspect = InspectSection(logic)
-        self.steer = SteerSection(logic, self.inspect)
+        self.steer = SteerSection(logic, self.inputs, self.inspect)
         self.correct = CorrectSection(logic, self.inspect)
         self.export = ExportSection(logic)
         self.atlas = AtlasSection(logic)
-        self._sections = (self.inputs, self.segment, self.inspect, self.steer, self.correct, self.export, self.atlas)
+        self.follow_up = FollowUpSection(logic, self.inputs)
+        self.cohort = CohortSection(logic)
+        self.tissues = TissueSection(logic, self.inputs)
+        self._sections = (
+            *(self.inputs, self.segment, self.inspect, self.steer, self.correct, self.export),
+            *(self.follow_up, self.cohort, self.tissues, self.atlas),
+        )
 
         self.widget = qt.QWidget()
         layout = qt.QVBoxLayout(self.widget)

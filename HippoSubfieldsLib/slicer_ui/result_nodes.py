@@ -1,16 +1,18 @@
 """A run's final labels, the user's corrections to them, and their volumes."""
 
+import zlib
 from dataclasses import dataclass
 
 import numpy as np
 import slicer
-import vtk
 
 from ..atlas.label_table import Label
 from ..errors import InputError
+from ..events import Step
 from ..images.image import LabelMap
 from ..results.volumes import asymmetry_percent
 from ..worker.messages import Message
+from . import nodes
 from .run import Run
 from .segments import current_legend, read_segments, segment_volumes, write_segments
 
@@ -52,6 +54,23 @@ def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
     store_labels(run, LabelMap(array, labels.grid), kept)
 
 
+def adopt_result(run: Run, result: Message) -> None:
+    """For labels that were made elsewhere: the run has them, and none of the earlier steps."""
+    labels, record, views = result["labels"], result["record"], {}
+    for side in record["sides"]:
+        own = [row[0] for row in result["legend"] if row[2] == side]
+        points = labels.grid.points_where(np.isin(labels.array, own))
+        centre = np.median(points, axis=0) if len(points) else labels.grid.centre
+        views[side] = {"centre": centre.tolist(), "axes": record["axes"], "frames": 0}
+    run.update(steps={Step.CONTOURS: views})
+    store_result(run, result, steered=[])
+    run.update(opened_as=labels_checksum(run))
+
+
+def labels_checksum(run: Run) -> int:
+    return zlib.crc32(read_corrected(run).labels.array.astype(np.int32).data)
+
+
 def store_labels(run: Run, labels: LabelMap, edited: np.ndarray) -> None:
     """Show `labels`, and remember them: whatever differs from them later is the user's."""
     write_segments(run.segmentation, run.scan, labels.array, run.legend)
@@ -85,12 +104,4 @@ def volume_rows(run: Run) -> list[tuple[str, ...]]:
 
 def update_volume_table(run: Run) -> None:
     rows, table = volume_rows(run), run.ensure("volumes", "vtkMRMLTableNode", f"{run.name} volumes")
-    with slicer.util.NodeModify(table):
-        table.RemoveAllColumns()
-        for number, title in enumerate(VOLUME_COLUMNS):
-            column = vtk.vtkStringArray()
-            column.SetName(title)
-            for row in rows:
-                column.InsertNextValue(row[number])
-            table.AddColumn(column)
-        table.SetLocked(True)
+    nodes.fill_table(table, {title: [row[number] for row in rows] for number, title in enumerate(VOLUME_COLUMNS)})

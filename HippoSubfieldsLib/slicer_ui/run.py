@@ -12,9 +12,8 @@ from ..errors import InputError
 from ..events import Step
 from ..images.image import Image
 from . import nodes
-from .nodes import Frame
+from .nodes import MODULE, Frame
 
-MODULE = "HippoSubfields"
 VERSION = 1  # of the values and roles below; docs/formats.md lists them
 VERSION_ATTRIBUTE = f"{MODULE}.Version"
 
@@ -25,7 +24,7 @@ class Run:
 
     @staticmethod
     def create(scan: Any, second: Any, settings: dict[str, Any]) -> "Run":
-        _check_volumes(scan, second)
+        check_volumes(scan, second)
         state = slicer.vtkMRMLScriptedModuleNode()
         state.SetName(slicer.mrmlScene.GenerateUniqueName(f"{scan.GetName()} subfields"))
         state.SetAttribute(VERSION_ATTRIBUTE, str(VERSION))
@@ -36,7 +35,7 @@ class Run:
             id=uuid.uuid4().hex, settings=settings, frame=Frame.of(scan).to_engine.tolist(), steps={}, steering={}
         )
         hierarchy = nodes.subject_hierarchy()
-        own = hierarchy.CreateFolderItem(nodes.folder(hierarchy.GetSceneItemID(), MODULE), run.name)
+        own = hierarchy.CreateFolderItem(nodes.module_folder(), run.name)
         hierarchy.SetItemAttribute(own, f"{MODULE}.Run", run["id"])
         return run
 
@@ -91,7 +90,7 @@ class Run:
             "second": None,
         }
         if second is not None:
-            _check_volumes(scan, second)
+            check_volumes(scan, second)
             ours, theirs = nodes.linear_to_world(scan), nodes.linear_to_world(second)
             between = np.eye(4) if ours is None or theirs is None else np.linalg.inv(ours) @ theirs
             grid = Frame(frame.to_engine @ between).grid(second)
@@ -108,25 +107,19 @@ class Run:
         """The node in `role`; a new one of class `kind`, in the run's folder, if there is none."""
         if (node := self.node(role)) is not None:
             return node
-        node = getattr(slicer, kind)()
-        node.SetName(slicer.mrmlScene.GenerateUniqueName(name))
-        node.SetHideFromEditors(hidden)
-        node = slicer.mrmlScene.AddNode(node)
-        self.refer(role, node)
-        if node.IsA("vtkMRMLTransformableNode"):
-            node.SetAndObserveTransformNodeID(self.scan.GetTransformNodeID())
-        if node.IsA("vtkMRMLDisplayableNode"):
-            node.CreateDefaultDisplayNodes()
-        if not hidden:
-            nodes.file_under(nodes.folder(self._folder(), subfolder) if subfolder else self._folder(), node)
-        return node
+        parent = None if hidden else nodes.folder(self._folder(), subfolder) if subfolder else self._folder()
+        self.refer(role, nodes.add_node(kind, name, parent, beside=self.scan))
+        return self.node(role)
 
     def discard(self, role: str) -> None:
         if (node := self.node(role)) is not None:
             nodes.remove(node)
 
     def remove(self) -> None:
-        """Take a run that has made nothing out of the scene."""
+        """Take the run and its nodes out of the scene, but not its scans."""
+        for role in [self.state.GetNthNodeReferenceRole(n) for n in range(self.state.GetNumberOfNodeReferenceRoles())]:
+            if role not in ("scan", "second"):
+                self.discard(role)
         nodes.subject_hierarchy().RemoveItem(self._folder())
         slicer.mrmlScene.RemoveNode(self.state)
 
@@ -135,10 +128,10 @@ class Run:
         items: list[int] = []
         hierarchy.GetItemChildren(hierarchy.GetSceneItemID(), items, True)
         own = (item for item in items if hierarchy.GetItemAttribute(item, f"{MODULE}.Run") == self["id"])
-        return next(own, 0) or nodes.folder(nodes.folder(hierarchy.GetSceneItemID(), MODULE), self.name)
+        return next(own, 0) or nodes.folder(nodes.module_folder(), self.name)
 
 
-def _check_volumes(scan: Any, second: Any) -> None:
+def check_volumes(scan: Any, second: Any = None) -> None:
     if scan is None:
         raise InputError("There is no scan to segment. Load an MRI of the brain, and choose it.")
     for node in filter(None, (scan, second)):

@@ -10,7 +10,6 @@ from ..errors import InputError
 from ..events import Step
 from ..images.grid import Grid, affine_from, apply_affine, nearest_orthogonal
 from ..images.image import LabelMap, Volume
-from ..results.terminology import rgb
 from ..worker.messages import Message
 from . import nodes
 from .run import Run
@@ -91,12 +90,7 @@ def _store_volume(run: Run, its_role: str, name: str, volume: Volume, subfolder:
 
 def _store_colors(run: Run, structures: list[list[str]]) -> None:
     if run.node("colors") is None:
-        table = run.ensure("colors", "vtkMRMLColorTableNode", "Subfield colours", hidden=True)
-        table.SetTypeToUser()
-        table.SetNumberOfColors(len(structures) + 1)
-        table.SetColor(0, "Background", 0, 0, 0, 0)
-        for position, (name, color) in enumerate(structures, start=1):
-            table.SetColor(position, name, *rgb(color), 1)
+        nodes.fill_colors(run.ensure("colors", "vtkMRMLColorTableNode", "Subfield colours", hidden=True), structures)
 
 
 def _store_box(run: Run, side: str, grid: Grid) -> None:

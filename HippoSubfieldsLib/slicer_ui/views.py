@@ -4,18 +4,16 @@ from typing import Any
 
 import numpy as np
 import slicer
-from scipy.spatial.transform import Rotation
 
 from ..events import Step
 from ..images.grid import affine_from, nearest_orthogonal
+from ..images.sides import long_axes
 from . import nodes
 from .run import Run
 from .step_nodes import role
 
 FIELD_OF_VIEW_MM = 90
 CROSS_SECTION_VIEW = "Green"
-# The hippocampus runs down and forwards at about this angle to the template's horizontal plane.
-LONG_AXIS_DEGREES = 32
 
 
 def show_step(run: Run, step: Step, side: str, *, overlay: str = "atlas") -> None:
@@ -30,6 +28,12 @@ def show_result(run: Run) -> None:
     """The editable labels over the scan, with the uncertainty to fade in."""
     _show_only(run.segmentation)
     set_layers(run.scan, run.node("uncertainty"), None)
+
+
+def show_volumes(background: Any, foreground: Any, labels: Any) -> None:
+    """Without any run's labels."""
+    _show_only(None)
+    set_layers(background, foreground, labels)
 
 
 def set_layers(background: Any, foreground: Any, labels: Any) -> None:
@@ -50,8 +54,7 @@ def centre_on(run: Run, step: Step, side: str, *, across: bool) -> None:
     view = run["steps"][step][side]
     centre = np.array(view["centre"])
     middle, *tips = nodes.to_world(run.scan, run.frame.in_scan([centre, *(centre + np.array(view["axes"]).T)]))
-    pitch = Rotation.from_euler("x", LONG_AXIS_DEGREES, degrees=True).as_matrix()
-    left, back, up = (nearest_orthogonal((np.array(tips) - middle).T) @ pitch).T
+    left, back, up = long_axes(nearest_orthogonal((np.array(tips) - middle).T)).T
     for slice_node in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
         if slice_node.GetLayoutName() == CROSS_SECTION_VIEW:
             if across:  # the patient's left on the right, as in Slicer's coronal view

@@ -62,6 +62,25 @@ def slider(maximum: int, on_change: Callable[[int], None]) -> Any:
     return control
 
 
+def table(titles: Sequence[str]) -> Any:
+    widget = qt.QTableWidget(0, len(titles))
+    widget.setHorizontalHeaderLabels([title.replace("mm3", "mm³") for title in titles])
+    widget.setEditTriggers(qt.QAbstractItemView.NoEditTriggers)
+    widget.horizontalHeader().setSectionResizeMode(qt.QHeaderView.Stretch)
+    widget.verticalHeader().setVisible(False)
+    return widget
+
+
+def set_rows(widget: Any, rows: Sequence[Sequence[str]]) -> None:
+    """An empty table is hidden."""
+    widget.setVisible(bool(rows))
+    widget.setRowCount(len(rows))
+    for number, cells in enumerate(rows):
+        for column, text in enumerate(cells):
+            widget.setItem(number, column, qt.QTableWidgetItem(text))
+    widget.setFixedHeight(widget.verticalHeader().defaultSectionSize * (min(len(rows), 10) + 1) + 4)
+
+
 class PathField:
     """A line for a path, with a button to browse for it."""
 

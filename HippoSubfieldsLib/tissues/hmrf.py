@@ -23,7 +23,7 @@ def classify_tissues(
     values = image.array[inside].astype(np.float32) * (1 if contrast == "T1" else -1)  # fluid is now the darkest
     numbers = np.full(np.add(inside.shape, 2), len(values), dtype=np.int32)  # the last row is nobody's neighbour
     numbers[1:-1, 1:-1, 1:-1][inside] = np.arange(len(values))
-    means = _initial_means(values)
+    means = tissue_means(values)
     shares = np.zeros((len(values) + 1, 3), dtype=np.float32)
     shares[np.arange(len(values)), np.searchsorted((means[1:] + means[:-1]) / 2, values)] = 1
     pulls = smoothness / np.maximum(image.grid.spacing[::-1], 1.0)
@@ -39,8 +39,8 @@ def classify_tissues(
     return Probabilities(array, image.grid)
 
 
-def _initial_means(values: np.ndarray) -> np.ndarray:
-    """k-means on the histogram."""
+def tissue_means(values: np.ndarray) -> np.ndarray:
+    """Three rising intensities, by k-means on the histogram."""
     counts, edges = np.histogram(values, bins=256, range=tuple(np.percentile(values, [0.1, 99.9])))
     centres, means = (edges[1:] + edges[:-1]) / 2, np.percentile(values, [3, 45, 90]).astype(float)
     for _ in range(50):

@@ -1,39 +1,59 @@
-"""What the panel can ask for. The last pipeline is kept, so that going on or steering repeats nothing."""
+"""The jobs of a run. The last pipeline is kept, so that going on or steering repeats nothing."""
 
 from collections.abc import Callable
 from dataclasses import astuple
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..api import build_atlas, open_atlas, train_atlas
-from ..atlas.adding import add_case
-from ..atlas.starter import fetch_starter
-from ..atlas.starter_cache import refuse_starter
 from ..correction import refine_labels
 from ..events import Progress, Step, StepFinished
+from ..findings import Finding
 from ..fusion.steering import Steering
 from ..images.image import Image, LabelMap
+from ..images.scan_files import source_findings
 from ..images.sides import Side
 from ..options import Options
 from ..pipeline import Pipeline
-from ..results.uncertainty import uncertain_places
+from ..registration.landmarks import Landmarks
 from .messages import Message
+from .tools import Tools, result_message
 
 MAX_FRAMES = 24
 
 
-class Jobs:
+class Jobs(Tools):
     pipeline: Pipeline
 
     def __init__(self, send: Callable[[Message], None]) -> None:
-        self._send = send
+        super().__init__(send)
         self._steered: dict[Side, Message] = {}
 
-    def open(self, scan: Image, second: Image | None, atlas: str, split_ca: bool, options: Message) -> None:
-        chosen = open_atlas(atlas or None, split_ca=split_ca, notify=self._notify)
-        self.pipeline = Pipeline(scan, chosen, Options(**options), self._report, second=second)
+    def open(
+        self,
+        scan: Image,
+        second: Image | None,
+        atlas: str,
+        split_ca: bool,
+        options: Message,
+        landmarks: Message | None,
+        findings: list[list[Any]] | None,
+        sources: list[str],
+    ) -> Message:
+        """`findings` are those of an earlier opening; failing them, the files in `sources` are asked."""
+        known = [each for path in sources for each in source_findings(Path(path))] if findings is None else findings
+        self.pipeline = Pipeline(
+            scan,
+            self._atlas(atlas, split_ca),
+            Options(**options),
+            self._report,
+            second=second,
+            landmarks=Landmarks.of(landmarks) if landmarks else None,
+            findings=[Finding(*each) for each in known],
+        )
         self._steered = {}
+        return {"findings": self.pipeline.findings}
 
     def advance(self, steering: dict[Side, Message], shown: list[str], until: str) -> Message:
         """Run through the step `until`, or "next", and send each step that the scene has not `shown`."""
@@ -45,41 +65,15 @@ class Jobs:
             names = [[each.name, each.color] for each in pipeline.atlas.table.structures]
             sides = {side: self._step(step, side) for side in pipeline.sides}
             if step == Step.CONTOURS:  # in the same message, so that the scene never has the last step alone
-                return {"step": step, "sides": sides, "structures": names, "result": self._result()}
+                found = pipeline.result()
+                result = result_message(found.labels, found.uncertainty, list(map(astuple, found.legend)), found.record)
+                return {"step": step, "sides": sides, "structures": names, "result": result}
             self._send({"kind": "step", "step": step, "sides": sides, "structures": names})
         return {}
 
     def refine(self, steering: dict[Side, Message], labels: LabelMap, edited: LabelMap) -> Message:
         self._steer(steering)
         return {"labels": refine_labels(self.pipeline, labels, edited.array)}
-
-    def add(
-        self,
-        folder: str,
-        scan: Image,
-        second: Image | None,
-        labels: LabelMap,
-        id: str,
-        person: str,
-        atlas: str,
-        split_ca: bool,
-    ) -> Message:
-        base = Path(atlas) if atlas else fetch_starter(split_ca=split_ca, notify=self._notify)
-        target = refuse_starter(Path(folder))
-        add_case(target, scan, second, labels, id=id, person=person, start_from=base, notify=self._notify)
-        return {"text": f"Added {id} to the atlas in {folder}."}
-
-    def fetch(self) -> None:
-        fetch_starter(notify=self._notify)
-
-    def build(self, manifest: str, labels: str, folder: str) -> Message:
-        atlas = build_atlas(manifest, labels, folder, notify=self._notify)
-        return {"text": f"Built an atlas of {len(atlas.subjects)} hippocampi in {folder}."}
-
-    def train(self, folder: str, minutes: float) -> Message:
-        network = train_atlas(folder, minutes=minutes, notify=self._notify).network
-        assert network is not None
-        return {"text": f"The atlas has a network, {network.summary}."}
 
     def _steer(self, steering: dict[Side, Message]) -> None:
         for side, place in steering.items():
@@ -106,19 +100,6 @@ class Jobs:
             if reliability := result.evolution.reliability:
                 volumes["reliability"] = Image(reliability.array @ np.array([1, 0.5, 0], dtype=np.float32), grid)
         return message
-
-    def _result(self) -> Message:
-        result = self.pipeline.result()
-        return {
-            "labels": result.labels,
-            "uncertainty": result.uncertainty,
-            "legend": [astuple(label) for label in result.legend],
-            "record": result.record,
-            "uncertain_places": uncertain_places([local.doubt() for local in self.pipeline.by_side.values()]),
-        }
-
-    def _notify(self, text: str) -> None:
-        self._send({"kind": "warning" if text.startswith("Warning") else "progress", "text": text, "fraction": None})
 
     def _report(self, event: Progress | StepFinished) -> None:
         if isinstance(event, Progress):

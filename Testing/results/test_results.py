@@ -70,4 +70,4 @@ def test_two_sure_sources_that_disagree_are_doubted():
 def test_uncertain_places_come_worst_first():
     grid = cube(20)
     level = 0.5 * ellipsoid(grid, (4, 4, 4), (-10, 0, 0)) + ellipsoid(grid, (4, 4, 4), (10, 5, 0))
-    assert np.array(uncertain_places([Image(level, grid)])).tolist() == [[10, 5, 0], [-10, 0, 0]]
+    assert np.array(uncertain_places(Image(level, grid))).tolist() == [[10, 5, 0], [-10, 0, 0]]

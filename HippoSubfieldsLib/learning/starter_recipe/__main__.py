@@ -5,7 +5,7 @@ from pathlib import Path
 
 import torch
 
-from ...atlas.building import read_case
+from ...atlas.cases import read_case
 from ...atlas.manifest import Case, read_manifest
 from ...atlas.starter import fetch_starter
 from ...atlas.storage import load_atlas

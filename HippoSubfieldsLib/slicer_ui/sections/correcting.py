@@ -1,9 +1,7 @@
-import qt
-
 from .. import desktop, views
 from ..logic import Logic
 from ..result_nodes import VOLUME_COLUMNS, volume_rows
-from ..widgets import row
+from ..widgets import row, set_rows, table
 from .inspecting import RESULT, InspectSection
 from .section import Section
 
@@ -16,11 +14,7 @@ class CorrectSection(Section):
         self.uncertain = self.button("Next uncertain region", self._next, "Jump to where the fusion was least sure.")
         refine = "Evolve the contours again from your corrections. No voxel that you changed will change."
         self.refine = self.button("Refine", lambda: self.when_run_is_set_up(logic.refine), refine)
-        self.table = qt.QTableWidget(0, len(VOLUME_COLUMNS))
-        self.table.setHorizontalHeaderLabels([title.replace("mm3", "mm³") for title in VOLUME_COLUMNS])
-        self.table.setEditTriggers(qt.QAbstractItemView.NoEditTriggers)
-        self.table.horizontalHeader().setSectionResizeMode(qt.QHeaderView.Stretch)
-        self.table.verticalHeader().setVisible(False)
+        self.table = table(VOLUME_COLUMNS)
         self.table.setToolTip("Asymmetry is left less right, as a percentage of their mean.")
         self.form.addRow(row(self.edit, self.uncertain, self.refine))
         self.form.addRow(self.table)
@@ -30,12 +24,7 @@ class CorrectSection(Section):
         rows = volume_rows(self.logic.run) if self.logic.run else []
         for widget in (self.edit, self.uncertain, self.refine):
             widget.setEnabled(bool(rows) and not self.logic.jobs.busy)
-        self.table.setVisible(bool(rows))
-        self.table.setRowCount(len(rows))
-        for number, cells in enumerate(rows):
-            for column, text in enumerate(cells):
-                self.table.setItem(number, column, qt.QTableWidgetItem(text))
-        self.table.setFixedHeight(self.table.verticalHeader().defaultSectionSize * (min(len(rows), 8) + 1) + 4)
+        set_rows(self.table, rows)
 
     def _edit(self) -> None:
         if (run := self.logic.run) is not None:

@@ -5,14 +5,16 @@ import qt
 from ...results.output import holds_result
 from ..logic import Logic
 from ..widgets import PathField, row
-from .section import GREEN, Section, required
+from .section import Section, required
 
 
 class ExportSection(Section):
     def __init__(self, logic: Logic) -> None:
         super().__init__(logic, "6. Export")
         self.folder = PathField("A folder for this result", folder=True)
-        self.export = self.button("Export", self._export, "Write the label map, .seg.nrrd, volumes and surfaces.")
+        self.export = self.button(
+            "Export", self._export, "Write the label map, .seg.nrrd, volumes, surfaces and report."
+        )
         self.atlas = PathField("Your atlas, or a new folder for it", folder=True)
         self.case, self.subject = qt.QLineEdit(), qt.QLineEdit()
         self.case.setPlaceholderText("Scan pseudonym")
@@ -32,8 +34,15 @@ class ExportSection(Section):
         folder = Path(required(self.folder.path, "a folder for the result"))
 
         def write(*, overwrite: bool) -> None:
-            self.logic.export(folder, overwrite=overwrite)
-            self.say(f"Exported to {folder}", GREEN)
+            self.when_set_up(lambda: tell(self.logic.export(folder, overwrite=overwrite)), starter=False)
+
+        def tell(remarks: list[str]) -> None:
+            report = qt.QUrl.fromLocalFile(str(folder.absolute() / "report.html"))
+            self.ask(
+                "\n".join([f"Exported to {folder}", *remarks]),
+                "Open the report",
+                lambda: qt.QDesktopServices.openUrl(report),
+            )
 
         if holds_result(folder):
             self.ask(f"{folder} holds a result, perhaps a corrected one.", "Replace it", lambda: write(overwrite=True))

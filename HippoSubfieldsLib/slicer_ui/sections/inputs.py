@@ -5,8 +5,8 @@ import qt
 from ...options import CHOICES, Options
 from .. import desktop
 from ..logic import Logic
-from ..widgets import PathField, choice, set_choice
-from .section import Section
+from ..widgets import PathField, choice, row, set_choice
+from .section import Section, required
 
 
 class InputSection(Section):
@@ -17,9 +17,18 @@ class InputSection(Section):
         self.atlas = PathField("Starter atlas (non-commercial use)", folder=True)
         self.preset = choice([("Default", "default"), ("Fast", "fast"), ("Thesis (minutes)", "thesis")])
         self.fusion, self.contour = (
-            choice([("As the preset", ""), *((name.capitalize(), name) for name in CHOICES[option])])
+            choice(
+                [
+                    ("As the preset", ""),
+                    *((name.capitalize().replace("Gvf", "GVF snakes"), name) for name in CHOICES[option]),
+                ]
+            )
             for option in ("fusion", "contour")
         )
+        self.start = choice([("Moments", "moments"), ("Talairach landmarks", "talairach")])
+        self.grey_matter = choice([("Markov random field", "hmrf"), ("Region merging", "ehrm")])
+        self.file = PathField("Or a file, such as one slice of a DICOM series", folder=False)
+        self.open = self.button("Open", self._open, "Load it, with the checks of the command line.")
         self.learned = qt.QCheckBox("Use the atlas's learned prior")
         self.split_ca = qt.QCheckBox("Split CA into CA1, CA2-3 and strata")
         self.learned.setChecked(True)
@@ -27,11 +36,14 @@ class InputSection(Section):
 
         expert = desktop.collapsible("Expert options", collapsed=True)
         expert_form = qt.QFormLayout(expert)
+        expert_form.addRow("Start from", self.start)
         expert_form.addRow("Fusion", self.fusion)
         expert_form.addRow("Contours", self.contour)
+        expert_form.addRow("Grey matter", self.grey_matter)
         expert_form.addRow(self.learned)
         expert_form.addRow(self.split_ca)
         self.form.addRow("Scan", self.scan)
+        self.form.addRow("", row(self.file.widget, self.open))
         self.form.addRow("Second contrast", self.second)
         self.form.addRow("Sides", self.side)
         self.form.addRow("Atlas", self.atlas.widget)
@@ -63,3 +75,7 @@ class InputSection(Section):
         self.learned.setChecked(settings["options"]["learned"])
         for name in CHOICES:
             set_choice(getattr(self, name), settings["options"][name] or "")
+
+    def _open(self) -> None:
+        path = required(self.file.path, "a file or a DICOM folder")
+        self.when_set_up(lambda: self.logic.open_scan(path, self.scan.setCurrentNode), starter=False)

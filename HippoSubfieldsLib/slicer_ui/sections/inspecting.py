@@ -37,7 +37,7 @@ class InspectSection(Section):
         """Each step is shown as it arrives."""
         super().refresh()
         run = self.logic.run
-        steps = [(step.caption, str(step)) for step in run.steps] if run else []
+        steps = [(step.caption, str(step)) for step in run.steps if not run["opened_as"]] if run else []
         if run and Step.CONTOURS in run.steps and run.segmentation is not None:
             steps.append(("Result", RESULT))
         self.box.setEnabled(bool(steps))

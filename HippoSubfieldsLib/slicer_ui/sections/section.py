@@ -11,6 +11,7 @@ from ..logic import Logic
 from ..widgets import row, show_text, text_label
 
 RED, AMBER, GREEN, BLUE = "#f6c6c2", "#fbe3a5", "#c8e6c9", "#d3e5f7"
+VERDICT_COLOURS = {"pass": GREEN, "review": AMBER, "fail": RED}
 
 
 class Section:

@@ -1,15 +1,10 @@
 from ...events import Step
+from ...results.wording import HEADLINES
 from ..logic import Logic
 from ..run import Run
 from ..widgets import choice, row, set_choice, set_items, show_text, text_label
 from .inputs import InputSection
-from .section import AMBER, GREEN, RED, Section
-
-VERDICTS = {
-    "pass": ("Pass: the automatic checks found nothing. Look through the labels all the same.", GREEN),
-    "review": ("Review before use.", AMBER),
-    "fail": ("Fail: do not use these labels as they are.", RED),
-}
+from .section import VERDICT_COLOURS, Section
 
 
 class SegmentSection(Section):
@@ -38,8 +33,8 @@ class SegmentSection(Section):
             set_choice(self.runs, run["id"])
             if not self._unfinished:
                 quality = run["record"]["quality"]
-                headline, colour = VERDICTS[quality["verdict"]]
-                show_text(self.verdict, "\n".join([headline, *quality["reasons"]]), colour=colour)
+                lines = [HEADLINES[quality["verdict"]], *quality["reasons"], *quality["notes"]]
+                show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality["verdict"]])
 
     @property
     def _unfinished(self) -> bool:

@@ -1,0 +1,25 @@
+from argparse import Namespace
+
+from ..api import follow_up, open_atlas
+from .arguments import options_from
+from .printing import notify, print_quality, print_table, show_progress
+
+
+def compare(arguments: Namespace) -> None:
+    result = follow_up(
+        arguments.scans,
+        arguments.output,
+        atlas=open_atlas(arguments.atlas, split_ca=arguments.split_ca, notify=notify),
+        options=options_from(arguments),
+        overwrite=arguments.overwrite,
+        listener=show_progress,
+        notify=notify,
+    )
+    rows = [
+        [each.name, each.side, str(each.scan), f"{each.volume_mm3:.0f}", f"{each.change_percent:+.1f}"]
+        for each in result.changes
+        if each.scan > 1
+    ]
+    print_table(["structure", "side", "scan", "mm3", "% from scan 1"], rows)
+    print_quality(result.quality.verdict, (*result.quality.reasons, *result.quality.notes))
+    print(f"Written to {arguments.output}")

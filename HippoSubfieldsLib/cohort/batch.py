@@ -1,0 +1,57 @@
+"""Segmenting every scan of a cohort that is missing or stale."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+
+from ..api import open_atlas
+from ..atlas.starter_cache import starter_folder
+from ..errors import InputError
+from ..options import Options
+from ..parallel import usable_cores
+from .discovery import find_members
+from .one_case import Task
+from .store import COHORT, Cohort, read_cohort, write_cohort
+from .summary import Summary, write_summary
+from .workers import run_locally, run_on_cluster
+
+USUAL_JOBS = 4  # each takes about 1 GB
+
+
+def run_batch(
+    source: Path,
+    root: Path,
+    *,
+    atlas: Path | None,
+    split_ca: bool,
+    options: Options,
+    jobs: int | None,
+    scheduler: str | None,
+    notify: Callable[[str], None],
+) -> list[Summary]:
+    if jobs is not None and (jobs < 1 or scheduler):
+        raise InputError("--jobs must be 1 or more, and cannot go with --scheduler. Leave it out.")
+    if root.resolve() == source.resolve() or root.is_file():
+        raise InputError(f"{root}: it is a file, or the input itself. Give a folder of its own for the results.")
+    earlier = read_cohort(root).members if (root / COHORT).exists() else []
+    found = find_members(source, root, earlier)
+    open_atlas(atlas, split_ca=split_ca, notify=notify)  # once, before any worker meets a faulty or missing one
+    settings = {"atlas": str(atlas.absolute()) if atlas else "", "split_ca": split_ca, "options": asdict(options)}
+    members = {member.id: member for member in (*earlier, *found)}
+    write_cohort(root, Cohort(settings, list(members.values())))
+
+    folder = atlas.absolute() if atlas else starter_folder(split_ca=split_ca)
+    tasks = [Task(root.absolute(), member, folder, options) for member in found]
+    jobs = min(jobs or min(usable_cores(), USUAL_JOBS), len(tasks))
+    try:
+        with closing(
+            run_on_cluster(tasks, scheduler=scheduler) if scheduler else run_locally(tasks, jobs=jobs)
+        ) as outcomes:
+            for number, (member, done) in enumerate(outcomes, start=1):
+                members[member.id] = member
+                notify(f"{number} of {len(tasks)}, {member.id!r}: {done}. {member.problem}".strip())
+    finally:
+        write_cohort(root, Cohort(settings, list(members.values())))
+        cases = write_summary(root)
+    return cases

@@ -1,0 +1,82 @@
+"""What a worker does for one member, on this machine or another."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+
+from ..api import segment
+from ..atlas.storage import load_atlas
+from ..errors import InputError
+from ..options import Options
+from ..version import __version__
+from .store import EDITABLE, ENDINGS, Member, checked_by_user, checksum, member_result, read_record
+
+# Loaded once a worker, and again if its index has changed.
+_load_atlas = lru_cache(maxsize=1)(lambda folder, version: load_atlas(folder))
+
+
+@dataclass(frozen=True)
+class Task:
+    root: Path
+    member: Member
+    atlas: Path
+    options: Options
+
+
+def run_case(task: Task) -> tuple[Member, str]:
+    """The member as it now stands, and what was done. It raises nothing for a bad scan."""
+    member = replace(task.member, problem="", stale=False)
+    try:
+        return _bring_up_to_date(replace(task, member=member))
+    except (InputError, OSError) as error:
+        problem = str(error).replace(member.scan, Path(member.scan).name)
+    except MemoryError:
+        problem = "The computer ran out of memory. Use fewer --jobs."
+    except Exception as error:
+        problem = f"Something unexpected went wrong ({error!r}). Run `segment` on this scan for the details."
+    return replace(member, problem=problem), "failed"
+
+
+def _bring_up_to_date(task: Task) -> tuple[Member, str]:
+    root, member, version = task.root, task.member, checksum(task.atlas / "atlas.json")
+    inputs = [
+        __version__,
+        version,
+        repr(task.options),
+        *(_content(Path(each)) for each in (member.scan, member.second) if each),
+    ]
+    fingerprint = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
+    if (record := read_record(root, member)) is not None:
+        current = record["batch"]["fingerprint"] == fingerprint
+        if checked_by_user(root, member, record):
+            return replace(member, stale=not current), "kept"
+        if current and all((root / member.file(name)).exists() for name in ENDINGS if name != "segmentation.dcm"):
+            return member, "up to date"
+    else:
+        _set_aside(root, member)
+    with member_result(root, member, fingerprint=fingerprint) as folder:
+        segment(
+            member.scan,
+            folder,
+            atlas=_load_atlas(task.atlas, version),
+            second=member.second or None,
+            options=task.options,
+        )
+    return member, "segmented"
+
+
+def _content(path: Path) -> list[str]:
+    """Checksums, so that copying or touching a scan does not make it stale."""
+    if path.is_dir():
+        return [checksum(each) for each in sorted(path.rglob("*")) if each.is_file()]
+    return [checksum(each) for each in (path, path.with_suffix(".img")) if each.is_file()]
+
+
+def _set_aside(root: Path, member: Member) -> None:
+    """Labels whose record is lost may be corrected ones."""
+    for path in (root / member.file(name) for name in EDITABLE):
+        if path.is_file():
+            os.replace(path, path.with_name(f"earlier-{checksum(path)[:8]}-{path.name}"))

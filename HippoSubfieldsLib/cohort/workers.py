@@ -1,0 +1,72 @@
+"""Where the cases run: in processes on this machine, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import replace
+
+from ..errors import InputError
+from ..parallel import THREADS_VARIABLE, usable_cores
+from .one_case import Task, run_case
+from .store import Member
+
+DIED = "The computation stopped unexpectedly, perhaps for lack of memory. Run the batch again, with fewer --jobs."
+Outcome = tuple[Member, str]
+
+
+def run_locally(tasks: Sequence[Task], *, jobs: int) -> Generator[Outcome, None, None]:
+    """Each job has a pool of its own, since a process that dies takes every case of its pool with it."""
+
+    def new_pool() -> ProcessPoolExecutor:
+        threads = max(usable_cores() // jobs, 1)
+        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (threads,))
+
+    idle, waiting = [new_pool() for _ in range(jobs)], list(reversed(tasks))
+    running: dict[Future, tuple[Task, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                task, pool = waiting.pop(), idle.pop()
+                running[pool.submit(run_case, task)] = task, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                task, pool = running.pop(future)
+                died = isinstance(future.exception(), BrokenProcessPool)
+                idle.append(new_pool() if died else pool)
+                yield (replace(task.member, problem=DIED), "failed") if died else future.result()
+    finally:
+        for child in multiprocessing.active_children() if running else ():
+            child.terminate()
+        for pool in (*idle, *(pool for _, pool in running.values())):
+            pool.shutdown()
+
+
+def run_on_cluster(tasks: Sequence[Task], *, scheduler: str) -> Generator[Outcome, None, None]:
+    """Only paths travel: the workers read and write the shared file system. A lost worker's case goes to another."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError as error:
+        raise InputError(
+            "--scheduler needs Dask. Install the extra `batch`: pip install 'dask[distributed]'"
+        ) from error
+    try:
+        client = Client(scheduler, timeout=20, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{scheduler}: no Dask scheduler answers there. Check the address.") from error
+    with client:
+        futures = {client.submit(run_case, task, pure=False): task for task in tasks}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except Exception as error:  # as when it has killed several workers in turn
+                problem = (
+                    f"No worker could finish it ({type(error).__name__}). Check their memory and their installation."
+                )
+                yield replace(futures[future].member, problem=problem), "failed"
+
+
+def _start_worker(threads: int) -> None:
+    os.environ[THREADS_VARIABLE] = str(threads)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C

@@ -1,0 +1,10 @@
+"""Something that the user should know about a result."""
+
+from typing import Literal, NamedTuple
+
+VERDICTS = ("pass", "review", "fail")
+
+
+class Finding(NamedTuple):
+    verdict: Literal["pass", "review", "fail"]  # the best that a result can get with it
+    text: str  # holds no path and nothing from a header, as it goes into run.json and the report

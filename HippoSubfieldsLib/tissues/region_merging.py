@@ -1,0 +1,76 @@
+"""Evolutionary hierarchical region merging (Ciftcioglu 2011, 3.4): the epochs, and the thresholds that steer them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .regions import BASAL_ACTIVITY, Regions
+
+INTERMEDIATE_SHARE = 0.001  # of all voxels
+UPDATES = round(2 / BASAL_ACTIVITY)  # in which a threshold reaches its limit
+FINAL_REGIONS = 10
+CLOSING_EPOCHS = round(1 / BASAL_ACTIVITY)
+MAX_EPOCHS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Merged:
+    regions: np.ndarray  # each voxel's region, or -1 outside the mask
+    means: np.ndarray
+    sizes: np.ndarray
+    intermediate: np.ndarray  # whether each is more than small
+    limit: float  # of the intensity thresholds
+    critical_epoch: int
+
+
+def merge_regions(values: np.ndarray, mask: np.ndarray, *, seed: int = 0, limit_scale: float = 1.0) -> Merged:
+    """`limit_scale` is the paper's thres1_limit_coef."""
+    least = max(INTERMEDIATE_SHARE * np.count_nonzero(mask), 8.0)
+    regions, random = Regions(values, mask, intermediate=least), np.random.default_rng(seed)
+    limit = max(limit_scale * np.diff(np.percentile(values[mask], [100 / 6, 50, 500 / 6])).min() / 2, 1e-6)
+    first = float(np.clip(np.percentile(regions.nearest_differences(), 75), limit / 100, limit))
+    critical_epoch = _grow(regions, random, first, limit)
+    _join(regions, random, (first + limit) / 2, limit)
+    return Merged(regions.voxels(), regions.intensities, regions.sizes, regions.sizes >= least, limit, critical_epoch)
+
+
+def _grow(regions: Regions, random: np.random.Generator, first: float, limit: float) -> int:
+    """Neighbours merge until the critical point, where no more volume joins the intermediate regions."""
+    threshold, mature = first, 0.0
+    for epoch in range(1, MAX_EPOCHS):
+        tally = regions.run_epoch(random, threshold, (first + threshold) / 2)
+        before, mature = mature, regions.sizes[regions.sizes >= regions.intermediate].sum()
+        if threshold >= limit and mature - before < regions.intermediate:
+            return epoch
+        if tally.merged < 0.4 * tally.active or not tally.active:
+            threshold = min(threshold * (limit / first) ** (1 / UPDATES) * (1 + 1e-9), limit)
+    return MAX_EPOCHS
+
+
+def _join(regions: Regions, random: np.random.Generator, critical: float, limit: float) -> None:
+    """Large regions may now merge with distant ones, if they are alike in intensity and texture."""
+    threshold, texture_limit, most, closing = critical, 1.5, 0, 0
+    for _ in range(MAX_EPOCHS):
+        textures = _standardised(regions.measure_textures(unit=limit / 10), regions.sizes)
+        large = int(np.count_nonzero(textures))
+        most = max(most, large)
+        if closing == CLOSING_EPOCHS or (large <= FINAL_REGIONS and (most >= 1.5 * FINAL_REGIONS or closing)):
+            return
+        tally = regions.run_epoch(random, limit, threshold, textures=textures, texture_limit=texture_limit)
+        closing += threshold >= limit
+        if tally.alike <= 0.1 * tally.compared:
+            threshold = min(threshold * (limit / critical) ** (1 / UPDATES) * (1 + 1e-9), limit)
+        if tally.textures_compared >= 5 and tally.textures_alike < 0.25 * tally.textures_compared:
+            texture_limit = min(1.05 * texture_limit, 2.0)
+
+
+def _standardised(textures: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Squared, and shifted so that the median is twice the least, which takes out the scan's noise. 0 stays 0."""
+    large = textures > 0
+    if not large.any():
+        return textures
+    squares = textures[large] ** 2
+    median = np.quantile(squares, 0.5, weights=sizes[large], method="inverted_cdf")
+    shifted = np.zeros_like(textures)
+    shifted[large] = squares + (median - 2 * squares.min() if median > squares.min() else 0)
+    return shifted
