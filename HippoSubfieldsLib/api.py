@@ -23,12 +23,13 @@ from .files import write_json, write_table
 from .images.image import LabelMap
 from .images.scan_files import ScanFile, read_scan
 from .images.sides import Side
-from .longitudinal import MAX_SCANS, Change, FollowUp, segment_together
+from .longitudinal import MAX_SCANS, FollowUp, segment_together
 from .options import Options
 from .pipeline import Pipeline
 from .registration.landmarks import read_landmarks
 from .report.pages import write_page
 from .report.scan_report import ReportContent, StepLabels
+from .results.change import Change
 from .results.output import CONTENTS, result_folder
 from .results.segmentation import Segmentation
 from .results.step_files import write_step

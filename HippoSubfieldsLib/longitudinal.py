@@ -19,30 +19,19 @@ from .images.sides import Side
 from .options import Options
 from .parallel import map_in_threads, single_threaded_blas
 from .pipeline import Pipeline
-from .registration.halfway import MeanScan, fit_to_mean, halfway_transforms, volume_ratios
+from .registration.halfway import MeanScan, fit_to_mean, halfway_transforms
 from .registration.preparation import PreparedScan, prepare
 from .registration.transform import Field, Transform
+from .results.change import Change, changes_from_first, fine_volumes
 from .results.labelling import label_scan
 from .results.quality import Quality
 from .results.segmentation import Segmentation
 from .results.uncertainty import map_uncertainty
-from .results.volumes import StructureVolume, asymmetry_percent, measure_volumes, with_totals
+from .results.volumes import StructureVolume, measure_volumes, with_totals
 from .side_pipeline import SidePipeline
 
 MAX_SCANS = 12
 LEAST_LIKENESS = 0.8  # the correlation of two scans around a hippocampus
-
-
-@dataclass(frozen=True)
-class Change:
-    """From the first scan. Swapping two scans only flips the signs."""
-
-    scan: int  # from 1
-    name: str
-    side: str
-    volume_mm3: float
-    change_mm3: float
-    change_percent: float  # of the mean of the two volumes
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +50,7 @@ class Fitted:
     """One side of one scan, in the common space."""
 
     probabilities: Probabilities
-    volumes: np.ndarray  # of each label, from the Jacobian of the fit, which is finer than counting voxels
+    volumes: np.ndarray  # of each label
     likeness: float  # to the other scans
 
 
@@ -89,8 +78,8 @@ def segment_together(files: Sequence[ScanFile], atlas: Atlas, options: Options, 
         place = order.index(number)
         sides = {side: each[place] for side, each in fitted.items()}
         results.append(_own_result(pipeline, file, mean.members[place], to_common[place], sides))
-        volumes.append(_fine_volumes(sides, atlas))
-    return FollowUp(tuple(results), _changes(volumes), _joint_quality([each.quality for each in results]))
+        volumes.append(_named_volumes(sides, atlas))
+    return FollowUp(tuple(results), changes_from_first(volumes), _joint_quality([each.quality for each in results]))
 
 
 def _checksum(scan: Image) -> bytes:
@@ -108,18 +97,17 @@ def _prepare(scan: Image, number: int, atlas: Atlas, options: Options) -> Prepar
 
 def _fit(side: SidePipeline, mean: MeanScan) -> list[Fitted]:
     grid, found = side.voi.grid, side.final
-    cuts, labels = [member.cut(grid) for member in mean.members], found.labels().array
-    near = dilate(labels > 0, grid, millimetres=5) & side.voi.primary.mask.array
-    fitted = []
-    for cut, field in zip(cuts, fit_to_mean(side.voi.primary, cuts), strict=True):
+    cuts, labels = [member.cut(grid) for member in mean.members], found.labels()
+    fields, fitted = fit_to_mean(side.voi.primary, cuts), []
+    near = dilate(labels.array > 0, grid, millimetres=5) & side.voi.primary.mask.array
+    for cut, field, volumes in zip(
+        cuts, fields, fine_volumes(labels, cuts, fields, count=found.array.shape[-1]), strict=True
+    ):
         likeness = np.median(
             [correlation(cut.image.array[near], each.image.array[near]) for each in cuts if each is not cut]
         )
-        back = Transform((Field(field),)).inverse(grid)
-        volumes = np.bincount(labels.ravel(), volume_ratios(field).ravel(), found.array.shape[-1]) * grid.voxel_volume
-        fitted.append(
-            Fitted(Probabilities(back.warp(Image(found.array, grid), grid).array, grid), volumes, float(likeness))
-        )
+        carried = Transform((Field(field),)).inverse(grid).warp(Image(found.array, grid), grid)
+        fitted.append(Fitted(Probabilities(carried.array, grid), volumes, float(likeness)))
     return fitted
 
 
@@ -143,28 +131,13 @@ def _own_result(
     return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record)
 
 
-def _fine_volumes(sides: dict[Side, Fitted], atlas: Atlas) -> list[StructureVolume]:
+def _named_volumes(sides: dict[Side, Fitted], atlas: Atlas) -> list[StructureVolume]:
     return with_totals(
         [
             StructureVolume(label.name, side, round(float(volume), 1), label.value, 0)
             for side, fitted in sides.items()
             for label, volume in zip(atlas.table.labels([side]), fitted.volumes[1:], strict=True)
         ]
-    )
-
-
-def _changes(volumes: Sequence[Sequence[StructureVolume]]) -> tuple[Change, ...]:
-    return tuple(
-        Change(
-            number,
-            now.name,
-            now.side,
-            now.volume_mm3,
-            round(now.volume_mm3 - first.volume_mm3, 1),
-            round(asymmetry_percent(now.volume_mm3, first.volume_mm3), 2),
-        )
-        for number, scan in enumerate(volumes, start=1)
-        for first, now in zip(volumes[0], scan, strict=True)
     )
 
 

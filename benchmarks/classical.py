@@ -15,10 +15,10 @@ from HippoSubfieldsLib.parallel import single_threaded_blas
 from HippoSubfieldsLib.pipeline import Pipeline
 
 from .common import DATA, print_means, training_atlas
-from .variants import structure_dice, variants
+from .variants import body_slice_dice, structure_dice, variants
 
 
-def measure(atlas: Atlas, cases: Sequence[Case], *, steps: bool, ablation: bool) -> None:
+def measure(atlas: Atlas, cases: Sequence[Case], *, steps: bool, ablation: bool, every: bool = True) -> None:
     """Each case's own subject is left out of the atlas. Dice is the mean over the structures."""
     by_step, by_method, by_structure = (defaultdict[str, list](list) for _ in range(3))
     options = Options(side="both" if len(atlas.sides) == 2 else atlas.sides[0], learned=False)
@@ -32,9 +32,11 @@ def measure(atlas: Atlas, cases: Sequence[Case], *, steps: bool, ablation: bool)
                 by_step[str(step)].append(
                     np.mean(structure_dice(pipeline.step_result(step, side).probabilities, truth))
                 )
-            for name, found in variants(local, ablation=ablation):
+            for name, found in variants(local, ablation=ablation, every=every):
                 scores = structure_dice(found, truth)
                 by_method[name].append(np.mean(scores))
+                if ablation and name in ("best", "best + gvf"):
+                    by_structure[f"{name}: one coronal slice at mid-body"].append(body_slice_dice(found, truth))
                 if len(scores) > 1 and name in ("best", "best + moments", "joint + moments"):
                     for structure, score in zip(atlas.table.structures, scores, strict=True):
                         by_structure[f"{name}: {structure.name}"].append(score)
@@ -47,7 +49,13 @@ def main() -> None:
     name = sys.argv[1]
     brains = name == "miccai2012"
     with single_threaded_blas():
-        measure(training_atlas(name), read_manifest(DATA / name / "validation.csv"), steps=brains, ablation=brains)
+        measure(
+            training_atlas(name),
+            read_manifest(DATA / name / "validation.csv"),
+            steps=brains,
+            ablation=brains,
+            every=brains,
+        )
 
 
 if __name__ == "__main__":

@@ -4,13 +4,11 @@ import sys
 from collections import defaultdict
 
 import numpy as np
-from scipy import ndimage
 
 from HippoSubfieldsLib import Options, open_atlas, segment
 from HippoSubfieldsLib.atlas.cases import read_case
 from HippoSubfieldsLib.atlas.manifest import read_manifest
 from HippoSubfieldsLib.atlas.model import Atlas
-from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.io import read_image, read_labels
 from HippoSubfieldsLib.images.resampling import resample_labels
 from HippoSubfieldsLib.pipeline import Pipeline
@@ -19,6 +17,7 @@ from HippoSubfieldsLib.registration.second_scan import align_rigidly
 from HippoSubfieldsLib.results.metrics import dice
 
 from .common import DATA, print_means
+from .spoiling import wither
 
 HIPPOCAMPUS = np.array([1, 2, 3])
 SIDES = {0: (48, 117), 100: (47, 116)}  # our offset, and MICCAI's hippocampus and entorhinal cortex
@@ -63,26 +62,13 @@ def highres(atlas: Atlas) -> None:
     )
 
 
-def wither(scan: Image, labels: LabelMap, loss: float) -> Image:
-    """Fluid replaces the share `loss` of each hippocampus, from its upper and outer surface inwards."""
-    array, fluid = scan.array.astype(np.float32), np.median(scan.array[np.isin(labels.array, (51, 52))])
-    for (value, _), outwards in zip(SIDES.values(), (1, -1), strict=True):
-        window = labels.grid.window_around(labels.grid.points_where(labels.array == value), margin=4)
-        inside, points = labels.array[window] == value, labels.grid.cropped(window).points()
-        height = points @ np.array([0.5 * outwards, 0, 1])
-        smooth = ndimage.gaussian_filter(inside * 1.0, 3)
-        above = height - ndimage.gaussian_filter(inside * height, 3) / (smooth + 1e-9)
-        exposure = above - 12 * ndimage.gaussian_filter(inside * 1.0, 1.5)
-        lost = ndimage.gaussian_filter(1.0 * (inside & (exposure > np.quantile(exposure[inside], 1 - loss))), 0.4)
-        array[window] += lost * (fluid * np.random.default_rng(0).normal(1, 0.1, lost.shape) - array[window])
-    return Image(array, scan.grid)
-
-
 def atrophy(atlas: Atlas) -> None:
     losses, slopes = np.array([0, 0.1, 0.25, 0.4]), []
     for case in read_manifest(VALIDATION)[::4]:
         scan, labels = read_case(case)
-        results = [Pipeline(wither(scan, labels, loss) if loss else scan, atlas, Options()).result() for loss in losses]
+        results = [
+            Pipeline(wither(scan, labels, loss)[0] if loss else scan, atlas, Options()).result() for loss in losses
+        ]
         volumes = np.array([[np.isin(each.labels.array, HIPPOCAMPUS + n).sum() for n in SIDES] for each in results])
         slopes += list(np.polyfit(losses, 1 - volumes / volumes[0], 1)[0])
         print(case.id, (1 - volumes / volumes[0])[1:].round(2).tolist(), [each.quality.verdict for each in results])

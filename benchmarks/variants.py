@@ -3,6 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from HippoSubfieldsLib import Step
 from HippoSubfieldsLib.contours.moments_prior import MomentsSettings, evolve_with_moments
 from HippoSubfieldsLib.contours.reliability import (
     ReliabilitySettings,
@@ -18,7 +21,11 @@ from HippoSubfieldsLib.results.metrics import dice
 from HippoSubfieldsLib.side_pipeline import SidePipeline
 
 
-def variants(side: SidePipeline, *, ablation: bool) -> Iterator[tuple[str, Probabilities]]:
+def variants(side: SidePipeline, *, ablation: bool, every: bool) -> Iterator[tuple[str, Probabilities]]:
+    """Short of `every` one, only the default fusion, and its contours."""
+    if not every:
+        yield from {"joint": side.probabilities[Step.FUSION], "joint + moments": side.final}.items()
+        return
     fused = {method: fuse(method, side.compared, side.warped) for method in ("best", "majority", "weighted", "joint")}
     for method, start in fused.items():
         yield method, start
@@ -60,7 +67,19 @@ def _zarpalas_table(side: SidePipeline, fused: dict[str, Probabilities]) -> Iter
 
 def structure_dice(found: Probabilities, truth: LabelMap) -> list[float]:
     """On the reference's own grid, for each structure. `truth` holds label positions."""
+    labels, truth = _on_reference(found, truth)
+    return [dice(labels == position, truth.array == position) for position in range(1, found.array.shape[-1])]
+
+
+def body_slice_dice(found: Probabilities, truth: LabelMap) -> float:
+    """In the reference's coronal slice at 55% of the hippocampus's length."""
+    labels, truth = _on_reference(found, truth)
+    back = truth.grid.points()[..., 1]
+    plane = np.abs(back - np.quantile([back[truth.array > 0].min(), back[truth.array > 0].max()], 0.55) - 0.01) < 0.5
+    return dice(labels[plane] > 0, truth.array[plane] > 0)
+
+
+def _on_reference(found: Probabilities, truth: LabelMap) -> tuple[np.ndarray, LabelMap]:
     truth = truth.cropped(truth.grid.window_around([*found.grid.corners(), *truth.labelled_points()]))
     points = truth.grid.points()
-    labels = Probabilities(sample(found, points), truth.grid).labels().array * found.grid.contains(points)
-    return [dice(labels == position, truth.array == position) for position in range(1, found.array.shape[-1])]
+    return Probabilities(sample(found, points), truth.grid).labels().array * found.grid.contains(points), truth

@@ -26,9 +26,9 @@ class SnakeSettings:
 
     alpha: float = 0.7  # the weight of the atlas's outline, where an edge of the scan has 1
     canny_sigma: float = 0.7  # in voxels
-    canny_percentile: float = 70
+    canny_percentile: float = 75
     edge_sigma: float = 0.75  # in voxels
-    iterations: int = 40
+    iterations: int = 20
     tension: float = 0.02
     rigidity: float = 0.5
     step: float = 2.0

@@ -16,7 +16,7 @@ from .refinement import Fixed
 from .second_scan import align_rigidly
 from .transform import Transform
 
-FITTING = DenseSettings(levels=((1.0, 60),), window=4, update_smoothing=2.5, field_smoothing=0.25, noise=0.05)
+FITTING = DenseSettings(levels=((1.0, 70),), window=4, update_smoothing=4.5, field_smoothing=0.25, noise=0.05)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +61,3 @@ def fit_to_mean(mean: Fixed, cuts: Sequence[Fixed], settings: DenseSettings = FI
     refinement = DenseRefinement([everywhere], settings)
     found = np.array([Transform().warp(refinement([cut.image]), grid).array for cut in cuts])
     return [Image(each, grid) for each in found - found.mean(axis=0)]
-
-
-def volume_ratios(field: Image) -> np.ndarray:
-    """The Jacobian determinant of a displacement, at each voxel."""
-    per_voxel = np.stack(np.gradient(field.array, axis=(2, 1, 0)), axis=-1)
-    return np.linalg.det(np.eye(3) + per_voxel @ np.linalg.inv(field.grid.affine[:3, :3]))

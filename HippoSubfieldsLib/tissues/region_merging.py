@@ -23,11 +23,10 @@ class Merged:
     critical_epoch: int
 
 
-def merge_regions(values: np.ndarray, mask: np.ndarray, *, seed: int = 0, limit_scale: float = 1.0) -> Merged:
-    """`limit_scale` is the paper's thres1_limit_coef."""
+def merge_regions(values: np.ndarray, mask: np.ndarray, *, seed: int = 0) -> Merged:
     least = max(INTERMEDIATE_SHARE * np.count_nonzero(mask), 8.0)
     regions, random = Regions(values, mask, intermediate=least), np.random.default_rng(seed)
-    limit = max(limit_scale * np.diff(np.percentile(values[mask], [100 / 6, 50, 500 / 6])).min() / 2, 1e-6)
+    limit = max(np.diff(np.percentile(values[mask], [100 / 6, 50, 500 / 6])).min() / 2, 1e-6)
     first = float(np.clip(np.percentile(regions.nearest_differences(), 75), limit / 100, limit))
     critical_epoch = _grow(regions, random, first, limit)
     _join(regions, random, (first + limit) / 2, limit)

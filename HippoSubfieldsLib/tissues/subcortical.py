@@ -13,8 +13,6 @@ from .hmrf import classify_tissues
 from .region_merging import merge_regions
 
 BOX = np.array([[-37.0, -29.0, -15.0], [37.0, 39.0, 29.0]])  # in the template: caudate, putamen and thalamus
-# Where grey ends between its own intensity (0) and white's (1). The paper's midway loses putamen and thalamus.
-GREY_UP_TO = 0.6
 MAX_LEVELS = 40
 
 
@@ -27,7 +25,7 @@ def subcortical_box(to_template: Transform, *, widened_to: np.ndarray | None = N
     return Grid.around(corners if widened_to is None else [*corners, *widened_to], spacing=spacing, axes=axes)
 
 
-def classify_by_merging(box: Fixed, *, seed: int = 0, grey_up_to: float = GREY_UP_TO) -> LabelMap:
+def classify_by_merging(box: Fixed, *, seed: int = 0) -> LabelMap:
     """1 CSF, 2 grey, 3 white, and 0 outside the mask."""
     values = box.image.array * (1 if box.contrast == "T1" else -1)  # fluid is now the darkest
     merged = merge_regions(values, box.mask.array, seed=seed)
@@ -35,12 +33,12 @@ def classify_by_merging(box: Fixed, *, seed: int = 0, grey_up_to: float = GREY_U
         return classify_tissues(box.image, box.mask, box.contrast).labels()
     chosen = merged.intermediate
     levels = intrinsic_intensities(merged.means[chosen], merged.sizes[chosen], spread=merged.limit / 2)
-    tissues = np.append(tissue_of(merged.means, levels, grey_up_to=grey_up_to), 0)
+    tissues = np.append(tissue_of(merged.means, levels), 0)
     return LabelMap(tissues[merged.regions].astype(np.uint8), box.image.grid)
 
 
-def tissue_of(means: np.ndarray, levels: np.ndarray, *, grey_up_to: float) -> np.ndarray:
-    return 1 + np.searchsorted(levels[:-1] + np.diff(levels) * [0.5, grey_up_to], means)
+def tissue_of(means: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    return 1 + np.searchsorted((levels[:-1] + levels[1:]) / 2, means)
 
 
 def intrinsic_intensities(means: np.ndarray, sizes: np.ndarray, *, spread: float) -> np.ndarray:
@@ -59,4 +57,6 @@ def intrinsic_intensities(means: np.ndarray, sizes: np.ndarray, *, spread: float
         return error, levels
 
     places = np.unique(np.linspace(1, len(means) - 1, MAX_LEVELS).round().astype(int)).tolist()
-    return np.array(min(map(fit, itertools.combinations(places, 2)))[1])
+    _, grey, white = min(map(fit, itertools.combinations(places, 2)))[1]
+    # Narrow ventricles weigh so little that the least error puts the caudate among the fluid.
+    return np.array([means[0], grey, white])

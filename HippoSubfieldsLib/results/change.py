@@ -1,0 +1,79 @@
+"""Volumes of one set of labels in several scans, more finely than counting voxels allows, and their change."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..images.image import Image, LabelMap
+from ..images.sampling import sample
+from ..registration.refinement import Fixed
+from .volumes import StructureVolume, asymmetry_percent
+
+FLUID = {"T1": 0.3, "T2": 2.0}  # its brightness against the formation's
+RIM_MM = 2.0
+
+
+@dataclass(frozen=True)
+class Change:
+    """From the first scan. Swapping two scans only flips the signs."""
+
+    scan: int  # from 1
+    name: str
+    side: str
+    volume_mm3: float
+    change_mm3: float
+    change_percent: float  # of the mean of the two volumes
+
+
+def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image], *, count: int) -> np.ndarray:
+    """(scans, count): each label carried by each scan's displacement, less the fluid that this leaves unexplained.
+
+    A smooth displacement cannot open a sliver of fluid where there was none, and would take it for growth.
+    """
+    grid, inside = labels.grid, labels.array > 0
+    if not inside.any():
+        return np.zeros((len(cuts), count))
+    distance, nearest = ndimage.distance_transform_edt(~inside, grid.spacing[::-1], return_indices=True)
+    seen = np.all([cut.mask.array for cut in cuts], axis=0)
+    rimmed = labels.array[tuple(nearest)] * ((distance <= RIM_MM) & seen)
+    fitted = np.array([sample(cut.image, grid.points() + each.array) for cut, each in zip(cuts, fields, strict=True)])
+    mean = fitted.mean(axis=0) + 1e-6
+    grey, fluid = np.median(mean[inside]), FLUID[cuts[0].contrast]
+    solid = (distance < 3 * RIM_MM) & (np.abs(mean / grey - fluid) > 0.7 * abs(1 - fluid))
+    tissue = np.array(
+        [
+            np.clip((each / (grey * np.median(each[solid] / mean[solid]) + 1e-9) - fluid) / (1 - fluid), 0, 1)
+            for each in fitted
+        ]
+    )
+    volumes = []
+    for field, extra in zip(fields, tissue - tissue.mean(axis=0), strict=True):
+        ratios = _volume_ratios(field).ravel()
+        volumes.append(
+            np.bincount(labels.array.ravel(), ratios, count)
+            + np.bincount(rimmed.ravel(), ratios * extra.ravel(), count)
+        )
+    return np.array(volumes) * grid.voxel_volume
+
+
+def changes_from_first(volumes: Sequence[Sequence[StructureVolume]]) -> tuple[Change, ...]:
+    return tuple(
+        Change(
+            number,
+            now.name,
+            now.side,
+            now.volume_mm3,
+            round(now.volume_mm3 - first.volume_mm3, 1),
+            round(asymmetry_percent(now.volume_mm3, first.volume_mm3), 2),
+        )
+        for number, scan in enumerate(volumes, start=1)
+        for first, now in zip(volumes[0], scan, strict=True)
+    )
+
+
+def _volume_ratios(field: Image) -> np.ndarray:
+    """The Jacobian determinant of a displacement, at each voxel."""
+    per_voxel = np.stack(np.gradient(field.array, axis=(2, 1, 0)), axis=-1)
+    return np.linalg.det(np.eye(3) + per_voxel @ np.linalg.inv(field.grid.affine[:3, :3]))

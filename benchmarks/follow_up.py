@@ -1,0 +1,56 @@
+"""Follow-up with the starter atlas: real rescans, swapped order, and a simulated loss of 5%."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from HippoSubfieldsLib import Options, open_atlas
+from HippoSubfieldsLib.atlas.cases import read_case
+from HippoSubfieldsLib.atlas.manifest import read_manifest
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.scan_files import ScanFile
+from HippoSubfieldsLib.longitudinal import FollowUp, segment_together
+from HippoSubfieldsLib.pipeline import Pipeline
+from HippoSubfieldsLib.results.change import changes_from_first
+from HippoSubfieldsLib.results.volumes import with_totals
+
+from .common import DATA, print_means
+from .spoiling import contract, rescanned, wither
+
+
+def main() -> None:
+    atlas, cases = open_atlas(), read_manifest(DATA / "miccai2012/validation.csv")
+    differences, losses = defaultdict(list), defaultdict(list)
+
+    def together(*scans: Image) -> FollowUp:
+        found = segment_together([ScanFile(scan) for scan in scans], atlas, Options(), lambda event: None)
+        print(found.quality.verdict, found.scans[0].record["likeness"])
+        return found
+
+    for subject in sorted({case.subject for case in cases}):
+        if len(scans := [read_case(case)[0] for case in cases if case.subject == subject]) == 2:
+            forward, backward = together(*scans).changes, together(*scans[::-1]).changes
+            print(
+                "Swapping flips every sign:",
+                all(a.change_percent == -b.change_percent for a, b in zip(forward, backward, strict=True)),
+            )
+            apart = changes_from_first(
+                [with_totals(Pipeline(scan, atlas, Options()).result().volumes) for scan in scans]
+            )
+            for how, changes in (("together", forward), ("apart", apart)):
+                for change in (each for each in changes if each.scan == 2):
+                    differences[f"{how}: {change.name}"].append(abs(change.change_percent))
+    for case in cases[::4]:
+        scan, labels = read_case(case)
+        for how, later in (("contraction", contract(scan, labels, 0.05)), ("fluid", wither(scan, labels, 0.05)[0])):
+            changes = together(scan, rescanned(later, np.random.default_rng(0))).changes
+            losses[how] += [
+                -each.change_percent for each in changes if each.scan == 2 and each.name.startswith("Hippocampus")
+            ]
+    print_means("Rescans differ by %", differences)
+    print_means("A loss of 5.1% of the mean, by", losses)
+    print("Two people:", together(read_case(cases[0])[0], read_case(cases[1])[0]).quality)
+
+
+if __name__ == "__main__":
+    main()

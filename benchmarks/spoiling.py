@@ -1,0 +1,125 @@
+"""Real scans changed on purpose, with their labels: by disease, by time, and by all that goes wrong in a scanner."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft, ndimage
+from scipy.spatial.transform import Rotation
+
+from HippoSubfieldsLib.images.grid import affine_from
+from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.images.resampling import resample_sharply
+
+HIPPOCAMPI = {"left": 48, "right": 47}  # in MICCAI 2012
+Random = np.random.Generator
+Case = tuple[Image, LabelMap]
+
+
+def wither(scan: Image, labels: LabelMap, loss: float) -> Case:
+    """Fluid replaces the share `loss` of each hippocampus, from its upper and outer surface inwards."""
+    array, left = scan.array.astype(np.float32), labels.array.copy()
+    fluid = np.percentile(scan.array[np.isin(labels.array, (51, 52))], 10)  # narrow ventricles are mostly mixed voxels
+    for value, outwards in zip(HIPPOCAMPI.values(), (1, -1), strict=True):
+        window = labels.grid.window_around(labels.grid.points_where(labels.array == value), margin=4)
+        inside, points = labels.array[window] == value, labels.grid.cropped(window).points()
+        height = points @ np.array([0.5 * outwards, 0, 1])
+        above = height - ndimage.gaussian_filter(inside * height, 3) / (ndimage.gaussian_filter(inside * 1.0, 3) + 1e-9)
+        exposure = above - 12 * ndimage.gaussian_filter(inside * 1.0, 1.5)
+        gone = inside & (exposure > np.quantile(exposure[inside], 1 - loss))
+        lost = ndimage.gaussian_filter(1.0 * gone, 0.4)
+        array[window] += lost * (fluid * np.random.default_rng(0).normal(1, 0.1, lost.shape) - array[window])
+        left[window][gone] = 0
+    return Image(array, scan.grid), LabelMap(left, labels.grid)
+
+
+def contract(scan: Image, labels: LabelMap, loss: float) -> Image:
+    """Each hippocampus shrinks towards its own axis by the share `loss`, and its surroundings stretch to follow."""
+    array = scan.array.astype(np.float32)
+    for value in HIPPOCAMPI.values():
+        window = labels.grid.window_around(labels.grid.points_where(labels.array == value), margin=16)
+        inside = labels.array[window] == value
+        # The flow out of a source that fills the hippocampus changes volume there alone.
+        waves = np.meshgrid(*(2 * np.pi * fft.fftfreq(count) for count in inside.shape), indexing="ij")
+        potential = fft.fftn(ndimage.gaussian_filter(inside * 1.0, 0.5)) / (sum(each**2 for each in waves) + 1e-9)
+        fading = np.clip((15 - ndimage.distance_transform_edt(~inside)) / 10, 0, 1)
+        flow = np.array([fft.ifftn(-1j * each * potential).real * fading for each in waves])
+        divergence = sum(np.gradient(each, axis=axis) for axis, each in enumerate(flow))[inside].mean()  # type: ignore[index]
+        places = np.indices(inside.shape) + flow * -np.log(1 - loss) / divergence
+        array[window] = ndimage.map_coordinates(array[window], places, order=3, mode="nearest")
+    return Image(np.maximum(array, 0) * (scan.array > 0), scan.grid)
+
+
+def rescanned(scan: Image, random: Random) -> Image:
+    """In another position, with noise of its own."""
+    turn = Rotation.from_rotvec(random.normal(0, 0.05, 3)).as_matrix()
+    moved = scan.moved(affine_from(turn, scan.grid.centre - turn @ scan.grid.centre + random.normal(0, 2, 3)))
+    array = resample_sharply(moved, scan.grid).array
+    return Image(_with_noise(array, 0.02, random) * (array > 0.05 * _white(array)), scan.grid)
+
+
+def _white(array: np.ndarray) -> float:
+    return float(np.percentile(array[array > 0][::50], 90))
+
+
+def _with_noise(array: np.ndarray, level: float, random: Random) -> np.ndarray:
+    real, imaginary = level * _white(array) * random.standard_normal((2, *array.shape), dtype=np.float32)
+    return np.hypot(array + real, imaginary)
+
+
+def _near(labels: LabelMap, side: str, random: Random, radius: float) -> np.ndarray:
+    """1 in a ball around a voxel of the hippocampus, fading at its edge."""
+    voxel = random.choice(np.argwhere(labels.array == HIPPOCAMPI[side]))
+    squares = sum(
+        (axis - centre) ** 2.0
+        for axis, centre in zip(np.ogrid[tuple(map(slice, labels.grid.shape))], voxel, strict=True)
+    )
+    return np.clip((radius - np.sqrt(squares, dtype=np.float32)) / 3 + 0.5, 0, 1)
+
+
+def noise(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    return Image(_with_noise(scan.array, 0.05 + 0.45 * strength, random), scan.grid), labels
+
+
+def blurring(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    return Image(ndimage.gaussian_filter(scan.array.astype(np.float32), 0.5 + 3.5 * strength), scan.grid), labels
+
+
+def motion(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    """The head lies elsewhere for some of the lines of k-space."""
+    axis = int(random.integers(3))
+    spectrum = np.moveaxis(fft.fft(scan.array.astype(np.float32), axis=axis), axis, 0)
+    for line in np.flatnonzero(random.random(len(spectrum)) < 0.6 * strength):
+        spectrum[line] = np.roll(spectrum[line], random.normal(0, 1 + 7 * strength, 2).astype(int), (0, 1))
+    return Image(np.abs(fft.ifft(np.moveaxis(spectrum, 0, axis), axis=axis)), scan.grid), labels
+
+
+def signal_loss(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    return Image(scan.array * (1 - 0.9 * _near(labels, side, random, 3 + 17 * strength)), scan.grid), labels
+
+
+def lesion(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    """An even mass, of any brightness, that has destroyed what it covers."""
+    mass, level = _near(labels, side, random, 3 + 15 * strength), random.uniform(0.4, 1.2) * _white(scan.array)
+    array = scan.array * (1 - mass) + mass * level * (1 + 0.03 * random.standard_normal(mass.shape, dtype=np.float32))
+    return Image(array, scan.grid), LabelMap(labels.array * (mass < 0.5), labels.grid)
+
+
+def cut_off(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    """Blank beyond an oblique plane through the hippocampus."""
+    normal = random.normal([0, random.choice([-1, 1]), 0], 0.4)
+    limit = np.quantile(labels.grid.points_where(labels.array == HIPPOCAMPI[side]) @ normal, 1 - 0.8 * strength)
+    return Image(scan.array * (scan.grid.points() @ normal < limit), scan.grid), labels
+
+
+def wrong_voxel_size(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    stretch = np.diag([*np.exp(0.9 * strength * random.choice([-1, 1]) * np.eye(3)[random.integers(3)]), 1])
+    return scan.moved(stretch), labels.moved(stretch)
+
+
+def atrophy(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    return wither(scan, labels, 0.1 + 0.35 * strength)
+
+
+SPOILERS: list[Callable[[Image, LabelMap, str, float, Random], Case]] = [
+    *(noise, blurring, motion, signal_loss, lesion, cut_off, wrong_voxel_size, atrophy)
+]
