@@ -4,15 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import settings
-from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib import Options, open_atlas
+from HippoSubfieldsLib import Options, build_atlas, open_atlas
 from HippoSubfieldsLib.atlas.starter import fetch_starter
 from HippoSubfieldsLib.atlas.starter_cache import CACHE_VARIABLE
 from HippoSubfieldsLib.atlas.starter_sources import download_wheels
 from HippoSubfieldsLib.images.io import read_image, write_volume
 from HippoSubfieldsLib.pipeline import Pipeline
-from Testing.phantoms import moved_template
+from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, moved_template, write_manifest
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -51,8 +50,7 @@ def starter(cache, wheels):
 @pytest.fixture(scope="session")
 def head(starter):
     """The template as a tilted, shifted, smaller head with a bias field, and its true labels."""
-    turn = Rotation.from_euler("xyz", [20, -6, 9], degrees=True).as_matrix()
-    return moved_template(starter, "T1", turn @ np.diag([1.1, 1.05, 1.12]), offset=[40, -120, 65], spacing=1.2)
+    return moved_template(starter, "T1", HEAD_TO_TEMPLATE, offset=HEAD_OFFSET, spacing=1.2)
 
 
 @pytest.fixture(scope="session")
@@ -68,3 +66,19 @@ def finished(head_file, starter):
     pipeline = Pipeline(read_image(head_file), starter, Options(learned=False))
     pipeline.run()
     return pipeline
+
+
+@pytest.fixture(scope="session")
+def crop(head):
+    """The left side of `head`, which is quick to segment."""
+    scan, truth = head
+    return scan.cropped(scan.grid.window_around(scan.grid.points_where(np.isin(truth.array, (1, 2, 3, 4))), margin=8))
+
+
+@pytest.fixture(scope="session")
+def brains_folder(starter, data, tmp_path_factory):
+    """An atlas of three real brains, with their tissue maps and a mean template."""
+    folder, source = tmp_path_factory.mktemp("brains"), data / "miccai2012"
+    manifest = write_manifest(folder, source, [1000, 1001, 1002], tissues=True)
+    build_atlas(manifest, source / "hippocampus.csv", folder / "atlas", mean_template=True)
+    return folder / "atlas"

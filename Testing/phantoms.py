@@ -2,12 +2,16 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib.images.grid import Grid, affine_from, apply_affine
 from HippoSubfieldsLib.images.image import Image, LabelMap, Probabilities
 from HippoSubfieldsLib.images.resampling import resample_labels
 from HippoSubfieldsLib.images.sampling import sample
 from HippoSubfieldsLib.registration.refinement import Fixed
+
+HEAD_TO_TEMPLATE = Rotation.from_euler("xyz", [20, -6, 9], degrees=True).as_matrix() @ np.diag([1.1, 1.05, 1.12])
+HEAD_OFFSET = np.array([40, -120, 65])
 
 
 def cube(half, spacing=1.0, axes=None):
@@ -51,3 +55,11 @@ def moved_template(atlas, contrast, to_template, *, offset, spacing):
         positions = resample_labels(subject.anatomy.labels.moved(np.linalg.inv(matrix)), grid).array
         truth += atlas.table.values(subject.side)[positions]
     return Image((900 * noisy).astype(np.int16), grid), LabelMap(truth, grid)
+
+
+def write_manifest(folder, source, ids, *, tissues=False):
+    """For real cases in `source`."""
+    kinds = {"image": "images", "labels": "labels"} | ({"tissues": "tissue"} if tissues else {})
+    rows = [[str(id), f"person {id}", *(f"{source}/{kind}/{id}.nii.gz" for kind in kinds.values())] for id in ids]
+    (folder / "manifest.csv").write_text("\n".join(map(",".join, [["id", "subject", *kinds], *rows])))
+    return folder / "manifest.csv"

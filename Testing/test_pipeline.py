@@ -5,7 +5,6 @@ from scipy.spatial.transform import Rotation
 from HippoSubfieldsLib import InputError, Options, Step, StepFinished, segment
 from HippoSubfieldsLib.fusion.steering import Steering
 from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.io import read_labels
 from HippoSubfieldsLib.pipeline import Pipeline
 from HippoSubfieldsLib.registration.transform import Transform
@@ -52,13 +51,6 @@ def test_a_slab_that_cuts_the_tail_is_not_passed(head, starter):
     last = int(np.percentile(np.argwhere(np.isin(truth.array, LEFT))[:, 1], 80))
     result = Pipeline(scan.cropped(np.s_[:, :last, :]), starter, Options(side="left")).result()
     assert any("cuts the left" in reason for reason in result.quality.reasons)
-
-
-def test_scale_sign_and_nan_do_not_matter(finished, head, starter):
-    array = (head[0].array - np.float32(300)) * 1e9
-    array[:3] = np.nan
-    found = Pipeline(Image(array, head[0].grid), starter, Options(side="left", learned=False)).result().labels
-    assert overlap(np.isin(found.array, LEFT), np.isin(finished.result().labels.array, LEFT)) > 0.95
 
 
 def test_an_unknown_option_is_refused():

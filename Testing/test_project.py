@@ -11,11 +11,13 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "HippoSubfieldsLib"
 LAYERS = [
-    {"errors", "version", "files", "parallel", "resources", "events"},
+    {"errors", "version", "files", "parallel", "resources", "events", "findings"},
     {"images"},
     {"options", "registration", "atlas", "fusion", "learning", "contours", "tissues", "results"},
-    {"side_pipeline", "pipeline"},
-    {"api", "evaluation", "correction"},
+    {"report"},
+    {"side_pipeline", "pipeline", "saving"},
+    {"api", "evaluation", "correction", "longitudinal"},
+    {"cohort"},
     {"__init__", "__main__", "cli", "worker", "slicer_ui"},
 ]
 

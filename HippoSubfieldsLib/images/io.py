@@ -70,6 +70,12 @@ def ending(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
+def has_mixed_case(path: Path) -> bool:
+    """A NIfTI ending such as .NII.gz, which the libraries turn down."""
+    tail = path.name[path.name.lower().rfind(".nii") :]
+    return ending(path) == ".nii" and not (tail.islower() or tail.isupper())
+
+
 def open_header(path: Path) -> sitk.ImageFileReader | None:
     """A reader that has read the header alone; None if ITK cannot."""
     sitk.ProcessObject.SetGlobalWarningDisplay(False)  # what matters in them is reported in plain words
@@ -77,7 +83,7 @@ def open_header(path: Path) -> sitk.ImageFileReader | None:
     reader.SetFileName(str(path))
     reader.SetImageIO(READERS.get(ending(path), ""))
     try:
-        if path.is_file():
+        if path.is_file() and not has_mixed_case(path):
             reader.ReadImageInformation()
             return reader
     except RuntimeError:

@@ -11,7 +11,7 @@ from nibabel.imageglobals import LoggingOutputSuppressor
 from ..errors import DamagedFileError, InputError
 from .grid import FLIP, Grid
 from .image import Volume
-from .io import CUT_SHORT, stored_bytes
+from .io import CUT_SHORT, has_mixed_case, stored_bytes
 from .limits import check_shape
 
 GEOMETRY_FIELDS = (
@@ -36,6 +36,8 @@ def read_with_nibabel(path: Path) -> tuple[np.ndarray, Grid]:
 def load_header(path: Path) -> Any:
     try:
         with LoggingOutputSuppressor():
+            if has_mixed_case(path):
+                return nibabel.Nifti1Image.from_file_map({"image": nibabel.FileHolder(str(path))}, mmap=False)
             image = nibabel.load(path, mmap=False)
         if isinstance(image, nibabel.AnalyzeImage | nibabel.MGHImage):  # NIfTI is a kind of the first
             return image

@@ -8,6 +8,8 @@ from ..registration.template import Contrast
 
 CSF, GREY, WHITE = 1, 2, 3
 SMOOTHNESS = 0.3  # the pull of a neighbour 1 mm away
+# Most voxels of fluid are mixed with cortex. At their mean, the class would creep into the darker grey matter.
+PURE_FLUID_PERCENTILE = 25
 MAX_ITERATIONS = 20
 TOLERANCE = 0.002  # of the class means, as a share of their range
 
@@ -31,6 +33,8 @@ def classify_tissues(
     for _ in range(MAX_ITERATIONS):
         previous = means
         means, variance = _sweep(values, numbers, shares, means, max(variance, 1e-8), pulls)
+        if len(fluid := values[::7][shares[:-1:7, 0] > 0.5]):
+            means[0] = np.percentile(fluid, PURE_FLUID_PERCENTILE)
         if np.abs(means - previous).max() <= TOLERANCE * np.ptp(means):
             break
     array = np.zeros((*inside.shape, 4), dtype=np.float32)

@@ -3,33 +3,30 @@ import csv
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, segment
+from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, classify_tissues, open_atlas, segment
+from HippoSubfieldsLib.atlas.population import choose_reference
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.images.image import LabelMap
 from HippoSubfieldsLib.images.io import read_image, read_labels, write_volume
 from HippoSubfieldsLib.images.sides import MIRROR
-from Testing.phantoms import overlap
+from Testing.phantoms import overlap, write_manifest
 
-
-def manifest(folder, source, ids):
-    rows = [f"{each},person {each},{source}/images/{each}.nii.gz,{source}/labels/{each}.nii.gz" for each in ids]
-    (folder / "manifest.csv").write_text("\n".join(["id,subject,image,labels", *rows]))
-    return folder / "manifest.csv"
+BRAINS = pytest.mark.xdist_group("brains")  # so that their atlas is built once
 
 
 @pytest.fixture(scope="module")
-def brains(starter, data, tmp_path_factory):
-    folder, source = tmp_path_factory.mktemp("brains"), data / "miccai2012"
-    return build_atlas(manifest(folder, source, [1000, 1001, 1002]), source / "hippocampus.csv", folder / "atlas")
+def brains(brains_folder):
+    return open_atlas(brains_folder)
 
 
 @pytest.fixture(scope="module")
 def crops(starter, data, tmp_path_factory):
     folder, ids = tmp_path_factory.mktemp("crops"), [f"hippocampus_00{number}" for number in (3, 6, 7)]
-    build_atlas(manifest(folder, data / "decathlon", ids), data / "decathlon/labels.csv", folder / "atlas")
+    build_atlas(write_manifest(folder, data / "decathlon", ids), data / "decathlon/labels.csv", folder / "atlas")
     return folder
 
 
+@BRAINS
 def test_an_atlas_of_real_brains_segments_another_with_its_own_values(brains, data):
     result = segment(data / "miccai2012/images/1006.nii.gz", atlas=brains)
     truth = read_labels(data / "miccai2012/labels/1006.nii.gz").array
@@ -37,6 +34,7 @@ def test_an_atlas_of_real_brains_segments_another_with_its_own_values(brains, da
     assert any("mirrored" in title for title in result.record["sides"]["left"]["subjects"])
 
 
+@BRAINS
 def test_the_thesis_preset_registers_each_subject_of_that_side_and_nothing_else(brains, data):
     alone = brains.without("person 1001").without("person 1002")
     result = segment(data / "miccai2012/images/1006.nii.gz", atlas=alone, options=Options(preset="thesis", side="left"))
@@ -74,7 +72,9 @@ def test_leaving_one_out_scores_every_step_without_the_subject_itself(crops, dat
 def test_swapped_sides_are_named_before_the_long_work_and_nothing_is_left(starter, data, tmp_path):
     (tmp_path / "table.csv").write_text("value,name,side\n47,H,left\n48,H,right\n")
     with pytest.raises(InputError, match=r"(?s)'1000'.*swapped.*'1001'.*swapped"):
-        build_atlas(manifest(tmp_path, data / "miccai2012", [1000, 1001]), tmp_path / "table.csv", tmp_path / "atlas")
+        build_atlas(
+            write_manifest(tmp_path, data / "miccai2012", [1000, 1001]), tmp_path / "table.csv", tmp_path / "atlas"
+        )
     assert sorted(path.name for path in tmp_path.iterdir()) == ["manifest.csv", "table.csv"]
 
 
@@ -93,3 +93,37 @@ def test_a_case_that_lacks_a_structure_is_not_added(head, head_file, tmp_path):
     with pytest.raises(InputError, match="no left DG"):
         add_to_atlas(tmp_path / "mine", head_file, tmp_path / "labels.nii", id="case")
     assert not (tmp_path / "mine").exists()
+
+
+@BRAINS
+def test_a_mean_template_is_the_sites_own_and_its_maps_lie_on_the_anatomy(brains, starter, data):
+    maps, inside = brains.population.load_maps(), starter.template.fine.brain_mask.array
+    assert brains.population.median_ncc > 0.95
+    own, mean = brains.template.fine.images["T1"].array[inside], maps["Mean template"].array[inside]
+    assert (
+        np.corrcoef(own, mean)[0, 1] > 0.999 > np.corrcoef(own, starter.template.fine.images["T1"].array[inside])[0, 1]
+    )
+    left, usual = maps["Probability of Hippocampus left"], starter.subjects[0].anatomy.labels
+    centre = usual.grid.points_where(np.isin(usual.array, (1, 2, 3))).mean(axis=0)
+    assert np.linalg.norm(left.grid.points_where(left.array > 0.5).mean(axis=0) - centre) < 4
+    found = classify_tissues(data / "miccai2012/images/1006.nii.gz", method="atlas", atlas=brains).array
+    truth = read_labels(data / "miccai2012/tissue/1006.nii.gz").array
+    assert min(overlap(found == tissue, truth == tissue) for tissue in (2, 3)) > 0.88
+
+
+def test_the_reference_is_like_all_the_others_and_not_just_some():
+    likeness = np.array(
+        [
+            [1, 0.98, 0.97, 0.6, 0.9],
+            [0.98, 1, 0.97, 0.6, 0.9],
+            [0.97, 0.97, 1, 0.6, 0.9],
+            [0.6, 0.6, 0.6, 1, 0.88],
+            [0.9, 0.9, 0.9, 0.88, 1],
+        ]
+    )
+    assert choose_reference(likeness) == 4
+
+
+def test_crops_are_refused_a_mean_template_at_once(crops, data, tmp_path):
+    with pytest.raises(InputError, match="3 whole brains"):
+        build_atlas(crops / "manifest.csv", data / "decathlon/labels.csv", tmp_path / "atlas", mean_template=True)

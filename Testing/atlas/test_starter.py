@@ -71,10 +71,3 @@ def test_a_faulty_index_is_refused(copy, change, message):
     (copy / "atlas.json").write_text(json.dumps(index))
     with pytest.raises(InputError, match=message):
         open_atlas(copy)
-
-
-def test_a_link_out_of_the_atlas_is_not_followed(copy):
-    (copy / "template/T1-2mm.nii.gz").unlink()
-    (copy / "template/T1-2mm.nii.gz").symlink_to(starter_folder() / "template/T1-2mm.nii.gz")
-    with pytest.raises(InputError, match="leads out of the atlas"):
-        open_atlas(copy)

@@ -77,3 +77,20 @@ def test_a_manifest_may_have_backslashes_and_other_columns_but_no_missing_file(t
     manifest.write_text("id,subject,image,labels\na,p,scans/a.nii,b.nii\n")
     with pytest.raises(InputError, match=r"line 2: there is no file .*b\.nii"):
         read_manifest(manifest)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '# ITK-SNAP\n 0 0 0 0 0 0 0 "Clear Label"\n'
+        ' 8 255 0 0 1 1 1 "Left CA 1"\n 3 0 9 0 0.5 1 1 "right CA 1"\n 5 1 1 1 1 1 1 "DG"\n',
+        "# Color table file\n0 Background 0 0 0 0\n8 CA_1_L 255 0 0 255\n3 CA_1_R 0 9 0 255\n5 DG 1 1 1 255\n",
+        "LabelValue,Name,Color_R,Color_G,Color_B,Color_A\n"
+        "8,CA 1 (left),255,0,0,255\n3,CA 1 (right),0,9,0,255\n5,DG,1,1,1,255\n",
+    ],
+)
+def test_itk_snap_and_slicer_tables_give_names_sides_and_colours(tmp_path, content):
+    assert [(each.name, each.values, each.color) for each in table_from(tmp_path, content).structures] == [
+        ("CA 1", {"left": 8, "right": 3}, "#ff0000"),
+        ("DG", {"left": 5, "right": 105}, "#010101"),
+    ]

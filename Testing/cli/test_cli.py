@@ -1,5 +1,7 @@
 import csv
 import json
+import subprocess
+import sys
 
 import nibabel
 import numpy as np
@@ -7,7 +9,10 @@ import pytest
 import SimpleITK as sitk
 
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.images.io import write_volume
 from Testing.phantoms import overlap
+
+pytestmark = pytest.mark.xdist_group("cli")
 
 
 @pytest.fixture(scope="module")
@@ -65,7 +70,7 @@ def test_a_saved_transform_reproduces_its_step_in_simpleitk(result, step):
 def test_a_label_map_agrees_with_itself(result, capsys):
     assert main(["evaluate", "pair", *[str(result / "labels.nii.gz")] * 2]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert [line.split()[1:] for line in lines[1:]] == [["1.000", "1.000", "0.000", "0.000", "0.000"]] * 8
+    assert [line.split()[1:] for line in lines[1:]] == [["1.000"] * 2 + ["0.000"] * 5] * 8
 
 
 def test_atlas_info_gives_structures_and_terms(starter, capsys):
@@ -99,3 +104,26 @@ def test_an_unknown_option_is_one_line_with_status_two(capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["segment", "a.nii", "-o", "out", "--side", "up"])
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="a limit on file size stands in for the disk")
+def test_a_full_disk_is_named_and_the_earlier_result_is_intact(crop, tmp_path):
+    import resource
+
+    write_volume(crop, tmp_path / "crop.nii")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/run.json").write_text("earlier")
+    command = [sys.executable, "-m", "HippoSubfieldsLib", "segment", tmp_path / "crop.nii", "-o", tmp_path / "out"]
+    assert main([*map(str, command[3:5]), "-o", str(tmp_path / "warm"), "--no-learned"]) == 0  # compiled code is cached
+    said = subprocess.run(
+        [*command, "--overwrite", "--quiet", "--no-learned"],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000)),
+        capture_output=True,
+        text=True,
+    )
+    assert (said.returncode, "Earlier results are untouched" in said.stderr, "Traceback" in said.stderr) == (
+        1,
+        True,
+        False,
+    )
+    assert {path.name: path.read_text() for path in (tmp_path / "out").iterdir()} == {"run.json": "earlier"}

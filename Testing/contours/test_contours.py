@@ -4,7 +4,7 @@ import pytest
 from HippoSubfieldsLib.contours.level_set import Band, evolve, initial_functions, memberships_of, total_energy
 from HippoSubfieldsLib.contours.moments_prior import MomentsPrior
 from HippoSubfieldsLib.contours.relative_moments import RelativeMoments
-from HippoSubfieldsLib.contours.reliability import evolve_with_reliability
+from HippoSubfieldsLib.contours.reliability import evolve_with_reliability, grey_matter
 from HippoSubfieldsLib.contours.reliability_map import reliability_map
 from HippoSubfieldsLib.contours.terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
 from HippoSubfieldsLib.fusion.candidates import Warped
@@ -113,7 +113,9 @@ def test_reliability_contours_lower_their_energy_and_find_grey_matter(contrast, 
     truth, start = two_structures(), soft(two_structures(centre=(1, 0, 1)), GRID, 3)
     tone = np.where(truth > 0, 0.5, np.where(GRID.points()[..., 2] > 5, 0.1, 0.9))
     voi = Voi((as_fixed(blur(tone if contrast == "T1" else 1 - tone, 0.5) + NOISE, GRID, contrast),))
-    found = evolve_with_reliability(voi, start, [Warped(None, (), start)], np.ones(1), grey_correction=grey_correction)
+    found = evolve_with_reliability(
+        voi, start, [Warped(None, (), start)], np.ones(1), grey=grey_matter(voi), grey_correction=grey_correction
+    )
     assert found.converged
     assert found.energies[-1] < found.energies[0]
     for label in (1, 2):

@@ -26,6 +26,7 @@ def test_metrics_agree_with_a_naive_calculation_on_unequal_voxels():
     agreement = compare_masks(found, reference, grid)
     assert (agreement.dice, agreement.jaccard) == pytest.approx((2 * 144 / 420, 144 / 276))
     assert agreement.volume_error_percent == pytest.approx(100 * 60 / 180)
+    assert (agreement.false_positive_ratio, agreement.false_negative_ratio) == pytest.approx((96 / 144, 36 / 144))
     assert agreement.mean_surface_distance_mm == pytest.approx(distances.mean())
     assert agreement.hausdorff95_mm == pytest.approx(np.percentile(distances, 95))
 

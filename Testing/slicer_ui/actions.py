@@ -3,6 +3,7 @@
 import os
 
 import numpy as np
+import qt
 import slicer
 from vtk.util import numpy_support
 
@@ -51,3 +52,23 @@ def is_running(pid):
     except ProcessLookupError:
         return False
     return True
+
+
+def spin(until):
+    deadline = qt.QDeadlineTimer(300_000)
+    while not until():
+        assert not deadline.hasExpired()
+        qt.application.processEvents()
+        qt.QThread.msleep(10)
+
+
+def press(panel, button):
+    assert button.enabled
+    button.click()
+    spin(lambda: not panel.logic.jobs.busy)
+    assert not panel.logic.jobs.status.error
+
+
+def choose(box, caption):
+    assert box.findText(caption) >= 0
+    box.setCurrentIndex(box.findText(caption))

@@ -1,3 +1,6 @@
+import importlib.util
+from pathlib import Path
+
 import pytest
 
 slicer = pytest.importorskip("slicer", reason="slicer-core is not installed", exc_type=ImportError)
@@ -16,3 +19,29 @@ def logic(starter):
     made = Logic()
     yield made
     made.cleanup()
+
+
+ENTRY = Path(__file__).resolve().parents[2] / "HippoSubfields/HippoSubfields.py"
+
+
+@pytest.fixture
+def module():
+    specification = importlib.util.spec_from_file_location("HippoSubfields", ENTRY)
+    loaded = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(loaded)
+    return loaded
+
+
+@pytest.fixture
+def widget(module, starter, monkeypatch):
+    failures = []
+    monkeypatch.setattr("sys.excepthook", lambda *error: failures.append(error))  # Qt swallows those of slots
+    slicer.mrmlScene.Clear(0)
+    parent = headless.qt.QWidget()
+    headless.qt.QVBoxLayout(parent)
+    made = module.HippoSubfieldsWidget(parent)
+    made.setup()
+    parent.show()
+    yield made
+    made.cleanup()
+    assert not failures

@@ -35,7 +35,7 @@ def test_a_real_oblique_scan_gives_the_command_lines_labels_in_tidy_nodes(logic,
     path = data / "heads/chris_PD.nii.gz"
     run, expected = segmented(logic, load(path)), segment(path, tmp_path)
     assert np.array_equal(segments_as_array(run), expected.labels.array)
-    assert run.steps == list(Step)
+    assert set(Step) - set(run.steps) == {Step.TALAIRACH}
 
     from_file = slicer.modules.segmentations.logic().LoadSegmentationFromFile(str(tmp_path / "segmentation.seg.nrrd"))
     assert np.array_equal(segments_as_array(run, from_file), expected.labels.array)

@@ -1,6 +1,5 @@
 import importlib.util
 import types
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,52 +10,7 @@ from HippoSubfieldsLib import Step, open_atlas
 from HippoSubfieldsLib.atlas.starter_cache import CACHE_VARIABLE
 from HippoSubfieldsLib.images.io import write_volume
 from HippoSubfieldsLib.slicer_ui import dependencies
-from Testing.slicer_ui.actions import around, is_running, load, paint
-
-ENTRY = Path(__file__).resolve().parents[2] / "HippoSubfields/HippoSubfields.py"
-
-
-@pytest.fixture
-def module():
-    specification = importlib.util.spec_from_file_location("HippoSubfields", ENTRY)
-    loaded = importlib.util.module_from_spec(specification)
-    specification.loader.exec_module(loaded)
-    return loaded
-
-
-@pytest.fixture
-def widget(module, starter, monkeypatch):
-    failures = []
-    monkeypatch.setattr("sys.excepthook", lambda *error: failures.append(error))  # Qt swallows those of slots
-    slicer.mrmlScene.Clear(0)
-    parent = qt.QWidget()
-    qt.QVBoxLayout(parent)
-    made = module.HippoSubfieldsWidget(parent)
-    made.setup()
-    parent.show()
-    yield made
-    made.cleanup()
-    assert not failures
-
-
-def spin(until):
-    deadline = qt.QDeadlineTimer(300_000)
-    while not until():
-        assert not deadline.hasExpired()
-        qt.application.processEvents()
-        qt.QThread.msleep(10)
-
-
-def press(panel, button):
-    assert button.enabled
-    button.click()
-    spin(lambda: not panel.logic.jobs.busy)
-    assert not panel.logic.jobs.status.error
-
-
-def choose(box, caption):
-    assert box.findText(caption) >= 0
-    box.setCurrentIndex(box.findText(caption))
+from Testing.slicer_ui.actions import around, choose, is_running, load, paint, press, spin
 
 
 def green(kind):
@@ -85,7 +39,7 @@ def test_the_whole_workflow_by_clicking(widget, head, head_file, tmp_path, monke
     assert layers.GetLabelVolumeID() == run.node("global-affine.left.labels").GetID()
     press(panel, panel.segment.finish)
     assert panel.segment.verdict.text.startswith("Pass")
-    assert panel.inspect.step.count == len(Step) + 1
+    assert panel.inspect.step.count == len(Step)  # all but Talairach, and the result
 
     choose(panel.inspect.side, "Right")
     choose(panel.inspect.step, "Local B-spline")
@@ -165,6 +119,10 @@ def test_an_atlas_is_built_and_errors_appear_where_the_button_is(widget, head, h
     (tmp_path / "table.csv").write_text("value,name,side\n1,CA,left\n101,CA,right\n")
     press(panel, section.build)
     assert "2 hippocampi" in section.message.text
+    if importlib.util.find_spec("torch"):
+        panel.logic.train_atlas(tmp_path / "atlas", minutes=0.05)
+        panel.logic.wait()
+        assert open_atlas(tmp_path / "atlas").network.people == ("a",)
 
 
 def test_cancel_stops_at_once(widget, head_file):

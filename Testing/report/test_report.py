@@ -1,0 +1,99 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pytest
+
+from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.report.scan_report import ReportContent, write_report
+from HippoSubfieldsLib.report.slices import outline
+from HippoSubfieldsLib.report.solid import draw_solids
+from HippoSubfieldsLib.results.volumes import measure_volumes
+from Testing.phantoms import cube, ellipsoid
+
+HOSTILE = '<script>document.title="x"</script>'
+# The page allows no script, so a second page holds it in a frame and reports on it.
+PROBE = """<iframe src="report.html" width="1000" onload="
+const page = this.contentDocument, all = selector => [...page.querySelectorAll(selector)];
+document.body.textContent = JSON.stringify({
+  first: page.querySelector('section').innerText,
+  rows: all('#volumes tr').map(row => [...row.cells].map(cell => cell.innerText)),
+  scripts: all('script').length,
+  links: all('[href], [src]').map(each => (each.getAttribute('href') || each.src).slice(0, 5)),
+  pictures: all('img').map(each => each.naturalWidth),
+  outlines: all('.strip path').filter(each => each.getBBox().width > 3).length,
+  captions: all('.steps figcaption').map(each => each.innerText),
+  overflow: page.documentElement.scrollWidth > 1000,
+})"></iframe>"""
+
+
+def chromium(folder, *arguments):
+    if not (program := shutil.which("chromium")):
+        pytest.skip("Chromium is not installed")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --allow-file-access-from-files"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = [program, *flags.split(), f"--user-data-dir={folder / 'profile'}", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
+
+
+@pytest.fixture(scope="module")
+def content(finished):
+    result = finished.result()
+    legend = [replace(each, name=HOSTILE) if each.name == "DG" else each for each in result.legend]
+    steps = {step.caption: partial(finished.labelled_share, step) for step in finished.steps[:3]}
+    volumes = measure_volumes(result.labels, legend)
+    return ReportContent(finished.scan, result.labels, legend, volumes, result.record, result.uncertainty, steps)
+
+
+def test_a_browser_shows_verdict_volumes_and_pictures_from_the_one_file_and_prints_it(content, starter, tmp_path):
+    write_report(content, tmp_path / "report.html")
+    (tmp_path / "probe.html").write_text(PROBE)
+    dumped = chromium(tmp_path, "--dump-dom", (tmp_path / "probe.html").as_uri())
+    page = json.loads(html.unescape(re.search("<body>(.*)</body>", dumped)[1]))
+    assert page["first"].startswith("Pass")
+    assert (page["scripts"], page["overflow"]) == (0, False)
+    assert {link[0] if link[0] == "#" else link for link in page["links"]} == {"data:", "#"}
+    assert [width > 100 for width in page["pictures"]] == [True, True]
+    assert page["outlines"] > 24
+    assert page["captions"] == ["Moments", "Global affine", "Global B-spline"] * 2
+
+    name, *figures = page["rows"][2]
+    left, right = (np.sum(content.labels.array == value) * 1.2**3 for value in (2, 102))
+    head = np.sum(starter.template.fine.brain_mask.array) / (1.1 * 1.05 * 1.12)  # as the phantom was made
+    assert name == HOSTILE
+    assert list(map(float, figures[:3])) == pytest.approx([left, right, 200 * (left - right) / (left + right)], abs=0.6)
+    assert list(map(float, figures[3:])) == pytest.approx([100 * left / head, 100 * right / head], rel=0.04)
+
+    chromium(tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", (tmp_path / "report.html").as_uri())
+    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 3
+
+
+def test_a_result_with_no_labels_still_gets_its_page(content, tmp_path):
+    empty = LabelMap(content.labels.array * 0, content.labels.grid)
+    write_report(
+        replace(content, labels=empty, volumes=measure_volumes(empty, content.legend)), tmp_path / "report.html"
+    )
+    assert "from head to tail" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_an_outline_runs_through_pixel_centres_as_svg_counts_them():
+    share = np.zeros((9, 12))
+    share[2:5, 3:9] = 1
+    points = np.array(re.findall(r"([\d.]+),([\d.]+)", outline(share)), dtype=float)
+    assert [*points.min(axis=0), *points.max(axis=0)] == [3, 2, 9, 5]
+
+
+def test_a_solid_is_drawn_on_its_own_side_and_hides_what_is_behind_it():
+    grid = cube(20)
+    array = ellipsoid(grid, (7,) * 3, (10, 0, -9)) + 2 * ellipsoid(grid, (7,) * 3, (-10, 0, 0))
+    array += 3 * ellipsoid(grid, (4,) * 3, (10, 0, 9))
+    picture = draw_solids(LabelMap(array.astype(np.uint8), grid), {1: "#ff0000", 2: "#00ff00", 3: "#0000ff"}, np.eye(3))
+    height, width = picture.shape[:2]
+    assert [picture[height // 2, width * n // 4].argmax() for n in (1, 3)] == [1, 0]

@@ -1,0 +1,174 @@
+"""The parts of the panel beyond one run, clicked through."""
+
+import csv
+import types
+
+import nibabel
+import numpy as np
+import pydicom
+import pytest
+import slicer
+
+from HippoSubfieldsLib import InputError, Options, Step
+from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.images.grid import FLIP
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.io import read_labels, write_volume
+from HippoSubfieldsLib.images.scan_files import read_scan
+from HippoSubfieldsLib.slicer_ui.landmark_nodes import landmark_node
+from HippoSubfieldsLib.slicer_ui.nodes import Frame
+from HippoSubfieldsLib.slicer_ui.run import Run
+from HippoSubfieldsLib.slicer_ui.sources import source_of
+from Testing.dicom_phantom import write_series
+from Testing.phantoms import overlap
+from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array
+
+
+def quickly(panel):
+    choose(panel.inputs.side, "Left")
+    panel.inputs.learned.setChecked(False)
+    return panel
+
+
+@pytest.mark.parametrize("sform_code", [0, 1, 2, 4])
+@pytest.mark.parametrize("qform_code", [0, 1, 2])
+def test_of_qform_and_sform_the_command_line_chooses_as_slicer_does(tmp_path, qform_code, sform_code):
+    image = nibabel.Nifti1Image(np.zeros((4, 5, 6), np.int16), None)
+    image.set_qform(np.diag([1, 2, 3, 1]) + 9 * np.eye(4, k=3), qform_code)
+    image.set_sform(np.diag([-1, 2, 3, 1]) - 7 * np.eye(4, k=3), sform_code)
+    nibabel.save(image, tmp_path / "a.nii")
+    assert read_scan(tmp_path / "a.nii").image.grid.matches(Frame(FLIP).grid(load(tmp_path / "a.nii")))
+
+
+def test_a_file_that_slicer_loads_without_complaint_is_still_doubted(logic, crop, tmp_path):
+    write_volume(crop, tmp_path / "cut.nii")
+    (tmp_path / "cut.nii").write_bytes((tmp_path / "cut.nii").read_bytes()[:-500])
+    run = logic.segment(load(tmp_path / "cut.nii"), options=Options(side="left", learned=False))
+    logic.wait()
+    assert run["record"]["quality"]["verdict"] == "fail"
+    assert "cut short" in run["record"]["quality"]["reasons"][0]
+
+
+def test_a_volume_from_the_dicom_module_leads_back_to_its_file(monkeypatch):
+    volume = slicer.vtkMRMLScalarVolumeNode()
+    volume.SetAttribute("DICOM.instanceUIDs", "1.2 1.3")
+    monkeypatch.setattr(slicer, "dicomDatabase", types.SimpleNamespace(fileForInstance={"1.2": "a.dcm"}.get), False)
+    assert source_of(volume) == "a.dcm"
+
+
+def test_dicom_is_opened_corrected_and_exported_with_a_report_that_says_so(widget, crop, tmp_path):
+    panel = quickly(widget.panel)
+    panel.inputs.file.edit.setText(str(write_series(crop, tmp_path / "series")[3]))
+    press(panel, panel.inputs.open)
+    press(panel, panel.segment.segment)
+    paint(panel.logic.run, "Label_2", around((4, 4, 4)))
+    panel.export.folder.edit.setText(str(tmp_path / "out"))
+    panel.export.export.click()
+    labels, report = (
+        read_labels(tmp_path / "out/labels.nii.gz"),
+        (tmp_path / "out/report.html").read_text(encoding="utf-8"),
+    )
+    assert all(
+        words in report
+        for words in ("were corrected", "Local B-spline", f"<td>{np.sum(labels.array == 2) * 1.2**3:.0f}</td>")
+    )
+    seg = pydicom.dcmread(tmp_path / "out/segmentation.dcm")
+    assert (seg.pixel_array.sum(), seg.SegmentSequence[0].SegmentAlgorithmType) == (
+        np.sum(labels.array > 0),
+        "SEMIAUTOMATIC",
+    )
+    assert "names the patient" in panel.export.message.text
+
+
+def test_landmarks_are_found_dragged_and_started_from_and_tissues_classified(widget, head, head_file):
+    panel, scan = quickly(widget.panel), load(head_file)
+    panel.inputs.scan.setCurrentNode(scan)
+    press(panel, panel.steer.landmarks)
+    points = landmark_node(scan)
+    assert (points.GetNumberOfControlPoints(), points.GetNthControlPointLabel(0)) == (9, "AC")
+    found = np.array(points.GetNthControlPointPositionWorld(0))
+    points.SetNthControlPointPositionWorld(0, *(found + 60))
+    panel.steer.from_landmarks.click()
+    assert "mm apart" in panel.steer.message.text
+    points.SetNthControlPointPositionWorld(0, *(found + 1))
+    choose(panel.inputs.contour, "Reliability")
+    choose(panel.inputs.grey_matter, "Region merging")
+    press(panel, panel.steer.from_landmarks)
+    run = panel.logic.run
+    assert run["landmarks"]["AC"] == pytest.approx((found + 1) * [-1, -1, 1])
+    assert run.steps[1] == Step.TALAIRACH
+    assert overlap(segments_as_array(run) == 1, head[1].array == 1) > 0.75
+
+    choose(panel.tissues.method, "Region merging (subcortical)")
+    press(panel, panel.tissues.classify)
+    tissues = slicer.util.arrayFromVolume(slicer.util.getNode("scan tissues ehrm"))
+    brightness = [head[0].array[tissues == tissue].mean() for tissue in (1, 2, 3)]
+    assert brightness == sorted(brightness)
+
+
+@pytest.mark.xdist_group("brains")
+def test_a_mean_template_and_its_maps_are_shown(widget, brains_folder):
+    section = widget.panel.atlas
+    section.folder.edit.setText(str(brains_folder))
+    press(widget.panel, section.show)
+    assert slicer.util.arrayFromVolume(slicer.util.getNode("Probability of Hippocampus left")).max() == pytest.approx(1)
+    assert slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLPlotChartNode").GetNumberOfPlotSeriesNodes() == 3
+
+
+def test_a_follow_up_gives_each_scan_a_result_and_a_table_of_change(widget, crop, tmp_path):
+    panel = quickly(widget.panel)
+    for number in (1, 2):
+        noisy = crop.array + np.random.default_rng(number).normal(0, 8, crop.array.shape)
+        write_volume(Image(noisy, crop.grid), tmp_path / f"{number}.nii")
+        panel.inputs.scan.setCurrentNode(load(tmp_path / f"{number}.nii", f"year {number}"))
+        panel.follow_up.add.click()
+    press(panel, panel.follow_up.compare)
+    assert [run.scan.GetName() for run in Run.all() if run.segmentation] == ["year 1", "year 2"]
+    assert panel.follow_up.verdict.text.startswith("Pass")
+    assert abs(float(panel.follow_up.table.item(4, 4).text())) < 1.5
+
+
+def test_a_batch_is_reviewed_worst_first_and_its_table_follows(widget, crop, tmp_path):
+    (tmp_path / "in").mkdir()
+    write_volume(crop, tmp_path / "in/a.nii")
+    write_volume(crop.cropped(np.s_[:, :-14, :]), tmp_path / "in/cut.nii")
+    assert (
+        main(
+            [
+                "batch",
+                str(tmp_path / "in"),
+                "-o",
+                str(tmp_path / "out"),
+                "--side",
+                "left",
+                "--no-learned",
+                "--jobs",
+                "1",
+            ]
+        )
+        == 0
+    )
+
+    def table():
+        with (tmp_path / "out/cohort.csv").open() as stream:
+            return {row["id"]: (row["checked"], float(row["DG_left_mm3"])) for row in csv.DictReader(stream)}
+
+    panel, section, before = widget.panel, widget.panel.cohort, table()
+    section.folder.edit.setText(str(tmp_path / "out"))
+    press(panel, section.open)
+    assert (section.case.currentText, "cuts" in panel.segment.verdict.text) == ("cut.nii, review", True)
+    paint(panel.logic.run, "Label_2", around((3, 3, 3)))
+    section.next.click()
+    assert "not saved" in section.message.text
+    press(panel, section.accept)
+    assert [run.scan.GetName() for run in Run.all()] == ["a.nii"]
+    press(panel, section.accept)
+    assert table() == {
+        "a.nii": ("accepted", before["a.nii"][1]),
+        "cut.nii": ("corrected", pytest.approx(before["cut.nii"][1] + 216)),
+    }
+    press(panel, section.previous)
+    assert segments_as_array(panel.logic.run)[3, 3, 3] == 2
+    with pytest.raises(InputError, match="corrected earlier"):
+        panel.logic.refine()
+    assert len(slicer.util.getNodesByClass("vtkMRMLSegmentationNode")) == 1
