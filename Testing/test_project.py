@@ -1,6 +1,7 @@
 import ast
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -68,3 +69,36 @@ def test_installed_outside_the_checkout_it_runs_the_demo(starter, tmp_path, sour
     assert weights.is_file()
     run(tmp_path / "site/bin/hipposubfields", "demo", env=environment)
     assert json.loads((tmp_path / "hipposubfields-demo/run.json").read_text())["quality"]["verdict"] == "pass"
+
+
+def fixed_text(node):
+    return "\n".join(each.value for each in ast.walk(node) if isinstance(getattr(each, "value", None), str))
+
+
+def test_the_manual_explains_every_refusal_and_quotes_no_message_that_is_gone():
+    pages = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("troubleshooting.md", "verdict.md"))
+    quoted = [words for cell in re.findall(r"(?m)^\| (`.*?`) \|", pages) for words in re.findall("`(.*?)`", cell)]
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in PACKAGE.rglob("*.py")]
+    source = "\n".join(map(fixed_text, trees))
+    assert not [words for words in quoted if words not in source]
+    messages = [
+        fixed_text(node.args[-1])
+        for tree in trees
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("InputError", "DamagedFileError", "Finding")
+    ]
+    assert len(messages) > 100
+    assert not [text for text in messages if len(text.split()) > 4 and not any(words in text for words in quoted)]
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / name if name else page
+            assert target.exists(), (page.name, name)
+            if anchor:
+                headings = re.findall("(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
+                assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings], (
+                    page.name,
+                    anchor,
+                )

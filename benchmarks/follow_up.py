@@ -20,7 +20,7 @@ from .spoiling import contract, rescanned, wither
 
 def main() -> None:
     atlas, cases = open_atlas(), read_manifest(DATA / "miccai2012/validation.csv")
-    differences, losses = defaultdict(list), defaultdict(list)
+    differences, losses = (defaultdict[str, list](list) for _ in range(2))
 
     def together(*scans: Image) -> FollowUp:
         found = segment_together([ScanFile(scan) for scan in scans], atlas, Options(), lambda event: None)

@@ -10,7 +10,7 @@ from .segments import segment_volumes
 def run_self_test(logic: Logic) -> None:
     """It installs and downloads what a first run would, without asking."""
     logic.install_packages()
-    logic.fetch_starter()
+    logic.atlases.fetch_starter()
     logic.wait()
     volume = slicer.modules.volumes.logic().AddArchetypeVolume(str(starter_folder() / DEMO_SCAN), "Demo brain", 0)
     run = logic.segment(volume)

@@ -120,7 +120,7 @@ def test_an_atlas_is_built_and_errors_appear_where_the_button_is(widget, head, h
     press(panel, section.build)
     assert "2 hippocampi" in section.message.text
     if importlib.util.find_spec("torch"):
-        panel.logic.train_atlas(tmp_path / "atlas", minutes=0.05)
+        panel.logic.atlases.train(tmp_path / "atlas", minutes=0.05)
         panel.logic.wait()
         assert open_atlas(tmp_path / "atlas").network.people == ("a",)
 

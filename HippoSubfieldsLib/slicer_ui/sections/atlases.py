@@ -37,18 +37,18 @@ class AtlasSection(Section):
         fields = ((self.manifest, "a manifest"), (self.labels, "a label table"), (self.folder, "a new folder"))
         manifest, labels, folder = (required(field.path, what) for field, what in fields)
         self.when_set_up(
-            lambda: self.logic.build_atlas(manifest, labels, folder, mean_template=self.mean_template.checked)
+            lambda: self.logic.atlases.build(manifest, labels, folder, mean_template=self.mean_template.checked)
         )
 
     def _import(self) -> None:
         source, folder = required(self.manifest.path, "what to import"), required(self.folder.path, "a new folder")
         details = {"labels": self.labels.path or None, "mean_template": self.mean_template.checked}
-        self.when_set_up(lambda: self.logic.import_atlas(source, folder, **details))
+        self.when_set_up(lambda: self.logic.atlases.import_from(source, folder, **details))
 
     def _show(self) -> None:
         folder = required(self.folder.path, "the atlas's folder")
-        self.when_set_up(lambda: self.logic.show_template(folder), starter=False)
+        self.when_set_up(lambda: self.logic.atlases.show_template(folder), starter=False)
 
     def _train(self) -> None:
         folder, minutes = required(self.folder.path, "the atlas's folder"), self.minutes.value
-        self.when_set_up(lambda: self.logic.train_atlas(folder, minutes=minutes), training=True, starter=False)
+        self.when_set_up(lambda: self.logic.atlases.train(folder, minutes=minutes), training=True, starter=False)

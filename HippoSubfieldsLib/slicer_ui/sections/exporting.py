@@ -52,4 +52,4 @@ class ExportSection(Section):
     def _add(self) -> None:
         folder = required(self.atlas.path, "your atlas's folder")
         case, subject = required(self.case.text, "a pseudonym for the scan"), self.subject.text.strip()
-        self.when_run_is_set_up(lambda: self.logic.add_to_atlas(folder, id=case, subject=subject))
+        self.when_run_is_set_up(lambda: self.logic.atlases.add(folder, id=case, subject=subject))

@@ -45,4 +45,4 @@ class FollowUpSection(Section):
 
     def _compare(self) -> None:
         settings = {name: self._inputs.settings()[name] for name in ("atlas", "split_ca", "options")}
-        self.when_set_up(lambda: self.logic.follow_up(self._scans, **settings), starter=not settings["atlas"])
+        self.when_set_up(lambda: self.logic.scans.follow_up(self._scans, **settings), starter=not settings["atlas"])

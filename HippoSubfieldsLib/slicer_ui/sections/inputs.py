@@ -78,4 +78,4 @@ class InputSection(Section):
 
     def _open(self) -> None:
         path = required(self.file.path, "a file or a DICOM folder")
-        self.when_set_up(lambda: self.logic.open_scan(path, self.scan.setCurrentNode), starter=False)
+        self.when_set_up(lambda: self.logic.scans.open(path, self.scan.setCurrentNode), starter=False)

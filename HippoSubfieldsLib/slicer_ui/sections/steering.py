@@ -34,7 +34,7 @@ class SteerSection(Section):
 
     def _find_landmarks(self) -> None:
         scan, atlas = self._inputs.scan.currentNode(), self._inputs.atlas.path or None
-        self.when_set_up(lambda: self.logic.find_landmarks(scan, atlas=atlas), starter=not atlas)
+        self.when_set_up(lambda: self.logic.scans.find_landmarks(scan, atlas=atlas), starter=not atlas)
 
     def _from_landmarks(self) -> None:
         settings = self._inputs.settings()

@@ -19,4 +19,4 @@ class TissueSection(Section):
 
     def _classify(self) -> None:
         scan, atlas, method = self._inputs.scan.currentNode(), self._inputs.atlas.path or None, self.method.currentData
-        self.when_set_up(lambda: self.logic.classify_tissues(scan, method=method, atlas=atlas), starter=not atlas)
+        self.when_set_up(lambda: self.logic.scans.classify_tissues(scan, method=method, atlas=atlas), starter=not atlas)

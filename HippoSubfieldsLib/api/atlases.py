@@ -1,0 +1,108 @@
+"""Opening, making and improving atlases."""
+
+from pathlib import Path
+
+from ..atlas.adding import add_case
+from ..atlas.building import build_atlas_folder
+from ..atlas.cases import read_case
+from ..atlas.importing import Source, read_source
+from ..atlas.label_files import read_label_table
+from ..atlas.manifest import Case, read_manifest
+from ..atlas.model import Atlas
+from ..atlas.starter import fetch_starter
+from ..atlas.starter_cache import TEMPLATE_CREDIT, refuse_starter
+from ..atlas.storage import load_atlas
+from ..errors import InputError
+from ..images.scan_files import read_scan
+from ..images.sides import Side
+from .conventions import Notify, PathLike, silent
+
+
+def open_atlas(folder: PathLike | None = None, *, split_ca: bool = False, notify: Notify = silent) -> Atlas:
+    """An atlas, to use for many scans. With no folder it is the starter atlas, which is fetched on first use."""
+    if split_ca and folder is not None:
+        raise InputError(f"{folder}: only the starter atlas can split CA. Leave out that option, or the atlas.")
+    return load_atlas(fetch_starter(split_ca=split_ca, notify=notify) if folder is None else Path(folder))
+
+
+def build_atlas(
+    manifest: PathLike,
+    labels: PathLike,
+    output: PathLike,
+    *,
+    name: str | None = None,
+    credit: str | None = None,
+    grey_matter_only: bool = False,
+    mean_template: bool = False,
+    notify: Notify = silent,
+) -> Atlas:
+    """Build an atlas in the new folder `output`, from a manifest of labelled scans and a label table."""
+    source = Source(read_manifest(Path(manifest)), read_label_table(Path(labels)))
+    return _build(source, Path(output), name, credit, grey_matter_only, mean_template, notify)
+
+
+def import_atlas(
+    source: PathLike,
+    output: PathLike,
+    *,
+    labels: PathLike | None = None,
+    side: Side | None = None,
+    name: str | None = None,
+    credit: str | None = None,
+    grey_matter_only: bool = False,
+    mean_template: bool = False,
+    notify: Notify = silent,
+) -> Atlas:
+    """Build an atlas from an ASHS manifest or package, or a Decathlon or nnU-Net folder. `side` is that of crops."""
+    found = read_source(Path(source), None if labels is None else Path(labels), side=side, notify=notify)
+    return _build(found, Path(output), name, credit, grey_matter_only, mean_template, notify)
+
+
+def add_to_atlas(
+    atlas: PathLike,
+    scan: PathLike,
+    labels: PathLike,
+    *,
+    id: str,
+    subject: str | None = None,
+    second: PathLike | None = None,
+    start_from: PathLike | None = None,
+    notify: Notify = silent,
+) -> Atlas:
+    """Store a corrected result as a new subject. A new folder starts as a copy of `start_from`, or of the starter."""
+    folder = refuse_starter(Path(atlas))
+    image, found = read_case(Case(id, subject or id, Path(scan), Path(labels)), notify)
+    other = None if second is None else read_scan(Path(second)).image
+    base = fetch_starter(notify=notify) if start_from is None else Path(start_from)
+    add_case(folder, image, other, found, id=id, person=subject or id, start_from=base, notify=notify)
+    return load_atlas(folder)
+
+
+def train_atlas(atlas: PathLike, *, minutes: float = 10, notify: Notify = silent) -> Atlas:
+    """Give an atlas a learned prior, trained on its own subjects within `minutes`. Needs the extra `train`."""
+    if not 0 < minutes < 10_000:
+        raise InputError(f"{minutes} minutes is no time budget. Give a positive number.")
+    folder = refuse_starter(Path(atlas))
+    try:
+        from ..learning.atlas_training import train_atlas_folder
+    except ImportError as error:
+        raise InputError(f"Training needs {error.name}. Install the extra `train`: pip install torch onnx") from error
+    train_atlas_folder(folder, minutes=minutes, notify=notify)
+    return load_atlas(folder)
+
+
+def _build(
+    source: Source, folder: Path, name: str | None, credit: str | None, grey: bool, mean_template: bool, notify: Notify
+) -> Atlas:
+    build_atlas_folder(
+        source.cases,
+        source.table,
+        open_atlas(notify=notify).template,
+        folder,
+        name=name or folder.resolve().name,
+        credits=(credit, TEMPLATE_CREDIT) if credit else (TEMPLATE_CREDIT,),
+        grey_matter_only=grey,
+        mean_template=mean_template,
+        notify=notify,
+    )
+    return load_atlas(folder)

@@ -1,0 +1,132 @@
+"""From scan files to results."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import astuple, fields
+from functools import partial
+from pathlib import Path
+
+from ..atlas.model import Atlas
+from ..errors import InputError, about
+from ..events import Listener, Step
+from ..files import write_json, write_table
+from ..images.image import LabelMap
+from ..images.scan_files import ScanFile, read_scan
+from ..longitudinal import MAX_SCANS, FollowUp, segment_together
+from ..options import Options
+from ..pipeline import Pipeline
+from ..registration.landmarks import read_landmarks
+from ..report.pages import write_page
+from ..report.scan_report import ReportContent, StepLabels
+from ..results.change import Change
+from ..results.output import CONTENTS, result_folder
+from ..results.segmentation import Segmentation
+from ..results.step_files import write_step
+from ..saving import write_result
+from ..tissues.whole_brain import label_tissues
+from .atlases import open_atlas
+from .conventions import Notify, PathLike, silent
+
+
+def segment(
+    scan: PathLike,
+    output: PathLike | None = None,
+    *,
+    atlas: Atlas | PathLike | None = None,
+    second: PathLike | None = None,
+    series: int | None = None,
+    landmarks: PathLike | None = None,
+    options: Options | None = None,
+    keep_steps: bool = False,
+    overwrite: bool = False,
+    listener: Listener = silent,
+    notify: Notify = silent,
+) -> Segmentation:
+    """Segment a scan, and write a result folder if `output` is given. Raises InputError for unsuitable input."""
+    if keep_steps and output is None:
+        raise InputError("Steps can only be kept in a result folder. Give `output` too.")
+    with _folder(output, overwrite, CONTENTS) as folder:
+        source, other = read_scan(Path(scan), series=series), None if second is None else read_scan(Path(second))
+        pipeline = Pipeline(
+            source.image,
+            _opened(atlas, notify),
+            options or Options(),
+            listener,
+            second=other.image if other else None,
+            landmarks=None if landmarks is None else read_landmarks(Path(landmarks)),
+            findings=source.findings + (other.findings if other else ()),
+        )
+        with about(scan):
+            result = pipeline.result()
+        if folder is not None:
+            steps = {
+                step.caption: partial(pipeline.labelled_share, step) for step in pipeline.steps if step != Step.VOI
+            }
+            _write(result, source, folder, notify, steps)
+            for step in pipeline.steps if keep_steps else ():
+                sides = [pipeline.step_result(step, side) for side in pipeline.sides]
+                write_step(sides, pipeline.atlas.table, source.image.grid, folder)
+            if keep_steps and pipeline.landmarks:
+                write_json(folder / "steps" / Step.TALAIRACH / "landmarks.mrk.json", pipeline.landmarks.as_markups())
+    return result
+
+
+def follow_up(
+    scans: Sequence[PathLike],
+    output: PathLike | None = None,
+    *,
+    atlas: Atlas | PathLike | None = None,
+    options: Options | None = None,
+    overwrite: bool = False,
+    listener: Listener = silent,
+    notify: Notify = silent,
+) -> FollowUp:
+    """Segment scans of one person together, and measure each structure's change from the first."""
+    contents = ("follow-up.json", "change.csv", "report.html", *(f"scan-{n}" for n in range(1, MAX_SCANS + 1)))
+    with _folder(output, overwrite, contents) as folder:
+        sources = [read_scan(Path(scan)) for scan in scans]
+        result = segment_together(sources, _opened(atlas, notify), options or Options(), listener)
+        if folder is not None:
+            for number, (own, source) in enumerate(zip(result.scans, sources, strict=True), start=1):
+                (folder / f"scan-{number}").mkdir()
+                _write(own, source, folder / f"scan-{number}", notify, {})
+            write_table(folder / "change.csv", [each.name for each in fields(Change)], map(astuple, result.changes))
+            write_page("follow-up.html", folder / "report.html", record=result.record)
+            write_json(folder / contents[0], {"format": "hipposubfields-follow-up", "version": 1, **result.record})
+    return result
+
+
+def classify_tissues(
+    scan: PathLike,
+    output: PathLike | None = None,
+    *,
+    method: str = "hmrf",
+    atlas: Atlas | PathLike | None = None,
+    overwrite: bool = False,
+    notify: Notify = silent,
+) -> LabelMap:
+    """1 CSF, 2 grey, 3 white and 0 outside, on the scan's grid; also as tissues.nii.gz in `output`."""
+    with _folder(output, overwrite, ["tissues.nii.gz"]) as folder:
+        source, opened = read_scan(Path(scan)), _opened(atlas, notify)
+        with about(scan):
+            tissues = label_tissues(source.image, opened, method)
+        if folder is not None:
+            source.write_on_grid(tissues, folder / "tissues.nii.gz")
+    return tissues
+
+
+def _opened(atlas: Atlas | PathLike | None, notify: Notify) -> Atlas:
+    return atlas if isinstance(atlas, Atlas) else open_atlas(atlas, notify=notify)
+
+
+def _folder(output: PathLike | None, overwrite: bool, contents: Sequence[str]) -> AbstractContextManager[Path | None]:
+    return nullcontext() if output is None else result_folder(Path(output), overwrite=overwrite, contents=contents)
+
+
+def _write(
+    result: Segmentation, source: ScanFile, folder: Path, notify: Notify, steps: Mapping[str, StepLabels]
+) -> None:
+    content = ReportContent(
+        source.image, result.labels, result.legend, result.volumes, result.record, result.uncertainty, steps
+    )
+    write_result(content, source, folder, notify)
