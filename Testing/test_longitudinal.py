@@ -30,7 +30,7 @@ def test_a_known_loss_is_recovered_and_swapping_the_scans_only_flips_its_sign(st
     with (tmp_path / "out/change.csv").open() as stream:
         changes = {row["name"]: float(row["change_percent"]) for row in csv.DictReader(stream) if row["scan"] == "2"}
     assert (changes["Hippocampus without EC"], changes["EC"]) == pytest.approx((-5.1, 0), abs=1.2)
-    assert forward.quality.verdict == "pass"
+    assert forward.quality.reasons == ()
     own, theirs = (read_labels(tmp_path / f"out/scan-{number}/labels.nii.gz") for number in (1, 2))
     assert overlap(np.isin(own.array, (1, 2, 3)), truth.array == 48) > 0.8
     assert theirs.labelled_points().mean(axis=0) == pytest.approx(

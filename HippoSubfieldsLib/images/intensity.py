@@ -46,9 +46,10 @@ def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:
         return None
     window = coarse.grid.window_around(coarse.grid.points_where(tissue), margin=BIAS_SPACING)
     coarse, inside = coarse.cropped(window), LabelMap(tissue, coarse.grid).cropped(window)
+    # Its sums depend on the number of threads, and the filters inside it heed only the global setting.
+    sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(1)
     n4 = sitk.N4BiasFieldCorrectionImageFilter()
     n4.SetMaximumNumberOfIterations([15, 15, 10])
-    n4.SetNumberOfThreads(1)  # its sums depend on the number of threads
     reference = to_sitk(coarse)
     n4.Execute(reference, to_sitk(inside))
     field = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(reference))

@@ -24,6 +24,7 @@ LEARNING_RATE = 4e-3
 # of the training uses those too.
 FREEZE_STATISTICS_AT = 0.6
 CHECKPOINT_SECONDS = 45
+GARBAGE_GRADIENT = 1e4
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Trainer:
         torch.manual_seed(0)
         self.network = UNet(labels).to(memory_format=torch.channels_last_3d)
         self.progress, self.steps = 0.0, 0
-        self._budget, self._checkpoint = budget, checkpoint
+        self._budget, self._checkpoint, self._bfloat16 = budget, checkpoint, has_native_bfloat16()
         self._optimizer = torch.optim.AdamW(self.network.parameters(), betas=(0.9, 0.98), weight_decay=0.03)
         sets = [(label,) for label in range(1, labels)] + list(groups)
         self._sets = torch.tensor([[float(label in each) for each in sets] for label in range(labels)])
@@ -73,12 +74,15 @@ class Trainer:
         self.network.train(self.progress < FREEZE_STATISTICS_AT)
         for group in self._optimizer.param_groups:
             group["lr"] = LEARNING_RATE * min((self.steps + 1) / 30, 1, 1.3 * (1.01 - self.progress))
-        with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
+        with torch.autocast("cpu", torch.bfloat16, enabled=self._bfloat16):
             logits = self.network(scans.contiguous(memory_format=torch.channels_last_3d))
         loss = self._loss(logits.float().flatten(2), truth.transpose(1, 2))
         self._optimizer.zero_grad()
         loss.backward()
-        nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
+        norm = nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
+        if self._bfloat16 and not norm < GARBAGE_GRADIENT:  # torch's bfloat16 kernels give that for small windows
+            self._bfloat16 = False
+            return self._step(draw)
         self._optimizer.step()
         self.steps += 1
         return float(loss.detach())

@@ -95,10 +95,15 @@ def module_folder() -> int:
     return folder(subject_hierarchy().GetSceneItemID(), MODULE)
 
 
+def unique_name(name: str) -> str:
+    """Slicer names a node's file after it, and cannot reopen a scene in which such a file name has an ampersand."""
+    return slicer.mrmlScene.GenerateUniqueName(name.replace("&", "+"))
+
+
 def add_node(kind: str, name: str, parent: int | None, *, beside: Any = None) -> Any:
     """A new node in the folder `parent`, or else hidden, under the same transform as the node `beside`."""
     node = getattr(slicer, kind)()
-    node.SetName(slicer.mrmlScene.GenerateUniqueName(name))
+    node.SetName(unique_name(name))
     node.SetHideFromEditors(parent is None)
     node = slicer.mrmlScene.AddNode(node)
     if beside is not None and node.IsA("vtkMRMLTransformableNode"):

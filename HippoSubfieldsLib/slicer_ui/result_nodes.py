@@ -45,7 +45,7 @@ def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
         before = slicer.util.arrayFromVolume(run.node("automatic"))
         kept = old.edited & np.isin(old.labels.array, same) & np.isin(before, same) & np.isin(array, same)
         array = np.where(kept, old.labels.array, array)
-        run.segmentation.SetName(slicer.mrmlScene.GenerateUniqueName(f"{run.name} earlier corrections"))
+        run.segmentation.SetName(nodes.unique_name(f"{run.name} earlier corrections"))
         run.segmentation.SetDisplayVisibility(False)
         run.refer("segmentation", None)
     run.update(legend=result["legend"], record=result["record"], uncertain_places=result["uncertain_places"])

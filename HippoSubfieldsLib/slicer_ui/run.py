@@ -26,7 +26,7 @@ class Run:
     def create(scan: Any, second: Any, settings: dict[str, Any]) -> "Run":
         check_volumes(scan, second)
         state = slicer.vtkMRMLScriptedModuleNode()
-        state.SetName(slicer.mrmlScene.GenerateUniqueName(f"{scan.GetName()} subfields"))
+        state.SetName(nodes.unique_name(f"{scan.GetName()} subfields"))
         state.SetAttribute(VERSION_ATTRIBUTE, str(VERSION))
         run = Run(slicer.mrmlScene.AddNode(state))
         run.refer("scan", scan)

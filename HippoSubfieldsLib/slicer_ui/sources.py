@@ -11,13 +11,13 @@ from ..images.grid import FLIP
 from ..images.image import Image
 from ..images.scan_files import ScanFile, read_scan
 from . import desktop
-from .nodes import Frame
+from .nodes import Frame, unique_name
 
 SOURCE = "HippoSubfields.Source"
 
 
 def add_scan(scan: Image, name: str, path: str) -> Any:
-    node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", slicer.mrmlScene.GenerateUniqueName(name))
+    node = slicer.mrmlScene.AddNewNodeByClass("vtkMRMLScalarVolumeNode", unique_name(name))
     Frame(FLIP).fill(node, scan)
     node.CreateDefaultDisplayNodes()
     node.SetAttribute(SOURCE, path)

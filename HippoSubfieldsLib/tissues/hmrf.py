@@ -9,7 +9,7 @@ from ..registration.template import Contrast
 CSF, GREY, WHITE = 1, 2, 3
 SMOOTHNESS = 0.3  # the pull of a neighbour 1 mm away
 # Most voxels of fluid are mixed with cortex. At their mean, the class would creep into the darker grey matter.
-PURE_FLUID_PERCENTILE = 25
+PURE_FLUID_PERCENTILE = 10
 MAX_ITERATIONS = 20
 TOLERANCE = 0.002  # of the class means, as a share of their range
 

@@ -82,7 +82,8 @@ def test_an_added_case_labels_its_own_scan_and_cannot_be_added_twice(head, head_
     write_volume(head[1], tmp_path / "labels.nii")
     atlas = add_to_atlas(tmp_path / "mine", head_file, tmp_path / "labels.nii", id="../case")
     assert [subject.id for subject in atlas.subjects] == ["ICBM152"] * 2 + ["../case"] * 2
-    result = segment(head_file, atlas=atlas, options=Options(side="left", fusion="best", contour="none", learned=False))
+    options = Options(side="left", fusion="best", contour="none", learned=False)
+    result = segment(head_file, atlas=atlas.without("ICBM152"), options=options)  # which `head` is made of
     assert overlap(result.labels.array == 3, head[1].array == 3) > 0.9
     with pytest.raises(InputError, match="already"):
         add_to_atlas(tmp_path / "mine", head_file, tmp_path / "labels.nii", id="../case")

@@ -49,7 +49,7 @@ def test_the_tables_describe_the_label_map(result):
 def test_the_record_has_the_verdict_and_timings_and_no_path(result):
     text = (result / "run.json").read_text(encoding="utf-8")
     record = json.loads(text)
-    assert (record["version"], record["quality"]) == (1, {"verdict": "pass", "reasons": []})
+    assert (record["version"], record["quality"]) == (1, {"verdict": "pass", "reasons": [], "notes": []})
     assert list(record["timings"])[:3] == ["moments", "global-affine", "global-bspline"]
     assert "Zoë" not in text
 

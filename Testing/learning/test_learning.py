@@ -15,7 +15,8 @@ from Testing.phantoms import cube, ellipsoid, overlap
 
 @pytest.fixture
 def training():
-    pytest.importorskip("torch", reason="training needs the extra `train`")
+    torch = pytest.importorskip("torch", reason="training needs the extra `train`")
+    torch.set_num_threads(1)  # its threads spin while another test has a core
     from HippoSubfieldsLib.learning import training
 
     return training

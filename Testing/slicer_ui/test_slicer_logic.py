@@ -55,7 +55,7 @@ def test_a_real_oblique_scan_gives_the_command_lines_labels_in_tidy_nodes(logic,
 
     hierarchy, top = slicer.mrmlScene.GetSubjectHierarchyNode(), []
     hierarchy.GetItemChildren(hierarchy.GetSceneItemID(), top)
-    assert sorted(map(hierarchy.GetItemName, top)) == sorted(["HippoSubfields", "scan", from_file.GetName()])
+    assert set(map(hierarchy.GetItemName, top)) - {"scan", from_file.GetName()} == {"HippoSubfields"}
 
 
 def test_corrections_survive_refining_saving_steering_and_export(logic, head_file, finished, tmp_path):

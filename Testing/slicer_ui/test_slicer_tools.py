@@ -14,6 +14,7 @@ from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.images.grid import FLIP
 from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.io import read_labels, write_volume
+from HippoSubfieldsLib.images.resampling import canonical
 from HippoSubfieldsLib.images.scan_files import read_scan
 from HippoSubfieldsLib.slicer_ui.landmark_nodes import landmark_node
 from HippoSubfieldsLib.slicer_ui.nodes import Frame
@@ -33,11 +34,17 @@ def quickly(panel):
 @pytest.mark.parametrize("sform_code", [0, 1, 2, 4])
 @pytest.mark.parametrize("qform_code", [0, 1, 2])
 def test_of_qform_and_sform_the_command_line_chooses_as_slicer_does(tmp_path, qform_code, sform_code):
-    image = nibabel.Nifti1Image(np.zeros((4, 5, 6), np.int16), None)
+    image = nibabel.Nifti1Image(np.arange(120, dtype=np.int16).reshape(4, 5, 6), None)
     image.set_qform(np.diag([1, 2, 3, 1]) + 9 * np.eye(4, k=3), qform_code)
     image.set_sform(np.diag([-1, 2, 3, 1]) - 7 * np.eye(4, k=3), sform_code)
     nibabel.save(image, tmp_path / "a.nii")
-    assert read_scan(tmp_path / "a.nii").image.grid.matches(Frame(FLIP).grid(load(tmp_path / "a.nii")))
+    node = load(tmp_path / "a.nii")  # Slicer reverses the slices of a left-handed volume
+    ours, theirs = (
+        canonical(read_scan(tmp_path / "a.nii").image),
+        canonical(Image(slicer.util.arrayFromVolume(node), Frame(FLIP).grid(node))),
+    )
+    assert ours.grid.matches(theirs.grid)
+    assert np.array_equal(ours.array, theirs.array)
 
 
 def test_a_file_that_slicer_loads_without_complaint_is_still_doubted(logic, crop, tmp_path):

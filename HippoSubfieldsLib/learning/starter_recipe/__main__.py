@@ -20,7 +20,7 @@ from .subfields import SUBFIELDS, read_shapes
 from .synthesis import OUTPUTS, synthesise
 
 MANIFEST = "miccai2012/train.csv"
-STEPS = 6500
+STEPS = 10_000
 
 
 def read_hemispheres(data: Path) -> list[Hemisphere]:
