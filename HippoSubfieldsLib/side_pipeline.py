@@ -65,7 +65,9 @@ class SidePipeline:
         if method == "none" or not (start.foreground > 0.5).any():
             return None
         if method == "moments":
-            return evolve_with_moments(self.voi, start, self.latest, frozen=frozen)
+            return evolve_with_moments(
+                self.voi, start, self.latest, learned=self.probabilities.get(Step.LEARNED), frozen=frozen
+            )
         if method == "gvf":
             return evolve_with_snakes(self.voi, start, frozen=frozen)
         by_merging = self.options.grey_matter == "ehrm"

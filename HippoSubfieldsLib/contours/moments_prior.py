@@ -27,6 +27,7 @@ class MomentsSettings:
     prior: float = 0.05
     intensity: float = 0.6
     area: float = 0.25
+    area_after_network: float = 0.1  # whose outline is smooth already
     width: float = 0.5
 
 
@@ -78,10 +79,11 @@ def evolve_with_moments(
     start: Probabilities,
     candidates: Sequence[Candidate],
     *,
+    learned: Probabilities | None = None,
     frozen: np.ndarray | None = None,
     settings: MomentsSettings = MomentsSettings(),
 ) -> Evolution:
-    """The prior, a region term for each channel, and smoothness."""
+    """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example."""
     band = Band.around(start)
     shares = band.gather(start.array).astype(float)
     costs = np.zeros(shares.shape)
@@ -89,20 +91,25 @@ def evolve_with_moments(
         seen = band.gather(channel.mask.array)[:, None]
         costs += intensity_costs(band.gather(channel.image.array), shares * seen) * seen / len(voi.channels)
     terms: list[Term] = [
-        _prior(voi, band, shares, candidates, settings.prior),
+        _prior(voi, band, candidates, learned, settings.prior),
         VoxelCosts(settings.intensity * costs),
-        BoundaryArea(band, weight=settings.area),
+        BoundaryArea(band, weight=settings.area if learned is None else settings.area_after_network),
     ]
     return evolve(band, initial_functions(band, width=settings.width), terms, frozen=frozen)
 
 
-def _prior(voi: Voi, band: Band, shares: np.ndarray, candidates: Sequence[Candidate], weight: float) -> MomentsPrior:
+def _prior(
+    voi: Voi, band: Band, candidates: Sequence[Candidate], learned: Probabilities | None, weight: float
+) -> MomentsPrior:
     """Where the atlas lacks the scan's contrast, the moments are of shape alone."""
+    shares = band.gather(band.start.array).astype(float)
     alike = all(voi.primary.contrast in each.subject.contrasts for each in candidates)
     contrast = voi.primary.contrast if alike else None
     weights = _relative(band.gather(voi.primary.image.array), shares) if alike else np.ones(len(shares))
     moments = RelativeMoments(band.points(), weights, shares, voxel=band.grid.voxel_volume, near=band.grid.axes)
     examples = [subject_moments(each, moments.axes, count=shares.shape[1], contrast=contrast) for each in candidates]
+    if learned is not None:  # else a small atlas would press its own proportions on every scan
+        examples.append(moments(np.eye(shares.shape[1])[band.gather(learned.labels().array)]))
     # The other terms are sums over voxels, so the prior counts once for each voxel of the formation.
     return MomentsPrior(moments, np.array(examples), weight=weight * float(shares[:, 1:].sum()))
 
