@@ -104,7 +104,7 @@ class SidePipeline:
             opinions=self.opinions,
             doubt=self.doubt(),
             converged=self.evolution is None or self.evolution.converged,
-            unlike_atlas=self.guide.network.unlike_atlas if self.guide else (),
+            network=self.guide.network if self.guide else None,
         )
 
     @property

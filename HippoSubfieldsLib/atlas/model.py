@@ -78,6 +78,7 @@ class Network:
     people: tuple[str, ...]  # whom it was trained on
     held_out_dice: dict[str, float] = field(default_factory=dict)
     unlike_atlas: tuple[int, ...] = ()  # labels that it learnt under another protocol than the atlas's
+    usual_volume_mm3: float | None = None  # of its other labels in a head of the template's size, if not the atlas's
 
     def comparable(self, probabilities: Probabilities) -> Probabilities:
         """Without the labels on which network and atlas would always disagree."""

@@ -25,6 +25,7 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
         "sha256": checksum,
         "outputs": [table.structures[position - 1].name for position in network.outputs],
         "unlike_atlas": [table.structures[position - 1].name for position in network.unlike_atlas],
+        "usual_volume_mm3": network.usual_volume_mm3,
         "subjects": list(network.people),
         "held_out_dice": network.held_out_dice,
     }
@@ -40,6 +41,8 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
     require(
         {*entry["outputs"], *entry["unlike_atlas"]} <= set(names), "the network names a structure that the atlas lacks"
     )
+    usual = None if entry["usual_volume_mm3"] is None else float(entry["usual_volume_mm3"])
+    require(usual is None or 0 < usual < 1e6, "the network's usual volume is impossible")
 
     @cache
     def load_model() -> bytes:
@@ -55,6 +58,7 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
         load_model,
         outputs=tuple(names.index(name) + 1 for name in entry["outputs"]),
         unlike_atlas=tuple(names.index(name) + 1 for name in entry["unlike_atlas"]),
+        usual_volume_mm3=usual,
         people=tuple(str(person) for person in entry["subjects"]),
         held_out_dice={str(name): float(value) for name, value in dict(entry["held_out_dice"]).items()},
     )

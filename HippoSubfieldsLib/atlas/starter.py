@@ -99,7 +99,8 @@ def _write(
     card = json.loads(resource_path("starter-network.json").read_text(encoding="utf-8"))
     outputs = tuple(positions[name] for name in card["outputs"])
     load = resource_path("starter-network.onnx").read_bytes
-    write_network(folder, Network(load, outputs, card["subjects"], unlike_atlas=(positions["EC"],)), table)
+    protocol = {"unlike_atlas": (positions["EC"],), "usual_volume_mm3": card["usual_volume_mm3"]}
+    write_network(folder, Network(load, outputs, card["subjects"], **protocol), table)
 
 
 def _parts(cobra: LabelMap, cerebra: LabelMap, side: Side) -> LabelMap:

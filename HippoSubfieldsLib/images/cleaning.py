@@ -12,6 +12,7 @@ from .sampling import sample
 MIN_EXTENT_MM, MAX_EXTENT_MM = 15, 1500
 MIN_GREY_LEVELS = 32
 ROUNDING_SHEAR = 0.004  # up to here, axes that are not square come from rounding in the header
+BRIGHT_AIR = 0.3  # as a share of the scan's range
 NOISY = 0.09  # the mean difference between neighbours, as a share of the scan's range
 
 
@@ -86,6 +87,8 @@ def _without_noisy_air(scan: Image) -> Image:
     rough = ndimage.uniform_filter(np.minimum(gaps, 1), 3)
     core = ndimage.minimum_filter(ndimage.uniform_filter(rough, 3) > NOISY, 5)
     if not 0.08 < core.mean() < 0.98 or np.percentile(rough[rough > 0], 3) > NOISY / 1.5:
+        return scan
+    if np.median(finite_floats(scan.array[starts])[core]) < low + BRIGHT_AIR * (high - low):  # merely a noisy scan
         return scan
     pieces, _ = ndimage.label(rough > 0.5 * np.median(rough[core]))
     air = ndimage.minimum_filter(ndimage.maximum_filter(np.isin(pieces, np.unique(pieces[core & (pieces > 0)])), 3), 3)

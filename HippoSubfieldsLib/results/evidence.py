@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..atlas.label_table import LabelTable
+from ..atlas.model import Network
 from ..fusion.candidates import Candidate, Warped, similarities
 from ..fusion.voi import Voi
 from ..images.image import Image, LabelMap, Probabilities
@@ -47,14 +48,15 @@ class SideOutcome:
     opinions: Sequence[Probabilities]
     doubt: Image
     converged: bool
-    unlike_atlas: tuple[int, ...]  # labels whose volume cannot be compared with the atlas's
+    network: Network | None  # if it was used
 
 
 def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) -> SideEvidence:
     """`scan` is the one whose grid the labels will lie on."""
     grid, labels = side.voi.grid, side.final.labels()
     found, fluid = labels.array > 0, _fluid(side.voi)
-    size, comparable = max(int(found.sum()), 1), ~np.isin(labels.array, (0, *side.unlike_atlas))
+    left_out, usual = ((0, *side.network.unlike_atlas), side.network.usual_volume_mm3) if side.network else ((0,), None)
+    size, comparable = max(int(found.sum()), 1), ~np.isin(labels.array, left_out)
     coverage, cut, outside = _coverage(side, labels, scan, table)
 
     def part(points: np.ndarray) -> str:
@@ -62,7 +64,9 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
 
     def expected(candidate: Candidate) -> float:
         own = candidate.subject.anatomy.labels
-        volume = np.sum(~np.isin(own.array, (0, *side.unlike_atlas))) * own.grid.voxel_volume
+        volume = np.sum(~np.isin(own.array, left_out)) * own.grid.voxel_volume
+        if usual is not None:
+            volume = usual * abs(np.linalg.det(candidate.subject.anatomy.link.matrix))
         return float(volume / abs(np.linalg.det(candidate.transform.matrix)))
 
     return SideEvidence(

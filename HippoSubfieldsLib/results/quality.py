@@ -80,18 +80,18 @@ def _judge_outline(side: Side, evidence: SideEvidence) -> Iterator[Finding]:
     if evidence.similarity < (0.3 if (agreement or 0) >= 0.8 else 0.5):
         text = f"The {side} side looks unlike any hippocampus in the atlas. Check that the labels lie on it."
         yield Finding("fail" if evidence.similarity < 0.3 else "review", text)
-    if evidence.agreement < 0.65:
+    if evidence.agreement < 0.62:
         yield Finding("review", f"The atlas's subjects disagree about the {side} outline. {look}")
-    if agreement is not None and agreement < 0.75:
+    if agreement is not None and agreement < 0.7:
         yield Finding(
             "fail" if agreement < 0.5 else "review",
             f"The network and the atlas disagree about the {side} outline. {look}",
         )
-    if evidence.doubt > 0.4:
+    if evidence.doubt > 0.38:
         yield Finding(
             "review", f"The borders of the {side} side are unclear, as with noise, motion or a lesion. {look}"
         )
-    if evidence.fluid > 0.08:
+    if evidence.fluid > 0.12:
         text = (
             f"{evidence.fluid:.0%} of the {side} labels look like fluid or lack signal. Check the {evidence.fluid_in}."
         )

@@ -1,6 +1,7 @@
 """Train the starter atlas's network: `python -m HippoSubfieldsLib.learning.starter_recipe DATA OUTPUT`."""
 
 import argparse
+import statistics
 from pathlib import Path
 
 import torch
@@ -56,7 +57,10 @@ def main() -> None:
     with replacing(arguments.output) as path:
         path.write_bytes(to_onnx(trainer.network))
     people = sorted({case.subject for case in read_manifest(arguments.data / MANIFEST)})
-    write_json(arguments.output.with_suffix(".json"), {"outputs": OUTPUTS, "subjects": people})
+    usual = round(statistics.median(brain.volume_mm3 for brain in brains))
+    write_json(
+        arguments.output.with_suffix(".json"), {"outputs": OUTPUTS, "usual_volume_mm3": usual, "subjects": people}
+    )
 
 
 if __name__ == "__main__":

@@ -40,6 +40,7 @@ class Hemisphere:
     inward: Image  # from each point to the nearby middle of the hippocampus
     centre: np.ndarray
     axes: np.ndarray
+    volume_mm3: float  # of the hippocampus, in a head of the template's size
 
 
 def take_apart(prepared: PreparedScan, source: LabelMap, side: Side, shapes: list[LabelMap]) -> Hemisphere:
@@ -71,6 +72,7 @@ def take_apart(prepared: PreparedScan, source: LabelMap, side: Side, shapes: lis
         inward=_inward(hippocampus),
         centre=centre,
         axes=prepared.axes @ to_left(side)[:3, :3],
+        volume_mm3=float(hippocampus.array.sum() * grid.voxel_volume * abs(np.linalg.det(prepared.pose.matrix))),
     )
 
 
