@@ -8,6 +8,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, Step
+from HippoSubfieldsLib.images.cleaning import cleaned
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.io import read_image, read_labels
@@ -66,6 +67,12 @@ def noise_in_the_air(clean):
     return with_values(clean, np.where(air, RANDOM(0).uniform(0, np.percentile(array, 99.5), array.shape), array))
 
 
+def noisy_all_over(clean):
+    array = clean.scan.array
+    real, imaginary = RANDOM(0).normal(0, 0.09 * np.percentile(array, 99), (2, *array.shape))
+    return with_values(clean, np.hypot(array + real, imaginary))
+
+
 def biased_and_defaced(clean):
     points = clean.scan.grid.points() - clean.scan.grid.centre
     face = (points[..., 1] < -55) & (points[..., 2] < -25)
@@ -81,6 +88,11 @@ def sheared(clean):
     grid = clean.scan.grid
     shear = affine_from([[1, 0, 0], [0, 1, 0.3], [0, 0, 1]], [0, -0.15 * grid.size[2], 0])
     return resample_sharply(clean.scan, Grid(grid.size, grid.affine @ shear))
+
+
+def test_a_merely_noisy_scan_is_not_blanked(clean):
+    scan = noisy_all_over(clean)
+    assert np.array_equal(cleaned(scan).array, scan.array)
 
 
 @pytest.mark.parametrize(

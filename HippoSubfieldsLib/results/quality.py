@@ -79,7 +79,7 @@ def _judge_outline(side: Side, evidence: SideEvidence) -> Iterator[Finding]:
     # A contrast that no atlas has, such as PD, correlates less even when it is aligned.
     if evidence.similarity < (0.3 if (agreement or 0) >= 0.8 else 0.5):
         text = f"The {side} side looks unlike any hippocampus in the atlas. Check that the labels lie on it."
-        yield Finding("fail" if evidence.similarity < 0.3 else "review", text)
+        yield Finding("fail" if evidence.similarity < 0.3 and (agreement or 0) < 0.7 else "review", text)
     if evidence.agreement < 0.62:
         yield Finding("review", f"The atlas's subjects disagree about the {side} outline. {look}")
     if agreement is not None and agreement < 0.7:

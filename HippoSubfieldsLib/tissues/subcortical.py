@@ -14,6 +14,9 @@ from .region_merging import merge_regions
 
 BOX = np.array([[-37.0, -29.0, -15.0], [37.0, 39.0, 29.0]])  # in the template: caudate, putamen and thalamus
 MAX_LEVELS = 40
+# Where one tissue ends, on the way to the next. Putamen and thalamus are brighter than cortex, so grey reaches further
+# than half way; how far was set on the MICCAI 2012 training split.
+BORDERS = np.array([0.5, 0.58])
 
 
 def subcortical_box(to_template: Transform, *, widened_to: np.ndarray | None = None, spacing: float = 1.0) -> Grid:
@@ -38,7 +41,7 @@ def classify_by_merging(box: Fixed, *, seed: int = 0) -> LabelMap:
 
 
 def tissue_of(means: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    return 1 + np.searchsorted((levels[:-1] + levels[1:]) / 2, means)
+    return 1 + np.searchsorted(levels[:-1] + BORDERS * np.diff(levels), means)
 
 
 def intrinsic_intensities(means: np.ndarray, sizes: np.ndarray, *, spread: float) -> np.ndarray:
