@@ -22,9 +22,9 @@ LEAST_SPREAD, FALLBACK_SPREAD = 0.03, 0.15
 
 @dataclass(frozen=True)
 class MomentsSettings:
-    """The weights of the terms, tuned by leaving one out of the MICCAI 2012 training split."""
+    """The weights of the terms, tuned by leaving one out of the training splits. A stronger prior bends subfields."""
 
-    prior: float = 0.05
+    prior: float = 0.01
     intensity: float = 0.6
     area: float = 0.25
     area_after_network: float = 0.1  # whose outline is smooth already

@@ -12,7 +12,7 @@ from .sampling import sample
 MIN_EXTENT_MM, MAX_EXTENT_MM = 15, 1500
 MIN_GREY_LEVELS = 32
 ROUNDING_SHEAR = 0.004  # up to here, axes that are not square come from rounding in the header
-BRIGHT_AIR = 0.3  # as a share of the scan's range
+BRIGHT = 0.3  # as a share of the scan's range
 NOISY = 0.09  # the mean difference between neighbours, as a share of the scan's range
 
 
@@ -30,9 +30,10 @@ def check_scan(scan: Image) -> None:
         raise InputError("the scan's values are those of CT. Give a T1- or T2-weighted MRI.")
 
 
-def cleaned(scan: Image) -> Image:
+def cleaned(scan: Image, *, has_air: bool = True) -> Image:
     """An ordinary scan is returned as it is, and not copied."""
-    return _squared(_without_noisy_air(_with_dark_fill(scan)))
+    scan = _with_dark_fill(scan)
+    return _squared(_without_noisy_air(scan) if has_air else scan)
 
 
 def _some(scan: Image) -> np.ndarray:
@@ -88,7 +89,9 @@ def _without_noisy_air(scan: Image) -> Image:
     core = ndimage.minimum_filter(ndimage.uniform_filter(rough, 3) > NOISY, 5)
     if not 0.08 < core.mean() < 0.98 or np.percentile(rough[rough > 0], 3) > NOISY / 1.5:
         return scan
-    if np.median(finite_floats(scan.array[starts])[core]) < low + BRIGHT_AIR * (high - low):  # merely a noisy scan
+    tones = (finite_floats(scan.array[starts]) - low) / (high - low)
+    calm = (gaps > 0) & (rough <= NOISY / 1.5)
+    if not calm.any() or min(np.median(tones[core]), np.median(tones[calm])) < BRIGHT:  # a noisy scan with dark air
         return scan
     pieces, _ = ndimage.label(rough > 0.5 * np.median(rough[core]))
     air = ndimage.minimum_filter(ndimage.maximum_filter(np.isin(pieces, np.unique(pieces[core & (pieces > 0)])), 3), 3)

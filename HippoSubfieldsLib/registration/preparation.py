@@ -110,7 +110,8 @@ def prepare(
     """
     scan = canonical(scan)
     check_scan(scan)
-    crop, scan = is_crop(scan.grid), cleaned(scan)
+    crop = is_crop(scan.grid)
+    scan = cleaned(scan, has_air=not crop)
     overview = shrink(scan, spacing=1.0 if crop else OVERVIEW_SPACING)
     low, high = intensity_range(overview, has_background=not crop)
     if not high > low:

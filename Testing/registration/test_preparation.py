@@ -52,3 +52,7 @@ def test_a_slab_from_another_session_is_aligned_with_the_head_which_then_leads(s
 def test_what_is_no_brain_is_refused(starter, make, cause):
     with pytest.raises(InputError, match=cause):
         prepare(Image(make(cube(90, 3.0)), cube(90, 3.0)), starter.template)
+
+
+def test_a_grainy_crop_is_not_taken_for_noise_in_the_air(starter, data):
+    assert prepare(read_image(data / "decathlon/images/hippocampus_268.nii.gz"), starter.template).correlation > 0.6
