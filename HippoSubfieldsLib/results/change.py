@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ..images.filters import blur
 from ..images.image import Image, LabelMap
 from ..images.sampling import sample
 from ..registration.refinement import Fixed
@@ -13,6 +14,8 @@ from .volumes import StructureVolume, asymmetry_percent
 
 FLUID = {"T1": 0.3, "T2": 2.0}  # its brightness against the formation's
 RIM_MM = 2.0
+GAIN_MM = 4.0
+LEAST_DIFFERENCE = 0.1  # in a voxel's share of tissue, from the mean; less is noise
 
 
 @dataclass(frozen=True)
@@ -41,16 +44,13 @@ def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image
     fitted = np.array([sample(cut.image, grid.points() + each.array) for cut, each in zip(cuts, fields, strict=True)])
     mean = fitted.mean(axis=0) + 1e-6
     grey, fluid = np.median(mean[inside]), FLUID[cuts[0].contrast]
-    solid = (distance < 3 * RIM_MM) & (np.abs(mean / grey - fluid) > 0.7 * abs(1 - fluid))
-    tissue = np.array(
-        [
-            np.clip((each / (grey * np.median(each[solid] / mean[solid]) + 1e-9) - fluid) / (1 - fluid), 0, 1)
-            for each in fitted
-        ]
-    )
+    solid = seen & (np.abs(fitted / grey - fluid) > 0.7 * abs(1 - fluid)).all(axis=0)
+    # A slow difference in brightness is the scanner's, and must not pass for fluid.
+    gains = np.array([blur(each * solid, GAIN_MM / grid.spacing.min()) + 1e-6 for each in fitted])
+    tissue = np.clip((fitted * gains.mean(axis=0) / (gains * grey) - fluid) / (1 - fluid), 0, 1)
     volumes = []
     for field, extra in zip(fields, tissue - tissue.mean(axis=0), strict=True):
-        ratios = _volume_ratios(field).ravel()
+        ratios, extra = _volume_ratios(field).ravel(), extra * (np.abs(extra) > LEAST_DIFFERENCE)
         volumes.append(
             np.bincount(labels.array.ravel(), ratios, count)
             + np.bincount(rimmed.ravel(), ratios * extra.ravel(), count)

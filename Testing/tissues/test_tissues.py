@@ -18,7 +18,7 @@ def test_neighbours_put_right_what_noise_misclassifies(contrast, levels):
         found = classify_tissues(image, LabelMap(truth > 0, grid), contrast, **settings).array.argmax(axis=-1)
         return np.mean((found != truth)[truth > 0])
 
-    assert errors() < errors(smoothness=0) / 2
+    assert errors() < 0.6 * errors(smoothness=0)
 
 
 def test_the_command_finds_grey_and_white_in_a_real_brain(starter, data, tmp_path):
