@@ -1,5 +1,8 @@
-"""The pictures in docs/images: the panel on PySide6, and slicer-core's views of the studyforrest head."""
+"""The pictures in docs/images: the panel on PySide6, slicer-core's views of the studyforrest head, and its report."""
 
+import subprocess
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -88,6 +91,11 @@ def main() -> None:
         panel.inspect.choose(step)
         steps.append(yellow.pixels())
     image.imsave(IMAGES / "steps.png", np.hstack(steps))
+    with tempfile.TemporaryDirectory() as folder:
+        panel.logic.export(folder)
+        browser = ["chromium", "--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1000,1230"]
+        page = Path(folder, "report.html").as_uri()
+        subprocess.run([*browser, f"--screenshot={IMAGES / 'report.png'}", page], check=True, capture_output=True)
     panel.cleanup()
 
 

@@ -13,7 +13,7 @@ from ..resources import resource_path
 from ..results.terminology import TERMINOLOGY_FILE, rgb, segment_id, segment_name, terminology_entry
 from . import nodes
 
-LABELMAP, SURFACE = "Binary labelmap", "Closed surface"
+LABELMAP = "Binary labelmap"
 
 
 def load_terminology() -> None:
