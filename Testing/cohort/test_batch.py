@@ -41,6 +41,11 @@ def wait_for(condition):
     return found
 
 
+def heed_ctrl_c():
+    """What a shell starts in the background inherits an ignored Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def command(*arguments, **settings):
     return subprocess.Popen([sys.executable, "-m", *map(str, arguments)], stderr=subprocess.PIPE, text=True, **settings)
 
@@ -100,7 +105,18 @@ def test_a_bad_scan_stops_nothing_and_a_second_run_does_only_what_is_stale_and_k
 
 def test_a_killed_process_fails_its_own_case_alone_and_ctrl_c_keeps_what_is_done(crop, tmp_path):
     source, out = scans(crop, tmp_path / "in", *(f"{n}.nii" for n in range(6))), tmp_path / "out"
-    batch = command("HippoSubfieldsLib", "batch", source, "-o", out, "--jobs", "1", *QUICK, start_new_session=True)
+    batch = command(
+        "HippoSubfieldsLib",
+        "batch",
+        source,
+        "-o",
+        out,
+        "--jobs",
+        "1",
+        *QUICK,
+        start_new_session=True,
+        preexec_fn=heed_ctrl_c,
+    )
     wait_for(lambda: list(out.glob("sub-0/anat/.incomplete*")))
     next(each for each in psutil.Process(batch.pid).children() if "spawn_main" in " ".join(each.cmdline())).kill()
     wait_for(lambda: list(out.glob("sub-2/anat/.incomplete*")))
