@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 from ..errors import InputError
 from ..images.brain_mask import BACKGROUND_LEVEL, has_skull, stripped_brain_mask
 from ..images.cleaning import check_scan, cleaned
-from ..images.grid import Grid, nearest_orthogonal
+from ..images.grid import Grid, box_corners, nearest_orthogonal
 from ..images.image import Image, LabelMap
 from ..images.intensity import IntensityCorrection, estimate_log_bias, intensity_range
 from ..images.resampling import canonical, dilate, resample_sharply, sample_mask, shrink
@@ -49,7 +49,13 @@ class PreparedScan:
 
     def sees(self, points: np.ndarray) -> np.ndarray:
         """Whether points (n, 3) lie in the field of view, which may end in blank padding at any angle."""
-        return self.scan.grid.contains(points) & ((points @ self._hull[:, :3].T + self._hull[:, 3]).max(axis=1) < 1)
+        seen = self.scan.grid.contains(points)
+        if len(points):
+            corners = box_corners(points.min(axis=0), points.max(axis=0))
+            # Of the thousands of planes, few come near the points.
+            for plane in self._hull[(corners @ self._hull[:, :3].T + self._hull[:, 3]).max(axis=0) >= 1]:
+                seen &= points @ plane[:3] + plane[3] < 1
+        return seen
 
     @cached_property
     def _hull(self) -> np.ndarray:
