@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..atlas.adding import add_case
 from ..atlas.building import build_atlas_folder
-from ..atlas.cases import read_case
+from ..atlas.cases import Notify, read_case
 from ..atlas.importing import Source, read_source
 from ..atlas.label_files import read_label_table
 from ..atlas.manifest import Case, read_manifest
@@ -15,7 +15,7 @@ from ..atlas.storage import load_atlas
 from ..errors import InputError
 from ..images.scan_files import read_scan
 from ..images.sides import Side
-from .conventions import Notify, PathLike, silent
+from .conventions import PathLike, silent
 
 
 def open_atlas(folder: PathLike | None = None, *, split_ca: bool = False, notify: Notify = silent) -> Atlas:

@@ -6,6 +6,7 @@ from dataclasses import astuple, fields
 from functools import partial
 from pathlib import Path
 
+from ..atlas.cases import Notify
 from ..atlas.model import Atlas
 from ..errors import InputError, about
 from ..events import Listener, Step
@@ -25,7 +26,7 @@ from ..results.step_files import write_step
 from ..saving import write_result
 from ..tissues.whole_brain import label_tissues
 from .atlases import open_atlas
-from .conventions import Notify, PathLike, silent
+from .conventions import PathLike, silent
 
 
 def segment(

@@ -91,7 +91,7 @@ def evolve_with_moments(
         seen = band.gather(channel.mask.array)[:, None]
         costs += intensity_costs(band.gather(channel.image.array), shares * seen) * seen / len(voi.channels)
     terms: list[Term] = [
-        _prior(voi, band, candidates, learned, settings.prior),
+        _prior(voi, band, shares, candidates, learned, settings.prior),
         VoxelCosts(settings.intensity * costs),
         BoundaryArea(band, weight=settings.area if learned is None else settings.area_after_network),
     ]
@@ -99,10 +99,14 @@ def evolve_with_moments(
 
 
 def _prior(
-    voi: Voi, band: Band, candidates: Sequence[Candidate], learned: Probabilities | None, weight: float
+    voi: Voi,
+    band: Band,
+    shares: np.ndarray,
+    candidates: Sequence[Candidate],
+    learned: Probabilities | None,
+    weight: float,
 ) -> MomentsPrior:
     """Where the atlas lacks the scan's contrast, the moments are of shape alone."""
-    shares = band.gather(band.start.array).astype(float)
     alike = all(voi.primary.contrast in each.subject.contrasts for each in candidates)
     contrast = voi.primary.contrast if alike else None
     weights = _relative(band.gather(voi.primary.image.array), shares) if alike else np.ones(len(shares))

@@ -63,10 +63,11 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
         return part_of_formation(points, labels.labelled_points(), side.axes)
 
     def expected(candidate: Candidate) -> float:
-        own = candidate.subject.anatomy.labels
-        volume = np.sum(~np.isin(own.array, left_out)) * own.grid.voxel_volume
-        if usual is not None:
-            volume = usual * abs(np.linalg.det(candidate.subject.anatomy.link.matrix))
+        own = candidate.subject.anatomy
+        if usual is None:
+            volume = np.sum(~np.isin(own.labels.array, left_out)) * own.labels.grid.voxel_volume
+        else:
+            volume = usual * abs(np.linalg.det(own.link.matrix))
         return float(volume / abs(np.linalg.det(candidate.transform.matrix)))
 
     return SideEvidence(
