@@ -29,7 +29,9 @@ def to_onnx(network: UNet) -> bytes:
 
     def run_block(block: Any, source: str) -> str:
         for convolution, normalisation in zip(block[::3], block[1::3], strict=True):
-            source = add("Relu", convolve(fuse_conv_bn_eval(convolution, normalisation), source))
+            if isinstance(normalisation, nn.BatchNorm3d):
+                convolution = fuse_conv_bn_eval(convolution, normalisation)
+            source = add("Relu", convolve(convolution, source))
         return source
 
     skips, features = [], "scan"
@@ -43,9 +45,8 @@ def to_onnx(network: UNet) -> bytes:
     def described(name: str, channels: int) -> Any:
         return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, channels, "k", "j", "i"])
 
-    graph = helper.make_graph(
-        nodes, "unet", [described("scan", 1)], [described(output, network.head.out_channels)], weights
-    )
+    scan = described("scan", network.down[0][0].in_channels)
+    graph = helper.make_graph(nodes, "unet", [scan], [described(output, network.head.out_channels)], weights)
     return helper.make_model(
         graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION
     ).SerializeToString()

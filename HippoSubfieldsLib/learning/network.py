@@ -19,13 +19,13 @@ def block(*channels: int, first_stride: int = 1) -> nn.Sequential:
 class UNet(nn.Module):
     """Skips are added, not concatenated, and the finest level has few layers: that is where a CPU's time goes."""
 
-    def __init__(self, labels: int) -> None:
+    def __init__(self, labels: int, widths: tuple[int, ...] = WIDTHS) -> None:
         super().__init__()
-        pairs = list(pairwise(WIDTHS))
-        self.down = nn.ModuleList([block(1, WIDTHS[0]), *(block(a, b, b, first_stride=2) for a, b in pairs)])
+        pairs = list(pairwise(widths))
+        self.down = nn.ModuleList([block(1, widths[0]), *(block(a, b, b, first_stride=2) for a, b in pairs)])
         self.up = nn.ModuleList(nn.ConvTranspose3d(b, a, 2, 2) for a, b in reversed(pairs))
         self.merge = nn.ModuleList(block(a, a) for a, _ in reversed(pairs))
-        self.head = nn.Conv3d(WIDTHS[0], labels, 1)
+        self.head = nn.Conv3d(widths[0], labels, 1)
         with torch.no_grad():
             assert self.head.bias is not None
             self.head.bias[0] = 4  # nearly everything is background
