@@ -1,0 +1,1 @@
+"""How the weights that ship with HippoSubfields are made. Nothing here is installed."""

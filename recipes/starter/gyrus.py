@@ -1,0 +1,114 @@
+"""The medial subiculum and the entorhinal cortex of a hemisphere.
+
+The templates say how far each runs along the parahippocampal gyrus. The hemisphere's own cortex gives their outline.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from HippoSubfieldsLib.images.filters import blur
+from HippoSubfieldsLib.images.grid import Grid
+from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.images.io import read_labels
+from HippoSubfieldsLib.images.resampling import resample_sharply
+from HippoSubfieldsLib.images.sampling import sample, sample_fractions
+from HippoSubfieldsLib.registration.dense import DenseSettings
+from HippoSubfieldsLib.registration.template import Template
+
+from .hemispheres import AMYGDALA, CORTEX, FRAME, GYRUS, OUTLINE, SPACING_MM, VENTRICLE, WHITE, Hemisphere
+from .masks import distance_to, from_nearest, largest_piece, smoothed
+from .matching import Pair, match
+
+ELSEWHERE, SUBICULUM, ENTORHINAL = range(3)
+MAGET_PROPER, MAGET_SUBICULUM, MAGET_WHITE, MAGET_AMYGDALA = (7, 9, 10, 11), 8, (6, 12), 13
+OLSEN_ENTORHINAL, OLSEN_NEIGHBOURS = 4, (5, 7)
+BEFORE_TIP_MM = 3.0
+CORTEX_MM = 3.2  # EC reaches no deeper than this below the gyrus's face, and so not into the collateral sulcus
+FITTING = DenseSettings(
+    levels=((4, 30), (2, 40), (1, 30)), window=8, update_smoothing=2, field_smoothing=0.8, noise=0.3
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """The template's left side."""
+
+    tone: Image
+    hippocampus: Image
+    amygdala: Image
+    zones: LabelMap  # the nearest of ELSEWHERE, SUBICULUM and ENTORHINAL
+
+
+def read_guide(folder: Path, template: Template) -> Guide:
+    grid = Grid.around(template.region_corners("left"), spacing=SPACING_MM, margin=14)
+    maps = {name: read_labels(folder / f"{name}.nii.gz") for name in ("maget-fine", "hippunfold", "olsen")}
+
+    def mask(name: str, *values: int) -> np.ndarray:
+        return sample(LabelMap(np.isin(maps[name].array, values), maps[name].grid), grid.points(), outside=0) > 0.5
+
+    proper, amygdala = mask("maget-fine", *MAGET_PROPER, *MAGET_WHITE), mask("maget-fine", MAGET_AMYGDALA)
+    ribbon = mask("maget-fine", MAGET_SUBICULUM)
+    ribbon |= mask("hippunfold", 1) & ~proper & (distance_to(ribbon, SPACING_MM) < 3)
+    entorhinal = mask("olsen", OLSEN_ENTORHINAL) & ~(proper | ribbon | amygdala)
+    others = (
+        proper | amygdala | mask("olsen", *OLSEN_NEIGHBOURS) | (distance_to(ribbon | entorhinal, SPACING_MM) > 3.5)
+    ) & ~ribbon
+    zones = from_nearest(SUBICULUM * ribbon + ENTORHINAL * entorhinal, others | ribbon | entorhinal)
+    scan = resample_sharply(template.fine.image("T1", skull=False), grid).array
+    grey, white = np.median(scan[amygdala]), np.percentile(scan, 90)
+    return Guide(
+        Image(np.interp(scan, [0.35 * grey, grey, white], [0, 1, 2]).astype(np.float32), grid),
+        Image((blur(proper | ribbon, 1.5) > 0.4).astype(np.float32), grid),
+        Image(amygdala.astype(np.float32), grid),
+        LabelMap(zones.astype(np.uint8), grid),
+    )
+
+
+def label_gyrus(hemisphere: Hemisphere, grey: np.ndarray, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
+    """Masks of the subiculum's ribbon and of EC. `grey` is the hemisphere's grey matter."""
+    parts, zones = hemisphere.parts, _carried_zones(hemisphere, guide)
+    cortex = grey & (parts == (GYRUS if hemisphere.scanned else CORTEX))
+    cortex |= grey & (parts == WHITE) & (distance_to(cortex, SPACING_MM) < 1.1)
+    ribbon = smoothed((zones == SUBICULUM) & (cortex | (grey & (parts == OUTLINE))), 1.0)
+
+    along = FRAME.points()[..., 1]
+    lobe = np.isin(parts, (CORTEX, GYRUS, WHITE, OUTLINE, AMYGDALA, VENTRICLE)) & (hemisphere.tone > 0.5)
+    in_the_open = distance_to(_open_space(lobe | (parts == VENTRICLE)), SPACING_MM) <= CORTEX_MM
+    entorhinal = (zones == ENTORHINAL) & cortex & in_the_open
+    between = distance_to(entorhinal, SPACING_MM) + distance_to(ribbon, SPACING_MM) < 3  # EC starts at the subiculum
+    entorhinal |= between & grey & in_the_open & (parts != AMYGDALA)
+    entorhinal &= along > along[parts == OUTLINE].min() - BEFORE_TIP_MM
+    return ribbon, largest_piece(smoothed(entorhinal, 1.3) & ~ribbon & (parts != OUTLINE))
+
+
+def _carried_zones(hemisphere: Hemisphere, guide: Guide) -> np.ndarray:
+    """The outlines count only away from the subiculum, where their protocols agree."""
+    parts, tone = hemisphere.parts, hemisphere.tone
+    grid, link = Grid.around([(-22, -32, -22), (22, 32, 20)], spacing=1.0), hemisphere.to_template
+
+    def ours(array: np.ndarray) -> Image:
+        return Image(array.astype(np.float32), FRAME)
+
+    def theirs(array: np.ndarray) -> Image:
+        return Image(array, guide.tone.grid)
+
+    for outline_alone in (True, False):
+        ribbon = link.warp(theirs((guide.zones.array == SUBICULUM).astype(np.float32)), grid).array
+        agreed = 1.0 if outline_alone else Image(1.5 * (1 - np.minimum(2 * blur(ribbon, 1.5), 1)), grid)
+        pairs = [
+            Pair(ours(parts == OUTLINE), guide.hippocampus, agreed),
+            Pair(ours(parts == AMYGDALA), guide.amygdala, 0.5),
+            Pair(ours(np.clip(tone - 1, 0, 1)), theirs(np.clip(guide.tone.array - 1, 0, 1)), 1.5),
+            Pair(ours(np.clip(tone, 0, 1)), theirs(np.clip(guide.tone.array, 0, 1))),
+        ]
+        link = match(pairs[:3] if outline_alone else pairs, link, grid, FITTING, sigma=0.5)
+    zones, window = np.zeros(FRAME.shape, dtype=np.uint8), FRAME.window_around(grid.corners())
+    zones[window] = sample_fractions(guide.zones, link(FRAME.cropped(window).points()), count=3).argmax(axis=-1)
+    return zones
+
+
+def _open_space(lobe: np.ndarray) -> np.ndarray:
+    """What a ball too large for any sulcus can reach from outside the cerebrum."""
+    return distance_to(distance_to(lobe, SPACING_MM) > 2.5, SPACING_MM) <= 2.5

@@ -1,0 +1,70 @@
+"""Many maps on one grid, stored as bytes and sampled together, which is what makes synthesis quick."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from HippoSubfieldsLib.images.grid import Grid
+from HippoSubfieldsLib.images.image import Image
+
+DEPTH = 16  # a fixed number of maps lets the compiler take them in one vector
+
+Maps = dict[Hashable, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Layers:
+    array: np.ndarray  # (k, j, i, DEPTH)
+    grid: Grid
+    names: tuple[Hashable, ...]
+    ranges: np.ndarray  # (DEPTH, 2): what the bytes 0 and 255 stand for
+
+    @staticmethod
+    def of(maps: Mapping[Any, np.ndarray], grid: Grid, *, ranges: Mapping[Any, tuple[float, float]]) -> "Layers":
+        """A map with no entry in `ranges` holds shares from 0 to 1."""
+        array, limits = np.zeros((*grid.shape, DEPTH), dtype=np.uint8), np.zeros((DEPTH, 2), dtype=np.float32)
+        for number, (name, values) in enumerate(maps.items()):
+            low, high = limits[number] = ranges.get(name, (0, 1))
+            array[..., number] = np.rint(255 * np.clip((values - np.float32(low)) / (high - low), 0, 1))
+        return Layers(array, grid, tuple(maps), limits)
+
+    def __getitem__(self, name: Hashable) -> Image:
+        number = self.names.index(name)
+        low, high = self.ranges[number]
+        return Image(low + self.array[..., number] * ((high - low) / np.float32(255)), self.grid)
+
+    def at(self, points: np.ndarray) -> Maps:
+        """Each map's trilinear values at points (..., 3). Beyond the grid its edge is repeated."""
+        flat = np.ascontiguousarray(points, dtype=np.float32).reshape(-1, 3)
+        to_index = np.linalg.inv(self.grid.affine).astype(np.float32)
+        values = _sample(self.array, flat, to_index, self.ranges[:, 0].copy(), np.ptp(self.ranges, axis=1) / 255)
+        return {name: row.reshape(points.shape[:-1]) for name, row in zip(self.names, values, strict=False)}
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _sample(array: np.ndarray, points: np.ndarray, m: np.ndarray, low: np.ndarray, step: np.ndarray) -> np.ndarray:
+    depth, height, width = array.shape[:3]
+    flat, values = array.reshape(-1), np.empty((DEPTH, len(points) + 16), dtype=np.float32)  # padded against aliasing
+    total, zero, one = np.empty(DEPTH, dtype=np.float32), np.float32(0), np.float32(1)
+    right, down, deep = np.uint64(DEPTH), np.uint64(DEPTH * width), np.uint64(DEPTH * width * height)
+    for n in range(len(points)):
+        a, b, c = points[n, 0], points[n, 1], points[n, 2]
+        x = min(max(m[0, 0] * a + m[0, 1] * b + m[0, 2] * c + m[0, 3], zero), np.float32(width - 1.001))
+        y = min(max(m[1, 0] * a + m[1, 1] * b + m[1, 2] * c + m[1, 3], zero), np.float32(height - 1.001))
+        z = min(max(m[2, 0] * a + m[2, 1] * b + m[2, 2] * c + m[2, 3], zero), np.float32(depth - 1.001))
+        u, v, w = x - np.floor(x), y - np.floor(y), z - np.floor(z)
+        first = np.uint64(((int(z) * height + int(y)) * width + int(x)) * DEPTH)
+        for layer in range(DEPTH):
+            p = first + np.uint64(layer)
+            near = (one - v) * ((one - u) * np.float32(flat[p]) + u * np.float32(flat[p + right]))
+            near += v * ((one - u) * np.float32(flat[p + down]) + u * np.float32(flat[p + down + right]))
+            p += deep
+            far = (one - v) * ((one - u) * np.float32(flat[p]) + u * np.float32(flat[p + right]))
+            far += v * ((one - u) * np.float32(flat[p + down]) + u * np.float32(flat[p + down + right]))
+            total[layer] = low[layer] + step[layer] * (near + w * (far - near))
+        for layer in range(DEPTH):
+            values[layer, n] = total[layer]
+    return values[:, : len(points)]

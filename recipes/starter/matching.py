@@ -1,0 +1,32 @@
+"""Dense registration of several maps at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from HippoSubfieldsLib.images.grid import Grid
+from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.images.resampling import smooth
+from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.registration.dense import DenseRefinement, DenseSettings
+from HippoSubfieldsLib.registration.refinement import Fixed
+from HippoSubfieldsLib.registration.transform import Field, Transform
+
+
+class Pair(NamedTuple):
+    """Two maps of one thing, with values of about 0 to 1. `weight` is a number, or a map in the fixed space."""
+
+    fixed: Image
+    moving: Image
+    weight: float | Image = 1.0
+
+
+def match(pairs: Sequence[Pair], start: Transform, grid: Grid, settings: DenseSettings, *, sigma: float) -> Transform:
+    """`start`, corrected on `grid` so that the maps agree once they are smoothed by `sigma` mm."""
+    points, fixed, moving = grid.points(), [], []
+    for pair in pairs:
+        weight = sample(pair.weight, points) if isinstance(pair.weight, Image) else np.full(grid.shape, pair.weight)
+        fixed.append(Fixed(smooth(Image(sample(pair.fixed, points), grid), sigma=sigma), LabelMap(weight, grid), "T1"))
+        moving.append(smooth(start.warp(pair.moving, grid), sigma=sigma))
+    return Transform((Field(DenseRefinement(fixed, settings)(moving)),)).then(start)

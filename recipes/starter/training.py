@@ -1,0 +1,120 @@
+"""The training loop. Examples are made and learnt in threads, whose number does not change the result."""
+
+import copy
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from HippoSubfieldsLib.files import replacing
+from HippoSubfieldsLib.learning.augmentation import Random
+from HippoSubfieldsLib.learning.training import has_native_bfloat16
+
+from .network import FineNet
+from .protocol import CLASSES, HIPPOCAMPUS, MERGED
+from .synthesis import Example
+
+DRAWS_A_STEP = 2
+MATRIX_RATE, OTHER_RATE, WEIGHT_DECAY = 0.007, 0.002, 0.04
+WARM_UP_STEPS, DECAY_SHARE = 60, 0.7
+CHECKPOINT_STEPS = 100
+ONE_FAR_BLOCK_IN = 8  # all background, so a sample of them is enough
+# Whose Dice counts, and by how much.
+GROUPS = {**dict.fromkeys(MERGED.values(), 1.0), MERGED["Fimbria"]: 0.5, HIPPOCAMPUS: 2.0}
+
+
+class Training:
+    """An existing `checkpoint` is resumed. `average` is the running mean of the weights, and is the result."""
+
+    def __init__(self, steps: int, checkpoint: Path) -> None:
+        torch.manual_seed(0)
+        torch.set_num_threads(1)
+        self.network = FineNet().to(memory_format=torch.channels_last_3d)
+        self.average, self.step, self._steps, self._checkpoint = copy.deepcopy(self.network), 0, steps, checkpoint
+        self._weights = list(self.network.parameters())
+        matrices = [each for each in self._weights if each.shape[2:] == (3, 3, 3)]
+        # Views (out, in * 27) of the kernels, as Muon takes only matrices.
+        self._matrices = {each: each.detach().permute(0, 2, 3, 4, 1).view(len(each), -1) for each in matrices}
+        others = [each for each in self._weights if each not in self._matrices]
+        self._optimizers = {
+            torch.optim.Muon(self._matrices.values(), weight_decay=WEIGHT_DECAY, momentum=0.93): MATRIX_RATE,
+            torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=WEIGHT_DECAY): OTHER_RATE,
+        }
+        self._groups = torch.tensor([[float(each in group) for each in range(len(CLASSES))] for group in GROUPS])
+        if checkpoint.is_file():
+            saved = torch.load(checkpoint)
+            self.step = saved["step"]
+            for part, state in zip(self._parts, saved["states"], strict=True):
+                part.load_state_dict(state)
+
+    def run(self, draw: Callable[[Random], list[Example]], *, threads: int) -> Iterator[float]:
+        """Yields the recent loss at each checkpoint."""
+        with ThreadPoolExecutor(threads) as pool:
+
+            def draw_batch(step: int) -> list:
+                return [pool.submit(draw, np.random.default_rng((step, number))) for number in range(DRAWS_A_STEP)]
+
+            batch, losses = draw_batch(self.step), []
+            while self.step < self._steps:
+                learnt = [pool.submit(self._gradients, example) for drawn in batch for example in drawn.result()]
+                batch = draw_batch(self.step + 1)
+                own, gradients = zip(*(each.result() for each in learnt), strict=True)
+                self._update([sum(each) / len(each) for each in zip(*gradients, strict=True)])
+                losses += own
+                if self.step % CHECKPOINT_STEPS == 0 or self.step == self._steps:
+                    with replacing(self._checkpoint) as path:
+                        torch.save({"step": self.step, "states": [part.state_dict() for part in self._parts]}, path)
+                    yield float(np.mean(losses))
+                    losses = []
+
+    @property
+    def _parts(self) -> list:
+        return [self.network, self.average, *self._optimizers]
+
+    def _gradients(self, example: Example) -> tuple[float, list[torch.Tensor]]:
+        blocks, truth, weights = (torch.from_numpy(each) for each in in_blocks(example, self.step))
+        scans = torch.from_numpy(example.channels)[None].contiguous(memory_format=torch.channels_last_3d)
+        with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
+            logs = self.network.logits_at(scans, blocks).log_softmax(dim=0)
+        found, wanted = self._groups @ logs.exp(), self._groups @ truth
+        dice = (2 * (found * wanted).sum(1) + 200) / ((found * found) @ weights + (wanted * wanted).sum(1) + 200)
+        importance = torch.tensor(list(GROUPS.values()))
+        loss = (1 - dice) @ importance / importance.sum() - (truth * logs).sum(0) @ weights / 60_000
+        gradients = torch.autograd.grad(loss, self._weights)
+        norm = float(torch.nn.utils.get_total_norm(gradients))
+        if not np.isfinite(norm):
+            raise FloatingPointError(f"The gradient of step {self.step} is not finite.")
+        return float(loss.detach()), [each / max(norm, 1.0) ** 0.75 for each in gradients]  # no example may dominate
+
+    @torch.no_grad()
+    def _update(self, gradients: list[torch.Tensor]) -> None:
+        for weight, gradient in zip(self._weights, gradients, strict=True):
+            if weight in self._matrices:
+                self._matrices[weight].grad = gradient.permute(0, 2, 3, 4, 1).reshape(len(weight), -1)
+            else:
+                weight.grad = gradient
+        self.step += 1
+        share = min(self.step / WARM_UP_STEPS, 1, 0.02 + (1 - self.step / self._steps) / DECAY_SHARE)
+        for optimizer, rate in self._optimizers.items():
+            optimizer.param_groups[0]["lr"] = share * rate
+            optimizer.step()
+        for mean, weight in zip(self.average.parameters(), self._weights, strict=True):
+            mean.lerp_(weight, max(0.007, 10 / (self.step + 9)))
+
+
+def in_blocks(example: Example, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The blocks of 2 x 2 x 2 voxels to learn from, and their true shares and weights in the order of `logits_at`."""
+    shape, inside = example.channels.shape[1:], example.shares[0] < 1
+    k, j, i = np.unravel_index(example.near, shape)
+    block = np.ravel_multi_index((k // 2, j // 2, i // 2), [count // 2 for count in shape])
+    weights = np.zeros(np.prod(shape) // 8, dtype=np.float32)
+    weights[np.random.default_rng(step).random(len(weights)) < 1 / ONE_FAR_BLOCK_IN] = ONE_FAR_BLOCK_IN
+    weights[block] = 1
+    blocks = np.flatnonzero(weights)
+    truth = np.zeros((len(CLASSES), 8, len(blocks)), dtype=np.float32)
+    truth[0] = 1
+    place = (np.cumsum(weights > 0) - 1)[block[inside]]
+    truth[:, (k % 2 * 4 + j % 2 * 2 + i % 2)[inside], place] = example.shares[:, inside]
+    return blocks, truth.reshape(len(CLASSES), -1), np.tile(weights[blocks], 8)
