@@ -3,9 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import InputError
-from .events import Progress, Step, StepFinished
-from .options import Options
+from .base.errors import InputError
+from .base.events import Progress, Step, StepFinished
+from .base.options import Options
 from .version import __version__
 
 if TYPE_CHECKING:

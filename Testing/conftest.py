@@ -6,11 +6,11 @@ import pytest
 from hypothesis import settings
 
 from HippoSubfieldsLib import Options, build_atlas, open_atlas
-from HippoSubfieldsLib.atlas.starter import fetch_starter
-from HippoSubfieldsLib.atlas.starter_cache import CACHE_VARIABLE
-from HippoSubfieldsLib.atlas.starter_sources import download_wheels
-from HippoSubfieldsLib.images.io import read_image, write_volume
-from HippoSubfieldsLib.pipeline import Pipeline
+from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
+from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.starter.assembly import fetch_starter
+from HippoSubfieldsLib.starter.cache import CACHE_VARIABLE
+from HippoSubfieldsLib.starter.wheels import download_wheels
 from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, moved_template, write_manifest
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)

@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.spoiling import contract
 from HippoSubfieldsLib import InputError, Options, follow_up
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.io import read_image, read_labels, write_volume
 from HippoSubfieldsLib.images.resampling import resample_sharply
 from Testing.phantoms import overlap
 

@@ -8,13 +8,13 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, Step
-from HippoSubfieldsLib.images.cleaning import cleaned
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.io import read_image, read_labels
 from HippoSubfieldsLib.images.resampling import canonical, resample_labels, resample_sharply, sample_mask
-from HippoSubfieldsLib.pipeline import Pipeline
-from HippoSubfieldsLib.registration.global_steps import fitted_brain_mask, global_fit, register_to_template
+from HippoSubfieldsLib.locating.cleaning import cleaned
+from HippoSubfieldsLib.locating.global_steps import fitted_brain_mask, global_fit, register_to_template
+from HippoSubfieldsLib.pipeline.scan import Pipeline
 from HippoSubfieldsLib.registration.transform import Transform
 from Testing.phantoms import overlap
 

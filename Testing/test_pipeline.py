@@ -3,10 +3,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, Step, StepFinished, segment
-from HippoSubfieldsLib.fusion.steering import Steering
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.io import read_labels
-from HippoSubfieldsLib.pipeline import Pipeline
+from HippoSubfieldsLib.initialization.steering import Steering
+from HippoSubfieldsLib.pipeline.scan import Pipeline
 from HippoSubfieldsLib.registration.transform import Transform
 from Testing.phantoms import moved_template, overlap
 

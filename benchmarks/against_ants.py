@@ -14,15 +14,15 @@ from typing import Any
 import numpy as np
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.atlas.cases import read_case
-from HippoSubfieldsLib.atlas.manifest import read_manifest
-from HippoSubfieldsLib.fusion.candidates import warp_all
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.image import LabelMap, Probabilities
-from HippoSubfieldsLib.images.io import read_labels
 from HippoSubfieldsLib.images.resampling import dilate
-from HippoSubfieldsLib.pipeline import Pipeline
-from HippoSubfieldsLib.results.metrics import dice
-from HippoSubfieldsLib.side_pipeline import SidePipeline
+from HippoSubfieldsLib.initialization.candidates import warp_all
+from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.pipeline.side import SidePipeline
 
 from .common import DATA, WORK, print_means, timed_command, training_atlas
 from .variants import structure_dice

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.atlas.cases import read_case
-from HippoSubfieldsLib.atlas.manifest import Case, read_manifest
 from HippoSubfieldsLib.atlas.model import Atlas
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.base.threads import single_threaded_blas
+from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.parallel import single_threaded_blas
-from HippoSubfieldsLib.pipeline import Pipeline
+from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .common import DATA, print_means, training_atlas
 from .variants import body_slice_dice, structure_dice, variants

@@ -5,14 +5,14 @@ from collections import defaultdict
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
-from HippoSubfieldsLib.atlas.cases import read_case
-from HippoSubfieldsLib.atlas.manifest import read_manifest
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.scan_files import ScanFile
 from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.scan_files import ScanFile
-from HippoSubfieldsLib.longitudinal import FollowUp, segment_together
-from HippoSubfieldsLib.pipeline import Pipeline
-from HippoSubfieldsLib.results.change import changes_from_first
-from HippoSubfieldsLib.results.volumes import with_totals
+from HippoSubfieldsLib.measures.change import changes_from_first
+from HippoSubfieldsLib.measures.volumes import with_totals
+from HippoSubfieldsLib.pipeline.follow_up import FollowUp, segment_together
+from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .common import DATA, print_means
 from .spoiling import contract, rescanned, wither

@@ -69,8 +69,8 @@ class View:
 
 def main() -> None:
     application = headless.start()
-    from HippoSubfieldsLib.slicer_ui.logic import Logic
-    from HippoSubfieldsLib.slicer_ui.panel import Panel
+    from HippoSubfieldsLib.slicer_ui.logic.logic import Logic
+    from HippoSubfieldsLib.slicer_ui.panel.panel import Panel
 
     three_d = slicer.vtkMRMLViewLogic()
     three_d.SetMRMLApplicationLogic(application)

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import SimpleITK as sitk
 
-from HippoSubfieldsLib.atlas.manifest import read_manifest
 from HippoSubfieldsLib.cli.printing import print_table
+from HippoSubfieldsLib.formats.manifest import read_manifest
 
 from .common import DATA, WORK, timed_command, training_atlas
 

@@ -7,16 +7,16 @@ the method where the truth is known; it is no measure of accuracy on real scans.
 import numpy as np
 
 from HippoSubfieldsLib import build_atlas, open_atlas
-from HippoSubfieldsLib.atlas.manifest import read_manifest
 from HippoSubfieldsLib.atlas.model import Subject
-from HippoSubfieldsLib.files import write_table
+from HippoSubfieldsLib.base.files import write_table
+from HippoSubfieldsLib.base.threads import single_threaded_blas
+from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.io import write_volume
 from HippoSubfieldsLib.images.sampling import sample, sample_fractions
 from HippoSubfieldsLib.learning.starter_recipe.subfields import SUBFIELDS, match_outlines, read_shapes
-from HippoSubfieldsLib.parallel import single_threaded_blas
 
 from .classical import measure
 from .common import DATA, WORK

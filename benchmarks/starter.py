@@ -6,15 +6,15 @@ from collections import defaultdict
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas, segment
-from HippoSubfieldsLib.atlas.cases import read_case
-from HippoSubfieldsLib.atlas.manifest import read_manifest
 from HippoSubfieldsLib.atlas.model import Atlas
-from HippoSubfieldsLib.images.io import read_image, read_labels
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.images.resampling import resample_labels
-from HippoSubfieldsLib.pipeline import Pipeline
-from HippoSubfieldsLib.registration.preparation import prepare
-from HippoSubfieldsLib.registration.second_scan import align_rigidly
-from HippoSubfieldsLib.results.metrics import dice
+from HippoSubfieldsLib.locating.preparation import prepare
+from HippoSubfieldsLib.locating.second_scan import align_rigidly
+from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .common import DATA, print_means
 from .spoiling import wither

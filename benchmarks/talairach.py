@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.atlas.manifest import read_manifest
-from HippoSubfieldsLib.evaluation import evaluate_cases
+from HippoSubfieldsLib.api.evaluation import evaluate_cases
+from HippoSubfieldsLib.formats.manifest import read_manifest
 
 from .common import DATA, print_means, training_atlas
 

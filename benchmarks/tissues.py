@@ -11,21 +11,21 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 
 from HippoSubfieldsLib import build_atlas, open_atlas
-from HippoSubfieldsLib.atlas.cases import read_case
-from HippoSubfieldsLib.atlas.manifest import Case, read_manifest
 from HippoSubfieldsLib.atlas.model import Atlas
-from HippoSubfieldsLib.files import write_table
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.base.files import write_table
+from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.io import read_labels
 from HippoSubfieldsLib.images.resampling import resample_labels
-from HippoSubfieldsLib.registration.global_steps import register_to_template
-from HippoSubfieldsLib.registration.preparation import PreparedScan, prepare
+from HippoSubfieldsLib.locating.global_steps import register_to_template
+from HippoSubfieldsLib.locating.preparation import PreparedScan, prepare
+from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.pipeline.tissue_map import cut_box, label_tissues
 from HippoSubfieldsLib.registration.refinement import Fixed
 from HippoSubfieldsLib.registration.transform import Transform
-from HippoSubfieldsLib.results.metrics import dice
 from HippoSubfieldsLib.tissues.hmrf import classify_tissues
 from HippoSubfieldsLib.tissues.subcortical import classify_by_merging, intrinsic_intensities, tissue_of
-from HippoSubfieldsLib.tissues.whole_brain import cut_box, label_tissues
 
 from .common import DATA, WORK, print_means, timed_command
 

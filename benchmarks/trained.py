@@ -5,8 +5,8 @@ import time
 from collections import defaultdict
 
 from HippoSubfieldsLib import Options, Step, train_atlas
-from HippoSubfieldsLib.atlas.manifest import read_manifest
-from HippoSubfieldsLib.evaluation import WHOLE, evaluate_cases
+from HippoSubfieldsLib.api.evaluation import WHOLE, evaluate_cases
+from HippoSubfieldsLib.formats.manifest import read_manifest
 
 from .common import DATA, WORK, print_means, training_atlas
 

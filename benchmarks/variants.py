@@ -17,8 +17,8 @@ from HippoSubfieldsLib.contours.reliability import (
 from HippoSubfieldsLib.fusion.voting import fuse, similarity_weights
 from HippoSubfieldsLib.images.image import LabelMap, Probabilities
 from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.results.metrics import dice
-from HippoSubfieldsLib.side_pipeline import SidePipeline
+from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.pipeline.side import SidePipeline
 
 
 def variants(side: SidePipeline, *, ablation: bool, every: bool) -> Iterator[tuple[str, Probabilities]]:

@@ -11,11 +11,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from HippoSubfieldsLib import InputError, Options, open_atlas
-from HippoSubfieldsLib.atlas.cases import read_case
-from HippoSubfieldsLib.atlas.manifest import read_manifest
+from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.cli.printing import print_table
-from HippoSubfieldsLib.pipeline import Pipeline
-from HippoSubfieldsLib.results.metrics import dice
+from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .common import DATA, WORK
 from .spoiling import HIPPOCAMPI, SPOILERS

@@ -2,19 +2,19 @@
 
 from pathlib import Path
 
-from ..atlas.adding import add_case
-from ..atlas.building import build_atlas_folder
-from ..atlas.cases import Notify, read_case
-from ..atlas.importing import Source, read_source
-from ..atlas.label_files import read_label_table
-from ..atlas.manifest import Case, read_manifest
 from ..atlas.model import Atlas
-from ..atlas.starter import fetch_starter
-from ..atlas.starter_cache import TEMPLATE_CREDIT, refuse_starter
 from ..atlas.storage import load_atlas
-from ..errors import InputError
-from ..images.scan_files import read_scan
-from ..images.sides import Side
+from ..atlas_making.adding import add_case
+from ..atlas_making.building import build_atlas_folder
+from ..atlas_making.cases import Notify, read_case
+from ..base.errors import InputError
+from ..base.sides import Side
+from ..formats.label_files import read_label_table
+from ..formats.labelled_sets import Source, read_source
+from ..formats.manifest import Case, read_manifest
+from ..formats.scan_files import read_scan
+from ..starter.assembly import fetch_starter
+from ..starter.cache import TEMPLATE_CREDIT, refuse_starter
 from .conventions import PathLike, silent
 
 
@@ -84,7 +84,7 @@ def train_atlas(atlas: PathLike, *, minutes: float = 10, notify: Notify = silent
         raise InputError(f"{minutes} minutes is no time budget. Give a positive number.")
     folder = refuse_starter(Path(atlas))
     try:
-        from ..learning.atlas_training import train_atlas_folder
+        from ..atlas_making.training import train_atlas_folder
     except ImportError as error:
         raise InputError(f"Training needs {error.name}. Install the extra `train`: pip install torch onnx") from error
     train_atlas_folder(folder, minutes=minutes, notify=notify)

@@ -6,25 +6,25 @@ from dataclasses import astuple, fields
 from functools import partial
 from pathlib import Path
 
-from ..atlas.cases import Notify
 from ..atlas.model import Atlas
-from ..errors import InputError, about
-from ..events import Listener, Step
-from ..files import write_json, write_table
+from ..atlas_making.cases import Notify
+from ..base.errors import InputError, about
+from ..base.events import Listener, Step
+from ..base.files import write_json, write_table
+from ..base.options import Options
+from ..formats.scan_files import ScanFile, read_scan
 from ..images.image import LabelMap
-from ..images.scan_files import ScanFile, read_scan
-from ..longitudinal import MAX_SCANS, FollowUp, segment_together
-from ..options import Options
-from ..pipeline import Pipeline
+from ..measures.change import Change
+from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
+from ..pipeline.scan import Pipeline
+from ..pipeline.tissue_map import label_tissues
 from ..registration.landmarks import read_landmarks
-from ..report.pages import write_page
-from ..report.scan_report import ReportContent, StepLabels
-from ..results.change import Change
 from ..results.output import CONTENTS, result_folder
+from ..results.pages import write_page
+from ..results.report import ReportContent, StepLabels
+from ..results.saving import write_result
 from ..results.segmentation import Segmentation
 from ..results.step_files import write_step
-from ..saving import write_result
-from ..tissues.whole_brain import label_tissues
 from .atlases import open_atlas
 from .conventions import PathLike, silent
 

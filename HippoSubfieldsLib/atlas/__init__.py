@@ -1,1 +1,1 @@
-"""Atlases: their format, how they are built, and the starter atlas."""
+"""What an atlas is, and its folder."""

@@ -4,9 +4,9 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..files import replacing, write_json
-from .tables import read_text
+from ..base.errors import InputError
+from ..base.files import replacing, write_json
+from ..formats.tables import read_text
 
 FORMAT, VERSION = "hipposubfields-atlas", 1
 INDEX = "atlas.json"

@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.sides import MIRROR, SIDES, Side, to_left
 from ..images.grid import Grid, apply_affine, box_corners
 from ..images.image import Image, LabelMap, Probabilities
-from ..images.sides import MIRROR, SIDES, Side, to_left
+from ..images.label_table import LabelTable
 from ..registration.template import Contrast, Template
 from ..registration.transform import Transform
 from ..tissues.probabilistic import TissueModel
-from .label_table import LabelTable
 
 PREVIEW_SPACING = 2.0
 

@@ -5,10 +5,10 @@ import re
 from functools import cache
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import replacing
+from ..base.errors import InputError
+from ..base.files import replacing
+from ..images.label_table import LabelTable
 from .index import Json, read_index, require, write_index
-from .label_table import LabelTable
 from .model import Network
 from .model_check import is_plain_model
 

@@ -4,18 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..files import write_table
+from ..atlas_making.population import Averages
+from ..base.errors import InputError
+from ..base.files import write_table
+from ..base.sides import SIDES
+from ..formats.tables import read_rows
+from ..formats.volume_files import read_atlas_file, write_volume
 from ..images.image import Image
-from ..images.io import read_atlas_file, write_volume
-from ..images.sides import SIDES
+from ..images.label_table import LabelTable
 from ..registration.template import CONTRASTS
 from ..tissues.probabilistic import TISSUES, TONES, TissueModel
 from .index import Json, require
-from .label_table import LabelTable
 from .model import Population
-from .population import Averages
-from .tables import read_rows
 
 FOLDER = "population"
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.sides import SIDES
+from ..formats.manifest import MAX_CASES
+from ..formats.volume_files import read_atlas_file, write_volume
 from ..images.image import Image, LabelMap
-from ..images.io import read_atlas_file, write_volume
-from ..images.sides import SIDES
+from ..images.label_table import MAX_STRUCTURES, LabelTable, Structure
 from ..registration.template import CONTRASTS, Heads, Template
 from ..registration.transform import Affine, Field, Transform
 from .index import FORMAT, INDEX, VERSION, Json, read_index, require
-from .label_table import MAX_STRUCTURES, LabelTable, Structure
-from .manifest import MAX_CASES
 from .model import Anatomy, Atlas, Subject
 from .network_file import parse_network
 from .population_files import parse_population

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace, _SubParsersAction
 from pathlib import Path
 from typing import NoReturn
 
-from ..options import CHOICES, TISSUE_METHODS, Options
+from ..base.options import CHOICES, TISSUE_METHODS, Options
 from ..version import __version__
 
 SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"

@@ -1,9 +1,9 @@
 from argparse import Namespace
 from collections import Counter
 
+from ..base.errors import InputError
 from ..cohort.batch import run_batch
 from ..cohort.summary import NO_RESULT
-from ..errors import InputError
 from .arguments import options_from
 from .printing import notify
 

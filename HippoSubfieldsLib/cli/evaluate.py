@@ -5,17 +5,17 @@ from dataclasses import astuple, fields
 from pathlib import Path
 
 from ..api import open_atlas
-from ..atlas.building import build_atlas_folder
-from ..atlas.importing import Source, read_source
-from ..atlas.label_files import read_label_table
-from ..atlas.manifest import read_manifest
+from ..api.evaluation import Score, compare_label_maps, evaluate_cases, mean_agreement
 from ..atlas.model import Atlas
-from ..errors import InputError, about
-from ..evaluation import Score, compare_label_maps, evaluate_cases, mean_agreement
-from ..events import Step
-from ..files import replacing, write_table
-from ..images.io import read_labels
-from ..results.metrics import Agreement
+from ..atlas_making.building import build_atlas_folder
+from ..base.errors import InputError, about
+from ..base.events import Step
+from ..base.files import replacing, write_table
+from ..formats.label_files import read_label_table
+from ..formats.labelled_sets import Source, read_source
+from ..formats.manifest import read_manifest
+from ..formats.volume_files import read_labels
+from ..measures.metrics import Agreement
 from .arguments import options_from
 from .printing import notify, print_table
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .arguments import make_parser
 
 OK, FAILED, REFUSED = 0, 1, 2

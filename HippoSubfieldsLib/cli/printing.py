@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Sequence
 
-from ..events import Progress, StepFinished
+from ..base.events import Progress, StepFinished
 
 
 def notify(message: str) -> None:

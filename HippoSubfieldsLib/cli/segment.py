@@ -3,11 +3,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..api import open_atlas, segment
-from ..atlas.starter import fetch_starter
-from ..atlas.starter_cache import DEMO_SCAN
-from ..options import Options
+from ..base.options import Options
+from ..measures.volumes import side_by_side, with_totals
 from ..results.segmentation import Segmentation
-from ..results.volumes import side_by_side, with_totals
+from ..starter.assembly import fetch_starter
+from ..starter.cache import DEMO_SCAN
 from .arguments import options_from
 from .printing import notify, print_quality, print_table, show_progress
 

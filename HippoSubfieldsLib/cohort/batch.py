@@ -6,10 +6,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..api import open_atlas
-from ..atlas.starter_cache import starter_folder
-from ..errors import InputError
-from ..options import Options
-from ..parallel import usable_cores
+from ..base.errors import InputError
+from ..base.options import Options
+from ..base.threads import usable_cores
+from ..starter.cache import starter_folder
 from .discovery import find_members
 from .one_case import Task
 from .store import COHORT, Cohort, read_cohort, write_cohort

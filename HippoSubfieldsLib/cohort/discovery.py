@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..atlas.tables import read_rows
-from ..errors import InputError
-from ..images.io import ending
-from ..images.scan_files import VOLUME_ENDINGS, is_dicom
+from ..base.errors import InputError
+from ..formats.scan_files import VOLUME_ENDINGS, is_dicom
+from ..formats.tables import read_rows
+from ..formats.volume_files import ending
 from .store import COHORT, Member
 
 BIDS_NAME = re.compile(r"(sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_(T[12]w)\.nii(?:\.gz)?")

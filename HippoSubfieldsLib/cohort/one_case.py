@@ -9,8 +9,8 @@ from pathlib import Path
 
 from ..api import segment
 from ..atlas.storage import load_atlas
-from ..errors import InputError
-from ..options import Options
+from ..base.errors import InputError
+from ..base.options import Options
 from ..version import __version__
 from .store import EDITABLE, ENDINGS, Member, checked_by_user, checksum, member_result, read_record
 

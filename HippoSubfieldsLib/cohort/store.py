@@ -10,13 +10,13 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..atlas.label_table import Label
-from ..errors import InputError
-from ..files import replacing, write_json
+from ..base.errors import InputError
+from ..base.files import replacing, write_json
+from ..formats.seg_nrrd import read_seg_nrrd
+from ..formats.volume_files import read_labels
 from ..images.image import LabelMap
-from ..images.io import read_labels
+from ..images.label_table import Label
 from ..results.output import RECORD, result_folder
-from ..results.seg_nrrd import read_seg_nrrd
 from ..version import __version__
 
 FORMAT, VERSION = "hipposubfields-cohort", 1

@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import replacing, write_table
-from ..results.volumes import StructureVolume, measure_volumes, totals
+from ..base.errors import InputError
+from ..base.files import replacing, write_table
+from ..measures.volumes import StructureVolume, measure_volumes, totals
 from .store import Member, checked_by_user, current_labels, edited_file, legend_of, read_cohort, read_record
 
 NO_RESULT = "no result"
@@ -57,7 +57,7 @@ def summarise_member(root: Path, member: Member) -> Summary:
 
 
 def write_summary(root: Path) -> list[Summary]:
-    from ..report.pages import write_page
+    from ..results.pages import write_page
 
     cases = summarise(root)
     by_id = sorted(cases, key=lambda case: case.member.id)

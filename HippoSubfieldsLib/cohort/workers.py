@@ -8,8 +8,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wai
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import replace
 
-from ..errors import InputError
-from ..parallel import THREADS_VARIABLE, usable_cores
+from ..base.errors import InputError
+from ..base.threads import THREADS_VARIABLE, usable_cores
 from .one_case import Task, run_case
 from .store import Member
 

@@ -7,9 +7,9 @@ import SimpleITK as sitk
 from contourpy import contour_generator
 from scipy import ndimage
 
-from ..fusion.voi import Voi
 from ..images.filters import blur
 from ..images.image import Probabilities
+from ..initialization.voi import Voi
 from .level_set import Evolution
 from .snake import gradient_vector_flow, move_snake, signed_distance
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..fusion.candidates import Candidate
-from ..fusion.voi import Voi
 from ..images.grid import nearest_orthogonal
 from ..images.image import Probabilities
 from ..images.sampling import sample
+from ..initialization.candidates import Candidate
+from ..initialization.voi import Voi
 from ..registration.template import Contrast
 from .level_set import Band, Evolution, Term, evolve, initial_functions
 from .relative_moments import ORDERS, POWERS, RelativeMoments

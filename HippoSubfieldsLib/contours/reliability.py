@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..fusion.candidates import Warped
-from ..fusion.voi import Voi
 from ..images.filters import blur
 from ..images.grid import Grid
 from ..images.image import Image, Probabilities
-from ..registration.preparation import PreparedScan
+from ..initialization.candidates import Warped
+from ..initialization.voi import Voi
+from ..locating.preparation import PreparedScan
 from ..registration.transform import Transform
 from ..tissues.hmrf import GREY, classify_tissues
 from ..tissues.subcortical import classify_by_merging, subcortical_box

@@ -1,1 +1,1 @@
-"""From atlas subjects to label probabilities: selection, alignment and voting."""
+"""From aligned atlas subjects to label probabilities."""

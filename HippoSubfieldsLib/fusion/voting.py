@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..images.image import Probabilities
-from .candidates import Warped, most_similar, similarities
+from ..initialization.candidates import Warped, most_similar, similarities
+from ..initialization.voi import Voi
 from .joint import joint_fusion
-from .voi import Voi
 
 
 def fuse(method: str, voi: Voi, warped: Sequence[Warped]) -> Probabilities:

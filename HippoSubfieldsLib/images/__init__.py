@@ -1,1 +1,1 @@
-"""Reading, geometry, resampling and intensity preparation."""
+"""Grids, images, label tables, sampling and filters. It touches no file."""

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..atlas.model import Network
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.sides import Side, to_left
 from ..images.grid import Grid, affine_from
 from ..images.image import Probabilities
 from ..images.sampling import sample
-from ..images.sides import Side, to_left
-from ..registration.preparation import PreparedScan
+from ..locating.preparation import PreparedScan
 from .window import SPACING_MM, standardise
 
 WINDOW = (48, 64, 56)

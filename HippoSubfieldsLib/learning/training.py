@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from ..files import replacing
+from ..base.files import replacing
 from .augmentation import Random
 from .network import UNet
 from .window import standardise

@@ -1,1 +1,1 @@
-"""Transforms, and the ways to find them: moments, pose search and elastix."""
+"""Transforms, and the ways to find them: moments, Talairach landmarks, elastix and demons."""

@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 import SimpleITK as sitk
 
-from ..errors import InputError
+from ..base.errors import InputError
+from ..base.resources import resource_path
 from ..images.conversion import to_sitk
 from ..images.grid import Grid, affine_from
 from ..images.image import Image, LabelMap, Volume
-from ..resources import resource_path
 from .transform import BSpline, Transform
 
 Parameters = Mapping[str, Sequence[str]]

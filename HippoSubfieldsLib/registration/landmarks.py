@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, about
+from ..base.errors import InputError, about
 from ..images.grid import affine_from, apply_affine
 
 REQUIRED = ("AC", "PC", "Midline")

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
+from ..base.sides import Side, to_left
 from ..images.grid import apply_affine, box_corners
 from ..images.image import Image, LabelMap
 from ..images.resampling import shrink
-from ..images.sides import Side, to_left
 
 Contrast = Literal["T1", "T2"]
 CONTRASTS: tuple[Contrast, ...] = ("T1", "T2")

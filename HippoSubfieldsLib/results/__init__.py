@@ -1,1 +1,1 @@
-"""Volumes, quality checks, metrics and the files of a result folder."""
+"""A result's files and pages."""

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import scratch_folder
+from ..base.errors import InputError
+from ..base.files import scratch_folder
 
 FORMAT, VERSION = "hipposubfields-result", 1
 RECORD = "run.json"

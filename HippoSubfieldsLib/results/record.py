@@ -11,14 +11,14 @@ import scipy
 import SimpleITK as sitk
 
 from ..atlas.model import Atlas
-from ..events import Step
-from ..fusion.candidates import Candidate
-from ..images.sides import Side
-from ..options import Options
+from ..base.events import Step
+from ..base.options import Options
+from ..base.sides import Side
+from ..initialization.candidates import Candidate
+from ..locating.preparation import PreparedScan
 from ..registration.elastix import binding
-from ..registration.preparation import PreparedScan
+from ..verdict.evidence import SideEvidence
 from ..version import __version__
-from .evidence import SideEvidence
 
 
 def describe_run(

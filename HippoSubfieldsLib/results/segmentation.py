@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..atlas.label_table import Label
+from ..base.events import Step
+from ..base.sides import Side
 from ..contours.level_set import Evolution
-from ..events import Step
-from ..fusion.candidates import Warped
 from ..images.image import Image, LabelMap, Probabilities
-from ..images.sides import Side
-from .quality import Quality
-from .volumes import StructureVolume
+from ..images.label_table import Label
+from ..initialization.candidates import Warped
+from ..measures.volumes import StructureVolume
+from ..verdict.quality import Quality
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..atlas.label_table import LabelTable
+from ..formats.transform_files import write_transform
+from ..formats.volume_files import write_volume
 from ..images.grid import Grid
 from ..images.image import LabelMap
-from ..images.io import write_volume
-from ..registration.transform_files import write_transform
-from .labelling import label_scan
+from ..images.label_table import LabelTable
+from ..measures.labelling import label_scan
 from .segmentation import StepResult
 
 

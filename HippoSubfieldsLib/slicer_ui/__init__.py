@@ -1,1 +1,1 @@
-"""The 3D Slicer module: the only code that imports slicer, qt or ctk."""
+"""The 3D Slicer module, in three layers: panel calls logic, which keeps its state in scene."""

@@ -8,8 +8,8 @@ from scipy import ndimage
 from ..images.filters import blur
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.sampling import sample
+from ..locating.preparation import PreparedScan
 from ..registration.dense import DenseRefinement, DenseSettings
-from ..registration.preparation import PreparedScan
 from ..registration.template import Contrast, Template
 from ..registration.transform import Field, Transform
 from .hmrf import classify_tissues, tissue_means

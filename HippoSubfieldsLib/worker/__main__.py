@@ -6,7 +6,7 @@ import threading
 import traceback
 from pathlib import Path
 
-from ..errors import InputError
+from ..base.errors import InputError
 from .messages import Message, decode, encode
 
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ..correction import refine_labels
-from ..events import Progress, Step, StepFinished
-from ..findings import Finding
-from ..fusion.steering import Steering
+from ..base.events import Progress, Step, StepFinished
+from ..base.findings import Finding
+from ..base.options import Options
+from ..base.sides import Side
+from ..formats.scan_files import source_findings
 from ..images.image import Image, LabelMap
-from ..images.scan_files import source_findings
-from ..images.sides import Side
-from ..options import Options
-from ..pipeline import Pipeline
+from ..initialization.steering import Steering
+from ..pipeline.correction import refine_labels
+from ..pipeline.scan import Pipeline
 from ..registration.landmarks import Landmarks
 from .messages import Message
 from .tools import Tools, result_message

@@ -7,26 +7,26 @@ from pathlib import Path
 import numpy as np
 
 from ..api import build_atlas, import_atlas, open_atlas, train_atlas
-from ..atlas.adding import add_case
 from ..atlas.model import Atlas
-from ..atlas.starter import fetch_starter
-from ..atlas.starter_cache import refuse_starter
+from ..atlas_making.adding import add_case
+from ..base.errors import InputError
+from ..base.events import Progress, StepFinished
+from ..base.options import Options
 from ..cohort.store import Member, current_labels, edited_file, legend_of, read_record
-from ..errors import InputError
-from ..events import Progress, StepFinished
+from ..formats.scan_files import ScanFile, read_scan, source_findings
+from ..formats.volume_files import read_image
 from ..images.image import Image, LabelMap
-from ..images.io import read_image
 from ..images.resampling import resample_labels
-from ..images.scan_files import ScanFile, read_scan, source_findings
-from ..longitudinal import segment_together
-from ..options import Options
+from ..locating.landmark_search import find_landmarks
+from ..locating.preparation import prepare
+from ..measures.uncertainty import uncertain_places_in
+from ..pipeline.follow_up import segment_together
+from ..pipeline.tissue_map import label_tissues
 from ..registration.elastix import RegistrationError
-from ..registration.landmark_search import find_landmarks
 from ..registration.landmarks import IN_TEMPLATE
-from ..registration.preparation import prepare
-from ..results.uncertainty import uncertain_places_in
+from ..starter.assembly import fetch_starter
+from ..starter.cache import refuse_starter
 from ..tissues.probabilistic import TISSUES, TONES
-from ..tissues.whole_brain import label_tissues
 from .messages import Message
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, classify_tissues, open_atlas, segment
-from HippoSubfieldsLib.atlas.population import choose_reference
+from HippoSubfieldsLib.atlas_making.population import choose_reference
+from HippoSubfieldsLib.base.sides import MIRROR
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.io import read_image, read_labels, write_volume
-from HippoSubfieldsLib.images.sides import MIRROR
 from Testing.phantoms import overlap, write_manifest
 
 BRAINS = pytest.mark.xdist_group("brains")  # so that their atlas is built once

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, Options, import_atlas, segment
-from HippoSubfieldsLib.atlas.cases import read_case, survey_cases
-from HippoSubfieldsLib.atlas.importing import read_source
-from HippoSubfieldsLib.atlas.label_table import make_label_table
-from HippoSubfieldsLib.atlas.manifest import Case
+from HippoSubfieldsLib.atlas_making.cases import read_case, survey_cases
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.formats.labelled_sets import read_source
+from HippoSubfieldsLib.formats.manifest import Case
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.io import read_image, read_labels, write_volume
+from HippoSubfieldsLib.images.label_table import make_label_table
 from Testing.phantoms import cube, ellipsoid, overlap, texture
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, open_atlas
-from HippoSubfieldsLib.atlas.starter import fetch_starter
-from HippoSubfieldsLib.atlas.starter_cache import CACHE_VARIABLE, starter_folder, starter_is_ready
-from HippoSubfieldsLib.atlas.starter_sources import ROILOC
+from HippoSubfieldsLib.starter.assembly import fetch_starter
+from HippoSubfieldsLib.starter.cache import CACHE_VARIABLE, starter_folder, starter_is_ready
+from HippoSubfieldsLib.starter.wheels import ROILOC
 
 
 def test_it_has_four_structures_on_the_correct_sides(starter):

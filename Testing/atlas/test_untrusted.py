@@ -10,11 +10,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from HippoSubfieldsLib import InputError, add_to_atlas, open_atlas
-from HippoSubfieldsLib.atlas.importing import read_source
-from HippoSubfieldsLib.atlas.label_files import read_label_table
-from HippoSubfieldsLib.atlas.manifest import read_manifest
 from HippoSubfieldsLib.atlas.model_check import is_plain_model
-from HippoSubfieldsLib.atlas.starter_cache import starter_folder
+from HippoSubfieldsLib.formats.label_files import read_label_table
+from HippoSubfieldsLib.formats.labelled_sets import read_source
+from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.starter.cache import starter_folder
 
 ONE_FOLDER = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=120)
 JSON = st.recursive(

@@ -9,7 +9,7 @@ import pytest
 import SimpleITK as sitk
 
 from HippoSubfieldsLib.cli.main import main
-from HippoSubfieldsLib.images.io import write_volume
+from HippoSubfieldsLib.formats.volume_files import write_volume
 from Testing.phantoms import overlap
 
 pytestmark = pytest.mark.xdist_group("cli")

@@ -13,8 +13,8 @@ import pytest
 
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.cohort.discovery import find_members
+from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.io import read_labels, write_volume
 from Testing.dicom_phantom import write_series
 
 pytestmark = pytest.mark.usefixtures("starter")

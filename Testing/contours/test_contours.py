@@ -7,9 +7,9 @@ from HippoSubfieldsLib.contours.relative_moments import RelativeMoments
 from HippoSubfieldsLib.contours.reliability import evolve_with_reliability, grey_matter
 from HippoSubfieldsLib.contours.reliability_map import reliability_map
 from HippoSubfieldsLib.contours.terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
-from HippoSubfieldsLib.fusion.candidates import Warped
-from HippoSubfieldsLib.fusion.voi import Voi
 from HippoSubfieldsLib.images.filters import blur
+from HippoSubfieldsLib.initialization.candidates import Warped
+from HippoSubfieldsLib.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, soft
 
 GRID = cube(18)

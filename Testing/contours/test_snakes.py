@@ -4,8 +4,8 @@ from scipy import ndimage
 
 from HippoSubfieldsLib.contours.gvf import SnakeSettings, evolve_with_snakes
 from HippoSubfieldsLib.contours.snake import edge_gradient, gradient_vector_flow, move_snake, signed_distance
-from HippoSubfieldsLib.fusion.voi import Voi
 from HippoSubfieldsLib.images.filters import blur
+from HippoSubfieldsLib.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, soft
 
 ANGLES = np.linspace(0, 2 * np.pi, 200, endpoint=False)

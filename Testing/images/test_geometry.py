@@ -9,9 +9,9 @@ from HippoSubfieldsLib.images.conversion import to_sitk
 from HippoSubfieldsLib.images.filters import blur, gaussian_kernel
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image, LabelMap, Probabilities
-from HippoSubfieldsLib.images.intensity import IntensityCorrection, estimate_log_bias
 from HippoSubfieldsLib.images.resampling import canonical, resample_sharply, shrink
 from HippoSubfieldsLib.images.sampling import sample, sample_fractions
+from HippoSubfieldsLib.locating.intensity import IntensityCorrection, estimate_log_bias
 from Testing.phantoms import cube, ellipsoid, texture
 
 seeds = st.integers(0, 10_000)

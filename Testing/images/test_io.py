@@ -4,7 +4,7 @@ import pytest
 import SimpleITK as sitk
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.images.io import read_image, read_labels, write_volume
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 
 RAS = np.array([[0, -0.6, 1.6, 10], [-1.0, 0, 0, 20], [0, 0.8, 1.2, -30], [0, 0, 0, 1]])
 VALUES = np.random.default_rng(0).random((20, 21, 22)).astype(np.float32)

@@ -7,10 +7,10 @@ import pytest
 import SimpleITK as sitk
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.formats.scan_files import read_scan, source_findings
 from HippoSubfieldsLib.images.conversion import to_sitk
 from HippoSubfieldsLib.images.grid import FLIP, Grid
 from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.scan_files import read_scan, source_findings
 from Testing.dicom_phantom import write_series
 
 RAS = np.array([[0, -0.6, 1.6, 10], [1.2, 0, 0, 20], [0, 0.8, 1.2, -30], [0, 0, 0, 1]])

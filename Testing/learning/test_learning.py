@@ -5,11 +5,11 @@ import pytest
 
 from HippoSubfieldsLib import InputError, open_atlas, train_atlas
 from HippoSubfieldsLib.atlas.model import Network
-from HippoSubfieldsLib.atlas.starter_cache import starter_folder
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.learning.augmentation import thicken_slices
 from HippoSubfieldsLib.learning.inference import predict, run_network
 from HippoSubfieldsLib.learning.window import standardise
+from HippoSubfieldsLib.starter.cache import starter_folder
 from Testing.phantoms import cube, ellipsoid, overlap
 
 

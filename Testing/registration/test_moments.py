@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.io import read_image
 from HippoSubfieldsLib.images.resampling import sample_mask
 from HippoSubfieldsLib.registration.moments import pose_of, register_by_moments
 from Testing.phantoms import cube, ellipsoid, overlap

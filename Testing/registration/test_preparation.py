@@ -3,13 +3,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.base.sides import MIRROR
+from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.io import read_image
 from HippoSubfieldsLib.images.resampling import sample_mask
-from HippoSubfieldsLib.images.sides import MIRROR
-from HippoSubfieldsLib.registration.preparation import prepare
-from HippoSubfieldsLib.registration.second_scan import prepare_scans
+from HippoSubfieldsLib.locating.preparation import prepare
+from HippoSubfieldsLib.locating.second_scan import prepare_scans
 from Testing.phantoms import cube, ellipsoid, overlap, texture
 
 TILT = affine_from(Rotation.from_euler("x", 30, degrees=True).as_matrix(), [300, 20, -50])

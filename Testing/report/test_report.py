@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.report.scan_report import ReportContent, write_report
-from HippoSubfieldsLib.report.slices import outline
-from HippoSubfieldsLib.report.solid import draw_solids
-from HippoSubfieldsLib.results.volumes import measure_volumes
+from HippoSubfieldsLib.measures.volumes import measure_volumes
+from HippoSubfieldsLib.results.report import ReportContent, write_report
+from HippoSubfieldsLib.results.slices import outline
+from HippoSubfieldsLib.results.solid import draw_solids
 from Testing.phantoms import cube, ellipsoid
 
 HOSTILE = '<script>document.title="x"</script>'

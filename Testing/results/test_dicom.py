@@ -10,7 +10,7 @@ import pydicom
 import pytest
 
 from HippoSubfieldsLib import segment
-from HippoSubfieldsLib.images.io import read_labels
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.resampling import resample_labels
 from Testing.dicom_phantom import IDENTITY
 

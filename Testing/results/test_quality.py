@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from HippoSubfieldsLib.results.evidence import SideEvidence
-from HippoSubfieldsLib.results.quality import Quality, judge_sides
+from HippoSubfieldsLib.verdict.evidence import SideEvidence
+from HippoSubfieldsLib.verdict.quality import Quality, judge_sides
 
 SOUND = SideEvidence(0.8, 0.85, 0.88, 0.2, "head", 0.0, "body", 1.0, (), "tail", False, 3500, 3500, True)
 

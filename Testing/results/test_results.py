@@ -6,12 +6,12 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.files import write_table
+from HippoSubfieldsLib.base.files import write_table
 from HippoSubfieldsLib.images.grid import Grid
 from HippoSubfieldsLib.images.image import Image, Probabilities
-from HippoSubfieldsLib.results.metrics import compare_masks
+from HippoSubfieldsLib.measures.metrics import compare_masks
+from HippoSubfieldsLib.measures.uncertainty import doubt, uncertain_places
 from HippoSubfieldsLib.results.output import result_folder
-from HippoSubfieldsLib.results.uncertainty import doubt, uncertain_places
 from Testing.phantoms import cube, ellipsoid
 
 

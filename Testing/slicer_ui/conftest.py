@@ -13,7 +13,7 @@ APPLICATION = headless.start()
 
 @pytest.fixture
 def logic(starter):
-    from HippoSubfieldsLib.slicer_ui.logic import Logic
+    from HippoSubfieldsLib.slicer_ui.logic.logic import Logic
 
     slicer.mrmlScene.Clear(0)
     made = Logic()

@@ -11,10 +11,10 @@ import vtk
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, Step, segment
+from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.io import write_volume
-from HippoSubfieldsLib.slicer_ui.result_nodes import read_corrected, volume_rows
-from HippoSubfieldsLib.slicer_ui.run import Run
+from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected, volume_rows
+from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, is_running, load, paint, segments_as_array
 

@@ -11,15 +11,15 @@ import slicer
 
 from HippoSubfieldsLib import InputError, Options, Step
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.formats.scan_files import read_scan
+from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.images.grid import FLIP
 from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.io import read_labels, write_volume
 from HippoSubfieldsLib.images.resampling import canonical
-from HippoSubfieldsLib.images.scan_files import read_scan
-from HippoSubfieldsLib.slicer_ui.landmark_nodes import landmark_node
-from HippoSubfieldsLib.slicer_ui.nodes import Frame
-from HippoSubfieldsLib.slicer_ui.run import Run
-from HippoSubfieldsLib.slicer_ui.sources import source_of
+from HippoSubfieldsLib.slicer_ui.scene.landmark_nodes import landmark_node
+from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
+from HippoSubfieldsLib.slicer_ui.scene.run import Run
+from HippoSubfieldsLib.slicer_ui.scene.sources import source_of
 from Testing.dicom_phantom import write_series
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array

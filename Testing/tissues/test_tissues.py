@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.io import read_labels
 from HippoSubfieldsLib.tissues.hmrf import classify_tissues
 from Testing.phantoms import cube, ellipsoid, overlap
 

@@ -6,11 +6,11 @@ import time
 from pathlib import Path
 
 from HippoSubfieldsLib import open_atlas
-from HippoSubfieldsLib.atlas.manifest import read_manifest
-from HippoSubfieldsLib.files import replacing, write_json
+from HippoSubfieldsLib.base.files import replacing, write_json
+from HippoSubfieldsLib.base.threads import single_threaded_blas, usable_cores
+from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.learning.augmentation import Random
 from HippoSubfieldsLib.learning.export import to_onnx
-from HippoSubfieldsLib.parallel import single_threaded_blas, usable_cores
 
 from .protocol import CLASSES
 from .scene import SPACING_MM

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from HippoSubfieldsLib.base.sides import SIDES, Side, to_left
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid
 from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.io import read_labels
 from HippoSubfieldsLib.images.resampling import resample_labels
-from HippoSubfieldsLib.images.sides import SIDES, Side, to_left
 
 from .layers import Layers
 from .masks import distance_to, from_nearest

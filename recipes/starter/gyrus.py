@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid
 from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.io import read_labels
 from HippoSubfieldsLib.images.resampling import resample_sharply
 from HippoSubfieldsLib.images.sampling import sample, sample_fractions
 from HippoSubfieldsLib.registration.dense import DenseSettings

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from HippoSubfieldsLib.base.sides import SIDES, Side, long_axes, to_left
 from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid, affine_from, nearest_orthogonal
 from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.resampling import resample_sharply
 from HippoSubfieldsLib.images.sampling import sample_fractions
-from HippoSubfieldsLib.images.sides import SIDES, Side, long_axes, to_left
-from HippoSubfieldsLib.registration.global_steps import register_to_template
-from HippoSubfieldsLib.registration.preparation import prepare
+from HippoSubfieldsLib.locating.global_steps import register_to_template
+from HippoSubfieldsLib.locating.preparation import prepare
 from HippoSubfieldsLib.registration.template import Template
 from HippoSubfieldsLib.registration.transform import Transform
 

@@ -7,9 +7,9 @@ import numpy as np
 from PIL import Image as Picture
 from PIL import ImageDraw
 
-from HippoSubfieldsLib.atlas.label_table import PALETTE
-from HippoSubfieldsLib.report.slices import Plane
-from HippoSubfieldsLib.results.terminology import rgb
+from HippoSubfieldsLib.formats.terminology import rgb
+from HippoSubfieldsLib.images.label_table import PALETTE
+from HippoSubfieldsLib.results.slices import Plane
 
 from .experts import Expert
 from .hosts import Host

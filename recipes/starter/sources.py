@@ -6,11 +6,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from HippoSubfieldsLib.atlas.cases import read_case
-from HippoSubfieldsLib.atlas.manifest import read_manifest
-from HippoSubfieldsLib.files import replacing
-from HippoSubfieldsLib.images.io import read_labels
-from HippoSubfieldsLib.parallel import map_in_threads
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.base.files import replacing
+from HippoSubfieldsLib.base.threads import map_in_threads
+from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.registration.template import Template
 
 from .experts import Expert, read_experts

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from HippoSubfieldsLib.files import replacing
+from HippoSubfieldsLib.base.files import replacing
 from HippoSubfieldsLib.learning.augmentation import Random
 from HippoSubfieldsLib.learning.training import has_native_bfloat16
 

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import torch
 
-from ...atlas.cases import read_case
-from ...atlas.manifest import Case, read_manifest
-from ...atlas.starter import fetch_starter
 from ...atlas.storage import load_atlas
-from ...files import replacing, write_json
-from ...images.sides import SIDES
-from ...parallel import map_in_threads, single_threaded_blas
-from ...registration.preparation import prepare
+from ...atlas_making.cases import read_case
+from ...base.files import replacing, write_json
+from ...base.sides import SIDES
+from ...base.threads import map_in_threads, single_threaded_blas
+from ...formats.manifest import Case, read_manifest
+from ...locating.preparation import prepare
+from ...starter.assembly import fetch_starter
 from ..export import to_onnx
 from ..training import Budget, Trainer
 from .brains import Hemisphere, take_apart

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from ...base.sides import Side, to_left
 from ...images.filters import blur
 from ...images.grid import Grid
 from ...images.image import Image, LabelMap
 from ...images.resampling import resample_sharply
-from ...images.sides import Side, to_left
-from ...registration.preparation import PreparedScan
+from ...locating.preparation import PreparedScan
 from .subfields import SUBFIELDS, fit_subfields
 
 OUTSIDE, FLUID, CORTEX, WHITE, HIPPOCAMPUS, ENTORHINAL, AMYGDALA, DEEP_GREY, DEEP_WHITE = range(9)

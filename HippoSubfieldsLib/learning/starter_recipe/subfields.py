@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
+from ...base.sides import MIRROR
+from ...formats.volume_files import read_labels
 from ...images.filters import blur
 from ...images.grid import Grid, affine_from
 from ...images.image import Image, LabelMap
-from ...images.io import read_labels
 from ...images.sampling import sample
-from ...images.sides import MIRROR
 from ...registration.dense import DenseRefinement, DenseSettings
 from ...registration.moments import pose_of
 from ...registration.refinement import Fixed

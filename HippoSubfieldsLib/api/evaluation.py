@@ -1,0 +1,118 @@
+"""Measuring accuracy against reference labels."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from ..atlas.model import Atlas
+from ..atlas_making.cases import naming, read_case, read_second
+from ..atlas_making.linking import keep_side
+from ..base.errors import InputError
+from ..base.events import Step
+from ..base.options import Options
+from ..base.sides import SIDES, Side
+from ..formats.manifest import Case
+from ..images.image import LabelMap
+from ..images.label_table import LabelTable
+from ..images.resampling import resample_labels
+from ..measures.labelling import label_scan
+from ..measures.metrics import Agreement, compare_masks
+from ..pipeline.scan import Pipeline
+
+WHOLE = "(whole)"
+MEASURED_STEPS = tuple(step for step in Step if step != Step.VOI)
+
+
+@dataclass(frozen=True)
+class Score:
+    case: str
+    step: str
+    name: str
+    side: str
+    agreement: Agreement
+
+
+def compare_label_maps(found: LabelMap, reference: LabelMap, table: LabelTable | None = None) -> list[Score]:
+    """On the reference's grid: by value, or by structure if both maps use the source values of `table`."""
+    points = reference.labelled_points()
+    if len(points) and not found.grid.contains(points).any():
+        raise InputError("the two label maps do not overlap in space. Give maps of the same scan.")
+    ours, theirs = resample_labels(found, reference.grid).array, reference.array
+    if table is None:
+        values = np.union1d(ours[ours != 0], theirs[theirs != 0])
+        return [Score("", "", str(v), "", compare_masks(ours == v, theirs == v, reference.grid)) for v in values]
+    scores = []
+    for side in SIDES:
+        mine, truth = table.positions(ours, side), table.positions(theirs, side)
+        for position, structure in enumerate(table.structures, start=1):
+            if structure.sources[side] and not (
+                side == "right" and structure.sources[side] == structure.sources["left"]
+            ):
+                shown = "both" if structure.sources["left"] == structure.sources["right"] else side
+                agreement = compare_masks(mine == position, truth == position, reference.grid)
+                scores.append(Score("", "", structure.name, shown, agreement))
+    return scores
+
+
+def evaluate_cases(
+    atlas: Atlas, cases: Sequence[Case], table: LabelTable, options: Options, *, steps: Sequence[Step] = MEASURED_STEPS
+) -> Iterator[list[Score]]:
+    """Each case's scores after each of `steps`. Its own subject is always left out of the atlas.
+
+    `table` describes the cases' label maps; its structures are matched to the atlas's by name.
+    """
+    known = {structure.name.casefold() for structure in atlas.table.structures}
+    if not known & {structure.name.casefold() for structure in table.structures}:
+        raise InputError(
+            f"The label table shares no name with the atlas ({', '.join(sorted(known))}). Rename its rows."
+        )
+    listed = [side for side in options.sides if any(structure.sources[side] for structure in table.structures)]
+    if not listed:
+        raise InputError(f"The label table lists nothing on the {options.side} side. Choose the other side.")
+    options = replace(options, side="both" if len(listed) == 2 else listed[0])
+    for case in (each for each in cases if each.side in (None, *listed)):
+        with naming(case):
+            scan, reference = read_case(case)
+            own = replace(options, side=case.side) if case.side else options
+            pipeline = Pipeline(scan, atlas.without(case.subject), own, second=read_second(case))
+            pipeline.run()
+        measured = [step for step in pipeline.steps if step in steps]
+        yield [score for step in measured for score in score_step(pipeline, step, reference, table, case.id)]
+
+
+def score_step(pipeline: Pipeline, step: Step, reference: LabelMap, table: LabelTable, case: str) -> list[Score]:
+    atlas_table, scores = pipeline.atlas.table, []
+    for side in pipeline.options.sides:
+        truth = _reference_side(pipeline, reference, table, side)
+        if not truth.array.any():
+            continue
+        found = np.zeros(reference.grid.shape, dtype=int)  # a crop taken for the wrong side scores 0
+        if side in pipeline.sides:
+            found = label_scan(
+                {side: pipeline.step_result(step, side).probabilities}, atlas_table, reference.grid
+            ).array
+        values = {label.name.casefold(): label.value for label in atlas_table.labels([side])}
+        shared = {
+            structure.name: ([values[structure.name.casefold()]], [position])
+            for position, structure in enumerate(table.structures, start=1)
+            if structure.name.casefold() in values and structure.sources[side]
+        }
+        if len(shared) > 1:
+            shared[WHOLE] = ([ours for (ours,), _ in shared.values()], [theirs for _, (theirs,) in shared.values()])
+        window = reference.grid.window_around(reference.grid.points_where((found > 0) | (truth.array > 0)))
+        for name, (ours, theirs) in shared.items():
+            masks = np.isin(found[window], ours), np.isin(truth.array[window], theirs)
+            scores.append(Score(case, str(step), name, side, compare_masks(*masks, reference.grid)))
+    return scores
+
+
+def mean_agreement(scores: Iterable[Score]) -> Agreement:
+    """Each figure's mean over the scores that define it."""
+    figures = np.ma.masked_invalid([astuple(score.agreement) for score in scores])
+    return Agreement(*figures.mean(axis=0).filled(np.nan).tolist())
+
+
+def _reference_side(pipeline: Pipeline, reference: LabelMap, table: LabelTable, side: Side) -> LabelMap:
+    truth = LabelMap(table.positions(reference.array, side), reference.grid)
+    return keep_side(truth, side, pipeline.prepared.pose) if table.shares_values else truth

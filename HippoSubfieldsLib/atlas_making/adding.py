@@ -1,0 +1,93 @@
+"""Adding a corrected case to an atlas."""
+
+import os
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..atlas.index import FOLDERS, INDEX, read_index, write_index
+from ..atlas.storage import load_atlas, subject_folder, write_subject
+from ..base.errors import InputError
+from ..base.files import scratch_folder
+from ..base.sides import SIDES
+from ..base.threads import single_threaded_blas
+from ..formats.manifest import check_count
+from ..images.image import Image, LabelMap
+from ..images.label_table import LabelTable
+from ..registration.elastix import RegistrationError
+from .building import new_folder
+from .cases import Notify
+from .linking import link_subjects
+
+
+def add_case(
+    folder: Path,
+    scan: Image,
+    second: Image | None,
+    labels: LabelMap,
+    *,
+    id: str,
+    person: str,
+    start_from: Path,
+    notify: Notify,
+) -> None:
+    """`labels` lie on the scan's grid and have the values of the atlas's results.
+
+    If `folder` holds no atlas yet, it becomes a copy of `start_from` with the case added.
+    """
+    if not id.strip() or not person.strip():
+        raise InputError("The case needs an id and a subject. Give a pseudonym, not the patient's name.")
+    if (folder / INDEX).exists():
+        _add(folder, scan, second, labels, id, person, notify)
+        return
+    with new_folder(folder) as scratch:
+        index = read_index(start_from)
+        for name in (each for each in FOLDERS if (start_from / each).is_dir()):
+            shutil.copytree(start_from / name, scratch / name)
+        for path in start_from.glob("network-*.onnx"):
+            shutil.copyfile(path, scratch / path.name)
+        write_index(scratch, index | {"name": folder.resolve().name})
+        _add(scratch, scan, second, labels, id, person, notify)
+
+
+def _add(
+    folder: Path, scan: Image, second: Image | None, labels: LabelMap, id: str, person: str, notify: Notify
+) -> None:
+    atlas = load_atlas(folder)
+    if any(subject.id == id for subject in atlas.subjects):
+        raise InputError(f"The atlas has a case {id!r} already. Choose another id.")
+    structures = atlas.table.structures
+    check_count(len({subject.id for subject in atlas.subjects}) + 1, folder)
+    table = LabelTable(
+        tuple(replace(each, sources={side: (each.values[side],) for side in SIDES}) for each in structures)
+    )
+    _check_values(labels, table, notify)
+    try:
+        with single_threaded_blas():
+            subjects = link_subjects(scan, second, labels, table, atlas.template, id=id, person=person)
+    except (RegistrationError, InputError) as error:
+        raise InputError(f"Case {id!r} cannot be added: {error}") from error
+    with scratch_folder(folder) as scratch:
+        entry = write_subject(scratch, 0, subjects)
+        index = read_index(folder)
+        entry["number"] = max(int(each["number"]) for each in index["subjects"]) + 1
+        while (folder / subject_folder(entry["number"])).exists():  # left by an addition that was cut short
+            entry["number"] += 1
+        os.rename(scratch / subject_folder(0), folder / subject_folder(entry["number"]))
+        write_index(folder, index | {"subjects": [*index["subjects"], entry]})
+
+
+def _check_values(labels: LabelMap, table: LabelTable, notify: Notify) -> None:
+    """A side with a structure missing would vote against that structure in every later scan."""
+    present = set(np.unique(labels.array[labels.array != 0]).tolist())
+    known = {label.value for label in table.labels()}
+    if not present & known:
+        raise InputError("The labels hold none of this atlas's values. Add a case that was segmented with it.")
+    for side in SIDES:
+        missing = [label.name for label in table.labels([side]) if label.value not in present]
+        if 0 < len(missing) < len(table.structures):
+            raise InputError(f"The labels have no {side} {', '.join(missing)}. Complete that side, or erase it.")
+    if present - known:
+        notify(f"Warning: the atlas has no structure for the values {sorted(present - known)}; they were left out.")

@@ -1,0 +1,142 @@
+"""Labelled scans in other tools' layouts, as cases and a label table. Nothing in them is run."""
+
+import json
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.sides import SIDES, Side
+from ..images.label_table import LabelTable
+from .label_files import Entry, read_entries, table_of
+from .manifest import Case, check_count, existing_file, read_manifest
+from .tables import read_text
+from .volume_files import read_labels
+
+ASHS_VARIABLES = "ashs_atlas_vars.sh"
+
+
+@dataclass(frozen=True)
+class Source:
+    cases: list[Case]
+    table: LabelTable
+
+
+def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: Callable[[str], None]) -> Source:
+    """An ASHS manifest or package, a Decathlon or nnU-Net folder, or our own manifest. `side` is that of crops."""
+    path = path.parent if path.name in (ASHS_VARIABLES, "dataset.json") else path
+    if (path / ASHS_VARIABLES).is_file():
+        cases, labels = _ashs_package(path), labels or _within(path, "snap/snaplabels.txt")
+    elif (path / "dataset.json").is_file():
+        cases, entries = _nnunet_folder(path, side)
+        notify(
+            "Warning: the folder does not say which cases are of one person, so each counts as a subject of its own."
+        )
+        if labels is None:
+            return _completed(cases, entries, path / "dataset.json", notify)
+    elif path.is_dir():
+        raise InputError(
+            f"{path}: it holds neither {ASHS_VARIABLES} nor dataset.json. Give such a folder, or a manifest."
+        )
+    elif re.search(
+        r"(?i)\bsubject\b.*\blabels\b|\blabels\b.*\bsubject\b", re.sub("(?m)^#.*", "", read_text(path)[:5000])
+    ):
+        if labels is None:
+            raise InputError(f"{path}: a manifest needs a label table. Give --labels.")
+        return Source(read_manifest(path), table_of(read_entries(labels), labels))
+    else:
+        cases, labels = _ashs_manifest(path), labels or path.parent / "snaplabels.txt"
+        if not labels.is_file():
+            raise InputError(f"{path}: a manifest needs a label table. Give --labels.")
+    return _completed(cases, read_entries(labels), labels, notify)
+
+
+def _completed(cases: list[Case], entries: list[Entry], path: Path, notify: Callable[[str], None]) -> Source:
+    """Such label files are often out of date, and dropping what an expert drew would be a silent loss."""
+    check_count(len(cases), path)
+    drawn: set[int] = set()
+    for file in (each for case in cases for each in (case.labels, case.right_labels) if each):
+        drawn |= set(np.unique(read_labels(file).array).tolist())
+    listed = {value for each in table_of(entries, path).structures for side in SIDES for value in each.sources[side]}
+    for value in (unnamed := sorted(drawn - listed - {0})):
+        notify(f"Warning: {path.name} does not name the label maps' value {value}. It is kept as 'Label {value}'.")
+    return Source(
+        cases, table_of([*entries, *(Entry(str(path), str(value), f"Label {value}") for value in unnamed)], path)
+    )
+
+
+def _ashs_manifest(path: Path) -> list[Case]:
+    cases: dict[str, Case] = {}
+    for number, line in enumerate(read_text(path).splitlines(), start=1):
+        if not (words := line.split("#")[0].split()):
+            continue
+        where = f"{path}, line {number}"
+        if len(words) != 5:
+            raise InputError(f"{where}: it has {len(words)} fields. An ASHS line is ID T1 T2 SEG_LEFT SEG_RIGHT.")
+        t1, t2, left, right = (existing_file(path, word, where) for word in words[1:])
+        if words[0] in cases:
+            raise InputError(f"{where}: the id {words[0]!r} is used twice. Give each row its own.")
+        cases[words[0]] = Case(words[0], words[0], t2, left, second=t1, right_labels=right)
+    return list(cases.values())
+
+
+def _ashs_package(folder: Path) -> list[Case]:
+    """Whole scans where the package has them, as they align better and add T1; else its crops."""
+    variables = dict(
+        re.findall(r"(?m)^\s*(?:export\s+)?(\w+)=[\"']?([^\"'\n#]*)", read_text(_within(folder, ASHS_VARIABLES)))
+    )
+    homes = sorted(each for each in (folder / "train").glob("train*") if each.is_dir())
+    if (stated := variables.get("ASHS_ATLAS_N", "").strip()).isdecimal() and int(stated) != len(homes):
+        raise InputError(f"{folder}: it should hold {stated} subjects and has {len(homes)}. Unpack the atlas again.")
+    cases = []
+    for home in (f"train/{each.name}" for each in homes):
+        name, has = Path(home).name, {each.name for each in (folder / home).iterdir()}
+        sides = [side for side in SIDES if f"tse_native_chunk_{side}_seg.nii.gz" in has] or list(SIDES)
+        if {"tse.nii.gz", "seg_left.nii.gz", "seg_right.nii.gz"} <= has:
+            t2, left, right = (_within(folder, f"{home}/{each}.nii.gz") for each in ("tse", "seg_left", "seg_right"))
+            t1 = _within(folder, f"{home}/mprage.nii.gz") if "mprage.nii.gz" in has else None
+            cases.append(Case(name, name, t2, left, second=t1, right_labels=right))
+            continue
+        for side in sides:
+            image, labels = (_within(folder, f"{home}/tse_native_chunk_{side}{end}.nii.gz") for end in ("", "_seg"))
+            cases.append(Case(f"{name}-{side}", name, image, labels, side=side))
+    return cases
+
+
+def _nnunet_folder(folder: Path, side: Side | None) -> tuple[list[Case], list[Entry]]:
+    path = _within(folder, "dataset.json")
+    try:
+        description = json.loads(read_text(path))
+        # The Decathlon maps values to names; nnU-Net 2 maps names to values, or to lists of them for regions.
+        pairs = [
+            (key, item) if isinstance(item, str) and key.isdecimal() else (item, key)
+            for key, item in description["labels"].items()
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: it lists no labels. Correct it, or give --labels with a manifest.") from error
+    entries = [
+        Entry(str(path), str(value), name) for value, name in pairs if not isinstance(value, list) and name != "ignore"
+    ]
+    cases = []
+    for labels in sorted(each for each in (folder / "labelsTr").glob("*") if each.name[0] != "."):
+        id, ending = re.findall(r"(?is)^(.*?)((?:\.[^.]*)?(?:\.gz)?)$", labels.name)[0]
+        channels = [f"imagesTr/{id}{end}{ending}" for end in ("", "_0000", "_0001")]
+        image, *second = [
+            _within(folder, name) for name in [each for each in channels if (folder / each).exists()] or channels[:1]
+        ]
+        cases.append(
+            Case(id, id, image, _within(folder, f"labelsTr/{labels.name}"), second[0] if second else None, side=side)
+        )
+    return cases, entries
+
+
+def _within(folder: Path, name: str) -> Path:
+    path = folder / name
+    if not path.resolve().is_relative_to(folder.resolve()):
+        raise InputError(f"{path}: it is a link that leads out of the atlas. Replace it with the file itself.")
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Unpack the atlas again.")
+    return path

@@ -1,0 +1,147 @@
+"""Reading and writing volume files."""
+
+import gzip
+import math
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from ..base.errors import DamagedFileError, InputError, about
+from ..images.conversion import grid_of, to_sitk
+from ..images.grid import Grid
+from ..images.image import Image, LabelMap, Volume
+from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
+
+NIFTI = "NiftiImageIO"
+# ITK's own choice of reader depends on the letter case of the ending.
+READERS = {".nii": NIFTI, ".hdr": NIFTI, ".img": NIFTI, ".nrrd": "NrrdImageIO", ".mha": "MetaImageIO"}
+GREATEST_COMPRESSION = 1100  # of deflate
+CUT_SHORT = "the file is cut short or damaged. Copy or export it again."
+
+
+def read_image(path: Path) -> Image:
+    """One 3D volume of intensities, in the file's own number type."""
+    return Image(*_read(path))
+
+
+def read_labels(path: Path) -> LabelMap:
+    array, grid = _read(path)
+    if array.dtype.kind == "f":
+        if not np.isfinite(array).all() or np.abs(array - np.rint(array)).max() > 1e-3:
+            raise InputError(f"{path}: its values are not whole numbers, so it is no label map. Give the label file.")
+        array = np.rint(array).astype(np.int32)
+    return LabelMap(array, grid)
+
+
+def read_atlas_file(path: Path, *, channels: int = 1) -> Image:
+    """NIfTI only: other formats can name further files to be read."""
+    with about(path):
+        reader = open_header(path)
+        if reader is None or reader.GetImageIO() != NIFTI:
+            raise InputError("it is missing or damaged. Copy or build the atlas again.")
+        array, grid = _read_with_itk(path, reader, channels=channels, limit=MAX_ATLAS_FILE_VOXELS)
+        if array.dtype.kind == "f" and not np.isfinite(array).all():
+            raise InputError("it is missing or damaged. Copy or build the atlas again.")
+    return Image(array, grid)
+
+
+def write_volume(volume: Volume, path: Path, *, metadata: Mapping[str, str] | None = None) -> None:
+    if volume.grid.shear > 1e-4 and ending(path) == ".nii":
+        from .nibabel_files import write_sheared
+
+        write_sheared(volume, path)
+        return
+    image = to_sitk(volume)
+    for key, value in (metadata or {}).items():
+        image.SetMetaData(key, value)
+    try:
+        sitk.WriteImage(image, str(path), useCompression=True, compressionLevel=2)
+    except RuntimeError as error:
+        raise OSError(f"{path.name} could not be written. Check that the disk has room.") from error
+    if path.name.endswith(".gz") and stored_bytes(path) < volume.array.nbytes:  # ITK can miss a disk that fills up
+        raise OSError(f"{path.name} was only partly written. Check that the disk has room.")
+
+
+def ending(path: Path) -> str:
+    """In lower case, and without .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def has_mixed_case(path: Path) -> bool:
+    """A NIfTI ending such as .NII.gz, which the libraries turn down."""
+    tail = path.name[path.name.lower().rfind(".nii") :]
+    return ending(path) == ".nii" and not (tail.islower() or tail.isupper())
+
+
+def open_header(path: Path) -> sitk.ImageFileReader | None:
+    """A reader that has read the header alone; None if ITK cannot."""
+    sitk.ProcessObject.SetGlobalWarningDisplay(False)  # what matters in them is reported in plain words
+    reader = sitk.ImageFileReader()
+    reader.SetFileName(str(path))
+    reader.SetImageIO(READERS.get(ending(path), ""))
+    try:
+        if path.is_file() and not has_mixed_case(path):
+            reader.ReadImageInformation()
+            return reader
+    except RuntimeError:
+        pass
+    return None
+
+
+def check_complete(path: Path, reader: sitk.ImageFileReader) -> None:
+    """ITK takes memory for all that a header claims, and fills the missing end of a NIfTI file with zeros."""
+    voxels = math.prod(reader.GetSize()) * reader.GetNumberOfComponents()
+    if reader.GetImageIO() == NIFTI:
+        expected = voxels * int(reader.GetMetaData("bitpix")) // 8
+        if ending(path) == ".nii":
+            complete = stored_bytes(path) >= expected + float(reader.GetMetaData("vox_offset"))
+        else:
+            stem = path.name[: path.name.lower().rindex(ending(path))]
+            pair = [
+                each for each in path.parent.iterdir() if each.name.startswith(f"{stem}.") and ending(each) == ".img"
+            ]
+            complete = any(stored_bytes(each) >= expected for each in pair)
+    else:
+        complete = ending(path) not in READERS or path.stat().st_size * GREATEST_COMPRESSION >= voxels
+    if not complete:
+        raise DamagedFileError(CUT_SHORT)
+
+
+def stored_bytes(path: Path) -> int:
+    """The size once unpacked; 0 if the gzip stream is damaged."""
+    if not path.name.lower().endswith((".gz", ".mgz")):
+        return path.stat().st_size
+    try:
+        with gzip.open(path) as stream:
+            return sum(map(len, iter(lambda: stream.read(1 << 22), b"")))
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        return 0
+
+
+def _read(path: Path) -> tuple[np.ndarray, Grid]:
+    with about(path):
+        if not path.is_file():
+            raise InputError("there is no such file. Check the path.")
+        if (reader := open_header(path)) is not None:
+            return _read_with_itk(path, reader, channels=1, limit=MAX_VOXELS)
+        from .nibabel_files import read_with_nibabel
+
+        return read_with_nibabel(path)
+
+
+def _read_with_itk(path: Path, reader: sitk.ImageFileReader, *, channels: int, limit: int) -> tuple[np.ndarray, Grid]:
+    grey = reader.GetNumberOfComponents() == channels and "complex" not in sitk.GetPixelIDValueAsString(
+        reader.GetPixelID()
+    )
+    check_shape(reader.GetSize(), grey=grey, limit=limit)
+    check_complete(path, reader)
+    try:
+        image = reader.Execute()
+    except RuntimeError as error:
+        raise DamagedFileError(CUT_SHORT) from error
+    while image.GetDimension() > 3:
+        image = image[..., 0]
+    return sitk.GetArrayFromImage(image), grid_of(image)

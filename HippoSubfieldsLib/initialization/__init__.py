@@ -1,0 +1,1 @@
+"""Bringing atlas subjects into a scan: the four steps, the VOI, selection and steering."""

@@ -1,0 +1,42 @@
+"""The volume of interest (VOI): the scan around one hippocampus, on an isotropic grid."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from ..images.grid import Grid
+from ..locating.preparation import PreparedScan
+from ..registration.refinement import Fixed
+from ..registration.template import Contrast
+
+MARGIN_MM = 6
+FINEST_MM = 0.4
+USUAL_MM = 1.0
+HIGH_RESOLUTION_MM = 0.75  # a scan that is no finer gains nothing from a VOI finer than usual
+
+
+@dataclass(frozen=True, eq=False)
+class Voi:
+    channels: tuple[Fixed, ...]  # one a scan; the first is the one that located the hippocampus
+
+    @staticmethod
+    def cut(scans: Sequence[PreparedScan], grid: Grid) -> "Voi":
+        return Voi(tuple(scan.cut(grid) for scan in scans))
+
+    @property
+    def primary(self) -> Fixed:
+        return self.channels[0]
+
+    @property
+    def grid(self) -> Grid:
+        return self.primary.image.grid
+
+    def matching(self, contrasts: Collection[Contrast]) -> "Voi":
+        """The channels that an atlas of these contrasts can be compared with; failing any, the first."""
+        return Voi(tuple(each for each in self.channels if each.contrast in contrasts) or self.channels[:1])
+
+
+def working_spacing(scans: Sequence[PreparedScan], atlas_spacing: float) -> float:
+    """No finer than both the scans and the atlas's labels can resolve."""
+    finest = min(scan.scan.grid.spacing.min() for scan in scans)
+    spacing = round(float(max(finest, atlas_spacing, FINEST_MM)), 3)
+    return spacing if spacing < HIGH_RESOLUTION_MM else USUAL_MM

@@ -1,0 +1,69 @@
+"""Where the brain lies in a head, with further starts for a head that is unlike the template's."""
+
+import itertools
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial.transform import Rotation
+
+from ..images.grid import Grid
+from ..images.image import Image
+from ..images.resampling import dilate
+from ..registration.template import Contrast, Template
+from ..registration.transform import Transform
+from .search import Match, Probe, Search
+
+CONVINCING = 0.5  # correlation
+BELIEVABLE = 0.4
+# Two or three tilts at once, and every way that a wrong header can turn a head.
+OTHER_TILTS_DEGREES = [
+    *itertools.product((25, -25), repeat=3),
+    *(tuple(turn) for turn in Rotation.create_group("O").as_rotvec(degrees=True) if turn.any()),
+]
+
+
+class BrainSearch:
+    def __init__(self, overview: Image, template: Template) -> None:
+        self._overview, self._variants = overview, list(itertools.product(template.contrasts, (True, False)))
+        self._images = [template.coarse.image(contrast, skull=skull) for contrast, skull in self._variants]
+        self.outline = template.coarse.brain_mask.cropped((slice(None, None, 2),) * 3)
+        self._search = self._within(dilate(self.outline.array, self.outline.grid, millimetres=8))
+
+    def find(self, tissue: np.ndarray) -> list[Match]:
+        """The best match, then those that it was preferred to. `tissue` are the points that are not air."""
+        centres = _possible_centres(tissue, self._overview.grid)
+        found = [self._search.find(centres)]
+        if found[0].correlation < CONVINCING:
+            # A child's thin skull and bright scalp pass for the rim of the brain, so its inside alone is asked.
+            inside = self._within(ndimage.binary_erosion(self.outline.array, iterations=2))
+            if _is_better(other := inside.find(centres), inside.match(found[0].transform)):
+                self._search, found = inside, [other, *found]
+        if found[0].correlation < CONVINCING:
+            other = self._search.find(centres, tilts=OTHER_TILTS_DEGREES)
+            found.insert(0 if _is_better(other, found[0]) else len(found), other)
+        return found
+
+    def match(self, transform: Transform) -> Match:
+        return self._search.match(transform)
+
+    def contrast(self, match: Match) -> Contrast:
+        return self._variants[match.variant][0]
+
+    def _within(self, mask: np.ndarray) -> Search:
+        return Search(self._overview, Probe.of(self._images, self.outline.grid.points_where(mask), detail=4))
+
+
+def _is_better(other: Match, best: Match) -> bool:
+    return other.correlation > max(best.correlation + 0.08, BELIEVABLE)
+
+
+def _possible_centres(tissue: np.ndarray, grid: Grid) -> np.ndarray:
+    """Well inside the tissue, except across a slab, where the centre of the brain may lie outside the scan."""
+    along = tissue[:: max(len(tissue) // 20000, 1)] @ grid.axes
+    low, high = np.percentile(along, [0.5, 99.5], axis=0)
+    inset = np.where(high - low < 120, np.minimum((high - low) / 2 - 45, 20), 40)
+    return (
+        Grid.around(np.array([low + inset, high - inset]) @ grid.axes.T, spacing=8, axes=grid.axes)
+        .points()
+        .reshape(-1, 3)
+    )

@@ -1,0 +1,64 @@
+"""Steps 1 and 2 of the initialization, against the template."""
+
+import contextlib
+
+import numpy as np
+from scipy import ndimage
+
+from ..images.filters import blur
+from ..images.image import LabelMap
+from ..images.resampling import sample_mask, shrink
+from ..images.sampling import sample
+from ..registration.elastix import RegistrationError
+from ..registration.refinement import refine
+from ..registration.template import Template
+from ..registration.transform import Transform
+from .preparation import PreparedScan, carried_brain_mask
+
+GOOD_FIT = 0.5
+FIT_SPACING_MM = 4.0
+
+
+def refine_globally(prepared: PreparedScan, template: Template, start: Transform, *, parameters: str) -> Transform:
+    """If the result fits poorly, or elastix gives up, the scan's other poses are tried, and the best fit is kept."""
+    moving = template.coarse.image(prepared.contrast, skull=prepared.skull)
+    tried = []
+    for each in (start, *prepared.other_poses):
+        with contextlib.suppress(RegistrationError):
+            each = refine(prepared.overview, moving, each, parameters=parameters)
+        tried.append((global_fit(prepared, template, each), each))
+        if tried[-1][0] >= GOOD_FIT:
+            return each
+    return max([*tried, (global_fit(prepared, template, start), start)], key=lambda pair: pair[0])[1]
+
+
+def register_to_template(prepared: PreparedScan, template: Template) -> Transform:
+    affine = refine_globally(prepared, template, prepared.pose, parameters="global-affine")
+    return refine_globally(prepared, template, affine, parameters="global-bspline")
+
+
+def global_fit(prepared: PreparedScan, template: Template, to_template: Transform) -> float:
+    """The local correlation of the inside of the brain with the template's, from -1 to 1. Skulls differ too much."""
+    fixed = prepared.overview if prepared.crop_side else prepared.overview.coarsened(spacing=FIT_SPACING_MM)
+    grid, moving = fixed.image.grid, template.coarse.images[prepared.contrast]
+    points = to_template(grid.points())
+    inside = ndimage.binary_erosion(sample_mask(template.coarse.brain_mask, points)) & fixed.mask.array
+
+    def detail(array: np.ndarray) -> np.ndarray:
+        return (array - blur(array * inside, 2.5) / (blur(inside, 2.5) + 1e-6))[inside]
+
+    ours, theirs = detail(fixed.image.array), detail(sample(shrink(moving, spacing=grid.spacing.min()), points))
+    return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-9))
+
+
+def fitted_brain_mask(prepared: PreparedScan, template: Template, to_template: Transform) -> LabelMap:
+    """A stripped scan's own outline; for one with skull, the template's mask carried over."""
+    if not prepared.skull or prepared.crop_side:
+        return prepared.brain_mask
+    return carried_brain_mask(template, to_template, prepared.brain_mask.grid)
+
+
+def intracranial_volume_ml(template: Template, to_template: Transform) -> float:
+    """The template's mask, which holds the fluid around the brain too, scaled to the scan."""
+    mask = template.coarse.brain_mask
+    return float(mask.array.sum() * mask.grid.voxel_volume / abs(np.linalg.det(to_template.matrix)) / 1000)

@@ -1,0 +1,63 @@
+"""The space halfway between scans of one person, in which none is favoured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ..base.errors import InputError
+from ..images.grid import Grid, affine_from, apply_affine
+from ..images.image import Image, LabelMap
+from ..registration.dense import DenseRefinement, DenseSettings
+from ..registration.elastix import RegistrationError
+from ..registration.refinement import Fixed
+from ..registration.transform import Transform
+from .preparation import PreparedScan
+from .second_scan import align_rigidly
+
+FITTING = DenseSettings(levels=((1.0, 70),), window=4, update_smoothing=4.5, field_smoothing=0.25, noise=0.05)
+
+
+@dataclass(frozen=True, eq=False)
+class MeanScan(PreparedScan):
+    """Aligned scans that pass for one. Each is resampled once, and only where a step looks."""
+
+    members: tuple[PreparedScan, ...] = ()
+
+    @staticmethod
+    def of(members: Sequence[PreparedScan]) -> "MeanScan":
+        leading = max(members, key=lambda each: round(each.coverage, 1))
+        return MeanScan(**{each.name: getattr(leading, each.name) for each in fields(leading)}, members=tuple(members))
+
+    def cut(self, grid: Grid) -> Fixed:
+        cuts = [member.cut(grid) for member in self.members]
+        seen = np.array([cut.mask.array for cut in cuts])
+        shared = seen.all(axis=0) | ~seen.all(axis=0).any()
+        levels = np.array([cut.image.array[shared].mean() + 1e-6 for cut in cuts])
+        images = [cut.image.array * (levels.mean() / level) for cut, level in zip(cuts, levels, strict=True)]
+        mean = np.average(images, axis=0, weights=seen + 1e-3).astype(np.float32)
+        return Fixed(Image(mean, grid), LabelMap(seen.max(axis=0), grid), self.contrast)
+
+
+def halfway_transforms(scans: Sequence[PreparedScan]) -> list[np.ndarray]:
+    """For each scan, the rigid matrix to the mean of all their positions."""
+    if len({(scan.contrast, scan.crop_side) for scan in scans}) > 1:
+        raise InputError("The scans differ in contrast, or in the side that they show. Give scans of one kind.")
+    try:
+        from_first = [np.eye(4), *(align_rigidly(scans[0], scan).matrix for scan in scans[1:])]
+    except RegistrationError as error:
+        raise InputError("The scans cannot be aligned with each other. Give scans of one person.") from error
+    centre = scans[0].brain_mask.labelled_points().mean(axis=0)
+    turn = Rotation.from_matrix([each[:3, :3] for each in from_first]).mean().as_matrix()
+    mean = affine_from(turn, np.mean([apply_affine(each, centre) for each in from_first], axis=0) - turn @ centre)
+    return [mean @ np.linalg.inv(each) for each in from_first]
+
+
+def fit_to_mean(mean: Fixed, cuts: Sequence[Fixed], settings: DenseSettings = FITTING) -> list[Image]:
+    """The displacement from the mean to each scan. They sum to zero, as the mean lies in their middle."""
+    grid = mean.image.grid
+    everywhere = replace(mean, mask=LabelMap(np.all([cut.mask.array for cut in cuts], axis=0), grid))
+    refinement = DenseRefinement([everywhere], settings)
+    found = np.array([Transform().warp(refinement([cut.image]), grid).array for cut in cuts])
+    return [Image(each, grid) for each in found - found.mean(axis=0)]

@@ -1,0 +1,199 @@
+"""From a raw scan to one whose contrast, brain, bias and rough pose are known."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from ..base.errors import InputError
+from ..base.sides import SIDES, Side
+from ..images.grid import Grid, box_corners, nearest_orthogonal
+from ..images.image import Image, LabelMap
+from ..images.resampling import canonical, dilate, resample_sharply, sample_mask, shrink
+from ..registration.moments import register_by_moments
+from ..registration.refinement import Fixed
+from ..registration.template import OVERVIEW_SPACING, Contrast, Template
+from ..registration.transform import Transform
+from .brain_mask import BACKGROUND_LEVEL, has_skull, stripped_brain_mask
+from .brain_search import BrainSearch
+from .cleaning import check_scan, cleaned
+from .intensity import IntensityCorrection, estimate_log_bias, intensity_range
+from .search import TILTS_DEGREES, Match, Probe, Search
+
+CROP_EXTENT_MM = 90  # a scan smaller than this in two directions holds one hippocampus, not a head
+WHOLE_BRAIN = 0.9  # coverage
+TURNED_DEGREES = 65  # no head lies at such an angle to the axes of a true header
+MIN_CORRELATION = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedScan:
+    scan: Image
+    correction: IntensityCorrection
+    brain_mask: LabelMap
+    contrast: Contrast
+    skull: bool
+    crop_side: Side | None  # the side that a crop shows; None for a head or a slab
+    coverage: float  # the share of the brain that is in view
+    pose: Transform  # scan to template, by moments where the whole brain is in view
+    correlation: float  # with the template, in that pose
+    other_poses: tuple[Transform, ...] = ()  # to start from, should registration fail from `pose`
+    is_second: bool = False
+    turned: bool = False  # whether the anatomy contradicts the header's orientation
+
+    @property
+    def axes(self) -> np.ndarray:
+        """The template's left, posterior and superior directions in the scan, as columns."""
+        return nearest_orthogonal(np.linalg.inv(self.pose.matrix)[:3, :3])
+
+    def sees(self, points: np.ndarray) -> np.ndarray:
+        """Whether points (n, 3) lie in the field of view, which may end in blank padding at any angle."""
+        seen = self.scan.grid.contains(points)
+        if len(points):
+            corners = box_corners(points.min(axis=0), points.max(axis=0))
+            # Of the thousands of planes, few come near the points.
+            for plane in self._hull[(corners @ self._hull[:, :3].T + self._hull[:, 3]).max(axis=0) >= 1]:
+                seen &= points @ plane[:3] + plane[3] < 1
+        return seen
+
+    @cached_property
+    def _hull(self) -> np.ndarray:
+        """The planes around all that is not blank."""
+        steps = np.maximum(np.rint(1.5 / self.scan.grid.spacing[::-1]), 1).astype(int)
+        sparse = self.scan.cropped(tuple(slice(None, None, step) for step in steps))
+        filled = sparse.array > self.correction.low + 1e-3 * (self.correction.high - self.correction.low)
+        for axis in range(3):  # only the ends of a row can be corners
+            ahead, behind = (
+                filled.cumsum(axis, dtype=np.int16),
+                np.flip(np.flip(filled, axis).cumsum(axis, dtype=np.int16), axis),
+            )
+            filled &= (ahead == 1) | (behind == 1)
+        planes = ConvexHull(sparse.grid.points_where(filled), qhull_options="QJ").equations
+        planes[:, 3] -= np.abs(planes[:, :3] @ sparse.grid.affine[:3, :3]).sum(axis=1) / 2
+        return planes
+
+    def cut(self, grid: Grid) -> Fixed:
+        """The corrected scan on `grid`."""
+        covered = LabelMap(self.scan.grid.contains(grid.points()), grid)
+        return Fixed(self.correction.apply(resample_sharply(self.scan, grid)), covered, self.contrast)
+
+    @cached_property
+    def overview(self) -> Fixed:
+        return self.whole_brain(spacing=OVERVIEW_SPACING)
+
+    def whole_brain(self, *, spacing: float) -> Fixed:
+        """The corrected brain and its rim, for the global steps."""
+        spacing = min(spacing, 1.0) if self.crop_side else spacing
+        grid = Grid.around(self.brain_mask.labelled_points(), spacing=spacing, margin=10, axes=self.axes)
+        rim = LabelMap(dilate(self.brain_mask.array, self.brain_mask.grid, millimetres=4), self.brain_mask.grid)
+        image = self.correction.apply(Transform().warp(shrink(self.scan, spacing=spacing), grid))
+        return Fixed(image, LabelMap(sample_mask(rim, grid.points()), grid), self.contrast)
+
+    def moved(self, matrix: np.ndarray) -> "PreparedScan":
+        """The same scan, carried elsewhere by a rigid 4x4 matrix."""
+        bias, back = self.correction.log_bias, Transform.affine(np.linalg.inv(matrix))
+        return replace(
+            self,
+            scan=self.scan.moved(matrix),
+            correction=replace(self.correction, log_bias=bias and bias.moved(matrix)),
+            brain_mask=self.brain_mask.moved(matrix),
+            pose=back.then(self.pose),
+            other_poses=tuple(back.then(each) for each in self.other_poses),
+        )
+
+
+def is_crop(grid: Grid) -> bool:
+    return bool(np.median(grid.extent) < CROP_EXTENT_MM)
+
+
+def prepare(
+    scan: Image, template: Template, *, sides: tuple[Side, ...] = SIDES, pose: Transform | None = None
+) -> PreparedScan:
+    """Check the scan, find its brain, and estimate its bias. A crop is taken to show one of `sides`.
+
+    A `pose` from the user takes the place of the search for the brain.
+    """
+    scan = canonical(scan)
+    check_scan(scan)
+    crop = is_crop(scan.grid)
+    scan = cleaned(scan, has_air=not crop)
+    overview = shrink(scan, spacing=1.0 if crop else OVERVIEW_SPACING)
+    low, high = intensity_range(overview, has_background=not crop)
+    if not high > low:
+        raise InputError("the scan is blank. Give an MRI of the brain.")
+    correction = IntensityCorrection(low, high)
+    if crop and pose is None:
+        return _prepare_crop(scan, correction, correction.apply(overview), template, sides)
+    head = _prepare_head(scan, correction, correction.apply(overview), template, pose)
+    return replace(head, turned=bool(np.trace(head.axes) < 1 + 2 * np.cos(np.radians(TURNED_DEGREES))))
+
+
+def carried_brain_mask(template: Template, to_template: Transform, grid: Grid) -> LabelMap:
+    return LabelMap(sample_mask(template.coarse.brain_mask, to_template(grid.points())), grid)
+
+
+def find_hippocampus(image: Image, template: Template, side: Side, *, near: np.ndarray, reach: float) -> Match:
+    """Search `image` for one side of the template, within `reach` mm of a point. Variants are its contrasts."""
+    corners = template.region_corners(side)
+    parts = [head.cropped(head.grid.window_around(corners, margin=20)) for head in template.fine.images.values()]
+    probe = Probe.of(parts, Grid.around(corners, spacing=2).points().reshape(-1, 3), detail=2)
+    centres = Grid.around([near], spacing=3, margin=reach).points().reshape(-1, 3)
+    return Search(image, probe).find(centres, tilts=TILTS_DEGREES[:3])
+
+
+def _prepare_crop(
+    scan: Image, correction: IntensityCorrection, overview: Image, template: Template, sides: tuple[Side, ...]
+) -> PreparedScan:
+    """A crop holds too little tissue to tell bias from anatomy, and all of it counts as brain."""
+    matches = {side: find_hippocampus(overview, template, side, near=scan.grid.centre, reach=12) for side in sides}
+    side = max(matches, key=lambda each: matches[each].correlation)
+    match = _accepted(matches[side])
+    everything = LabelMap(np.ones(overview.grid.shape, dtype=bool), overview.grid)
+    contrast = template.contrasts[match.variant]
+    return PreparedScan(scan, correction, everything, contrast, True, side, 0.0, match.transform, match.correlation)
+
+
+def _prepare_head(
+    scan: Image, correction: IntensityCorrection, overview: Image, template: Template, given: Transform | None
+) -> PreparedScan:
+    tissue = overview.grid.points_where(overview.array > 2 * BACKGROUND_LEVEL)
+    overview = overview.cropped(overview.grid.window_around(tissue, margin=24))
+    search = BrainSearch(overview, template)
+    match, *rejected = [search.match(given)] if given else search.find(tissue)
+    if not given:
+        _accepted(match)
+
+    mask = carried_brain_mask(template, match.transform, overview.grid)
+    if not mask.array.any():
+        raise InputError("the landmarks lie outside the scan. Move them into the brain.")
+    skull = has_skull(overview, mask)
+    if not skull:
+        mask = stripped_brain_mask(overview)
+    poses = [each.transform for each in (match, *rejected)]
+    if match.coverage > WHOLE_BRAIN and not given:  # the moments of part of a brain say nothing about the whole
+        by_moments = search.match(register_by_moments(mask, search.outline))
+        poses.insert(0 if by_moments.correlation > 0.75 * match.correlation else 1, by_moments.transform)
+    correction = replace(correction, log_bias=estimate_log_bias(overview, mask))
+    pose, *others = poses
+    return PreparedScan(
+        scan,
+        correction,
+        mask,
+        search.contrast(match),
+        skull,
+        None,
+        match.coverage,
+        pose,
+        match.correlation,
+        tuple(others),
+    )
+
+
+def _accepted(match: Match) -> Match:
+    if match.correlation < MIN_CORRELATION:
+        raise InputError(
+            "no brain was found in the scan. Give a T1- or T2-weighted MRI of the head, "
+            "and check that its header gives the right orientation and voxel size."
+        )
+    return match

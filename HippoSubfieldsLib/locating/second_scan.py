@@ -1,0 +1,48 @@
+"""A second scan of the same person, such as a T2 slab beside a T1 head."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..base.sides import SIDES, Side
+from ..images.grid import affine_from, apply_affine, nearest_orthogonal
+from ..images.image import Image
+from ..images.resampling import shrink
+from ..registration.refinement import refine
+from ..registration.template import Template
+from ..registration.transform import Transform
+from .preparation import PreparedScan, prepare
+
+SAME_SESSION_MM = 15  # headers that agree with the anatomy this well are the better start
+
+
+def prepare_scans(
+    scan: Image,
+    second: Image | None,
+    template: Template,
+    *,
+    sides: tuple[Side, ...] = SIDES,
+    pose: Transform | None = None,
+) -> tuple[PreparedScan, ...]:
+    """Both scans in the space of the first, ordered so that the one that shows more of the brain leads."""
+    first = prepare(scan, template, sides=sides, pose=pose)
+    if second is None:
+        return (first,)
+    try:
+        other = replace(prepare(second, template, sides=sides), is_second=True)
+    except InputError as error:
+        raise InputError(f"its second scan was refused: {error}") from error
+    if other.coverage > first.coverage + 0.1:
+        return other.moved(np.linalg.inv(align_rigidly(first, other).matrix)), first
+    return first, other.moved(align_rigidly(other, first).matrix)
+
+
+def align_rigidly(fixed: PreparedScan, moving: PreparedScan) -> Transform:
+    by_anatomy = fixed.pose.then(moving.pose.inverse()).matrix
+    centre = fixed.brain_mask.labelled_points().mean(axis=0)
+    landing, turn = apply_affine(by_anatomy, centre), nearest_orthogonal(by_anatomy[:3, :3])
+    same_session = np.linalg.norm(landing - centre) < SAME_SESSION_MM and np.trace(turn) > 2.9
+    start = Transform() if same_session else Transform.affine(affine_from(turn, landing - turn @ centre))
+    image = moving.correction.apply(shrink(moving.scan, spacing=1.5))
+    return refine(fixed.whole_brain(spacing=1.5), image, start, parameters="rigid")

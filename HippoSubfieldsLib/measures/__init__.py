@@ -1,0 +1,1 @@
+"""From probabilities to labels, volumes, change, uncertainty and scores."""

@@ -1,0 +1,151 @@
+"""Several scans of one person, segmented as one in the space halfway between them, and the change of each structure."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..atlas.model import Atlas
+from ..base.errors import InputError, about
+from ..base.events import Listener
+from ..base.findings import Finding
+from ..base.options import Options
+from ..base.sides import Side
+from ..base.threads import map_in_threads, single_threaded_blas
+from ..formats.scan_files import ScanFile
+from ..images.image import Image, LabelMap, Probabilities
+from ..images.resampling import canonical, dilate
+from ..images.similarity import correlation
+from ..locating.halfway import MeanScan, fit_to_mean, halfway_transforms
+from ..locating.preparation import PreparedScan, prepare
+from ..measures.change import Change, changes_from_first, fine_volumes
+from ..measures.labelling import label_scan
+from ..measures.uncertainty import map_uncertainty
+from ..measures.volumes import StructureVolume, measure_volumes, with_totals
+from ..registration.transform import Field, Transform
+from ..results.segmentation import Segmentation
+from ..verdict.quality import Quality
+from .scan import Pipeline
+from .side import SidePipeline
+
+MAX_SCANS = 12
+LEAST_LIKENESS = 0.8  # the correlation of two scans around a hippocampus
+
+
+@dataclass(frozen=True, eq=False)
+class FollowUp:
+    scans: tuple[Segmentation, ...]  # in the order given, each on its own grid
+    changes: tuple[Change, ...]
+    quality: Quality
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {"quality": asdict(self.quality), "changes": [asdict(each) for each in self.changes]}
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """One side of one scan, in the common space."""
+
+    probabilities: Probabilities
+    volumes: np.ndarray  # of each label
+    likeness: float  # to the other scans
+
+
+def segment_together(files: Sequence[ScanFile], atlas: Atlas, options: Options, listener: Listener) -> FollowUp:
+    if not 2 <= len(files) <= MAX_SCANS:
+        raise InputError(f"A follow-up takes 2 to {MAX_SCANS} scans of one person, not {len(files)}.")
+    # Registration is stochastic, so the scans are put in an order that depends on their content alone.
+    order = sorted(range(len(files)), key=lambda number: _checksum(files[number].image))
+    with single_threaded_blas():
+        prepared = list(map_in_threads(lambda number: _prepare(files[number].image, number, atlas, options), order))
+        to_common = halfway_transforms(prepared)
+    mean = MeanScan.of([scan.moved(matrix) for scan, matrix in zip(prepared, to_common, strict=True)])
+    pipeline = Pipeline(mean.scan, atlas, options, listener, prepared=(mean,))
+    pipeline.run()
+    with single_threaded_blas():
+        fitted = dict(
+            zip(
+                pipeline.sides,
+                map_in_threads(lambda side: _fit(pipeline.by_side[side], mean), pipeline.sides),
+                strict=True,
+            )
+        )
+    results, volumes = [], []
+    for number, file in enumerate(files):
+        place = order.index(number)
+        sides = {side: each[place] for side, each in fitted.items()}
+        results.append(_own_result(pipeline, file, mean.members[place], to_common[place], sides))
+        volumes.append(_named_volumes(sides, atlas))
+    return FollowUp(tuple(results), changes_from_first(volumes), _joint_quality([each.quality for each in results]))
+
+
+def _checksum(scan: Image) -> bytes:
+    scan = canonical(scan)
+    return (
+        hashlib.sha256(np.ascontiguousarray(scan.array[::2], dtype=np.float32).data).digest()
+        + scan.grid.affine.tobytes()
+    )
+
+
+def _prepare(scan: Image, number: int, atlas: Atlas, options: Options) -> PreparedScan:
+    with about(f"Scan {number + 1}"):
+        return prepare(scan, atlas.template, sides=options.sides)
+
+
+def _fit(side: SidePipeline, mean: MeanScan) -> list[Fitted]:
+    grid, found = side.voi.grid, side.final
+    cuts, labels = [member.cut(grid) for member in mean.members], found.labels()
+    fields, fitted = fit_to_mean(side.voi.primary, cuts), []
+    near = dilate(labels.array > 0, grid, millimetres=5) & side.voi.primary.mask.array
+    for cut, field, volumes in zip(
+        cuts, fields, fine_volumes(labels, cuts, fields, count=found.array.shape[-1]), strict=True
+    ):
+        likeness = np.median(
+            [correlation(cut.image.array[near], each.image.array[near]) for each in cuts if each is not cut]
+        )
+        carried = Transform((Field(field),)).inverse(grid).warp(Image(found.array, grid), grid)
+        fitted.append(Fitted(Probabilities(carried.array, grid), volumes, float(likeness)))
+    return fitted
+
+
+def _own_result(
+    pipeline: Pipeline, file: ScanFile, member: PreparedScan, to_common: np.ndarray, sides: dict[Side, Fitted]
+) -> Segmentation:
+    grid, table = file.image.moved(to_common).grid, pipeline.atlas.table
+    findings = list(file.findings)
+    if (likeness := min(each.likeness for each in sides.values())) < LEAST_LIKENESS:
+        text = "The scans differ too much. Check that they are of one person and one sequence, and free of motion."
+        findings.append(Finding("fail" if likeness < 0.65 else "review", text))
+    quality, record = pipeline.assess(member, findings)
+    labels = LabelMap(
+        label_scan({side: each.probabilities for side, each in sides.items()}, table, grid).array, file.image.grid
+    )
+    uncertainty = Image(
+        map_uncertainty([each.doubt() for each in pipeline.by_side.values()], grid).array, file.image.grid
+    )
+    record |= {"axes": (to_common[:3, :3].T @ record["axes"]).round(5).tolist(), "likeness": round(likeness, 3)}
+    legend = tuple(table.labels(pipeline.sides))
+    return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record)
+
+
+def _named_volumes(sides: dict[Side, Fitted], atlas: Atlas) -> list[StructureVolume]:
+    return with_totals(
+        [
+            StructureVolume(label.name, side, round(float(volume), 1), label.value, 0)
+            for side, fitted in sides.items()
+            for label, volume in zip(atlas.table.labels([side]), fitted.volumes[1:], strict=True)
+        ]
+    )
+
+
+def _joint_quality(qualities: Sequence[Quality]) -> Quality:
+    """The worst verdict. A reason that does not hold for every scan says whose it is."""
+    reasons = [
+        reason if all(reason in other.reasons for other in qualities) else f"Scan {number}: {reason}"
+        for number, quality in enumerate(qualities, start=1)
+        for reason in quality.reasons
+    ]
+    return replace(max(qualities, key=lambda each: each.severity), reasons=tuple(dict.fromkeys(reasons)))

@@ -1,0 +1,160 @@
+"""The stages that work on one side, inside its VOI."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..atlas.model import Atlas
+from ..base.events import Step
+from ..base.options import PRESETS, Options
+from ..base.sides import Side
+from ..contours.gvf import evolve_with_snakes
+from ..contours.level_set import Evolution
+from ..contours.moments_prior import evolve_with_moments
+from ..contours.reliability import evolve_with_reliability, grey_matter, grey_matter_by_merging
+from ..fusion.voting import fuse, similarity_weights
+from ..images.grid import Grid, affine_from
+from ..images.image import Image, Probabilities
+from ..initialization.candidates import Candidate, Warped, most_similar, warp_all
+from ..initialization.guide import Guide, blend, shifted_towards
+from ..initialization.local_steps import refine_densely, refine_each, refine_together
+from ..initialization.voi import Voi
+from ..learning.inference import on_grid, predict
+from ..locating.preparation import PreparedScan
+from ..measures.uncertainty import doubt
+from ..results.segmentation import StepResult
+from ..verdict.evidence import SideOutcome
+
+
+@dataclass
+class SidePipeline:
+    side: Side
+    scans: Sequence[PreparedScan]
+    axes: np.ndarray  # the template's, in the scan
+    voi: Voi
+    voi_is_users: bool
+    atlas: Atlas
+    options: Options
+    candidates: dict[Step, list[Candidate]]  # after each step that moves them
+    probabilities: dict[Step, Probabilities] = field(default_factory=dict)  # after each step that yields them
+    warped: list[Warped] = field(default_factory=list)  # the last candidates
+    from_atlases: Probabilities | None = None  # their fusion, without the network
+    evolution: Evolution | None = None
+
+    def run(self, step: Step, advance: Callable[[], None]) -> None:
+        """Do `step` unless it is done. `advance` is called as each candidate is finished."""
+        if step in self.candidates or step in self.probabilities:
+            return
+        if step == Step.LEARNED:
+            self.probabilities[step] = self._ask_network()
+        elif step == Step.FUSION:
+            self.probabilities[step] = self._fuse()
+        elif step == Step.CONTOURS:
+            fused = self.probabilities[Step.FUSION]
+            self.evolution = self.evolve(fused, self.options.contour_method)
+            self.probabilities[step] = self.evolution.probabilities if self.evolution else fused
+        else:
+            refined = []
+            for candidate in self._register(step):
+                refined.append(candidate)
+                advance()
+            self.candidates[step] = refined
+
+    def evolve(self, start: Probabilities, method: str, *, frozen: np.ndarray | None = None) -> Evolution | None:
+        if method == "none" or not (start.foreground > 0.5).any():
+            return None
+        if method == "moments":
+            return evolve_with_moments(
+                self.voi, start, self.latest, learned=self.probabilities.get(Step.LEARNED), frozen=frozen
+            )
+        if method == "gvf":
+            return evolve_with_snakes(self.voi, start, frozen=frozen)
+        by_merging = self.options.grey_matter == "ehrm"
+        return evolve_with_reliability(
+            self.voi,
+            start,
+            self.warped,
+            similarity_weights(self.compared, self.warped),
+            grey=grey_matter_by_merging(self.scans[0], self.voi.grid) if by_merging else grey_matter(self.voi),
+            grey_correction=self.atlas.grey_matter_only,
+            frozen=frozen,
+        )
+
+    def result(self, step: Step) -> StepResult:
+        """What a finished step has made of this side. A global step shows the candidates that it started with."""
+        last = step in (Step.FUSION, Step.CONTOURS)
+        candidates = self.latest if last else self.candidates.get(step, self.candidates[Step.VOI])
+        warped = self.warped if self.warped and candidates is self.latest else self._warp(candidates)
+        best = most_similar(self.compared, warped)
+        probabilities = self.probabilities.get(step, best.probabilities)
+        evolution = self.evolution if step == Step.CONTOURS else None
+        return StepResult(step, self.side, self.compared.primary.image, probabilities, best, evolution)
+
+    def doubt(self) -> Image:
+        return doubt(self.probabilities[Step.FUSION], self.opinions)
+
+    def outcome(self) -> SideOutcome:
+        return SideOutcome(
+            voi=self.compared,
+            axes=self.axes,
+            started_with=self.candidates[Step.VOI],
+            warped=self.warped,
+            final=self.final,
+            opinions=self.opinions,
+            doubt=self.doubt(),
+            converged=self.evolution is None or self.evolution.converged,
+            network=self.guide.network if self.guide else None,
+        )
+
+    @property
+    def final(self) -> Probabilities:
+        return self.probabilities[Step.CONTOURS]
+
+    @property
+    def guide(self) -> Guide | None:
+        network, learned = self.atlas.network, self.probabilities.get(Step.LEARNED)
+        return Guide(network, learned) if network and learned else None
+
+    @property
+    def opinions(self) -> tuple[Probabilities, ...]:
+        """The network's and the atlases' own probabilities, to be compared; empty without a network."""
+        if self.guide is None or self.from_atlases is None:
+            return ()
+        return tuple(self.guide.network.comparable(each) for each in (self.guide.learned, self.from_atlases))
+
+    @property
+    def latest(self) -> list[Candidate]:
+        return next(reversed(self.candidates.values()))
+
+    @property
+    def compared(self) -> Voi:
+        """The channels that the atlas has too."""
+        return self.voi.matching({contrast for each in self.latest for contrast in each.subject.contrasts})
+
+    def _ask_network(self) -> Probabilities:
+        """Where the network finds the formation well off the candidates, they and the VOI move there."""
+        assert self.atlas.network is not None
+        grid = self.voi.grid
+        found = predict(self.atlas.network, self.scans, self.side, grid, self.axes, count=self.atlas.table.count)
+        if not self.voi_is_users and (shifted := shifted_towards(Guide(self.atlas.network, found), self.latest)):
+            steps = np.rint(grid.indices(found.grid.centre) - grid.indices(grid.centre))
+            self.voi = Voi.cut(self.scans, Grid(grid.size, grid.affine @ affine_from(np.eye(3), steps)))
+            self.candidates[Step.LEARNED] = shifted
+        return on_grid(found, self.voi.grid)
+
+    def _register(self, step: Step) -> Iterable[Candidate]:
+        if step == Step.DENSE:
+            self.warped = list(refine_densely(self.compared, self.latest, self.guide, count=self.atlas.table.count))
+            return [each.candidate for each in self.warped]
+        preset = PRESETS[self.options.preset]
+        refine = refine_each if preset.per_subject else refine_together
+        return refine(self.compared, self.latest, parameters=preset.parameters[step])
+
+    def _fuse(self) -> Probabilities:
+        self.warped = self.warped or self._warp(self.latest)
+        self.from_atlases = fused = fuse(self.options.fusion_method, self.compared, self.warped)
+        return blend(self.guide.learned, fused, subjects=len(self.warped)) if self.guide else fused
+
+    def _warp(self, candidates: Sequence[Candidate]) -> list[Warped]:
+        return list(warp_all(candidates, self.compared, count=self.atlas.table.count))

@@ -1,0 +1,1 @@
+"""What the module does, for the panel and for scripts."""

@@ -1,0 +1,98 @@
+"""Jobs for the worker, one after another, and what the user should be told about them."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ...base.errors import InputError
+from ...worker.messages import Message
+from .worker_process import WorkerProcess
+
+Handler = Callable[[Message], object]
+
+
+@dataclass
+class Status:
+    text: str = ""
+    fraction: float | None = None  # None where the length of the work is unknown
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+class JobQueue:
+    """`on_change` is called whenever `status` or `busy` changes, `on_failure` first if work ends unfinished."""
+
+    def __init__(self, on_change: Callable[[], None], on_failure: Callable[[], None]) -> None:
+        self.status = Status()
+        self.worker = WorkerProcess(self._receive)
+        self._on_change, self._on_failure = on_change, on_failure
+        self._jobs: deque[tuple[Message, Handler]] = deque()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._jobs)
+
+    def check_idle(self) -> None:
+        if self.busy:
+            raise InputError("Another computation is running. Wait for it, or cancel it.")
+
+    def start(self, *jobs: tuple[Message, Handler]) -> None:
+        """Each job's handler gets its steps and its final message."""
+        self.check_idle()
+        self.status = Status("Starting...")
+        self._jobs.extend(jobs)
+        self._send_next()
+        self._on_change()
+
+    def wait(self) -> None:
+        """Block until the work is over. Raises InputError with what the panel would show, if it failed."""
+        while self.busy:
+            self.worker.wait_a_moment()
+        if self.status.error:
+            raise InputError(self.status.error)
+
+    def cancel(self) -> None:
+        """Stops the worker, busy or not."""
+        self.worker.stop()
+        self._give_up(Status("Cancelled." if self.busy else ""))
+
+    def _send_next(self) -> None:
+        try:
+            self.worker.send(self._jobs[0][0])
+        except OSError as error:
+            self._give_up(Status(error=str(error)))
+
+    def _give_up(self, status: Status) -> None:
+        self._jobs.clear()
+        self.status = status
+        self._on_failure()
+        self._on_change()
+
+    def _receive(self, message: Message) -> None:
+        kind = message["kind"]
+        if kind == "failed":
+            self._give_up(Status(error=message["text"]) if self.busy else self.status)
+            return
+        if kind == "progress":
+            self.status.text, self.status.fraction = message["text"], message["fraction"]
+        elif kind == "warning":
+            self.status.warnings.append(message["text"])
+        elif kind in ("step", "done"):
+            self._handle(message)
+        self._on_change()
+
+    def _handle(self, message: Message) -> None:
+        try:
+            self._jobs[0][1](message)
+        except Exception as error:  # else the queue would wait for ever
+            logging.exception("HippoSubfields could not store a result")
+            self.worker.stop()
+            self._give_up(Status(error=str(error) if isinstance(error, InputError) else f"Unexpected error: {error!r}"))
+            return
+        if message["kind"] == "done":
+            self._jobs.popleft()
+            if self._jobs:
+                self._send_next()
+            else:
+                self.status.text = message.get("text", "")

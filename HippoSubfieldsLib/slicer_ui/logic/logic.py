@@ -1,0 +1,211 @@
+"""What the module does, for the panel and for scripts. docs/slicer.md shows its use from the Python console."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import slicer
+from slicer.util import VTKObservationMixin
+
+from ...base.errors import InputError
+from ...base.events import Step
+from ...base.options import Options
+from ...images.image import LabelMap
+from ...worker.messages import Message
+from ..scene import landmark_nodes, nodes, result_nodes, sources, step_nodes, views
+from ..scene.run import Run, check_volumes
+from ..scene.segments import load_terminology
+from . import dependencies
+from .arguments import PathLike, run_settings
+from .atlas_tools import AtlasTools
+from .export import export_run
+from .job_queue import Handler, JobQueue
+from .review import Review
+from .scan_tools import ScanTools
+
+EDIT_EVENTS = ("SourceRepresentationModified", "SegmentAdded", "SegmentRemoved", "SegmentModified")
+
+
+class Logic(VTKObservationMixin):
+    """Methods that compute return at once; `wait` blocks until they are done. Call `cleanup` when finished."""
+
+    def __init__(self) -> None:
+        VTKObservationMixin.__init__(self)
+        self.listeners: list[Callable[[], None]] = []
+        self.jobs = JobQueue(self._changed, self._abandon)
+        self._run: Run | None = None
+        self._in_worker: tuple[str, int] | None = None  # the run and the version of its scan that the worker holds
+        self._next_place = 0
+        self.scans, self.atlases, self.review = ScanTools(self), AtlasTools(self), Review(self)
+        scene = slicer.mrmlScene
+        self.addObserver(scene, scene.StartCloseEvent, self._on_scene_closing)
+        self.addObserver(scene, scene.EndImportEvent, self._on_scene_loaded)
+        load_terminology()
+        self._on_scene_loaded()
+
+    @property
+    def run(self) -> Run | None:
+        """The run being worked on: the newest, unless another was selected."""
+        return self._run if self._run and self._run.state.GetScene() else None
+
+    def select(self, run: Run | None) -> None:
+        self._run, self._next_place = run, 0
+        self._follow_edits()
+        self._changed()
+
+    def segment(
+        self,
+        volume: Any,
+        *,
+        second: Any = None,
+        atlas: PathLike | None = None,
+        split_ca: bool = False,
+        options: Options | None = None,
+        from_landmarks: bool = False,
+        until: str = Step.CONTOURS,
+    ) -> Run:
+        """Start a new run, which leaves earlier ones as they are. `until` is a step, or "next" for just one."""
+        self._check_ready()
+        check_volumes(volume, second)
+        landmarks = landmark_nodes.read_landmarks(volume) if from_landmarks else None
+        run = Run.create(volume, second, run_settings(atlas, split_ca, options))
+        run.update(landmarks=landmarks)
+        self.select(run)
+        self.resume(until=until)
+        return run
+
+    def resume(self, *, until: str = Step.CONTOURS) -> None:
+        """Go on with the current run from its last finished step."""
+        run = self.current_run()
+        self._advance(run, run["steering"], run.steps, until)
+
+    def run_again(self) -> None:
+        """Repeat from the VOI on, for each side whose box was changed or that has a point."""
+        run = self.current_run()
+        if not (changed := step_nodes.read_steering(run)):
+            raise InputError("Nothing has changed. Move or resize a VOI box, or place a point in the hippocampus.")
+        earlier = [step for step in run.steps if step.position < Step.VOI.position]
+        self._advance(run, run["steering"] | changed, earlier, Step.CONTOURS)
+
+    def refine(self) -> None:
+        """Evolve the contours from the corrected labels, keeping every voxel that the user has changed."""
+        run = self.current_run()
+        if run.segmentation is not None and Step.CONTOURS not in run.steps:
+            raise InputError("This run was stopped half way. Let it finish before refining.")
+        if run["record"] and run["record"]["corrected"]:
+            raise InputError("These labels were corrected earlier, and refining could undo that. Edit them by hand.")
+        corrected = result_nodes.read_corrected(run)
+        request = {"labels": corrected.labels, "edited": LabelMap(corrected.edited, corrected.labels.grid)}
+
+        def finish(reply: Message) -> None:
+            result_nodes.store_refined(run, reply["labels"])
+
+        self._start(run, {"job": "refine", "steering": run["steering"], **request}, finish)
+
+    def next_uncertain_region(self) -> np.ndarray:
+        """Centre the views on the next place where the fusion was unsure, worst first, and return it in RAS."""
+        run = self.current_run()
+        if not (places := run["uncertain_places"]):
+            raise InputError("This result has no uncertain region to show.")
+        place = nodes.to_world(run.scan, run.frame.in_scan([places[self._next_place % len(places)]]))[0]
+        self._next_place += 1
+        views.jump_to(place)
+        return place
+
+    def export(self, folder: PathLike, *, overwrite: bool = False) -> list[str]:
+        """Returns what the user should be told about the files."""
+        self._check_ready()
+        return export_run(self.current_run(), Path(folder), overwrite=overwrite)
+
+    def start_job(self, request: Message, handler: Handler = lambda message: None) -> None:
+        self._check_ready()
+        self.jobs.start((request, handler))
+
+    def install_packages(self, *, training: bool = False) -> None:
+        dependencies.install_packages(training=training)
+
+    def wait(self) -> None:
+        self.jobs.wait()
+
+    def cancel(self) -> None:
+        self.jobs.cancel()
+
+    def cleanup(self) -> None:
+        self.listeners.clear()
+        self.jobs.cancel()
+        self.removeObservers()
+
+    def current_run(self) -> Run:
+        if self.run is None:
+            raise InputError("There is no result yet. Press Segment first.")
+        return self.run
+
+    def _check_ready(self) -> None:
+        self.jobs.check_idle()
+        if missing := dependencies.missing_packages():
+            raise InputError(
+                f"{', '.join(missing)} must be installed first. Press Segment, or call install_packages()."
+            )
+
+    def _advance(self, run: Run, steering: dict[str, Message], shown: list[Step], until: str) -> None:
+        def store(message: Message) -> None:
+            if "step" not in message:
+                return
+            if message["step"] == Step.VOI and steering != run["steering"]:  # the worker has accepted it
+                steered = {
+                    *(run["steered"] or ()),
+                    *(side for side in steering if steering[side] != run["steering"].get(side)),
+                }
+                step_nodes.clear_points(run)
+                run.update(
+                    steering=steering, steered=sorted(steered), steps={step: run["steps"][step] for step in shown}
+                )
+            step_nodes.store_step(run, message)
+            if "result" in message:
+                result_nodes.store_result(run, message["result"], steered=run["steered"] or [])
+                run.update(steered=[])
+                self.select(run)
+
+        self._start(run, {"job": "advance", "steering": steering, "shown": shown, "until": until}, store)
+
+    def _start(self, run: Run, request: Message, handler: Handler) -> None:
+        """A worker that lacks the run, as after Cancel or in a reopened scene, first works its way back to it."""
+        self._check_ready()
+        jobs = [(request, handler)]
+        if self._in_worker != (key := (run["id"], run.scan.GetImageData().GetMTime())):
+            files = [path for node in (run.scan, run.node("second")) if node and (path := sources.source_of(node))]
+            known = {"landmarks": run["landmarks"], "findings": run["findings"], "sources": files}
+            opening = {"job": "open", **run.images(), **run["settings"], **known}
+            jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
+            self._in_worker = key
+        self.jobs.start(*jobs)
+
+    def _abandon(self) -> None:
+        self._in_worker = None
+        if self.run is not None and not self.run.steps:
+            self.run.remove()
+            self._on_scene_loaded()
+
+    def _follow_edits(self) -> None:
+        self.removeObservers(self._on_edited)
+        if self.run is not None and self.run.segmentation is not None:
+            for event in EDIT_EVENTS:
+                self.addObserver(self.run.segmentation, getattr(slicer.vtkSegmentation, event), self._on_edited)
+
+    def _on_edited(self, caller: Any, event: Any) -> None:
+        if self.run is not None and self.run.node("scan") is not None:
+            result_nodes.update_volume_table(self.run)
+            self._changed()
+
+    def _on_scene_closing(self, caller: Any, event: Any) -> None:
+        self.select(None)
+        self.jobs.cancel()
+
+    def _on_scene_loaded(self, caller: Any = None, event: Any = None) -> None:
+        if not self.jobs.busy:
+            self.select(next(reversed(Run.all()), None))
+
+    def _changed(self) -> None:
+        for listener in self.listeners:
+            listener()

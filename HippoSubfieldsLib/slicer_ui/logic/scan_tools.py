@@ -1,0 +1,82 @@
+"""What the module does with scans, other than a run."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import slicer
+
+from ...base.options import Options
+from ...images.image import Image
+from ...worker.messages import Message
+from ..scene import analysis_nodes, landmark_nodes, nodes, result_nodes, sources, views
+from ..scene.run import Run, check_volumes
+from .arguments import PathLike, absolute, run_settings
+
+if TYPE_CHECKING:
+    from .logic import Logic
+
+
+class ScanTools:
+    def __init__(self, logic: "Logic") -> None:
+        self._logic = logic
+
+    def open(self, path: PathLike, then: Callable[[Any], None] = lambda volume: None) -> None:
+        """Load a volume file or DICOM folder as the command line does. `then` gets the new node."""
+        source = os.path.abspath(path)
+
+        def store(reply: Message) -> None:
+            volume = sources.add_scan(reply["scan"], Path(source).name.split(".")[0] or "scan", source)
+            views.show_volumes(volume, None, None)
+            then(volume)
+
+        self._logic.start_job({"job": "read", "path": source}, store)
+
+    def find_landmarks(self, volume: Any, *, atlas: PathLike | None = None) -> None:
+        """Show the scan's Talairach landmarks, to be dragged; they are found first if it has none."""
+        request = {"job": "landmarks", "scan": _image(volume), "atlas": absolute(atlas)}
+
+        def show(reply: Message) -> None:
+            if reply:
+                landmark_nodes.store_landmarks(volume, reply["points"])
+            points = landmark_nodes.landmark_node(volume)
+            points.SetDisplayVisibility(True)
+            views.show_volumes(volume, None, None)
+            if points.GetNumberOfControlPoints():
+                views.jump_to(np.array(points.GetNthControlPointPositionWorld(0)))
+
+        if landmark_nodes.landmark_node(volume) is None:
+            self._logic.start_job(request, show)
+        else:
+            show({})
+
+    def classify_tissues(self, volume: Any, *, method: str = "hmrf", atlas: PathLike | None = None) -> None:
+        request = {"job": "tissues", "scan": _image(volume), "atlas": absolute(atlas), "method": method}
+        self._logic.start_job(request, lambda reply: analysis_nodes.store_tissues(volume, reply["labels"], method))
+
+    def follow_up(
+        self,
+        volumes: Sequence[Any],
+        *,
+        atlas: PathLike | None = None,
+        split_ca: bool = False,
+        options: Options | None = None,
+    ) -> None:
+        """Each scan gets a run with its labels, and the scene a table of the change from the first."""
+        settings, volumes = run_settings(atlas, split_ca, options), list(volumes)
+        scans = {"scans": [_image(each) for each in volumes], "sources": [sources.source_of(each) for each in volumes]}
+
+        def store(reply: Message) -> None:
+            for volume, result in zip(volumes, reply["results"], strict=True):
+                result_nodes.adopt_result(run := Run.create(volume, None, settings), result)
+            analysis_nodes.store_changes(volumes, reply["changes"], reply["quality"])
+            self._logic.select(run)
+
+        self._logic.start_job({"job": "follow_up", **scans, **settings}, store)
+
+
+def _image(volume: Any) -> Image:
+    check_volumes(volume)
+    return Image(slicer.util.arrayFromVolume(volume), nodes.Frame.of(volume).grid(volume))

@@ -1,0 +1,90 @@
+"""The panel's end of the worker: it starts it when needed, keeps it warm, and can stop it at once."""
+
+import contextlib
+import logging
+import os
+import shutil
+import signal
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import qt
+
+from ...worker.messages import Message, decode, encode
+from ..scene import desktop
+
+CRASHED = "The computation stopped unexpectedly, perhaps for lack of memory. Nothing in the scene was lost: try again."
+NOT_STARTED = "Slicer's Python could not be started. Check that security software does not block PythonSlicer."
+
+
+class WorkerProcess:
+    def __init__(self, on_message: Callable[[Message], None]) -> None:
+        self._on_message = on_message
+        self._process: Any = None
+        self._retired: Any = None
+        self._unread = b""
+        self.pid: int | None = None
+
+    @property
+    def alive(self) -> bool:
+        return self._process is not None
+
+    def send(self, request: Message) -> None:
+        if not self.alive:
+            self._start()
+        self._process.write(qt.QByteArray(encode(request, self._folder)))
+
+    def wait_a_moment(self) -> None:
+        """Deliver what arrives within a short while, for scripts that have no event loop running."""
+        if self.alive:
+            self._process.waitForReadyRead(100)
+
+    def stop(self) -> None:
+        process, self._process = self._process, None
+        if process is None:
+            return
+        process.blockSignals(True)
+        if self.pid is not None:  # PythonSlicer is only a launcher: killing it would leave the interpreter running
+            with contextlib.suppress(OSError):
+                os.kill(self.pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+        process.closeWriteChannel()
+        process.kill()
+        process.waitForFinished(3000)
+        self._retired, self.pid = process, None  # kept, since this may be inside one of its own signals
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _start(self) -> None:
+        self._folder, self._unread = Path(tempfile.mkdtemp(prefix="hipposubfields-")), b""
+        environment = qt.QProcessEnvironment.systemEnvironment()
+        environment.remove("ITK_AUTOLOAD_PATH")  # Slicer's ITK plug-ins crash any other ITK
+        self._process = process = qt.QProcess()
+        process.setProcessEnvironment(environment)
+        process.setWorkingDirectory(str(Path(__file__).resolve().parents[3]))  # where -m finds the package
+        process.readyReadStandardOutput.connect(self._read)
+        process.readyReadStandardError.connect(self._log)
+        process.finished.connect(self._ended)
+        process.start(desktop.python_executable(), ["-m", "HippoSubfieldsLib.worker", str(self._folder)])
+        if not process.waitForStarted(20000):
+            self.stop()
+            raise OSError(NOT_STARTED)
+
+    def _read(self) -> None:
+        if self.alive:
+            self._unread += self._process.readAllStandardOutput().data()
+        while self.alive and b"\n" in self._unread:
+            line, self._unread = self._unread.split(b"\n", 1)
+            if line.startswith(b'{"kind"'):  # a launcher may print lines of its own
+                message = decode(line, self._folder)
+                self.pid = message.get("pid", self.pid)
+                self._on_message(message)
+
+    def _log(self) -> None:
+        if self.alive:
+            logging.debug("HippoSubfields: %s", self._process.readAllStandardError().data().decode(errors="replace"))
+
+    def _ended(self, exit_code: int) -> None:
+        self.pid = None
+        self.stop()
+        self._on_message({"kind": "failed", "text": CRASHED})

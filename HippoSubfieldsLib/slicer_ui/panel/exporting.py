@@ -1,0 +1,55 @@
+from pathlib import Path
+
+import qt
+
+from ...results.output import holds_result
+from ..logic.logic import Logic
+from .section import Section, required
+from .widgets import PathField, row
+
+
+class ExportSection(Section):
+    def __init__(self, logic: Logic) -> None:
+        super().__init__(logic, "6. Export")
+        self.folder = PathField("A folder for this result", folder=True)
+        self.export = self.button(
+            "Export", self._export, "Write the label map, .seg.nrrd, volumes, surfaces and report."
+        )
+        self.atlas = PathField("Your atlas, or a new folder for it", folder=True)
+        self.case, self.subject = qt.QLineEdit(), qt.QLineEdit()
+        self.case.setPlaceholderText("Scan pseudonym")
+        self.subject.setPlaceholderText("Person, if scanned twice")
+        self.add = self.button("Add to my atlas", self._add, "Store these labels and this scan as an atlas subject.")
+        self.form.addRow(row(self.folder.widget, self.export))
+        self.form.addRow(self.atlas.widget)
+        self.form.addRow(row(self.case, self.subject, self.add))
+
+    def refresh(self) -> None:
+        super().refresh()
+        run = self.logic.run
+        for widget in (self.export, self.add):
+            widget.setEnabled(run is not None and run.segmentation is not None and not self.logic.jobs.busy)
+
+    def _export(self) -> None:
+        folder = Path(required(self.folder.path, "a folder for the result"))
+
+        def write(*, overwrite: bool) -> None:
+            self.when_set_up(lambda: tell(self.logic.export(folder, overwrite=overwrite)), starter=False)
+
+        def tell(remarks: list[str]) -> None:
+            report = qt.QUrl.fromLocalFile(str(folder.absolute() / "report.html"))
+            self.ask(
+                "\n".join([f"Exported to {folder}", *remarks]),
+                "Open the report",
+                lambda: qt.QDesktopServices.openUrl(report),
+            )
+
+        if holds_result(folder):
+            self.ask(f"{folder} holds a result, perhaps a corrected one.", "Replace it", lambda: write(overwrite=True))
+        else:
+            write(overwrite=False)
+
+    def _add(self) -> None:
+        folder = required(self.atlas.path, "your atlas's folder")
+        case, subject = required(self.case.text, "a pseudonym for the scan"), self.subject.text.strip()
+        self.when_run_is_set_up(lambda: self.logic.atlases.add(folder, id=case, subject=subject))

@@ -1,0 +1,98 @@
+"""What the sections share: a folding box, and a place in it for refusals and questions."""
+
+from collections.abc import Callable
+from typing import Any
+
+import qt
+
+from ...base.errors import InputError
+from ..logic import dependencies
+from ..logic.logic import Logic
+from ..scene import desktop
+from .widgets import row, show_text, text_label
+
+RED, AMBER, GREEN, BLUE = "#f6c6c2", "#fbe3a5", "#c8e6c9", "#d3e5f7"
+VERDICT_COLOURS = {"pass": GREEN, "review": AMBER, "fail": RED}
+
+
+class Section:
+    def __init__(self, logic: Logic, title: str, *, collapsed: bool = False) -> None:
+        self.logic, self.box = logic, desktop.collapsible(title, collapsed=collapsed)
+        self.form, outer = qt.QFormLayout(), qt.QVBoxLayout(self.box)
+        self.message, self.agree, self.decline = text_label(), qt.QPushButton(), qt.QPushButton("Not now")
+        self.progress, self.cancel = qt.QProgressBar(), qt.QPushButton("Cancel")
+        self._answers, self._working = row(self.agree, self.decline), row(self.progress, self.cancel)
+        self._if_agreed: Callable[[], object] = lambda: None
+        self._started_job = False
+        self.progress.setTextVisible(False)
+        self.agree.clicked.connect(lambda: self.attempt(self._if_agreed))
+        self.decline.clicked.connect(lambda: self.say(""))
+        self.cancel.clicked.connect(lambda: logic.cancel())
+        outer.addLayout(self.form)
+        for widget in (self.message, self._answers, self._working):
+            outer.addWidget(widget)
+        self.say("")
+
+    def refresh(self) -> None:
+        """Show the logic's state. Progress and errors appear in the section where the work was started."""
+        jobs = self.logic.jobs
+        self._working.setVisible(jobs.busy and self._started_job)
+        if not self._started_job:
+            return
+        status = jobs.status
+        self.progress.setRange(0, 0 if status.fraction is None else 100)
+        self.progress.setValue(round(100 * (status.fraction or 0)))
+        lines = [status.error or status.text, *status.warnings]
+        self.say("\n".join(filter(None, lines)), RED if status.error else AMBER if status.warnings else "")
+        if not jobs.busy:
+            self._started_job = False
+
+    def button(self, text: str, action: Callable[[], object], tip: str) -> Any:
+        button = qt.QPushButton(text)
+        button.setToolTip(tip)
+        button.clicked.connect(lambda: self.attempt(action))
+        return button
+
+    def attempt(self, action: Callable[[], object]) -> None:
+        before = self.logic.jobs.status
+        self.say("")
+        try:
+            action()
+        except (InputError, OSError) as error:
+            self.say(str(error), RED)
+        if self.logic.jobs.status is not before:
+            self._started_job = True
+            self.refresh()
+
+    def say(self, text: str, colour: str = "") -> None:
+        show_text(self.message, text, colour=colour)
+        self._answers.setVisible(False)
+
+    def ask(self, question: str, answer: str, action: Callable[[], object]) -> None:
+        self.say(question, BLUE)
+        self._if_agreed = action
+        self.agree.setText(answer)
+        self._answers.setVisible(True)
+
+    def when_set_up(self, action: Callable[[], object], *, training: bool = False, starter: bool = True) -> None:
+        """Do `action`, after asking if anything has to be installed or downloaded for it."""
+
+        def install_first() -> None:
+            self.logic.install_packages(training=training)
+            action()
+
+        if notice := dependencies.setup_notice(training=training, starter=starter):
+            self.ask(notice, "Install and go on", install_first)
+        else:
+            action()
+
+    def when_run_is_set_up(self, action: Callable[[], object]) -> None:
+        """For work on the current run, which may come from a scene saved on another computer."""
+        run = self.logic.run
+        self.when_set_up(action, starter=run is not None and not run["settings"]["atlas"])
+
+
+def required(value: str, what: str) -> str:
+    if not value.strip():
+        raise InputError(f"Give {what} first.")
+    return value.strip()

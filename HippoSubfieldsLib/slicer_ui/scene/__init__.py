@@ -1,0 +1,1 @@
+"""Runs and results as nodes of Slicer's scene."""

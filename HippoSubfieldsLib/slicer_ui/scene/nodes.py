@@ -1,0 +1,154 @@
+"""Between the engine's volumes (LPS) and Slicer's nodes (RAS)."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util import numpy_support
+
+from ...formats.terminology import rgb
+from ...images.grid import FLIP, Grid, apply_affine
+from ...images.image import Volume
+
+MODULE = "HippoSubfields"
+
+
+def ijk_to_ras(node: Any) -> np.ndarray:
+    matrix = vtk.vtkMatrix4x4()
+    node.GetIJKToRASMatrix(matrix)
+    return slicer.util.arrayFromVTKMatrix(matrix)
+
+
+def linear_to_world(node: Any) -> np.ndarray | None:
+    """The matrix of all transforms above a node; None if one of them is not linear."""
+    matrix, parent = vtk.vtkMatrix4x4(), node.GetParentTransformNode()
+    if parent is not None:
+        if not parent.IsTransformToWorldLinear():
+            return None
+        parent.GetMatrixTransformToWorld(matrix)
+    return slicer.util.arrayFromVTKMatrix(matrix)
+
+
+def to_world(node: Any, points: np.ndarray) -> np.ndarray:
+    """Points (n, 3) in a node's own RAS coordinates, as the views show them."""
+    transform = vtk.vtkGeneralTransform()
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(node.GetParentTransformNode(), None, transform)
+    return np.array([transform.TransformPoint(point.tolist()) for point in points])
+
+
+def to_local(node: Any, point: np.ndarray) -> np.ndarray:
+    transform = vtk.vtkGeneralTransform()
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, node.GetParentTransformNode(), transform)
+    return np.array(transform.TransformPoint(point.tolist()))
+
+
+class Frame:
+    """Where the engine works: in LPS, after the linear transforms that were above the scan when the run began.
+
+    Results are stored in the scan's own coordinates, under its transform, so that they move with it.
+    """
+
+    def __init__(self, to_engine: np.ndarray) -> None:
+        self.to_engine, self.to_scan = to_engine, np.linalg.inv(to_engine)
+
+    @staticmethod
+    def of(scan: Any) -> "Frame":
+        linear = linear_to_world(scan)
+        return Frame(FLIP if linear is None else FLIP @ linear)
+
+    def grid(self, node: Any) -> Grid:
+        return Grid(tuple(node.GetImageData().GetDimensions()), self.to_engine @ ijk_to_ras(node))
+
+    def fill(self, node: Any, volume: Volume) -> None:
+        node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(self.to_scan @ volume.grid.affine))
+        slicer.util.updateVolumeFromArray(node, volume.array)
+
+    def in_scan(self, points: Any) -> np.ndarray:
+        return apply_affine(self.to_scan, points)
+
+
+def oriented_image(array: np.ndarray, affine: np.ndarray, first: tuple[int, ...]) -> Any:
+    """A copy of `array`, whose first voxel has the index `first` (i, j, k) on the lattice of `affine`."""
+    image = slicer.vtkOrientedImageData()
+    image.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(affine))
+    image.SetExtent([n for low, count in zip(first, array.shape[::-1], strict=True) for n in (low, low + count - 1)])
+    image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(array.ravel(), deep=True))
+    return image
+
+
+def subject_hierarchy() -> Any:
+    return slicer.mrmlScene.GetSubjectHierarchyNode()
+
+
+def folder(parent: int, name: str) -> int:
+    """The subject-hierarchy folder of that name in `parent`, made if it is not there."""
+    hierarchy = subject_hierarchy()
+    if not (item := hierarchy.GetItemChildWithName(parent, name)):
+        item = hierarchy.CreateFolderItem(parent, name)
+        hierarchy.SetItemExpanded(item, parent == hierarchy.GetSceneItemID())
+    return item
+
+
+def module_folder() -> int:
+    return folder(subject_hierarchy().GetSceneItemID(), MODULE)
+
+
+def unique_name(name: str) -> str:
+    """Slicer names a node's file after it, and cannot reopen a scene in which such a file name has an ampersand."""
+    return slicer.mrmlScene.GenerateUniqueName(name.replace("&", "+"))
+
+
+def add_node(kind: str, name: str, parent: int | None, *, beside: Any = None) -> Any:
+    """A new node in the folder `parent`, or else hidden, under the same transform as the node `beside`."""
+    node = getattr(slicer, kind)()
+    node.SetName(unique_name(name))
+    node.SetHideFromEditors(parent is None)
+    node = slicer.mrmlScene.AddNode(node)
+    if beside is not None and node.IsA("vtkMRMLTransformableNode"):
+        node.SetAndObserveTransformNodeID(beside.GetTransformNodeID())
+    if node.IsA("vtkMRMLDisplayableNode"):
+        node.CreateDefaultDisplayNodes()
+    if parent is not None:
+        file_under(parent, node)
+    return node
+
+
+def fill_table(table: Any, columns: Mapping[str, Iterable[Any]], *, kind: type = vtk.vtkStringArray) -> None:
+    with slicer.util.NodeModify(table):
+        table.RemoveAllColumns()
+        for title, cells in columns.items():
+            column = kind()
+            column.SetName(title)
+            for cell in cells:
+                column.InsertNextValue(cell)
+            table.AddColumn(column)
+        table.SetLocked(True)
+
+
+def fill_colors(table: Any, structures: Collection[Sequence[str]]) -> None:
+    """With the names and colours of the labels from 1."""
+    table.SetTypeToUser()
+    table.SetNumberOfColors(len(structures) + 1)
+    table.SetColor(0, "Background", 0, 0, 0, 0)
+    for position, (name, color) in enumerate(structures, start=1):
+        table.SetColor(position, name, *rgb(color), 1)
+
+
+def file_under(parent: int, node: Any) -> None:
+    hierarchy = subject_hierarchy()
+    if item := hierarchy.GetItemByDataNode(node):
+        hierarchy.SetItemParent(item, parent)
+    else:
+        hierarchy.CreateItem(parent, node)
+
+
+def remove(node: Any) -> None:
+    """A node, with the display and storage nodes that are only its own."""
+    helpers = [node.GetStorageNode()] if node.IsA("vtkMRMLStorableNode") else []
+    if node.IsA("vtkMRMLDisplayableNode"):
+        helpers += [node.GetNthDisplayNode(number) for number in range(node.GetNumberOfDisplayNodes())]
+    for each in (node, *helpers):
+        if each is not None and each.GetScene() is not None:
+            slicer.mrmlScene.RemoveNode(each)

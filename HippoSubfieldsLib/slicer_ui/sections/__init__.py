@@ -1,1 +1,0 @@
-"""The parts of the panel, one a file, in the order of the work."""

@@ -1,0 +1,1 @@
+"""The default atlas, which is assembled in the user's cache."""
