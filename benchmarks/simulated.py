@@ -16,7 +16,7 @@ from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.sampling import sample, sample_fractions
-from HippoSubfieldsLib.learning.starter_recipe.subfields import SUBFIELDS, match_outlines, read_shapes
+from recipes.starter_1.subfields import SUBFIELDS, match_outlines, read_shapes
 
 from .classical import measure
 from .common import DATA, WORK

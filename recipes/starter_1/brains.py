@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ...base.sides import Side, to_left
-from ...images.filters import blur
-from ...images.grid import Grid
-from ...images.image import Image, LabelMap
-from ...images.resampling import resample_sharply
-from ...locating.preparation import PreparedScan
+from HippoSubfieldsLib.base.sides import Side, to_left
+from HippoSubfieldsLib.images.filters import blur
+from HippoSubfieldsLib.images.grid import Grid
+from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.images.resampling import resample_sharply
+from HippoSubfieldsLib.locating.preparation import PreparedScan
+
 from .subfields import SUBFIELDS, fit_subfields
 
 OUTSIDE, FLUID, CORTEX, WHITE, HIPPOCAMPUS, ENTORHINAL, AMYGDALA, DEEP_GREY, DEEP_WHITE = range(9)

@@ -11,9 +11,8 @@ import vtk
 from matplotlib import image
 from vtk.util import numpy_support
 
+from benchmarks.common import DATA, ROOT
 from Testing.slicer_ui import headless
-
-from .common import DATA, ROOT
 
 IMAGES = ROOT / "docs/images"
 SIZE = (480, 400)

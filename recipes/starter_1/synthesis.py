@@ -2,9 +2,17 @@
 
 import numpy as np
 
-from ...images.filters import blur
-from ...images.sampling import sample, sample_fractions
-from ..augmentation import Random, displaced, random_window, smooth_noise, thicken_slices, vary_intensity
+from HippoSubfieldsLib.images.filters import blur
+from HippoSubfieldsLib.images.sampling import sample, sample_fractions
+from HippoSubfieldsLib.learning.augmentation import (
+    Random,
+    displaced,
+    random_window,
+    smooth_noise,
+    thicken_slices,
+    vary_intensity,
+)
+
 from .brains import AMYGDALA, DEEP_GREY, DEEP_WHITE, ENTORHINAL, HIPPOCAMPUS, OUTSIDE, PARTS, Hemisphere
 from .subfields import SUBFIELDS
 

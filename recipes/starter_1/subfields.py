@@ -5,16 +5,16 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from ...base.sides import MIRROR
-from ...formats.volume_files import read_labels
-from ...images.filters import blur
-from ...images.grid import Grid, affine_from
-from ...images.image import Image, LabelMap
-from ...images.sampling import sample
-from ...registration.dense import DenseRefinement, DenseSettings
-from ...registration.moments import pose_of
-from ...registration.refinement import Fixed
-from ...registration.transform import Field, Transform
+from HippoSubfieldsLib.base.sides import MIRROR
+from HippoSubfieldsLib.formats.volume_files import read_labels
+from HippoSubfieldsLib.images.filters import blur
+from HippoSubfieldsLib.images.grid import Grid, affine_from
+from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.registration.dense import DenseRefinement, DenseSettings
+from HippoSubfieldsLib.registration.moments import pose_of
+from HippoSubfieldsLib.registration.refinement import Fixed
+from HippoSubfieldsLib.registration.transform import Field, Transform
 
 SUBFIELDS = ("CA1", "CA2-3", "Strata", "DG", "Sub")
 WINTERBURN_RIGHT = (1, 5, 6, 4, 2)  # the left adds 100
@@ -24,7 +24,7 @@ FITTING = DenseSettings(levels=((2.0, 30), (1.0, 15)), window=6, update_smoothin
 def read_shapes(folder: Path) -> list[LabelMap]:
     """Every Winterburn hippocampus as a left one, with values 1 to 5 for SUBFIELDS."""
     shapes = []
-    for path in sorted(folder.glob("brain*.nii.gz")):
+    for path in sorted(folder.glob("brain?.nii.gz")):
         source = read_labels(path)
         sides = []
         for offset in (0, 100):

@@ -1,4 +1,4 @@
-"""Train the starter atlas's network: `python -m HippoSubfieldsLib.learning.starter_recipe DATA OUTPUT`."""
+"""Train the starter atlas's network: `python -m recipes.starter_1 DATA OUTPUT`."""
 
 import argparse
 import statistics
@@ -6,16 +6,17 @@ from pathlib import Path
 
 import torch
 
-from ...atlas.storage import load_atlas
-from ...atlas_making.cases import read_case
-from ...base.files import replacing, write_json
-from ...base.sides import SIDES
-from ...base.threads import map_in_threads, single_threaded_blas
-from ...formats.manifest import Case, read_manifest
-from ...locating.preparation import prepare
-from ...starter.assembly import fetch_starter
-from ..export import to_onnx
-from ..training import Budget, Trainer
+from HippoSubfieldsLib.atlas.storage import load_atlas
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.base.files import replacing, write_json
+from HippoSubfieldsLib.base.sides import SIDES
+from HippoSubfieldsLib.base.threads import map_in_threads, single_threaded_blas
+from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.learning.export import to_onnx
+from HippoSubfieldsLib.learning.training import Budget, Trainer
+from HippoSubfieldsLib.locating.preparation import prepare
+from HippoSubfieldsLib.starter.assembly import fetch_starter
+
 from .brains import Hemisphere, take_apart
 from .subfields import SUBFIELDS, read_shapes
 from .synthesis import OUTPUTS, synthesise

@@ -1,1 +1,0 @@
-"""How the starter atlas's weights are made. docs/model-card.md describes it."""

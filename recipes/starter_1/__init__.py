@@ -1,0 +1,1 @@
+"""The 1 mm network of the protocol starter-1, which running studies can go on using."""
