@@ -12,13 +12,13 @@ from ..base.errors import InputError, about
 from ..base.events import Listener, Step
 from ..base.files import write_json, write_table
 from ..base.options import Options
+from ..formats.markups import read_landmarks, write_landmarks
 from ..formats.scan_files import ScanFile, read_scan
 from ..images.image import LabelMap
 from ..measures.change import Change
 from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
 from ..pipeline.scan import Pipeline
 from ..pipeline.tissue_map import label_tissues
-from ..registration.landmarks import read_landmarks
 from ..results.output import CONTENTS, result_folder
 from ..results.pages import write_page
 from ..results.report import ReportContent, StepLabels
@@ -68,7 +68,7 @@ def segment(
                 sides = [pipeline.step_result(step, side) for side in pipeline.sides]
                 write_step(sides, pipeline.atlas.table, source.image.grid, folder)
             if keep_steps and pipeline.landmarks:
-                write_json(folder / "steps" / Step.TALAIRACH / "landmarks.mrk.json", pipeline.landmarks.as_markups())
+                write_landmarks(pipeline.landmarks, folder / "steps" / Step.TALAIRACH / "landmarks.mrk.json")
     return result
 
 

@@ -7,7 +7,6 @@ from functools import partial
 from pathlib import Path
 
 from ..atlas.index import Json, write_index
-from ..atlas.population_files import write_population
 from ..atlas.storage import load_atlas, start_atlas, write_subject, write_template
 from ..base.errors import InputError
 from ..base.files import scratch_folder
@@ -20,6 +19,7 @@ from ..registration.template import Template
 from .cases import Notify, naming, read_case, read_second, survey_cases
 from .linking import link_subjects
 from .population import LEAST_BRAINS, average_subjects, too_few_brains, with_mean_brain
+from .population_files import write_population
 
 
 def build_atlas_folder(

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from ..base.errors import InputError
 from ..formats.scan_files import VOLUME_ENDINGS, is_dicom
+from ..formats.stored_files import ending
 from ..formats.tables import read_rows
-from ..formats.volume_files import ending
 from .store import COHORT, Member
 
 BIDS_NAME = re.compile(r"(sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_(T[12]w)\.nii(?:\.gz)?")

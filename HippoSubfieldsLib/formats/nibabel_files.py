@@ -12,7 +12,7 @@ from ..base.errors import DamagedFileError, InputError
 from ..images.grid import FLIP, Grid
 from ..images.image import Volume
 from .limits import check_shape
-from .volume_files import CUT_SHORT, has_mixed_case, stored_bytes
+from .stored_files import CUT_SHORT, has_mixed_case, stored_bytes
 
 GEOMETRY_FIELDS = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),

@@ -8,7 +8,8 @@ from ..base.errors import DamagedFileError, InputError, about
 from ..base.findings import Finding
 from ..images.image import Image, Volume
 from .headers import disagreement, header_findings
-from .volume_files import check_complete, ending, open_header, read_image, write_volume
+from .stored_files import ending
+from .volume_files import check_complete, open_header, read_image, write_volume
 
 VOLUME_ENDINGS = (".nii", ".nrrd", ".nhdr", ".mha", ".mhd", ".mgz", ".mgh", ".hdr", ".img")
 

@@ -10,8 +10,9 @@ from ..base.errors import InputError
 from ..images.conversion import grid_of
 from ..images.image import LabelMap
 from ..images.label_table import Label
+from .stored_files import CUT_SHORT
 from .terminology import rgb, segment_id, segment_name, terminology_entry
-from .volume_files import CUT_SHORT, write_volume
+from .volume_files import write_volume
 
 
 def write_seg_nrrd(labels: LabelMap, legend: Sequence[Label], path: Path) -> None:

@@ -1,8 +1,6 @@
 """Reading and writing volume files."""
 
-import gzip
 import math
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -14,12 +12,12 @@ from ..images.conversion import grid_of, to_sitk
 from ..images.grid import Grid
 from ..images.image import Image, LabelMap, Volume
 from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
+from .stored_files import CUT_SHORT, ending, has_mixed_case, stored_bytes
 
 NIFTI = "NiftiImageIO"
 # ITK's own choice of reader depends on the letter case of the ending.
 READERS = {".nii": NIFTI, ".hdr": NIFTI, ".img": NIFTI, ".nrrd": "NrrdImageIO", ".mha": "MetaImageIO"}
 GREATEST_COMPRESSION = 1100  # of deflate
-CUT_SHORT = "the file is cut short or damaged. Copy or export it again."
 
 
 def read_image(path: Path) -> Image:
@@ -65,17 +63,6 @@ def write_volume(volume: Volume, path: Path, *, metadata: Mapping[str, str] | No
         raise OSError(f"{path.name} was only partly written. Check that the disk has room.")
 
 
-def ending(path: Path) -> str:
-    """In lower case, and without .gz."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-def has_mixed_case(path: Path) -> bool:
-    """A NIfTI ending such as .NII.gz, which the libraries turn down."""
-    tail = path.name[path.name.lower().rfind(".nii") :]
-    return ending(path) == ".nii" and not (tail.islower() or tail.isupper())
-
-
 def open_header(path: Path) -> sitk.ImageFileReader | None:
     """A reader that has read the header alone; None if ITK cannot."""
     sitk.ProcessObject.SetGlobalWarningDisplay(False)  # what matters in them is reported in plain words
@@ -108,17 +95,6 @@ def check_complete(path: Path, reader: sitk.ImageFileReader) -> None:
         complete = ending(path) not in READERS or path.stat().st_size * GREATEST_COMPRESSION >= voxels
     if not complete:
         raise DamagedFileError(CUT_SHORT)
-
-
-def stored_bytes(path: Path) -> int:
-    """The size once unpacked; 0 if the gzip stream is damaged."""
-    if not path.name.lower().endswith((".gz", ".mgz")):
-        return path.stat().st_size
-    try:
-        with gzip.open(path) as stream:
-            return sum(map(len, iter(lambda: stream.read(1 << 22), b"")))
-    except (EOFError, gzip.BadGzipFile, zlib.error):
-        return 0
 
 
 def _read(path: Path) -> tuple[np.ndarray, Grid]:

@@ -1,21 +1,17 @@
 """Talairach landmarks, and the frame and boxes that they define."""
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
-from ..base.errors import InputError, about
+from ..base.errors import InputError
 from ..images.grid import affine_from, apply_affine
 
 REQUIRED = ("AC", "PC", "Midline")
 EXTENTS = (("Right", "Left"), ("Front", "Back"), ("Bottom", "Top"))  # the low and high end of each axis
 # The centres of the commissures in the template, and a point in the fissure above them.
 IN_TEMPLATE = {"AC": (0, -2.7, -4.8), "PC": (0, 25.2, -2.2), "Midline": (0, 10.0, 50.0)}
-SCHEMA = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#"
-MAX_FILE_BYTES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +59,6 @@ class Landmarks:
             planes.append(np.array([ends[0], *inner, ends[1]]))
         return planes
 
-    def as_markups(self) -> dict[str, object]:
-        """The content of a .mrk.json file."""
-        points = [{"label": name, "position": point.round(3).tolist()} for name, point in self.points.items()]
-        return {
-            "@schema": SCHEMA,
-            "markups": [{"type": "Fiducial", "coordinateSystem": "LPS", "controlPoints": points}],
-        }
-
     def with_extents(self, brain: np.ndarray) -> "Landmarks":
         """With the six extents of the points (n, 3) of a brain. The lowest is that of the temporal lobes."""
         local = apply_affine(np.linalg.inv(self.frame), brain)
@@ -82,17 +70,3 @@ class Landmarks:
             for name, end in zip(names, (low, high), strict=True)
         }
         return Landmarks({**self.points, **ends})
-
-
-def read_landmarks(path: Path) -> Landmarks:
-    """A point list as Slicer saves it (.mrk.json)."""
-    with about(path):
-        try:
-            with path.open("rb") as stream:
-                markup = json.loads(stream.read(MAX_FILE_BYTES))["markups"][0]
-            signs = np.array([-1, -1, 1]) if markup.get("coordinateSystem") == "RAS" else np.ones(3)
-            placed = [each for each in markup["controlPoints"] if each.get("positionStatus", "defined") == "defined"]
-            points = {str(each["label"]): signs * np.array(each["position"], dtype=float) for each in placed}
-        except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise InputError("this is no list of landmarks. Save the points from Slicer as .mrk.json.") from error
-        return Landmarks.of(points)
