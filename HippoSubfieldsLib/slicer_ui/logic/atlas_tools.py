@@ -1,45 +1,42 @@
 """What the module does with atlases."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..scene import analysis_nodes, result_nodes
 from .arguments import PathLike, absolute
-
-if TYPE_CHECKING:
-    from .logic import Logic
+from .workbench import Workbench
 
 
 class AtlasTools:
-    def __init__(self, logic: "Logic") -> None:
-        self._logic = logic
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
 
     def add(self, folder: PathLike, *, id: str, subject: str | None = None) -> None:
         """Store the current labels as a subject. A new folder starts as a copy of the run's own atlas."""
-        run = self._logic.current_run()
+        run = self._bench.current_run()
         case = {"id": id, "person": subject or id, "labels": result_nodes.read_corrected(run).labels, **run.images()}
         base = {name: run["settings"][name] for name in ("atlas", "split_ca")}
-        self._logic.start_job({"job": "add", "folder": absolute(folder), **case, **base})
+        self._bench.start_job({"job": "add", "folder": absolute(folder), **case, **base})
 
     def build(self, manifest: PathLike, labels: PathLike, folder: PathLike, *, mean_template: bool = False) -> None:
         paths = {"manifest": absolute(manifest), "labels": absolute(labels), "folder": absolute(folder)}
-        self._logic.start_job({"job": "build", **paths, "mean_template": mean_template})
+        self._bench.start_job({"job": "build", **paths, "mean_template": mean_template})
 
     def import_from(
         self, source: PathLike, folder: PathLike, *, labels: PathLike | None = None, mean_template: bool = False
     ) -> None:
         paths = {"source": absolute(source), "labels": absolute(labels) or None, "folder": absolute(folder)}
-        self._logic.start_job({"job": "bring_in", **paths, "mean_template": mean_template})
+        self._bench.start_job({"job": "bring_in", **paths, "mean_template": mean_template})
 
     def train(self, folder: PathLike, *, minutes: float = 10) -> None:
-        self._logic.start_job({"job": "train", "folder": absolute(folder), "minutes": minutes})
+        self._bench.start_job({"job": "train", "folder": absolute(folder), "minutes": minutes})
 
     def show_template(self, folder: PathLike) -> None:
         """Load an atlas's mean template, probability maps and tissue model."""
         request = {"job": "population", "folder": absolute(folder)}
-        self._logic.start_job(
+        self._bench.start_job(
             request, lambda reply: analysis_nodes.store_population(Path(request["folder"]).name, reply)
         )
 
     def fetch_starter(self) -> None:
-        self._logic.start_job({"job": "fetch"})
+        self._bench.start_job({"job": "fetch"})

@@ -1,12 +1,9 @@
 """What the module does, for the panel and for scripts. docs/slicer.md shows its use from the Python console."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import slicer
-from slicer.util import VTKObservationMixin
 
 from ...base.errors import InputError
 from ...base.events import Step
@@ -15,44 +12,22 @@ from ...images.image import LabelMap
 from ...worker.messages import Message
 from ..scene import landmark_nodes, nodes, result_nodes, sources, step_nodes, views
 from ..scene.run import Run, check_volumes
-from ..scene.segments import load_terminology
 from . import dependencies
 from .arguments import PathLike, run_settings
 from .atlas_tools import AtlasTools
 from .export import export_run
-from .job_queue import Handler, JobQueue
+from .job_queue import Handler
 from .review import Review
 from .scan_tools import ScanTools
+from .workbench import Workbench
 
-EDIT_EVENTS = ("SourceRepresentationModified", "SegmentAdded", "SegmentRemoved", "SegmentModified")
 
-
-class Logic(VTKObservationMixin):
+class Logic(Workbench):
     """Methods that compute return at once; `wait` blocks until they are done. Call `cleanup` when finished."""
 
     def __init__(self) -> None:
-        VTKObservationMixin.__init__(self)
-        self.listeners: list[Callable[[], None]] = []
-        self.jobs = JobQueue(self._changed, self._abandon)
-        self._run: Run | None = None
-        self._in_worker: tuple[str, int] | None = None  # the run and the version of its scan that the worker holds
-        self._next_place = 0
+        super().__init__()
         self.scans, self.atlases, self.review = ScanTools(self), AtlasTools(self), Review(self)
-        scene = slicer.mrmlScene
-        self.addObserver(scene, scene.StartCloseEvent, self._on_scene_closing)
-        self.addObserver(scene, scene.EndImportEvent, self._on_scene_loaded)
-        load_terminology()
-        self._on_scene_loaded()
-
-    @property
-    def run(self) -> Run | None:
-        """The run being worked on: the newest, unless another was selected."""
-        return self._run if self._run and self._run.state.GetScene() else None
-
-    def select(self, run: Run | None) -> None:
-        self._run, self._next_place = run, 0
-        self._follow_edits()
-        self._changed()
 
     def segment(
         self,
@@ -118,35 +93,8 @@ class Logic(VTKObservationMixin):
         self._check_ready()
         return export_run(self.current_run(), Path(folder), overwrite=overwrite)
 
-    def start_job(self, request: Message, handler: Handler = lambda message: None) -> None:
-        self._check_ready()
-        self.jobs.start((request, handler))
-
     def install_packages(self, *, training: bool = False) -> None:
         dependencies.install_packages(training=training)
-
-    def wait(self) -> None:
-        self.jobs.wait()
-
-    def cancel(self) -> None:
-        self.jobs.cancel()
-
-    def cleanup(self) -> None:
-        self.listeners.clear()
-        self.jobs.cancel()
-        self.removeObservers()
-
-    def current_run(self) -> Run:
-        if self.run is None:
-            raise InputError("There is no result yet. Press Segment first.")
-        return self.run
-
-    def _check_ready(self) -> None:
-        self.jobs.check_idle()
-        if missing := dependencies.missing_packages():
-            raise InputError(
-                f"{', '.join(missing)} must be installed first. Press Segment, or call install_packages()."
-            )
 
     def _advance(self, run: Run, steering: dict[str, Message], shown: list[Step], until: str) -> None:
         def store(message: Message) -> None:
@@ -180,32 +128,3 @@ class Logic(VTKObservationMixin):
             jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
             self._in_worker = key
         self.jobs.start(*jobs)
-
-    def _abandon(self) -> None:
-        self._in_worker = None
-        if self.run is not None and not self.run.steps:
-            self.run.remove()
-            self._on_scene_loaded()
-
-    def _follow_edits(self) -> None:
-        self.removeObservers(self._on_edited)
-        if self.run is not None and self.run.segmentation is not None:
-            for event in EDIT_EVENTS:
-                self.addObserver(self.run.segmentation, getattr(slicer.vtkSegmentation, event), self._on_edited)
-
-    def _on_edited(self, caller: Any, event: Any) -> None:
-        if self.run is not None and self.run.node("scan") is not None:
-            result_nodes.update_volume_table(self.run)
-            self._changed()
-
-    def _on_scene_closing(self, caller: Any, event: Any) -> None:
-        self.select(None)
-        self.jobs.cancel()
-
-    def _on_scene_loaded(self, caller: Any = None, event: Any = None) -> None:
-        if not self.jobs.busy:
-            self.select(next(reversed(Run.all()), None))
-
-    def _changed(self) -> None:
-        for listener in self.listeners:
-            listener()

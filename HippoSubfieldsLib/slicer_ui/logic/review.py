@@ -3,7 +3,6 @@
 import os
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ...base.errors import InputError
 from ...cohort.store import Member, mark_accepted, member_result, read_cohort, read_record
@@ -13,16 +12,14 @@ from ..scene import nodes, result_nodes
 from ..scene.run import Run
 from ..scene.sources import add_scan
 from .export import write_run
-
-if TYPE_CHECKING:
-    from .logic import Logic
+from .workbench import Workbench
 
 
 class Review:
     """The case on show is a run like any other, which remembers its cohort."""
 
-    def __init__(self, logic: "Logic") -> None:
-        self._logic = logic
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
         self.folder: Path | None = None
         self.cases: list[Summary] = []  # in the order of opening, which checking a case does not change
 
@@ -44,7 +41,7 @@ class Review:
         if self.run is None:
             self.step(+1)
         else:
-            self._logic.select(self.run)
+            self._bench.select(self.run)
 
     def step(self, direction: int) -> None:
         """To the next case that has a result, or with -1 the one before."""
@@ -69,9 +66,9 @@ class Review:
             run = Run.create(add_scan(reply["scan"], member.id, member.scan), None, settings)
             run.update(cohort={"folder": str(folder), "id": member.id})
             result_nodes.adopt_result(run, reply["result"])
-            self._logic.select(run)
+            self._bench.select(run)
 
-        self._logic.start_job({"job": "case", "root": str(folder), "member": asdict(member)}, store)
+        self._bench.start_job({"job": "case", "root": str(folder), "member": asdict(member)}, store)
 
     @property
     def has_unsaved_edits(self) -> bool:
@@ -88,7 +85,7 @@ class Review:
         fresh = {case.member.id: case for case in write_summary(self.folder)}
         self.cases = [fresh.get(case.member.id, case) for case in self.cases]
         if self._neighbour(+1) is None:
-            self._logic.select(run)
+            self._bench.select(run)
         else:
             self.step(+1)
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import slicer
@@ -14,14 +14,12 @@ from ...worker.messages import Message
 from ..scene import analysis_nodes, landmark_nodes, nodes, result_nodes, sources, views
 from ..scene.run import Run, check_volumes
 from .arguments import PathLike, absolute, run_settings
-
-if TYPE_CHECKING:
-    from .logic import Logic
+from .workbench import Workbench
 
 
 class ScanTools:
-    def __init__(self, logic: "Logic") -> None:
-        self._logic = logic
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
 
     def open(self, path: PathLike, then: Callable[[Any], None] = lambda volume: None) -> None:
         """Load a volume file or DICOM folder as the command line does. `then` gets the new node."""
@@ -32,7 +30,7 @@ class ScanTools:
             views.show_volumes(volume, None, None)
             then(volume)
 
-        self._logic.start_job({"job": "read", "path": source}, store)
+        self._bench.start_job({"job": "read", "path": source}, store)
 
     def find_landmarks(self, volume: Any, *, atlas: PathLike | None = None) -> None:
         """Show the scan's Talairach landmarks, to be dragged; they are found first if it has none."""
@@ -48,13 +46,13 @@ class ScanTools:
                 views.jump_to(np.array(points.GetNthControlPointPositionWorld(0)))
 
         if landmark_nodes.landmark_node(volume) is None:
-            self._logic.start_job(request, show)
+            self._bench.start_job(request, show)
         else:
             show({})
 
     def classify_tissues(self, volume: Any, *, method: str = "hmrf", atlas: PathLike | None = None) -> None:
         request = {"job": "tissues", "scan": _image(volume), "atlas": absolute(atlas), "method": method}
-        self._logic.start_job(request, lambda reply: analysis_nodes.store_tissues(volume, reply["labels"], method))
+        self._bench.start_job(request, lambda reply: analysis_nodes.store_tissues(volume, reply["labels"], method))
 
     def follow_up(
         self,
@@ -72,9 +70,9 @@ class ScanTools:
             for volume, result in zip(volumes, reply["results"], strict=True):
                 result_nodes.adopt_result(run := Run.create(volume, None, settings), result)
             analysis_nodes.store_changes(volumes, reply["changes"], reply["quality"])
-            self._logic.select(run)
+            self._bench.select(run)
 
-        self._logic.start_job({"job": "follow_up", **scans, **settings}, store)
+        self._bench.start_job({"job": "follow_up", **scans, **settings}, store)
 
 
 def _image(volume: Any) -> Image:
