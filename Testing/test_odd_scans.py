@@ -14,6 +14,7 @@ from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.resampling import canonical, resample_labels, resample_sharply, sample_mask
 from HippoSubfieldsLib.locating.cleaning import cleaned
 from HippoSubfieldsLib.locating.global_steps import fitted_brain_mask, global_fit, register_to_template
+from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 from HippoSubfieldsLib.registration.transform import Transform
 from Testing.phantoms import overlap
@@ -28,7 +29,7 @@ pytestmark = pytest.mark.xdist_group("odd")
 def clean(starter, data):
     scan = canonical(read_image(data / "heads/chris_t1.nii.gz"))
     pipeline = Pipeline(Image(scan.array.astype(np.float32), scan.grid), starter, LEFT)
-    pipeline.labels = pipeline.result().labels
+    pipeline.labels = result_of(pipeline).labels
     return pipeline
 
 
@@ -109,7 +110,7 @@ def test_a_merely_noisy_scan_is_not_blanked(clean):
 )
 def test_it_gets_the_same_labels(clean, starter, change, least):
     scan = change(clean)
-    result = Pipeline(scan, starter, LEFT).result()
+    result = result_of(Pipeline(scan, starter, LEFT))
     assert result.labels.grid is scan.grid
     assert overlap(resample_labels(result.labels, clean.scan.grid).array > 0, clean.labels.array > 0) > least
     assert result.quality.verdict == "pass"
@@ -122,7 +123,7 @@ def test_a_distant_tilted_head_gets_the_same_labels_and_a_wrong_header_is_notice
     clean, starter, axes, degrees, verdict
 ):
     turn = affine_from(Rotation.from_euler(axes, degrees, degrees=True).as_matrix(), [300, -300, 100])
-    result = Pipeline(clean.scan.moved(turn), starter, LEFT).result()
+    result = result_of(Pipeline(clean.scan.moved(turn), starter, LEFT))
     assert overlap(result.labels.array > 0, clean.labels.array > 0) > 0.95
     assert result.quality.verdict == verdict
 
@@ -137,14 +138,14 @@ def test_a_registration_that_starts_in_the_wrong_place_tries_the_other_starts(cl
 def test_a_tail_cut_off_by_blank_padding_is_named_with_its_structures(clean, starter):
     back = clean.scan.grid.points() @ [0.2, 1, 0.4]
     scan = with_values(clean, clean.scan.array * (back < np.quantile(back[clean.labels.array > 0], 0.85)))
-    (reason,) = (each for each in Pipeline(scan, starter, LEFT).result().quality.reasons if "cuts" in each)
+    (reason,) = (each for each in result_of(Pipeline(scan, starter, LEFT)).quality.reasons if "cuts" in each)
     assert ("left CA" in reason, "tail" in reason, "EC" in reason) == (True, True, False)
 
 
 def test_a_hippocampus_that_is_gone_is_not_passed(clean, starter):
     gone = ndimage.binary_dilation(np.isin(clean.labels.array, (1, 2, 3)), iterations=2)
     scan = with_values(clean, np.where(gone, RANDOM(0).normal(18, 3, gone.shape), clean.scan.array))
-    assert Pipeline(scan, starter, LEFT).result().quality.verdict != "pass"
+    assert result_of(Pipeline(scan, starter, LEFT)).quality.verdict != "pass"
 
 
 def test_ct_and_a_label_map_of_many_values_are_refused_with_the_cause(clean, starter, data):
@@ -160,7 +161,7 @@ def test_ct_and_a_label_map_of_many_values_are_refused_with_the_cause(clean, sta
 
 
 def test_a_real_t2_slab_works_alone(starter, data):
-    result = Pipeline(read_image(data / "highres-t2/t2-slab.nii.gz"), starter, Options()).result()
+    result = result_of(Pipeline(read_image(data / "highres-t2/t2-slab.nii.gz"), starter, Options()))
     theirs = read_labels(data / "highres-t2/model-labels.nii.gz").array
     assert overlap(np.isin(result.labels.array % 100, (1, 2, 3)), theirs > 0) > 0.75
     assert result.record["intracranial_volume_ml"] is None

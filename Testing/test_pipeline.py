@@ -6,6 +6,7 @@ from HippoSubfieldsLib import InputError, Options, Step, StepFinished, segment
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.initialization.steering import Steering
+from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 from HippoSubfieldsLib.registration.transform import Transform
 from Testing.phantoms import moved_template, overlap
@@ -14,7 +15,7 @@ LEFT, RIGHT = (1, 2, 3), (101, 102, 103)
 
 
 def test_every_structure_of_a_known_head_is_recovered_on_its_own_side(finished, head):
-    result = finished.result()
+    result = result_of(finished)
     assert result.quality.verdict == "pass"
     for label in result.legend:
         assert overlap(result.labels.array == label.value, head[1].array == label.value) > 0.65, label
@@ -23,7 +24,7 @@ def test_every_structure_of_a_known_head_is_recovered_on_its_own_side(finished, 
 def test_a_t2_scan_is_labelled_from_the_t2_template(starter):
     turn = Rotation.from_euler("z", -12, degrees=True).as_matrix()
     scan, truth = moved_template(starter, "T2", 1.08 * turn, offset=[0, 0, 0], spacing=1.2)
-    result = Pipeline(scan, starter, Options(side="right", contour="reliability")).result()
+    result = result_of(Pipeline(scan, starter, Options(side="right", contour="reliability")))
     assert result.record["scans"][0]["contrast"] == "T2"
     assert overlap(np.isin(result.labels.array, RIGHT), np.isin(truth.array, RIGHT)) > 0.72
     assert not np.isin(result.labels.array, LEFT).any()
@@ -36,12 +37,12 @@ def test_a_point_rescues_a_side_that_was_missed_without_repeating_the_global_ste
     found = pipeline.initializations[Step.GLOBAL_BSPLINE]
     astray = Transform.affine(affine_from(np.eye(3), [15, 10, 35])).then(found.to_template)
     object.__setattr__(found, "to_template", astray)
-    assert pipeline.result().quality.verdict != "pass"
+    assert result_of(pipeline).quality.verdict != "pass"
 
     events.clear()
     truth = np.isin(head[1].array, LEFT)
     pipeline.steer("left", Steering(head[1].grid.points_where(truth)[200]))
-    result = pipeline.result()
+    result = result_of(pipeline)
     assert overlap(np.isin(result.labels.array, LEFT), truth) > 0.85
     assert next(event.step for event in events if isinstance(event, StepFinished)) == Step.VOI
 
@@ -49,7 +50,7 @@ def test_a_point_rescues_a_side_that_was_missed_without_repeating_the_global_ste
 def test_a_slab_that_cuts_the_tail_is_not_passed(head, starter):
     scan, truth = head
     last = int(np.percentile(np.argwhere(np.isin(truth.array, LEFT))[:, 1], 80))
-    result = Pipeline(scan.cropped(np.s_[:, :last, :]), starter, Options(side="left")).result()
+    result = result_of(Pipeline(scan.cropped(np.s_[:, :last, :]), starter, Options(side="left")))
     assert any("cuts the left" in reason for reason in result.quality.reasons)
 
 

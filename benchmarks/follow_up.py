@@ -12,6 +12,7 @@ from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.measures.change import changes_from_first
 from HippoSubfieldsLib.measures.volumes import with_totals
 from HippoSubfieldsLib.pipeline.follow_up import FollowUp, segment_together
+from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .common import DATA, print_means
@@ -35,7 +36,7 @@ def main() -> None:
                 all(a.change_percent == -b.change_percent for a, b in zip(forward, backward, strict=True)),
             )
             apart = changes_from_first(
-                [with_totals(Pipeline(scan, atlas, Options()).result().volumes) for scan in scans]
+                [with_totals(result_of(Pipeline(scan, atlas, Options())).volumes) for scan in scans]
             )
             for how, changes in (("together", forward), ("apart", apart)):
                 for change in (each for each in changes if each.scan == 2):

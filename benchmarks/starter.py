@@ -14,6 +14,7 @@ from HippoSubfieldsLib.images.resampling import resample_labels
 from HippoSubfieldsLib.locating.preparation import prepare
 from HippoSubfieldsLib.locating.second_scan import align_rigidly
 from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .common import DATA, print_means
@@ -46,7 +47,7 @@ def miccai(atlas: Atlas, *, learned: bool = True) -> None:
 
 def contrasts(atlas: Atlas) -> None:
     t1, pd = (read_image(DATA / f"heads/chris_{name}.nii.gz") for name in ("t1", "PD"))
-    ours, theirs = (Pipeline(scan, atlas, Options()).result().labels for scan in (t1, pd))
+    ours, theirs = (result_of(Pipeline(scan, atlas, Options())).labels for scan in (t1, pd))
     to_t1 = align_rigidly(prepare(pd, atlas.template), prepare(t1, atlas.template))
     moved = resample_labels(theirs.moved(to_t1.matrix), t1.grid).array
     scores = [dice(np.isin(ours.array, HIPPOCAMPUS + n), np.isin(moved, HIPPOCAMPUS + n)) for n in SIDES]
@@ -67,7 +68,7 @@ def atrophy(atlas: Atlas) -> None:
     for case in read_manifest(VALIDATION)[::4]:
         scan, labels = read_case(case)
         results = [
-            Pipeline(wither(scan, labels, loss)[0] if loss else scan, atlas, Options()).result() for loss in losses
+            result_of(Pipeline(wither(scan, labels, loss)[0] if loss else scan, atlas, Options())) for loss in losses
         ]
         volumes = np.array([[np.isin(each.labels.array, HIPPOCAMPUS + n).sum() for n in SIDES] for each in results])
         slopes += list(np.polyfit(losses, 1 - volumes / volumes[0], 1)[0])

@@ -15,6 +15,7 @@ from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.cli.printing import print_table
 from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .common import DATA, WORK
@@ -35,7 +36,7 @@ def trials(split: str) -> Iterator[dict]:
             scan, labels = spoil(*clean, side, strength, random) if spoil else clean
             trial = {"id": case.id, "kind": spoil.__name__ if spoil else "none", "strength": round(strength, 2)}
             try:
-                result = Pipeline(scan, atlas, Options(side=side)).result()
+                result = result_of(Pipeline(scan, atlas, Options(side=side)))
             except InputError:
                 yield trial | {"dice": 0.0, "verdict": "refused"}
                 continue

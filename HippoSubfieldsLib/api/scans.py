@@ -17,6 +17,7 @@ from ..formats.scan_files import ScanFile, read_scan
 from ..images.image import LabelMap
 from ..measures.change import Change
 from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
+from ..pipeline.outcome import result_of
 from ..pipeline.scan import Pipeline
 from ..pipeline.tissue_map import label_tissues
 from ..results.output import CONTENTS, result_folder
@@ -58,7 +59,7 @@ def segment(
             findings=source.findings + (other.findings if other else ()),
         )
         with about(scan):
-            result = pipeline.result()
+            result = result_of(pipeline)
         if folder is not None:
             steps = {
                 step.caption: partial(pipeline.labelled_share, step) for step in pipeline.steps if step != Step.VOI

@@ -27,6 +27,7 @@ from ..measures.volumes import StructureVolume, measure_volumes, with_totals
 from ..registration.transform import Field, Transform
 from ..results.segmentation import Segmentation
 from ..verdict.quality import Quality
+from .outcome import assess
 from .scan import Pipeline
 from .side import SidePipeline
 
@@ -119,7 +120,7 @@ def _own_result(
     if (likeness := min(each.likeness for each in sides.values())) < LEAST_LIKENESS:
         text = "The scans differ too much. Check that they are of one person and one sequence, and free of motion."
         findings.append(Finding("fail" if likeness < 0.65 else "review", text))
-    quality, record = pipeline.assess(member, findings)
+    quality, record = assess(pipeline, member, findings)
     labels = LabelMap(
         label_scan({side: each.probabilities for side, each in sides.items()}, table, grid).array, file.image.grid
     )

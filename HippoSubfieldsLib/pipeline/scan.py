@@ -2,10 +2,9 @@
 
 import itertools
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,28 +15,20 @@ from ..base.findings import Finding
 from ..base.options import PRESETS, Options
 from ..base.sides import Side
 from ..base.threads import map_in_threads, single_threaded_blas
-from ..images.grid import Grid
 from ..images.image import Image
 from ..images.sampling import sample, sample_fractions
 from ..initialization.routes import Initialization, PerSubject, ThroughTemplate
 from ..initialization.steering import Steering
-from ..initialization.voi import MARGIN_MM, Voi, working_spacing
-from ..locating.global_steps import global_fit, intracranial_volume_ml
 from ..locating.landmark_search import find_landmarks
-from ..locating.preparation import WHOLE_BRAIN, PreparedScan
+from ..locating.preparation import PreparedScan
 from ..locating.second_scan import prepare_scans
-from ..measures.labelling import label_scan
-from ..measures.uncertainty import map_uncertainty
-from ..measures.volumes import measure_volumes
 from ..registration.elastix import RegistrationError
 from ..registration.landmarks import Landmarks
 from ..registration.talairach import talairach_transform, template_landmarks
 from ..registration.transform import Transform
-from ..results.record import describe_run
-from ..results.segmentation import Segmentation, StepResult
-from ..verdict.evidence import gather_evidence
-from ..verdict.quality import Quality, judge_scans, judge_sides
+from ..results.segmentation import StepResult
 from .side import SidePipeline
+from .vois import VoiCutter
 
 
 class Pipeline:
@@ -82,8 +73,7 @@ class Pipeline:
                     latest = next(reversed(self.initializations.values()))
                     self.initializations[step] = latest.refined(PRESETS[self.options.preset].parameters[step])
                 elif step == Step.VOI:
-                    missing = [side for side in self.sides if side not in self.by_side]
-                    self.by_side |= dict(zip(missing, map_in_threads(self._cut_voi, missing), strict=True))
+                    self._cut_vois()
                 else:
                     self._run_sides(step)
 
@@ -92,38 +82,6 @@ class Pipeline:
         self.steering[side] = steering
         self.by_side.pop(side, None)
         self.seconds = {step: took for step, took in self.seconds.items() if step.position < Step.VOI.position}
-
-    def result(self) -> Segmentation:
-        self.run()
-        sides, grid = [self.by_side[side] for side in self.sides], self.scan.grid
-        labels = label_scan({each.side: each.final for each in sides}, self.atlas.table, grid)
-        uncertainty = map_uncertainty([each.doubt() for each in sides], grid)
-        legend = tuple(self.atlas.table.labels(self.sides))
-        quality, record = self.assess(next(scan for scan in self.scans if not scan.is_second), self.findings)
-        return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record)
-
-    def assess(self, labelled: PreparedScan, findings: Iterable[Finding]) -> tuple[Quality, dict[str, Any]]:
-        """The verdict and record of a finished run, for labels on the grid of `labelled`."""
-        table, template, placed = self.atlas.table, self.atlas.template, self.initializations[Step.GLOBAL_BSPLINE]
-        with single_threaded_blas():
-            found = map_in_threads(
-                lambda side: gather_evidence(self.by_side[side].outcome(), labelled, table), self.sides
-            )
-            evidence = dict(zip(self.sides, found, strict=True))
-            fit = global_fit(self.prepared, template, placed.to_template)
-        contrasts = {contrast for subject in self.subjects for contrast in subject.contrasts}
-        scans = (labelled,) if len(self.scans) == 1 else self.scans
-        about_scans = judge_scans(scans, fit, atlas_contrasts=contrasts, sides_asked=len(self.options.sides))
-        quality = Quality.of([*findings, *about_scans, *judge_sides(evidence)])
-        used, whole = {side: self.by_side[side].latest for side in self.sides}, self.prepared.coverage > WHOLE_BRAIN
-        return quality, describe_run(scans, self.atlas, self.options, used, evidence, self.seconds) | {
-            "global_fit": round(fit, 3),
-            "axes": placed.axes.round(5).tolist(),
-            "intracranial_volume_ml": round(intracranial_volume_ml(template, placed.to_template)) if whole else None,
-            "steered": list(self.steering),
-            "corrected": False,
-            "quality": asdict(quality),
-        }
 
     def labelled_share(self, step: Step, side: Side, points: np.ndarray) -> np.ndarray:
         """How much of each point a finished step had labelled: by one subject, unless the step yields probabilities."""
@@ -137,7 +95,7 @@ class Pipeline:
 
     def step_result(self, step: Step, side: Side) -> StepResult:
         if step in self.initializations:
-            return self._start_side(self.initializations[step], side).result(step)
+            return self._cutter.cut(self.initializations[step], side).result(step)
         return self.by_side[side].result(step)
 
     @property
@@ -184,38 +142,15 @@ class Pipeline:
             prepared, self.atlas.template, self.subjects, preset.subjects, to_template or prepared.pose
         )
 
-    def _cut_voi(self, side: Side) -> SidePipeline:
-        initialization, steering = self.initializations[Step.GLOBAL_BSPLINE], self.steering.get(side)
-        started = self._start_side(initialization, side, None if steering is None else steering.box(self._spacing))
-        if steering is None or steering.agrees_with(started.latest[0].label_points()):
-            return started
-        template, count = self.atlas.template, PRESETS[self.options.preset].subjects
-        found = ThroughTemplate(
-            self.prepared, template, self.subjects, count, steering.locate(self.prepared, template, side)
-        )
-        return self._start_side(found, side, steering.box(self._spacing))
-
-    def _start_side(self, initialization: Initialization, side: Side, box: Grid | None = None) -> SidePipeline:
-        points = initialization.label_points(side)
-        voi = Voi.cut(
-            self.scans, box or Grid.around(points, spacing=self._spacing, margin=MARGIN_MM, axes=initialization.axes)
-        )
-        compared = voi.matching({contrast for subject in self.subjects for contrast in subject.contrasts})
-        candidates = initialization.candidates(side, compared.primary)
-        return SidePipeline(
-            side,
-            self.scans,
-            initialization.axes,
-            voi,
-            box is not None,
-            self.atlas,
-            self.options,
-            {Step.VOI: candidates},
-        )
-
     @property
-    def _spacing(self) -> float:
-        return working_spacing(self.scans, min(subject.spacing for subject in self.subjects))
+    def _cutter(self) -> VoiCutter:
+        return VoiCutter(self.scans, self.subjects, self.atlas, self.options)
+
+    def _cut_vois(self) -> None:
+        start = self.initializations[Step.GLOBAL_BSPLINE]
+        missing = [side for side in self.sides if side not in self.by_side]
+        cut = map_in_threads(lambda side: self._cutter.steered(start, side, self.steering.get(side)), missing)
+        self.by_side |= dict(zip(missing, cut, strict=True))
 
     def _run_sides(self, step: Step) -> None:
         total, done = sum(len(each.latest) for each in self.by_side.values()), itertools.count(1)

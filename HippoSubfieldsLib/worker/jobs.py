@@ -15,6 +15,7 @@ from ..formats.scan_files import source_findings
 from ..images.image import Image, LabelMap
 from ..initialization.steering import Steering
 from ..pipeline.correction import refine_labels
+from ..pipeline.outcome import result_of
 from ..pipeline.scan import Pipeline
 from ..registration.landmarks import Landmarks
 from .messages import Message
@@ -65,7 +66,7 @@ class Jobs(Tools):
             names = [[each.name, each.color] for each in pipeline.atlas.table.structures]
             sides = {side: self._step(step, side) for side in pipeline.sides}
             if step == Step.CONTOURS:  # in the same message, so that the scene never has the last step alone
-                found = pipeline.result()
+                found = result_of(pipeline)
                 result = result_message(found.labels, found.uncertainty, list(map(astuple, found.legend)), found.record)
                 return {"step": step, "sides": sides, "structures": names, "result": result}
             self._send({"kind": "step", "step": step, "sides": sides, "structures": names})

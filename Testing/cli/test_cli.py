@@ -10,6 +10,7 @@ import SimpleITK as sitk
 
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.volume_files import write_volume
+from HippoSubfieldsLib.pipeline.outcome import result_of
 from Testing.phantoms import overlap
 
 pytestmark = pytest.mark.xdist_group("cli")
@@ -30,7 +31,7 @@ def rows(path, **settings):
 def test_labels_lie_on_the_scans_grid_and_repeat_exactly(result, head_file, finished):
     labels, scan = nibabel.load(result / "labels.nii.gz"), nibabel.load(head_file)
     assert labels.affine == pytest.approx(scan.affine, abs=1e-5)
-    assert np.array_equal(np.asarray(labels.dataobj).T, finished.result().labels.array)
+    assert np.array_equal(np.asarray(labels.dataobj).T, result_of(finished).labels.array)
 
 
 def test_the_tables_describe_the_label_map(result):

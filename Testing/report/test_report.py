@@ -12,6 +12,7 @@ import pytest
 
 from HippoSubfieldsLib.images.image import LabelMap
 from HippoSubfieldsLib.measures.volumes import measure_volumes
+from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.results.report import ReportContent, write_report
 from HippoSubfieldsLib.results.slices import outline
 from HippoSubfieldsLib.results.solid import draw_solids
@@ -45,7 +46,7 @@ def chromium(folder, *arguments):
 
 @pytest.fixture(scope="module")
 def content(finished):
-    result = finished.result()
+    result = result_of(finished)
     legend = [replace(each, name=HOSTILE) if each.name == "DG" else each for each in result.legend]
     steps = {step.caption: partial(finished.labelled_share, step) for step in finished.steps[:3]}
     volumes = measure_volumes(result.labels, legend)

@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 from HippoSubfieldsLib import InputError, Options, Step, segment
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.images.grid import affine_from
+from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected, volume_rows
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from Testing.phantoms import overlap
@@ -61,7 +62,7 @@ def test_a_real_oblique_scan_gives_the_command_lines_labels_in_tidy_nodes(logic,
 def test_corrections_survive_refining_saving_steering_and_export(logic, head_file, finished, tmp_path):
     run = segmented(logic, load(head_file, 'a "<b>&;%20 scan'), options=Options(learned=False))
     automatic, before = segments_as_array(run), volume_rows(run)
-    assert np.array_equal(automatic, finished.result().labels.array)
+    assert np.array_equal(automatic, result_of(finished).labels.array)
     inside, far = around(middle(automatic, 2)), around((10, 10, 10))
     paint(run, "Label_3", inside)
     paint(run, "Label_101", far)

@@ -1,0 +1,60 @@
+"""From a pipeline to its result: the labels on the scan's grid, the verdict and the record."""
+
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import Any
+
+from ..base.events import Step
+from ..base.findings import Finding
+from ..base.threads import map_in_threads, single_threaded_blas
+from ..locating.global_steps import global_fit, intracranial_volume_ml
+from ..locating.preparation import WHOLE_BRAIN, PreparedScan
+from ..measures.labelling import label_scan
+from ..measures.uncertainty import map_uncertainty
+from ..measures.volumes import measure_volumes
+from ..results.record import describe_run
+from ..results.segmentation import Segmentation
+from ..verdict.evidence import gather_evidence
+from ..verdict.quality import Quality, judge_scans, judge_sides
+from .scan import Pipeline
+
+
+def result_of(pipeline: Pipeline) -> Segmentation:
+    pipeline.run()
+    sides, grid = [pipeline.by_side[side] for side in pipeline.sides], pipeline.scan.grid
+    labels = label_scan({each.side: each.final for each in sides}, pipeline.atlas.table, grid)
+    uncertainty = map_uncertainty([each.doubt() for each in sides], grid)
+    legend = tuple(pipeline.atlas.table.labels(pipeline.sides))
+    quality, record = assess(pipeline, next(scan for scan in pipeline.scans if not scan.is_second), pipeline.findings)
+    return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record)
+
+
+def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Finding]) -> tuple[Quality, dict[str, Any]]:
+    """The verdict and record of a finished run, for labels on the grid of `labelled`."""
+    table, template, placed = (
+        pipeline.atlas.table,
+        pipeline.atlas.template,
+        pipeline.initializations[Step.GLOBAL_BSPLINE],
+    )
+    with single_threaded_blas():
+        found = map_in_threads(
+            lambda side: gather_evidence(pipeline.by_side[side].outcome(), labelled, table), pipeline.sides
+        )
+        evidence = dict(zip(pipeline.sides, found, strict=True))
+        fit = global_fit(pipeline.prepared, template, placed.to_template)
+    contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
+    scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
+    about_scans = judge_scans(scans, fit, atlas_contrasts=contrasts, sides_asked=len(pipeline.options.sides))
+    quality = Quality.of([*findings, *about_scans, *judge_sides(evidence)])
+    used, whole = (
+        {side: pipeline.by_side[side].latest for side in pipeline.sides},
+        pipeline.prepared.coverage > WHOLE_BRAIN,
+    )
+    return quality, describe_run(scans, pipeline.atlas, pipeline.options, used, evidence, pipeline.seconds) | {
+        "global_fit": round(fit, 3),
+        "axes": placed.axes.round(5).tolist(),
+        "intracranial_volume_ml": round(intracranial_volume_ml(template, placed.to_template)) if whole else None,
+        "steered": list(pipeline.steering),
+        "corrected": False,
+        "quality": asdict(quality),
+    }
