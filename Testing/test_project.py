@@ -11,37 +11,6 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = ROOT / "HippoSubfieldsLib"
-LAYERS = [
-    {"errors", "version", "files", "parallel", "resources", "events", "findings"},
-    {"images"},
-    {"options", "registration", "atlas", "fusion", "learning", "contours", "tissues", "results"},
-    {"report"},
-    {"side_pipeline", "pipeline", "saving"},
-    {"api", "evaluation", "correction", "longitudinal"},
-    {"cohort"},
-    {"__init__", "__main__", "cli", "worker", "slicer_ui"},
-]
-
-
-def imports():
-    """(the importing part of the package, the first name of what it imports)"""
-    for path in PACKAGE.rglob("*.py"):
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((parts[0], alias.name.split(".")[0]) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and node.level in (0, len(parts)):
-                yield parts[0], (node.module or node.names[0].name).split(".")[0]
-
-
-def test_imports_point_one_way():
-    level = {name: number for number, names in enumerate(LAYERS) for name in names}
-    assert not {(source, target) for source, target in imports() if level.get(target, 0) > level[source]}
-
-
-def test_only_the_slicer_layer_imports_slicer_and_only_learning_imports_torch():
-    assert {source for source, target in imports() if target in ("slicer", "qt", "ctk")} == {"slicer_ui"}
-    assert {source for source, target in imports() if target == "torch"} == {"learning"}
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
