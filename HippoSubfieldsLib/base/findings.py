@@ -2,9 +2,10 @@
 
 from typing import Literal, NamedTuple
 
+Verdict = Literal["pass", "review", "fail"]
 VERDICTS = ("pass", "review", "fail")
 
 
 class Finding(NamedTuple):
-    verdict: Literal["pass", "review", "fail"]  # the best that a result can get with it
+    verdict: Verdict  # the best that a result can get with it
     text: str  # holds no path and nothing from a header, as it goes into run.json and the report
