@@ -18,6 +18,7 @@ from .masks import distance_to, from_nearest
 from .protocol import CA1, CA23, DG, FIMBRIA, HIPPOCAMPUS, INNER_STRATA, OUTER_STRATA, SUB
 
 SPACING_MM = 0.3
+RIBBON_GAIN_MM = 1.3
 ALVEUS, FORNIX, AMYGDALA = 10, 11, 12
 LEFT_AND_RIGHT = {
     CA1: (101, 1),
@@ -60,7 +61,7 @@ def _one_side(source: LabelMap, side: Side) -> LabelMap:
 
 
 def _layers(drawn: LabelMap) -> Layers:
-    labels = _share_strata(_thin_alveus(_one_core(drawn.array)))
+    labels = _share_strata(_thin_alveus(_longer_ribbon(_one_core(drawn.array), drawn.grid)))
     whole, band = np.isin(labels, HIPPOCAMPUS), np.isin(labels, (OUTER_STRATA, INNER_STRATA))
     closed = ndimage.binary_fill_holes(distance_to(distance_to(whole, SPACING_MM) > 0.7, SPACING_MM) > 0.7)
     clefts = closed & (labels == 0) & (distance_to(band | (labels == DG), SPACING_MM) < 1.0)
@@ -82,6 +83,14 @@ def _one_core(labels: np.ndarray) -> np.ndarray:
     sizes = np.bincount(pieces[pieces > 0])
     core = (sizes > 0.12 * sizes.max())[pieces]
     return np.where((labels == DG) & (distance_to(core, SPACING_MM) > 2), CA23, labels).astype(np.uint8)
+
+
+def _longer_ribbon(labels: np.ndarray, grid: Grid) -> np.ndarray:
+    """Behind the head, Sub takes a little of CA1. No scan shows this border, and most protocols put it further out."""
+    along = grid.points()[..., 1]
+    behind_head = along > np.median(along[np.isin(labels, GREY)])
+    taken = (labels == CA1) & behind_head & (distance_to(labels == SUB, SPACING_MM) <= RIBBON_GAIN_MM)
+    return np.where(taken, SUB, labels).astype(np.uint8)
 
 
 def _thin_alveus(labels: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Which brains and expert shapes the network learns from, made once and kept in a work folder."""
 
+import multiprocessing
 import pickle
 from collections.abc import Callable
 from functools import partial
@@ -8,8 +9,9 @@ from typing import Any
 
 from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.base.files import replacing
-from HippoSubfieldsLib.base.threads import map_in_threads
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.base.sides import SIDES
+from HippoSubfieldsLib.base.threads import usable_cores
+from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.registration.template import Template
 
@@ -23,39 +25,49 @@ TRAINING_BRAINS, HELD_OUT_BRAIN = (1, 2, 3, 4), 5  # of Winterburn's
 EXPERTS_IN_PAINTED_HOST = 3
 # Seen to be wrong on the contact sheets: the automatic outline of the hippocampus is broken.
 REJECTED = ("head07-left",)
+_IN_WORKER: dict[str, Any] = {}
 
 
 def training_experts(data: Path, work: Path) -> list[Expert]:
     return kept(work / "experts.pickle", lambda: read_experts(data / "winterburn", TRAINING_BRAINS))
 
 
-def training_hemispheres(data: Path, work: Path, template: Template) -> list[Hemisphere]:
-    makers = {
-        case.id: lambda case=case: scanned_hemispheres(case.id, *read_case(case), template)
-        for case in read_manifest(data / MANIFEST)
-    }
-    for path in sorted((data / "head-labels").glob("*.nii.gz")):
-        name = "head" + path.name.removesuffix(".nii.gz")[-2:]
-        makers[name] = lambda name=name, path=path: painted_hemispheres(name, read_labels(path), template)  # type: ignore[misc]
-    pairs = map_in_threads(lambda name: kept(work / "hemispheres" / f"{name}.pickle", makers[name]), makers)
-    return [each for pair in pairs for each in pair]
-
-
 def training_hosts(data: Path, work: Path, template: Template) -> list[Host]:
-    if (work / "hosts" / "complete").exists():
-        return [pickle.loads(path.read_bytes()) for path in sorted((work / "hosts").glob("*.pickle"))]
-    experts, guide = training_experts(data, work), read_guide(data / "templates", template)
-    hemispheres = training_hemispheres(data, work, template)
+    """A process for each core makes them, as much of that work holds the interpreter's lock."""
+    training_experts(data, work)
+    sources = [*read_manifest(data / MANIFEST), *sorted((data / "head-labels").glob("*.nii.gz"))]
+    with multiprocessing.get_context("fork").Pool(usable_cores(), _remember, (data, work, template)) as pool:
+        paths = pool.starmap(_make_hosts, enumerate(sources), chunksize=1)
+    return [pickle.loads(path.read_bytes()) for own in paths for path in own]
 
-    def host(number: int) -> Host:
-        own = hemispheres[number]
-        some = [experts[(3 * number + n) % len(experts)] for n in range(EXPERTS_IN_PAINTED_HOST)]
-        make = partial(make_host, own, experts if own.scanned else some, guide)
-        return kept(work / "hosts" / f"{own.name}.pickle", make)
 
-    hosts = list(map_in_threads(host, [n for n, each in enumerate(hemispheres) if each.name not in REJECTED]))
-    (work / "hosts" / "complete").touch()
-    return sorted(hosts, key=lambda each: each.name)
+def _remember(data: Path, work: Path, template: Template) -> None:
+    _IN_WORKER.update(data=data, work=work, template=template)
+
+
+def _make_hosts(number: int, source: Case | Path) -> list[Path]:
+    """Both sides of a labelled scan, or of a head's label map."""
+    data, work, template = _IN_WORKER.values()
+    name = source.id if isinstance(source, Case) else "head" + source.name.removesuffix(".nii.gz")[-2:]
+    paths = {
+        n: work / "hosts" / f"{name}-{side}.pickle" for n, side in enumerate(SIDES) if f"{name}-{side}" not in REJECTED
+    }
+
+    def hemispheres() -> list[Hemisphere]:
+        if isinstance(source, Case):
+            return scanned_hemispheres(name, *read_case(source), template)
+        return painted_hemispheres(name, read_labels(source), template)
+
+    for side, path in paths.items():
+        if not path.is_file():
+            own, experts = (
+                kept(work / "hemispheres" / f"{name}.pickle", hemispheres)[side],
+                training_experts(data, work),
+            )
+            some = [experts[(3 * (2 * number + side) + n) % len(experts)] for n in range(EXPERTS_IN_PAINTED_HOST)]
+            guide = kept(work / "guide.pickle", lambda: read_guide(data / "templates", template))
+            kept(path, partial(make_host, own, experts if own.scanned else some, guide))
+    return list(paths.values())
 
 
 def kept(path: Path, make: Callable[[], Any]) -> Any:

@@ -1,8 +1,9 @@
-"""The training loop. Examples are made and learnt in threads, whose number does not change the result."""
+"""The training loop. Two processes each make examples and learn from them, and their parent updates the weights."""
 
 import copy
+import multiprocessing
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,9 @@ from .network import FineNet
 from .protocol import CLASSES, HIPPOCAMPUS, MERGED
 from .synthesis import Example
 
-DRAWS_A_STEP = 2
+Draw = Callable[[int, Random], list[Example]]  # for a step
+
+WORKERS = 2
 MATRIX_RATE, OTHER_RATE, WEIGHT_DECAY = 0.007, 0.002, 0.04
 WARM_UP_STEPS, DECAY_SHARE = 60, 0.7
 CHECKPOINT_STEPS = 100
@@ -31,12 +34,12 @@ class Training:
     def __init__(self, steps: int, checkpoint: Path) -> None:
         torch.manual_seed(0)
         torch.set_num_threads(1)
-        self.network = FineNet().to(memory_format=torch.channels_last_3d)
+        self.network = FineNet().to(memory_format=torch.channels_last_3d).share_memory()
         self.average, self.step, self._steps, self._checkpoint = copy.deepcopy(self.network), 0, steps, checkpoint
         self._weights = list(self.network.parameters())
         matrices = [each for each in self._weights if each.shape[2:] == (3, 3, 3)]
         # Views (out, in * 27) of the kernels, as Muon takes only matrices.
-        self._matrices = {each: each.detach().permute(0, 2, 3, 4, 1).view(len(each), -1) for each in matrices}
+        self._matrices = {each: _in_memory_order(each.detach()).view(len(each), -1) for each in matrices}
         others = [each for each in self._weights if each not in self._matrices]
         self._optimizers = {
             torch.optim.Muon(self._matrices.values(), weight_decay=WEIGHT_DECAY, momentum=0.93): MATRIX_RATE,
@@ -49,31 +52,40 @@ class Training:
             for part, state in zip(self._parts, saved["states"], strict=True):
                 part.load_state_dict(state)
 
-    def run(self, draw: Callable[[Random], list[Example]], *, threads: int) -> Iterator[float]:
+    def run(self, draw: Draw) -> Iterator[float]:
         """Yields the recent loss at each checkpoint."""
-        with ThreadPoolExecutor(threads) as pool:
+        forking, sizes = multiprocessing.get_context("fork"), [each.numel() for each in self._weights]
+        sums, pipes, losses = torch.zeros(WORKERS, sum(sizes)).share_memory_(), [], []
+        for number in range(WORKERS):
+            ours, theirs = forking.Pipe()
+            forking.Process(target=self._work, args=(number, draw, theirs, sums[number]), daemon=True).start()
+            theirs.close()
+            pipes.append(ours)
+        while self.step < self._steps:
+            for pipe in pipes:
+                pipe.send(self.step)
+            losses += [pipe.recv() for pipe in pipes]
+            self._update(list(sums.mean(dim=0).split(sizes)))
+            if self.step % CHECKPOINT_STEPS == 0 or self.step == self._steps:
+                with replacing(self._checkpoint) as path:
+                    torch.save({"step": self.step, "states": [part.state_dict() for part in self._parts]}, path)
+                yield float(np.mean(losses))
+                losses = []
 
-            def draw_batch(step: int) -> list:
-                return [pool.submit(draw, np.random.default_rng((step, number))) for number in range(DRAWS_A_STEP)]
-
-            batch, losses = draw_batch(self.step), []
-            while self.step < self._steps:
-                learnt = [pool.submit(self._gradients, example) for drawn in batch for example in drawn.result()]
-                batch = draw_batch(self.step + 1)
-                own, gradients = zip(*(each.result() for each in learnt), strict=True)
-                self._update([sum(each) / len(each) for each in zip(*gradients, strict=True)])
-                losses += own
-                if self.step % CHECKPOINT_STEPS == 0 or self.step == self._steps:
-                    with replacing(self._checkpoint) as path:
-                        torch.save({"step": self.step, "states": [part.state_dict() for part in self._parts]}, path)
-                    yield float(np.mean(losses))
-                    losses = []
+    def _work(self, number: int, draw: Draw, pipe: Connection, total: torch.Tensor) -> None:
+        """The next examples are made while the weights, which lie in shared memory, are being updated."""
+        for step in range(self.step, self._steps):
+            examples = draw(step, np.random.default_rng((step, number)))
+            self.step = pipe.recv()
+            losses, gradients = zip(*map(self._gradient, examples), strict=True)
+            total.copy_(sum(gradients) / len(examples))
+            pipe.send(float(np.mean(losses)))
 
     @property
     def _parts(self) -> list:
         return [self.network, self.average, *self._optimizers]
 
-    def _gradients(self, example: Example) -> tuple[float, list[torch.Tensor]]:
+    def _gradient(self, example: Example) -> tuple[float, torch.Tensor]:
         blocks, truth, weights = (torch.from_numpy(each) for each in in_blocks(example, self.step))
         scans = torch.from_numpy(example.channels)[None].contiguous(memory_format=torch.channels_last_3d)
         with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
@@ -82,19 +94,19 @@ class Training:
         dice = (2 * (found * wanted).sum(1) + 200) / ((found * found) @ weights + (wanted * wanted).sum(1) + 200)
         importance = torch.tensor(list(GROUPS.values()))
         loss = (1 - dice) @ importance / importance.sum() - (truth * logs).sum(0) @ weights / 60_000
-        gradients = torch.autograd.grad(loss, self._weights)
-        norm = float(torch.nn.utils.get_total_norm(gradients))
+        gradient = torch.cat([_in_memory_order(each).flatten() for each in torch.autograd.grad(loss, self._weights)])
+        norm = float(gradient.norm())
         if not np.isfinite(norm):
             raise FloatingPointError(f"The gradient of step {self.step} is not finite.")
-        return float(loss.detach()), [each / max(norm, 1.0) ** 0.75 for each in gradients]  # no example may dominate
+        return float(loss.detach()), gradient.div_(max(norm, 1.0) ** 0.75)  # no example may dominate
 
     @torch.no_grad()
     def _update(self, gradients: list[torch.Tensor]) -> None:
         for weight, gradient in zip(self._weights, gradients, strict=True):
             if weight in self._matrices:
-                self._matrices[weight].grad = gradient.permute(0, 2, 3, 4, 1).reshape(len(weight), -1)
+                self._matrices[weight].grad = gradient.view(len(weight), -1)
             else:
-                weight.grad = gradient
+                weight.grad = gradient.as_strided(weight.shape, weight.stride())
         self.step += 1
         share = min(self.step / WARM_UP_STEPS, 1, 0.02 + (1 - self.step / self._steps) / DECAY_SHARE)
         for optimizer, rate in self._optimizers.items():
@@ -102,6 +114,10 @@ class Training:
             optimizer.step()
         for mean, weight in zip(self.average.parameters(), self._weights, strict=True):
             mean.lerp_(weight, max(0.007, 10 / (self.step + 9)))
+
+
+def _in_memory_order(tensor: torch.Tensor) -> torch.Tensor:
+    return tensor.permute(0, 2, 3, 4, 1) if tensor.ndim == 5 else tensor
 
 
 def in_blocks(example: Example, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -26,7 +26,7 @@ STEPS = 10_000
 
 
 def read_hemispheres(data: Path) -> list[Hemisphere]:
-    template, shapes = load_atlas(fetch_starter()).template, read_shapes(data / "winterburn")
+    template, shapes = load_atlas(fetch_starter("starter-1")).template, read_shapes(data / "winterburn")
 
     def both_sides(case: Case) -> list[Hemisphere]:
         scan, labels = read_case(case)
