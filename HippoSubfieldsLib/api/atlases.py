@@ -2,27 +2,38 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ..atlas.model import Atlas
 from ..atlas.storage import load_atlas
 from ..atlas_making.adding import add_case
 from ..atlas_making.building import build_atlas_folder
 from ..atlas_making.cases import Notify, read_case
 from ..base.errors import InputError
+from ..base.protocols import FIRST_STARTER, SPLIT, STARTER, checked_starter, starter_of
 from ..base.sides import Side
 from ..formats.label_files import read_label_table
 from ..formats.labelled_sets import Source, read_source
 from ..formats.manifest import Case, read_manifest
 from ..formats.scan_files import read_scan
-from ..starter.assembly import fetch_starter
+from ..images.image import LabelMap
+from ..results.output import recorded_protocol
+from ..starter.assembly import VALUES, fetch_starter
 from ..starter.cache import TEMPLATE_CREDIT, refuse_starter
 from .conventions import PathLike, silent
 
 
-def open_atlas(folder: PathLike | None = None, *, split_ca: bool = False, notify: Notify = silent) -> Atlas:
-    """An atlas, to use for many scans. With no folder it is the starter atlas, which is fetched on first use."""
+def open_atlas(
+    folder: PathLike | None = None, *, split_ca: bool = False, protocol: str | None = None, notify: Notify = silent
+) -> Atlas:
+    """An atlas, to use for many scans. With no folder it is the starter of `protocol`, fetched on first use."""
+    if protocol and folder is not None:
+        raise InputError(f"{folder}: an atlas has its own protocol. Leave out that option, or the atlas.")
     if split_ca and folder is not None:
         raise InputError(f"{folder}: only the starter atlas can split CA. Leave out that option, or the atlas.")
-    return load_atlas(fetch_starter(split_ca=split_ca, notify=notify) if folder is None else Path(folder))
+    return load_atlas(
+        fetch_starter(checked_starter(protocol), split_ca=split_ca, notify=notify) if folder is None else Path(folder)
+    )
 
 
 def build_atlas(
@@ -73,8 +84,14 @@ def add_to_atlas(
     folder = refuse_starter(Path(atlas))
     image, found = read_case(Case(id, subject or id, Path(scan), Path(labels)), notify)
     other = None if second is None else read_scan(Path(second)).image
-    base = fetch_starter(notify=notify) if start_from is None else Path(start_from)
-    add_case(folder, image, other, found, id=id, person=subject or id, start_from=base, notify=notify)
+    protocol = recorded_protocol(Path(labels))
+
+    def base() -> Path:
+        return _starter_for(found, protocol, notify) if start_from is None else Path(start_from)
+
+    add_case(
+        folder, image, other, found, id=id, person=subject or id, protocol=protocol, start_from=base, notify=notify
+    )
     return load_atlas(folder)
 
 
@@ -89,6 +106,15 @@ def train_atlas(atlas: PathLike, *, minutes: float = 10, notify: Notify = silent
         raise InputError(f"Training needs {error.name}. Install the extra `train`: pip install torch onnx") from error
     train_atlas_folder(folder, minutes=minutes, notify=notify)
     return load_atlas(folder)
+
+
+def _starter_for(labels: LabelMap, protocol: str | None, notify: Notify) -> Path:
+    """The starter whose protocol the labels follow: by their record, or else by whether they have a fimbria."""
+    starter = starter_of(protocol or "")
+    if starter is None and not np.isin(labels.array, (VALUES["Fimbria"], VALUES["Fimbria"] + 100)).any():
+        notify(f"Warning: the labels have no Fimbria, so the new atlas follows the protocol {FIRST_STARTER}.")
+        starter = FIRST_STARTER
+    return fetch_starter(starter or STARTER, split_ca=(protocol or "").endswith(SPLIT), notify=notify)
 
 
 def _build(

@@ -14,6 +14,7 @@ from ..base.files import write_json, write_table
 from ..base.options import Options
 from ..formats.markups import read_landmarks, write_landmarks
 from ..formats.scan_files import ScanFile, read_scan
+from ..formats.volume_files import write_volume
 from ..images.image import LabelMap
 from ..measures.change import Change
 from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
@@ -39,6 +40,7 @@ def segment(
     series: int | None = None,
     landmarks: PathLike | None = None,
     options: Options | None = None,
+    fine: bool = False,
     keep_steps: bool = False,
     overwrite: bool = False,
     listener: Listener = silent,
@@ -59,7 +61,7 @@ def segment(
             findings=source.findings + (other.findings if other else ()),
         )
         with about(scan):
-            result = result_of(pipeline)
+            result = result_of(pipeline, fine=fine)
         if folder is not None:
             steps = {
                 step.caption: partial(pipeline.labelled_share, step) for step in pipeline.steps if step != Step.VOI
@@ -132,3 +134,5 @@ def _write(
         source.image, result.labels, result.legend, result.volumes, result.record, result.uncertainty, steps
     )
     write_result(content, source, folder, notify)
+    if result.fine_labels is not None:
+        write_volume(result.fine_labels, folder / "labels-fine.nii.gz")

@@ -8,7 +8,8 @@ from ..base.errors import InputError
 from ..base.files import replacing, write_json
 from ..formats.tables import read_text
 
-FORMAT, VERSION = "hipposubfields-atlas", 1
+FORMAT = "hipposubfields-atlas"
+VERSION, WITH_FINE_NETWORK = 1, 2  # release 0.1 cannot run such a network, and says so by the version
 INDEX = "atlas.json"
 FOLDERS = ("template", "subjects", "population")
 
@@ -27,8 +28,8 @@ def read_index(folder: Path) -> Json:
         raise InputError(f"{path}: it is not valid JSON. Copy or build the atlas again.") from error
     if not isinstance(index, dict) or index.get("format") != FORMAT:
         raise InputError(f"{path}: it does not describe a HippoSubfields atlas. Give another folder.")
-    if index.get("version") != VERSION:
-        raise InputError(f"{path}: its format version is {index.get('version')}, not {VERSION}. Update HippoSubfields.")
+    if index.get("version") not in (VERSION, WITH_FINE_NETWORK):
+        raise InputError(f"{path}: its format version is {index.get('version')}. Update HippoSubfields.")
     return index
 
 

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.protocols import STARTER, starter_of
 from ..base.sides import MIRROR, SIDES, Side, to_left
 from ..images.grid import Grid, apply_affine, box_corners
 from ..images.image import Image, LabelMap, Probabilities
@@ -69,16 +70,25 @@ class Subject:
         return f"{self.id} ({self.side}{'' if side == self.side else ', mirrored'})"
 
 
+@dataclass(frozen=True)
+class Window:
+    """What a fine network sees: one or two scans in a box along the hippocampus, mirrored to the left."""
+
+    spacing_mm: float
+    size: tuple[int, ...]  # across, along and up
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """An atlas's learned prior."""
 
     load_model: Callable[[], bytes]  # ONNX
-    outputs: tuple[int, ...]  # the label position of each output channel after the background's
+    outputs: tuple[int, ...]  # the label position of each output channel after the background's; 0 for lost tissue
     people: tuple[str, ...]  # whom it was trained on
     held_out_dice: dict[str, float] = field(default_factory=dict)
     unlike_atlas: tuple[int, ...] = ()  # labels that it learnt under another protocol than the atlas's
     usual_volume_mm3: float | None = None  # of its other labels in a head of the template's size, if not the atlas's
+    window: Window | None = None  # without one, it sees one scan at a time at 1 mm
 
     def comparable(self, probabilities: Probabilities) -> Probabilities:
         """Without the labels on which network and atlas would always disagree."""
@@ -107,6 +117,7 @@ class Population:
 @dataclass(frozen=True, eq=False)
 class Atlas:
     name: str
+    protocol: str
     credits: tuple[str, ...]
     table: LabelTable
     template: Template
@@ -119,6 +130,11 @@ class Atlas:
     def sides(self) -> tuple[Side, ...]:
         """The sides that were labelled; the other is served by mirroring."""
         return tuple(side for side in SIDES if any(subject.side == side for subject in self.subjects))
+
+    @property
+    def has_fine_protocol(self) -> bool:
+        """Whether its structures are the current starter's: each one piece, and labelled finely whatever the scan."""
+        return starter_of(self.protocol) == STARTER
 
     def subjects_for(self, contrasts: set[Contrast]) -> tuple[Subject, ...]:
         """Those that share a contrast with the scans, or all of them if none does."""

@@ -2,14 +2,15 @@
 
 import hashlib
 import re
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 
 from ..base.errors import InputError
 from ..base.files import replacing
 from ..images.label_table import LabelTable
-from .index import Json, read_index, require, write_index
-from .model import Network
+from .index import VERSION, WITH_FINE_NETWORK, Json, read_index, require, write_index
+from .model import Network, Window
 from .model_check import is_plain_model
 
 MAX_MODEL_BYTES = 50_000_000
@@ -21,13 +22,16 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
     checksum = hashlib.sha256(model).hexdigest()
     with replacing(folder / _file_name(checksum)) as path:
         path.write_bytes(model)
+    names = [None, *(structure.name for structure in table.structures)]
+    index["version"] = WITH_FINE_NETWORK if network.window else VERSION
     index["network"] = {
         "sha256": checksum,
-        "outputs": [table.structures[position - 1].name for position in network.outputs],
-        "unlike_atlas": [table.structures[position - 1].name for position in network.unlike_atlas],
+        "outputs": [names[position] for position in network.outputs],
+        "unlike_atlas": [names[position] for position in network.unlike_atlas],
         "usual_volume_mm3": network.usual_volume_mm3,
         "subjects": list(network.people),
         "held_out_dice": network.held_out_dice,
+        "window": network.window and asdict(network.window),
     }
     write_index(folder, index)
     for path in folder.glob("network-*.onnx"):
@@ -36,13 +40,18 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
 
 
 def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
-    names, checksum = [structure.name for structure in table.structures], entry["sha256"]
+    names, checksum = [None, *(structure.name for structure in table.structures)], entry["sha256"]
     require(bool(re.fullmatch("[0-9a-f]{64}", checksum)), "the network's checksum is malformed")
     require(
         {*entry["outputs"], *entry["unlike_atlas"]} <= set(names), "the network names a structure that the atlas lacks"
     )
     usual = None if entry["usual_volume_mm3"] is None else float(entry["usual_volume_mm3"])
     require(usual is None or 0 < usual < 1e6, "the network's usual volume is impossible")
+    window = None
+    if given := entry.get("window"):
+        window = Window(float(given["spacing_mm"]), tuple(int(count) for count in given["size"]))
+        fits = len(window.size) == 3 and all(16 <= count <= 160 for count in window.size)
+        require(fits and 0.3 <= window.spacing_mm <= 1, "the network's window is impossible")
 
     @cache
     def load_model() -> bytes:
@@ -56,9 +65,10 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
 
     return Network(
         load_model,
-        outputs=tuple(names.index(name) + 1 for name in entry["outputs"]),
-        unlike_atlas=tuple(names.index(name) + 1 for name in entry["unlike_atlas"]),
+        outputs=tuple(names.index(name) for name in entry["outputs"]),
+        unlike_atlas=tuple(names.index(name) for name in entry["unlike_atlas"]),
         usual_volume_mm3=usual,
+        window=window,
         people=tuple(str(person) for person in entry["subjects"]),
         held_out_dice={str(name): float(value) for name, value in dict(entry["held_out_dice"]).items()},
     )

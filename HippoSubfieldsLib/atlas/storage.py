@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.protocols import unrecorded_protocol
 from ..base.sides import SIDES
 from ..formats.manifest import MAX_CASES
 from ..formats.volume_files import read_atlas_file, write_volume
@@ -39,7 +40,9 @@ def load_atlas(folder: Path) -> Atlas:
         network = parse_network(folder, index["network"], table) if index.get("network") else None
         population = parse_population(folder, index["population"], table) if index.get("population") else None
         grey = bool(index["grey_matter_only"])
-        return Atlas(str(index["name"]), credits, table, template, subjects, grey, network, population)
+        name = str(index["name"])
+        protocol = index.get("protocol") or unrecorded_protocol(name, credits, [each.name for each in table.structures])
+        return Atlas(name, str(protocol), credits, table, template, subjects, grey, network, population)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, OverflowError, AttributeError) as error:
@@ -51,6 +54,7 @@ def start_atlas(
     folder: Path,
     *,
     name: str,
+    protocol: str,
     credits: tuple[str, ...],
     table: LabelTable,
     template: Template,
@@ -62,6 +66,7 @@ def start_atlas(
         "format": FORMAT,
         "version": VERSION,
         "name": name,
+        "protocol": protocol,
         "credits": list(credits),
         "grey_matter_only": grey_matter_only,
         "structures": [vars(structure) for structure in table.structures],

@@ -2,15 +2,18 @@
 
 import os
 import shutil
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ..atlas.index import FOLDERS, INDEX, read_index, write_index
+from ..atlas.model import Atlas
 from ..atlas.storage import load_atlas, subject_folder, write_subject
 from ..base.errors import InputError
 from ..base.files import scratch_folder
+from ..base.protocols import FIRST_STARTER, STARTER, starter_of
 from ..base.sides import SIDES
 from ..base.threads import single_threaded_blas
 from ..formats.manifest import check_count
@@ -30,25 +33,29 @@ def add_case(
     *,
     id: str,
     person: str,
-    start_from: Path,
+    protocol: str | None,
+    start_from: Callable[[], Path],
     notify: Notify,
 ) -> None:
-    """`labels` lie on the scan's grid and have the values of the atlas's results.
+    """`labels` lie on the scan's grid and have the values of the atlas's results. `protocol` is theirs, if known.
 
     If `folder` holds no atlas yet, it becomes a copy of `start_from` with the case added.
     """
     if not id.strip() or not person.strip():
         raise InputError("The case needs an id and a subject. Give a pseudonym, not the patient's name.")
     if (folder / INDEX).exists():
+        _check_protocol(load_atlas(folder), labels, protocol, notify)
         _add(folder, scan, second, labels, id, person, notify)
         return
     with new_folder(folder) as scratch:
-        index = read_index(start_from)
-        for name in (each for each in FOLDERS if (start_from / each).is_dir()):
-            shutil.copytree(start_from / name, scratch / name)
-        for path in start_from.glob("network-*.onnx"):
+        base = start_from()
+        index, atlas = read_index(base), load_atlas(base)
+        _check_protocol(atlas, labels, protocol, notify)
+        for name in (each for each in FOLDERS if (base / each).is_dir()):
+            shutil.copytree(base / name, scratch / name)
+        for path in base.glob("network-*.onnx"):
             shutil.copyfile(path, scratch / path.name)
-        write_index(scratch, index | {"name": folder.resolve().name})
+        write_index(scratch, index | {"name": folder.resolve().name, "protocol": atlas.protocol})
         _add(scratch, scan, second, labels, id, person, notify)
 
 
@@ -77,6 +84,18 @@ def _add(
             entry["number"] += 1
         os.rename(scratch / subject_folder(0), folder / subject_folder(entry["number"]))
         write_index(folder, index | {"subjects": [*index["subjects"], entry]})
+
+
+def _check_protocol(atlas: Atlas, labels: LabelMap, protocol: str | None, notify: Notify) -> None:
+    """Two starters use the same values for other anatomy, so their labels must never meet in one atlas."""
+    if protocol is None and starter_of(atlas.protocol) == FIRST_STARTER and np.isin(labels.array, (8, 108)).any():
+        protocol = STARTER  # by their fimbria
+    if protocol is None or protocol == atlas.protocol:
+        return
+    difference = f"The labels follow the protocol {protocol!r}, and the atlas {atlas.protocol!r}."
+    if starter_of(protocol) and starter_of(atlas.protocol):
+        raise InputError(f"{difference} Segment the scan with this atlas, and correct that result.")
+    notify(f"Warning: {difference} Check that they define the structures alike.")
 
 
 def _check_values(labels: LabelMap, table: LabelTable, notify: Notify) -> None:

@@ -10,6 +10,7 @@ from ..atlas.index import Json, write_index
 from ..atlas.storage import load_atlas, start_atlas, write_subject, write_template
 from ..base.errors import InputError
 from ..base.files import scratch_folder
+from ..base.protocols import own_protocol
 from ..base.sides import SIDES
 from ..base.threads import map_in_threads, single_threaded_blas
 from ..formats.manifest import Case
@@ -42,6 +43,7 @@ def build_atlas_folder(
         index = start_atlas(
             scratch,
             name=name,
+            protocol=own_protocol(name),
             credits=credits,
             table=survey.table,
             template=template,

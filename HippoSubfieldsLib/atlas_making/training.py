@@ -19,7 +19,7 @@ from ..images.resampling import resample_sharply
 from ..images.sampling import sample, sample_fractions
 from ..learning.augmentation import Random, random_window, thicken_slices, vary_intensity
 from ..learning.export import to_onnx
-from ..learning.inference import WINDOW, run_network
+from ..learning.inference import WINDOW, run_network, window_grid
 from ..learning.training import Budget, Example, Trainer
 from ..measures.metrics import dice
 from ..registration.template import Contrast
@@ -98,7 +98,7 @@ def _source(subject: Subject, contrast: Contrast) -> Source:
 def _window_size(sources: Sequence[Source]) -> tuple[int, ...]:
     """The labels and a rim, in whole multiples of the network's coarsest voxel."""
     extent = np.median([source.extent for source in sources], axis=0) + 8
-    return tuple(np.minimum(8 * np.ceil(extent / 8), WINDOW).astype(int).tolist())
+    return tuple(np.minimum(8 * np.ceil(extent / 8), WINDOW.size).astype(int).tolist())
 
 
 def _draw(random: Random, *, sources: Sequence[Source], size: tuple[int, ...], count: int) -> Example:
@@ -114,8 +114,7 @@ def _estimate(network: Network, sources: Sequence[Source], atlas: Atlas) -> dict
     """The network's mean Dice on its own, in windows centred on the true labels."""
 
     def scores(source: Source) -> list[float]:
-        half = source.axes @ (np.array(WINDOW) - 1) / 2
-        grid = Grid.around([source.centre - half, source.centre + half], spacing=1.0, axes=source.axes)
+        grid = window_grid(WINDOW, source.centre, source.axes)
         found = Probabilities(run_network(network, sample(source.image, grid.points()), count=atlas.table.count), grid)
         truth = Transform().warp_labels(source.subject.anatomy.labels, grid, count=atlas.table.count).labels().array
         return [dice(found.labels().array == label, truth == label) for label in range(1, atlas.table.count)]

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from ..base.options import CHOICES, TISSUE_METHODS, Options
+from ..base.protocols import STARTER, STARTERS
 from ..version import __version__
 
 SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"
@@ -36,7 +37,7 @@ def make_parser() -> ArgumentParser:
 
     demo = _command(commands, "demo", "segment:demo", "segment an average brain that comes with the starter atlas")
     demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: a new hipposubfields-demo folder")
-    demo.set_defaults(second=None, series=None, landmarks=None, split_ca=False)
+    demo.set_defaults(second=None, series=None, landmarks=None, split_ca=False, protocol=None)
     _add_output_options(demo)
 
     follow_up = _command(commands, "follow-up", "follow_up:compare", "measure the change between scans of one person")
@@ -86,9 +87,15 @@ def _add_method_options(parser: ArgumentParser, *, atlas_help: str = "default: t
     )
     parser.add_argument("--no-learned", dest="learned", action="store_false", help="leave out the atlas's network")
     parser.add_argument("--split-ca", action="store_true", help="starter atlas: CA1, CA2-3 and strata in place of CA")
+    _add_protocol(parser)
+
+
+def _add_protocol(parser: ArgumentParser) -> None:
+    parser.add_argument("--protocol", choices=STARTERS, help=f"of the starter atlas; default: {STARTER}")
 
 
 def _add_output_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--fine", action="store_true", help="also write the labels on a grid of 0.5 mm")
     parser.add_argument("--keep-steps", action="store_true", help="also write each step's labels, VOI and transform")
     parser.add_argument("--overwrite", action="store_true", help="replace a result that the folder holds")
     parser.add_argument("--quiet", action="store_true", help="show no progress")
@@ -128,6 +135,7 @@ def _add_atlas_commands(parser: ArgumentParser) -> None:
 
     fetch = _command(commands, "fetch", "atlas:fetch", "assemble the starter atlas now")
     fetch.add_argument("--from", dest="wheels", type=Path, metavar="DIR", help="a folder with its two wheels")
+    _add_protocol(fetch)
 
 
 def _add_evaluate_commands(parser: ArgumentParser) -> None:

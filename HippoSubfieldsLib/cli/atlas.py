@@ -2,6 +2,7 @@ from argparse import Namespace
 
 from ..api import add_to_atlas, build_atlas, import_atlas, open_atlas, train_atlas
 from ..atlas.model import Atlas
+from ..base.protocols import STARTER
 from ..starter.assembly import fetch_starter
 from .printing import notify, print_table
 
@@ -34,12 +35,14 @@ def info(arguments: Namespace) -> None:
 
 
 def fetch(arguments: Namespace) -> None:
-    print(f"The starter atlas is in {fetch_starter(wheels=arguments.wheels, notify=notify)}")
+    folder = fetch_starter(arguments.protocol or STARTER, wheels=arguments.wheels, notify=notify)
+    print(f"The starter atlas is in {folder}")
 
 
 def _describe(atlas: Atlas) -> None:
     subjects = atlas.subjects
     print(f"Atlas: {atlas.name}")
+    print(f"Protocol: {atlas.protocol}")
     print(f"Subjects: {len({each.person for each in subjects})}")
     contrasts = sorted({contrast for each in subjects for contrast in each.contrasts})
     print(f"Scans: {len({each.id for each in subjects})} ({', '.join(contrasts)})")

@@ -9,7 +9,7 @@ from .printing import notify
 
 
 def run(arguments: Namespace) -> None:
-    details = {name: getattr(arguments, name) for name in ("atlas", "split_ca", "jobs", "scheduler")}
+    details = {name: getattr(arguments, name) for name in ("atlas", "split_ca", "protocol", "jobs", "scheduler")}
     cases = run_batch(arguments.input, arguments.output, **details, options=options_from(arguments), notify=notify)
     counts = Counter(case.verdict for case in cases)
     if set(counts) == {NO_RESULT}:

@@ -32,7 +32,7 @@ def pair(arguments: Namespace) -> None:
 
 
 def against_manifest(arguments: Namespace) -> None:
-    atlas = open_atlas(arguments.atlas, split_ca=arguments.split_ca, notify=notify)
+    atlas = open_atlas(arguments.atlas, split_ca=arguments.split_ca, protocol=arguments.protocol, notify=notify)
     table = read_label_table(arguments.labels) if arguments.labels else atlas.table
     _evaluate(atlas, Source(read_manifest(arguments.manifest), table), arguments)
 

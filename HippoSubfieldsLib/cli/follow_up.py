@@ -9,7 +9,7 @@ def compare(arguments: Namespace) -> None:
     result = follow_up(
         arguments.scans,
         arguments.output,
-        atlas=open_atlas(arguments.atlas, split_ca=arguments.split_ca, notify=notify),
+        atlas=open_atlas(arguments.atlas, split_ca=arguments.split_ca, protocol=arguments.protocol, notify=notify),
         options=options_from(arguments),
         overwrite=arguments.overwrite,
         listener=show_progress,

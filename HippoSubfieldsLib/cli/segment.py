@@ -26,11 +26,12 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
     result = segment(
         scan,
         output,
-        atlas=open_atlas(atlas, split_ca=arguments.split_ca, notify=notify),
+        atlas=open_atlas(atlas, split_ca=arguments.split_ca, protocol=arguments.protocol, notify=notify),
         second=arguments.second,
         series=arguments.series,
         landmarks=arguments.landmarks,
         options=options,
+        fine=arguments.fine,
         keep_steps=arguments.keep_steps,
         overwrite=arguments.overwrite,
         listener=(lambda event: None) if arguments.quiet else show_progress,

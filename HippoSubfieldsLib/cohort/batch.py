@@ -8,12 +8,13 @@ from pathlib import Path
 from ..api import open_atlas
 from ..base.errors import InputError
 from ..base.options import Options
+from ..base.protocols import STARTER, starter_in
 from ..base.threads import usable_cores
 from ..starter.cache import starter_folder
 from .discovery import find_members
 from .one_case import Task
 from .store import COHORT, Cohort, read_cohort, write_cohort
-from .summary import Summary, write_summary
+from .summary import MIXED, Summary, write_summary
 from .workers import run_locally, run_on_cluster
 
 USUAL_JOBS = 4  # each takes about 1 GB
@@ -25,6 +26,7 @@ def run_batch(
     *,
     atlas: Path | None,
     split_ca: bool,
+    protocol: str | None,
     options: Options,
     jobs: int | None,
     scheduler: str | None,
@@ -34,14 +36,18 @@ def run_batch(
         raise InputError("--jobs must be 1 or more, and cannot go with --scheduler. Leave it out.")
     if root.resolve() == source.resolve() or root.is_file():
         raise InputError(f"{root}: it is a file, or the input itself. Give a folder of its own for the results.")
-    earlier = read_cohort(root).members if (root / COHORT).exists() else []
+    before = read_cohort(root) if (root / COHORT).exists() else None
+    earlier = before.members if before else []
+    if before and not (atlas or protocol) and (protocol := starter_in(before.settings)) not in (None, STARTER):
+        notify(f"This cohort goes on with its protocol, {protocol}. For {STARTER}, give a new output folder.")
     found = find_members(source, root, earlier)
-    open_atlas(atlas, split_ca=split_ca, notify=notify)  # once, before any worker meets a faulty or missing one
+    open_atlas(atlas, split_ca=split_ca, protocol=protocol, notify=notify)  # before any worker meets a faulty one
     settings = {"atlas": str(atlas.absolute()) if atlas else "", "split_ca": split_ca, "options": asdict(options)}
+    settings["protocol"] = None if atlas else protocol or STARTER
     members = {member.id: member for member in (*earlier, *found)}
     write_cohort(root, Cohort(settings, list(members.values())))
 
-    folder = atlas.absolute() if atlas else starter_folder(split_ca=split_ca)
+    folder = atlas.absolute() if atlas else starter_folder(protocol or STARTER, split_ca=split_ca)
     tasks = [Task(root.absolute(), member, folder, options) for member in found]
     jobs = min(jobs or min(usable_cores(), USUAL_JOBS), len(tasks))
     try:
@@ -54,4 +60,6 @@ def run_batch(
     finally:
         write_cohort(root, Cohort(settings, list(members.values())))
         cases = write_summary(root)
+    if len(protocols := sorted({case.protocol for case in cases} - {""})) > 1:
+        notify(f"Warning: the cohort mixes the protocols {' and '.join(protocols)}. {MIXED}")
     return cases

@@ -61,7 +61,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Cohort:
-    settings: Json  # atlas, split_ca and options
+    settings: Json  # atlas, split_ca, protocol and options
     members: list[Member]
 
 

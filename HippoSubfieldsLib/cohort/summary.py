@@ -1,16 +1,18 @@
 """The cohort's table and index page, made from what lies in its folder now."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..base.errors import InputError
 from ..base.files import replacing, write_table
+from ..base.protocols import protocol_of
 from ..measures.volumes import StructureVolume, measure_volumes, totals
 from .store import Member, checked_by_user, current_labels, edited_file, legend_of, read_cohort, read_record
 
 NO_RESULT = "no result"
 WORST_FIRST = (NO_RESULT, "fail", "review", "pass")
+MIXED = "Volumes of different protocols cannot be compared."
 STALE = "Its scan or the settings have changed since it was checked. The checked labels were kept."
 EDITED = "Its labels were changed by another program. The volumes here follow them; its report does not."
 
@@ -24,6 +26,7 @@ class Summary:
     volumes: tuple[StructureVolume, ...] = ()
     intracranial_volume_ml: float | None = None
     doubt: float = 0.0
+    protocol: str = ""
 
     @property
     def total(self) -> dict[str, float]:
@@ -33,6 +36,11 @@ class Summary:
 def summarise(root: Path) -> list[Summary]:
     """Worst first; those that a user has checked come last."""
     found = [summarise_member(root, member) for member in read_cohort(root).members]
+    if len({each.protocol for each in found} - {""}) > 1:
+        found = [
+            replace(each, remarks=(f"Protocol {each.protocol}. {MIXED}", *each.remarks)) if each.protocol else each
+            for each in found
+        ]
     return sorted(found, key=lambda each: (bool(each.checked), WORST_FIRST.index(each.verdict), -each.doubt))
 
 
@@ -53,6 +61,7 @@ def summarise_member(root: Path, member: Member) -> Summary:
         volumes,
         record["intracranial_volume_ml"],
         max(side["doubt"] for side in record["sides"].values()),
+        protocol_of(record),
     )
 
 
@@ -67,7 +76,15 @@ def write_summary(root: Path) -> list[Summary]:
         volumes = {(each.name, each.side): each.volume_mm3 for each in case.volumes}
         sizes = (volumes.get(column) for column in columns)
         rows.append(
-            [case.member.id, case.verdict, case.checked, *sizes, case.intracranial_volume_ml, " ".join(case.remarks)]
+            [
+                case.member.id,
+                case.verdict,
+                case.checked,
+                *sizes,
+                case.intracranial_volume_ml,
+                " ".join(case.remarks),
+                case.protocol,
+            ]
         )
     header = [
         "id",
@@ -76,6 +93,7 @@ def write_summary(root: Path) -> list[Summary]:
         *("_".join(filter(None, (*column, "mm3"))) for column in columns),
         "icv_ml",
         "remarks",
+        "protocol",
     ]
     with replacing(root / "cohort.csv") as path:
         write_table(path, header, rows)

@@ -11,6 +11,7 @@ from ..images.sampling import sample
 from ..initialization.candidates import Candidate
 from ..initialization.voi import Voi
 from ..registration.template import Contrast
+from .dark_band import DarkBand, dark_band_costs
 from .level_set import Band, Evolution, Term, evolve, initial_functions
 from .relative_moments import ORDERS, POWERS, RelativeMoments
 from .terms import BoundaryArea, VoxelCosts, intensity_costs
@@ -26,6 +27,7 @@ class MomentsSettings:
 
     prior: float = 0.01
     intensity: float = 0.6
+    dark_band: float = 0.6
     area: float = 0.25
     area_after_network: float = 0.1  # whose outline is smooth already
     width: float = 0.5
@@ -81,6 +83,7 @@ def evolve_with_moments(
     *,
     learned: Probabilities | None = None,
     frozen: np.ndarray | None = None,
+    dark: DarkBand | None = None,
     settings: MomentsSettings = MomentsSettings(),
 ) -> Evolution:
     """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example."""
@@ -90,9 +93,12 @@ def evolve_with_moments(
     for channel in voi.channels:
         seen = band.gather(channel.mask.array)[:, None]
         costs += intensity_costs(band.gather(channel.image.array), shares * seen) * seen / len(voi.channels)
+    costs *= settings.intensity
+    if dark:
+        costs += settings.dark_band * dark_band_costs(voi, band, shares, dark)
     terms: list[Term] = [
         _prior(voi, band, shares, candidates, learned, settings.prior),
-        VoxelCosts(settings.intensity * costs),
+        VoxelCosts(costs),
         BoundaryArea(band, weight=settings.area if learned is None else settings.area_after_network),
     ]
     return evolve(band, initial_functions(band, width=settings.width), terms, frozen=frozen)

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from .conversion import to_sitk
 from .grid import Grid, affine_from
-from .image import Image, LabelMap
+from .image import Image, LabelMap, Probabilities
 from .sampling import sample
 
 
@@ -80,3 +80,12 @@ def dilate(mask: np.ndarray, grid: Grid, *, millimetres: float) -> np.ndarray:
     cube = ndimage.maximum_filter(mask, size=2 * (radii // 2) + 1)
     steps = int((radii - radii // 2).min())
     return ndimage.binary_dilation(cube, iterations=steps) if steps else cube
+
+
+def on_grid(probabilities: Probabilities, grid: Grid) -> Probabilities:
+    """Resampled, with background beyond their own grid."""
+    if probabilities.grid is grid:
+        return probabilities
+    array = sample(probabilities, grid.points(), outside=0)
+    array[..., 0] = np.maximum(1 - array[..., 1:] @ np.ones(array.shape[-1] - 1, dtype=np.float32), 0)
+    return Probabilities(array, grid)

@@ -1,6 +1,9 @@
 """Choosing the atlas subjects that are worth registering."""
 
 from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
 
 from ..atlas.model import Subject
 from ..base.sides import Side, to_left
@@ -9,6 +12,7 @@ from ..images.resampling import sample_mask, smooth
 from ..images.sampling import sample
 from ..images.similarity import correlation
 from ..registration.refinement import Fixed
+from ..registration.template import Contrast
 from ..registration.transform import Transform
 from .candidates import Candidate
 
@@ -24,4 +28,11 @@ def select_candidates(
     seen = sample_mask(voi.mask, points)
     scan = sample(smooth(voi.image, sigma=0.8), points)[seen]
     ranked = sorted(subjects, key=lambda subject: -correlation(scan, subject.preview(voi.contrast).array[seen]))
-    return [Candidate(subject, to_template.then(subject.link(side))) for subject in ranked[:count]]
+    # The two sides of a symmetric brain are one subject twice.
+    chosen = [ranked[0], *(each for before, each in pairwise(ranked) if not _are_twins(before, each, voi.contrast))]
+    return [Candidate(subject, to_template.then(subject.link(side))) for subject in chosen[:count]]
+
+
+def _are_twins(first: Subject, second: Subject, contrast: Contrast) -> bool:
+    alike = first.id == second.id and np.array_equal(first.bounds, second.bounds)
+    return alike and np.allclose(first.preview(contrast).array, second.preview(contrast).array, atol=0.01)

@@ -3,13 +3,19 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..base.sides import long_axes
 from ..images.grid import Grid
+from ..images.image import Probabilities
 from ..locating.preparation import PreparedScan
 from ..registration.refinement import Fixed
 from ..registration.template import Contrast
 
 MARGIN_MM = 6
 FINEST_MM = 0.4
+COARSEST_LABELS_MM = 0.6
+LABELS_MARGIN_MM = 3.5
 USUAL_MM = 1.0
 HIGH_RESOLUTION_MM = 0.75  # a scan that is no finer gains nothing from a VOI finer than usual
 
@@ -40,3 +46,15 @@ def working_spacing(scans: Sequence[PreparedScan], atlas_spacing: float) -> floa
     finest = min(scan.scan.grid.spacing.min() for scan in scans)
     spacing = round(float(max(finest, atlas_spacing, FINEST_MM)), 3)
     return spacing if spacing < HIGH_RESOLUTION_MM else USUAL_MM
+
+
+def labelling_grid(found: Probabilities, scans: Sequence[PreparedScan], axes: np.ndarray) -> Grid:
+    """Tightly around what was `found`, along the hippocampus, and as fine as the scans, or at least 0.6 mm."""
+    finest = min(scan.scan.grid.spacing.min() for scan in scans)
+    spacing = float(np.clip(round(finest, 2), FINEST_MM, COARSEST_LABELS_MM))
+    points = found.grid.points_where(found.foreground > 0.3)
+    points = points if len(points) else found.grid.centre[None]
+    if np.allclose(found.grid.spacing, spacing):  # a network's window, whose voxels need no interpolation
+        grid = found.grid.cropped(found.grid.window_around(points, margin=LABELS_MARGIN_MM))
+        return grid if np.linalg.det(grid.axes) > 0 else grid.cropped(np.s_[:, :, ::-1])
+    return Grid.around(points, spacing=spacing, margin=LABELS_MARGIN_MM, axes=long_axes(axes))

@@ -1,75 +1,114 @@
 """Applying an atlas's network to a scan."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..atlas.model import Network
+from ..atlas.model import Network, Window
 from ..base.errors import InputError
-from ..base.sides import Side, to_left
+from ..base.sides import Side, long_axes, to_left
 from ..images.grid import Grid, affine_from
-from ..images.image import Probabilities
-from ..images.sampling import sample
+from ..images.image import Image, Probabilities
 from ..locating.preparation import PreparedScan
-from .window import SPACING_MM, standardise
+from .window import SPACING_MM, paired_channels, standardise
 
-WINDOW = (48, 64, 56)
+WINDOW = Window(SPACING_MM, (48, 64, 56))  # of a network that an atlas was trained with
+LEAST_FOUND_MM3 = 100
 RECENTRE_BEYOND_MM = 4.0
 MAX_LOOKS = 3
 
 
+@dataclass(frozen=True, eq=False)
+class Opinion:
+    """What a network sees in its window."""
+
+    probabilities: Probabilities
+    lost: Image | None = None  # the probability that something else has taken the formation's place
+
+
 def predict(
     network: Network, scans: Sequence[PreparedScan], side: Side, voi: Grid, axes: np.ndarray, *, count: int
-) -> Probabilities:
-    """Probabilities in a window that starts on the VOI and follows the formation, should it lie off centre.
+) -> Opinion:
+    """In a window that starts on the VOI and follows the formation, should it lie off centre.
 
-    `axes` are the template's directions in the scan. Each scan counts where it has data, a sharper one more.
+    `axes` are the template's directions in the scan.
     """
-    centre = voi.centre
+    centre, along = voi.centre, (long_axes(axes) if network.window else axes) @ to_left(side)[:3, :3]
     for _ in range(MAX_LOOKS):
-        grid = _window(centre, axes @ to_left(side)[:3, :3], voi)
-        votes = np.zeros((*grid.shape, count), dtype=np.float32)
-        for scan in scans:
-            cut = scan.cut(grid)
-            weight = (cut.mask.array + np.float32(1e-3)) / max(float(scan.scan.grid.spacing.max()), SPACING_MM)
-            votes += weight[..., None] * run_network(network, cut.image.array, count=count)
-        found = Probabilities(votes / (votes @ np.ones((count, 1), dtype=np.float32)), grid)
-        points = grid.points_where(found.foreground > 0.5)
-        if len(points) < 100:
+        if network.window:
+            opinion = _look_finely(network, scans, window_grid(network.window, centre, along), count)
+        else:
+            opinion = _look_at_each(network, scans, _on_lattice(window_grid(WINDOW, centre, along), voi), count)
+        grid, present = opinion.probabilities.grid, opinion.probabilities.foreground
+        points = grid.points_where((present if opinion.lost is None else present + opinion.lost.array) > 0.5)
+        if len(points) * grid.voxel_volume < LEAST_FOUND_MM3:
             break
-        centre = np.percentile(points @ axes, [1, 99], axis=0).mean(axis=0) @ axes.T
+        centre = np.percentile(points @ along, [1, 99], axis=0).mean(axis=0) @ along.T
         if np.linalg.norm(centre - grid.centre) < RECENTRE_BEYOND_MM:
             break
-    return found
+    return opinion
 
 
-def on_grid(probabilities: Probabilities, grid: Grid) -> Probabilities:
-    """Resampled, with background beyond their own grid."""
-    array = sample(probabilities, grid.points(), outside=0)
-    array[..., 0] = np.maximum(1 - array[..., 1:] @ np.ones(array.shape[-1] - 1, dtype=np.float32), 0)
-    return Probabilities(array, grid)
+def window_grid(window: Window, centre: np.ndarray, axes: np.ndarray) -> Grid:
+    steps = axes * window.spacing_mm
+    return Grid(window.size, affine_from(steps, centre - steps @ (np.array(window.size) - 1) / 2))
 
 
 def run_network(network: Network, window: np.ndarray, *, count: int) -> np.ndarray:
     """Probabilities (k, j, i, count) of the atlas's labels."""
+    return _merged(_run(network, standardise(window)[None]), network, count)
+
+
+def run_fine_network(
+    network: Network, views: Sequence[tuple[np.ndarray, np.ndarray]], *, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same from one or two scans and their masks, and the probability (k, j, i) of lost tissue."""
+    channels = _run(network, paired_channels(views))
+    return _merged(channels, network, count), channels[1:][np.array(network.outputs) == 0].sum(axis=0)
+
+
+def _look_finely(network: Network, scans: Sequence[PreparedScan], grid: Grid, count: int) -> Opinion:
+    cuts = [scan.cut(grid) for scan in sorted(scans, key=lambda each: each.scan.grid.spacing.min())]
+    views = [(cut.image.array, cut.mask.array) for cut in cuts]
+    found, lost = run_fine_network(network, [view for view in views if view[1].any()] or views, count=count)
+    return Opinion(Probabilities(found, grid), Image(lost, grid))
+
+
+def _look_at_each(network: Network, scans: Sequence[PreparedScan], grid: Grid, count: int) -> Opinion:
+    """Each scan counts where it has data, a sharper one more."""
+    votes = np.zeros((*grid.shape, count), dtype=np.float32)
+    for scan in scans:
+        cut = scan.cut(grid)
+        weight = (cut.mask.array + np.float32(1e-3)) / max(float(scan.scan.grid.spacing.max()), SPACING_MM)
+        votes += weight[..., None] * run_network(network, cut.image.array, count=count)
+    return Opinion(Probabilities(votes / (votes @ np.ones((count, 1), dtype=np.float32)), grid))
+
+
+def _run(network: Network, inputs: np.ndarray) -> np.ndarray:
     model = network.load_model()
     try:
-        channels = _session(model).run(None, {"scan": standardise(window)[None, None]})[0][0]
+        channels = _session(model).run(None, {"scan": inputs[None]})[0][0]
     except ImportError as error:
         raise InputError("the learned prior needs onnxruntime. Install it, or leave the prior out.") from error
     except Exception as error:  # onnxruntime's errors share no base class
         raise InputError("the atlas's network is damaged. Train it again, or leave the learned prior out.") from error
-    if channels.shape != (len(network.outputs) + 1, *window.shape) or not np.isfinite(channels).all():
+    if channels.shape != (len(network.outputs) + 1, *inputs.shape[1:]) or not np.isfinite(channels).all():
         raise InputError("the atlas's network does not fit its labels. Train it again, or leave the learned prior out.")
-    return np.moveaxis(channels, 0, -1) @ np.eye(count, dtype=np.float32)[[0, *network.outputs]]
+    return channels
 
 
-def _window(centre: np.ndarray, axes: np.ndarray, voi: Grid) -> Grid:
-    """Its first voxel lies on one of the VOI's, so that a VOI of the same spacing needs no interpolation."""
-    first = centre - axes @ (SPACING_MM * (np.array(WINDOW) - 1) / 2)
-    return Grid(WINDOW, affine_from(axes * SPACING_MM, voi.affine[:3] @ [*np.rint(voi.indices(first)), 1]))
+def _merged(channels: np.ndarray, network: Network, count: int) -> np.ndarray:
+    merging = np.eye(count, dtype=np.float32)[[0, *network.outputs]]
+    return (channels.reshape(len(channels), -1).T @ merging).reshape(*channels.shape[1:], count)
+
+
+def _on_lattice(window: Grid, voi: Grid) -> Grid:
+    """Its first voxel moved onto one of the VOI's, so that a VOI of the same spacing needs no interpolation."""
+    first = voi.affine[:3] @ [*np.rint(voi.indices(window.affine[:3, 3])), 1]
+    return Grid(window.size, affine_from(window.affine[:3, :3], first))
 
 
 @lru_cache(maxsize=2)

@@ -18,7 +18,8 @@ def doubt(fused: Probabilities, sources: Sequence[Probabilities] = ()) -> Image:
     values = np.minimum(2 * (1 - np.maximum.reduce(list(np.moveaxis(fused.array, -1, 0)))), 1)
     if sources:
         difference = np.abs(sources[0].array - sources[1].array)
-        values = np.maximum(values, difference @ np.full(difference.shape[-1], 0.5, dtype=np.float32))
+        apart = Image(difference @ np.full(difference.shape[-1], 0.5, dtype=np.float32), sources[0].grid)
+        values = np.maximum(values, sample(apart, fused.grid.points(), outside=0))
     return Image(np.clip(values, 0, 1), fused.grid)
 
 

@@ -6,7 +6,8 @@ import numpy as np
 from ..images.image import LabelMap
 from ..images.label_table import Label
 
-HIPPOCAMPUS = {"CA", "CA1", "CA2-3", "Strata", "DG", "Sub"}  # in the starter atlas's names
+WHOLE = "Hippocampus"
+HIPPOCAMPUS = {"CA", "CA1", "CA2-3", "Strata", "DG", "Sub", "Fimbria"}  # in the starter atlas's names
 
 
 @dataclass(frozen=True)
@@ -46,10 +47,10 @@ def in_total(names: set[str]) -> set[str]:
     return names - {"EC"} if {"DG", "Sub"} < names <= HIPPOCAMPUS | {"EC"} else names
 
 
-def totals(volumes: Sequence[StructureVolume]) -> list[StructureVolume]:
+def totals(volumes: Sequence[StructureVolume], *, whole: str = WHOLE) -> list[StructureVolume]:
     """One for each side."""
     names = {each.name for each in volumes if each.side}
-    name = "All structures" if in_total(names) == names else "Hippocampus without EC"
+    name = "All structures" if in_total(names) == names else whole
     sided = [each for each in volumes if each.side and each.name in in_total(names)]
     by_side = {
         side: [each for each in sided if each.side == side] for side in dict.fromkeys(each.side for each in sided)
@@ -62,8 +63,8 @@ def totals(volumes: Sequence[StructureVolume]) -> list[StructureVolume]:
     ]
 
 
-def with_totals(volumes: Sequence[StructureVolume]) -> list[StructureVolume]:
-    return [*volumes, *(totals(volumes) if len({each.name for each in volumes if each.side}) > 1 else ())]
+def with_totals(volumes: Sequence[StructureVolume], *, whole: str = WHOLE) -> list[StructureVolume]:
+    return [*volumes, *(totals(volumes, whole=whole) if len({each.name for each in volumes if each.side}) > 1 else ())]
 
 
 def side_by_side(volumes: Sequence[StructureVolume]) -> list[BothSides]:

@@ -17,11 +17,12 @@ def refine_labels(pipeline: Pipeline, corrected: LabelMap, edited: np.ndarray) -
     method = pipeline.options.contour_method if pipeline.options.contour_method != "none" else "moments"
     for side in pipeline.sides:
         local, values = pipeline.by_side[side], table.values(side)
-        window = corrected.grid.window_around(local.voi.grid.corners())
+        fine = local.final.grid
+        window = corrected.grid.window_around(fine.corners())
         before, grid = corrected.array[window], corrected.grid.cropped(window)
         positions = sum((before == value) * np.uint8(position) for position, value in enumerate(values))
-        start = Transform().warp_labels(LabelMap(np.asarray(positions), grid), local.voi.grid, count=table.count)
-        frozen = sample(Image(edited[window], grid), local.voi.grid.points(), outside=0) > 0.3
+        start = Transform().warp_labels(LabelMap(np.asarray(positions), grid), fine, count=table.count)
+        frozen = sample(Image(edited[window], grid), fine.points(), outside=0) > 0.3
         with single_threaded_blas():
             evolution = local.evolve(start, method, frozen=frozen)
         if evolution is not None:

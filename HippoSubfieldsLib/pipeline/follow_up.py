@@ -43,7 +43,8 @@ class FollowUp:
 
     @property
     def record(self) -> dict[str, Any]:
-        return {"quality": asdict(self.quality), "changes": [asdict(each) for each in self.changes]}
+        changes = [asdict(each) for each in self.changes]
+        return {"protocol": self.scans[0].record["protocol"], "quality": asdict(self.quality), "changes": changes}
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,10 +98,11 @@ def _prepare(scan: Image, number: int, atlas: Atlas, options: Options) -> Prepar
 
 
 def _fit(side: SidePipeline, mean: MeanScan) -> list[Fitted]:
-    grid, found = side.voi.grid, side.final
+    assert side.fine is not None
+    grid, found = side.fine.grid, side.final
     cuts, labels = [member.cut(grid) for member in mean.members], found.labels()
-    fields, fitted = fit_to_mean(side.voi.primary, cuts), []
-    near = dilate(labels.array > 0, grid, millimetres=5) & side.voi.primary.mask.array
+    fields, fitted = fit_to_mean(side.fine.primary, cuts), []
+    near = dilate(labels.array > 0, grid, millimetres=5) & side.fine.primary.mask.array
     for cut, field, volumes in zip(
         cuts, fields, fine_volumes(labels, cuts, fields, count=found.array.shape[-1]), strict=True
     ):
@@ -121,9 +123,8 @@ def _own_result(
         text = "The scans differ too much. Check that they are of one person and one sequence, and free of motion."
         findings.append(Finding("fail" if likeness < 0.65 else "review", text))
     quality, record = assess(pipeline, member, findings)
-    labels = LabelMap(
-        label_scan({side: each.probabilities for side, each in sides.items()}, table, grid).array, file.image.grid
-    )
+    found = {side: each.probabilities for side, each in sides.items()}
+    labels = LabelMap(label_scan(found, table, grid, one_piece=pipeline.atlas.has_fine_protocol).array, file.image.grid)
     uncertainty = Image(
         map_uncertainty([each.doubt() for each in pipeline.by_side.values()], grid).array, file.image.grid
     )
@@ -138,7 +139,8 @@ def _named_volumes(sides: dict[Side, Fitted], atlas: Atlas) -> list[StructureVol
             StructureVolume(label.name, side, round(float(volume), 1), label.value, 0)
             for side, fitted in sides.items()
             for label, volume in zip(atlas.table.labels([side]), fitted.volumes[1:], strict=True)
-        ]
+        ],
+        whole="Hippocampus without EC",  # scripts find this row of change.csv by its name
     )
 
 

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from ..base.events import Step
 from ..base.findings import Finding
 from ..base.threads import map_in_threads, single_threaded_blas
+from ..contours.dark_band import shows_dark_band
 from ..locating.global_steps import global_fit, intracranial_volume_ml
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
-from ..measures.labelling import label_scan
+from ..measures.labelling import fine_grid, label_scan
 from ..measures.uncertainty import map_uncertainty
 from ..measures.volumes import measure_volumes
 from ..results.record import describe_run
@@ -19,14 +21,17 @@ from ..verdict.quality import Quality, judge_scans, judge_sides
 from .scan import Pipeline
 
 
-def result_of(pipeline: Pipeline) -> Segmentation:
+def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
+    """With `fine`, the labels are also given on a fine grid."""
     pipeline.run()
     sides, grid = [pipeline.by_side[side] for side in pipeline.sides], pipeline.scan.grid
-    labels = label_scan({each.side: each.final for each in sides}, pipeline.atlas.table, grid)
+    found = {each.side: each.final for each in sides}
+    label = partial(label_scan, found, pipeline.atlas.table, one_piece=pipeline.atlas.has_fine_protocol)
+    labels, finely = label(grid), label(fine_grid(found, grid)) if fine else None
     uncertainty = map_uncertainty([each.doubt() for each in sides], grid)
     legend = tuple(pipeline.atlas.table.labels(pipeline.sides))
     quality, record = assess(pipeline, next(scan for scan in pipeline.scans if not scan.is_second), pipeline.findings)
-    return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record)
+    return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record, finely)
 
 
 def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Finding]) -> tuple[Quality, dict[str, Any]]:
@@ -54,6 +59,7 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
         "global_fit": round(fit, 3),
         "axes": placed.axes.round(5).tolist(),
         "intracranial_volume_ml": round(intracranial_volume_ml(template, placed.to_template)) if whole else None,
+        "inner_borders": "seen" if any(shows_dark_band(scan, placed.axes) for scan in scans) else "inferred",
         "steered": list(pipeline.steering),
         "corrected": False,
         "quality": asdict(quality),

@@ -87,7 +87,8 @@ class Pipeline:
         """How much of each point a finished step had labelled: by one subject, unless the step yields probabilities."""
         local = self.by_side[side]
         if step in local.probabilities:
-            return sample(Image(local.probabilities[step].foreground, local.voi.grid), points, outside=0)
+            found = local.probabilities[step]
+            return sample(Image(found.foreground, found.grid), points, outside=0)
         start = self.initializations.get(step)
         candidate = start.placed(local.latest[0].subject, side) if start else local.candidates[step][0]
         labels = candidate.subject.anatomy.labels

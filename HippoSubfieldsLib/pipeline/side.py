@@ -9,6 +9,7 @@ from ..atlas.model import Atlas
 from ..base.events import Step
 from ..base.options import PRESETS, Options
 from ..base.sides import Side
+from ..contours.dark_band import DarkBand, shows_dark_band
 from ..contours.gvf import evolve_with_snakes
 from ..contours.level_set import Evolution
 from ..contours.moments_prior import evolve_with_moments
@@ -16,11 +17,12 @@ from ..contours.reliability import evolve_with_reliability, grey_matter, grey_ma
 from ..fusion.voting import fuse, similarity_weights
 from ..images.grid import Grid, affine_from
 from ..images.image import Image, Probabilities
+from ..images.resampling import on_grid
 from ..initialization.candidates import Candidate, Warped, most_similar, warp_all
 from ..initialization.guide import Guide, blend, shifted_towards
 from ..initialization.local_steps import refine_densely, refine_each, refine_together
-from ..initialization.voi import Voi
-from ..learning.inference import on_grid, predict
+from ..initialization.voi import Voi, labelling_grid
+from ..learning.inference import Opinion, predict
 from ..locating.preparation import PreparedScan
 from ..measures.uncertainty import doubt
 from ..results.segmentation import StepResult
@@ -39,7 +41,10 @@ class SidePipeline:
     candidates: dict[Step, list[Candidate]]  # after each step that moves them
     probabilities: dict[Step, Probabilities] = field(default_factory=dict)  # after each step that yields them
     warped: list[Warped] = field(default_factory=list)  # the last candidates
-    from_atlases: Probabilities | None = None  # their fusion, without the network
+    opinion: Opinion | None = None  # the network's, in its own window
+    guide: Guide | None = None  # the same on the VOI's grid
+    from_atlases: Probabilities | None = None  # the candidates' fusion, without the network
+    fine: Voi | None = None  # where fusion and contours give their labels: the VOI itself, unless the protocol is fine
     evolution: Evolution | None = None
 
     def run(self, step: Step, advance: Callable[[], None]) -> None:
@@ -62,21 +67,21 @@ class SidePipeline:
             self.candidates[step] = refined
 
     def evolve(self, start: Probabilities, method: str, *, frozen: np.ndarray | None = None) -> Evolution | None:
-        if method == "none" or not (start.foreground > 0.5).any():
+        """`start` lies on the grid of `fine`."""
+        if (voi := self.fine) is None or method == "none" or not (start.foreground > 0.5).any():
             return None
         if method == "moments":
-            return evolve_with_moments(
-                self.voi, start, self.latest, learned=self.probabilities.get(Step.LEARNED), frozen=frozen
-            )
+            learned = self._learned_on(voi.grid)
+            return evolve_with_moments(voi, start, self.latest, learned=learned, frozen=frozen, dark=self._dark_band)
         if method == "gvf":
-            return evolve_with_snakes(self.voi, start, frozen=frozen)
+            return evolve_with_snakes(voi, start, frozen=frozen)
         by_merging = self.options.grey_matter == "ehrm"
         return evolve_with_reliability(
-            self.voi,
+            voi,
             start,
-            self.warped,
+            self.warped if voi is self.voi else self._warp(self.latest, voi),
             similarity_weights(self.compared, self.warped),
-            grey=grey_matter_by_merging(self.scans[0], self.voi.grid) if by_merging else grey_matter(self.voi),
+            grey=grey_matter_by_merging(self.scans[0], voi.grid) if by_merging else grey_matter(voi),
             grey_correction=self.atlas.grey_matter_only,
             frozen=frozen,
         )
@@ -85,11 +90,14 @@ class SidePipeline:
         """What a finished step has made of this side. A global step shows the candidates that it started with."""
         last = step in (Step.FUSION, Step.CONTOURS)
         candidates = self.latest if last else self.candidates.get(step, self.candidates[Step.VOI])
-        warped = self.warped if self.warped and candidates is self.latest else self._warp(candidates)
-        best = most_similar(self.compared, warped)
+        warped = self.warped if self.warped and candidates is self.latest else self._warp(candidates, self.voi)
+        best, voi = most_similar(self.compared, warped), self.voi
         probabilities = self.probabilities.get(step, best.probabilities)
+        if probabilities.grid is not voi.grid:
+            voi = self.fine if last and self.fine else Voi.cut(self.scans, probabilities.grid)
+            (best,) = self._warp([best.candidate], voi)
         evolution = self.evolution if step == Step.CONTOURS else None
-        return StepResult(step, self.side, self.compared.primary.image, probabilities, best, evolution)
+        return StepResult(step, self.side, self._matching(voi).primary.image, probabilities, best, evolution)
 
     def doubt(self) -> Image:
         return doubt(self.probabilities[Step.FUSION], self.opinions)
@@ -105,16 +113,12 @@ class SidePipeline:
             doubt=self.doubt(),
             converged=self.evolution is None or self.evolution.converged,
             network=self.guide.network if self.guide else None,
+            lost=self.opinion.lost if self.opinion else None,
         )
 
     @property
     def final(self) -> Probabilities:
         return self.probabilities[Step.CONTOURS]
-
-    @property
-    def guide(self) -> Guide | None:
-        network, learned = self.atlas.network, self.probabilities.get(Step.LEARNED)
-        return Guide(network, learned) if network and learned else None
 
     @property
     def opinions(self) -> tuple[Probabilities, ...]:
@@ -129,19 +133,37 @@ class SidePipeline:
 
     @property
     def compared(self) -> Voi:
+        return self._matching(self.voi)
+
+    @property
+    def _dark_band(self) -> DarkBand | None:
+        """In the first scan that resolves it, if the protocol puts the border of CA and DG there."""
+        names = [structure.name for structure in self.atlas.table.structures]
+        showing = [number for number, scan in enumerate(self.scans) if shows_dark_band(scan, self.axes)]
+        if not (showing and self.atlas.has_fine_protocol and "CA" in names):
+            return None
+        return DarkBand(showing[0], names.index("CA") + 1, names.index("DG") + 1)
+
+    def _matching(self, voi: Voi) -> Voi:
         """The channels that the atlas has too."""
-        return self.voi.matching({contrast for each in self.latest for contrast in each.subject.contrasts})
+        return voi.matching({contrast for each in self.latest for contrast in each.subject.contrasts})
 
     def _ask_network(self) -> Probabilities:
         """Where the network finds the formation well off the candidates, they and the VOI move there."""
-        assert self.atlas.network is not None
-        grid = self.voi.grid
-        found = predict(self.atlas.network, self.scans, self.side, grid, self.axes, count=self.atlas.table.count)
-        if not self.voi_is_users and (shifted := shifted_towards(Guide(self.atlas.network, found), self.latest)):
+        network, grid = self.atlas.network, self.voi.grid
+        assert network is not None
+        self.opinion = predict(network, self.scans, self.side, grid, self.axes, count=self.atlas.table.count)
+        found = self.opinion.probabilities
+        if not self.voi_is_users and (shifted := shifted_towards(Guide(network, found), self.latest)):
             steps = np.rint(grid.indices(found.grid.centre) - grid.indices(grid.centre))
             self.voi = Voi.cut(self.scans, Grid(grid.size, grid.affine @ affine_from(np.eye(3), steps)))
             self.candidates[Step.LEARNED] = shifted
-        return on_grid(found, self.voi.grid)
+        self.guide = Guide(network, on_grid(found, self.voi.grid))
+        return on_grid(found, labelling_grid(found, self.scans, self.axes)) if network.window else self.guide.learned
+
+    def _learned_on(self, grid: Grid) -> Probabilities | None:
+        learned = self.probabilities.get(Step.LEARNED)
+        return None if learned is None else on_grid(learned, grid)
 
     def _register(self, step: Step) -> Iterable[Candidate]:
         if step == Step.DENSE:
@@ -152,9 +174,18 @@ class SidePipeline:
         return refine(self.compared, self.latest, parameters=preset.parameters[step])
 
     def _fuse(self) -> Probabilities:
-        self.warped = self.warped or self._warp(self.latest)
+        self.warped = self.warped or self._warp(self.latest, self.voi)
         self.from_atlases = fused = fuse(self.options.fusion_method, self.compared, self.warped)
-        return blend(self.guide.learned, fused, subjects=len(self.warped)) if self.guide else fused
+        self.fine = self.voi
+        if self.atlas.has_fine_protocol:
+            by_network = self.guide is not None and self.guide.network.window is not None
+            grid = self.probabilities[Step.LEARNED].grid if by_network else labelling_grid(fused, self.scans, self.axes)
+            self.fine, fused = Voi.cut(self.scans, grid), on_grid(fused, grid)
+        if (learned := self._learned_on(fused.grid)) is not None:
+            fused = blend(learned, fused, subjects=len(self.warped))
+        if self.voi_is_users:
+            fused.array[~self.voi.grid.contains(fused.grid.points())] = np.eye(self.atlas.table.count)[0]
+        return fused
 
-    def _warp(self, candidates: Sequence[Candidate]) -> list[Warped]:
-        return list(warp_all(candidates, self.compared, count=self.atlas.table.count))
+    def _warp(self, candidates: Sequence[Candidate], voi: Voi) -> list[Warped]:
+        return list(warp_all(candidates, self._matching(voi), count=self.atlas.table.count))

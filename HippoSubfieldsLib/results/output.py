@@ -1,18 +1,20 @@
 """The result folder, and how it is filled safely. docs/formats.md has the format."""
 
+import json
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..base.errors import InputError
 from ..base.files import scratch_folder
+from ..base.protocols import protocol_of
 
 FORMAT, VERSION = "hipposubfields-result", 1
 RECORD = "run.json"
 CONTENTS = (
     *(RECORD, "labels.nii.gz", "labels.tsv", "segmentation.seg.nrrd", "volumes.csv"),
-    *("report.html", "uncertainty.nii.gz", "segmentation.dcm", "steps", "surfaces"),
+    *("report.html", "uncertainty.nii.gz", "segmentation.dcm", "labels-fine.nii.gz", "steps", "surfaces"),
 )
 
 
@@ -48,3 +50,11 @@ def _check_free(folder: Path, overwrite: bool, contents: Sequence[str]) -> None:
         raise InputError(f"{folder}: this is a file. Give a folder for the results.")
     if not overwrite and holds_result(folder, contents):
         raise InputError(f"{folder}: it holds a result, perhaps a corrected one. Choose another, or add --overwrite.")
+
+
+def recorded_protocol(labels: Path) -> str | None:
+    """Of a label file that still lies beside its record, in a result folder or a cohort."""
+    for path in (labels.with_name(RECORD), labels.with_name(labels.name.split(".")[0] + ".json")):
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            return protocol_of(json.loads(path.read_text(encoding="utf-8")))
+    return None

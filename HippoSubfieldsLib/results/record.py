@@ -33,6 +33,7 @@ def describe_run(
     return {
         "versions": {"hipposubfields": __version__, "python": platform.python_version(), **libraries},
         "elastix_binding": binding(),
+        "protocol": atlas.protocol,
         "options": asdict(options) | {"fusion": options.fusion_method, "contour": options.contour_method},
         "atlas": {
             "name": atlas.name,

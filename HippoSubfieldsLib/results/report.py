@@ -1,12 +1,13 @@
 """report.html: one scan's verdict, volumes and pictures, on a page that needs no other file."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..base.protocols import protocol_of
 from ..base.sides import long_axes
 from ..formats.terminology import rgb
 from ..images.image import Image, LabelMap
@@ -55,6 +56,7 @@ def write_report(content: ReportContent, path: Path) -> None:
         "report.html",
         path,
         record=content.record,
+        protocol=protocol_of({**content.record, "legend": [astuple(label) for label in content.legend]}),
         rows=rows,
         colors=colors,
         sides=sides,

@@ -33,3 +33,4 @@ class Segmentation:
     volumes: tuple[StructureVolume, ...]
     quality: Quality
     record: dict[str, Any]  # the content of run.json
+    fine_labels: LabelMap | None = None

@@ -1,24 +1,38 @@
 """Where the starter atlas is kept, and on what terms. The panel reads this before anything is installed."""
 
+import hashlib
 import os
 import sys
+from functools import cache
 from pathlib import Path
 
 from ..base.errors import InputError
+from ..base.protocols import FIRST_STARTER, STARTER
+from ..base.resources import resource_path
 
 CACHE_VARIABLE = "HIPPOSUBFIELDS_CACHE"
-EDITION = "starter-1"  # a new name whenever the recipe or the weights change, so that caches follow
 SPLIT_CA = "split-ca"
 DEMO_SCAN = "demo-scan.nii.gz"
 
 TEMPLATE_CREDIT = "Template: ICBM152 2009c symmetric, (C) Louis Collins, Montreal Neurological Institute, McGill."
-CREDITS = (
-    TEMPLATE_CREDIT,
-    "Entorhinal cortex: CerebrA, Montreal Neurological Institute, under the template's permissive licence.",
-    "Subfields: CoBrA atlas (Winterburn et al. 2013), CC BY-NC-SA 4.0.",
-    "Network: trained on MICCAI 2012 (OASIS scans, labels by Neuromorphometrics, CC BY-NC) and Winterburn's labels.",
-    "The starter atlas is for non-commercial use only.",
-)
+NON_COMMERCIAL = "The starter atlas is for non-commercial use only."
+CREDITS = {
+    STARTER: (
+        TEMPLATE_CREDIT,
+        "Subfields: model-labelled, from the shapes of Winterburn et al. 2013, Amaral et al. 2016 and Treadway et al. "
+        "2014 (CC BY-NC-SA 4.0), with extents from MAGeT, HippUnfold and Olsen's group.",
+        "Network: trained on MICCAI 2012 (OASIS scans, labels by Neuromorphometrics, CC BY-NC) and SynthSeg's heads.",
+        NON_COMMERCIAL,
+    ),
+    FIRST_STARTER: (
+        TEMPLATE_CREDIT,
+        "Entorhinal cortex: CerebrA, Montreal Neurological Institute, under the template's permissive licence.",
+        "Subfields: CoBrA atlas (Winterburn et al. 2013), CC BY-NC-SA 4.0.",
+        "Network: trained on MICCAI 2012 (OASIS scans, labels by Neuromorphometrics, CC BY-NC) "
+        "and Winterburn's labels.",
+        NON_COMMERCIAL,
+    ),
+}
 
 
 def cache_folder() -> Path:
@@ -30,16 +44,24 @@ def cache_folder() -> Path:
     return Path(system or Path.home() / ".cache") / "hipposubfields"
 
 
-def starter_is_ready() -> bool:
-    return all((starter_folder(split_ca=split) / "atlas.json").is_file() for split in (False, True))
+def starter_is_ready(starter: str = STARTER) -> bool:
+    return all((starter_folder(starter, split_ca=split) / "atlas.json").is_file() for split in (False, True))
 
 
-def starter_folder(*, split_ca: bool = False) -> Path:
-    return cache_folder() / EDITION / (SPLIT_CA if split_ca else "")
+def starter_folder(starter: str = STARTER, *, split_ca: bool = False) -> Path:
+    return cache_folder() / _edition(starter) / (SPLIT_CA if split_ca else "")
 
 
 def refuse_starter(folder: Path) -> Path:
     """`folder`, unless it lies in the cache, which may be cleared at any time."""
-    if folder.resolve().is_relative_to(starter_folder().resolve()):
+    if any(folder.resolve().is_relative_to(starter_folder(each).resolve()) for each in CREDITS):
         raise InputError(f"{folder}: the starter atlas cannot be changed. Add cases to a new folder, which copies it.")
     return folder
+
+
+@cache
+def _edition(starter: str) -> str:
+    """A new name whenever the network's card changes, so that caches follow. The first starter's never does."""
+    if starter == FIRST_STARTER:
+        return starter
+    return f"{starter}-{hashlib.sha256(resource_path(f'{starter}.json').read_bytes()).hexdigest()[:8]}"

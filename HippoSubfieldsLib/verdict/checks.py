@@ -70,7 +70,7 @@ CHECKS = (
           "The edge of the scan cuts the {side} {cut_names} at the {cut_in}, so those volumes are too low.",
           "Do not use those volumes."),
     Check("cut_by_voi", "Whether the labels touch the box", IF_SO,
-          "The {side} labels reach the edge of their VOI. Enlarge it and run again.", "Enlarge the box, and run again."),
+          "The {side} labels reach the edge of their VOI. Enlarge it and run again.", "Enlarge the box."),
     Check("volume", "The volume, against the usual one", (Limit("review", 0.4, 1.6),),
           f"{SIZE} That is implausible. Check its outline.", "Check the outline."),
     Check("volume", "The volume, against the usual one", (Limit("pass", 0.7),),

@@ -8,11 +8,12 @@ import numpy as np
 from ..atlas.model import Network
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.label_table import LabelTable
-from ..images.resampling import dilate
+from ..images.resampling import dilate, on_grid
 from ..initialization.candidates import Candidate, Warped, similarities
 from ..initialization.voi import Voi
 from ..locating.preparation import PreparedScan
 from ..measures.metrics import dice
+from ..measures.volumes import in_total
 
 CUT_BEYOND = 0.03  # the share of a structure and its rim that may lie outside the scan
 FLUID_T1, FLUID_T2 = 0.5, 1.7  # against the usual brightness of the brain nearby
@@ -49,13 +50,17 @@ class SideOutcome:
     doubt: Image
     converged: bool
     network: Network | None  # if it was used
+    lost: Image | None
 
 
 def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) -> SideEvidence:
     """`scan` is the one whose grid the labels will lie on."""
-    grid, labels = side.voi.grid, side.final.labels()
+    grid, final = side.voi.grid, on_grid(side.final, side.voi.grid)
+    labels = final.labels()
     found, fluid = labels.array > 0, _fluid(side.voi)
-    left_out, usual = ((0, *side.network.unlike_atlas), side.network.usual_volume_mm3) if side.network else ((0,), None)
+    whole = in_total({structure.name for structure in table.structures})
+    left_out = [0, *(position for position, each in enumerate(table.structures, start=1) if each.name not in whole)]
+    usual = side.network.usual_volume_mm3 if side.network else None
     size, comparable = max(int(found.sum()), 1), ~np.isin(labels.array, left_out)
     coverage, cut, outside = _coverage(side, labels, scan, table)
 
@@ -72,10 +77,10 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
 
     return SideEvidence(
         similarity=round(float(similarities(side.voi, side.warped).max()), 3),
-        agreement=round(float(np.mean([_overlap(side.final, each.probabilities) for each in side.warped])), 3),
+        agreement=round(float(np.mean([_overlap(final, each.probabilities) for each in side.warped])), 3),
         network_agreement=round(_overlap(*side.opinions), 3) if side.opinions else None,
         doubt=round(_outline_doubt(side) / max(int(comparable.sum()), 1), 3),
-        least_sure_in=part(grid.points_where(side.doubt.array > 0.8)),
+        least_sure_in=part(side.doubt.grid.points_where(side.doubt.array > 0.8)),
         fluid=round(float(np.sum(fluid & found) / size), 3),
         fluid_in=part(grid.points_where(fluid & found)),
         coverage=round(coverage, 3),

@@ -35,9 +35,7 @@ class Jobs(Tools):
         self,
         scan: Image,
         second: Image | None,
-        atlas: str,
-        split_ca: bool,
-        options: Message,
+        settings: Message,
         landmarks: Message | None,
         findings: list[list[Any]] | None,
         sources: list[str],
@@ -46,8 +44,8 @@ class Jobs(Tools):
         known = [each for path in sources for each in source_findings(Path(path))] if findings is None else findings
         self.pipeline = Pipeline(
             scan,
-            self._atlas(atlas, split_ca),
-            Options(**options),
+            self._atlas_of(settings),
+            Options(**settings["options"]),
             self._report,
             second=second,
             landmarks=Landmarks.of(landmarks) if landmarks else None,
@@ -92,7 +90,7 @@ class Jobs(Tools):
         }
         volumes = {"labels": labels, "atlas": result.best.images[0]}
         if step in (Step.VOI, Step.LEARNED):  # the network may have moved it
-            volumes["voi"] = result.scan
+            volumes["voi"] = self.pipeline.by_side[side].compared.primary.image
         message: Message = {"view": view, "volumes": volumes}
         if result.evolution:
             frames = result.evolution.frames

@@ -12,6 +12,7 @@ from ..atlas_making.adding import add_case
 from ..base.errors import InputError
 from ..base.events import Progress, StepFinished
 from ..base.options import Options
+from ..base.protocols import starter_in
 from ..cohort.store import Member, current_labels, edited_file, legend_of, read_record
 from ..formats.scan_files import ScanFile, read_scan, source_findings
 from ..formats.volume_files import read_image
@@ -51,12 +52,18 @@ class Tools:
         labels: LabelMap,
         id: str,
         person: str,
-        atlas: str,
-        split_ca: bool,
+        protocol: str,
+        settings: Message,
     ) -> Message:
-        base = Path(atlas) if atlas else fetch_starter(split_ca=split_ca, notify=self._notify)
+        def base() -> Path:
+            if starter := starter_in(settings):
+                return fetch_starter(starter, split_ca=settings["split_ca"], notify=self._notify)
+            return Path(settings["atlas"])
+
         target = refuse_starter(Path(folder))
-        add_case(target, scan, second, labels, id=id, person=person, start_from=base, notify=self._notify)
+        add_case(
+            target, scan, second, labels, id=id, person=person, protocol=protocol, start_from=base, notify=self._notify
+        )
         return {"text": f"Added {id} to the atlas in {folder}."}
 
     def build(self, manifest: str, labels: str, folder: str, mean_template: bool) -> Message:
@@ -91,14 +98,12 @@ class Tools:
             self._notify("Warning: the landmarks were not found, and lie at the centre of the scan. Drag all three.")
             return {"points": {name: scan.grid.centre + np.array(point) for name, point in IN_TEMPLATE.items()}}
 
-    def follow_up(
-        self, scans: list[Image], sources: list[str], atlas: str, split_ca: bool, options: Message
-    ) -> Message:
+    def follow_up(self, scans: list[Image], sources: list[str], settings: Message) -> Message:
         files = [
             ScanFile(scan, tuple(source_findings(Path(source))) if source else ())
             for scan, source in zip(scans, sources, strict=True)
         ]
-        found = segment_together(files, self._atlas(atlas, split_ca), Options(**options), self._name_step)
+        found = segment_together(files, self._atlas_of(settings), Options(**settings["options"]), self._name_step)
         results = [
             result_message(each.labels, each.uncertainty, [astuple(label) for label in each.legend], each.record)
             for each in found.scans
@@ -127,8 +132,12 @@ class Tools:
             "result": result_message(labels, Image(uncertainty.array, scan.grid), list(legend), record),
         }
 
-    def _atlas(self, folder: str, split_ca: bool = False) -> Atlas:
-        return open_atlas(folder or None, split_ca=split_ca, notify=self._notify)
+    def _atlas(self, folder: str) -> Atlas:
+        return open_atlas(folder or None, notify=self._notify)
+
+    def _atlas_of(self, settings: Message) -> Atlas:
+        folder, split_ca = settings["atlas"] or None, settings["split_ca"]
+        return open_atlas(folder, split_ca=split_ca, protocol=starter_in(settings), notify=self._notify)
 
     def _notify(self, text: str) -> None:
         self._send({"kind": "warning" if text.startswith("Warning") else "progress", "text": text, "fraction": None})

@@ -4,6 +4,7 @@ import os
 from dataclasses import asdict
 
 from ...base.options import Options
+from ...base.protocols import checked_starter
 from ...worker.messages import Message
 
 PathLike = str | os.PathLike[str]
@@ -13,5 +14,11 @@ def absolute(path: PathLike | None) -> str:
     return os.path.abspath(path) if path else ""
 
 
-def run_settings(atlas: PathLike | None, split_ca: bool, options: Options | None) -> Message:
-    return {"atlas": absolute(atlas), "split_ca": split_ca, "options": asdict(options or Options())}
+def run_settings(atlas: PathLike | None, split_ca: bool, protocol: str | None, options: Options | None) -> Message:
+    starter = None if atlas else checked_starter(protocol)
+    return {
+        "atlas": absolute(atlas),
+        "split_ca": split_ca,
+        "protocol": starter,
+        "options": asdict(options or Options()),
+    }

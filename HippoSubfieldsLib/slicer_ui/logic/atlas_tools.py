@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ...base.protocols import protocol_of
 from ..scene import analysis_nodes, result_nodes
 from .arguments import PathLike, absolute
 from .workbench import Workbench
@@ -15,7 +16,7 @@ class AtlasTools:
         """Store the current labels as a subject. A new folder starts as a copy of the run's own atlas."""
         run = self._bench.current_run()
         case = {"id": id, "person": subject or id, "labels": result_nodes.read_corrected(run).labels, **run.images()}
-        base = {name: run["settings"][name] for name in ("atlas", "split_ca")}
+        base = {"settings": run["settings"], "protocol": protocol_of(run["record"] | {"legend": run["legend"]})}
         self._bench.start_job({"job": "add", "folder": absolute(folder), **case, **base})
 
     def build(self, manifest: PathLike, labels: PathLike, folder: PathLike, *, mean_template: bool = False) -> None:

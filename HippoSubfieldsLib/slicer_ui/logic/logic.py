@@ -36,6 +36,7 @@ class Logic(Workbench):
         second: Any = None,
         atlas: PathLike | None = None,
         split_ca: bool = False,
+        protocol: str | None = None,
         options: Options | None = None,
         from_landmarks: bool = False,
         until: str = Step.CONTOURS,
@@ -44,7 +45,7 @@ class Logic(Workbench):
         self._check_ready()
         check_volumes(volume, second)
         landmarks = landmark_nodes.read_landmarks(volume) if from_landmarks else None
-        run = Run.create(volume, second, run_settings(atlas, split_ca, options))
+        run = Run.create(volume, second, run_settings(atlas, split_ca, protocol, options))
         run.update(landmarks=landmarks)
         self.select(run)
         self.resume(until=until)
@@ -124,7 +125,7 @@ class Logic(Workbench):
         if self._in_worker != (key := (run["id"], run.scan.GetImageData().GetMTime())):
             files = [path for node in (run.scan, run.node("second")) if node and (path := sources.source_of(node))]
             known = {"landmarks": run["landmarks"], "findings": run["findings"], "sources": files}
-            opening = {"job": "open", **run.images(), **run["settings"], **known}
+            opening = {"job": "open", **run.images(), "settings": run["settings"], **known}
             jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
             self._in_worker = key
         self.jobs.start(*jobs)

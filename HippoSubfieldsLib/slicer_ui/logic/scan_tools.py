@@ -60,10 +60,11 @@ class ScanTools:
         *,
         atlas: PathLike | None = None,
         split_ca: bool = False,
+        protocol: str | None = None,
         options: Options | None = None,
     ) -> None:
         """Each scan gets a run with its labels, and the scene a table of the change from the first."""
-        settings, volumes = run_settings(atlas, split_ca, options), list(volumes)
+        settings, volumes = run_settings(atlas, split_ca, protocol, options), list(volumes)
         scans = {"scans": [_image(each) for each in volumes], "sources": [sources.source_of(each) for each in volumes]}
 
         def store(reply: Message) -> None:
@@ -72,7 +73,7 @@ class ScanTools:
             analysis_nodes.store_changes(volumes, reply["changes"], reply["quality"])
             self._bench.select(run)
 
-        self._bench.start_job({"job": "follow_up", **scans, **settings}, store)
+        self._bench.start_job({"job": "follow_up", **scans, "settings": settings}, store)
 
 
 def _image(volume: Any) -> Image:

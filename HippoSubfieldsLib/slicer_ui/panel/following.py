@@ -44,5 +44,5 @@ class FollowUpSection(Section):
         self._list([*self._scans, scan])
 
     def _compare(self) -> None:
-        settings = {name: self._inputs.settings()[name] for name in ("atlas", "split_ca", "options")}
+        settings = {name: self._inputs.settings()[name] for name in ("atlas", "split_ca", "protocol", "options")}
         self.when_set_up(lambda: self.logic.scans.follow_up(self._scans, **settings), starter=not settings["atlas"])

@@ -3,6 +3,7 @@ from typing import Any
 import qt
 
 from ...base.options import CHOICES, Options
+from ...base.protocols import FIRST_STARTER, STARTER, starter_in
 from ..logic.logic import Logic
 from ..scene import desktop
 from .section import Section, required
@@ -27,6 +28,7 @@ class InputSection(Section):
         )
         self.start = choice([("Moments", "moments"), ("Talairach landmarks", "talairach")])
         self.grey_matter = choice([("Markov random field", "hmrf"), ("Region merging", "ehrm")])
+        self.protocol = choice([("Current (starter-2)", STARTER), ("Of release 0.1 (starter-1)", FIRST_STARTER)])
         self.file = PathField("Or a file, such as one slice of a DICOM series", folder=False)
         self.open = self.button("Open", self._open, "Load it, with the checks of the command line.")
         self.learned = qt.QCheckBox("Use the atlas's learned prior")
@@ -40,6 +42,7 @@ class InputSection(Section):
         expert_form.addRow("Fusion", self.fusion)
         expert_form.addRow("Contours", self.contour)
         expert_form.addRow("Grey matter", self.grey_matter)
+        expert_form.addRow("Starter's protocol", self.protocol)
         expert_form.addRow(self.learned)
         expert_form.addRow(self.split_ca)
         self.form.addRow("Scan", self.scan)
@@ -58,6 +61,7 @@ class InputSection(Section):
             "second": self.second.currentNode(),
             "atlas": self.atlas.path or None,
             "split_ca": self.split_ca.checked,
+            "protocol": self.protocol.currentData,
             "options": Options(**chosen, learned=self.learned.checked),
         }
 
@@ -72,6 +76,7 @@ class InputSection(Section):
         self.second.setCurrentNode(run.node("second"))
         self.atlas.edit.setText(settings["atlas"])
         self.split_ca.setChecked(settings["split_ca"])
+        set_choice(self.protocol, starter_in(settings) or STARTER)
         self.learned.setChecked(settings["options"]["learned"])
         for name in CHOICES:
             set_choice(getattr(self, name), settings["options"][name] or "")

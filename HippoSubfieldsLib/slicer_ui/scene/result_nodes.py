@@ -10,7 +10,7 @@ from ...base.errors import InputError
 from ...base.events import Step
 from ...images.image import LabelMap
 from ...images.label_table import Label
-from ...measures.volumes import asymmetry_percent
+from ...measures.volumes import StructureVolume, side_by_side, with_totals
 from ...worker.messages import Message
 from . import nodes
 from .run import Run
@@ -91,15 +91,16 @@ def volume_rows(run: Run) -> list[tuple[str, ...]]:
     if run.segmentation is None:
         return []
     scale, sizes = abs(np.linalg.det(run.frame.to_engine)), segment_volumes(run.segmentation)
-    volumes: dict[str, dict[str, float]] = {label.name: {} for label in run.legend}
-    for each, label in current_legend(run.segmentation, run.legend).items():
-        if label.side:
-            volumes[label.name][label.side] = scale * sizes[each]
-    rows: list[tuple[str, ...]] = []
-    for name, sides in volumes.items():
-        left, right = (f"{sides[side]:.0f}" if side in sides else "" for side in ("left", "right"))
-        rows.append((name, left, right, f"{asymmetry_percent(**sides):+.1f}" if len(sides) == 2 else ""))
-    return rows
+    present = {label: scale * sizes[each] for each, label in current_legend(run.segmentation, run.legend).items()}
+    volumes = [StructureVolume(each.name, each.side, present.get(each, 0), each.value, 0) for each in run.legend]
+    return [
+        (
+            row.name,
+            *("" if volume is None else f"{volume:.0f}" for volume in (row.left, row.right)),
+            "" if row.asymmetry is None else f"{row.asymmetry:+.1f}",
+        )
+        for row in side_by_side(with_totals(volumes))
+    ]
 
 
 def update_volume_table(run: Run) -> None:

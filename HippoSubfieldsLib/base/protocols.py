@@ -1,0 +1,48 @@
+"""A protocol is a definition of the labels. Volumes of different protocols cannot be compared."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from .errors import InputError
+
+STARTER, FIRST_STARTER = "starter-2", "starter-1"
+STARTERS = (STARTER, FIRST_STARTER)
+SPLIT = "-split-ca"
+
+
+def starter_protocol(starter: str, *, split_ca: bool) -> str:
+    return starter + SPLIT * split_ca
+
+
+def starter_of(protocol: str) -> str | None:
+    """The starter whose labels it follows, split or not."""
+    return name if (name := protocol.removesuffix(SPLIT)) in STARTERS else None
+
+
+def checked_starter(name: str | None) -> str:
+    if name not in (None, *STARTERS):
+        raise InputError(f"The protocol {name!r} is unknown. Choose one of {', '.join(STARTERS)}.")
+    return name or STARTER
+
+
+def own_protocol(atlas_name: str) -> str:
+    return f"own: {atlas_name}"
+
+
+def unrecorded_protocol(atlas_name: str, credits: Iterable[str], structures: Collection[str]) -> str:
+    """Release 0.1 recorded none. Its starter, and whatever grew from that, is known by its credits."""
+    if any(line.startswith("Entorhinal cortex: CerebrA") for line in credits):
+        return starter_protocol(FIRST_STARTER, split_ca="Strata" in structures)
+    return own_protocol(atlas_name)
+
+
+def protocol_of(record: Mapping[str, Any]) -> str:
+    """Of a result, from the content of its run.json."""
+    atlas = record["atlas"]
+    names = [row[1] for row in record.get("legend", ())]
+    return record.get("protocol") or unrecorded_protocol(atlas["name"], atlas["credits"], names)
+
+
+def starter_in(settings: Mapping[str, Any]) -> str | None:
+    """Of the settings that a cohort or a scene stores. Those of release 0.1 name none, and mean its own starter."""
+    return None if settings["atlas"] else settings.get("protocol", FIRST_STARTER)
