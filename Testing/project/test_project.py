@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = ROOT / "HippoSubfieldsLib"
 
 
@@ -32,7 +32,7 @@ def test_installed_outside_the_checkout_it_runs_the_demo(starter, tmp_path, sour
     run(*pip, "install", "--no-deps", "--target", tmp_path / "site", requirement)
     shutil.rmtree(copy)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    where = "from HippoSubfieldsLib.resources import resource_path as r; print(r('starter-network.onnx'))"
+    where = "from HippoSubfieldsLib.resources import resource_path as r; print(r('starter-2.onnx'))"
     weights = Path(run(sys.executable, "-c", where, env=environment, capture_output=True, text=True).stdout.strip())
     assert weights.is_relative_to(tmp_path / "site")
     assert weights.is_file()

@@ -99,8 +99,8 @@ import resource, sys
 from pathlib import Path
 import nibabel, psutil
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.atlas.manifest import read_manifest
-from HippoSubfieldsLib.images.scan_files import read_scan
+from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.scan_files import read_scan
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 300_000_000,) * 2)
 for path in sorted(Path(sys.argv[1]).iterdir()):
     try:
