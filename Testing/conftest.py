@@ -12,9 +12,17 @@ from HippoSubfieldsLib.starter.assembly import fetch_starter
 from HippoSubfieldsLib.starter.cache import CACHE_VARIABLE
 from HippoSubfieldsLib.starter.wheels import download_wheels
 from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, moved_template, write_manifest
+from Testing.promises.release import released_code, stored  # noqa: F401
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """The quick subset leaves out whatever needs the starter atlas or real scans."""
+    for item in items:
+        if {"wheels", "data"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -62,7 +70,7 @@ def head_file(head, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def finished(head_file, starter):
-    """A whole run on `head` without the network, which was trained on another protocol. Do not change it."""
+    """A whole run on `head` without the network. Do not change it."""
     pipeline = Pipeline(read_image(head_file), starter, Options(learned=False))
     pipeline.run()
     return pipeline
