@@ -65,8 +65,9 @@ def _layers(drawn: LabelMap) -> Layers:
     whole, band = np.isin(labels, HIPPOCAMPUS), np.isin(labels, (OUTER_STRATA, INNER_STRATA))
     closed = ndimage.binary_fill_holes(distance_to(distance_to(whole, SPACING_MM) > 0.7, SPACING_MM) > 0.7)
     clefts = closed & (labels == 0) & (distance_to(band | (labels == DG), SPACING_MM) < 1.0)
-    maps = {
-        **{label: blur(labels == label, 0.7) for label in HIPPOCAMPUS},
+    maps: dict[int | str, np.ndarray] = {}
+    maps |= {label: blur(labels == label, 0.7) for label in HIPPOCAMPUS}
+    maps |= {
         "band": blur(band, 1.0),
         "cleft": blur(clefts, 0.7),
         "fornix": blur(labels == FORNIX, 0.7),

@@ -106,7 +106,7 @@ def _layers(
         "to cerebrum": blur(to_cerebrum, 1),
         "to dura": signed_distance(distance_to(to_cerebrum > 4, SPACING_MM) > 4, SPACING_MM),
     }
-    ranges = {"scan fluid": (0, 1.275), "scan white": (0, 2.55), "beyond": (0, 12), "to cerebrum": (0, 8)}
+    ranges = {"scan fluid": (0.0, 1.275), "scan white": (0.0, 2.55), "beyond": (0.0, 12.0), "to cerebrum": (0.0, 8.0)}
     ranges |= dict.fromkeys(("fluid texture", "white texture"), (-1.0, 1.04))
     ranges |= dict.fromkeys(("to fluid", "to white", "to outline", "to dura"), (-4.0, 6.2))
     return Layers.of(maps, FRAME, ranges=ranges)
@@ -161,7 +161,7 @@ def _consensus(experts: Sequence[Expert], fits: dict[str, Transform], tissue: np
 def _uncal_apex(consensus: Layers) -> float:
     """Where, going backwards, the medial edge of CA and DG leaves the uncus for the body."""
     grid = consensus.grid
-    points = grid.points_where(sum(consensus[label].array for label in MERGED["CA"] + MERGED["DG"]) > 0.5)
+    points = grid.points_where(np.sum([consensus[each].array for each in MERGED["CA"] + MERGED["DG"]], axis=0) > 0.5)
     places = np.arange(-14, 10, SPACING_MM)
     edges = np.array([np.percentile(points[np.abs(points[:, 1] - place) < 0.6, 0], 1) for place in places])
     halfway = (edges.min() + np.median(edges[places > 4])) / 2

@@ -51,7 +51,7 @@ def synthesise(
     """`count` examinations of one head, since the head costs more to make than its scans."""
     scanned = random.random() < SCANNED_SHARE
     pool = [each for each in hosts if each.consensus] if scanned or random.random() < 0.25 else hosts
-    host, window = pool[random.integers(len(pool))], placed_window(random, size)
+    host, window = pool[int(random.integers(len(pool)))], placed_window(random, size)
     maps, age = host.layers.at(window.points), Age.drawn(window, host)
     if scanned:
         scene = scanned_anatomy(window, host, maps, age)
