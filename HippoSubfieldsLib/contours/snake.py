@@ -1,8 +1,9 @@
 """Snakes in a plane, and the gradient vector flow that pulls them (Xu and Prince's, as in Pham 2005, 2.3)."""
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
+
+from ..base.compiling import compiled
 
 POINT_SPACING = 1.0  # in pixels
 RESAMPLE_EVERY = 5
@@ -41,7 +42,7 @@ def evenly_spaced(points: np.ndarray) -> np.ndarray:
     return np.stack([np.interp(places, along, column) for column in closed.T], axis=1)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def signed_distance(points: np.ndarray, rows: int, columns: int, step: float) -> np.ndarray:
     """From every `step`th pixel to a closed curve, negative inside it by the even-odd rule."""
     distances = np.empty((rows, columns))
@@ -59,7 +60,7 @@ def signed_distance(points: np.ndarray, rows: int, columns: int, step: float) ->
     return distances
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _diffuse(gradient: np.ndarray, strength: np.ndarray, smoothness: float, iterations: int) -> np.ndarray:
     flow, (rows, columns) = gradient.copy(), gradient.shape
     for _ in range(iterations):

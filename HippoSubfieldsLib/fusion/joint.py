@@ -11,6 +11,8 @@ import numpy as np
 from numba import njit
 from scipy import ndimage
 
+from ..base.compiling import compiled
+
 NOISE_VARIANCE = 1e-4  # keeps flat patches from being blown up by normalising
 
 
@@ -94,7 +96,7 @@ def _sum_along(source: np.ndarray, stride: int, radius: int, target: np.ndarray)
             out[n] += shifted[n]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _search(
     target: np.ndarray,
     atlas: np.ndarray,
@@ -129,7 +131,7 @@ def _search(
     return matches
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _weights(
     target: np.ndarray,
     atlases: np.ndarray,
@@ -169,7 +171,7 @@ def _weights(
     return weights
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _solve_for_ones(lower: np.ndarray, solution: np.ndarray) -> None:
     """Cholesky's method in place. LAPACK's call overhead would outweigh systems this small."""
     for a in range(len(lower)):
@@ -188,7 +190,7 @@ def _solve_for_ones(lower: np.ndarray, solution: np.ndarray) -> None:
         solution[a] /= lower[a, a]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _vote(
     shares: np.ndarray,
     weights: np.ndarray,

@@ -3,6 +3,8 @@
 import numpy as np
 from numba import njit
 
+from ..base.compiling import compiled
+
 
 def gaussian_kernel(sigma: float) -> np.ndarray:
     """`sigma` is in voxels."""
@@ -38,7 +40,7 @@ def _convolve_rows(source: np.ndarray, kernel: np.ndarray, target: np.ndarray) -
                 out[n] += weight * (before[n] + after[n])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def convolve_in_place(array: np.ndarray, kernel: np.ndarray, scratch: np.ndarray) -> None:
     """A symmetric kernel along all three axes."""
     depth, height, width = array.shape

@@ -3,6 +3,7 @@
 import numpy as np
 from numba import njit
 
+from ..base.compiling import compiled
 from .image import LabelMap, Volume
 
 
@@ -46,7 +47,7 @@ def _neighbours(index: float, size: int) -> tuple[int, int, float, bool]:
     return low, min(low + 1, size - 1), clamped - low, -0.5 <= index < size - 0.5
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _linear(array: np.ndarray, points: np.ndarray, to_index: np.ndarray, extend: bool, outside: float) -> np.ndarray:
     values = np.full((len(points), array.shape[3]), outside, dtype=np.float32)
     for n in range(len(points)):
@@ -63,7 +64,7 @@ def _linear(array: np.ndarray, points: np.ndarray, to_index: np.ndarray, extend:
     return values
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _fractions(labels: np.ndarray, points: np.ndarray, to_index: np.ndarray, count: int) -> np.ndarray:
     shares = np.zeros((len(points), count), dtype=np.float32)
     for n in range(len(points)):
@@ -86,7 +87,7 @@ def _cubic_weights(t: float) -> tuple[float, float, float, float]:
     return s * s * s / 6, (4 - 3 * t * t * (1 + s)) / 6, (4 - 3 * s * s * (1 + t)) / 6, t * t * t / 6
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _cubic(array: np.ndarray, points: np.ndarray, to_index: np.ndarray) -> np.ndarray:
     values = np.zeros((len(points), 3))
     for n in range(len(points)):

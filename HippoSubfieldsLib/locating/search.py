@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.spatial.transform import Rotation
 
+from ..base.compiling import compiled
 from ..images.image import Image
 from ..images.resampling import shrink, smooth
 from ..images.sampling import sample
@@ -109,7 +109,7 @@ def _band_pass(image: Image, detail: float, points: np.ndarray) -> np.ndarray:
     return sample(smooth(image, sigma=detail / 2), points) - sample(coarse, points)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _correlate(
     scan: np.ndarray, to_index: np.ndarray, points: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

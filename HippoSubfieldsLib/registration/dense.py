@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from ..base.compiling import compiled
 from ..images.filters import convolve_in_place, gaussian_kernel, standardise_locally
 from ..images.grid import Grid
 from ..images.image import Image
@@ -58,7 +58,7 @@ class DenseRefinement:
         return shrunk[0].grid, np.stack(arrays)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _demons(
     fixed: np.ndarray,
     seen: np.ndarray,
@@ -83,7 +83,7 @@ def _demons(
             convolve_in_place(shifts[axis], field_kernel, scratch)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _warp(moving: np.ndarray, shifts: np.ndarray, warped: np.ndarray) -> None:
     depth, height, width = moving.shape
     flat, zero = moving.reshape(-1), np.float32(0)
@@ -107,7 +107,7 @@ def _warp(moving: np.ndarray, shifts: np.ndarray, warped: np.ndarray) -> None:
                 out[i] = near + w * (far - near)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@compiled(fastmath=True, error_model="numpy")
 def _add_force(fixed: np.ndarray, warped: np.ndarray, seen: np.ndarray, step: float, update: np.ndarray) -> None:
     """Thirion's force with the mean of both gradients; at most half a voxel times `step`."""
     depth, height, width = fixed.shape

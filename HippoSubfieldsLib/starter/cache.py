@@ -1,16 +1,14 @@
 """Where the starter atlas is kept, and on what terms. The panel reads this before anything is installed."""
 
 import hashlib
-import os
-import sys
 from functools import cache
 from pathlib import Path
 
+from ..base.caches import cache_folder
 from ..base.errors import InputError
 from ..base.protocols import FIRST_STARTER, STARTER
 from ..base.resources import resource_path
 
-CACHE_VARIABLE = "HIPPOSUBFIELDS_CACHE"
 SPLIT_CA = "split-ca"
 DEMO_SCAN = "demo-scan.nii.gz"
 
@@ -33,15 +31,6 @@ CREDITS = {
         NON_COMMERCIAL,
     ),
 }
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get(CACHE_VARIABLE):
-        return Path(chosen).absolute()
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Caches" / "hipposubfields"
-    system = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-    return Path(system or Path.home() / ".cache") / "hipposubfields"
 
 
 def starter_is_ready(starter: str = STARTER) -> bool:

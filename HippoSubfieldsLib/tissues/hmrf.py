@@ -1,8 +1,8 @@
 """Three tissues by a hidden Markov random field, fitted by expectation-maximisation (Zhang et al. 2001)."""
 
 import numpy as np
-from numba import njit
 
+from ..base.compiling import compiled
 from ..images.image import Image, LabelMap, Probabilities
 from ..registration.template import Contrast
 
@@ -54,7 +54,7 @@ def tissue_means(values: np.ndarray) -> np.ndarray:
     return means
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _sweep(
     values: np.ndarray, numbers: np.ndarray, shares: np.ndarray, means: np.ndarray, variance: float, pulls: np.ndarray
 ) -> tuple[np.ndarray, float]:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from ..base.compiling import compiled
+
 BASAL_ACTIVITY = 0.2
 TRIALS_REMEMBERED = 5
 GAP_BINS = 256
@@ -87,7 +89,7 @@ def _along_each_axis(array: np.ndarray) -> list[np.ndarray]:
     return [np.moveaxis(array, axis, 0) for axis in range(3)]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _adjacency(owners: np.ndarray, others: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Each region's distinct neighbours, as `neighbours[starts[r] : starts[r + 1]]`, by a counting sort."""
     ends = np.zeros(count + 1, dtype=np.int64)
@@ -108,7 +110,7 @@ def _adjacency(owners: np.ndarray, others: np.ndarray, count: int) -> tuple[np.n
     return starts, neighbours[:kept]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _activity(
     starts: np.ndarray,
     neighbours: np.ndarray,
@@ -140,7 +142,7 @@ def _root(parents: np.ndarray, region: int) -> int:
     return region
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _merge(
     active: np.ndarray,
     starts: np.ndarray,
@@ -198,7 +200,7 @@ def _merge(
     return np.array([_root(parents, region) for region in range(len(parents))]), tally
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _interiors(
     rows: np.ndarray, values: np.ndarray, count: int, unit: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,0 +1,24 @@
+"""numba's compiler, with its results kept between runs wherever that is possible."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numba
+
+from .caches import private_temporary_folder
+from .errors import InputError
+
+
+def compiled(**options: Any) -> Callable[[Callable], Any]:
+    """As `numba.njit`, which gives up when neither the package's folder nor the user's home can be written to."""
+
+    def decorate(function: Callable) -> Any:
+        with suppress(RuntimeError):
+            return numba.njit(cache=True, nogil=True, **options)(function)
+        with suppress(RuntimeError, InputError):
+            numba.config.CACHE_DIR = str(private_temporary_folder() / "compiled")
+            return numba.njit(cache=True, nogil=True, **options)(function)
+        return numba.njit(nogil=True, **options)(function)
+
+    return decorate
