@@ -38,6 +38,8 @@ def segment(
     atlas: Atlas | PathLike | None = None,
     second: PathLike | None = None,
     series: int | None = None,
+    echo: int | None = None,
+    image_type: str | None = None,
     landmarks: PathLike | None = None,
     options: Options | None = None,
     fine: bool = False,
@@ -50,7 +52,8 @@ def segment(
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
     with _folder(output, overwrite, CONTENTS) as folder:
-        source, other = read_scan(Path(scan), series=series), None if second is None else read_scan(Path(second))
+        source = read_scan(Path(scan), series=series, echo=echo, image_type=image_type)
+        other = source.companion if second is None else read_scan(Path(second))
         pipeline = Pipeline(
             source.image,
             _opened(atlas, notify),

@@ -105,7 +105,7 @@ def _examine(case: Case, table: LabelTable, notify: Notify) -> tuple[set[int], b
 
 def _on_scan(path: Path, scan: Image, case: Case, notify: Notify) -> LabelMap:
     labels = read_labels(path)
-    if labels.grid.matches(scan.grid, tolerance=0.01):
+    if labels.grid.matches(scan.grid, tolerance=0.01) or (case.on_scan_voxels and labels.grid.size == scan.grid.size):
         return LabelMap(labels.array, scan.grid)
     points = labels.labelled_points()
     if len(points) and scan.grid.contains(points).mean() < 0.5:

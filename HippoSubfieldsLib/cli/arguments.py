@@ -31,13 +31,17 @@ def make_parser() -> ArgumentParser:
     segment.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the result folder")
     segment.add_argument("--second", type=Path, metavar="SCAN", help="another scan of the same person")
     segment.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")
+    segment.add_argument("--echo", type=int, metavar="N", help="which echo of a DICOM series, from 1")
+    segment.add_argument("--image-type", choices=("magnitude", "phase", "real", "imaginary"), help="of a DICOM series")
     segment.add_argument("--landmarks", type=Path, metavar="FILE", help="Talairach landmarks, as Slicer's .mrk.json")
     _add_method_options(segment)
     _add_output_options(segment)
 
     demo = _command(commands, "demo", "segment:demo", "segment an average brain that comes with the starter atlas")
     demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: a new hipposubfields-demo folder")
-    demo.set_defaults(second=None, series=None, landmarks=None, split_ca=False, protocol=None)
+    demo.set_defaults(
+        second=None, series=None, echo=None, image_type=None, landmarks=None, split_ca=False, protocol=None
+    )
     _add_output_options(demo)
 
     follow_up = _command(commands, "follow-up", "follow_up:compare", "measure the change between scans of one person")
@@ -48,7 +52,11 @@ def make_parser() -> ArgumentParser:
 
     batch = _command(commands, "batch", "batch:run", "segment a cohort, or what is missing or stale in it")
     batch.add_argument("input", type=Path, metavar="INPUT", help="a BIDS data set, a folder, or a CSV with id,image")
-    batch.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    batch.add_argument("bids_output", type=Path, nargs="?", metavar="OUT", help="in place of -o, as for a BIDS App")
+    batch.add_argument("level", nargs="?", choices=("participant", "group"), help="group only makes the table again")
+    batch.add_argument("-o", "--output", type=Path, metavar="DIR")
+    batch.add_argument("--participant-label", "--participant_label", nargs="+", metavar="LABEL", help="of a BIDS set")
+    batch.add_argument("--pair-t2", action="store_true", help="BIDS: label a fine T2w, with the T1w as second scan")
     batch.add_argument("--jobs", type=int, metavar="N", help="processes on this machine; default: one a core, up to 4")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     _add_method_options(batch)

@@ -3,16 +3,26 @@ from collections import Counter
 
 from ..base.errors import InputError
 from ..cohort.batch import run_batch
-from ..cohort.summary import NO_RESULT
+from ..cohort.discovery import Selection
+from ..cohort.summary import NO_RESULT, write_summary
 from .arguments import options_from
 from .printing import notify
 
 
 def run(arguments: Namespace) -> None:
     details = {name: getattr(arguments, name) for name in ("atlas", "split_ca", "protocol", "jobs", "scheduler")}
-    cases = run_batch(arguments.input, arguments.output, **details, options=options_from(arguments), notify=notify)
+    if bool(arguments.output) == bool(arguments.bids_output):
+        raise InputError("A batch needs one output folder. Give it with -o, or after the input.")
+    output, selection = (
+        arguments.output or arguments.bids_output,
+        Selection(arguments.participant_label, arguments.pair_t2),
+    )
+    if arguments.level == "group":
+        cases = write_summary(output)
+    else:
+        cases = run_batch(arguments.input, output, selection, **details, options=options_from(arguments), notify=notify)
     counts = Counter(case.verdict for case in cases)
     if set(counts) == {NO_RESULT}:
-        raise InputError(f"{arguments.input}: no scan gave a result. {arguments.output / 'index.html'} says why.")
+        raise InputError(f"{arguments.input}: no scan gave a result. {output / 'index.html'} says why.")
     print(", ".join(f"{count} {verdict}" for verdict, count in counts.items()))
-    print(f"Start at {arguments.output / 'index.html'}")
+    print(f"Start at {output / 'index.html'}")

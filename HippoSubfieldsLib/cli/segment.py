@@ -29,6 +29,8 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
         atlas=open_atlas(atlas, split_ca=arguments.split_ca, protocol=arguments.protocol, notify=notify),
         second=arguments.second,
         series=arguments.series,
+        echo=arguments.echo,
+        image_type=arguments.image_type,
         landmarks=arguments.landmarks,
         options=options,
         fine=arguments.fine,

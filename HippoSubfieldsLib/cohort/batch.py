@@ -11,7 +11,7 @@ from ..base.options import Options
 from ..base.protocols import STARTER, starter_in
 from ..base.threads import usable_cores
 from ..starter.cache import starter_folder
-from .discovery import find_members
+from .discovery import Selection, find_members
 from .one_case import Task
 from .store import COHORT, Cohort, read_cohort, write_cohort
 from .summary import MIXED, Summary, write_summary
@@ -23,6 +23,7 @@ USUAL_JOBS = 4  # each takes about 1 GB
 def run_batch(
     source: Path,
     root: Path,
+    selection: Selection,
     *,
     atlas: Path | None,
     split_ca: bool,
@@ -40,7 +41,7 @@ def run_batch(
     earlier = before.members if before else []
     if before and not (atlas or protocol) and (protocol := starter_in(before.settings)) not in (None, STARTER):
         notify(f"This cohort goes on with its protocol, {protocol}. For {STARTER}, give a new output folder.")
-    found = find_members(source, root, earlier)
+    found = find_members(source, root, earlier, selection)
     open_atlas(atlas, split_ca=split_ca, protocol=protocol, notify=notify)  # before any worker meets a faulty one
     settings = {"atlas": str(atlas.absolute()) if atlas else "", "split_ca": split_ca, "options": asdict(options)}
     settings["protocol"] = None if atlas else protocol or STARTER

@@ -3,27 +3,41 @@
 import hashlib
 import os
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..base.errors import InputError
-from ..formats.scan_files import VOLUME_ENDINGS, is_dicom
-from ..formats.stored_files import ending
+from ..formats.bids import find_entries, is_bids
+from ..formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
+from ..formats.stored_files import ending, is_zip
 from ..formats.tables import read_rows
 from .store import COHORT, Member
 
-BIDS_NAME = re.compile(r"(sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_(T[12]w)\.nii(?:\.gz)?")
+
+@dataclass(frozen=True)
+class Selection:
+    """Within a BIDS data set."""
+
+    participants: Sequence[str] | None = None
+    pair_t2: bool = False
 
 
-def find_members(source: Path, output: Path, earlier: Sequence[Member]) -> list[Member]:
+def find_members(
+    source: Path, output: Path, earlier: Sequence[Member], selection: Selection = Selection()
+) -> list[Member]:
     """A scan that was in the cohort `earlier` keeps its place there, whatever has been added since."""
-    if source.is_file():
+    if source.is_dir() and is_bids(source):
+        found = list(_from_bids(source, selection))
+    elif source.exists() and selection != Selection():
+        raise InputError(f"{source}: it is no BIDS data set. Leave out --participant-label and --pair-t2.")
+    elif source.is_file():
         found = list(_from_manifest(source))
     elif not source.is_dir():
         raise InputError(f"{source}: there is no such file. Check the path.")
     else:
-        found = list(_from_bids(source)) or list(_from_folder(source, output))
+        found = list(_from_folder(source, output))
     if not found:
         raise InputError(f"{source}: no scan was found here. Give a BIDS data set, a folder of scans, or a manifest.")
     places, taken = {each.id: each.prefix for each in earlier}, {each.prefix.lower() for each in earlier}
@@ -46,34 +60,39 @@ def _from_manifest(path: Path) -> Iterator[Member]:
             raise InputError(f"{row.where}: the id is empty. Fill it in.")
         scan, second = (row.cells.get(column, "").replace("\\", "/") for column in ("image", "second"))
         paths = os.path.abspath(path.parent / scan), second and os.path.abspath(path.parent / second)
-        yield Member(row.cells["id"], _prefix(row.cells["id"]), *paths)
+        id = unicodedata.normalize("NFC", row.cells["id"])
+        yield Member(id, _prefix(id), *paths)
 
 
-def _from_bids(root: Path) -> Iterator[Member]:
-    """Every T1w, and the T2w of a session that has none."""
-    for folder in sorted([*root.glob("sub-*/anat"), *root.glob("sub-*/ses-*/anat")]):
-        named = [(path, name) for path in sorted(folder.iterdir()) if (name := BIDS_NAME.fullmatch(path.name))]
-        named = [(path, name) for path, name in named if not re.search("_part-(phase|real|imag)", path.name)]
-        wanted = min((name[2] for _, name in named), default="")
-        for stem, path in {name[1]: path for path, name in named if name[2] == wanted}.items():
-            home = "/".join(re.findall(r"(?:^sub|(?<=_)ses)-[^_]+", stem))
-            yield Member(stem, f"{home}/anat/{re.sub('_desc-[^_]+', '', stem)}", os.path.abspath(path))
+def _from_bids(root: Path, selection: Selection) -> Iterator[Member]:
+    entries = list(find_entries(root, pair_t2=selection.pair_t2))
+    wanted = {f"sub-{label.removeprefix('sub-')}" for label in selection.participants or ()}
+    if missing := wanted - {entry.name.split("_")[0] for entry in entries}:
+        raise InputError(f"{root}: it has no participant {', '.join(sorted(missing))}. Check the labels.")
+    for entry in (each for each in entries if not wanted or each.name.split("_")[0] in wanted):
+        home = "/".join(re.findall(r"(?:^sub|(?<=_)ses)-[^_]+", entry.name))
+        scan, second = (os.path.abspath(path) if path else "" for path in (entry.scan, entry.second))
+        yield Member(entry.name, f"{home}/anat/{re.sub('_desc-[^_]+', '', entry.name)}", scan, second)
 
 
 def _from_folder(root: Path, output: Path) -> Iterator[Member]:
-    """Volume files and folders of DICOM files, at any depth; but no results, hidden files or links to folders."""
+    """Volume files, archives and folders of DICOM files, at any depth; no results, hidden files or linked folders."""
+    taken: set[str] = set()  # DICOM files that an earlier folder's series goes on in
     for parent, folders, names in os.walk(root):
         here = Path(parent)
         folders[:] = sorted(name for name in folders if name[0] != "." and (here / name).resolve() != output.resolve())
         if {"run.json", COHORT} & set(names):
             folders.clear()
             continue
-        files = [here / name for name in sorted(names) if name[0] != "."]
-        scans = [path for path in files if ending(path) in VOLUME_ENDINGS and ending(path) != ".img"]
-        if any(is_dicom(path) for path in files[:20] if path.name != "DICOMDIR" and os.access(path, os.R_OK)):
-            scans.append(here)
+        files = [here / name for name in sorted(names) if name[0] != "." and os.access(here / name, os.R_OK)]
+        scans = [path for path in files if ending(path) in (*VOLUME_ENDINGS, ".zip") and ending(path) != ".img"]
+        loose = [path for path in files if path not in scans and path.name != "DICOMDIR"]
+        if any(is_dicom(path) and not is_zip(path) for path in loose[:20]):
+            own = set(dicom_files(here)) if not folders else set()
+            scans += [] if own and own <= taken else [here]
+            taken |= own
         for path in scans:
-            id = path.relative_to(root).as_posix() if path != root else "scan"
+            id = unicodedata.normalize("NFC", path.relative_to(root).as_posix()) if path != root else "scan"
             yield Member(
                 id, _prefix(re.sub(r"(?i)\.\w+(\.gz)?$", "", id) if path != here else id), os.path.abspath(path)
             )

@@ -11,6 +11,8 @@ from ..api import segment
 from ..atlas.storage import load_atlas
 from ..base.errors import InputError
 from ..base.options import Options
+from ..formats.bids import SUFFIXES
+from ..formats.scan_files import dicom_files
 from ..version import __version__
 from .store import EDITABLE, ENDINGS, Member, checked_by_user, checksum, member_result, read_record
 
@@ -29,6 +31,8 @@ class Task:
 def run_case(task: Task) -> tuple[Member, str]:
     """The member as it now stands, and what was done. It raises nothing for a bad scan."""
     member = replace(task.member, problem="", stale=False)
+    if not member.scan:
+        return replace(member, problem=f"It has no anatomical scan as acquired ({', '.join(SUFFIXES)})."), "skipped"
     try:
         return _bring_up_to_date(replace(task, member=member))
     except (InputError, OSError) as error:
@@ -71,7 +75,7 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
 def _content(path: Path) -> list[str]:
     """Checksums, so that copying or touching a scan does not make it stale."""
     if path.is_dir():
-        return [checksum(each) for each in sorted(path.rglob("*")) if each.is_file()]
+        return [checksum(each) for each in sorted({*path.rglob("*"), *map(Path, dicom_files(path))}) if each.is_file()]
     return [checksum(each) for each in (path, path.with_suffix(".img")) if each.is_file()]
 
 

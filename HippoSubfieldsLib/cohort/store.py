@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
-from ..base.files import replacing, write_json
+from ..base.files import replacing, write_json, write_table
 from ..formats.seg_nrrd import read_seg_nrrd
+from ..formats.terminology import segment_name
 from ..formats.volume_files import read_labels
 from ..images.image import LabelMap
 from ..images.label_table import Label
@@ -108,6 +109,9 @@ def member_result(root: Path, member: Member, *, fingerprint: str, checked: str 
         paths[RECORD].parent, overwrite=True, contents=[path.name for path in paths.values()]
     ) as scratch:
         yield scratch
+        legend = legend_of(json.loads((scratch / RECORD).read_text(encoding="utf-8")))
+        rows = [(each.value, segment_name(each), each.side, each.color) for each in legend]  # BIDS wants unique names
+        write_table(scratch / "labels.tsv", ("index", "name", "side", "color"), rows, delimiter="\t")
         state = {
             "fingerprint": fingerprint,
             "checked": checked,

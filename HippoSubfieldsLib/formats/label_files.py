@@ -1,6 +1,7 @@
 """Label tables in files: our own CSV, ITK-SNAP's label file, and Slicer's colour tables."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -83,7 +84,7 @@ def _by_pattern(path: Path, lines: list[tuple[int, str]], pattern: re.Pattern[st
 
 
 def _parse(entry: Entry) -> tuple[int, str, tuple[Side, ...]]:
-    name, side = " ".join(entry.name.split()), entry.side
+    name, side = unicodedata.normalize("NFC", " ".join(entry.name.split())), entry.side
     if side is None:
         found = SIDE_IN_NAME.search(name[:200])
         name, side = (SIDE_IN_NAME.sub("", name, count=1), found[1] or found[2]) if found else (name, "")

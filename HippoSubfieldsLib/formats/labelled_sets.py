@@ -2,9 +2,11 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -31,12 +33,15 @@ def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: C
     if (path / ASHS_VARIABLES).is_file():
         cases, labels = _ashs_package(path), labels or _within(path, "snap/snaplabels.txt")
     elif (path / "dataset.json").is_file():
-        cases, entries = _nnunet_folder(path, side)
+        cases, entries, ignored = _nnunet_folder(path, side)
         notify(
             "Warning: the folder does not say which cases are of one person, so each counts as a subject of its own."
         )
+        for value in ignored:
+            notify(f"Warning: nnU-Net ignores the value {value}. Here those voxels count as background.")
         if labels is None:
-            return _completed(cases, entries, path / "dataset.json", notify)
+            return _completed(cases, entries, path / "dataset.json", notify, ignored)
+        return _completed(cases, read_entries(labels), labels, notify, ignored)
     elif path.is_dir():
         raise InputError(
             f"{path}: it holds neither {ASHS_VARIABLES} nor dataset.json. Give such a folder, or a manifest."
@@ -54,14 +59,16 @@ def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: C
     return _completed(cases, read_entries(labels), labels, notify)
 
 
-def _completed(cases: list[Case], entries: list[Entry], path: Path, notify: Callable[[str], None]) -> Source:
+def _completed(
+    cases: list[Case], entries: list[Entry], path: Path, notify: Callable[[str], None], ignored: Collection[int] = ()
+) -> Source:
     """Such label files are often out of date, and dropping what an expert drew would be a silent loss."""
     check_count(len(cases), path)
     drawn: set[int] = set()
     for file in (each for case in cases for each in (case.labels, case.right_labels) if each):
         drawn |= set(np.unique(read_labels(file).array).tolist())
     listed = {value for each in table_of(entries, path).structures for side in SIDES for value in each.sources[side]}
-    for value in (unnamed := sorted(drawn - listed - {0})):
+    for value in (unnamed := sorted(drawn - listed - {0, *ignored})):
         notify(f"Warning: {path.name} does not name the label maps' value {value}. It is kept as 'Label {value}'.")
     return Source(
         cases, table_of([*entries, *(Entry(str(path), str(value), f"Label {value}") for value in unnamed)], path)
@@ -79,7 +86,7 @@ def _ashs_manifest(path: Path) -> list[Case]:
         t1, t2, left, right = (existing_file(path, word, where) for word in words[1:])
         if words[0] in cases:
             raise InputError(f"{where}: the id {words[0]!r} is used twice. Give each row its own.")
-        cases[words[0]] = Case(words[0], words[0], t2, left, second=t1, right_labels=right)
+        cases[words[0]] = Case(words[0], words[0], t2, left, second=t1, right_labels=right, on_scan_voxels=True)
     return list(cases.values())
 
 
@@ -98,15 +105,15 @@ def _ashs_package(folder: Path) -> list[Case]:
         if {"tse.nii.gz", "seg_left.nii.gz", "seg_right.nii.gz"} <= has:
             t2, left, right = (_within(folder, f"{home}/{each}.nii.gz") for each in ("tse", "seg_left", "seg_right"))
             t1 = _within(folder, f"{home}/mprage.nii.gz") if "mprage.nii.gz" in has else None
-            cases.append(Case(name, name, t2, left, second=t1, right_labels=right))
+            cases.append(Case(name, name, t2, left, second=t1, right_labels=right, on_scan_voxels=True))
             continue
         for side in sides:
             image, labels = (_within(folder, f"{home}/tse_native_chunk_{side}{end}.nii.gz") for end in ("", "_seg"))
-            cases.append(Case(f"{name}-{side}", name, image, labels, side=side))
+            cases.append(Case(f"{name}-{side}", name, image, labels, side=side, on_scan_voxels=True))
     return cases
 
 
-def _nnunet_folder(folder: Path, side: Side | None) -> tuple[list[Case], list[Entry]]:
+def _nnunet_folder(folder: Path, side: Side | None) -> tuple[list[Case], list[Entry], list[int]]:
     path = _within(folder, "dataset.json")
     try:
         description = json.loads(read_text(path))
@@ -115,11 +122,11 @@ def _nnunet_folder(folder: Path, side: Side | None) -> tuple[list[Case], list[En
             (key, item) if isinstance(item, str) and key.isdecimal() else (item, key)
             for key, item in description["labels"].items()
         ]
+        ignored = [int(value) for value, name in pairs if name == "ignore"]
+        names = _names_of_values([pair for pair in pairs if pair[1] != "ignore"])
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{path}: it lists no labels. Correct it, or give --labels with a manifest.") from error
-    entries = [
-        Entry(str(path), str(value), name) for value, name in pairs if not isinstance(value, list) and name != "ignore"
-    ]
+    entries = [Entry(str(path), value, name) for value, name in names.items()]
     cases = []
     for labels in sorted(each for each in (folder / "labelsTr").glob("*") if each.name[0] != "."):
         id, ending = re.findall(r"(?is)^(.*?)((?:\.[^.]*)?(?:\.gz)?)$", labels.name)[0]
@@ -130,7 +137,20 @@ def _nnunet_folder(folder: Path, side: Side | None) -> tuple[list[Case], list[En
         cases.append(
             Case(id, id, image, _within(folder, f"labelsTr/{labels.name}"), second[0] if second else None, side=side)
         )
-    return cases, entries
+    return cases, entries, ignored
+
+
+def _names_of_values(pairs: list[tuple[Any, str]]) -> dict[str, str]:
+    """Regions overlap, so a value is named after the smallest that holds it. Values that share it stay apart."""
+    regions = [
+        ([str(each) for each in values] if isinstance(values, list) else [str(values)], name) for values, name in pairs
+    ]
+    names = {value: name for values, name in sorted(regions, key=lambda region: -len(region[0])) for value in values}
+    shared = Counter(names.values())
+    of_region = {name for values, name in regions if len(values) > 1}
+    ordered = dict.fromkeys(value for values, _ in regions for value in values)
+    apart = {name for name in of_region if shared[name] > 1}
+    return {value: names[value] + f" {value}" * (names[value] in apart) for value in ordered}
 
 
 def _within(folder: Path, name: str) -> Path:

@@ -1,5 +1,6 @@
 """The list of labelled scans that an atlas is built from, or measured against."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,6 +23,7 @@ class Case:
     tissues: Path | None = None  # 1 CSF, 2 grey, 3 white
     right_labels: Path | None = None  # where `labels` holds the left side alone
     side: Side | None = None  # of a crop, if it is known
+    on_scan_voxels: bool = False  # labels of the scan's size lie on its voxels, whatever their own header says
 
 
 def read_manifest(path: Path) -> list[Case]:
@@ -36,7 +38,8 @@ def read_manifest(path: Path) -> list[Case]:
         second, tissues = (
             existing_file(path, row.cells[c], row.where) if row.cells.get(c) else None for c in FILES[2:]
         )
-        case = Case(row.cells["id"], row.cells["subject"], image, labels, second, tissues)
+        id, subject = (unicodedata.normalize("NFC", row.cells[name]) for name in COLUMNS[:2])
+        case = Case(id, subject, image, labels, second, tissues)
         if cases.setdefault(case.id, case) is not case:
             raise InputError(f"{row.where}: the id {case.id!r} is used twice. Give each row its own.")
     return list(cases.values())

@@ -1,15 +1,19 @@
 """A scan as the user brings it: a volume file or DICOM, with what its header leaves in doubt."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..base.errors import DamagedFileError, InputError, about
 from ..base.findings import Finding
 from ..images.image import Image, Volume
 from .headers import disagreement, header_findings
-from .stored_files import ending
-from .volume_files import check_complete, open_header, read_image, write_volume
+from .stored_files import ending, first_bytes, is_zip, starts_like_dicom
+from .volume_files import check_complete, opened, read_image, write_volume
+
+if TYPE_CHECKING:
+    from .dicom.stacks import Stack
 
 VOLUME_ENDINGS = (".nii", ".nrrd", ".nhdr", ".mha", ".mhd", ".mgz", ".mgh", ".hdr", ".img")
 
@@ -18,8 +22,9 @@ VOLUME_ENDINGS = (".nii", ".nrrd", ".nhdr", ".mha", ".mhd", ".mgz", ".mgh", ".hd
 class ScanFile:
     image: Image
     findings: tuple[Finding, ...] = ()
-    dicom_files: tuple[Path, ...] = ()  # one for each slice, in order; or one that holds them all
+    stack: "Stack | None" = None  # of DICOM frames
     ambiguous: Path | None = None  # the NIfTI file, if programs differ on where it lies
+    companion: "ScanFile | None" = None  # the T1 of the same examination, for a fine T2
 
     def write_on_grid(self, volume: Volume, path: Path) -> None:
         write_volume(volume, path)
@@ -29,16 +34,20 @@ class ScanFile:
             copy_geometry(self.ambiguous, path)
 
 
-def read_scan(path: Path, *, series: int | None = None) -> ScanFile:
-    """`series` is the DICOM series number, for a folder that holds several."""
+def read_scan(
+    path: Path, *, series: int | None = None, echo: int | None = None, image_type: str | None = None
+) -> ScanFile:
+    """The options choose among the DICOM images of a folder that holds several volumes."""
     if is_dicom(path):
-        from .dicom import choose_series, read_series
+        from .dicom.choosing import Wanted, choose
+        from .dicom.pixels import read_stack
 
         with about(path):
-            chosen = choose_series(path, number=series)
-            return ScanFile(read_series(chosen), dicom_files=chosen.files)
-    if series is not None:
-        raise InputError(f"{path}: only DICOM has series. Leave out --series.")
+            choice = choose(path, Wanted(series, echo, image_type))
+            second = ScanFile(read_stack(choice.second), stack=choice.second) if choice.second else None
+            return ScanFile(read_stack(choice.stack), choice.notes, choice.stack, companion=second)
+    if (series, echo, image_type) != (None, None, None):
+        raise InputError(f"{path}: only DICOM has series, echoes and image types. Leave out that option.")
     image, header = read_image(path), _header(path)
     findings = () if header is None else tuple(header_findings(header))
     ambiguous = ending(path) == ".nii" and header is not None and (findings or disagreement(header) > 0.01)
@@ -49,12 +58,13 @@ def source_findings(path: Path) -> list[Finding]:
     """For a scan that Slicer has loaded from `path`, as it does without complaint when part of it is missing."""
     try:
         if is_dicom(path):
-            from .dicom import choose_series
+            from .dicom.choosing import choose
 
-            choose_series(path).check()
+            choose(path).stack.check()
             return []
-        if (reader := open_header(path)) is not None:
-            check_complete(path, reader)
+        with opened(path) as reader:
+            if reader is not None:
+                check_complete(path, reader)
         return [] if (header := _header(path)) is None else header_findings(header)
     except DamagedFileError as error:
         return [Finding("fail", f"The scan is incomplete: {error}")]
@@ -62,17 +72,20 @@ def source_findings(path: Path) -> list[Finding]:
         return []
 
 
+def dicom_files(folder: Path) -> list[str]:
+    """The images of a folder, and those beside it that continue its series."""
+    from .dicom.choosing import find_stacks
+
+    return sorted({os.path.abspath(frame.source.name) for stack in find_stacks(folder) for frame in stack.frames})
+
+
 def is_dicom(path: Path) -> bool:
     """A folder is taken to be."""
     if not path.is_file():
         return path.is_dir()
-    if ending(path) in VOLUME_ENDINGS and ending(path) != ".img":
+    if ending(path) == ".img" and any(path.with_suffix(each).is_file() for each in (".hdr", ".HDR")):
         return False
-    try:
-        with path.open("rb") as stream:
-            return stream.read(132)[128:] == b"DICM" or ending(path) in (".dcm", ".ima")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be opened ({error.strerror}). Check the path.") from error
+    return starts_like_dicom(first_bytes(path)) or is_zip(path) or ending(path) in (".dcm", ".ima")
 
 
 def _header(path: Path) -> Any:

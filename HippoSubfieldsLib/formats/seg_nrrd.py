@@ -10,6 +10,7 @@ from ..base.errors import InputError
 from ..images.conversion import grid_of
 from ..images.image import LabelMap
 from ..images.label_table import Label
+from .plain_paths import readable
 from .stored_files import CUT_SHORT
 from .terminology import rgb, segment_id, segment_name, terminology_entry
 from .volume_files import write_volume
@@ -40,7 +41,8 @@ def write_seg_nrrd(labels: LabelMap, legend: Sequence[Label], path: Path) -> Non
 def read_seg_nrrd(path: Path, legend: Sequence[Label]) -> LabelMap:
     """With the values of `legend`. Slicer renumbers segments when it saves them, and may spread them over layers."""
     try:
-        image = sitk.ReadImage(str(path))
+        with readable(path) as plain:
+            image = sitk.ReadImage(str(plain))
         layers = sitk.GetArrayFromImage(image).reshape(*image.GetSize()[::-1], -1)
         array, values = np.zeros(layers.shape[:3], dtype=np.int32), {segment_id(each): each.value for each in legend}
         for key in image.GetMetaDataKeys():

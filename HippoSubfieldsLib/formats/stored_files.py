@@ -4,6 +4,8 @@ import gzip
 import zlib
 from pathlib import Path
 
+from ..base.errors import InputError
+
 CUT_SHORT = "the file is cut short or damaged. Copy or export it again."
 
 
@@ -27,3 +29,21 @@ def stored_bytes(path: Path) -> int:
             return sum(map(len, iter(lambda: stream.read(1 << 22), b"")))
     except (EOFError, gzip.BadGzipFile, zlib.error):
         return 0
+
+
+def first_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            return stream.read(132)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be opened ({error.strerror}). Check the path.") from error
+
+
+def is_zip(path: Path) -> bool:
+    return first_bytes(path).startswith((b"PK\x03\x04", b"PK\x05\x06"))
+
+
+def starts_like_dicom(start: bytes) -> bool:
+    """With its preamble, or without: then it opens with an early element of group 2 or 8."""
+    bare = len(start) > 8 and start[:2] in (b"\x02\x00", b"\x08\x00") and start[2] <= 0x20 and start[3] == 0
+    return start[128:132] == b"DICM" or bare

@@ -8,11 +8,13 @@ import SimpleITK as sitk
 from ..images.conversion import to_sitk
 from ..images.image import Image
 from ..registration.transform import Affine, BSpline, Part, Transform
+from .plain_paths import writable
 
 
 def write_transform(transform: Transform, path: Path) -> None:
     try:
-        sitk.WriteTransform(to_itk(transform), str(path))
+        with writable(path) as plain:
+            sitk.WriteTransform(to_itk(transform), str(plain))
     except RuntimeError as error:
         raise OSError(f"{path.name} could not be written. Check that the disk has room.") from error
 

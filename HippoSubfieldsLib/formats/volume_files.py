@@ -1,7 +1,8 @@
 """Reading and writing volume files."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..images.conversion import grid_of, to_sitk
 from ..images.grid import Grid
 from ..images.image import Image, LabelMap, Volume
 from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
+from .plain_paths import readable, writable
 from .stored_files import CUT_SHORT, ending, has_mixed_case, stored_bytes
 
 NIFTI = "NiftiImageIO"
@@ -36,8 +38,7 @@ def read_labels(path: Path) -> LabelMap:
 
 def read_atlas_file(path: Path, *, channels: int = 1) -> Image:
     """NIfTI only: other formats can name further files to be read."""
-    with about(path):
-        reader = open_header(path)
+    with about(path), opened(path) as reader:
         if reader is None or reader.GetImageIO() != NIFTI:
             raise InputError("it is missing or damaged. Copy or build the atlas again.")
         array, grid = _read_with_itk(path, reader, channels=channels, limit=MAX_ATLAS_FILE_VOXELS)
@@ -56,26 +57,36 @@ def write_volume(volume: Volume, path: Path, *, metadata: Mapping[str, str] | No
     for key, value in (metadata or {}).items():
         image.SetMetaData(key, value)
     try:
-        sitk.WriteImage(image, str(path), useCompression=True, compressionLevel=2)
+        with writable(path) as plain:
+            sitk.WriteImage(image, str(plain), useCompression=True, compressionLevel=2)
     except RuntimeError as error:
         raise OSError(f"{path.name} could not be written. Check that the disk has room.") from error
     if path.name.endswith(".gz") and stored_bytes(path) < volume.array.nbytes:  # ITK can miss a disk that fills up
         raise OSError(f"{path.name} was only partly written. Check that the disk has room.")
 
 
-def open_header(path: Path) -> sitk.ImageFileReader | None:
+@contextmanager
+def opened(path: Path) -> Iterator[sitk.ImageFileReader | None]:
     """A reader that has read the header alone; None if ITK cannot."""
+    if not path.is_file() or has_mixed_case(path):
+        yield None
+        return
     sitk.ProcessObject.SetGlobalWarningDisplay(False)  # what matters in them is reported in plain words
-    reader = sitk.ImageFileReader()
-    reader.SetFileName(str(path))
-    reader.SetImageIO(READERS.get(ending(path), ""))
-    try:
-        if path.is_file() and not has_mixed_case(path):
+    with readable(path) as plain:
+        reader = sitk.ImageFileReader()
+        reader.SetFileName(str(plain))
+        reader.SetImageIO(READERS.get(ending(path), ""))
+        try:
             reader.ReadImageInformation()
-            return reader
-    except RuntimeError:
-        pass
-    return None
+        except RuntimeError:
+            reader = None
+        yield reader
+
+
+def voxel_size(path: Path) -> tuple[float, ...] | None:
+    """From the header alone; None if it cannot be read."""
+    with opened(path) as reader:
+        return reader and tuple(reader.GetSpacing()[:3])
 
 
 def check_complete(path: Path, reader: sitk.ImageFileReader) -> None:
@@ -101,8 +112,9 @@ def _read(path: Path) -> tuple[np.ndarray, Grid]:
     with about(path):
         if not path.is_file():
             raise InputError("there is no such file. Check the path.")
-        if (reader := open_header(path)) is not None:
-            return _read_with_itk(path, reader, channels=1, limit=MAX_VOXELS)
+        with opened(path) as reader:
+            if reader is not None:
+                return _read_with_itk(path, reader, channels=1, limit=MAX_VOXELS)
         from .nibabel_files import read_with_nibabel
 
         return read_with_nibabel(path)

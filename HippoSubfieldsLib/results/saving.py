@@ -27,12 +27,12 @@ def write_result(content: ReportContent, source: ScanFile, folder: Path, notify:
     write_report(content, folder / "report.html")
     tables = {"legend": [astuple(each) for each in legend], "volumes": [asdict(each) for each in content.volumes]}
     write_json(folder / RECORD, {"format": FORMAT, "version": VERSION, **content.record, **tables})
-    if source.dicom_files:
-        from ..formats.dicom_seg import write_dicom_seg
+    if source.stack:
+        from ..formats.dicom.seg import write_dicom_seg
 
         try:
             write_dicom_seg(
-                labels, legend, source.dicom_files, folder / "segmentation.dcm", corrected=content.record["corrected"]
+                labels, legend, source.stack, folder / "segmentation.dcm", corrected=content.record["corrected"]
             )
             notify("segmentation.dcm names the patient, as its series does. No other file of the result does.")
         except InputError as error:

@@ -7,9 +7,9 @@ import qt
 import slicer
 
 from HippoSubfieldsLib import Step, open_atlas
+from HippoSubfieldsLib.base.caches import CACHE_VARIABLE
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.slicer_ui.logic import dependencies
-from HippoSubfieldsLib.starter.cache import CACHE_VARIABLE
 from Testing.slicer_ui.actions import around, choose, is_running, load, paint, press, spin
 
 

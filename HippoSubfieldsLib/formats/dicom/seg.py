@@ -6,43 +6,36 @@ from pathlib import Path
 
 import highdicom
 import numpy as np
-import pydicom
 from pydicom.sr.codedict import codes
 
-from ..base.errors import InputError
-from ..images.image import LabelMap
-from ..images.label_table import Label
-from ..version import __version__
-from .terminology import segment_codes, segment_name
-
-# They must be there even if empty, and anonymisers often remove them.
-MAY_BE_EMPTY = (
-    *("PatientID", "PatientName", "PatientBirthDate", "PatientSex"),
-    *("StudyID", "StudyDate", "StudyTime", "AccessionNumber", "ReferringPhysicianName"),
-)
+from ...base.errors import InputError
+from ...images.image import LabelMap
+from ...images.label_table import Label
+from ...version import __version__
+from ..terminology import segment_codes, segment_name
+from .references import refer_to_frames, stand_ins
+from .stacks import Stack
 
 
-def write_dicom_seg(
-    labels: LabelMap, legend: Sequence[Label], files: Sequence[Path], path: Path, *, corrected: bool
-) -> None:
-    """`labels` lie on the grid of the series in `files`. The patient and study come from it."""
+def write_dicom_seg(labels: LabelMap, legend: Sequence[Label], stack: Stack, path: Path, *, corrected: bool) -> None:
+    """`labels` lie on the grid of `stack`. The patient and study come from it."""
     array = labels.array
     present = [label for label in legend if (array == label.value).any()]
+    if not present:
+        raise InputError("No DICOM SEG was written, as there are no labels.")
     numbers = np.zeros(array.shape, dtype=np.uint8)
     for number, label in enumerate(present, start=1):
         numbers[array == label.value] = number
     try:
         with warnings.catch_warnings(action="ignore"):
-            sources = [pydicom.dcmread(each, stop_before_pixels=True) for each in files]
-            for keyword in MAY_BE_EMPTY:
-                sources[0].setdefault(keyword, None)
+            images = stand_ins(stack)
             segmentation = highdicom.seg.Segmentation(
-                source_images=sources,
+                source_images=images,
                 pixel_array=numbers,
                 segmentation_type=highdicom.seg.SegmentationTypeValues.BINARY,
                 segment_descriptions=[_describe(n, label, corrected) for n, label in enumerate(present, start=1)],
                 series_instance_uid=highdicom.UID(),
-                series_number=1000 + int(sources[0].get("SeriesNumber") or 0) % 1000,
+                series_number=1000 + stack.number % 1000,
                 sop_instance_uid=highdicom.UID(),
                 instance_number=1,
                 manufacturer="HippoSubfields",
@@ -50,11 +43,12 @@ def write_dicom_seg(
                 software_versions=__version__,
                 device_serial_number="0",
                 series_description="Hippocampal subfields (research use only)",
+                content_label="SUBFIELDS",
             )
+            segmentation.SpecificCharacterSet = "ISO_IR 192"
+            refer_to_frames(segmentation, images, stack)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            "No DICOM SEG was written: there are no labels, or the series lacks a tag that it needs."
-        ) from error
+        raise InputError(f"No DICOM SEG was written, as highdicom {highdicom.__version__} said: {error}") from error
     segmentation.save_as(path)
 
 
@@ -75,8 +69,8 @@ def _describe(number: int, label: Label, corrected: bool) -> highdicom.seg.Segme
             "HippoSubfields", codes.DCM.ArtificialIntelligence, __version__
         ),
     )
-    if from_rgb := getattr(highdicom.color.CIELabColor, "from_rgb", None):  # not in releases that fit pydicom 2
-        description.RecommendedDisplayCIELabValue = list(from_rgb(*bytes.fromhex(label.color[1:])).value)
+    color = highdicom.color.CIELabColor.from_rgb(*bytes.fromhex(label.color[1:]))
+    description.RecommendedDisplayCIELabValue = list(color.value)
     if side:
         description.SegmentedPropertyTypeCodeSequence[0].SegmentedPropertyTypeModifierCodeSequence = [side]
     return description

@@ -2,9 +2,10 @@
 
 from importlib import invalidate_caches, metadata
 
+from ...base.caches import cache_folder
 from ...base.errors import InputError
 from ...base.protocols import STARTER
-from ...starter.cache import CREDITS, cache_folder, starter_is_ready
+from ...starter.cache import CREDITS, starter_is_ready
 from ..scene import desktop
 
 ENGINE = {

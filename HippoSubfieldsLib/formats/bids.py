@@ -1,0 +1,79 @@
+"""The anatomical scans of a BIDS data set."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..base.errors import InputError
+from .tables import read_text
+from .volume_files import voxel_size
+
+SUFFIXES = ("T1w", "UNIT1", "T2w", "FLAIR", "PDw")  # the first that a visit has is taken
+NAME = re.compile(rf"(sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_({'|'.join(SUFFIXES)})\.nii(?:\.gz)?")
+NOT_AS_ACQUIRED = re.compile(r"_part-(phase|real|imag)|_space-(?!(orig|native)_)|_res-")
+DATA_TYPES = {"anat", "func", "dwi", "fmap", "perf", "pet", "eeg", "meg", "ieeg", "beh"}
+FINE_MM = 0.7
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A scan to segment, or a visit that has none."""
+
+    name: str  # its entities, from sub- on
+    scan: Path | None
+    second: Path | None = None
+
+
+def is_bids(root: Path) -> bool:
+    described = (root / "dataset_description.json").is_file()
+    return any(described or DATA_TYPES & {each.name for each in visit.iterdir()} for visit in _visits(root))
+
+
+def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
+    """With `pair_t2`, a visit's fine T2w is segmented, with its T1w as the second scan."""
+    for visit in _visits(root):
+        named = [(path, name) for path in sorted(visit.glob("anat/*")) if (name := NAME.fullmatch(path.name))]
+        by_suffix = {
+            suffix: {
+                name[1]: path for path, name in named if name[2] == suffix and not NOT_AS_ACQUIRED.search(path.name)
+            }
+            for suffix in SUFFIXES
+        }
+        t1 = by_suffix["T1w"] or by_suffix["UNIT1"]
+        if pair_t2 and t1 and (fine := {name: path for name, path in by_suffix["T2w"].items() if _is_fine(path)}):
+            yield from (Entry(name, path, next(iter(t1.values()))) for name, path in fine.items())
+        elif chosen := next(filter(None, by_suffix.values()), None):
+            yield from (Entry(name, path) for name, path in chosen.items())
+        else:
+            yield Entry("_".join(visit.relative_to(root).parts), None)
+
+
+def read_participants(root: Path) -> dict[str, dict[str, str]]:
+    """The rows of participants.tsv by their id, with the columns in lower case. Empty if there is none."""
+    if not (path := root / "participants.tsv").is_file():
+        return {}
+    try:
+        rows = list(csv.DictReader(io.StringIO(read_text(path), newline=""), delimiter="\t"))
+    except csv.Error as error:
+        raise InputError(f"{path}: it cannot be read. Check that it is a table.") from error
+    cleaned = [{key.strip().lower(): (value or "").strip() for key, value in row.items() if key} for row in rows]
+    return {row.get("participant_id", ""): row for row in cleaned}
+
+
+def _visits(root: Path) -> Iterator[Path]:
+    for subject in sorted(each for each in root.glob("sub-*") if _is_entity(each)):
+        sessions = sorted(each for each in subject.glob("ses-*") if _is_entity(each))
+        # A pipeline's output keeps the anatomy beside the sessions.
+        yield from [subject] * (not sessions or (subject / "anat").is_dir()) + sessions
+
+
+def _is_entity(folder: Path) -> bool:
+    return folder.is_dir() and bool(re.fullmatch("(sub|ses)-[a-zA-Z0-9+]+", folder.name))
+
+
+def _is_fine(path: Path) -> bool:
+    size = voxel_size(path)
+    return size is not None and sorted(size)[1] <= FINE_MM

@@ -1,0 +1,139 @@
+"""Which stack of an examination to segment."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.findings import Finding
+from ..stored_files import is_zip
+from .frames import MAGNITUDE, read_frames
+from .sources import Source, neighbours_of, sources_of
+from .stacks import SAME_PLACE_MM, UNPLACED, Stack, make_stacks
+
+T2_ECHO_MS, T1_ECHO_MS, FLAIR_INVERSION_MS = 60, 12, 1500
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What the user has asked for. Echoes count from 1, by their time."""
+
+    series: int | None = None
+    echo: int | None = None
+    image_type: str | None = None
+
+
+@dataclass(frozen=True)
+class Choice:
+    stack: Stack
+    second: Stack | None = None  # the T1 that goes with a fine T2
+    notes: tuple[Finding, ...] = ()
+
+
+def choose(path: Path, wanted: Wanted = Wanted()) -> Choice:
+    """The stack that a file belongs to, or the best of a folder or an archive if that is clear."""
+    stacks = find_stacks(path)
+    if path.is_file() and not is_zip(path) and path.name.upper() != "DICOMDIR":
+        own = [each for each in stacks if any(frame.source == Source.of(path) for frame in each.frames)]
+        asked = wanted.echo or wanted.image_type
+        stacks = [each for each in stacks if own and each.first.series == own[0].first.series] if asked else own
+    if not stacks:
+        raise InputError("no DICOM image was found here. Give a DICOM folder or file, or a volume file.")
+    if wanted.series is not None and not (stacks := [each for each in stacks if each.number == wanted.series]):
+        raise InputError(f"there is no series {wanted.series} here. Leave out --series to see the list.")
+    by_series = defaultdict(list)
+    for stack in (each for each in stacks if not each.unsuitable):
+        by_series[stack.first.series].append(stack)
+    choices = [choice for each in by_series.values() for choice in _within_series(each, wanted)]
+    if not choices:
+        raise _none_suitable(stacks, wanted, any_suitable=bool(by_series))
+    return choices[0] if len(choices) == 1 else _within_examination(choices)
+
+
+def find_stacks(path: Path) -> list[Stack]:
+    frames = read_frames(sources_of(path))
+    if frames and not (path.is_file() and is_zip(path)):
+        series = {each.series for each in frames}
+        places = np.array([each.position for each in frames if each.position is not None]).reshape(-1, 3)
+        for sources in neighbours_of(path if path.is_dir() else path.parent):
+            if any(each.series in series for each in read_frames(sources[:1] + sources[-1:])):
+                more = [each for each in read_frames(sources) if each.series in series and each.position is not None]
+                if not any((np.abs(places - each.position).max(axis=1) < SAME_PLACE_MM).any() for each in more):
+                    frames += more  # else it is a copy, and no continuation
+    return make_stacks(frames)
+
+
+def _within_series(stacks: list[Stack], wanted: Wanted) -> list[Choice]:
+    """The magnitude of one echo: a T2-weighted one if there is one, else the first, which has the most signal."""
+    kinds = {each.first.component for each in stacks}
+    kind = wanted.image_type or (MAGNITUDE if MAGNITUDE in kinds else "real")
+    stacks = [each for each in stacks if each.first.component == kind]
+    echoes = sorted({(each.first.echo_ms, each.first.echo_number) for each in stacks})
+    number = wanted.echo or next((n for n, (ms, _) in enumerate(echoes, start=1) if ms >= T2_ECHO_MS), 1)
+    notes = []
+    if len(echoes) > 1:
+        notes.append(Finding("pass", f"Echo {number} of {len(echoes)} was taken. Another can be chosen with --echo."))
+    if len(kinds) > 1:
+        notes.append(Finding("pass", f"The {kind} images were taken. Others can be chosen with --image-type."))
+    chosen = echoes[number - 1 : number] if number > 0 else []
+    return [
+        Choice(each, notes=tuple(notes)) for each in stacks if (each.first.echo_ms, each.first.echo_number) in chosen
+    ]
+
+
+def _within_examination(choices: list[Choice]) -> Choice:
+    one_visit = len({tuple(each.stack.text(key) for key in ("StudyInstanceUID", "PatientID")) for each in choices}) == 1
+    t1, t2 = ([each for each in choices if test(each.stack)] for test in (_is_fine_t1, _is_fine_coronal_t2))
+    t1, t2 = _clearly_best(t1), _clearly_best(t2)
+    if not one_visit or len(t1) > 1 or len(t2) > 1 or not (t1 or t2):
+        titles = "; ".join(each.stack.title for each in sorted(choices, key=lambda each: each.stack.number))
+        raise InputError(f"several series are suitable: {titles}. Choose with --series N, or give one file of it.")
+    names = [
+        f"{each.stack.number} (a {kind})" for kind, own in (("fine coronal T2", t2), ("3D T1", t1)) for each in own
+    ]
+    note = Finding("pass", f"Of the examination, series {' with '.join(names)} was taken. --series chooses another.")
+    first, *second = t2 + t1
+    return Choice(first.stack, second[0].stack if second else None, (note, *first.notes))
+
+
+def _clearly_best(choices: list[Choice]) -> list[Choice]:
+    """As acquired rather than derived, without contrast agent, and with the smallest voxels."""
+
+    def faults(choice: Choice) -> tuple[bool, bool]:
+        stack = choice.stack
+        named = re.search(r"(?i)\bpost|\bgad|\bgd\b|\+ ?c\b|\bkm\b", stack.text("SeriesDescription").replace("_", " "))
+        return bool(stack.text("ContrastBolusAgent") or named), "DERIVED" in stack.first.words
+
+    best = [each for each in choices if faults(each) == min(map(faults, choices))]
+    return [each for each in best if each.stack.grid.voxel_volume < 1.2 * min(b.stack.grid.voxel_volume for b in best)]
+
+
+def _is_fine_t1(stack: Stack) -> bool:
+    frame, description = stack.first, stack.text("SeriesDescription")
+    by_name = re.search(r"(?i)t1|mp-?2?rage|spgr|bravo|tfe", description)
+    by_timing = 0 < frame.echo_ms < T1_ECHO_MS and 0 < frame.inversion_ms < FLAIR_INVERSION_MS
+    other = frame.echo_ms >= T2_ECHO_MS or re.search(r"(?i)tof|swi|angio|inv[12]|map\b|scout", description)
+    return bool(
+        (by_name or by_timing) and not other and stack.grid.spacing.max() <= 1.5 and stack.grid.extent.min() > 100
+    )
+
+
+def _is_fine_coronal_t2(stack: Stack) -> bool:
+    frame, description, grid = stack.first, stack.text("SeriesDescription"), stack.grid
+    weighted = frame.echo_ms >= 40 or re.search(r"(?i)t2(?!\*|.?star)", description)
+    flair = frame.inversion_ms >= FLAIR_INVERSION_MS or re.search(r"(?i)flair|dark.?fluid", description)
+    fine = grid.spacing[:2].max() <= 0.65 and grid.spacing[2] <= 3.05
+    return bool(weighted and not flair and fine and abs(grid.axes[1, 2]) > 0.7)
+
+
+def _none_suitable(stacks: list[Stack], wanted: Wanted, *, any_suitable: bool) -> InputError:
+    if any_suitable and (wanted.echo or wanted.image_type):
+        held = dict.fromkeys(f"{each.first.component} at {each.first.echo_ms:g} ms" for each in stacks)
+        return InputError(f"there is no such echo or image type. It holds {', '.join(held)}.")
+    causes = dict.fromkeys(f"series {each.number} {each.unsuitable or 'is no anatomical image'}" for each in stacks)
+    unplaced = all(each.unsuitable == UNPLACED for each in stacks)
+    remedy = "Export it again with its geometry." if unplaced else "Give a T1- or T2-weighted series of the head."
+    return InputError(f"no series is suitable: {'; '.join(list(causes)[:20])}. {remedy}")

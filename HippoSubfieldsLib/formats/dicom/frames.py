@@ -1,0 +1,153 @@
+"""Every image of a file, classic or enhanced, as a frame that knows its own place, scaling, echo and type."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom.uid import ImplicitVRLittleEndian
+
+from ..stored_files import starts_like_dicom
+from .sources import Source
+
+MAX_FRAMES = 100_000  # of one file
+MAGNITUDE = "magnitude"
+COMPONENTS = {
+    **dict.fromkeys(("M", "MAGNITUDE"), MAGNITUDE),
+    **dict.fromkeys(("P", "PHASE", "PHASE MAP"), "phase"),
+    **dict.fromkeys(("R", "REAL"), "real"),
+    **dict.fromkeys(("I", "IMAGINARY"), "imaginary"),
+}
+GE_COMPONENT, GE_COMPONENTS = (0x0043, 0x102F), (MAGNITUDE, "phase", "real", "imaginary")
+# The functional group that holds each attribute in an enhanced file.
+GROUPS = {
+    "ImagePositionPatient": "PlanePositionSequence",
+    "ImageOrientationPatient": "PlaneOrientationSequence",
+    **dict.fromkeys(("PixelSpacing", "SliceThickness"), "PixelMeasuresSequence"),
+    **dict.fromkeys(("RescaleSlope", "RescaleIntercept"), "PixelValueTransformationSequence"),
+    **dict.fromkeys(("FrameType", "ComplexImageComponent"), "MRImageFrameTypeSequence"),
+    "EffectiveEchoTime": "MREchoSequence",
+    "InversionTimes": "MRModifierSequence",
+    "RepetitionTime": "MRTimingAndRelatedParametersSequence",
+    "StackID": "FrameContentSequence",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    source: Source
+    header: pydicom.Dataset  # of its file, without the pixels
+    index: int  # among the file's frames, from 0
+    series: str
+    size: tuple[int, int]  # columns and rows
+    position: np.ndarray | None  # of its first pixel; None if its geometry is missing or impossible
+    axes: np.ndarray  # (2, 3): along a row and down a column
+    spacing: np.ndarray  # in the same order
+    slope: float
+    intercept: float
+    component: str
+    words: frozenset[str]  # of its image type
+    echo_ms: float
+    echo_number: float
+    inversion_ms: float
+    repetition_ms: float
+    stack: str
+
+
+def read_dataset(source: Source, *, pixels: bool) -> pydicom.Dataset:
+    with source.open() as stream:
+        if not starts_like_dicom(stream.read(132)):
+            raise ValueError("not DICOM")
+        stream.seek(0)
+        dataset = pydicom.dcmread(stream, stop_before_pixels=not pixels, force=True)
+    if "TransferSyntaxUID" not in dataset.file_meta:  # a bare data set, whose encoding the reader has guessed
+        explicit = pydicom.uid.ExplicitVRLittleEndian
+        dataset.file_meta.TransferSyntaxUID = ImplicitVRLittleEndian if dataset.original_encoding[0] else explicit
+    return dataset
+
+
+def read_frames(sources: Iterable[Source]) -> list[Frame]:
+    """A second copy of an image is passed over, and so is a stray file. A damaged one shows as a gap."""
+    found: dict[tuple, Frame] = {}
+    for source in sources:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                for frame in list(_frames_of(source)):
+                    place = None if frame.position is None else tuple(frame.position)
+                    name = str(frame.header.get("SOPInstanceUID") or source.name)
+                    found.setdefault((name, frame.index, place, frame.component, frame.echo_ms), frame)
+        except Exception:  # a stray file fails in many ways
+            continue
+    return list(found.values())
+
+
+def _frames_of(source: Source) -> Iterator[Frame]:
+    header = read_dataset(source, pixels=False)
+    count, size = int(header.get("NumberOfFrames") or 1), (int(header.Columns), int(header.Rows))
+    shared, own = (list(header.get(f"{name}FunctionalGroupsSequence") or ()) for name in ("Shared", "PerFrame"))
+    if not 0 < count <= MAX_FRAMES:
+        raise ValueError("impossible count")
+    for index in range(count):
+        yield _frame(
+            source, header, index, size, [*own[index : index + 1], *shared[:1]], placed=count == 1 or len(own) == count
+        )
+
+
+def _frame(
+    source: Source, header: pydicom.Dataset, index: int, size: tuple[int, int], groups: list, *, placed: bool
+) -> Frame:
+    def value(keyword: str) -> Any:
+        items = (
+            (item for group in groups for item in (group.get(GROUPS.get(keyword, "")) or ())[:1])
+            if keyword in GROUPS
+            else ()
+        )
+        return next((found for each in (*items, header) if (found := each.get(keyword)) not in (None, "")), None)
+
+    def numbers(keyword: str, count: int) -> np.ndarray:
+        try:
+            return np.array(value(keyword), dtype=float).ravel()[:count].reshape(count)
+        except (TypeError, ValueError):
+            return np.full(count, np.nan)
+
+    def number(*keywords: str, default: float = 0.0) -> float:
+        return next((float(each) for keyword in keywords if np.isfinite(each := numbers(keyword, 1)[0])), default)
+
+    position, spacing = numbers("ImagePositionPatient", 3), numbers("PixelSpacing", 2)[::-1]
+    axes = numbers("ImageOrientationPatient", 6).reshape(2, 3)
+    placed &= bool(np.all(np.abs(position) < 1e5) and np.all((spacing > 0.01) & (spacing < 50)))
+    placed &= bool(np.all(np.abs(axes) < 2) and np.allclose(axes @ axes.T, np.eye(2), atol=0.02))
+    words = _words(value("FrameType") or value("ImageType"))
+    return Frame(
+        source,
+        header,
+        index,
+        series=str(header.get("SeriesInstanceUID") or header.get("SeriesNumber")),
+        size=size,
+        position=position if placed else None,
+        axes=axes if placed else np.eye(3)[:2],
+        spacing=spacing if placed else np.ones(2),
+        slope=number("RescaleSlope", default=1) or 1,
+        intercept=number("RescaleIntercept"),
+        component=_component(header, [*_words(value("ComplexImageComponent")), *words[2:]]),
+        words=frozenset(words),
+        echo_ms=round(number("EffectiveEchoTime", "EchoTime"), 2),
+        echo_number=number("EchoNumbers"),
+        inversion_ms=round(number("InversionTimes", "InversionTime")),
+        repetition_ms=number("RepetitionTime"),
+        stack=str(value("StackID") or ""),
+    )
+
+
+def _words(value: Any) -> list[str]:
+    return [str(each).strip().upper() for each in ([value] if isinstance(value, str) else value or ())]
+
+
+def _component(header: pydicom.Dataset, words: list[str]) -> str:
+    if str(header.get("Manufacturer")).upper().startswith("GE") and (private := header.get(GE_COMPONENT)):
+        code = private.value[0] if isinstance(private.value, bytes) and private.value else private.value
+        if isinstance(code, int) and 0 <= code < len(GE_COMPONENTS):
+            return GE_COMPONENTS[code]
+    return next((COMPONENTS[word] for word in words if word in COMPONENTS), MAGNITUDE)

@@ -1,0 +1,96 @@
+"""A stack's voxels."""
+
+import subprocess
+import sys
+import warnings
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import pydicom
+from pydicom.pixels import get_decoder, pixel_array
+
+from ...base.errors import DamagedFileError
+from ...images.image import Image
+from ..limits import check_shape
+from ..plain_paths import plain_scratch
+from .frames import read_dataset
+from .stacks import Stack
+
+# GDCM decodes the kinds of JPEG that pydicom needs plug-ins for. It can abort on a bad file, so it gets a process.
+WITH_GDCM = """
+import sys, numpy, pathlib, SimpleITK
+for path in pathlib.Path(sys.argv[1]).glob("*.dcm"):
+    numpy.save(path.with_suffix(".npy"), SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(path, imageIO="GDCMImageIO")))
+"""
+FOR_DECODING = (
+    *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PixelRepresentation", "PixelData"),
+    *("BitsAllocated", "BitsStored", "HighBit"),
+)
+
+
+def read_stack(stack: Stack) -> Image:
+    stack.check()
+    check_shape(stack.grid.size)
+    slices = defaultdict(list)
+    for k, frame in enumerate(stack.frames):
+        slices[frame.source].append(k)
+    stored: dict[int, np.ndarray] = {}
+    waiting = {}
+    with plain_scratch() as scratch, warnings.catch_warnings(action="ignore"):
+        for source, own in slices.items():
+            try:
+                dataset = read_dataset(source, pixels=True)
+                if get_decoder(dataset.file_meta.TransferSyntaxUID).is_available and _pydicom_decodes(dataset):
+                    stored |= {k: pixel_array(dataset, index=stack.frames[k].index) for k in own}
+                else:
+                    _stripped(dataset).save_as(scratch / f"{own[0]}.dcm", enforce_file_format=True)
+                    waiting[own[0]] = own
+            except Exception as error:  # a bad file fails in many ways
+                raise _undecodable(own[0]) from error
+        if waiting:
+            subprocess.run([sys.executable, "-c", WITH_GDCM, scratch], capture_output=True, stdin=subprocess.DEVNULL)
+        for first, own in waiting.items():
+            stored |= _decoded(scratch / f"{first}.npy", {k: stack.frames[k].index for k in own})
+    return Image(_scaled(stack, stored), stack.grid)
+
+
+def _pydicom_decodes(dataset: pydicom.Dataset) -> bool:
+    """Pillow, its only plug-in for lossy JPEG here, stops at 8 bits."""
+    return dataset.file_meta.TransferSyntaxUID != pydicom.uid.JPEGExtended12Bit
+
+
+def _stripped(dataset: pydicom.Dataset) -> pydicom.Dataset:
+    """The pixels alone: nothing of the patient's reaches the scratch folder, and GDCM has nothing to rescale by."""
+    bare = pydicom.Dataset()
+    for keyword in (each for each in FOR_DECODING if each in dataset):
+        bare[keyword] = dataset[keyword]
+    bare.PhotometricInterpretation, bare.SOPInstanceUID = "MONOCHROME2", pydicom.uid.generate_uid()
+    bare.SOPClassUID = pydicom.uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
+    bare.file_meta = pydicom.dataset.FileMetaDataset()
+    bare.file_meta.TransferSyntaxUID = dataset.file_meta.TransferSyntaxUID
+    return bare
+
+
+def _decoded(path: Path, indices: dict[int, int]) -> dict[int, np.ndarray]:
+    try:
+        frames = np.load(path)
+        return {k: frames[index] for k, index in indices.items()}
+    except (OSError, ValueError, IndexError, EOFError) as error:
+        raise _undecodable(min(indices)) from error
+
+
+def _scaled(stack: Stack, stored: dict[int, np.ndarray]) -> np.ndarray:
+    if wrong := [k for k, pixels in stored.items() if pixels.shape != stack.grid.shape[1:]]:
+        raise _undecodable(wrong[0])
+    array = np.empty(stack.grid.shape, dtype=np.float32)
+    with np.errstate(over="ignore"):
+        for k, frame in enumerate(stack.frames):
+            array[k] = stored.pop(k) * frame.slope + frame.intercept
+    if stack.text("PhotometricInterpretation") == "MONOCHROME1":  # its lowest value is shown white
+        np.subtract(array.max(), array, out=array)
+    return array
+
+
+def _undecodable(k: int) -> DamagedFileError:
+    return DamagedFileError(f"slice {k + 1} is cut short or cannot be decoded. Export the series again.")

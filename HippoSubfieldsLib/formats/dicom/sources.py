@@ -1,0 +1,89 @@
+"""The files that a path stands for: a folder, a DICOMDIR, a zip archive, or one file and those beside it."""
+
+import io
+import itertools
+import os
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
+
+from ...base.errors import DamagedFileError, InputError
+from ..stored_files import CUT_SHORT, is_zip
+
+MAX_FILES = 50_000
+MAX_UNPACKED_BYTES, MAX_MEMBER_BYTES = 16_000_000_000, 1_500_000_000
+MAX_NEIGHBOURS = 200
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str  # its path, or its name in an archive
+    open: Callable[[], BinaryIO] = field(compare=False)
+
+    @staticmethod
+    def of(path: Path) -> "Source":
+        return Source(str(path), lambda: path.open("rb"))
+
+
+def sources_of(path: Path) -> list[Source]:
+    """Links to folders are not followed. An archive's members are read into memory one by one, and never unpacked."""
+    if path.is_file() and is_zip(path):
+        return _members(path)
+    if path.is_dir() or path.name.upper() == "DICOMDIR":
+        return _limited(_below(path if path.is_dir() else path.parent))
+    return _limited(itertools.chain([path], (each for each in _files_in(path.parent) if each != path)))
+
+
+def neighbours_of(folder: Path) -> Iterator[list[Source]]:
+    """The files of each folder beside this one: some exports start a new folder in the middle of a series."""
+    folder = folder.absolute()
+    try:
+        others = sorted(each for each in folder.parent.iterdir() if each.is_dir() and each != folder)
+    except OSError:
+        return
+    for other in others if len(others) <= MAX_NEIGHBOURS else ():
+        yield [Source.of(each) for each in _files_in(other)[:MAX_FILES]]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    try:
+        return sorted(each for each in folder.iterdir() if each.is_file())
+    except OSError:
+        return []
+
+
+def _below(folder: Path) -> Iterator[Path]:
+    for parent, folders, _ in os.walk(folder):
+        folders.sort()
+        yield from _files_in(Path(parent))
+
+
+def _limited(paths: Iterator[Path]) -> list[Source]:
+    if len(found := list(itertools.islice(paths, MAX_FILES + 1))) > MAX_FILES:
+        raise InputError(f"it holds more than {MAX_FILES:,} files. Give the folder of one examination.")
+    return [Source.of(each) for each in found]
+
+
+def _members(path: Path) -> list[Source]:
+    try:
+        archive = zipfile.ZipFile(path)
+    except Exception as error:  # a bad directory fails in many ways
+        raise DamagedFileError(CUT_SHORT) from error
+    members = [each for each in archive.infolist() if each.file_size]
+    sizes = [each.file_size for each in members] or [0]
+    if len(members) > MAX_FILES or sum(sizes) > MAX_UNPACKED_BYTES or max(sizes) > MAX_MEMBER_BYTES:
+        raise InputError(
+            f"the archive is beyond the limits of {MAX_FILES:,} files, {MAX_MEMBER_BYTES / 1e9:g} GB a file and "
+            f"{MAX_UNPACKED_BYTES / 1e9:g} GB in all. Give the folder of one examination."
+        )
+    if any(each.flag_bits & 1 for each in members):
+        raise InputError("the archive needs a password. Unpack it, and give its folder.")
+    return [Source(each.filename, partial(_read_member, archive, each)) for each in members]
+
+
+def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> BinaryIO:
+    with archive.open(member) as stream:
+        return io.BytesIO(stream.read(member.file_size))  # no more than it claims

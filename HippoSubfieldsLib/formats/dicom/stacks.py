@@ -1,0 +1,132 @@
+"""Frames that make one volume: grouped, sorted and checked here, whatever files they came in."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...base.errors import DamagedFileError
+from ...images.grid import Grid, affine_from
+from .frames import Frame
+
+LEAST_SLICES = 8
+SAME_AXES, SAME_SPACING, SAME_PLACE_MM = 0.005, 0.002, 0.02
+ROUNDING_MM = 0.06  # positions may have a single decimal
+NOT_ANATOMY = {"DIFFUSION", "MOSAIC", "MIP", "ADC", "FA", "TRACEW", "PERFUSION", "FMRI", "ASL", "PROJECTION IMAGE"}
+UNPLACED = "does not say where its slices lie, or how large its voxels are"
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Frames of one series, size, orientation, echo and type, in the order of their slices."""
+
+    frames: tuple[Frame, ...]
+
+    @property
+    def first(self) -> Frame:
+        return self.frames[0]
+
+    @property
+    def number(self) -> int:
+        return int(text) if (text := self.text("SeriesNumber").lstrip("+")).isdecimal() and len(text) < 12 else 0
+
+    def text(self, keyword: str) -> str:
+        """An attribute of its header, or nothing if that is damaged."""
+        try:
+            return "".join(filter(str.isprintable, str(self.first.header.get(keyword) or ""))).strip()
+        except Exception:  # pydicom converts a value only when it is asked for
+            return ""
+
+    @property
+    def title(self) -> str:
+        return f"{self.number} ({self.text('SeriesDescription') or 'no description'}, {len(self.frames)} slices)"
+
+    @cached_property
+    def unsuitable(self) -> str:
+        """Why it is no anatomical MRI volume; empty if it is one."""
+        if (modality := self.text("Modality")) != "MR":
+            return f"is {'CT' if modality == 'CT' else 'another kind of image'}, not MRI"
+        if self.first.position is None:
+            return UNPLACED
+        if self.text("EchoPlanarPulseSequence") == "YES" or "EP" in self.text("ScanningSequence"):
+            return "is echo-planar, as for fMRI or diffusion"
+        if len(self.frames) < LEAST_SLICES or "LOCALIZER" in self.first.words:
+            return "is a localiser, or has too few slices"
+        if NOT_ANATOMY & self.first.words or self.text("SamplesPerPixel") not in ("", "1"):
+            return "is no anatomical image"
+        return "is a time series" if (self._steps < SAME_PLACE_MM).any() else ""
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Through all the positions, so that their rounding cancels. A tilted stack keeps its shear."""
+        axes = np.mean([each.axes for each in self.frames], axis=0)
+        axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+        normal, count = np.cross(*axes) / np.linalg.norm(np.cross(*axes)), len(self.frames)
+        step = np.polyfit(np.arange(count), self._positions, 1)[0]
+        if np.linalg.norm(step - (step @ normal) * normal) * (count - 1) < 2 * ROUNDING_MM:
+            step = (step @ normal) * normal
+        first = self._positions.mean(axis=0) - step * (count - 1) / 2
+        return Grid((*self.first.size, count), affine_from(np.column_stack([axes.T * self.first.spacing, step]), first))
+
+    def check(self) -> None:
+        """Closing up a gap would shift every slice beyond it."""
+        steps = self._steps
+        usual = float(np.median(steps))
+        if len(uneven := np.flatnonzero(np.abs(steps - usual) > min(0.1 * usual + 2 * ROUNDING_MM, 0.45 * usual))):
+            raise DamagedFileError(
+                f"there is a gap of {steps[uneven[0]]:.1f} mm between slices {uneven[0] + 1} and {uneven[0] + 2}, "
+                f"where {usual:.1f} mm is usual, so a slice is missing or damaged. Export the series again."
+            )
+        fitted = self.grid.affine[:3, 3] + np.arange(len(self.frames))[:, None] * self.grid.affine[:3, 2]
+        astray = np.linalg.norm(fitted - self._positions, axis=1).max()
+        if astray > 0.3 * self.grid.spacing.min() + 2 * ROUNDING_MM or self.grid.shear > 0.9:
+            raise DamagedFileError("its slices do not lie evenly in one stack. Export the series again.")
+
+    @cached_property
+    def _positions(self) -> np.ndarray:
+        return np.array([each.position for each in self.frames], dtype=float)
+
+    @property
+    def _steps(self) -> np.ndarray:
+        return np.diff(self._positions @ np.cross(*self.first.axes))
+
+
+def make_stacks(frames: Iterable[Frame]) -> list[Stack]:
+    groups: dict[tuple, list[list[Frame]]] = defaultdict(list)
+    for frame in frames:
+        alike = groups[frame.series, frame.size, frame.component, frame.position is None, "LOCALIZER" in frame.words]
+        if (group := next((each for each in alike if _parallel(each[0], frame)), None)) is None:
+            alike.append(group := [])
+        group.append(frame)
+    return [Stack(_sorted(part)) for alike in groups.values() for group in alike for part in _volumes(group)]
+
+
+def _parallel(first: Frame, second: Frame) -> bool:
+    """Within a tolerance: rounding would part two values on either side of a step."""
+    same_axes = np.abs(first.axes - second.axes).max() < SAME_AXES
+    return bool(same_axes and np.abs(first.spacing / second.spacing - 1).max() < SAME_SPACING)
+
+
+def _volumes(frames: list[Frame]) -> list[list[Frame]]:
+    """Split by whatever tells apart frames at one place. Some scanners vary such values from slice to slice, too."""
+    parts = [frames]
+    for name in ("echo_number", "echo_ms", "inversion_ms", "words", "stack"):
+        split: list[list[Frame]] = []
+        for part in parts:
+            by_value = defaultdict(list)
+            for frame in part:
+                by_value[getattr(frame, name)].append(frame)
+            split += by_value.values() if _overlap(part) else [part]
+        parts = split
+    return parts
+
+
+def _overlap(frames: list[Frame]) -> bool:
+    return frames[0].position is not None and bool((Stack(_sorted(frames))._steps < SAME_PLACE_MM).any())
+
+
+def _sorted(frames: list[Frame]) -> tuple[Frame, ...]:
+    normal = np.cross(*frames[0].axes)
+    return tuple(sorted(frames, key=lambda each: 0.0 if each.position is None else float(each.position @ normal)))

@@ -1,0 +1,241 @@
+import importlib.util
+import shutil
+import subprocess
+import tarfile
+import tempfile
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pydicom.uid import RLELossless, generate_uid
+from scipy.spatial.transform import Rotation
+
+from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.formats.dicom import sources
+from HippoSubfieldsLib.formats.scan_files import read_scan
+from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
+from HippoSubfieldsLib.images.grid import Grid, affine_from
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.resampling import canonical
+from Testing.dicom_phantom import classic, enhanced, save, write_series
+
+
+def phantom(random, size=(7, 9, 10), spacing=None, turn=None):
+    turn = Rotation.random(rng=random).as_matrix() if turn is None else turn
+    linear = turn * (random.uniform(0.4, 3, 3) if spacing is None else spacing)
+    return Image(random.integers(0, 900, size[::-1]), Grid(size, affine_from(linear, random.normal(0, 90, 3))))
+
+
+SCAN = phantom(np.random.default_rng(0))
+
+
+def assert_same(found, scan=SCAN, *, tolerance=1e-3):
+    assert np.array_equal(found.array, scan.array)
+    assert found.grid.matches(scan.grid, tolerance=tolerance)
+
+
+@given(st.integers(0, 10_000))
+def test_any_frame_order_rounding_grouping_and_obliquity_give_the_same_voxels_at_the_same_places(seed):
+    random = np.random.default_rng(seed)
+    scan, decimals, series = phantom(random), int(random.integers(2, 6)), generate_uid()
+    datasets, slices = [], classic(scan, series=series, decimals=decimals)
+    for part in np.array_split(random.permutation(10), random.integers(1, 4)):
+        if random.random() < 0.3:
+            datasets += [slices[k] for k in part]
+            continue
+        slopes = (0.5 ** random.integers(0, 4, len(part))).tolist()
+        datasets.append(
+            enhanced(scan, part, series=series, decimals=decimals, slopes=slopes, shared=random.random() < 0.5)
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        for number, dataset in enumerate(datasets):
+            save([dataset], Path(folder, "export", str(random.integers(3))), f"{number}-")
+        assert_same(read_scan(Path(folder, "export")).image, scan, tolerance=2 * 10.0**-decimals + 1e-3)
+
+
+def test_a_missing_frame_and_missing_geometry_are_refused_with_the_cause(tmp_path):
+    with pytest.raises(InputError, match="between slices 4 and 5"):
+        read_scan(*save([enhanced(SCAN, [0, 1, 2, 3, 5, 6, 7, 8, 9])], tmp_path / "gap"))
+    unplaced = enhanced(SCAN)
+    del unplaced.PerFrameFunctionalGroupsSequence
+    sizeless = classic(SCAN, PixelSpacing=None)
+    for name, datasets in (("a", [unplaced]), ("b", sizeless)):
+        with pytest.raises(InputError, match="does not say where its slices lie"):
+            read_scan(save(datasets, tmp_path / name)[0].parent)
+
+
+def test_one_echo_is_taken_and_named_and_the_other_can_be_chosen(tmp_path):
+    (path,) = save([enhanced(SCAN, [*range(10)] * 2, echoes=[5] * 10 + [0] * 10)], tmp_path)
+    assert_same((found := read_scan(path)).image)
+    assert [each.text[:11] for each in found.findings] == ["Echo 1 of 2"]
+    assert np.array_equal(read_scan(path, echo=2).image.array, SCAN.array - 5)
+    with pytest.raises(InputError, match=r"no such echo.*magnitude at 6 ms"):
+        read_scan(path, echo=3)
+
+
+def test_of_a_dual_echo_the_t2_is_taken_and_a_file_stands_for_its_own_echo(tmp_path):
+    series, dim = generate_uid(), Image(SCAN.array // 2, SCAN.grid)
+    early = save(classic(dim, series=series, EchoTime=12, EchoNumbers=1), tmp_path, "pd")
+    save(classic(SCAN, series=series, EchoTime=95, EchoNumbers=2), tmp_path, "t2")
+    assert_same(read_scan(tmp_path).image)
+    assert_same(read_scan(early[0]).image, dim)
+
+
+def test_the_magnitude_is_taken_from_among_real_and_imaginary_images(tmp_path):
+    series = generate_uid()
+    for number, kind in enumerate("MRI", start=1):
+        image = Image(SCAN.array // number, SCAN.grid)
+        save(classic(image, series=series, ImageType=["ORIGINAL", "PRIMARY", f"{kind}_FFE", kind]), tmp_path, kind)
+    assert_same(read_scan(tmp_path).image)
+    assert np.array_equal(read_scan(tmp_path, image_type="imaginary").image.array, SCAN.array // 3)
+
+
+def test_a_time_series_and_a_single_fmri_volume_are_not_anatomy(tmp_path):
+    with pytest.raises(InputError, match="time series"):
+        read_scan(*save([enhanced(SCAN, [*range(10)] * 2)], tmp_path / "a"))
+    write_series(SCAN, tmp_path / "b", ScanningSequence="EP")
+    with pytest.raises(InputError, match="echo-planar"):
+        read_scan(tmp_path / "b")
+
+
+@pytest.mark.parametrize("implicit", [False, True])
+def test_files_with_no_preamble_and_any_ending_are_read(tmp_path, implicit):
+    for k, dataset in enumerate(classic(SCAN)):
+        del dataset.file_meta
+        dataset.save_as(tmp_path / f"{k}.bin", implicit_vr=implicit, little_endian=True)
+    assert_same(read_scan(tmp_path).image)
+    assert_same(read_scan(tmp_path / "3.bin").image)
+
+
+@pytest.mark.parametrize("name", ["a.img", "a.nii", "a"])
+def test_an_enhanced_file_is_known_by_its_content(tmp_path, name):
+    assert_same(read_scan(save([enhanced(SCAN)], tmp_path)[0].rename(tmp_path / name)).image)
+
+
+def test_compressed_files_are_read_with_or_without_a_plug_in(tmp_path):
+    packed = enhanced(SCAN, slopes=[0.5] * 10)
+    packed.compress(RLELossless)
+    assert_same(read_scan(*save([packed], tmp_path / "rle")).image)
+    if not shutil.which("gdcmconv"):
+        pytest.skip("gdcmconv is not installed")
+    for path in save(
+        classic(Image(2 * SCAN.array, SCAN.grid), RescaleSlope=0.5, RescaleIntercept=0), tmp_path / "jpeg"
+    ):
+        subprocess.run(["gdcmconv", "--jpeg", path, path.with_suffix(".dcm")], check=True)
+        path.unlink()
+    assert_same(read_scan(tmp_path / "jpeg").image)
+
+
+def test_a_series_goes_on_in_the_next_folder_and_a_copy_there_is_left_alone(tmp_path):
+    slices = classic(SCAN)
+    files = save(slices[:6], tmp_path / "00")
+    save(slices[6:], tmp_path / "01")
+    save(classic(SCAN, series=slices[0].SeriesInstanceUID), tmp_path / "anonymised")
+    for path in (files[2], tmp_path / "01"):
+        assert_same(read_scan(path).image)
+
+
+def zipped(folder, names):
+    with zipfile.ZipFile(folder / "export.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        for path, name in zip(files := write_series(SCAN, folder / "in"), names, strict=False):
+            archive.writestr(name, path.read_bytes())
+    shutil.rmtree(files[0].parent)
+    return folder / "export.zip"
+
+
+def test_an_archive_is_read_without_anything_being_unpacked_and_within_its_limits(tmp_path, monkeypatch):
+    path = zipped(tmp_path, (f"../outside/{k}" for k in range(10)))
+    assert_same(read_scan(path).image)
+    assert list(tmp_path.parent.rglob("outside")) == []
+    for limit in ("MAX_FILES", "MAX_UNPACKED_BYTES", "MAX_MEMBER_BYTES"):
+        with monkeypatch.context() as patch, pytest.raises(InputError, match="beyond the limits"):  # noqa: PT012
+            patch.setattr(sources, limit, 9)
+            read_scan(path)
+    path.write_bytes(path.read_bytes()[:-200])
+    with pytest.raises(InputError, match="cut short"):
+        read_scan(path)
+
+
+def examination(folder, **changes):
+    random, coronal = np.random.default_rng(1), Rotation.from_euler("x", 70, degrees=True).as_matrix()
+    t1 = {"image": phantom(random, (90, 90, 90), [1.2] * 3), "EchoTime": 3, "InversionTime": 900, "description": "sag"}
+    series = {
+        2: t1,
+        3: {"image": phantom(random, spacing=[0.4, 0.4, 2], turn=coronal), "EchoTime": 80, "description": "hippo"},
+        4: {"image": phantom(random, spacing=[0.5, 0.5, 3], turn=coronal), "EchoTime": 120, "InversionTime": 2500},
+        5: t1 | {"ContrastBolusAgent": "gadobutrol"} | changes,
+    }
+    for number, details in series.items():
+        write_series(folder=folder, number=number, **details)
+    return series
+
+
+def test_of_an_examination_the_fine_t2_and_the_plain_t1_are_taken_and_named(tmp_path):
+    series, found = examination(tmp_path), read_scan(tmp_path)
+    assert_same(found.image, series[3]["image"])
+    assert found.companion.stack.number == 2
+    assert "series 3 (a fine coronal T2) with 2 (a 3D T1)" in found.findings[0].text
+    assert read_scan(tmp_path, series=2).companion is None
+
+
+@pytest.mark.parametrize("change", [{"ContrastBolusAgent": ""}, {"PatientID": "somebody else"}])
+def test_two_equal_t1_or_two_people_are_listed_and_not_chosen_from(tmp_path, change):
+    examination(tmp_path, **change)
+    with pytest.raises(InputError, match="several series are suitable"):
+        read_scan(tmp_path)
+
+
+def test_the_real_enhanced_files_are_told_apart(data):
+    found = read_scan(data / "dicom/philips_enhanced_fieldmap.dcm")
+    assert (found.image.grid.size, "magnitude" in found.findings[0].text) == ((64, 64, 32), True)
+    with pytest.raises(InputError, match="echo-planar"):
+        read_scan(data / "dicom/siemens_xa10_enhanced.dcm")
+
+
+@pytest.mark.skipif(not shutil.which("dcm2niix"), reason="dcm2niix is not installed")
+@pytest.mark.parametrize("name", ["dicom/philips_enhanced_fieldmap.dcm", "heads/child_T1_dicom.tar.xz"])
+def test_real_geometry_agrees_with_dcm2niix(data, tmp_path, name):
+    (folder := tmp_path / "in").mkdir()
+    if name.endswith("xz"):
+        with tarfile.open(data / name) as archive:
+            archive.extractall(folder, filter="data")
+    else:
+        shutil.copy(data / name, folder)
+    subprocess.run(["dcm2niix", "-p", "n", "-f", "out", "-o", tmp_path, folder], check=True, capture_output=True)
+    ours, theirs = canonical(read_scan(folder).image), canonical(read_image(min(tmp_path.glob("out*.nii"))))
+    assert ours.grid.matches(theirs.grid, tolerance=0.01)
+    assert np.allclose(ours.array, theirs.array, rtol=1e-5)
+
+
+@pytest.fixture(scope="module")
+def exports(data, tmp_path_factory):
+    """The script of failing exports that comes with the data, and a small head for it."""
+    if not (script := data.parent / "faults/files.py").is_file():
+        pytest.skip("faults/files.py is not beside the data")
+    specification = importlib.util.spec_from_file_location("files", script)
+    specification.loader.exec_module(module := importlib.util.module_from_spec(specification))
+    write_volume(
+        phantom(np.random.default_rng(2), (24, 20, 30), turn=np.eye(3)), path := tmp_path_factory.mktemp("a") / "a.nii"
+    )
+    return module.CASES, module.Head(path)
+
+
+@pytest.mark.filterwarnings("ignore:Invalid value")
+@pytest.mark.parametrize(
+    "case",
+    [
+        *(f"enhanced_{name}" for name in ("rounded", "reversed", "interleaved", "slopes", "echoes")),
+        *("jitter", "anonymised", "dicomdir", "zipped", "two_folders"),
+    ],
+)
+def test_an_export_that_was_misread_gives_the_clean_scan(exports, tmp_path, case):
+    cases, head = exports
+    found = read_scan(cases[case](head, tmp_path / case)).image
+    assert_same(
+        found,
+        Image(head.slices, Grid(head.slices.shape[::-1], head.affine)),
+        tolerance=0.3 if case == "jitter" else 0.01,
+    )

@@ -1,0 +1,66 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+
+import HippoSubfieldsLib
+from HippoSubfieldsLib.formats import plain_paths
+from HippoSubfieldsLib.formats.scan_files import read_scan
+from HippoSubfieldsLib.formats.volume_files import write_volume
+from HippoSubfieldsLib.images.conversion import to_sitk
+from HippoSubfieldsLib.images.image import Image
+from Testing.dicom_phantom import write_series
+from Testing.phantoms import cube
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names themselves")
+SCAN = Image(np.random.default_rng(0).integers(0, 900, cube(5).shape, dtype=np.int16), cube(5))
+LATIN_1 = os.fsdecode(b"Zo\xeb")
+
+
+@pytest.mark.parametrize("ending", [".nii.gz", ".nrrd", ".mha", ".mhd", ".nhdr", ".hdr"])
+def test_a_folder_whose_name_is_not_utf_8_is_read_from(tmp_path, ending):
+    (tmp_path / "plain").mkdir()
+    sitk.WriteImage(to_sitk(SCAN), tmp_path / f"plain/scan{ending}")
+    assert np.array_equal(
+        read_scan((tmp_path / "plain").rename(tmp_path / LATIN_1) / f"scan{ending}").image.array, SCAN.array
+    )
+
+
+def test_such_a_name_is_written_to_and_holds_dicom(tmp_path):
+    write_volume(SCAN, tmp_path / f"{LATIN_1}.nii.gz")
+    write_series(SCAN, tmp_path / LATIN_1)
+    for path in (tmp_path / f"{LATIN_1}.nii.gz", tmp_path / LATIN_1):
+        assert np.array_equal(read_scan(path).image.array, SCAN.array)
+
+
+def test_on_windows_itk_is_given_only_ascii(tmp_path, monkeypatch):
+    monkeypatch.setattr(plain_paths, "sys", type("Windows", (), {"platform": "win32"}))
+    write_volume(SCAN, tmp_path / "Zoë.nii")
+    with plain_paths.readable(tmp_path / "Zoë.nii") as plain:
+        assert str(plain).isascii()
+        assert plain.read_bytes() == (tmp_path / "Zoë.nii").read_bytes()
+
+
+@pytest.mark.slow
+def test_an_install_that_cannot_be_written_to_works_with_no_home(tmp_path):
+    package = Path(HippoSubfieldsLib.__file__).parent
+    copy = shutil.copytree(package, tmp_path / package.name, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in (copy, *(each for each in copy.rglob("*") if each.is_dir())):
+        (folder / "__pycache__").touch()  # permissions would not stop the root user
+    (tmp_path / "Resources").symlink_to(package.parent / "Resources")
+    (tmp_path / "scratch").mkdir()
+    script = (
+        "from HippoSubfieldsLib.images.filters import blur, np; print(blur(np.ones((4, 4, 4)), 1).mean())\n"
+        "from HippoSubfieldsLib.starter.cache import starter_folder; print(starter_folder())"
+    )
+    environment = {"HOME": os.devnull, "TMPDIR": str(tmp_path / "scratch")}
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    mean, cache = done.stdout.split()
+    assert float(mean) == pytest.approx(1)
+    assert Path(cache).is_relative_to(tmp_path / "scratch")
+    assert list((tmp_path / "scratch").rglob("*.nbi"))
