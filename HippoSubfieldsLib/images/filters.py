@@ -6,17 +6,17 @@ from numba import njit
 from ..base.compiling import compiled
 
 
-def gaussian_kernel(sigma: float) -> np.ndarray:
-    """`sigma` is in voxels."""
-    radius = max(int(2.5 * sigma + 0.5), 1)
+def gaussian_kernel(sigma: float, reach: float = 2.5) -> np.ndarray:
+    """`sigma` is in voxels, and the kernel ends at `reach` times that."""
+    radius = max(int(reach * sigma + 0.5), 1)
     kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-3)) ** 2)
     return (kernel / kernel.sum()).astype(np.float32)
 
 
-def blur(array: np.ndarray, sigma: float) -> np.ndarray:
+def blur(array: np.ndarray, sigma: float, *, reach: float = 2.5) -> np.ndarray:
     """A Gaussian of `sigma` voxels along each axis of a 3D array, with its edges repeated."""
     result = np.array(array, dtype=np.float32, order="C")
-    convolve_in_place(result, gaussian_kernel(sigma), np.empty_like(result))
+    convolve_in_place(result, gaussian_kernel(sigma, reach), np.empty_like(result))
     return result
 
 

@@ -13,7 +13,11 @@ FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # LPS to RAS, and back
 
 def apply_affine(matrix: np.ndarray, points: ArrayLike) -> np.ndarray:
     """Apply a 4x4 matrix to points of shape (..., 3)."""
-    return np.asarray(points, dtype=float) @ matrix[:3, :3].T + matrix[:3, 3]
+    points = np.asarray(points, dtype=float)
+    moved = points.reshape(-1, 3) @ np.ascontiguousarray(matrix[:3, :3].T)
+    for axis in range(3):  # numpy broadcasts along a short last axis slowly
+        moved[:, axis] += matrix[axis, 3]
+    return moved.reshape(points.shape)
 
 
 def affine_from(linear: ArrayLike, offset: ArrayLike) -> np.ndarray:
@@ -32,6 +36,14 @@ def box_corners(low: ArrayLike, high: ArrayLike) -> np.ndarray:
     return np.array(list(itertools.product(*np.transpose(np.array([low, high], dtype=float)))))
 
 
+def _columns(points: np.ndarray) -> np.ndarray:
+    return np.moveaxis(points, -1, 0)
+
+
+def _bounds(points: np.ndarray) -> np.ndarray:
+    return np.array([[each.min(), each.max()] for each in _columns(points)]).T
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """`size` counts voxels along (i, j, k); `affine` takes (i, j, k, 1) to the centre of that voxel."""
@@ -43,8 +55,7 @@ class Grid:
     def around(points: ArrayLike, *, spacing: float, margin: float = 0.0, axes: np.ndarray | None = None) -> Grid:
         """The isotropic grid along the columns of `axes` that holds `points` (n, 3) and a margin in mm."""
         axes = np.eye(3) if axes is None else axes
-        along = np.asarray(points, dtype=float) @ axes
-        low, high = along.min(axis=0) - margin, along.max(axis=0) + margin
+        low, high = _bounds(np.asarray(points, dtype=float) @ axes) + np.array([[-margin], [margin]])
         size = np.ceil((high - low) / spacing - 1e-6).astype(int) + 1
         first = (low + high) / 2 - spacing * (size - 1) / 2
         return Grid(tuple(size.tolist()), affine_from(axes * spacing, axes @ first))
@@ -86,25 +97,35 @@ class Grid:
     def points(self) -> np.ndarray:
         """The centre of every voxel, with shape (k, j, i, 3)."""
         i, j, k = (np.arange(count)[:, None] * self.affine[:3, axis] for axis, count in enumerate(self.size))
-        return (k[:, None, None] + j[:, None] + self.affine[:3, 3]) + i
+        rows = np.tile(k[:, None] + j + self.affine[:3, 3], len(i)) + i.ravel()
+        return rows.reshape(*self.shape, 3)
 
     def points_where(self, mask: np.ndarray) -> np.ndarray:
         """The centres (n, 3) of the voxels of a boolean array, in the order of `array[mask]`."""
-        return apply_affine(self.affine, np.argwhere(mask)[:, ::-1])
+        return apply_affine(self.affine, np.stack(np.unravel_index(np.flatnonzero(mask), mask.shape)[::-1], axis=1))
 
     def indices(self, points: ArrayLike) -> np.ndarray:
         """The continuous (i, j, k) of points."""
         return apply_affine(np.linalg.inv(self.affine), points)
 
     def contains(self, points: ArrayLike) -> np.ndarray:
-        indices = self.indices(points)
-        return np.all((indices >= -0.5) & (indices < np.array(self.size) - 0.5), axis=-1)
+        i, j, k = (
+            (each >= -0.5) & (each < count - 0.5)
+            for each, count in zip(_columns(self.indices(points)), self.size, strict=True)
+        )
+        return i & j & k
+
+    def covers(self, other: Grid) -> np.ndarray:
+        """Which voxels of `other` lie on this grid."""
+        return (
+            np.ones(other.shape, dtype=bool) if self.contains(other.corners()).all() else self.contains(other.points())
+        )
 
     def window_around(self, points: ArrayLike, *, margin: float = 0.0) -> tuple[slice, ...]:
         """Array slices that hold `points` (n, 3) and a margin in mm, as far as the grid goes. Never empty."""
-        indices, pad, size = self.indices(points), margin / self.spacing, np.array(self.size)
-        low = np.clip(np.floor(indices.min(axis=0) - pad + 1e-6), 0, size - 1).astype(int)
-        high = np.clip(np.ceil(indices.max(axis=0) + pad - 1e-6) + 1, low + 1, size).astype(int)
+        (least, most), pad, size = _bounds(self.indices(points)), margin / self.spacing, np.array(self.size)
+        low = np.clip(np.floor(least - pad + 1e-6), 0, size - 1).astype(int)
+        high = np.clip(np.ceil(most + pad - 1e-6) + 1, low + 1, size).astype(int)
         return tuple(slice(start, stop) for start, stop in zip(low[::-1].tolist(), high[::-1].tolist(), strict=True))
 
     def cropped(self, window: tuple[slice, ...]) -> Grid:
@@ -112,6 +133,16 @@ class Grid:
         ranges = [range(*part.indices(count)) for part, count in zip(window[::-1], self.size, strict=True)]
         step = affine_from(np.diag([each.step for each in ranges]), [each.start for each in ranges])
         return Grid(tuple(len(each) for each in ranges), self.affine @ step)
+
+    def window_of(self, part: Grid) -> tuple[slice, ...] | None:
+        """The slices that crop this grid to `part`, which may be flipped; None if its voxels are not among these."""
+        first, last = np.rint(self.indices(part.corners()[[0, -1]])).astype(int).tolist()
+        if min(*first, *last) < 0:
+            return None
+        window = tuple(
+            slice(a, b + 1) if a <= b else slice(a, b - 1 if b else None, -1) for a, b in zip(first, last, strict=True)
+        )
+        return window[::-1] if self.cropped(window[::-1]).matches(part) else None
 
     def matches(self, other: Grid, *, tolerance: float = 1e-3) -> bool:
         return self.size == other.size and bool(np.abs(self.corners() - other.corners()).max() <= tolerance)

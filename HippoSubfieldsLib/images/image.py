@@ -49,5 +49,6 @@ class Probabilities(Volume):
 
     def labels(self) -> LabelMap:
         """Inside or outside is decided first, so that a tie between two subfields leaves no hole."""
-        likeliest = self.array[..., 1:].argmax(axis=-1) + 1
-        return LabelMap(np.where(self.foreground > 0.5, likeliest, 0).astype(np.uint8), self.grid)
+        inside, labels = self.array[..., 0] < 0.5, np.zeros(self.grid.shape, dtype=np.uint8)
+        labels[inside] = self.array[inside][:, 1:].argmax(axis=1) + 1
+        return LabelMap(labels, self.grid)

@@ -7,14 +7,18 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from .conversion import to_sitk
+from .filters import blur
 from .grid import Grid, affine_from
 from .image import Image, LabelMap, Probabilities
-from .sampling import sample
+from .sampling import sample, sample_spline
 
 
 def finite_floats(array: np.ndarray) -> np.ndarray:
     """float32 values, with NaN and infinities as background."""
-    return np.nan_to_num(array.astype(np.float32), copy=False, nan=0, posinf=0, neginf=0)
+    floats = array.astype(np.float32)
+    if array.dtype.kind == "f" and not (finite := np.isfinite(floats)).all():
+        floats[~finite] = 0
+    return floats
 
 
 def canonical(image: Image) -> Image:
@@ -46,6 +50,8 @@ def shrink(image: Image, *, spacing: float) -> Image:
 def smooth(image: Image, *, sigma: float) -> Image:
     """Gaussian smoothing, with `sigma` in mm."""
     sigmas = sigma / image.grid.spacing[::-1]
+    if image.array.ndim == 3 and np.ptp(sigmas) < 1e-3 * sigmas.min():
+        return Image(blur(image.array, float(sigmas.mean()), reach=3), image.grid)
     array = ndimage.gaussian_filter(image.array, sigmas, mode="nearest", truncate=3, output=np.float32)
     return Image(array, image.grid)
 
@@ -56,9 +62,9 @@ def resample_sharply(image: Image, grid: Grid) -> Image:
     part = Image(finite_floats(part.array), part.grid)
     if part.grid.spacing.min() < grid.spacing.min() / 1.5:
         part = smooth(part, sigma=0.35 * grid.spacing.min())  # against aliasing
-    reference = to_sitk(Image(np.zeros(grid.shape, dtype=np.float32), grid))
-    cubic = sitk.Resample(to_sitk(part), reference, sitk.Transform(), sitk.sitkBSpline, 0, sitk.sitkFloat32, True)
-    return Image(np.clip(sitk.GetArrayViewFromImage(cubic), part.array.min(), part.array.max()), grid)
+    coefficients = np.pad(ndimage.spline_filter(part.array, output=np.float32), 2, mode="reflect")
+    to_index = affine_from(np.eye(3), [2, 2, 2]) @ np.linalg.inv(part.grid.affine) @ grid.affine
+    return Image(np.clip(sample_spline(coefficients, to_index, grid.shape), part.array.min(), part.array.max()), grid)
 
 
 def resample_labels(labels: LabelMap, grid: Grid) -> LabelMap:
@@ -86,6 +92,8 @@ def on_grid(probabilities: Probabilities, grid: Grid) -> Probabilities:
     """Resampled, with background beyond their own grid."""
     if probabilities.grid is grid:
         return probabilities
+    if (window := probabilities.grid.window_of(grid)) is not None:
+        return Probabilities(np.ascontiguousarray(probabilities.array[window]), grid)
     array = sample(probabilities, grid.points(), outside=0)
     array[..., 0] = np.maximum(1 - array[..., 1:] @ np.ones(array.shape[-1] - 1, dtype=np.float32), 0)
     return Probabilities(array, grid)

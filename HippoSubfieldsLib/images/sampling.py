@@ -29,6 +29,16 @@ def sample_bspline(coefficients: Volume, points: np.ndarray) -> np.ndarray:
     return _cubic(array, _flat(points), np.linalg.inv(coefficients.grid.affine)).reshape(points.shape)
 
 
+def sample_spline(coefficients: np.ndarray, to_index: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A cubic B-spline of numbers, on a grid of `shape` whose (i, j, k, 1) `to_index` takes to the coefficients'.
+
+    They have two more voxels at each end than the image that they stand for, whose edge is repeated beyond it.
+    """
+    values = np.empty(shape, dtype=np.float32)
+    _spline(coefficients, to_index, values)
+    return values
+
+
 def _flat(points: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(points, dtype=np.float64).reshape(-1, 3)
 
@@ -107,3 +117,22 @@ def _cubic(array: np.ndarray, points: np.ndarray, to_index: np.ndarray) -> np.nd
                     dz += weight * row[i - 1 + a, 2]
         values[n, 0], values[n, 1], values[n, 2] = dx, dy, dz
     return values
+
+
+@compiled(fastmath=True)
+def _spline(array: np.ndarray, m: np.ndarray, values: np.ndarray) -> None:
+    depth, height, width = array.shape
+    flat, row, plane = array.reshape(-1), np.uint64(width), np.uint64(width * height)
+    for k, j, i in np.ndindex(values.shape):
+        x = min(max(m[0, 0] * i + m[0, 1] * j + m[0, 2] * k + m[0, 3], 2.0), width - 3.0)
+        y = min(max(m[1, 0] * i + m[1, 1] * j + m[1, 2] * k + m[1, 3], 2.0), height - 3.0)
+        z = min(max(m[2, 0] * i + m[2, 1] * j + m[2, 2] * k + m[2, 3], 2.0), depth - 3.0)
+        along_i, along_j, along_k = _cubic_weights(x - int(x)), _cubic_weights(y - int(y)), _cubic_weights(z - int(z))
+        first = np.uint64(((int(z) - 1) * height + int(y) - 1) * width + int(x) - 1)
+        s0 = s1 = s2 = s3 = np.float32(0)
+        for c in range(4):
+            for b in range(4):
+                n, weight = first + np.uint64(c) * plane + np.uint64(b) * row, np.float32(along_k[c] * along_j[b])
+                s0, s1 = s0 + weight * flat[n], s1 + weight * flat[n + np.uint64(1)]
+                s2, s3 = s2 + weight * flat[n + np.uint64(2)], s3 + weight * flat[n + np.uint64(3)]
+        values[k, j, i] = along_i[0] * s0 + along_i[1] * s1 + along_i[2] * s2 + along_i[3] * s3

@@ -27,7 +27,7 @@ class IntensityCorrection:
         array = np.clip((image.array - np.float32(self.low)) / np.float32(self.high - self.low), 0, 2)
         if self.log_bias is not None:
             array = array / np.exp(sample(self.log_bias, image.grid.points()))
-        return Image(array.astype(np.float32), image.grid)
+        return Image(array.astype(np.float32, copy=False), image.grid)
 
 
 def intensity_range(image: Image, *, has_background: bool = True) -> tuple[float, float]:

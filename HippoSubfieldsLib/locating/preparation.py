@@ -75,7 +75,7 @@ class PreparedScan:
 
     def cut(self, grid: Grid) -> Fixed:
         """The corrected scan on `grid`."""
-        covered = LabelMap(self.scan.grid.contains(grid.points()), grid)
+        covered = LabelMap(self.scan.grid.covers(grid), grid)
         return Fixed(self.correction.apply(resample_sharply(self.scan, grid)), covered, self.contrast)
 
     @cached_property
