@@ -6,18 +6,19 @@ Heaviside function of that rule is a softmax, whose values are the memberships t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Protocol
 
 import numpy as np
 from scipy import ndimage
 
+from ..base.compiling import compiled
 from ..images.grid import Grid
 from ..images.image import Image, LabelMap, Probabilities
 
 BAND_MM = 3.0  # the farthest that the outer contour can move
+SHARPNESS = 2.0
 MAX_ITERATIONS = 200
-TOLERANCE = 0.02  # converged when a full step would change no membership by more
+TOLERANCE = 0.004  # converged when a full step would move no more than this share of the formation
 SMALLEST_STEP = 1e-3
 
 
@@ -35,11 +36,11 @@ class Band:
     mask: np.ndarray
 
     @staticmethod
-    def around(start: Probabilities) -> "Band":
+    def around(start: Probabilities, reach: float = BAND_MM) -> "Band":
         labels = start.labels()
-        window = start.grid.window_around(labels.labelled_points(), margin=BAND_MM + start.grid.spacing.max())
+        window = start.grid.window_around(labels.labelled_points(), margin=reach + start.grid.spacing.max())
         distance = ndimage.distance_transform_edt(labels.array[window] == 0, sampling=start.grid.spacing[::-1])
-        return Band(start, window, distance <= BAND_MM)
+        return Band(start, window, distance <= reach)
 
     @property
     def grid(self) -> Grid:
@@ -68,7 +69,7 @@ class Evolution:
 
 
 def memberships_of(functions: np.ndarray) -> np.ndarray:
-    return np.exp(_log_memberships(functions))
+    return _softmax(functions, functions)[0]
 
 
 def initial_functions(band: Band, *, width: float) -> np.ndarray:
@@ -83,55 +84,93 @@ def initial_functions(band: Band, *, width: float) -> np.ndarray:
     return distances / width - np.log(shares + 0.05)
 
 
+def sure_functions(band: Band) -> np.ndarray:
+    """For a network's probabilities, which say well how sure each border is, and change smoothly with the scan."""
+    return -SHARPNESS * np.log(band.gather(band.start.array).astype(float) + 1e-4)
+
+
 def total_energy(functions: np.ndarray, initial: np.ndarray, terms: Sequence[Term]) -> tuple[float, np.ndarray]:
     """The energy, and its derivative by the memberships.
 
     It includes their divergence from the initial ones, which holds the contours where no term has a say, and gives
     the evolution a true minimum to stop at.
     """
-    logarithms = _log_memberships(functions)
-    memberships, force = np.exp(logarithms), logarithms - _log_memberships(initial)
-    energy = float(np.sum(memberships * force))
-    for term in terms:
-        value, derivative = term(memberships)
-        energy, force = energy + value, force + derivative
-    return energy, force
+    return _evaluated(functions, _normalised(initial), terms)[1:]
 
 
 def evolve(band: Band, initial: np.ndarray, terms: Sequence[Term], *, frozen: np.ndarray | None = None) -> Evolution:
     """Descend from `initial` until nothing moves. `frozen` marks VOI voxels that must keep their starting label."""
-    movable = np.ones((len(initial), 1))
-    if frozen is not None:
-        held = band.gather(frozen)
-        kept = np.eye(initial.shape[1])[band.gather(band.start.labels().array)]
-        initial, movable = np.where(held[:, None], 30 * (1 - kept), initial), ~held[:, None] * 1.0
-    functions, step, converged = initial, 0.5, False
-    energy, force = total_energy(functions, initial, terms)
-    memberships = memberships_of(functions)
-    energies, frames = [energy], [_frame(band, memberships)]
+    held = np.zeros(len(initial), dtype=bool) if frozen is None else band.gather(frozen)
+    if held.any():
+        initial = np.where(
+            held[:, None], 30 * (1 - np.eye(initial.shape[1])[band.gather(band.start.labels().array)]), initial
+        )
+    functions = initial = _normalised(initial)
+    memberships, energy, force = _evaluated(functions, initial, terms)
+    energies, frames, step, converged = [energy], [_frame(band, memberships)], 0.7, False
+    size = max(float(len(initial) - memberships[:, 0].sum()), 1)
     while not converged and len(energies) <= MAX_ITERATIONS:
         # Every level moves with the force, not only the zero level: the usual |grad phi| in place of delta(phi).
-        trial = functions + step * movable * force
-        trial_energy, trial_force = total_energy(trial, initial, terms)
+        force[held] = 0
+        trial = functions + step * force
+        moved, trial_energy, trial_force = _evaluated(trial, initial, terms)
         if trial_energy > energy:
             step /= 2
             converged = step < SMALLEST_STEP
             continue
-        previous, memberships = memberships, memberships_of(trial)
-        converged = bool(np.abs(memberships - previous).max() < TOLERANCE * step)
-        functions, energy, force, step = trial, trial_energy, trial_force, min(1.3 * step, 1.0)
+        converged = bool(np.abs(moved - memberships).sum() < TOLERANCE * size * step)
+        functions, memberships, energy, force, step = trial, moved, trial_energy, trial_force, min(1.1 * step, 0.9)
         energies.append(energy)
         frames.append(_frame(band, memberships))
     return Evolution(band.scatter(memberships), tuple(energies), tuple(frames), converged)
 
 
-def _log_memberships(functions: np.ndarray) -> np.ndarray:
-    # By columns, since numpy reduces a short last axis slowly.
-    lowered = reduce(np.minimum, functions.T)[:, None] - functions
-    return lowered - np.log(reduce(np.add, np.exp(lowered).T))[:, None]
+def _evaluated(
+    functions: np.ndarray, initial: np.ndarray, terms: Sequence[Term]
+) -> tuple[np.ndarray, float, np.ndarray]:
+    memberships, force, energy = _softmax(functions, initial)
+    for term in terms:
+        value, derivative = term(memberships)
+        energy += value
+        force += derivative
+    return memberships, energy, force
+
+
+def _normalised(functions: np.ndarray) -> np.ndarray:
+    """Shifted in each voxel so that they are minus the logarithms of the memberships."""
+    return -_softmax(functions, np.zeros_like(functions))[1]
+
+
+@compiled(fastmath=True)
+def _softmax(functions: np.ndarray, initial: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The memberships, their logarithms plus `initial`, and the sum of the products of the two."""
+    memberships, force, energy = np.empty_like(functions), np.empty_like(functions), 0.0
+    for n in range(len(functions)):
+        lowest, total = functions[n, 0], 0.0
+        for label in range(1, functions.shape[1]):
+            lowest = min(lowest, functions[n, label])
+        for label in range(functions.shape[1]):
+            gap = functions[n, label] - lowest
+            memberships[n, label] = np.exp(-gap) if gap < 25 else 0.0
+            total += memberships[n, label]
+        shift = lowest - np.log(total)
+        for label in range(functions.shape[1]):
+            memberships[n, label] /= total
+            force[n, label] = shift - functions[n, label] + initial[n, label]
+            energy += memberships[n, label] * force[n, label]
+    return memberships, force, energy
 
 
 def _frame(band: Band, memberships: np.ndarray) -> LabelMap:
     labels = np.zeros(band.mask.shape, dtype=np.uint8)
-    labels[band.mask] = np.where(memberships[:, 0] < 0.5, memberships[:, 1:].argmax(axis=1) + 1, 0)
+    labels[band.mask] = _likeliest(memberships)
     return LabelMap(labels, band.grid)
+
+
+@compiled()
+def _likeliest(memberships: np.ndarray) -> np.ndarray:
+    labels = np.zeros(len(memberships), dtype=np.uint8)
+    for n in range(len(memberships)):
+        if memberships[n, 0] < 0.5:
+            labels[n] = np.argmax(memberships[n, 1:]) + 1
+    return labels

@@ -12,13 +12,14 @@ from ..initialization.candidates import Candidate
 from ..initialization.voi import Voi
 from ..registration.template import Contrast
 from .dark_band import DarkBand, dark_band_costs
-from .level_set import Band, Evolution, Term, evolve, initial_functions
+from .level_set import BAND_MM, Band, Evolution, Term, evolve, initial_functions, sure_functions
 from .relative_moments import ORDERS, POWERS, RelativeMoments
 from .terms import BoundaryArea, VoxelCosts, intensity_costs
 
 # The least spread of a moment, as a share of its natural size. With fewer than three subjects nothing is known of
 # the spread, and the larger share stands in for it.
 LEAST_SPREAD, FALLBACK_SPREAD = 0.03, 0.15
+FINE_BAND_MM = 1.3
 
 
 @dataclass(frozen=True)
@@ -84,10 +85,14 @@ def evolve_with_moments(
     learned: Probabilities | None = None,
     frozen: np.ndarray | None = None,
     dark: DarkBand | None = None,
+    fine: bool = False,
     settings: MomentsSettings = MomentsSettings(),
 ) -> Evolution:
-    """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example."""
-    band = Band.around(start)
+    """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example.
+
+    After a `fine` network the contours stay close to its borders.
+    """
+    band = Band.around(start, FINE_BAND_MM if fine else BAND_MM)
     shares = band.gather(start.array).astype(float)
     costs = np.zeros(shares.shape)
     for channel in voi.channels:
@@ -101,7 +106,8 @@ def evolve_with_moments(
         VoxelCosts(costs),
         BoundaryArea(band, weight=settings.area if learned is None else settings.area_after_network),
     ]
-    return evolve(band, initial_functions(band, width=settings.width), terms, frozen=frozen)
+    initial = sure_functions(band) if fine else initial_functions(band, width=settings.width)
+    return evolve(band, initial, terms, frozen=frozen)
 
 
 def _prior(

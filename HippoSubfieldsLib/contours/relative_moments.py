@@ -4,7 +4,9 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
+from numba import njit
 
+from ..base.compiling import compiled
 from ..registration.moments import pose_of_points
 
 # (r, s, t) of x^r y^s z^t, up to order 2.
@@ -35,23 +37,67 @@ class RelativeMoments:
         return self.with_derivative(memberships)[0]
 
     def with_derivative(self, memberships: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-        inside = memberships[:, 1:]
-        formation = inside @ np.ones(inside.shape[1])
+        formation = memberships[:, 1:] @ np.ones(memberships.shape[1] - 1)
         count = formation.sum()
-        centroid = self._coordinates @ formation / count
-        relative = (self._coordinates - centroid[:, None]) / np.cbrt(count * self._voxel)
-        basis = np.empty((len(POWERS), len(formation)))
-        basis[0] = self._weights / count
-        for monomial, axis in enumerate(POWERS.argmax(axis=1)[1:], start=1):
-            np.multiply(basis[LOWERED[monomial, axis]], relative[axis], out=basis[monomial])
-        moments = (basis @ inside).T
+        frame = (
+            self._coordinates,
+            self._coordinates @ formation / count,
+            np.cbrt(count * self._voxel),
+            self._weights / count,
+        )
+        moments = _moments(*frame, memberships)
 
         def pull_back(by_moments: np.ndarray) -> np.ndarray:
             """From a derivative by the moments to one by the memberships."""
             through_size = -np.sum(by_moments * moments * (1 + ORDERS / 3))
             through_centroid = -np.einsum("jm,ma,jma->a", by_moments, POWERS, moments[:, LOWERED])
-            derivative = np.zeros(memberships.shape)
-            derivative[:, 1:] = (by_moments @ basis).T + ((through_size + through_centroid @ relative) / count)[:, None]
-            return derivative
+            return _pulled_back(*frame, by_moments, through_size / count, through_centroid / count)
 
         return moments, pull_back
+
+
+@njit(inline="always")
+def _monomials(coordinates: np.ndarray, centroid: np.ndarray, size: float, n: int) -> tuple[float, ...]:
+    """In the order of POWERS."""
+    x, y, z = (
+        (coordinates[0, n] - centroid[0]) / size,
+        (coordinates[1, n] - centroid[1]) / size,
+        (coordinates[2, n] - centroid[2]) / size,
+    )
+    return 1.0, z, y, x, z * z, y * z, y * y, x * z, x * y, x * x
+
+
+@compiled(fastmath=True)
+def _moments(
+    coordinates: np.ndarray, centroid: np.ndarray, size: float, weights: np.ndarray, memberships: np.ndarray
+) -> np.ndarray:
+    moments = np.zeros((memberships.shape[1] - 1, 10))
+    for n in range(len(weights)):
+        basis = _monomials(coordinates, centroid, size, n)
+        for label in range(len(moments)):
+            mass = weights[n] * memberships[n, label + 1]
+            for m in range(10):
+                moments[label, m] += mass * basis[m]
+    return moments
+
+
+@compiled(fastmath=True)
+def _pulled_back(
+    coordinates: np.ndarray,
+    centroid: np.ndarray,
+    size: float,
+    weights: np.ndarray,
+    by_moments: np.ndarray,
+    by_size: float,
+    by_centroid: np.ndarray,
+) -> np.ndarray:
+    derivative = np.zeros((len(weights), len(by_moments) + 1))
+    for n in range(len(weights)):
+        basis = _monomials(coordinates, centroid, size, n)
+        shared = by_size + by_centroid[0] * basis[3] + by_centroid[1] * basis[2] + by_centroid[2] * basis[1]
+        for label in range(len(by_moments)):
+            total = 0.0
+            for m in range(10):
+                total += by_moments[label, m] * basis[m]
+            derivative[n, label + 1] = weights[n] * total + shared
+    return derivative

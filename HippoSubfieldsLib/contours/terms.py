@@ -17,7 +17,7 @@ class VoxelCosts:
     costs: np.ndarray
 
     def __call__(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:
-        return float(np.sum(memberships * self.costs)), self.costs
+        return float(np.vdot(memberships, self.costs)), self.costs
 
 
 class BoundaryArea:
@@ -40,7 +40,7 @@ class BoundaryArea:
 
     def __call__(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:
         agreement = self._faces @ memberships
-        return self._total - float(np.sum(memberships * agreement)) / 2, -agreement
+        return self._total - float(np.vdot(memberships, agreement)) / 2, -agreement
 
 
 def intensity_costs(intensities: np.ndarray, memberships: np.ndarray) -> np.ndarray:

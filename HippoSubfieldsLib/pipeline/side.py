@@ -72,7 +72,15 @@ class SidePipeline:
             return None
         if method == "moments":
             learned = self._learned_on(voi.grid)
-            return evolve_with_moments(voi, start, self.latest, learned=learned, frozen=frozen, dark=self._dark_band)
+            return evolve_with_moments(
+                voi,
+                start,
+                self.latest,
+                learned=learned,
+                frozen=frozen,
+                dark=self._dark_band,
+                fine=self._by_fine_network and frozen is None,
+            )
         if method == "gvf":
             return evolve_with_snakes(voi, start, frozen=frozen)
         by_merging = self.options.grey_matter == "ehrm"
@@ -136,6 +144,10 @@ class SidePipeline:
         return self._matching(self.voi)
 
     @property
+    def _by_fine_network(self) -> bool:
+        return self.guide is not None and self.guide.network.window is not None
+
+    @property
     def _dark_band(self) -> DarkBand | None:
         """In the first scan that resolves it, if the protocol puts the border of CA and DG there."""
         names = [structure.name for structure in self.atlas.table.structures]
@@ -178,8 +190,11 @@ class SidePipeline:
         self.from_atlases = fused = fuse(self.options.fusion_method, self.compared, self.warped)
         self.fine = self.voi
         if self.atlas.has_fine_protocol:
-            by_network = self.guide is not None and self.guide.network.window is not None
-            grid = self.probabilities[Step.LEARNED].grid if by_network else labelling_grid(fused, self.scans, self.axes)
+            grid = (
+                self.probabilities[Step.LEARNED].grid
+                if self._by_fine_network
+                else labelling_grid(fused, self.scans, self.axes)
+            )
             self.fine, fused = Voi.cut(self.scans, grid), on_grid(fused, grid)
         if (learned := self._learned_on(fused.grid)) is not None:
             fused = blend(learned, fused, subjects=len(self.warped))
