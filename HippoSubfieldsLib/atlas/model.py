@@ -14,6 +14,7 @@ from ..base.sides import MIRROR, SIDES, Side, to_left
 from ..images.grid import Grid, apply_affine, box_corners
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.label_table import LabelTable
+from ..registration.flair import as_flair
 from ..registration.template import Contrast, Template
 from ..registration.transform import Transform
 from ..tissues.probabilistic import TissueModel
@@ -151,8 +152,12 @@ class Atlas:
 
 def _in_contrast(load: Callable[[Contrast], Image], held: tuple[Contrast, ...], wanted: Contrast) -> Image:
     """T1 and T2 order the tissues oppositely, so the negative of one can stand in for the other."""
-    image = load(wanted if wanted in held else held[0])
-    return image if wanted in held else Image(1 - image.array, image.grid)
+    if wanted in held:
+        return load(wanted)
+    if wanted == "FLAIR":
+        return as_flair(load(held[-1]), held[-1])
+    image = load(held[0])
+    return Image(1 - image.array, image.grid)
 
 
 def preview_grid(template: Template) -> Grid:

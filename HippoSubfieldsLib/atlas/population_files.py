@@ -10,7 +10,7 @@ from ..formats.tables import read_rows
 from ..formats.volume_files import read_atlas_file
 from ..images.image import Image
 from ..images.label_table import LabelTable
-from ..registration.template import CONTRASTS
+from ..registration.template import TEMPLATE_CONTRASTS
 from ..tissues.probabilistic import TISSUES, TONES, TissueModel
 from .index import Json, require
 from .model import Population
@@ -20,7 +20,7 @@ FOLDER = "population"
 
 def parse_population(folder: Path, entry: Json, table: LabelTable) -> Population:
     home, contrast, sides = folder / FOLDER, entry["contrast"], [side for side in SIDES if side in entry["sides"]]
-    require(contrast in CONTRASTS, "the mean template's contrast is unknown")
+    require(contrast in TEMPLATE_CONTRASTS, "the mean template's contrast is unknown")
 
     def load_maps() -> dict[str, Image]:
         names = {"Mean template": "mean"} | {f"Probability of {name}": name for name in TISSUES}

@@ -14,7 +14,7 @@ from ..formats.manifest import MAX_CASES
 from ..formats.volume_files import read_atlas_file, write_volume
 from ..images.image import Image, LabelMap
 from ..images.label_table import MAX_STRUCTURES, LabelTable, Structure
-from ..registration.template import CONTRASTS, Heads, Template
+from ..registration.template import CONTRASTS, TEMPLATE_CONTRASTS, Heads, Template
 from ..registration.transform import Affine, Field, Transform
 from .index import FORMAT, INDEX, VERSION, Json, read_index, require
 from .model import Anatomy, Atlas, Subject
@@ -154,7 +154,7 @@ def _parse_table(entries: list[Json]) -> LabelTable:
 
 
 def _parse_template(folder: Path, entry: Json) -> Template:
-    contrasts = [contrast for contrast in CONTRASTS if contrast in entry["contrasts"]]
+    contrasts = [contrast for contrast in TEMPLATE_CONTRASTS if contrast in entry["contrasts"]]
     region = _box(entry["region"], "the template's region")
     require(len(contrasts) > 0, "the template has no contrast")
 

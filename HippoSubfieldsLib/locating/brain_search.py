@@ -1,6 +1,7 @@
 """Where the brain lies in a head, with further starts for a head that is unlike the template's."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
@@ -24,8 +25,8 @@ OTHER_TILTS_DEGREES = [
 
 class BrainSearch:
     def __init__(self, overview: Image, template: Template) -> None:
-        self._overview, self._variants = overview, list(itertools.product(template.contrasts, (True, False)))
-        self._images = [template.coarse.image(contrast, skull=skull) for contrast, skull in self._variants]
+        self._overview, self._contrasts = overview, template.looks
+        self._images = [template.coarse.image(contrast, skull=skull) for contrast in template.looks for skull in (True, False)]
         self.outline = template.coarse.brain_mask.cropped((slice(None, None, 2),) * 3)
         self._search = self._within(dilate(self.outline.array, self.outline.grid, millimetres=8))
 
@@ -46,8 +47,12 @@ class BrainSearch:
     def match(self, transform: Transform) -> Match:
         return self._search.match(transform)
 
-    def contrast(self, match: Match) -> Contrast:
-        return self._variants[match.variant][0]
+    def contrast(self, poses: Sequence[Transform]) -> Contrast:
+        """By the inside of the brain in the best of `poses`: at its rim, T1 and FLAIR look alike."""
+        deep = self.outline.grid.points_where(ndimage.binary_erosion(self.outline.array, iterations=3))
+        search = Search(self._overview, Probe.of(self._images[::2], deep, detail=2.5))
+        best = max((search.match(pose) for pose in poses), key=lambda match: match.correlation)
+        return self._contrasts[best.variant]
 
     def _within(self, mask: np.ndarray) -> Search:
         return Search(self._overview, Probe.of(self._images, self.outline.grid.points_where(mask), detail=4))

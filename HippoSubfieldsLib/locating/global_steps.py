@@ -5,10 +5,10 @@ import contextlib
 import numpy as np
 from scipy import ndimage
 
-from ..images.filters import blur
 from ..images.image import LabelMap
 from ..images.resampling import sample_mask, shrink
 from ..images.sampling import sample
+from ..images.similarity import explained_detail
 from ..registration.elastix import RegistrationError
 from ..registration.refinement import refine
 from ..registration.template import Template
@@ -38,17 +38,15 @@ def register_to_template(prepared: PreparedScan, template: Template) -> Transfor
 
 
 def global_fit(prepared: PreparedScan, template: Template, to_template: Transform) -> float:
-    """The local correlation of the inside of the brain with the template's, from -1 to 1. Skulls differ too much."""
+    """The local correlation of the inside of the brain with the template's, from 0 to 1. Skulls differ too much.
+
+    It is that with the best mixture of the template's contrasts, which can pass for PD or any other.
+    """
     fixed = prepared.overview if prepared.crop_side else prepared.overview.coarsened(spacing=FIT_SPACING_MM)
-    grid, moving = fixed.image.grid, template.coarse.images[prepared.contrast]
-    points = to_template(grid.points())
+    points, spacing = to_template(fixed.image.grid.points()), fixed.image.grid.spacing.min()
     inside = ndimage.binary_erosion(sample_mask(template.coarse.brain_mask, points)) & fixed.mask.array
-
-    def detail(array: np.ndarray) -> np.ndarray:
-        return (array - blur(array * inside, 2.5) / (blur(inside, 2.5) + 1e-6))[inside]
-
-    ours, theirs = detail(fixed.image.array), detail(sample(shrink(moving, spacing=grid.spacing.min()), points))
-    return float(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-9))
+    looks = [sample(shrink(template.coarse.image(each), spacing=spacing), points) for each in template.looks]
+    return explained_detail(fixed.image.array, looks, inside, scale=2.5)
 
 
 def fitted_brain_mask(prepared: PreparedScan, template: Template, to_template: Transform) -> LabelMap:

@@ -136,7 +136,8 @@ def carried_brain_mask(template: Template, to_template: Transform, grid: Grid) -
 def find_hippocampus(image: Image, template: Template, side: Side, *, near: np.ndarray, reach: float) -> Match:
     """Search `image` for one side of the template, within `reach` mm of a point. Variants are its contrasts."""
     corners = template.region_corners(side)
-    parts = [head.cropped(head.grid.window_around(corners, margin=20)) for head in template.fine.images.values()]
+    window = template.fine.brain_mask.grid.window_around(corners, margin=20)
+    parts = [template.fine.image(contrast).cropped(window) for contrast in template.looks]
     probe = Probe.of(parts, Grid.around(corners, spacing=2).points().reshape(-1, 3), detail=2)
     centres = Grid.around([near], spacing=3, margin=reach).points().reshape(-1, 3)
     return Search(image, probe).find(centres, tilts=TILTS_DEGREES[:3])
@@ -150,7 +151,7 @@ def _prepare_crop(
     side = max(matches, key=lambda each: matches[each].correlation)
     match = _accepted(matches[side])
     everything = LabelMap(np.ones(overview.grid.shape, dtype=bool), overview.grid)
-    contrast = template.contrasts[match.variant]
+    contrast = template.looks[match.variant]
     return PreparedScan(scan, correction, everything, contrast, True, side, 0.0, match.transform, match.correlation)
 
 
@@ -180,7 +181,7 @@ def _prepare_head(
         scan,
         correction,
         mask,
-        search.contrast(match),
+        search.contrast([match.transform, pose]),
         skull,
         None,
         match.coverage,
@@ -193,7 +194,7 @@ def _prepare_head(
 def _accepted(match: Match) -> Match:
     if match.correlation < MIN_CORRELATION:
         raise InputError(
-            "no brain was found in the scan. Give a T1- or T2-weighted MRI of the head, "
+            "no brain was found in the scan. Give a T1, T2 or FLAIR MRI of the head of an adult or an older child, "
             "and check that its header gives the right orientation and voxel size."
         )
     return match

@@ -12,7 +12,7 @@ from ..images.sampling import sample
 from ..registration.refinement import Fixed
 from .volumes import StructureVolume, asymmetry_percent
 
-FLUID = {"T1": 0.3, "T2": 2.0}  # its brightness against the formation's
+FLUID = {"T1": 0.3, "T2": 2.0, "FLAIR": 0.15}  # its brightness against the formation's
 RIM_MM = 2.0
 GAIN_MM = 4.0
 LEAST_DIFFERENCE = 0.1  # in a voxel's share of tissue, from the mean; less is noise

@@ -11,9 +11,11 @@ from ..base.sides import Side, to_left
 from ..images.grid import apply_affine, box_corners
 from ..images.image import Image, LabelMap
 from ..images.resampling import shrink
+from .flair import as_flair
 
-Contrast = Literal["T1", "T2"]
-CONTRASTS: tuple[Contrast, ...] = ("T1", "T2")
+Contrast = Literal["T1", "T2", "FLAIR"]
+TEMPLATE_CONTRASTS: tuple[Contrast, ...] = ("T1", "T2")
+CONTRASTS: tuple[Contrast, ...] = (*TEMPLATE_CONTRASTS, "FLAIR")
 
 OVERVIEW_SPACING = 2.0
 HIPPOCAMPAL_BODY = np.array([27.0, 23.0, -15.0])  # a point in the left one
@@ -26,9 +28,16 @@ class Heads:
     images: dict[Contrast, Image]
     brain_mask: LabelMap
 
-    def image(self, contrast: Contrast, *, skull: bool) -> Image:
-        head = self.images[contrast]
+    def image(self, contrast: Contrast, *, skull: bool = True) -> Image:
+        head = self._flair if contrast == "FLAIR" else self.images[contrast]
         return head if skull else Image(head.array * self.brain_mask.array, head.grid)
+
+    @cached_property
+    def _flair(self) -> Image:
+        """Around the brain it is like a T1, whose fluid is dark too."""
+        source: Contrast = "T2" if "T2" in self.images else "T1"
+        brain, around = self.brain_mask.array > 0, self.images.get("T1", self.images[source])
+        return Image(np.where(brain, as_flair(self.images[source], source, brain).array, around.array), around.grid)
 
     def coarsened(self) -> "Heads":
         share = shrink(Image(self.brain_mask.array, self.brain_mask.grid), spacing=OVERVIEW_SPACING)
@@ -50,7 +59,13 @@ class Template:
 
     @property
     def contrasts(self) -> list[Contrast]:
+        """Those that are stored."""
         return list(self.coarse.images)
+
+    @property
+    def looks(self) -> list[Contrast]:
+        """Those that a scan can be matched with."""
+        return [*self.contrasts, "FLAIR"]
 
     def region_corners(self, side: Side) -> np.ndarray:
         return apply_affine(to_left(side), box_corners(*self.region))

@@ -22,7 +22,7 @@ def classify_tissues(
     With a variance each, the wide class of mixed voxels swallows the darker grey matter.
     """
     inside = mask.array.astype(bool)
-    values = image.array[inside].astype(np.float32) * (1 if contrast == "T1" else -1)  # fluid is now the darkest
+    values = image.array[inside].astype(np.float32) * (-1 if contrast == "T2" else 1)  # fluid is now the darkest
     numbers = np.full(np.add(inside.shape, 2), len(values), dtype=np.int32)  # the last row is nobody's neighbour
     numbers[1:-1, 1:-1, 1:-1][inside] = np.arange(len(values))
     means = tissue_means(values)
@@ -39,7 +39,7 @@ def classify_tissues(
             break
     array = np.zeros((*inside.shape, 4), dtype=np.float32)
     array[..., 0] = ~inside
-    array[inside, 1:] = shares[:-1]
+    array[inside, 1:] = shares[:-1, [0, 2, 1]] if contrast == "FLAIR" else shares[:-1]
     return Probabilities(array, image.grid)
 
 

@@ -38,7 +38,7 @@ def template_model(template: Template) -> TissueModel:
 
 def tones_of(values: np.ndarray, contrast: Contrast) -> np.ndarray:
     """The intensities of a whole brain, on the scale of TONES."""
-    values = values * (1 if contrast == "T1" else -1)
+    values = values * (-1 if contrast == "T2" else 1)
     _, grey, white = tissue_means(values[:: len(values) // 200_000 + 1])
     return 1 + (values - grey) / max(white - grey, 1e-6)
 

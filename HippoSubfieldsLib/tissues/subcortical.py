@@ -30,13 +30,15 @@ def subcortical_box(to_template: Transform, *, widened_to: np.ndarray | None = N
 
 def classify_by_merging(box: Fixed, *, seed: int = 0) -> LabelMap:
     """1 CSF, 2 grey, 3 white, and 0 outside the mask."""
-    values = box.image.array * (1 if box.contrast == "T1" else -1)  # fluid is now the darkest
+    values = box.image.array * (-1 if box.contrast == "T2" else 1)  # fluid is now the darkest
     merged = merge_regions(values, box.mask.array, seed=seed)
     if merged.intermediate.sum() < 3:  # too even an image to tell three tissues apart by its regions
         return classify_tissues(box.image, box.mask, box.contrast).labels()
     chosen = merged.intermediate
     levels = intrinsic_intensities(merged.means[chosen], merged.sizes[chosen], spread=merged.limit / 2)
     tissues = np.append(tissue_of(merged.means, levels), 0)
+    if box.contrast == "FLAIR":  # grey is the brightest
+        tissues = np.array([0, 1, 3, 2])[tissues]
     return LabelMap(tissues[merged.regions].astype(np.uint8), box.image.grid)
 
 
