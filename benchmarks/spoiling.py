@@ -57,6 +57,16 @@ def rescanned(scan: Image, random: Random) -> Image:
     return Image(_with_noise(array, 0.02, random) * (array > 0.05 * _white(array)), scan.grid)
 
 
+def in_thick_slices(scan: Image, thickness: int, *, axis: int) -> Image:
+    """Averaged over `thickness` voxels, and interpolated back to its own grid."""
+    rows = np.moveaxis(scan.array.astype(np.float32), axis, 0)
+    slices = rows[: len(rows) // thickness * thickness].reshape(-1, thickness, *rows.shape[1:]).mean(axis=1)
+    places = np.clip((np.arange(len(rows)) - (thickness - 1) / 2) / thickness, 0, len(slices) - 1.001)
+    before, share = places.astype(int), (places % 1).astype(np.float32)[:, None, None]
+    back = slices[before] * (1 - share) + slices[before + 1] * share
+    return Image(np.ascontiguousarray(np.moveaxis(back, 0, axis)), scan.grid)
+
+
 def _white(array: np.ndarray) -> float:
     return float(np.percentile(array[array > 0][::50], 90))
 

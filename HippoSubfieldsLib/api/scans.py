@@ -12,6 +12,7 @@ from ..base.errors import InputError, about
 from ..base.events import Listener, Step
 from ..base.files import write_json, write_table
 from ..base.options import Options
+from ..formats.lesions import read_lesion
 from ..formats.markups import read_landmarks, write_landmarks
 from ..formats.scan_files import ScanFile, read_scan
 from ..formats.volume_files import write_volume
@@ -41,6 +42,7 @@ def segment(
     echo: int | None = None,
     image_type: str | None = None,
     landmarks: PathLike | None = None,
+    exclude: PathLike | None = None,
     options: Options | None = None,
     fine: bool = False,
     keep_steps: bool = False,
@@ -61,6 +63,7 @@ def segment(
             listener,
             second=other.image if other else None,
             landmarks=None if landmarks is None else read_landmarks(Path(landmarks)),
+            lesion=None if exclude is None else read_lesion(Path(exclude), source.image.grid),
             findings=source.findings + (other.findings if other else ()),
         )
         with about(scan):

@@ -16,7 +16,7 @@ from ..images.sampling import sample, sample_fractions
 from ..images.similarity import correlation
 from ..registration.moments import register_by_moments
 from ..registration.refinement import Fixed, refine
-from ..registration.template import TEMPLATE_CONTRASTS, OVERVIEW_SPACING, Contrast, Heads, Template
+from ..registration.template import OVERVIEW_SPACING, TEMPLATE_CONTRASTS, Contrast, Heads, Template
 from ..registration.transform import Transform
 from ..tissues.hmrf import classify_tissues
 from ..tissues.probabilistic import TissueModel, tone_histograms, tones_of
@@ -141,7 +141,9 @@ def _whole_brains(atlas: Atlas) -> tuple[Contrast, list[Subject]]:
         return bool(np.count_nonzero(brain.array) * brain.grid.voxel_volume > 1000 * LEAST_BRAIN_ML)
 
     scans = {subject.id: subject for subject in atlas.subjects}.values()
-    whole = {each: [scan for scan in scans if each in scan.contrasts and is_whole(scan, each)] for each in TEMPLATE_CONTRASTS}
+    whole = {
+        each: [scan for scan in scans if each in scan.contrasts and is_whole(scan, each)] for each in TEMPLATE_CONTRASTS
+    }
     contrast = max(whole, key=lambda each: len(whole[each]))
     if len(whole[contrast]) < LEAST_BRAINS:
         raise too_few_brains(len(whole[contrast]))

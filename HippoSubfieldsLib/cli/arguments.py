@@ -33,6 +33,7 @@ def make_parser() -> ArgumentParser:
     segment.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")
     segment.add_argument("--echo", type=int, metavar="N", help="which echo of a DICOM series, from 1")
     segment.add_argument("--image-type", choices=("magnitude", "phase", "real", "imaginary"), help="of a DICOM series")
+    segment.add_argument("--exclude", type=Path, metavar="MASK", help="a lesion to ignore and to keep labels out of")
     segment.add_argument("--landmarks", type=Path, metavar="FILE", help="Talairach landmarks, as Slicer's .mrk.json")
     _add_method_options(segment)
     _add_output_options(segment)
@@ -40,7 +41,14 @@ def make_parser() -> ArgumentParser:
     demo = _command(commands, "demo", "segment:demo", "segment an average brain that comes with the starter atlas")
     demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: a new hipposubfields-demo folder")
     demo.set_defaults(
-        second=None, series=None, echo=None, image_type=None, landmarks=None, split_ca=False, protocol=None
+        second=None,
+        series=None,
+        echo=None,
+        image_type=None,
+        landmarks=None,
+        exclude=None,
+        split_ca=False,
+        protocol=None,
     )
     _add_output_options(demo)
 

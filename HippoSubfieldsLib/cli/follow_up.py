@@ -21,5 +21,5 @@ def compare(arguments: Namespace) -> None:
         if each.scan > 1
     ]
     print_table(["structure", "side", "scan", "mm3", "% from scan 1"], rows)
-    print_quality(result.quality.verdict, (*result.quality.reasons, *result.quality.notes))
+    print_quality(result.quality)
     print(f"Written to {arguments.output}")

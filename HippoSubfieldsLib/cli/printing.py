@@ -4,6 +4,8 @@ import sys
 from collections.abc import Sequence
 
 from ..base.events import Progress, StepFinished
+from ..verdict.quality import Quality
+from ..verdict.wording import remarks
 
 
 def notify(message: str) -> None:
@@ -27,7 +29,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         print("  ".join([first.ljust(widths[0]), *cells]))
 
 
-def print_quality(verdict: str, remarks: Sequence[str]) -> None:
-    print(f"Verdict: {verdict}")
-    for remark in remarks:
+def print_quality(quality: Quality) -> None:
+    print(f"Verdict: {quality.verdict}")
+    for remark in remarks(vars(quality)):
         print(f"  {remark}")

@@ -32,6 +32,7 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
         echo=arguments.echo,
         image_type=arguments.image_type,
         landmarks=arguments.landmarks,
+        exclude=arguments.exclude,
         options=options,
         fine=arguments.fine,
         keep_steps=arguments.keep_steps,
@@ -49,4 +50,4 @@ def _print_result(result: Segmentation) -> None:
         for each in side_by_side(with_totals(result.volumes))
     ]
     print_table(["mm3", "left", "right"], rows)
-    print_quality(result.quality.verdict, (*result.quality.reasons, *result.quality.notes))
+    print_quality(result.quality)

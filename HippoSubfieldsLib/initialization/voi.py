@@ -26,7 +26,7 @@ class Voi:
 
     @staticmethod
     def cut(scans: Sequence[PreparedScan], grid: Grid) -> "Voi":
-        return Voi(tuple(scan.cut(grid) for scan in scans))
+        return Voi(tuple(scan.to_align(grid) for scan in scans))
 
     @property
     def primary(self) -> Fixed:

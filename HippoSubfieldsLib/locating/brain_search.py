@@ -26,7 +26,9 @@ OTHER_TILTS_DEGREES = [
 class BrainSearch:
     def __init__(self, overview: Image, template: Template) -> None:
         self._overview, self._contrasts = overview, template.looks
-        self._images = [template.coarse.image(contrast, skull=skull) for contrast in template.looks for skull in (True, False)]
+        self._images = [
+            template.coarse.image(contrast, skull=skull) for contrast in template.looks for skull in (True, False)
+        ]
         self.outline = template.coarse.brain_mask.cropped((slice(None, None, 2),) * 3)
         self._search = self._within(dilate(self.outline.array, self.outline.grid, millimetres=8))
 

@@ -18,6 +18,7 @@ from ..registration.transform import Transform
 from .brain_mask import BACKGROUND_LEVEL, has_skull, stripped_brain_mask
 from .brain_search import BrainSearch
 from .cleaning import check_scan, cleaned
+from .ct import looks_like_ct
 from .intensity import IntensityCorrection, estimate_log_bias, intensity_range
 from .search import TILTS_DEGREES, Match, Probe, Search
 
@@ -41,6 +42,7 @@ class PreparedScan:
     other_poses: tuple[Transform, ...] = ()  # to start from, should registration fail from `pose`
     is_second: bool = False
     turned: bool = False  # whether the anatomy contradicts the header's orientation
+    lesion: LabelMap | None = None  # what the user has excluded
 
     @property
     def axes(self) -> np.ndarray:
@@ -78,6 +80,14 @@ class PreparedScan:
         covered = LabelMap(self.scan.grid.covers(grid), grid)
         return Fixed(self.correction.apply(resample_sharply(self.scan, grid)), covered, self.contrast)
 
+    def excluded(self, grid: Grid) -> np.ndarray:
+        return np.zeros(grid.shape, dtype=bool) if self.lesion is None else sample_mask(self.lesion, grid.points())
+
+    def to_align(self, grid: Grid) -> Fixed:
+        """The same as `cut`, with the lesion out of its mask."""
+        cut = self.cut(grid)
+        return replace(cut, mask=LabelMap(cut.mask.array & ~self.excluded(grid), grid))
+
     @cached_property
     def overview(self) -> Fixed:
         return self.whole_brain(spacing=OVERVIEW_SPACING)
@@ -88,16 +98,17 @@ class PreparedScan:
         grid = Grid.around(self.brain_mask.labelled_points(), spacing=spacing, margin=10, axes=self.axes)
         rim = LabelMap(dilate(self.brain_mask.array, self.brain_mask.grid, millimetres=4), self.brain_mask.grid)
         image = self.correction.apply(Transform().warp(shrink(self.scan, spacing=spacing), grid))
-        return Fixed(image, LabelMap(sample_mask(rim, grid.points()), grid), self.contrast)
+        return Fixed(image, LabelMap(sample_mask(rim, grid.points()) & ~self.excluded(grid), grid), self.contrast)
 
     def moved(self, matrix: np.ndarray) -> "PreparedScan":
-        """The same scan, carried elsewhere by a rigid 4x4 matrix."""
+        """The same scan, carried elsewhere by a rigid, or nearly rigid, 4x4 matrix."""
         bias, back = self.correction.log_bias, Transform.affine(np.linalg.inv(matrix))
         return replace(
             self,
             scan=self.scan.moved(matrix),
             correction=replace(self.correction, log_bias=bias and bias.moved(matrix)),
             brain_mask=self.brain_mask.moved(matrix),
+            lesion=self.lesion and self.lesion.moved(matrix),
             pose=back.then(self.pose),
             other_poses=tuple(back.then(each) for each in self.other_poses),
         )
@@ -125,7 +136,10 @@ def prepare(
     correction = IntensityCorrection(low, high)
     if crop and pose is None:
         return _prepare_crop(scan, correction, correction.apply(overview), template, sides)
-    head = _prepare_head(scan, correction, correction.apply(overview), template, pose)
+    overview = correction.apply(overview)
+    if looks_like_ct(overview):
+        raise InputError("the scan looks like a CT, with a bright skull around an even brain. Give an MRI.")
+    head = _prepare_head(scan, correction, overview, template, pose)
     return replace(head, turned=bool(np.trace(head.axes) < 1 + 2 * np.cos(np.radians(TURNED_DEGREES))))
 
 

@@ -1,19 +1,25 @@
 """A second scan of the same person, such as a T2 slab beside a T1 head."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..base.errors import InputError
 from ..base.sides import SIDES, Side
+from ..images.filters import blur
 from ..images.grid import affine_from, apply_affine, nearest_orthogonal
 from ..images.image import Image
 from ..images.resampling import shrink
+from ..images.similarity import explained_detail
 from ..registration.refinement import refine
 from ..registration.template import Template
 from ..registration.transform import Transform
 from .preparation import PreparedScan, prepare
 
+LIKENESS_MM = 2.0
+LEAST_LIKENESS = 0.45
 SAME_SESSION_MM = 15  # headers that agree with the anatomy this well are the better start
 
 
@@ -36,6 +42,27 @@ def prepare_scans(
     if other.coverage > first.coverage + 0.1:
         return other.moved(np.linalg.inv(align_rigidly(first, other).matrix)), first
     return first, other.moved(align_rigidly(other, first).matrix)
+
+
+def without_stranger(scans: tuple[PreparedScan, ...]) -> tuple[PreparedScan, ...]:
+    """Without a second scan that shows another brain."""
+    if len(scans) == 1 or any(scan.crop_side for scan in scans) or likeness(scans) >= LEAST_LIKENESS:
+        return scans
+    return tuple(scan for scan in scans if not scan.is_second)
+
+
+def likeness(scans: Sequence[PreparedScan]) -> float:
+    """How well one of two aligned scans explains the other's folds, in whatever contrast. No two people share them."""
+    whole, part = scans
+    fixed = part.whole_brain(spacing=LIKENESS_MM)
+    grid, spacing = fixed.image.grid, max(LIKENESS_MM, *(scan.scan.grid.spacing.max() for scan in scans))
+    other = whole.correction.apply(Transform().warp(shrink(whole.scan, spacing=LIKENESS_MM), grid)).array
+    brain = ndimage.binary_erosion(fixed.mask.array & whole.scan.grid.covers(grid), iterations=4)
+    if brain.sum() < 2000:  # too little to tell
+        return 1.0
+    ramps = [np.maximum(other - level, 0) for level in np.percentile(other[brain], [0, 10, 30, 60, 90])]
+    ours, *theirs = (blur(each, 0.3 * spacing / LIKENESS_MM) for each in (fixed.image.array, *ramps))
+    return explained_detail(ours, theirs, brain, scale=2.0)
 
 
 def align_rigidly(fixed: PreparedScan, moving: PreparedScan) -> Transform:

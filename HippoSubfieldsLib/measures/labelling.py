@@ -8,6 +8,7 @@ from ..base.sides import Side
 from ..images.grid import Grid, nearest_orthogonal
 from ..images.image import LabelMap, Probabilities
 from ..images.label_table import LabelTable
+from ..images.resampling import sample_mask
 from ..images.sampling import sample
 from .pieces import without_islands
 
@@ -15,7 +16,12 @@ FINE_MM = 0.5
 
 
 def label_scan(
-    sides: Mapping[Side, Probabilities], table: LabelTable, grid: Grid, *, one_piece: bool = False
+    sides: Mapping[Side, Probabilities],
+    table: LabelTable,
+    grid: Grid,
+    *,
+    one_piece: bool = False,
+    lesion: LabelMap | None = None,
 ) -> LabelMap:
     """One resampling, of probabilities, so that edges are as fine as the scan's voxels."""
     labels = np.zeros(grid.shape, dtype=table.values("left").dtype)
@@ -29,6 +35,8 @@ def label_scan(
         resampled = Probabilities(sample(probabilities, points), part)
         positions = (without_islands(resampled) if one_piece else resampled).labels().array
         found = (positions > 0) & probabilities.grid.contains(points)
+        if lesion is not None:
+            found &= ~sample_mask(lesion, points)
         labels[window][found] = table.values(side)[positions[found]]
     return LabelMap(labels, grid)
 

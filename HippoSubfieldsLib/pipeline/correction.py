@@ -26,7 +26,7 @@ def refine_labels(pipeline: Pipeline, corrected: LabelMap, edited: np.ndarray) -
         with single_threaded_blas():
             evolution = local.evolve(start, method, frozen=frozen)
         if evolution is not None:
-            after = label_scan({side: evolution.probabilities}, table, grid).array
+            after = label_scan({side: evolution.probabilities}, table, grid, lesion=pipeline.lesion).array
             # Resampling alone would smooth the labels a little; only what the contours moved is taken.
             moved = after != label_scan({side: start}, table, grid).array
             free = moved & ~edited[window] & np.isin(before, values)

@@ -17,7 +17,8 @@ from ..measures.volumes import measure_volumes
 from ..results.record import describe_run
 from ..results.segmentation import Segmentation
 from ..verdict.evidence import gather_evidence
-from ..verdict.quality import Quality, judge_scans, judge_sides
+from ..verdict.quality import Quality, judge, judge_sides
+from ..verdict.scan_evidence import measure_scans
 from .scan import Pipeline
 
 
@@ -26,7 +27,9 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
     pipeline.run()
     sides, grid = [pipeline.by_side[side] for side in pipeline.sides], pipeline.scan.grid
     found = {each.side: each.final for each in sides}
-    label = partial(label_scan, found, pipeline.atlas.table, one_piece=pipeline.atlas.has_fine_protocol)
+    label = partial(
+        label_scan, found, pipeline.atlas.table, one_piece=pipeline.atlas.has_fine_protocol, lesion=pipeline.lesion
+    )
     labels, finely = label(grid), label(fine_grid(found, grid)) if fine else None
     uncertainty = map_uncertainty([each.doubt() for each in sides], grid)
     legend = tuple(pipeline.atlas.table.labels(pipeline.sides))
@@ -49,14 +52,27 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
         fit = global_fit(pipeline.prepared, template, placed.to_template)
     contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
     scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
-    about_scans = judge_scans(scans, fit, atlas_contrasts=contrasts, sides_asked=len(pipeline.options.sides))
-    quality = Quality.of([*findings, *about_scans, *judge_sides(evidence)])
+    measured = measure_scans(scans, template, placed.to_template)
+    any_contrast = any(each.by_fine_network for each in pipeline.by_side.values())
+    circumstances = {
+        "fit": None if scans[0].crop_side else fit,
+        "turned": any(scan.turned for scan in scans),
+        "stranger": pipeline.second is not None and len(pipeline.scans) == 1,
+        "foreign_contrast": not (any_contrast or contrasts & {scan.contrast for scan in scans}),
+        "contrast": scans[0].contrast,
+        "guessed_side": bool(scans[0].crop_side) and len(pipeline.options.sides) > 1,
+        "crop_side": scans[0].crop_side,
+        "excluded": pipeline.lesion is not None,
+    }
+    quality = Quality.of(judge_sides(evidence), causes=[*findings, *judge(measured | circumstances)])
     used, whole = (
         {side: pipeline.by_side[side].latest for side in pipeline.sides},
         pipeline.prepared.coverage > WHOLE_BRAIN,
     )
     return quality, describe_run(scans, pipeline.atlas, pipeline.options, used, evidence, pipeline.seconds) | {
         "global_fit": round(fit, 3),
+        "scan_measures": measured,
+        "excluded": pipeline.lesion is not None,
         "axes": placed.axes.round(5).tolist(),
         "intracranial_volume_ml": round(intracranial_volume_ml(template, placed.to_template)) if whole else None,
         "inner_borders": "seen" if any(shows_dark_band(scan, placed.axes) for scan in scans) else "inferred",

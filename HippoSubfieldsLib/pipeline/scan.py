@@ -15,13 +15,13 @@ from ..base.findings import Finding
 from ..base.options import PRESETS, Options
 from ..base.sides import Side
 from ..base.threads import map_in_threads, single_threaded_blas
-from ..images.image import Image
+from ..images.image import Image, LabelMap
 from ..images.sampling import sample, sample_fractions
 from ..initialization.routes import Initialization, PerSubject, ThroughTemplate
 from ..initialization.steering import Steering
 from ..locating.landmark_search import find_landmarks
 from ..locating.preparation import PreparedScan
-from ..locating.second_scan import prepare_scans
+from ..locating.second_scan import prepare_scans, without_stranger
 from ..registration.elastix import RegistrationError
 from ..registration.landmarks import Landmarks
 from ..registration.talairach import talairach_transform, template_landmarks
@@ -43,12 +43,13 @@ class Pipeline:
         *,
         second: Image | None = None,
         landmarks: Landmarks | None = None,
+        lesion: LabelMap | None = None,
         findings: Sequence[Finding] = (),
         prepared: tuple[PreparedScan, ...] = (),
     ) -> None:
-        """`landmarks` are the user's, `findings` are about the scan's file, and `prepared` skips the preparation."""
+        """`landmarks` and `lesion` are the user's, `findings` are about the file, and `prepared` skips preparing."""
         options = replace(options, start="talairach") if landmarks else options
-        self.scans, self.landmarks, self.findings = prepared, landmarks, findings
+        self.scans, self.landmarks, self.lesion, self.findings = prepared, landmarks, lesion, findings
         self.scan, self.second, self.atlas, self.options, self.listener = scan, second, atlas, options, listener
         self.seconds: dict[Step, float] = {}  # of the steps that are done
         self.initializations: dict[Step, Initialization] = {}
@@ -127,9 +128,9 @@ class Pipeline:
 
     def _prepare(self) -> None:
         pose = Transform.affine(self._by_landmarks(self.landmarks).matrix) if self.landmarks else None
-        self.scans = self.scans or prepare_scans(
-            self.scan, self.second, self.atlas.template, sides=self.options.sides, pose=pose
-        )
+        if not self.scans:
+            scans = prepare_scans(self.scan, self.second, self.atlas.template, sides=self.options.sides, pose=pose)
+            self.scans = tuple(replace(scan, lesion=self.lesion) for scan in without_stranger(scans))
         self.initializations[Step.MOMENTS] = self._started(None)
 
     def _by_landmarks(self, landmarks: Landmarks) -> Transform:

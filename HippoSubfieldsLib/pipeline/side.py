@@ -58,7 +58,7 @@ class SidePipeline:
         elif step == Step.CONTOURS:
             fused = self.probabilities[Step.FUSION]
             self.evolution = self.evolve(fused, self.options.contour_method)
-            self.probabilities[step] = self.evolution.probabilities if self.evolution else fused
+            self.probabilities[step] = self._around_lesion(self.evolution.probabilities) if self.evolution else fused
         else:
             refined = []
             for candidate in self._register(step):
@@ -79,7 +79,7 @@ class SidePipeline:
                 learned=learned,
                 frozen=frozen,
                 dark=self._dark_band,
-                fine=self._by_fine_network and frozen is None,
+                fine=self.by_fine_network and frozen is None,
             )
         if method == "gvf":
             return evolve_with_snakes(voi, start, frozen=frozen)
@@ -144,7 +144,7 @@ class SidePipeline:
         return self._matching(self.voi)
 
     @property
-    def _by_fine_network(self) -> bool:
+    def by_fine_network(self) -> bool:
         return self.guide is not None and self.guide.network.window is not None
 
     @property
@@ -165,7 +165,7 @@ class SidePipeline:
         network, grid = self.atlas.network, self.voi.grid
         assert network is not None
         self.opinion = predict(network, self.scans, self.side, grid, self.axes, count=self.atlas.table.count)
-        found = self.opinion.probabilities
+        found = self._around_lesion(self.opinion.probabilities)
         if not self.voi_is_users and (shifted := shifted_towards(Guide(network, found), self.latest)):
             steps = np.rint(grid.indices(found.grid.centre) - grid.indices(grid.centre))
             self.voi = Voi.cut(self.scans, Grid(grid.size, grid.affine @ affine_from(np.eye(3), steps)))
@@ -192,7 +192,7 @@ class SidePipeline:
         if self.atlas.has_fine_protocol:
             grid = (
                 self.probabilities[Step.LEARNED].grid
-                if self._by_fine_network
+                if self.by_fine_network
                 else labelling_grid(fused, self.scans, self.axes)
             )
             self.fine, fused = Voi.cut(self.scans, grid), on_grid(fused, grid)
@@ -200,7 +200,11 @@ class SidePipeline:
             fused = blend(learned, fused, subjects=len(self.warped))
         if self.voi_is_users:
             fused.array[~self.voi.grid.contains(fused.grid.points())] = np.eye(self.atlas.table.count)[0]
-        return fused
+        return self._around_lesion(fused)
+
+    def _around_lesion(self, found: Probabilities) -> Probabilities:
+        found.array[self.scans[0].excluded(found.grid)] = np.eye(self.atlas.table.count)[0]
+        return found
 
     def _warp(self, candidates: Sequence[Candidate], voi: Voi) -> list[Warped]:
         return list(warp_all(candidates, self._matching(voi), count=self.atlas.table.count))

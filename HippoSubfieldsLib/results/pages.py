@@ -9,14 +9,16 @@ import numpy as np
 from PIL import Image as Picture
 
 from ..base.resources import resource_path
-from ..verdict.wording import HEADLINES
+from ..verdict.wording import HEADLINES, SHOWN_FIRST
 from ..version import __version__
 
 
 def write_page(template: str, path: Path, **values: object) -> None:
     loader = jinja2.FileSystemLoader(resource_path("pages"))
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    text = pages.get_template(template).render(version=__version__, headlines=HEADLINES, **values)
+    text = pages.get_template(template).render(
+        version=__version__, headlines=HEADLINES, shown_first=SHOWN_FIRST, **values
+    )
     path.write_text(text, encoding="utf-8", errors="replace")
 
 

@@ -1,22 +1,26 @@
 """The measurements of one side that its verdict rests on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..atlas.model import Network
+from ..base.sides import long_axes
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.label_table import LabelTable
 from ..images.resampling import dilate, on_grid
+from ..images.sampling import sample
 from ..initialization.candidates import Candidate, Warped, similarities
 from ..initialization.voi import Voi
 from ..locating.preparation import PreparedScan
 from ..measures.metrics import dice
+from ..measures.shape import part_of_formation, uprightness
 from ..measures.volumes import in_total
+from .expected_dice import expected_dice
+from .pattern import fluid_like, worst_stretch
 
 CUT_BEYOND = 0.03  # the share of a structure and its rim that may lie outside the scan
-FLUID_T1, FLUID_T2 = 0.5, 1.7  # against the usual brightness of the brain nearby
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,13 @@ class SideEvidence:
     volume_mm3: float
     expected_volume_mm3: float  # of the atlas's subjects, scaled to this head
     converged: bool
+    lost_mm3: float = 0.0  # what the network takes for a scar, cavity or mass in the formation's place
+    lost_in: str = "body"
+    pattern: float = 1.0  # the correlation with the atlas in the stretch where it is lowest
+    pattern_in: str = "body"
+    uprightness: float = 0.0  # of CA and DG in the body
+    expected_dice: float | None = None  # estimated, with the starter's network alone
+    places: dict[str, tuple[float, ...]] = field(default_factory=dict)  # in LPS, by the check that points there
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +68,32 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
     """`scan` is the one whose grid the labels will lie on."""
     grid, final = side.voi.grid, on_grid(side.final, side.voi.grid)
     labels = final.labels()
-    found, fluid = labels.array > 0, _fluid(side.voi)
+    found, lesion = labels.array > 0, scan.excluded(grid)
+    fluid = fluid_like(side.voi.primary, found) & found
     whole = in_total({structure.name for structure in table.structures})
     left_out = [0, *(position for position, each in enumerate(table.structures, start=1) if each.name not in whole)]
     usual = side.network.usual_volume_mm3 if side.network else None
     size, comparable = max(int(found.sum()), 1), ~np.isin(labels.array, left_out)
-    coverage, cut, outside = _coverage(side, labels, scan, table)
+    by_atlas = Probabilities(np.mean([each.probabilities.array for each in side.warped], axis=0), grid).labels().array
+    either = LabelMap(np.where(found, labels.array, by_atlas), grid)
+    coverage, cut, outside = _coverage(either, scan, table)
+    likeness, formation = similarities(side.voi, side.warped), ~np.isin(either.array, left_out)
+    best = side.warped[int(likeness.argmax())].images[0]
+    pattern, unlike = worst_stretch(side.voi.primary, best, formation, long_axes(side.axes)[:, 1])
+    lost = np.zeros_like(found) if side.lost is None else sample(side.lost, grid.points(), outside=0) > 0.5
+    lost &= ~dilate(lesion, grid, millimetres=2)
+    rolled = [n for n, each in enumerate(table.structures, start=1) if each.name.startswith(("CA", "DG", "Strata"))]
+    points = {
+        "doubt": side.doubt.grid.points_where(side.doubt.array > 0.8),
+        "fluid": grid.points_where(fluid),
+        "cut": outside,
+        "lost": grid.points_where(lost),
+        "pattern": unlike,
+    }
+    parts = {name: part_of_formation(each, grid.points_where(formation), side.axes) for name, each in points.items()}
 
-    def part(points: np.ndarray) -> str:
-        return part_of_formation(points, labels.labelled_points(), side.axes)
+    def overlap(first: Probabilities, second: Probabilities) -> float:
+        return _dice((first.foreground > 0.5) & ~lesion, (second.foreground > 0.5) & ~lesion)
 
     def expected(candidate: Candidate) -> float:
         own = candidate.subject.anatomy
@@ -75,35 +103,44 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
             volume = usual * abs(np.linalg.det(own.link.matrix))
         return float(volume / abs(np.linalg.det(candidate.transform.matrix)))
 
-    return SideEvidence(
-        similarity=round(float(similarities(side.voi, side.warped).max()), 3),
-        agreement=round(float(np.mean([_overlap(final, each.probabilities) for each in side.warped])), 3),
-        network_agreement=round(_overlap(*side.opinions), 3) if side.opinions else None,
+    evidence = SideEvidence(
+        similarity=round(float(likeness.max()), 3),
+        agreement=round(float(np.mean([overlap(final, each.probabilities) for each in side.warped])), 3),
+        network_agreement=round(overlap(*side.opinions), 3) if side.opinions else None,
         doubt=round(_outline_doubt(side) / max(int(comparable.sum()), 1), 3),
-        least_sure_in=part(side.doubt.grid.points_where(side.doubt.array > 0.8)),
-        fluid=round(float(np.sum(fluid & found) / size), 3),
-        fluid_in=part(grid.points_where(fluid & found)),
+        least_sure_in=parts["doubt"],
+        fluid=round(float(fluid.sum() / size), 3),
+        fluid_in=parts["fluid"],
         coverage=round(coverage, 3),
         cut_structures=cut,
-        cut_in=part(outside),
+        cut_in=parts["cut"],
         cut_by_voi=bool(found.sum() - found[1:-1, 1:-1, 1:-1].sum() > 0.002 * size),
         volume_mm3=round(float(comparable.sum() * grid.voxel_volume), 1),
         expected_volume_mm3=round(float(np.median([expected(each) for each in side.started_with])), 1),
         converged=side.converged,
+        lost_mm3=round(float(lost.sum() * grid.voxel_volume), 1),
+        lost_in=parts["lost"],
+        pattern=round(pattern, 3),
+        pattern_in=parts["pattern"],
+        uprightness=round(uprightness(grid.points_where(np.isin(labels.array, rolled)), side.axes), 2),
+        places={name: _thickest_place(each) for name, each in points.items() if len(each)},
+    )
+    return (
+        replace(evidence, expected_dice=expected_dice(vars(evidence)))
+        if side.network and side.network.window
+        else evidence
     )
 
 
-def part_of_formation(points: np.ndarray, formation: np.ndarray, axes: np.ndarray) -> str:
-    """Where most of `points` lie, by the front 45%, the next 35% and the last 20% of the formation's length."""
-    if not len(points) or not len(formation):
-        return "body"
-    along = formation @ axes[:, 1]
-    parts = np.searchsorted(along.min() + np.ptp(along) * np.array([0.45, 0.8]), points @ axes[:, 1])
-    return ("head", "body", "tail")[int(np.bincount(parts).argmax())]
+def _dice(first: np.ndarray, second: np.ndarray) -> float:
+    return float(np.nan_to_num(dice(first, second)))
 
 
-def _overlap(first: Probabilities, second: Probabilities) -> float:
-    return float(np.nan_to_num(dice(first.foreground > 0.5, second.foreground > 0.5)))
+def _thickest_place(points: np.ndarray) -> tuple[float, ...]:
+    """The one of `points` that has most others near it."""
+    some = points[:: len(points) // 400 + 1]
+    nearness = np.exp(-np.sum((some[:, None] - some) ** 2, axis=-1) / 32).sum(axis=1)
+    return tuple(some[nearness.argmax()].round(1).tolist())
 
 
 def _outline_doubt(side: SideOutcome) -> float:
@@ -116,23 +153,9 @@ def _outline_doubt(side: SideOutcome) -> float:
     return float(np.minimum(inside, 1 - inside).sum())
 
 
-def _fluid(voi: Voi) -> np.ndarray:
-    """On PD, fluid is no brighter than cortex, and none is found."""
-    channel = voi.primary
-    values = channel.image.array
-    usual = np.median(values[channel.mask.array & (values > 0.04)]) if (values[channel.mask.array] > 0.04).any() else 0
-    return (
-        values < FLUID_T1 * usual if channel.contrast == "T1" else (values > FLUID_T2 * usual) | (values < 0.2 * usual)
-    )
-
-
-def _coverage(
-    side: SideOutcome, labels: LabelMap, scan: PreparedScan, table: LabelTable
-) -> tuple[float, tuple[str, ...], np.ndarray]:
+def _coverage(labels: LabelMap, scan: PreparedScan, table: LabelTable) -> tuple[float, tuple[str, ...], np.ndarray]:
     """The share in view, the structures that are cut, and the points out of view. The atlas says what lies there."""
-    grid = labels.grid
-    by_atlas = Probabilities(np.mean([each.probabilities.array for each in side.warped], axis=0), grid).labels().array
-    either = np.where(labels.array > 0, labels.array, by_atlas)
+    grid, either = labels.grid, labels.array
     rimmed = dilate(either > 0, grid, millimetres=1)
     unseen = np.zeros(grid.shape, dtype=bool)
     unseen[rimmed] = ~scan.sees(grid.points_where(rimmed))

@@ -1,14 +1,12 @@
 """The verdict: whether a result can be trusted, and if not, why."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 from ..base.findings import VERDICTS, Finding
 from ..base.sides import Side
-from ..locating.preparation import PreparedScan
 from ..measures.volumes import asymmetry_percent
-from ..registration.template import Contrast
 from .checks import CHECKS
 from .evidence import SideEvidence
 
@@ -18,18 +16,23 @@ class Quality:
     verdict: str
     reasons: tuple[str, ...]
     notes: tuple[str, ...] = ()  # findings that say nothing against the labels, such as atrophy
+    places: tuple[tuple[float, ...], ...] = ()  # that the reasons point to, in LPS
 
     @property
     def severity(self) -> int:
         return VERDICTS.index(self.verdict)
 
     @staticmethod
-    def of(findings: Iterable[Finding]) -> "Quality":
-        ordered = sorted(dict.fromkeys(findings), key=lambda each: -VERDICTS.index(each.verdict))
-        reasons, notes = (
-            tuple(each.text for each in ordered if (each.verdict == "pass") == mild) for mild in (False, True)
+    def of(findings: Iterable[Finding], *, causes: Iterable[Finding] = ()) -> "Quality":
+        """`causes` are about the scan, and may explain the other findings: they come first, in their own order."""
+        ordered = list(dict.fromkeys([*causes, *sorted(findings, key=lambda each: -VERDICTS.index(each.verdict))]))
+        grave = [each for each in ordered if each.verdict != "pass"]
+        return Quality(
+            max((each.verdict for each in grave), key=VERDICTS.index, default="pass"),
+            tuple(each.text for each in grave),
+            tuple(each.text for each in ordered if each.verdict == "pass"),
+            tuple(dict.fromkeys(each.place for each in grave if each.place)),
         )
-        return Quality(ordered[0].verdict if ordered else "pass", reasons, notes)
 
 
 def judge(measurements: Mapping[str, Any]) -> Iterator[Finding]:
@@ -39,30 +42,14 @@ def judge(measurements: Mapping[str, Any]) -> Iterator[Finding]:
             continue
         if broken := [limit for limit in check.limits if not limit.low <= value <= limit.high]:
             fired.add(check.name)
-            yield Finding(broken[0].verdict, check.wording.format(**measurements))
-
-
-def judge_scans(
-    scans: Sequence[PreparedScan], fit: float, *, atlas_contrasts: set[Contrast], sides_asked: int
-) -> Iterator[Finding]:
-    """`fit` is that of the global registration."""
-    prepared = scans[0]
-    return judge(
-        {
-            "fit": None if prepared.crop_side else fit,
-            "turned": any(scan.turned for scan in scans),
-            "foreign_contrast": not atlas_contrasts & {scan.contrast for scan in scans},
-            "contrast": prepared.contrast,
-            "guessed_side": bool(prepared.crop_side) and sides_asked > 1,
-            "crop_side": prepared.crop_side,
-            "thickness": min(scan.scan.grid.spacing.max() for scan in scans),
-        }
-    )
+            yield Finding(
+                broken[0].verdict, check.wording.format(**measurements), measurements.get("places", {}).get(check.place)
+            )
 
 
 def judge_sides(sides: Mapping[Side, SideEvidence]) -> Iterator[Finding]:
     for side, evidence in sides.items():
-        yield from judge({"side": side, **(_measurements(evidence) if evidence.volume_mm3 else {"missing": True})})
+        yield from judge({"side": side, **(_measurements(evidence) if evidence.volume_mm3 else _of_nothing(evidence))})
     if len(sides) == 2 and all(each.volume_mm3 for each in sides.values()):
         gap = asymmetry_percent(sides["left"].volume_mm3, sides["right"].volume_mm3)
         yield from judge({"asymmetry": abs(gap), "smaller": "right" if gap > 0 else "left"})
@@ -74,8 +61,15 @@ def _measurements(evidence: SideEvidence) -> dict[str, Any]:
         "similarity_alone": evidence.similarity if agreement < 0.7 else None,
         # A contrast that no atlas has, such as PD, correlates less even when it is aligned.
         "similarity": evidence.similarity + 0.2 * (agreement >= 0.8),
+        "doubt": evidence.doubt if evidence.expected_dice is None else None,
+        "pattern": None if evidence.expected_dice is None else evidence.pattern,
         "unsettled": not evidence.converged,
-        "in_view": min(evidence.coverage, 0.999) if evidence.cut_structures else None,
+        "in_view": min(evidence.coverage, 0.999) if set(evidence.cut_structures) - {"EC"} else None,
+        "cortex_cut": evidence.cut_structures == ("EC",),
         "cut_names": ", ".join(evidence.cut_structures),
         "volume": evidence.volume_mm3 / max(evidence.expected_volume_mm3, 1),
     }
+
+
+def _of_nothing(evidence: SideEvidence) -> dict[str, Any]:
+    return {"missing": True, "lost_mm3": evidence.lost_mm3, "lost_in": "hippocampus", "places": evidence.places}

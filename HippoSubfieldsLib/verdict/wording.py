@@ -1,7 +1,17 @@
 """What the panel and the pages say alike."""
 
+from collections.abc import Mapping
+from typing import Any
+
 HEADLINES = {
     "pass": "Pass: the automatic checks found nothing against the labels. Look through them all the same.",
     "review": "Review before use.",
     "fail": "Fail: do not use these labels as they are.",
 }
+SHOWN_FIRST = 3  # reasons
+
+
+def remarks(quality: Mapping[str, Any]) -> list[str]:
+    """The first reasons, how many more there are, and the notes."""
+    more = len(quality["reasons"]) - SHOWN_FIRST
+    return [*quality["reasons"][:SHOWN_FIRST], *[f"The report has {more} more."] * (more > 0), *quality["notes"]]

@@ -39,6 +39,7 @@ class Jobs(Tools):
         landmarks: Message | None,
         findings: list[list[Any]] | None,
         sources: list[str],
+        lesion: LabelMap | None = None,
     ) -> Message:
         """`findings` are those of an earlier opening; failing them, the files in `sources` are asked."""
         known = [each for path in sources for each in source_findings(Path(path))] if findings is None else findings
@@ -49,6 +50,7 @@ class Jobs(Tools):
             self._report,
             second=second,
             landmarks=Landmarks.of(landmarks) if landmarks else None,
+            lesion=lesion,
             findings=[Finding(*each) for each in known],
         )
         self._steered = {}

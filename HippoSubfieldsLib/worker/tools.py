@@ -147,7 +147,10 @@ class Tools:
 
 
 def result_message(labels: LabelMap, uncertainty: Image, legend: list[tuple], record: Message) -> Message:
-    places = uncertain_places_in(uncertainty)
+    flagged = [np.array(place) for place in record["quality"].get("places", ())]
+    places = flagged + [
+        place for place in uncertain_places_in(uncertainty) if all(np.linalg.norm(place - each) > 5 for each in flagged)
+    ]
     return {
         "labels": labels,
         "uncertainty": uncertainty,

@@ -10,7 +10,7 @@ from ...base.events import Step
 from ...base.options import Options
 from ...images.image import LabelMap
 from ...worker.messages import Message
-from ..scene import landmark_nodes, nodes, result_nodes, sources, step_nodes, views
+from ..scene import landmark_nodes, lesion_nodes, nodes, result_nodes, sources, step_nodes, views
 from ..scene.run import Run, check_volumes
 from . import dependencies
 from .arguments import PathLike, run_settings
@@ -47,9 +47,15 @@ class Logic(Workbench):
         landmarks = landmark_nodes.read_landmarks(volume) if from_landmarks else None
         run = Run.create(volume, second, run_settings(atlas, split_ca, protocol, options))
         run.update(landmarks=landmarks)
+        lesion_nodes.keep_lesion(run)
         self.select(run)
         self.resume(until=until)
         return run
+
+    def lesion(self, volume: Any) -> Any:
+        """The segmentation in which to paint what later runs on `volume` are to exclude."""
+        check_volumes(volume)
+        return lesion_nodes.lesion_node(volume)
 
     def resume(self, *, until: str = Step.CONTOURS) -> None:
         """Go on with the current run from its last finished step."""
@@ -80,7 +86,7 @@ class Logic(Workbench):
         self._start(run, {"job": "refine", "steering": run["steering"], **request}, finish)
 
     def next_uncertain_region(self) -> np.ndarray:
-        """Centre the views on the next place where the fusion was unsure, worst first, and return it in RAS."""
+        """Centre the views on the next place that was flagged or is unsure, worst first, and return it in RAS."""
         run = self.current_run()
         if not (places := run["uncertain_places"]):
             raise InputError("This result has no uncertain region to show.")
@@ -126,6 +132,7 @@ class Logic(Workbench):
             files = [path for node in (run.scan, run.node("second")) if node and (path := sources.source_of(node))]
             known = {"landmarks": run["landmarks"], "findings": run["findings"], "sources": files}
             opening = {"job": "open", **run.images(), "settings": run["settings"], **known}
+            opening["lesion"] = lesion_nodes.kept_lesion(run)
             jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
             self._in_worker = key
         self.jobs.start(*jobs)

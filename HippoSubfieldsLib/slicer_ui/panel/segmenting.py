@@ -1,5 +1,5 @@
 from ...base.events import Step
-from ...verdict.wording import HEADLINES
+from ...verdict.wording import HEADLINES, remarks
 from ..logic.logic import Logic
 from ..scene.run import Run
 from .inputs import InputSection
@@ -33,7 +33,7 @@ class SegmentSection(Section):
             set_choice(self.runs, run["id"])
             if not self._unfinished:
                 quality = run["record"]["quality"]
-                lines = [HEADLINES[quality["verdict"]], *quality["reasons"], *quality["notes"]]
+                lines = [HEADLINES[quality["verdict"]], *remarks(quality)]
                 show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality["verdict"]])
 
     @property

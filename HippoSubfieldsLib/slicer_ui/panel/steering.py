@@ -1,6 +1,6 @@
 from ...base.events import Step
 from ..logic.logic import Logic
-from ..scene import step_nodes, views
+from ..scene import desktop, step_nodes, views
 from .inputs import InputSection
 from .inspecting import InspectSection
 from .section import BLUE, Section
@@ -22,6 +22,9 @@ class SteerSection(Section):
         start = "Make a new result that starts from the landmarks as they now lie."
         self.from_landmarks = self.button("Segment from them", self._from_landmarks, start)
         self.form.addRow(row(self.landmarks, self.from_landmarks))
+        paint = "Paint a scar, cavity or tumour. Every later run on this scan ignores it, and puts no label in it."
+        self.lesion = self.button("Paint a lesion to exclude", self._paint_lesion, paint)
+        self.form.addRow(self.lesion)
 
     def refresh(self) -> None:
         super().refresh()
@@ -29,7 +32,7 @@ class SteerSection(Section):
         set_items(self.side, [(side.capitalize(), side) for side in run.sides] if run else [])
         for widget in (self.adjust, self.point, self.again):
             widget.setEnabled(run is not None and Step.VOI in run.steps and not self.logic.jobs.busy)
-        for widget in (self.landmarks, self.from_landmarks):
+        for widget in (self.landmarks, self.from_landmarks, self.lesion):
             widget.setEnabled(not self.logic.jobs.busy)
 
     def _find_landmarks(self) -> None:
@@ -39,6 +42,11 @@ class SteerSection(Section):
     def _from_landmarks(self) -> None:
         settings = self._inputs.settings()
         self.when_set_up(lambda: self.logic.segment(**settings, from_landmarks=True), starter=not settings["atlas"])
+
+    def _paint_lesion(self) -> None:
+        scan = self._inputs.scan.currentNode()
+        desktop.open_segment_editor(self.logic.lesion(scan), scan)
+        self.say("Paint the lesion, come back to this module, and press Segment.", BLUE)
 
     def _adjust(self) -> None:
         self._inspect.choose(Step.VOI, self.side.currentData)

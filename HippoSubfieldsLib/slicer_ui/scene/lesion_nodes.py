@@ -1,0 +1,40 @@
+"""A lesion that the user paints on a scan, for its runs to exclude."""
+
+from typing import Any
+
+import numpy as np
+import slicer
+
+from ...formats.terminology import rgb
+from ...images.image import LabelMap
+from ...images.label_table import Label
+from . import nodes
+from .run import Run
+from .segments import current_legend, read_segments
+
+ROLE = "HippoSubfields.lesion"
+LESION = Label(1, "Lesion", "", "#d55e00")
+
+
+def lesion_node(scan: Any) -> Any:
+    """The scan's segmentation for it, made with one empty segment if there is none."""
+    if (node := scan.GetNodeReference(ROLE)) is None:
+        node = nodes.add_node("vtkMRMLSegmentationNode", f"{scan.GetName()} lesion", nodes.module_folder(), beside=scan)
+        node.SetReferenceImageGeometryParameterFromVolumeNode(scan)
+        node.GetSegmentation().AddEmptySegment(LESION.name, LESION.name, rgb(LESION.color))
+        scan.SetNodeReferenceID(ROLE, node.GetID())
+    return node
+
+
+def keep_lesion(run: Run) -> None:
+    """A copy of it as it now is, so that painting on does not change what this run was made with."""
+    if (node := run.scan.GetNodeReference(ROLE)) is None:
+        return
+    if (painted := read_segments(node, run.scan, current_legend(node, [LESION])) > 0).any():
+        copy = run.ensure("lesion", "vtkMRMLLabelMapVolumeNode", "Excluded", hidden=True)
+        run.frame.fill(copy, LabelMap(painted.view(np.uint8), run.frame.grid(run.scan)))
+
+
+def kept_lesion(run: Run) -> LabelMap | None:
+    node = run.node("lesion")
+    return None if node is None else LabelMap(slicer.util.arrayFromVolume(node), run.frame.grid(node))

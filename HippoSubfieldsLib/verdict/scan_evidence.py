@@ -1,0 +1,38 @@
+"""The measurements of a whole scan that its verdict rests on."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..locating.global_steps import intracranial_volume_ml
+from ..locating.preparation import PreparedScan
+from ..locating.resolution import real_thickness_mm
+from ..registration.template import Template
+from ..registration.transform import Transform
+
+USUAL_SHAPE = np.array([-0.02, 0.06, -0.04])  # the log of a head's width, length and height against the template's
+NEARLY_WHOLE = 0.8  # coverage
+AXES = ("width", "length", "height")
+
+
+def measure_scans(scans: Sequence[PreparedScan], template: Template, to_template: Transform) -> dict[str, Any]:
+    """Of several scans, the finest counts."""
+    spacings = [scan.scan.grid.spacing for scan in scans]
+    real = [max(each.max(), _real_thickness(scan)) for scan, each in zip(scans, spacings, strict=True)]
+    measured: dict[str, Any] = {
+        "thickness": round(float(min(each.max() for each in spacings)), 1),
+        "real_thickness": round(float(min(real)), 1),
+        "pixel": round(float(min(each.min() for each in spacings)), 1),
+    }
+    if scans[0].coverage > NEARLY_WHOLE:
+        scales = np.log(np.linalg.norm(np.linalg.inv(to_template.matrix)[:3, :3], axis=0))
+        odd = scales - scales.mean() - USUAL_SHAPE
+        axis = int(np.abs(odd).argmax())
+        measured |= {"head_shape": round(float(np.exp(1.5 * odd[axis])), 2)}
+        return measured | {"head_size": round(intracranial_volume_ml(template, to_template)), "head_axis": AXES[axis]}
+    return measured
+
+
+def _real_thickness(scan: PreparedScan) -> float:
+    return real_thickness_mm(scan.scan, scan.brain_mask.labelled_points())
