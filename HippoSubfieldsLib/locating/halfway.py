@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from scipy import linalg
 from scipy.spatial.transform import Rotation
 
 from ..base.errors import InputError
@@ -14,6 +15,7 @@ from ..registration.elastix import RegistrationError
 from ..registration.refinement import Fixed
 from ..registration.transform import Transform
 from .preparation import PreparedScan
+from .scaling import fit_affinely, shows_skull
 from .second_scan import align_rigidly
 
 FITTING = DenseSettings(levels=((1.0, 70),), window=4, update_smoothing=4.5, field_smoothing=0.25, noise=0.05)
@@ -41,17 +43,28 @@ class MeanScan(PreparedScan):
 
 
 def halfway_transforms(scans: Sequence[PreparedScan]) -> list[np.ndarray]:
-    """For each scan, the rigid matrix to the mean of all their positions."""
+    """For each scan, the matrix to the mean of all their positions, and of their skulls' sizes if they show them."""
     if len({(scan.contrast, scan.crop_side) for scan in scans}) > 1:
         raise InputError("The scans differ in contrast, or in the side that they show. Give scans of one kind.")
     try:
         from_first = [np.eye(4), *(align_rigidly(scans[0], scan).matrix for scan in scans[1:])]
     except RegistrationError as error:
         raise InputError("The scans cannot be aligned with each other. Give scans of one person.") from error
+    if all(map(shows_skull, scans)):
+        pairs = zip(scans[1:], from_first[1:], strict=True)
+        from_first[1:] = [fit_affinely(scans[0], scan, rigid, by_skull=True) for scan, rigid in pairs]
     centre = scans[0].brain_mask.labelled_points().mean(axis=0)
-    turn = Rotation.from_matrix([each[:3, :3] for each in from_first]).mean().as_matrix()
-    mean = affine_from(turn, np.mean([apply_affine(each, centre) for each in from_first], axis=0) - turn @ centre)
+    turns, stretches = zip(*(linalg.polar(each[:3, :3]) for each in from_first), strict=True)
+    linear = Rotation.from_matrix(turns).mean().as_matrix() @ np.mean(stretches, axis=0)
+    mean = affine_from(linear, np.mean([apply_affine(each, centre) for each in from_first], axis=0) - linear @ centre)
     return [mean @ np.linalg.inv(each) for each in from_first]
+
+
+def brain_size_gap(aligned: Sequence[PreparedScan]) -> float:
+    """By what share the largest brain exceeds the smallest."""
+    stretches = [fit_affinely(aligned[0], scan, np.eye(4), by_skull=False) for scan in aligned[1:]]
+    sizes = [1.0, *map(np.linalg.det, stretches)]
+    return float(max(sizes) / min(sizes) - 1)
 
 
 def fit_to_mean(mean: Fixed, cuts: Sequence[Fixed], settings: DenseSettings = FITTING) -> list[Image]:

@@ -15,11 +15,13 @@ from ..base.options import Options
 from ..base.sides import Side
 from ..base.threads import map_in_threads, single_threaded_blas
 from ..formats.scan_files import ScanFile
+from ..images.grid import apply_affine, nearest_orthogonal
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.resampling import canonical, dilate
 from ..images.similarity import correlation
-from ..locating.halfway import MeanScan, fit_to_mean, halfway_transforms
+from ..locating.halfway import MeanScan, brain_size_gap, fit_to_mean, halfway_transforms
 from ..locating.preparation import PreparedScan, prepare
+from ..locating.scaling import shows_skull
 from ..measures.change import Change, changes_from_first, fine_volumes
 from ..measures.labelling import label_scan
 from ..measures.uncertainty import map_uncertainty
@@ -32,6 +34,7 @@ from .scan import Pipeline
 from .side import SidePipeline
 
 MAX_SCANS = 12
+LARGEST_BRAIN_GAP = 0.02
 LEAST_LIKENESS = 0.8  # the correlation of two scans around a hippocampus
 
 
@@ -75,10 +78,11 @@ def segment_together(files: Sequence[ScanFile], atlas: Atlas, options: Options, 
                 strict=True,
             )
         )
-    results, volumes = [], []
+    results, volumes, about_scale = [], [], _scaling_findings(mean.members)
     for number, file in enumerate(files):
         place = order.index(number)
         sides = {side: each[place] for side, each in fitted.items()}
+        file = replace(file, findings=(*file.findings, *about_scale))
         results.append(_own_result(pipeline, file, mean.members[place], to_common[place], sides))
         volumes.append(_named_volumes(sides, atlas))
     return FollowUp(tuple(results), changes_from_first(volumes), _joint_quality([each.quality for each in results]))
@@ -95,6 +99,15 @@ def _checksum(scan: Image) -> bytes:
 def _prepare(scan: Image, number: int, atlas: Atlas, options: Options) -> PreparedScan:
     with about(f"Scan {number + 1}"):
         return prepare(scan, atlas.template, sides=options.sides)
+
+
+def _scaling_findings(aligned: Sequence[PreparedScan]) -> list[Finding]:
+    if all(map(shows_skull, aligned)):
+        return []
+    cause = "Without the whole skull in every scan, a scanner's scaling cannot be told from a change of the brain."
+    if not aligned[0].crop_side and (gap := brain_size_gap(aligned)) > LARGEST_BRAIN_GAP:
+        return [Finding("review", f"The whole brain's size differs by {gap:.1%} between the scans. {cause}")]
+    return [Finding("pass", cause)]
 
 
 def _fit(side: SidePipeline, mean: MeanScan) -> list[Fitted]:
@@ -128,9 +141,26 @@ def _own_result(
     uncertainty = Image(
         map_uncertainty([each.doubt() for each in pipeline.by_side.values()], grid).array, file.image.grid
     )
-    record |= {"axes": (to_common[:3, :3].T @ record["axes"]).round(5).tolist(), "likeness": round(likeness, 3)}
+    quality = _in_own_space(quality, record, np.linalg.inv(to_common))
+    record |= {"quality": asdict(quality), "likeness": round(likeness, 3)}
     legend = tuple(table.labels(pipeline.sides))
     return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record)
+
+
+def _in_own_space(quality: Quality, record: dict[str, Any], back: np.ndarray) -> Quality:
+    """Take the directions, places and head size in `record` out of the common space, and those of `quality`."""
+
+    def own(place: Sequence[float]) -> tuple[float, ...]:
+        return tuple(apply_affine(back, np.array(place)).round(1).tolist())
+
+    scale = float(np.linalg.det(back))
+    record["axes"] = (nearest_orthogonal(back[:3, :3]) @ record["axes"]).round(5).tolist()
+    record["scanner_scale"] = round(scale, 4)
+    if record["intracranial_volume_ml"]:
+        record["intracranial_volume_ml"] = round(record["intracranial_volume_ml"] * scale)
+    for side in record["sides"].values():
+        side["places"] = {name: own(place) for name, place in side["places"].items()}
+    return replace(quality, places=tuple(map(own, quality.places)))
 
 
 def _named_volumes(sides: dict[Side, Fitted], atlas: Atlas) -> list[StructureVolume]:
@@ -151,4 +181,4 @@ def _joint_quality(qualities: Sequence[Quality]) -> Quality:
         for number, quality in enumerate(qualities, start=1)
         for reason in quality.reasons
     ]
-    return replace(max(qualities, key=lambda each: each.severity), reasons=tuple(dict.fromkeys(reasons)))
+    return replace(max(qualities, key=lambda each: each.severity), reasons=tuple(dict.fromkeys(reasons)), places=())
