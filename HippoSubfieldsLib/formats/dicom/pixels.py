@@ -1,5 +1,6 @@
 """A stack's voxels."""
 
+import math
 import subprocess
 import sys
 import warnings
@@ -8,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 import pydicom
-from pydicom.pixels import get_decoder, pixel_array
 
 from ...base.errors import DamagedFileError
 from ...images.image import Image
-from ..limits import check_shape
+from ..limits import MAX_VOXELS, check_shape
 from ..plain_paths import plain_scratch
 from .frames import read_dataset
 from .stacks import Stack
@@ -41,10 +41,10 @@ def read_stack(stack: Stack) -> Image:
         for source, own in slices.items():
             try:
                 dataset = read_dataset(source, pixels=True)
-                if get_decoder(dataset.file_meta.TransferSyntaxUID).is_available and _pydicom_decodes(dataset):
-                    stored |= {k: pixel_array(dataset, index=stack.frames[k].index) for k in own}
+                if (frames := _by_pydicom(dataset)) is not None:
+                    stored |= {k: frames[stack.frames[k].index] for k in own}
                 else:
-                    _stripped(dataset).save_as(scratch / f"{own[0]}.dcm", enforce_file_format=True)
+                    _save(_stripped(dataset), scratch / f"{own[0]}.dcm")
                     waiting[own[0]] = own
             except Exception as error:  # a bad file fails in many ways
                 raise _undecodable(own[0]) from error
@@ -55,9 +55,25 @@ def read_stack(stack: Stack) -> Image:
     return Image(_scaled(stack, stored), stack.grid)
 
 
-def _pydicom_decodes(dataset: pydicom.Dataset) -> bool:
-    """Pillow, its only plug-in for lossy JPEG here, stops at 8 bits."""
-    return dataset.file_meta.TransferSyntaxUID != pydicom.uid.JPEGExtended12Bit
+def _by_pydicom(dataset: pydicom.Dataset) -> np.ndarray | None:
+    """All frames; None if they are compressed in a way that it cannot undo."""
+    size = (dataset.Columns, dataset.Rows, int(dataset.get("NumberOfFrames") or 1))
+    if math.prod(size) > MAX_VOXELS:
+        raise DamagedFileError("too many frames")
+    try:
+        return dataset.pixel_array.reshape(size[::-1])
+    except (RuntimeError, OSError):
+        if dataset.file_meta.TransferSyntaxUID.is_compressed:
+            return None
+        raise
+
+
+def _save(dataset: pydicom.Dataset, path: Path) -> None:
+    if pydicom.__version__.startswith("2."):  # as in Slicer 5.10
+        dataset.is_little_endian, dataset.is_implicit_VR = True, False
+        dataset.save_as(path, write_like_original=False)
+    else:
+        dataset.save_as(path, enforce_file_format=True)
 
 
 def _stripped(dataset: pydicom.Dataset) -> pydicom.Dataset:
