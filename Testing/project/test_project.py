@@ -1,5 +1,6 @@
 import ast
 import json
+import math
 import os
 import re
 import shutil
@@ -8,6 +9,8 @@ import sys
 from pathlib import Path
 
 import pytest
+
+from HippoSubfieldsLib.verdict.checks import CHECKS
 
 ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = ROOT / "HippoSubfieldsLib"
@@ -32,7 +35,7 @@ def test_installed_outside_the_checkout_it_runs_the_demo(starter, tmp_path, sour
     run(*pip, "install", "--no-deps", "--target", tmp_path / "site", requirement)
     shutil.rmtree(copy)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    where = "from HippoSubfieldsLib.resources import resource_path as r; print(r('starter-2.onnx'))"
+    where = "from HippoSubfieldsLib.base.resources import resource_path as r; print(r('starter-2.onnx'))"
     weights = Path(run(sys.executable, "-c", where, env=environment, capture_output=True, text=True).stdout.strip())
     assert weights.is_relative_to(tmp_path / "site")
     assert weights.is_file()
@@ -58,6 +61,22 @@ def test_the_manual_explains_every_refusal_and_quotes_no_message_that_is_gone():
     ]
     assert len(messages) > 100
     assert not [text for text in messages if len(text.split()) > 4 and not any(words in text for words in quoted)]
+
+
+def test_the_manual_lists_each_check_of_the_verdict_with_its_limits():
+    page = (ROOT / "docs/verdict.md").read_text(encoding="utf-8")
+    rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in page.splitlines() if line.startswith("| `")]
+    for check in CHECKS:
+        limits = "; ".join(map(in_words, check.limits))
+        own = [row for row in rows if row[0].strip("`") in check.wording and row[1] == check.measure]
+        assert [limits, check.remedy] in [row[2:] for row in own], check.name
+    assert len([row for row in rows if len(row) == 4]) == len(CHECKS)
+
+
+def in_words(limit):
+    bounds = [f"under {limit.low:g}"] * (limit.low > -math.inf) + [f"over {limit.high:g}"] * (limit.high < math.inf)
+    outcome = "note" if limit.verdict == "pass" else limit.verdict
+    return f"{outcome} {'if so' if limit.high == 0 else ' or '.join(bounds)}"
 
 
 def test_every_link_in_the_manual_leads_somewhere():
