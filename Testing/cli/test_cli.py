@@ -38,7 +38,7 @@ def test_the_tables_describe_the_label_map(result):
     labels = nibabel.load(result / "labels.nii.gz")
     legend, volumes = rows(result / "labels.tsv", delimiter="\t"), rows(result / "volumes.csv")
     assert [(row["name"], row["side"]) for row in legend] == [
-        (name, side) for side in ("left", "right") for name in ("CA", "DG", "Sub", "EC")
+        (name, side) for side in ("left", "right") for name in ("CA", "DG", "Sub", "EC", "Fimbria")
     ]
     for label, volume in zip(legend, volumes, strict=True):
         voxels = np.argwhere(np.asarray(labels.dataobj) == int(label["index"]))
@@ -50,7 +50,7 @@ def test_the_tables_describe_the_label_map(result):
 def test_the_record_has_the_verdict_and_timings_and_no_path(result):
     text = (result / "run.json").read_text(encoding="utf-8")
     record = json.loads(text)
-    assert (record["version"], record["quality"]) == (1, {"verdict": "pass", "reasons": [], "notes": []})
+    assert (record["version"], record["quality"]) == (1, {"verdict": "pass", "reasons": [], "notes": [], "places": []})
     assert list(record["timings"])[:3] == ["moments", "global-affine", "global-bspline"]
     assert "Zoë" not in text
 
@@ -71,7 +71,7 @@ def test_a_saved_transform_reproduces_its_step_in_simpleitk(result, step):
 def test_a_label_map_agrees_with_itself(result, capsys):
     assert main(["evaluate", "pair", *[str(result / "labels.nii.gz")] * 2]) == 0
     lines = capsys.readouterr().out.splitlines()
-    assert [line.split()[1:] for line in lines[1:]] == [["1.000"] * 2 + ["0.000"] * 5] * 8
+    assert [line.split()[1:] for line in lines[1:]] == [["1.000"] * 2 + ["0.000"] * 5] * 10
 
 
 def test_atlas_info_gives_structures_and_terms(starter, capsys):

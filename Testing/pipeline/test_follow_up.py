@@ -32,7 +32,7 @@ def test_a_known_loss_is_recovered_and_swapping_the_scans_only_flips_its_sign(st
     assert (changes["Hippocampus without EC"], changes["EC"]) == pytest.approx((-5.1, 0), abs=1.2)
     assert forward.quality.reasons == ()
     own, theirs = (read_labels(tmp_path / f"out/scan-{number}/labels.nii.gz") for number in (1, 2))
-    assert overlap(np.isin(own.array, (1, 2, 3)), truth.array == 48) > 0.8
+    assert overlap(np.isin(own.array, (1, 2, 3, 8)), truth.array == 48) > 0.8
     assert theirs.labelled_points().mean(axis=0) == pytest.approx(
         own.moved(move).labelled_points().mean(axis=0), abs=0.6
     )

@@ -143,7 +143,7 @@ def test_a_tail_cut_off_by_blank_padding_is_named_with_its_structures(clean, sta
 
 
 def test_a_hippocampus_that_is_gone_is_not_passed(clean, starter):
-    gone = ndimage.binary_dilation(np.isin(clean.labels.array, (1, 2, 3)), iterations=2)
+    gone = ndimage.binary_dilation(np.isin(clean.labels.array, (1, 2, 3, 8)), iterations=2)
     scan = with_values(clean, np.where(gone, RANDOM(0).normal(18, 3, gone.shape), clean.scan.array))
     assert result_of(Pipeline(scan, starter, LEFT)).quality.verdict != "pass"
 
@@ -163,5 +163,5 @@ def test_ct_and_a_label_map_of_many_values_are_refused_with_the_cause(clean, sta
 def test_a_real_t2_slab_works_alone(starter, data):
     result = result_of(Pipeline(read_image(data / "highres-t2/t2-slab.nii.gz"), starter, Options()))
     theirs = read_labels(data / "highres-t2/model-labels.nii.gz").array
-    assert overlap(np.isin(result.labels.array % 100, (1, 2, 3)), theirs > 0) > 0.75
+    assert overlap(np.isin(result.labels.array % 100, (1, 2, 3, 8)), theirs > 0) > 0.75
     assert result.record["intracranial_volume_ml"] is None

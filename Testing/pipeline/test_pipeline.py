@@ -11,14 +11,15 @@ from HippoSubfieldsLib.pipeline.scan import Pipeline
 from HippoSubfieldsLib.registration.transform import Transform
 from Testing.phantoms import moved_template, overlap
 
-LEFT, RIGHT = (1, 2, 3), (101, 102, 103)
+LEFT, RIGHT = (1, 2, 3, 8), (101, 102, 103, 108)
 
 
 def test_every_structure_of_a_known_head_is_recovered_on_its_own_side(finished, head):
     result = result_of(finished)
     assert result.quality.verdict == "pass"
     for label in result.legend:
-        assert overlap(result.labels.array == label.value, head[1].array == label.value) > 0.65, label
+        least = 0.4 if label.name == "Fimbria" else 0.65  # most of it is thinner than this head's voxels
+        assert overlap(result.labels.array == label.value, head[1].array == label.value) > least, label
 
 
 def test_a_t2_scan_is_labelled_from_the_t2_template(starter):

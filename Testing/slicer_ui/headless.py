@@ -43,6 +43,7 @@ def start():
     for name, kind in kinds.items():
         logic = kind()
         logic.SetMRMLApplicationLogic(application)
+        vtk.vtkObject.SetGlobalWarningDisplay(name != "Terminologies")  # slicer-core lacks its default files
         logic.SetMRMLScene(scene)
         application.SetModuleLogic(name, logic)
         setattr(slicer.modules, name.lower(), types.SimpleNamespace(logic=lambda logic=logic: logic))

@@ -98,7 +98,7 @@ def test_corrections_survive_refining_saving_steering_and_export(logic, head_fil
     exported = nibabel.load(tmp_path / "out/labels.nii.gz")
     assert exported.affine == pytest.approx(nibabel.load(head_file).affine, abs=1e-4)
     array = np.asarray(exported.dataobj).T
-    assert np.array_equal(array * (array != 105), segments_as_array(run))
+    assert np.array_equal(array * (array != 109), segments_as_array(run))
     with (tmp_path / "out/volumes.csv").open() as stream:
         assert [(row["name"], row["voxels"]) for row in csv.DictReader(stream)][-1] == ("'=cyst/../", "125")
     assert json.loads((tmp_path / "out/run.json").read_text())["corrected"]

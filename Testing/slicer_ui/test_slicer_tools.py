@@ -132,7 +132,7 @@ def test_a_follow_up_gives_each_scan_a_result_and_a_table_of_change(widget, crop
     press(panel, panel.follow_up.compare)
     assert [run.scan.GetName() for run in Run.all() if run.segmentation] == ["year 1", "year 2"]
     assert panel.follow_up.verdict.text.startswith("Pass")
-    assert abs(float(panel.follow_up.table.item(4, 4).text())) < 1.5
+    assert abs(float(panel.follow_up.table.item(5, 4).text())) < 1.5
 
 
 def test_a_batch_is_reviewed_worst_first_and_its_table_follows(widget, crop, tmp_path):

@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 
 from HippoSubfieldsLib.verdict.evidence import SideEvidence
-from HippoSubfieldsLib.verdict.quality import Quality, judge_sides
+from HippoSubfieldsLib.verdict.quality import Quality, judge, judge_sides
+from HippoSubfieldsLib.verdict.wording import remarks
 
 SOUND = SideEvidence(0.8, 0.85, 0.88, 0.2, "head", 0.0, "body", 1.0, (), "tail", False, 3500, 3500, True)
 
@@ -19,13 +20,25 @@ def test_atrophy_alone_is_a_note_and_no_failure():
     assert judged() == Quality("pass", ())
 
 
+def test_a_fault_of_the_scan_stands_before_graver_ones_that_it_explains_and_three_are_shown():
+    causes = list(judge({"head_size": 2600, "fit": 0.4}))
+    wrong = replace(SOUND, network_agreement=0.3, fluid=0.2, places={"doubt": (1, 2, 3), "fluid": (4, 5, 6)})
+    quality = Quality.of(judge_sides({"left": wrong}), causes=causes)
+    assert (quality.verdict, quality.places) == ("fail", ((1, 2, 3), (4, 5, 6)))
+    shown = remarks(vars(quality))
+    assert ("head's size" in shown[0], "disagree" in shown[2], shown[3:]) == (True, True, ["The report has 1 more."])
+
+
 @pytest.mark.parametrize(
     ("change", "verdict", "words"),
     [
         ({"fluid": 0.2, "fluid_in": "tail"}, "review", "fluid or lack signal. Check the tail"),
         ({"volume_mm3": 900}, "review", "implausible"),
         ({"volume_mm3": 7000}, "review", "implausible"),
-        ({"volume_mm3": 1800}, "review", "Check both outlines"),
+        ({"volume_mm3": 1300}, "review", "Check both outlines"),
+        ({"lost_mm3": 900, "lost_in": "head"}, "review", "taken the place of the left head"),
+        ({"expected_dice": 0.85, "pattern": 0.1, "pattern_in": "tail"}, "review", "left tail lacks the pattern"),
+        ({"expected_dice": 0.6}, "review", "motion"),
         ({"volume_mm3": 0}, "fail", "No left hippocampus"),
         ({"network_agreement": 0.3}, "fail", "Look at its head"),
     ],
