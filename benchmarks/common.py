@@ -4,19 +4,33 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
-from HippoSubfieldsLib import build_atlas, open_atlas
+from HippoSubfieldsLib import Options, build_atlas, open_atlas
 from HippoSubfieldsLib.atlas.model import Atlas
+from HippoSubfieldsLib.base.threads import usable_cores
 from HippoSubfieldsLib.cli.printing import print_table
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.pipeline.outcome import result_of
+from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.results.segmentation import Segmentation
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("HIPPOSUBFIELDS_DATA", ROOT.parent / "shared/data"))
 WORK = Path(os.environ.get("HIPPOSUBFIELDS_WORK", ROOT / "benchmarks/work"))
+VALIDATION = DATA / "miccai2012/validation.csv"
+STRUCTURES = {"CA": 1, "DG": 2, "Sub": 3, "EC": 4, "Fimbria": 8}  # the starter's values on the left
+WHOLE = np.array([value for name, value in STRUCTURES.items() if name != "EC"])
 TABLES = {"miccai2012": "hippocampus.csv", "decathlon": "labels.csv"}
+_starter = cache(open_atlas)
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def training_atlas(name: str) -> Atlas:
@@ -27,6 +41,21 @@ def training_atlas(name: str) -> Atlas:
     atlas = build_atlas(DATA / name / "train.csv", DATA / name / TABLES[name], WORK / name)
     print(f"Built the {name} atlas in {time.perf_counter() - started:.0f} s")
     return atlas
+
+
+def segmented(scan: Image, **options: Any) -> Segmentation:
+    """With the starter atlas."""
+    return result_of(Pipeline(scan, _starter(), Options(**options)))
+
+
+def in_processes(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """One for each core, with one thread each."""
+    with get_context("spawn").Pool(usable_cores(), _use_one_thread) as pool:
+        yield from pool.imap(work, items)
+
+
+def _use_one_thread() -> None:
+    os.environ["HIPPOSUBFIELDS_THREADS"] = "1"
 
 
 def timed_command(*arguments: object) -> tuple[float, float]:
@@ -42,7 +71,8 @@ def timed_command(*arguments: object) -> tuple[float, float]:
 
 def print_means(title: str, scores: Mapping[str, Sequence[float]]) -> None:
     rows: Iterable[list[str]] = (
-        [name, f"{np.mean(values):.4f}", f"{np.min(values):.3f}", str(len(values))] for name, values in scores.items()
+        [name, f"{np.mean(values):.4f}", f"{np.min(values):.3f}", f"{np.max(values):.3f}", str(len(values))]
+        for name, values in scores.items()
     )
     print()
-    print_table([title, "mean", "least", "n"], list(rows))
+    print_table([title, "mean", "least", "most", "n"], list(rows))

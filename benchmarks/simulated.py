@@ -1,62 +1,85 @@
-"""Subfield Dice on T2 scans simulated from the five Winterburn brains, leaving one brain out at a time.
+"""Subfield Dice on synthetic T2 slabs of 0.4 x 0.4 x 2 mm, of the expert brain that the network never saw.
 
-The expert labels are painted into the template's T2, warped to fit them, then blurred and given noise. This tests
-the method where the truth is known; it is no measure of accuracy on real scans.
+Its two hippocampi are set into validation brains by the training's own generator. This tests the method where the
+truth is known, and is no measure of accuracy on real scans.
 """
 
+from collections import defaultdict
+
 import numpy as np
+from scipy import ndimage
 
-from HippoSubfieldsLib import build_atlas, open_atlas
-from HippoSubfieldsLib.atlas.model import Subject
-from HippoSubfieldsLib.base.files import write_table
-from HippoSubfieldsLib.base.threads import single_threaded_blas
-from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.images.filters import blur
+from HippoSubfieldsLib import Options, open_atlas
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.base.protocols import FIRST_STARTER
+from HippoSubfieldsLib.base.sides import long_axes
+from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.sampling import sample, sample_fractions
-from recipes.starter_1.subfields import SUBFIELDS, match_outlines, read_shapes
+from HippoSubfieldsLib.images.image import Image, Probabilities
+from HippoSubfieldsLib.images.resampling import on_grid, resample_sharply
+from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.pipeline.outcome import result_of
+from HippoSubfieldsLib.pipeline.scan import Pipeline
+from recipes.starter.anatomy import Age, painted_anatomy
+from recipes.starter.contrasts import render
+from recipes.starter.experts import Expert, read_experts
+from recipes.starter.gyrus import read_guide
+from recipes.starter.hemispheres import scanned_hemispheres
+from recipes.starter.hosts import Host, make_host
+from recipes.starter.protocol import MERGED
+from recipes.starter.scene import SPACING_MM, placed_window
+from recipes.starter.sources import HELD_OUT_BRAIN, kept
+from recipes.starter.surroundings import add_surroundings
 
-from .classical import measure
-from .common import DATA, WORK
+from .common import DATA, VALIDATION, WORK, in_processes, print_means
 
-FOLDER = WORK / "simulated"
-SPACING_MM, NOISE = 0.6, 0.06
-RELATIVE_INTENSITIES = np.array([0, 1.0, 1.05, 0.72, 1.08, 0.9])  # background, then SUBFIELDS
-MERGED = {"CA1": "CA", "CA2-3": "CA", "Strata": "CA", "DG": "DG", "Sub": "Sub"}
+SIZE = (72, 120, 72)
+VOXEL_MM, NOISE = np.array([0.4, 2, 0.4]), 0.07
 
 
-def simulate(shape: LabelMap, template: Subject, random: np.random.Generator) -> tuple[Image, LabelMap]:
-    labels, surroundings = template.anatomy.labels, template.anatomy.image("T2")
-    hippocampus = LabelMap(np.isin(labels.array, (1, 2, 3)), labels.grid)
-    shape = shape.moved(affine_from(np.eye(3), hippocampus.grid.centre - shape.grid.centre))
-    grid = Grid.around(shape.labelled_points(), spacing=SPACING_MM, margin=8)
-    around = sample(
-        surroundings, match_outlines(LabelMap(shape.array > 0, shape.grid), hippocampus, margin=12)(grid.points())
-    )
-    shares = sample_fractions(shape, grid.points(), count=len(SUBFIELDS) + 1)
-    grey = float(np.median(sample(surroundings, hippocampus.labelled_points())))
-    scan = blur(shares[..., 0] * around + grey * shares @ RELATIVE_INTENSITIES, 0.6)
-    scan += random.normal(0, NOISE * grey, scan.shape)
-    return Image(scan, grid), LabelMap(shares.argmax(axis=-1).astype(np.uint8), grid)
+def simulate(host: Host, expert: Expert, random: np.random.Generator) -> tuple[Image, np.ndarray]:
+    """The scan, and its true labels as positions in MERGED."""
+    window = placed_window(random, SIZE, strength=0.5)
+    maps, axes = host.layers.at(window.points), long_axes(np.eye(3))
+    scene = painted_anatomy(window, host, expert, maps, Age(0, 0, 0))
+    add_surroundings(window, scene, maps, sharp=True)
+    fine = Grid(SIZE, affine_from(axes * SPACING_MM, np.zeros(3)))
+    slab = Grid(tuple((fine.extent // VOXEL_MM).astype(int).tolist()), affine_from(axes * VOXEL_MM, np.zeros(3)))
+
+    def in_slices(array: np.ndarray) -> np.ndarray:
+        return ndimage.convolve1d(array, np.array([1, 6, 6, 6, 1]) / 20, axis=1)  # 2 mm
+
+    scan = resample_sharply(Image(in_slices(render(window, scene, "T2")), fine), slab).array
+    real, imaginary = random.normal(0, NOISE * np.median(scan), (2, *scan.shape))
+    shares = np.stack([in_slices(scene.spread(scene.shares[list(each)].sum(axis=0))) for each in MERGED.values()], -1)
+    truth = Probabilities(np.concatenate([1 - shares.sum(axis=-1, keepdims=True), shares], axis=-1), fine)
+    return Image(np.hypot(scan + real, imaginary).astype(np.float32), slab), on_grid(truth, slab).labels().array
+
+
+def scores_in(case: Case) -> list[dict[str, float]]:
+    experts = kept(WORK / "simulated/experts.pickle", lambda: read_experts(DATA / "winterburn", (HELD_OUT_BRAIN,)))
+
+    def hosts() -> list[Host]:
+        template = open_atlas(protocol=FIRST_STARTER).template
+        guide = kept(WORK / "simulated/guide.pickle", lambda: read_guide(DATA / "templates", template))
+        halves = scanned_hemispheres(case.id, *read_case(case), template)
+        return [make_host(half, [expert], guide) for half, expert in zip(halves, experts, strict=True)]
+
+    atlas, random, scores = open_atlas(), np.random.default_rng(int(case.id)), []
+    for host, expert in zip(kept(WORK / f"simulated/{case.id}.pickle", hosts), experts, strict=True):
+        scan, truth = simulate(host, expert, random)
+        result = result_of(Pipeline(scan, atlas, Options(side="left")))
+        values = {label.name: label.value for label in result.legend}
+        scores.append({name: dice(result.labels.array == values[name], truth == n) for n, name in enumerate(MERGED, 1)})
+    return scores
 
 
 def main() -> None:
-    if not (FOLDER / "atlas").is_dir():
-        FOLDER.mkdir(parents=True, exist_ok=True)
-        template, random, rows = open_atlas().subjects[0], np.random.default_rng(0), []
-        for number, shape in enumerate(read_shapes(DATA / "winterburn")):
-            rows.append((number, f"brain {number // 2 + 1}", f"{number}-simulated.nii", f"{number}-labels.nii"))
-            for volume, name in zip(simulate(shape, template, random), rows[-1][2:], strict=True):
-                write_volume(volume, FOLDER / name)
-        write_table(FOLDER / "manifest.csv", ["id", "subject", "image", "labels"], rows)
-        table = [(value, MERGED[name], "left") for value, name in enumerate(SUBFIELDS, start=1)]
-        write_table(FOLDER / "labels.csv", ["value", "name", "side"], table)
-        build_atlas(FOLDER / "manifest.csv", FOLDER / "labels.csv", FOLDER / "atlas", name="simulated")
-    print("SIMULATED scans")
-    with single_threaded_blas():
-        measure(open_atlas(FOLDER / "atlas"), read_manifest(FOLDER / "manifest.csv"), steps=False, ablation=False)
+    found = defaultdict(list)
+    for scores in in_processes(scores_in, read_manifest(VALIDATION)[:8:2]):
+        for name in MERGED:
+            found[name] += [each[name] for each in scores]
+    print_means("Dice on SYNTHETIC scans", found)
 
 
 if __name__ == "__main__":

@@ -130,6 +130,35 @@ def atrophy(scan: Image, labels: LabelMap, side: str, strength: float, random: R
     return wither(scan, labels, 0.1 + 0.35 * strength)
 
 
+def resection(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    """The front of the hippocampus and all around it are gone, and fluid fills the cavity."""
+    points = labels.grid.points_where(labels.array == HIPPOCAMPI[side])
+    window = labels.grid.window_around(points, margin=7)
+    gone = np.zeros(labels.grid.shape, dtype=bool)
+    gone[window] = labels.grid.cropped(window).points()[..., 1] < np.quantile(points[:, 1], 0.15 + 0.8 * strength)
+    fluid = _white(scan.array) * np.abs(random.normal(0.17, 0.03, gone.sum()))
+    array = scan.array.astype(np.float32)
+    array[gone] = fluid * (array[gone] > 0)
+    return Image(array, scan.grid), LabelMap(labels.array * ~gone, labels.grid)
+
+
+def scrambling(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    """Brain from elsewhere lies in the hippocampus's place, as in a malformation. No training example is like it."""
+    patch = _near(labels, side, random, 5 + 13 * strength)
+    array = scan.array * (1 - patch) + patch * np.roll(
+        scan.array, 35, axis=int(np.abs(scan.grid.axes[2, ::-1]).argmax())
+    )
+    return Image(array, scan.grid), LabelMap(labels.array * (patch < 0.5), labels.grid)
+
+
+def stripes(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    """A spike in k-space. No training example is like it."""
+    wave = random.normal(0, 0.6, 3).astype(np.float32)
+    phase = sum(axis * each for axis, each in zip(np.ogrid[tuple(map(slice, scan.grid.shape))], wave, strict=True))
+    array = np.abs(scan.array + 0.6 * strength * _white(scan.array) * np.sin(np.float32(phase))) * (scan.array > 0)
+    return Image(array, scan.grid), labels
+
+
 SPOILERS: list[Callable[[Image, LabelMap, str, float, Random], Case]] = [
-    *(noise, blurring, motion, signal_loss, lesion, cut_off, wrong_voxel_size, atrophy)
+    *(noise, blurring, motion, signal_loss, lesion, cut_off, wrong_voxel_size, atrophy, resection, scrambling, stripes)
 ]

@@ -1,91 +1,83 @@
-"""The starter atlas on real scans: `starter [miccai|bare|contrasts|highres|atrophy ...]`; by default all."""
+"""The starter atlas on real scans: `starter [miccai|highres|atrophy ...]`; by default all."""
 
 import sys
 from collections import defaultdict
 
 import numpy as np
 
-from HippoSubfieldsLib import Options, open_atlas, segment
-from HippoSubfieldsLib.atlas.model import Atlas
+from HippoSubfieldsLib import open_atlas, segment
 from HippoSubfieldsLib.atlas_making.cases import read_case
-from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
-from HippoSubfieldsLib.images.resampling import resample_labels
-from HippoSubfieldsLib.locating.preparation import prepare
-from HippoSubfieldsLib.locating.second_scan import align_rigidly
+from HippoSubfieldsLib.base.sides import long_axes
+from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.measures.pieces import islands
 
-from .common import DATA, print_means
+from .common import DATA, STRUCTURES, VALIDATION, WHOLE, in_processes, print_means, segmented
 from .spoiling import wither
 
-HIPPOCAMPUS = np.array([1, 2, 3])
-SIDES = {0: (48, 117), 100: (47, 116)}  # our offset, and MICCAI's hippocampus and entorhinal cortex
-VALIDATION = DATA / "miccai2012/validation.csv"
+SIDES = {0: 48, 100: 47}  # our offset, and MICCAI's hippocampus
 
 
-def miccai(atlas: Atlas, *, learned: bool = True) -> None:
-    scores, volumes = defaultdict(list), defaultdict(list)
-    changes: dict[str, list[float]] = defaultdict(list)
-    for case in read_manifest(VALIDATION):
-        result = segment(case.image, atlas=atlas, options=Options(learned=learned))
-        found, truth = result.labels.array, read_labels(case.labels).array
-        for offset, (hippocampus, entorhinal) in SIDES.items():
-            scores["CA + DG + Sub"].append(dice(np.isin(found, HIPPOCAMPUS + offset), truth == hippocampus))
-            scores["EC"].append(dice(found == 4 + offset, truth == entorhinal))
-        volumes[case.subject].append(np.reshape([each.volume_mm3 for each in result.volumes], (2, 4)))
-        print(case.id, np.round(scores["CA + DG + Sub"][-2:], 3), result.quality.verdict)
-    for first, second in (pair for pair in volumes.values() if len(pair) == 2):
-        for name, parts in {"hippocampus": [0, 1, 2], "CA": [0], "DG": [1], "Sub": [2], "EC": [3]}.items():
-            a, b = first[:, parts].sum(axis=1), second[:, parts].sum(axis=1)
-            changes[name] += list(200 * np.abs(a - b) / (a + b))
-    print_means("Dice" if learned else "Dice without the network", scores)
-    print("Scan and rescan, mean and largest difference in %:")
-    print(", ".join(f"{name} {np.mean(each):.1f} / {max(each):.1f}" for name, each in changes.items()))
+def _scores(case: Case) -> tuple[dict[str, list[float]], np.ndarray]:
+    scan, truth = read_case(case)
+    result, bare = segmented(scan), segmented(scan, learned=False).labels.array
+    found, back, scores = result.labels.array, long_axes(np.array(result.record["axes"]))[:, 1], defaultdict(list)
+    for offset, theirs in SIDES.items():
+        whole = np.isin(found, WHOLE + offset)
+        scores["Whole"].append(dice(whole, truth.array == theirs))
+        scores["Whole, without the network"].append(dice(np.isin(bare, WHOLE + offset), truth.array == theirs))
+        for name, value in STRUCTURES.items():
+            scores[f"{name}, with against without"].append(dice(found == value + offset, bare == value + offset))
+        tip, cortex = (scan.grid.points_where(each) @ back for each in (whole, found == STRUCTURES["EC"] + offset))
+        scores["Share of EC behind the tip"].append(np.mean(cortex > tip.min()))
+    scores["Voxels in islands"].append(len(islands(found)[0]))
+    print(case.id, np.round(scores["Whole"], 3), result.quality.verdict, *result.quality.reasons, *result.quality.notes)
+    volumes = [[np.sum(found == value + offset) for value in STRUCTURES.values()] for offset in SIDES]
+    return scores, np.array(volumes) * scan.grid.voxel_volume
 
 
-def contrasts(atlas: Atlas) -> None:
-    t1, pd = (read_image(DATA / f"heads/chris_{name}.nii.gz") for name in ("t1", "PD"))
-    ours, theirs = (result_of(Pipeline(scan, atlas, Options())).labels for scan in (t1, pd))
-    to_t1 = align_rigidly(prepare(pd, atlas.template), prepare(t1, atlas.template))
-    moved = resample_labels(theirs.moved(to_t1.matrix), t1.grid).array
-    scores = [dice(np.isin(ours.array, HIPPOCAMPUS + n), np.isin(moved, HIPPOCAMPUS + n)) for n in SIDES]
-    print_means("T1 against PD", {"CA + DG + Sub": scores})
+def miccai() -> None:
+    cases, scores, volumes = read_manifest(VALIDATION), defaultdict(list), defaultdict(list)
+    for case, (own, sizes) in zip(cases, in_processes(_scores, cases), strict=True):
+        volumes[case.subject].append(np.c_[sizes, sizes[:, np.isin(list(STRUCTURES.values()), WHOLE)].sum(axis=1)])
+        for name, values in own.items():
+            scores[name] += values
+    print_means("Dice", scores)
+    names = [*STRUCTURES, "Whole"]
+    print_means("mm3", dict(zip(names, np.vstack([each[0] for each in volumes.values()]).T, strict=True)))
+    gaps = np.vstack([200 * np.abs(a - b) / (a + b) for a, b in (pair for pair in volumes.values() if len(pair) == 2)])
+    print_means("Rescans differ by %", dict(zip(names, gaps.T, strict=True)))
 
 
-def highres(atlas: Atlas) -> None:
-    found = segment(DATA / "highres-t2/t2-slab.nii.gz", atlas=atlas).labels.array % 100
-    theirs = read_labels(DATA / "highres-t2/model-labels.nii.gz").array
-    scores = {name: [dice(found == a, theirs == b)] for name, a, b in (("CA", 1, 1), ("DG", 2, 3), ("Sub", 3, 2))}
-    print_means(
-        "Agreement with a third party's model", {"whole": [dice(np.isin(found, HIPPOCAMPUS), theirs > 0)], **scores}
-    )
+def highres() -> None:
+    ours = segment(DATA / "highres-t2/t2-slab.nii.gz", atlas=open_atlas())
+    found, theirs = ours.labels.array % 100, read_labels(DATA / "highres-t2/model-labels.nii.gz")
+    along = theirs.grid.points() @ np.array(ours.record["axes"])[:, 1]
+    back = along > (along[theirs.array > 0].min() + along[theirs.array > 0].max()) / 2
+    scores = {"Whole, all of it": [dice(np.isin(found, WHOLE), theirs.array > 0)]}
+    for name, value in (("CA", 1), ("DG", 3), ("Sub", 2)):
+        scores[f"{name}, back half"] = [dice((found == STRUCTURES[name]) & back, (theirs.array == value) & back)]
+    print_means("Agreement with a third party's model", scores)
 
 
-def atrophy(atlas: Atlas) -> None:
-    losses, slopes = np.array([0, 0.1, 0.25, 0.4]), []
-    for case in read_manifest(VALIDATION)[::4]:
-        scan, labels = read_case(case)
-        results = [
-            result_of(Pipeline(wither(scan, labels, loss)[0] if loss else scan, atlas, Options())) for loss in losses
-        ]
-        volumes = np.array([[np.isin(each.labels.array, HIPPOCAMPUS + n).sum() for n in SIDES] for each in results])
-        slopes += list(np.polyfit(losses, 1 - volumes / volumes[0], 1)[0])
-        print(case.id, (1 - volumes / volumes[0])[1:].round(2).tolist(), [each.quality.verdict for each in results])
-    print_means("Simulated atrophy", {"slope of measured against true loss": slopes})
+def _slopes(case: Case) -> np.ndarray:
+    losses, (scan, labels) = np.array([0, 0.15, 0.4]), read_case(case)
+    results = [segmented(wither(scan, labels, loss)[0] if loss else scan) for loss in losses]
+    volumes = np.array([[np.isin(each.labels.array, WHOLE + n).sum() for n in SIDES] for each in results])
+    print(case.id, (1 - volumes / volumes[0])[1:].round(2).tolist(), [each.quality.verdict for each in results])
+    return np.polyfit(losses, 1 - volumes / volumes[0], 1)[0]
+
+
+def atrophy() -> None:
+    slopes = np.concatenate(list(in_processes(_slopes, read_manifest(VALIDATION)[:8:2])))
+    print_means("Simulated atrophy", {"Slope of measured against true loss": list(slopes)})
 
 
 def main() -> None:
-    parts = {
-        "miccai": miccai,
-        "bare": lambda atlas: miccai(atlas, learned=False),
-        "contrasts": contrasts,
-        "highres": highres,
-        "atrophy": atrophy,
-    }
+    parts = {"miccai": miccai, "highres": highres, "atrophy": atrophy}
     for name in sys.argv[1:] or parts:
-        parts[name](open_atlas())  # type: ignore[operator]
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -1,72 +1,73 @@
-"""How often the verdict flags wrong and good results of the starter atlas: `verdict [train|validation]`.
+"""How often the verdict flags wrong and good results of the starter atlas: `verdict [train|validation] [ROUNDS]`.
 
-Each scan is segmented as it is and after each kind of spoiling, on one side, at a random strength.
+In a round, each of nine scans is segmented after each kind of spoiling, on one side, at a random strength. On the
+training split, the weights of the expected Dice are fitted too.
 """
 
 import json
 import sys
 from collections import Counter
-from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
-from HippoSubfieldsLib import InputError, Options, open_atlas
+from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.cli.printing import print_table
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.verdict.expected_dice import features
 
-from .common import DATA, WORK
+from .common import DATA, WHOLE, WORK, in_processes, segmented
 from .spoiling import HIPPOCAMPI, SPOILERS
 
 BANDS = {"under 0.7": (0, 0.7), "0.7 to 0.8": (0.7, 0.8), "0.8 or more": (0.8, 1.1)}
+SCANS = 9
+_read = lru_cache(maxsize=1)(read_case)
 
 
-def trials(split: str) -> Iterator[dict]:
-    atlas, cases = open_atlas(), read_manifest(DATA / f"miccai2012/{split}.csv")[:9]
-    for number, case in enumerate(cases):
-        clean, random = read_case(case), np.random.default_rng(int(case.id))
-        for kind, spoil in enumerate([None, *SPOILERS]):
-            side, strength = (
-                ("left", "right")[(number + kind) % 2],
-                ((number + 2 * kind) % len(cases) + random.random()) / len(cases),
-            )
-            scan, labels = spoil(*clean, side, strength, random) if spoil else clean
-            trial = {"id": case.id, "kind": spoil.__name__ if spoil else "none", "strength": round(strength, 2)}
-            try:
-                result = result_of(Pipeline(scan, atlas, Options(side=side)))
-            except InputError:
-                yield trial | {"dice": 0.0, "verdict": "refused"}
-                continue
-            overlap = dice(np.isin(result.labels.array % 100, (1, 2, 3)), labels.array == HIPPOCAMPI[side])
-            yield trial | {
-                "dice": float(np.nan_to_num(overlap)),
-                "verdict": result.quality.verdict,
-                "record": result.record,
-            }
+def trial(job: tuple[Case, int, int]) -> dict:
+    case, number, kind = job
+    random, spoil = np.random.default_rng((int(case.id), number, kind)), SPOILERS[kind]
+    side, strength = ("left", "right")[(number + kind) % 2], ((number + 2 * kind) % SCANS + random.random()) / SCANS
+    scan, labels = spoil(*_read(case), side, strength, random)
+    about = {"id": case.id, "kind": spoil.__name__, "strength": round(strength, 2)}
+    try:
+        result = segmented(scan, side=side)
+    except InputError:
+        return about | {"dice": 0.0, "verdict": "refused"}
+    overlap = float(np.nan_to_num(dice(np.isin(result.labels.array % 100, WHOLE), labels.array == HIPPOCAMPI[side])))
+    return about | {"dice": overlap, "verdict": result.quality.verdict, "record": result.record}
+
+
+def fitted_weights(trials: list[dict]) -> np.ndarray:
+    """Any Dice under 0.55 is as wrong as another. What the scan does not show cannot be estimated."""
+    sides = [(side, each["dice"]) for each in trials for side in each.get("record", {"sides": {}})["sides"].values()]
+    sides = [(side, overlap) for side, overlap in sides if side["volume_mm3"] and not side["cut_structures"]]
+    known, wanted = np.array([features(side) for side, _ in sides]), np.maximum([each for _, each in sides], 0.55)
+    ridge = 0.02 * np.diag([0] + [1] * (known.shape[1] - 1))
+    return np.linalg.solve(known.T @ known + ridge, known.T @ wanted)
 
 
 def main() -> None:
-    split, counts = sys.argv[1] if sys.argv[1:] else "validation", Counter[tuple[str, str, bool]]()
+    split, rounds = sys.argv[1] if sys.argv[1:] else "validation", int(sys.argv[2]) if sys.argv[2:] else 1
+    cases, counts, trials = read_manifest(DATA / f"miccai2012/{split}.csv")[:SCANS], Counter[tuple](), []
+    jobs = [(case, n, kind) for n, case in enumerate(cases * rounds) for kind in range(len(SPOILERS))]
     WORK.mkdir(exist_ok=True)
     with (WORK / f"verdict-{split}.jsonl").open("w") as log:
-        for trial in trials(split):
-            print(json.dumps(trial), file=log, flush=True)
-            band = next(name for name, (low, high) in BANDS.items() if low <= trial["dice"] < high)
-            counts.update((kind, band, trial["verdict"] != "pass") for kind in (trial["kind"], "all"))
+        for each in in_processes(trial, jobs):
+            print(json.dumps(each), file=log, flush=True)
+            trials.append(each)
+            band = next(name for name, (low, high) in BANDS.items() if low <= each["dice"] < high)
+            counts.update((kind, band) for kind in (each["kind"], "all"))
+            counts.update((kind, band, each["verdict"] != "pass") for kind in (each["kind"], "all"))
     rows = [
-        [
-            kind,
-            *(
-                f"{counts[kind, band, True]} of {counts[kind, band, True] + counts[kind, band, False]}"
-                for band in BANDS
-            ),
-        ]
-        for kind in ("none", *(each.__name__ for each in SPOILERS), "all")
+        [kind, *(f"{counts[kind, band, True]} of {counts[kind, band]}" for band in BANDS)]
+        for kind in (*(each.__name__ for each in SPOILERS), "all")
     ]
     print_table(["Flagged, with Dice", *BANDS], rows)
+    if split == "train":
+        print("Weights of the expected Dice:", fitted_weights(trials).round(3).tolist())
 
 
 if __name__ == "__main__":

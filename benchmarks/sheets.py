@@ -1,0 +1,66 @@
+"""Contact sheets of the starter's labels from head to tail, to be judged by eye: `sheets [NAME ...]`."""
+
+import sys
+
+import numpy as np
+from PIL import Image as Picture
+from scipy import ndimage
+
+from HippoSubfieldsLib import segment
+from HippoSubfieldsLib.base.sides import long_axes
+from HippoSubfieldsLib.formats.terminology import rgb
+from HippoSubfieldsLib.formats.volume_files import read_image
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.images.resampling import resample_sharply
+from HippoSubfieldsLib.images.grid import Grid, affine_from
+
+from .common import DATA, WHOLE, WORK, in_processes
+
+SCANS = {
+    "highres": ("highres-t2/t2-slab.nii.gz", None),
+    "ashs": ("ashs-test/images/sub01_tse.nii.gz", "ashs-test/images/sub01_mprage.nii.gz"),
+    "studyforrest": ("heads/studyforrest_T1.nii.gz", None),
+    "oldest": ("miccai2012/images/1125.nii.gz", None),
+    "flair": ("clinical/ms01_visit2_FLAIR.nii.gz", None),
+}
+PLACES = (0.06, 0.17, 0.28, 0.39, 0.52, 0.66, 0.8, 0.92)  # along the hippocampus
+PIXEL_MM, SIZE = 0.16, (210, 220)
+
+
+def draw(name: str) -> str:
+    """For each side, a row of slices with outlines and one without."""
+    path, second = (each and DATA / each for each in SCANS[name])
+    assert path
+    result, scan = segment(path, second=second or None, fine=True), read_image(path)
+    labels, axes, rows = result.fine_labels, long_axes(np.array(result.record["axes"])), []
+    assert labels is not None
+    for side in result.record["sides"]:
+        own = [label for label in result.legend if label.side == side]
+        local = labels.grid.points_where(np.isin(labels.array, WHOLE + 100 * (side == "right"))) @ axes
+        (_, front, _), (_, back, _), middle = local.min(axis=0), local.max(axis=0), np.median(local, axis=0)
+        steps = axes[:, [0, 2, 1]] * [PIXEL_MM, -PIXEL_MM, 1]
+        starts = [axes @ [middle[0], front + place * (back - front), middle[2] - 2] for place in PLACES]
+        grids = [Grid((*SIZE, 1), affine_from(steps, each - steps @ [SIZE[0] / 2, SIZE[1] / 2, 0])) for each in starts]
+        grey = np.hstack([resample_sharply(scan, grid).array[0] for grid in grids])
+        plain = np.interp(grey, np.percentile(grey, [1, 99]), [0, 255])[..., None].repeat(3, axis=-1)
+        points, outlined = np.hstack([grid.points()[0] for grid in grids]), plain.copy()
+        for label in own:
+            share = Image(ndimage.gaussian_filter(np.float32(labels.array == label.value), 0.5), labels.grid)
+            inside, color = sample(share, points, outside=0) > 0.45, 255 * np.array(rgb(label.color))
+            outlined[inside] = 0.85 * outlined[inside] + 0.15 * color
+            outlined[inside & ~ndimage.binary_erosion(inside)] = color
+        rows += [outlined, plain]
+    Picture.fromarray(np.vstack(rows).astype(np.uint8)).save(WORK / f"sheet-{name}.png")
+    volumes = ", ".join(f"{each.name} {each.volume_mm3:.0f}" for each in result.volumes)
+    return f"{name}: {volumes}; {result.quality.verdict}. {' '.join([*result.quality.reasons, *result.quality.notes])}"
+
+
+def main() -> None:
+    WORK.mkdir(exist_ok=True)
+    for line in in_processes(draw, sys.argv[1:] or list(SCANS)):
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
