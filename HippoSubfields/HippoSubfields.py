@@ -32,14 +32,15 @@ class HippoSubfields(ScriptedLoadableModule):
         parent.contributors = ["The HippoSubfields contributors"]
         parent.icon = qt.QIcon(str(resource_path("Icons", "HippoSubfields.png")))
         parent.helpText = (
-            "Segments CA, the dentate gyrus, the subiculum and the entorhinal cortex in a T1 or T2 MRI of the brain. "
+            "Segments CA, the dentate gyrus, the subiculum, the entorhinal cortex and the fimbria in a brain MRI. "
             "Choose the scan and press Segment. Read the verdict, look through the labels, correct them in the "
             "Segment Editor, and export. At 1 mm the borders between subfields are mostly inferred from shape. "
             "This is research software, not a medical device."
         )
         parent.acknowledgementText = (
             "The method follows Santiago Flores 2012, Wang et al. 2013 and Zarpalas et al. 2013, and uses elastix. "
-            "The starter atlas draws on ICBM152, CerebrA, CoBrA and MICCAI 2012, and is for non-commercial use only."
+            "The starter atlas draws on ICBM152, Winterburn et al. 2013, MICCAI 2012 and SynthSeg's heads, "
+            "and is for non-commercial use only."
         )
 
 

@@ -1,8 +1,9 @@
-"""Time and peak memory of a whole process, against the size of the scan and of the atlas."""
+"""Time and peak memory of a whole process, against the size of the scan and of the atlas: `scaling [scans]`."""
 
 import json
 import multiprocessing
 import shutil
+import sys
 import tempfile
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from HippoSubfieldsLib.formats.manifest import read_manifest
 from .common import DATA, WORK, timed_command, training_atlas
 
 SCANS = {1.0: (256, 256, 190), 0.7: (360, 360, 272), 0.5: (504, 504, 380), 0.35: (720, 720, 543)}
+HEADER = ["", "seconds", "GB", "verdict"]
 ATLAS_SIZES = (15, 40, 160)
 
 
@@ -44,6 +46,10 @@ def main() -> None:
             writer.start()
             writer.join()
             measure(f"starter, {spacing} mm, {'x'.join(map(str, size))}", folder / "head.nii.gz")
+        print_table(HEADER, rows)
+        if sys.argv[1:] == ["scans"]:
+            return
+        rows.clear()
         training_atlas("decathlon")
         atlas = shutil.copytree(WORK / "decathlon", folder / "atlas")
         index, brain = (
@@ -53,7 +59,7 @@ def main() -> None:
         for count in ATLAS_SIZES:
             (atlas / "atlas.json").write_text(json.dumps(index | {"subjects": index["subjects"][:count]}))
             measure(f"{count} subjects, 1 mm brain", brain.image, "--atlas", atlas, "--no-learned")
-    print_table(["", "seconds", "GB", "verdict"], rows)
+    print_table(HEADER, rows)
 
 
 if __name__ == "__main__":

@@ -10,10 +10,10 @@ from HippoSubfieldsLib import segment
 from HippoSubfieldsLib.base.sides import long_axes
 from HippoSubfieldsLib.formats.terminology import rgb
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.images.resampling import resample_sharply
 from HippoSubfieldsLib.images.grid import Grid, affine_from
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.resampling import resample_sharply
+from HippoSubfieldsLib.images.sampling import sample
 
 from .common import DATA, WHOLE, WORK, in_processes
 

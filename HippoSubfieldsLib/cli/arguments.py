@@ -27,7 +27,7 @@ def make_parser() -> ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     segment = _command(commands, "segment", "segment:segment_scan", "segment one scan")
-    segment.add_argument("scan", type=Path, metavar="SCAN", help="a T1- or T2-weighted volume file, or DICOM")
+    segment.add_argument("scan", type=Path, metavar="SCAN", help="a T1, T2 or FLAIR volume file, or DICOM")
     segment.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the result folder")
     segment.add_argument("--second", type=Path, metavar="SCAN", help="another scan of the same person")
     segment.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")

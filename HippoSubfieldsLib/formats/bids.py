@@ -1,14 +1,10 @@
 """The anatomical scans of a BIDS data set."""
 
-import csv
-import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..base.errors import InputError
-from .tables import read_text
 from .volume_files import voxel_size
 
 SUFFIXES = ("T1w", "UNIT1", "T2w", "FLAIR", "PDw")  # the first that a visit has is taken
@@ -49,18 +45,6 @@ def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
             yield from (Entry(name, path) for name, path in chosen.items())
         else:
             yield Entry("_".join(visit.relative_to(root).parts), None)
-
-
-def read_participants(root: Path) -> dict[str, dict[str, str]]:
-    """The rows of participants.tsv by their id, with the columns in lower case. Empty if there is none."""
-    if not (path := root / "participants.tsv").is_file():
-        return {}
-    try:
-        rows = list(csv.DictReader(io.StringIO(read_text(path), newline=""), delimiter="\t"))
-    except csv.Error as error:
-        raise InputError(f"{path}: it cannot be read. Check that it is a table.") from error
-    cleaned = [{key.strip().lower(): (value or "").strip() for key, value in row.items() if key} for row in rows]
-    return {row.get("participant_id", ""): row for row in cleaned}
 
 
 def _visits(root: Path) -> Iterator[Path]:

@@ -42,7 +42,7 @@ class Tools:
         scan = read_scan(Path(path))
         for finding in scan.findings:
             self._notify(f"Warning: {finding.text}")
-        return {"scan": scan.image}
+        return {"scan": scan.image, "second": scan.companion.image if scan.companion else None}
 
     def add(
         self,

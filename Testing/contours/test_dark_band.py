@@ -14,7 +14,7 @@ RADIUS = np.linalg.norm(GRID.points(), axis=-1)
 def core_radius(start, depth, contrast):
     """After evolving, in a ball with a band at a radius of 4 mm."""
     voi = Voi((as_fixed(0.5 + depth * np.exp(-((RADIUS - 4) ** 2) / 0.5), GRID, contrast),))
-    band = Band.around(soft((RADIUS < 7) * 1 + (RADIUS < start), GRID, 3))
+    band = Band.around(soft((RADIUS < 7) * 1 + (start > RADIUS), GRID, 3))
     costs = dark_band_costs(voi, band, band.gather(band.start.array), DarkBand(0, 1, 2))
     found = evolve(band, initial_functions(band, width=0.5), [VoxelCosts(4 * costs)]).probabilities.labels()
     return np.cbrt(np.sum(found.array == 2) * GRID.voxel_volume * 3 / (4 * np.pi))

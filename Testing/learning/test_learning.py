@@ -81,7 +81,8 @@ def test_the_network_finds_the_formation_from_a_badly_placed_voi(finished, start
     local = finished.by_side["right"]
     off = Grid(local.voi.grid.size, affine_from(np.eye(3), [8, -9, 8]) @ local.voi.grid.affine)
     found = [
-        predict(starter.network, finished.scans, "right", grid, local.axes, count=6).probabilities for grid in (local.voi.grid, off)
+        predict(starter.network, finished.scans, "right", grid, local.axes, count=6).probabilities
+        for grid in (local.voi.grid, off)
     ]
     good, bad = (each.labels().labelled_points() for each in found)
     assert len(bad) == pytest.approx(len(good), rel=0.05)

@@ -1,8 +1,8 @@
 import numpy as np
 
+from HippoSubfieldsLib.base.sides import long_axes
 from HippoSubfieldsLib.measures.pieces import without_islands
 from HippoSubfieldsLib.measures.shape import uprightness
-from HippoSubfieldsLib.base.sides import long_axes
 from Testing.phantoms import cube, ellipsoid, soft
 
 GRID = cube(24)

@@ -77,7 +77,8 @@ def test_without_a_skull_the_scaling_gets_a_warning(made, tmp_path):
 
 def test_a_real_flair_is_known_and_another_persons_scan_is_left_out(starter, data):
     flair, own, other = (
-        read_image(data / f"clinical/{name}.nii.gz") for name in ("ms01_visit2_FLAIR", "ms01_visit2_T1", "ms03_visit2_T1")
+        read_image(data / f"clinical/{name}.nii.gz")
+        for name in ("ms01_visit2_FLAIR", "ms01_visit2_T1", "ms03_visit2_T1")
     )
     same, strange = (without_stranger(prepare_scans(flair, each, starter.template)) for each in (own, other))
     assert ([each.contrast for each in same], [each.contrast for each in strange]) == (["FLAIR", "T1"], ["FLAIR"])

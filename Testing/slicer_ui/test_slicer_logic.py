@@ -102,7 +102,7 @@ def test_corrections_survive_refining_saving_steering_and_export(logic, head_fil
     with (tmp_path / "out/volumes.csv").open() as stream:
         assert [(row["name"], row["voxels"]) for row in csv.DictReader(stream)][-1] == ("'=cyst/../", "125")
     assert json.loads((tmp_path / "out/run.json").read_text())["corrected"]
-    assert len(list((tmp_path / "out/surfaces").glob("*.stl"))) == 9
+    assert len(list((tmp_path / "out/surfaces").glob("*.stl"))) == 11
 
     corrected, box, stamp = run.segmentation, run.node("left.box"), run.node("global-bspline.left.labels").GetMTime()
     box.SetSize(*(np.array(box.GetSize()) + 8))

@@ -21,6 +21,7 @@ from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from HippoSubfieldsLib.slicer_ui.scene.sources import source_of
 from Testing.dicom_phantom import write_series
+from Testing.formats.test_dicom import examination
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array
 
@@ -61,6 +62,16 @@ def test_a_volume_from_the_dicom_module_leads_back_to_its_file(monkeypatch):
     volume.SetAttribute("DICOM.instanceUIDs", "1.2 1.3")
     monkeypatch.setattr(slicer, "dicomDatabase", types.SimpleNamespace(fileForInstance={"1.2": "a.dcm"}.get), False)
     assert source_of(volume) == "a.dcm"
+
+
+def test_opening_an_examination_chooses_its_t2_and_its_t1(widget, tmp_path):
+    examination(tmp_path)
+    inputs = widget.panel.inputs
+    inputs.file.edit.setText(str(tmp_path))
+    press(widget.panel, inputs.open)
+    assert [min(box.currentNode().GetSpacing()) for box in (inputs.scan, inputs.second)] == pytest.approx(
+        [0.4, 1.2], abs=0.01
+    )
 
 
 def test_dicom_is_opened_corrected_and_exported_with_a_report_that_says_so(widget, crop, tmp_path):

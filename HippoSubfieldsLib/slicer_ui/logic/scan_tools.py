@@ -21,14 +21,24 @@ class ScanTools:
     def __init__(self, bench: Workbench) -> None:
         self._bench = bench
 
-    def open(self, path: PathLike, then: Callable[[Any], None] = lambda volume: None) -> None:
-        """Load a volume file or DICOM folder as the command line does. `then` gets the new node."""
+    def open(
+        self,
+        path: PathLike,
+        then: Callable[[Any], None] = lambda volume: None,
+        *,
+        and_second: Callable[[Any], None] = lambda volume: None,
+    ) -> None:
+        """Load a volume file or DICOM folder as the command line does. `then` gets the new node.
+
+        `and_second` gets the T1 that an examination has beside its fine T2, or None.
+        """
         source = os.path.abspath(path)
 
         def store(reply: Message) -> None:
             volume = sources.add_scan(reply["scan"], Path(source).name.split(".")[0] or "scan", source)
             views.show_volumes(volume, None, None)
             then(volume)
+            and_second(reply["second"] and sources.add_scan(reply["second"], f"{volume.GetName()} T1", ""))
 
         self._bench.start_job({"job": "read", "path": source}, store)
 

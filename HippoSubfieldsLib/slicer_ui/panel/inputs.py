@@ -83,4 +83,5 @@ class InputSection(Section):
 
     def _open(self) -> None:
         path = required(self.file.path, "a file or a DICOM folder")
-        self.when_set_up(lambda: self.logic.scans.open(path, self.scan.setCurrentNode), starter=False)
+        choose, second = self.scan.setCurrentNode, self.second.setCurrentNode
+        self.when_set_up(lambda: self.logic.scans.open(path, choose, and_second=second), starter=False)
