@@ -44,12 +44,12 @@ def test_the_thesis_preset_registers_each_subject_of_that_side_and_nothing_else(
 
 
 def test_left_crops_serve_a_right_crop_whose_side_is_flagged_as_inferred(crops, data, tmp_path):
-    write_volume(read_image(data / "decathlon/images/hippocampus_015.nii.gz").moved(MIRROR), tmp_path / "right.nii")
+    write_volume(read_image(data / "decathlon/images/hippocampus_017.nii.gz").moved(MIRROR), tmp_path / "right.nii")
     result = segment(tmp_path / "right.nii", atlas=crops / "atlas")
-    truth = read_labels(data / "decathlon/labels/hippocampus_015.nii.gz").array
-    unmirrored = segment(data / "decathlon/images/hippocampus_015.nii.gz", atlas=crops / "atlas").labels.array
+    truth = read_labels(data / "decathlon/labels/hippocampus_017.nii.gz").array
+    unmirrored = segment(data / "decathlon/images/hippocampus_017.nii.gz", atlas=crops / "atlas").labels.array
     assert min(overlap(result.labels.array == 100 + value, unmirrored == value) for value in (1, 2)) > 0.9
-    assert overlap(result.labels.array > 100, truth > 0) > 0.7  # from only three subjects
+    assert overlap(result.labels.array > 100, truth > 0) > 0.83
     assert result.quality.verdict == "review"
     assert "to be the right" in " ".join(result.quality.reasons)
 

@@ -70,7 +70,7 @@ def test_three_rough_points_in_a_file_are_start_enough(head, head_file, starter,
     result = segment(
         head_file, tmp_path, atlas=starter, options=options, landmarks=tmp_path / "points.mrk.json", keep_steps=True
     )
-    assert overlap(np.isin(result.labels.array, (1, 2, 3, 8)), np.isin(head[1].array, (1, 2, 3, 8))) > 0.8
+    assert overlap(np.isin(result.labels.array, (1, 2, 3, 8)), np.isin(head[1].array, (1, 2, 3, 8))) > 0.9
     assert read_landmarks(tmp_path / "steps/talairach/landmarks.mrk.json").points["AC"] == pytest.approx(
         truth["AC"] + 2, abs=1e-3
     )

@@ -16,9 +16,11 @@ def test_neighbours_put_right_what_noise_misclassifies(contrast, levels):
 
     def errors(**settings):
         found = classify_tissues(image, LabelMap(truth > 0, grid), contrast, **settings).array.argmax(axis=-1)
-        return np.mean((found != truth)[truth > 0])
+        return np.array([np.mean((found != truth)[where]) for where in (truth > 1, truth == 1)])
 
-    assert errors() < 0.6 * errors(smoothness=0)
+    in_tissue, in_fluid = errors() / errors(smoothness=0)
+    assert in_tissue < 0.4
+    assert in_fluid <= 1  # a layer of one voxel has too few like neighbours to gain, but must not be smoothed away
 
 
 def test_the_command_finds_grey_and_white_in_a_real_brain(starter, data, tmp_path):
