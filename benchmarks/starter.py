@@ -58,6 +58,8 @@ def highres() -> None:
     scores = {"Whole, all of it": [dice(np.isin(found, WHOLE), theirs.array > 0)]}
     for name, value in (("CA", 1), ("DG", 3), ("Sub", 2)):
         scores[f"{name}, back half"] = [dice((found == STRUCTURES[name]) & back, (theirs.array == value) & back)]
+    roofed = np.isin(found, (STRUCTURES["CA"], STRUCTURES["Fimbria"]))
+    scores["CA and Fimbria, back half"] = [dice(roofed & back, (theirs.array == 1) & back)]
     print_means("Agreement with a third party's model", scores)
 
 

@@ -91,7 +91,7 @@ CHECKS = (  # a cause stands before what it can bring about, since reasons are s
           (Limit("fail", 0.3),), UNLIKE, "If the labels lie elsewhere, place a point in the hippocampus."),
     Check("similarity", "The same correlation, plus 0.2 if the network agrees at 0.8", (Limit("review", 0.5),),
           UNLIKE, "The same.", unless=("similarity_alone", "lost_mm3", "pattern")),
-    Check("expected_dice", "The Dice that the result can be expected to have", (Limit("review", 0.77),),
+    Check("expected_dice", "The Dice that the result can be expected to have", (Limit("review", 0.79),),
           UNCLEAR, "Check the part that it names, and the scan's quality.", unless=("lost_mm3",), place="doubt"),
     Check("doubt", "With other atlases: the doubtful voxels, as a share of the volume", (Limit("review", high=0.38),),
           UNCLEAR, "The same.", place="doubt"),
@@ -114,7 +114,7 @@ CHECKS = (  # a cause stands before what it can bring about, since reasons are s
     Check("volume", "The volume, against the usual one", (Limit("pass", 0.75),),
           f"{SIZE} If the outline is right, this may be atrophy.", "Check the outline before you report it.",
           unless=("volume", "in_view", "lost_mm3")),
-    Check("uprightness", "The height of CA and DG over their width, in the body", (Limit("pass", high=0.95),),
+    Check("uprightness", "The height of CA and DG over their width, in the body", (Limit("pass", high=0.82),),
           "The {side} body is round or upright, as in incomplete inversion. "
           "That is a common normal variant, which can make the volume smaller.", "Compare the two sides' shapes.",
           unless=("lost_mm3", "in_view")),

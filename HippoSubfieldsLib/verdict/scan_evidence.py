@@ -13,6 +13,7 @@ from ..registration.transform import Transform
 
 USUAL_SHAPE = np.array([-0.02, 0.06, -0.04])  # the log of a head's width, length and height against the template's
 NEARLY_WHOLE = 0.8  # coverage
+COARSE_MM = 3.0  # such voxels align too roughly to measure a head by
 AXES = ("width", "length", "height")
 
 
@@ -25,7 +26,7 @@ def measure_scans(scans: Sequence[PreparedScan], template: Template, to_template
         "real_thickness": round(float(min(real)), 1),
         "pixel": round(float(min(each.min() for each in spacings)), 1),
     }
-    if scans[0].coverage > NEARLY_WHOLE:
+    if scans[0].coverage > NEARLY_WHOLE and spacings[0].min() < COARSE_MM:
         scales = np.log(np.linalg.norm(np.linalg.inv(to_template.matrix)[:3, :3], axis=0))
         odd = scales - scales.mean() - USUAL_SHAPE
         axis = int(np.abs(odd).argmax())

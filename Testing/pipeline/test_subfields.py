@@ -41,8 +41,8 @@ def test_the_back_half_agrees_with_a_third_partys_model(result, data):
     theirs, ours = read_labels(data / "highres-t2/model-labels.nii.gz"), result.labels.array % 100
     along = theirs.grid.points() @ np.array(result.record["axes"])[:, 1]
     back = along > (along[theirs.array > 0].min() + along[theirs.array > 0].max()) / 2
-    for own, their, least in ((CA, 1, 0.65), (DG, 3, 0.72), (SUB, 2, 0.5)):
-        assert overlap((ours == own) & back, (theirs.array == their) & back) > least
+    for own, their, least in (((CA, FIMBRIA), 1, 0.65), (DG, 3, 0.72), (SUB, 2, 0.5)):  # its CA includes the alveus
+        assert overlap(np.isin(ours, own) & back, (theirs.array == their) & back) > least
     assert (result.record["protocol"], result.record["inner_borders"]) == ("starter-2", "seen")
 
 
