@@ -124,8 +124,9 @@ def _prior(
     weights = _relative(band.gather(voi.primary.image.array), shares) if alike else np.ones(len(shares))
     moments = RelativeMoments(band.points(), weights, shares, voxel=band.grid.voxel_volume, near=band.grid.axes)
     examples = [subject_moments(each, moments.axes, count=shares.shape[1], contrast=contrast) for each in candidates]
-    if learned is not None:  # else a small atlas would press its own proportions on every scan
-        examples.append(moments(np.eye(shares.shape[1])[band.gather(learned.labels().array)]))
+    if learned is not None and (seen := band.gather(learned.labels().array)).any():
+        # Else a small atlas would press its own proportions on every scan.
+        examples.append(moments(np.eye(shares.shape[1])[seen]))
     # The other terms are sums over voxels, so the prior counts once for each voxel of the formation.
     return MomentsPrior(moments, np.array(examples), weight=weight * float(shares[:, 1:].sum()))
 

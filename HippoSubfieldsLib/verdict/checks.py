@@ -43,7 +43,7 @@ CHECKS = (  # a cause stands before what it can bring about, since reasons are s
     Check("head_size", "The intracranial volume in ml", (Limit("review", 750),),
           "The head's size, {head_size} ml, is that of an infant, for whom the atlas is not made. "
           "If it is not one, check the voxel size in the header.", "Do not use it for an infant."),
-    Check("head_size", "The intracranial volume in ml", (Limit("review", high=2150),),
+    Check("head_size", "The intracranial volume in ml", (Limit("review", high=2000),),
           "The head's size, {head_size} ml, is implausibly large. Check the voxel size in the header.",
           "Convert the scan again."),
     Check("head_shape", "The head's width, length or height, against what the other two suggest",

@@ -3,13 +3,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, Step, StepFinished, segment
+from HippoSubfieldsLib.contours.moments_prior import evolve_with_moments
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.initialization.steering import Steering
 from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 from HippoSubfieldsLib.registration.transform import Transform
-from Testing.phantoms import moved_template, overlap
+from Testing.phantoms import moved_template, overlap, soft
 
 LEFT, RIGHT = (1, 2, 3, 8), (101, 102, 103, 108)
 
@@ -76,3 +77,11 @@ def test_a_real_slab_is_labelled_on_its_own_grid_with_a_head_to_locate_it(starte
         truth = read_labels(images / f"sub01_seg_{side}.nii.gz")
         assert result.labels.grid.matches(truth.grid)
         assert overlap(np.isin(result.labels.array, values), np.isin(truth.array, (1, 5, 6, 8))) > 0.6
+
+
+def test_the_contours_go_on_from_the_atlases_where_the_network_has_found_nothing(finished):
+    local = finished.by_side["left"]
+    fused = local.probabilities[Step.FUSION]
+    nothing = soft(np.zeros(fused.grid.shape), fused.grid, fused.array.shape[-1])
+    found = evolve_with_moments(local.fine, fused, local.latest, learned=nothing).probabilities
+    assert overlap(found.foreground > 0.5, fused.foreground > 0.5) > 0.9
