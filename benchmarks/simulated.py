@@ -75,7 +75,7 @@ def scores_in(case: Case) -> list[dict[str, float]]:
 
 
 def main() -> None:
-    found = defaultdict(list)
+    found: dict[str, list[float]] = defaultdict(list)
     for scores in in_processes(scores_in, read_manifest(VALIDATION)[:8:2]):
         for name in MERGED:
             found[name] += [each[name] for each in scores]

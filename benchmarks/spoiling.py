@@ -78,7 +78,8 @@ def _with_noise(array: np.ndarray, level: float, random: Random) -> np.ndarray:
 
 def _near(labels: LabelMap, side: str, random: Random, radius: float) -> np.ndarray:
     """1 in a ball around a voxel of the hippocampus, fading at its edge."""
-    voxel = random.choice(np.argwhere(labels.array == HIPPOCAMPI[side]))
+    voxels = np.argwhere(labels.array == HIPPOCAMPI[side])
+    voxel = voxels[random.choice(len(voxels))]
     squares = sum(
         (axis - centre) ** 2.0
         for axis, centre in zip(np.ogrid[tuple(map(slice, labels.grid.shape))], voxel, strict=True)

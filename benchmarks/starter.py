@@ -38,7 +38,7 @@ def _scores(case: Case) -> tuple[dict[str, list[float]], np.ndarray]:
 
 
 def miccai() -> None:
-    cases, scores, volumes = read_manifest(VALIDATION), defaultdict(list), defaultdict(list)
+    cases, scores, volumes = read_manifest(VALIDATION), defaultdict[str, list](list), defaultdict(list)
     for case, (own, sizes) in zip(cases, in_processes(_scores, cases), strict=True):
         volumes[case.subject].append(np.c_[sizes, sizes[:, np.isin(list(STRUCTURES.values()), WHOLE)].sum(axis=1)])
         for name, values in own.items():

@@ -81,7 +81,7 @@ def main() -> None:
     panel.logic.wait()
     IMAGES.mkdir(exist_ok=True)
     image.imsave(IMAGES / "views.png", np.hstack([view.pixels() for view in (green, yellow, solid)]))
-    panel.widget.resize(470, 100)
+    panel.widget.resize(470, panel.widget.heightForWidth(470))
     panel.widget.show()
     headless.qt.application.processEvents()
     panel.widget.grab().save(str(IMAGES / "panel.png"))

@@ -56,7 +56,7 @@ def synthesise(
     if scanned:
         scene = scanned_anatomy(window, host, maps, age)
     else:
-        scene = painted_anatomy(window, host, experts[random.choice(list(host.to_experts))], maps, age)
+        scene = painted_anatomy(window, host, experts[str(random.choice(list(host.to_experts)))], maps, age)
     kept = stripped(window, maps) if window.chance(0.3 if scanned else 0.06) else None
     if kept is None or not scanned:
         add_surroundings(window, scene, maps, sharp=not scanned)

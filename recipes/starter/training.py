@@ -125,7 +125,7 @@ def in_blocks(example: Example, step: int) -> tuple[np.ndarray, np.ndarray, np.n
     shape, inside = example.channels.shape[1:], example.shares[0] < 1
     k, j, i = np.unravel_index(example.near, shape)
     block = np.ravel_multi_index((k // 2, j // 2, i // 2), [count // 2 for count in shape])
-    weights = np.zeros(np.prod(shape) // 8, dtype=np.float32)
+    weights = np.zeros(int(np.prod(shape)) // 8, dtype=np.float32)
     weights[np.random.default_rng(step).random(len(weights)) < 1 / ONE_FAR_BLOCK_IN] = ONE_FAR_BLOCK_IN
     weights[block] = 1
     blocks = np.flatnonzero(weights)
