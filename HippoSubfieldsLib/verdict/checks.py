@@ -60,9 +60,12 @@ CHECKS = (  # a cause stands before what it can bring about, since reasons are s
           "The scan is blurred, or was resampled from slices of about {real_thickness:.0f} mm. "
           "That is too thick for dependable subfield volumes.",
           "Use only the whole hippocampus's volume.", unless=("pixel", "thickness")),
+    Check("voxel", "The volume of a voxel in mm³", (Limit("review", high=5),),
+          "Voxels of {voxel:.1f} mm³ are too large for dependable subfield volumes.",
+          "Use only the whole hippocampus's volume.", unless=("pixel", "thickness", "real_thickness")),
     Check("thickness", "The slice thickness in mm", (Limit("pass", high=2.6),),
           "Slices of {thickness:.1f} mm are thick: rely on the whole hippocampus more than on its subfields.",
-          "Prefer the whole hippocampus's volume.", unless=("pixel", "thickness", "real_thickness")),
+          "Prefer the whole hippocampus's volume.", unless=("pixel", "thickness", "real_thickness", "voxel")),
     Check("fit", "The correlation with the template", (Limit("fail", 0.25), Limit("review", 0.45)),
           "The scan does not line up with a normal brain. Check that it is an MRI of the head, and its quality.",
           "Step through the alignment, and use landmarks if it is off."),

@@ -24,6 +24,7 @@ def measure_scans(scans: Sequence[PreparedScan], template: Template, to_template
     measured: dict[str, Any] = {
         "thickness": round(float(min(each.max() for each in spacings)), 1),
         "real_thickness": round(float(min(real)), 1),
+        "voxel": round(float(min(each.prod() for each in spacings)), 1),
         "pixel": round(float(min(each.min() for each in spacings)), 1),
     }
     if scans[0].coverage > NEARLY_WHOLE and spacings[0].min() < COARSE_MM:

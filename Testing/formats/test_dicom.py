@@ -147,9 +147,9 @@ def zipped(folder, names):
 
 
 def test_an_archive_is_read_without_anything_being_unpacked_and_within_its_limits(tmp_path, monkeypatch):
-    path = zipped(tmp_path, (f"../outside/{k}" for k in range(10)))
+    path = zipped(tmp_path, (f"../escaped-from-zip/{k}" for k in range(10)))
     assert_same(read_scan(path).image)
-    assert list(tmp_path.parent.rglob("outside")) == []
+    assert list(tmp_path.parent.rglob("escaped-from-zip")) == []
     for limit in ("MAX_FILES", "MAX_UNPACKED_BYTES", "MAX_MEMBER_BYTES"):
         with monkeypatch.context() as patch, pytest.raises(InputError, match="beyond the limits"):  # noqa: PT012
             patch.setattr(sources, limit, 9)
