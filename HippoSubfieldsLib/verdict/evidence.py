@@ -90,10 +90,11 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
         "lost": grid.points_where(lost),
         "pattern": unlike,
     }
-    parts = {name: part_of_formation(each, grid.points_where(formation), side.axes) for name, each in points.items()}
+    extent = grid.points_where(formation)
+    parts = {name: part_of_formation(each, extent, side.axes) for name, each in points.items()}
 
     def overlap(first: Probabilities, second: Probabilities) -> float:
-        return _dice((first.foreground > 0.5) & ~lesion, (second.foreground > 0.5) & ~lesion)
+        return float(np.nan_to_num(dice((first.foreground > 0.5) & ~lesion, (second.foreground > 0.5) & ~lesion)))
 
     def expected(candidate: Candidate) -> float:
         own = candidate.subject.anatomy
@@ -130,10 +131,6 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
         if side.network and side.network.window
         else evidence
     )
-
-
-def _dice(first: np.ndarray, second: np.ndarray) -> float:
-    return float(np.nan_to_num(dice(first, second)))
 
 
 def _thickest_place(points: np.ndarray) -> tuple[float, ...]:
