@@ -21,7 +21,7 @@ from .sources import MANIFEST, training_experts, training_hosts
 from .synthesis import Example, synthesise
 from .training import Training
 
-STEPS = 3400
+STEPS = 11_000
 WINDOW = (64, 112, 64)  # voxels across, along and up, as the network is used
 TRAINING_WINDOWS = (WINDOW, *2 * [(64, 96, 64)], *3 * [(64, 96, 48)])  # smaller ones teach as much for less work
 

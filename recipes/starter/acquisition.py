@@ -41,7 +41,8 @@ class Sequence:
 def acquire(window: Window, scan: np.ndarray, sequence: Sequence, *, blurred_mm: float, spoiled: bool) -> np.ndarray:
     """As scanned, and resampled to the window again. `scan` has the resolution `blurred_mm` already."""
     shape = scan.shape
-    scan = scan * np.exp(window.between(0, 0.16) * window.between(0, 1) * window.noise(35))
+    bias = window.between(0.15, 0.5) if window.chance(0.15) else window.between(0, 0.16) * window.between(0, 1)
+    scan = scan * np.exp(bias * window.noise(window.between(30, 55)))
     if sequence.pitch_degrees:
         side = int(np.hypot(*shape[:2]) * 0.92)
         scan = _pitched(scan, sequence.pitch_degrees, (side, side))
@@ -114,16 +115,19 @@ def _pitched(scan: np.ndarray, degrees: float, shape: tuple[int, ...]) -> np.nda
 
 
 def _moved(window: Window, scan: np.ndarray) -> np.ndarray:
-    """Some lines of k-space were taken while the head lay elsewhere."""
-    axis, count = int(window.random.integers(3)), int(window.random.integers(1, 4))
-    spectrum = fft.fft(scan, axis=axis)
-    lines = np.moveaxis(spectrum, axis, 0)
-    outer = np.abs(fft.fftfreq(len(lines))) > window.between(0.02, 0.15)
-    for _ in range(count):
-        shift = np.rint(window.random.normal(0, window.between(0.6, 2.5), 3)).astype(int).tolist()
-        chosen = outer & (window.random.random(len(lines)) < window.between(0.15, 0.6))
-        lines[chosen] = np.moveaxis(fft.fft(np.roll(scan, shift, (0, 1, 2)), axis=axis), axis, 0)[chosen]
-    return np.abs(fft.ifft(spectrum, axis=axis))
+    """Runs of lines of k-space were taken while the head lay elsewhere."""
+    axis, random = int(window.random.integers(3)), window.random
+    spectrum = fft.fftn(np.moveaxis(scan, axis, 0))
+    lines, rows, columns = (fft.fftfreq(count).astype(np.float32) for count in spectrum.shape)
+    runs = np.cumsum(random.random(len(lines)) < window.between(0.2, 1))
+    reach = window.between(0.5, 3.5) * random.dirichlet([0.6] * 3) ** 0.5
+    shifts = random.normal(0, reach, (len(lines) + 1, 3)) * (
+        random.random((len(lines) + 1, 1)) < window.between(0.2, 1.3)
+    )
+    shifts = (shifts[runs] * (np.abs(lines) > window.between(0.02, 0.15))[:, None]).astype(np.float32)
+    spectrum *= np.exp(2j * np.pi * (shifts[:, :1] * lines[:, None] + shifts[:, 1:2] * rows))[..., None]
+    spectrum *= np.exp(2j * np.pi * shifts[:, 2:] * columns)[:, None]
+    return np.ascontiguousarray(np.moveaxis(np.abs(fft.ifftn(spectrum)), 0, axis))
 
 
 def _folded(window: Window, scan: np.ndarray) -> np.ndarray:

@@ -43,11 +43,12 @@ def scanned_anatomy(window: Window, host: Host, maps: Maps, age: Age) -> Scene:
     roof = step(1 - inward @ np.array([0.5, 0, 1], dtype=np.float32), 2)
     if age.shrinkage:
         former, own = step(0.3 - scene.gather(maps["to outline"]), 1), host.layers.at(inner)
-        _paint(scene, former, roof, 1 - roof)
+        wet = np.maximum(roof, window.chance(0.3))  # fluid, or white matter, fills the room that it leaves
+        scene.paint(former, wet, 1 - wet)
         now = np.minimum(step(-own["to outline"], 1), np.maximum(former, inside))
-        _paint(scene, now, own["scan fluid"], own["scan white"] * np.maximum(1 - own["scan fluid"], 0))
+        scene.paint(now, own["scan fluid"], own["scan white"] * np.maximum(1 - own["scan fluid"], 0))
     if age.horn:
-        _paint(scene, _horn(window, scene, maps, points, age.horn, width=1.2) * roof * (1 - inside), 1, 0)
+        scene.paint(_horn(window, scene, maps, points, age.horn, width=1.2) * roof * (1 - inside), 1, 0)
     if age.thinning:
         lost = step(age.thinning * (1 + 0.4 * window.noise(10)) - maps["to fluid"], 1.1) - step(-maps["to fluid"], 1.1)
         lost = np.maximum(lost, 0) * (1 - scene.spread(inside - scene.shares[SUB]))
@@ -72,12 +73,12 @@ def painted_anatomy(window: Window, host: Host, expert: Expert, maps: Maps, age:
     own[SUB] *= step(0.6 - scene.gather(maps["to outline"]))  # its thin end would stick out into the cistern
     ribbon = scene.gather(maps["ribbon"]) * grey
     cleared = step(0.2 - scene.gather(maps["to outline"])) * (1 - ribbon)
-    _paint(scene, cleared, own["roof"] * (1 - own["amygdala"]), (1 - own["roof"]) * (1 - own["amygdala"]))
+    scene.paint(cleared, own["roof"] * (1 - own["amygdala"]), (1 - own["roof"]) * (1 - own["amygdala"]))
     if age.horn:
-        _paint(scene, _horn(window, scene, maps, points, age.horn, width=0.6) * own["roof"] * (1 - ribbon), 1, 0)
+        scene.paint(_horn(window, scene, maps, points, age.horn, width=0.6) * own["roof"] * (1 - ribbon), 1, 0)
     film = window.between(-0.3, 0.6) + 0.35 * scene.gather(window.noise(8)) - 0.4 * own["amygdala"]
-    _paint(scene, step(film - own["distance"]) * own["roof"] * step(points[:, 0] + 4, 3) * (1 - ribbon), 1, 0)
-    _paint(scene, own["fornix"], 0, 1)
+    scene.paint(step(film - own["distance"]) * own["roof"] * step(points[:, 0] + 4, 3) * (1 - ribbon), 1, 0)
+    scene.paint(own["fornix"], 0, 1)
     _paint_hippocampus(window, scene, own, ribbon)
     entorhinal = np.minimum(scene.gather(maps["entorhinal"]) * 1.3, 1) * grey * (1 - cleared)
     scene.shares[EC] = entorhinal * np.maximum(1 - scene.shares.sum(axis=0), 0)
@@ -87,11 +88,6 @@ def painted_anatomy(window: Window, host: Host, expert: Expert, maps: Maps, age:
 def _empty_scene(maps: Maps, fluid: np.ndarray, white: np.ndarray) -> Scene:
     near = np.flatnonzero((maps["to outline"] < NEAR_MM) | (maps["entorhinal"] > 0.01))
     return Scene(fluid, white, near, np.zeros((len(CLASSES), len(near)), dtype=np.float32))
-
-
-def _paint(scene: Scene, share: np.ndarray, fluid: np.ndarray | float, white: np.ndarray | float) -> None:
-    for array, value in ((scene.fluid, fluid), (scene.white, white)):
-        array.ravel()[scene.near] += share * (value - scene.gather(array))
 
 
 def _shrunken(window: Window, host: Host, scene: Scene, age: Age) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -144,6 +140,6 @@ def _paint_hippocampus(window: Window, scene: Scene, own: Maps, ribbon: np.ndarr
     white = tones @ shares + inside * (band + varying(0, window.between(0.02, 0.12), 4))
     cysts = step(varying(0, 1, 2.2) - window.between(1.6, 4.5), 0.5) * step(own["band"] - 0.4, 0.3)
     fluid = np.maximum(own["cleft"] * np.clip(varying(window.between(-0.3, 1.1), 0.4, 6), 0, 1), cysts)
-    _paint(scene, inside, 0, white / np.maximum(inside, 1e-3))
-    _paint(scene, fluid, 1, 0)
+    scene.paint(inside, 0, white / np.maximum(inside, 1e-3))
+    scene.paint(fluid, 1, 0)
     shares *= 1 - fluid

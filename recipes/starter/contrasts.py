@@ -8,8 +8,8 @@ from .scene import Scene, Window
 # The range of each material's brightness, where grey matter has 1. "gliosis" is a factor on the tissue that has it.
 BRIGHTNESS = {
     "T1": {
-        **{"fluid": (0.05, 0.6), "white": (1.15, 2.0), "gliosis": (0.72, 0.92), "dura": (0.4, 1.2)},
-        **{"vessel": (0.1, 2.4), "plexus": (0.6, 1.15), "marrow": (0.8, 3), "scar": (0.4, 0.72), "tumour": (0.6, 1.1)},
+        **{"fluid": (0.05, 0.6), "white": (1.15, 2.0), "gliosis": (0.78, 0.93), "dura": (0.4, 1.2)},
+        **{"vessel": (0.1, 2.4), "plexus": (0.6, 1.15), "marrow": (0.8, 3), "scar": (0.4, 0.78), "tumour": (0.6, 1.1)},
     },
     "T2": {
         **{"fluid": (1.5, 3.2), "white": (0.48, 0.85), "gliosis": (1.15, 1.55), "dura": (0.1, 0.7)},

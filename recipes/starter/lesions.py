@@ -3,11 +3,14 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .layers import Maps
-from .protocol import EC, FIMBRIA, LOST
-from .scene import Scene, Window, step
+from HippoSubfieldsLib.images.filters import blur
 
-KINDS = {"fluid": 0.25, "scar": 0.25, "tumour": 0.25, "anything": 0.25}
+from .layers import Maps
+from .protocol import EC, FIMBRIA, HIPPOCAMPUS, LOST, SUB
+from .scene import SPACING_MM, Scene, Window, step
+
+KINDS = {"fluid": 0.2, "scar": 0.32, "tumour": 0.26, "anything": 0.22}
+RIM_SMOOTHING_MM = 1.5
 
 
 def add_lesion(window: Window, scene: Scene, maps: Maps) -> None:
@@ -41,15 +44,32 @@ def add_sclerosis(window: Window, scene: Scene) -> None:
     scene.gliosis = scene.spread(grey) * np.maximum(1 + 0.3 * window.noise(12), 0) * window.between(0.2, 1)
 
 
+def add_rim(window: Window, scene: Scene, *, sharp: bool) -> None:
+    """Fluid eats into the hippocampus from its surface: evenly or in pits, all round or mostly from one side."""
+    whole = scene.shares[list(HIPPOCAMPUS)].sum(axis=0)
+    smooth = blur(scene.spread(whole), RIM_SMOOTHING_MM / SPACING_MM)
+    depth = (scene.gather(smooth) - 0.5) * 3 * RIM_SMOOTHING_MM  # about so many mm
+    inward = np.stack([scene.gather(each) for each in np.gradient(smooth)[::-1]], axis=-1)
+    attacked = np.array([0.5, 0, 1]) + window.random.normal(0, 0.45, 3)
+    facing = -inward @ attacked / (np.linalg.norm(inward, axis=-1) * np.linalg.norm(attacked) + 1e-3)
+    reach = window.between(-0.1, 0.8) + window.between(0, 1) * facing + 0.25 * scene.gather(window.noise(12))
+    reach += window.between(0, 1) ** 2 * 0.4 * scene.gather(window.noise(2.2))
+    gone = step(np.minimum(reach, 1.4) - depth, 0.6 if sharp else 0.9)
+    if window.chance(0.6):  # the medial subiculum is often spared
+        gone *= 1 - step(scene.gather(blur(scene.spread(scene.shares[SUB]), 2)) - 0.35, 0.3)
+    scene.paint(gone * whole, 1, 0)
+    scene.shares[list(HIPPOCAMPUS)] *= 1 - gone
+
+
 def _depth(window: Window, maps: Maps, *, least: float, margin: float) -> np.ndarray:
     """About how far inside the lesion each voxel lies, in mm."""
     random, points, choice = window.random, window.points, window.random.random()
-    if choice < 0.25:  # along the hippocampus, as after an ablation or an infarct
+    if choice < 0.3:  # along the hippocampus, as after an ablation or an infarct
         front, back = (-40, window.between(-10, 30)) if window.chance(0.7) else np.sort(random.uniform(-25, 35, 2))
         along = np.minimum(points[..., 1] - float(front), float(max(back, front + 2 * least)) - points[..., 1])
         depth = window.between(margin, 4.5) - maps["to outline"]
         return np.minimum(np.maximum(depth, 10 * maps["amygdala"] - 5) if window.chance(0.5) else depth, along)
-    if choice < 0.4:  # the front of the lobe, as after a resection
+    if choice < 0.43:  # the front of the lobe, as after a resection
         normal = (np.array([0, 1, 0]) + random.normal(0, 0.3, 3)).astype(np.float32)
         depth = np.minimum(window.between(-15, 18) - points @ normal, window.between(6, 20) - points[..., 2])
         return np.minimum(depth, 4 - 10 * maps["deep"])

@@ -52,6 +52,11 @@ class Scene:
     def gather(self, array: np.ndarray) -> np.ndarray:
         return array.ravel()[self.near]
 
+    def paint(self, share: np.ndarray, fluid: np.ndarray | float, white: np.ndarray | float) -> None:
+        """That share of each near voxel is made of this."""
+        for array, value in ((self.fluid, fluid), (self.white, white)):
+            array.ravel()[self.near] += share * (value - self.gather(array))
+
 
 def step(values: np.ndarray, width: float = SPACING_MM) -> np.ndarray:
     """The share of a voxel that lies inside a border, from its depth in mm."""

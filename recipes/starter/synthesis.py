@@ -13,7 +13,7 @@ from .anatomy import Age, painted_anatomy, scanned_anatomy
 from .contrasts import render
 from .experts import Expert
 from .hosts import Host
-from .lesions import add_lesion, add_sclerosis
+from .lesions import add_lesion, add_rim, add_sclerosis
 from .scene import SPACING_MM, Scene, Window, placed_window
 from .surroundings import add_surroundings, stripped
 
@@ -57,10 +57,12 @@ def synthesise(
         scene = scanned_anatomy(window, host, maps, age)
     else:
         scene = painted_anatomy(window, host, experts[str(random.choice(list(host.to_experts)))], maps, age)
+    if age.shrinkage < 0.15 and window.chance(0.22 if scanned else 0.08):
+        add_rim(window, scene, sharp=not scanned)
     kept = stripped(window, maps) if window.chance(0.3 if scanned else 0.06) else None
     if kept is None or not scanned:
         add_surroundings(window, scene, maps, sharp=not scanned)
-    if window.chance(0.13):
+    if window.chance(0.14):
         add_lesion(window, scene, maps)
     elif window.chance(0.4 if age.shrinkage > 0.1 else 0.04):
         add_sclerosis(window, scene)
@@ -89,7 +91,7 @@ def _view(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The intensities, and where the scan has data."""
     scan = render(window, scene, sequence.contrast)
-    scan = acquisition.acquire(window, scan, sequence, blurred_mm=blurred_mm, spoiled=window.chance(0.1))
+    scan = acquisition.acquire(window, scan, sequence, blurred_mm=blurred_mm, spoiled=window.chance(0.12))
     seen = acquisition.field_of_view(window, sequence) if window.chance(0.16) else np.ones(window.shape, dtype=bool)
     if window.chance(0.2):  # a scan that was resampled is blank beyond its view, and its grid does not say so
         scan, seen = scan * seen, np.ones_like(seen)

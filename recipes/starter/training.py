@@ -14,7 +14,7 @@ from HippoSubfieldsLib.learning.augmentation import Random
 from HippoSubfieldsLib.learning.training import has_native_bfloat16
 
 from .network import FineNet
-from .protocol import CLASSES, HIPPOCAMPUS, MERGED
+from .protocol import CLASSES, HIPPOCAMPUS, LOST, MERGED
 from .synthesis import Example
 
 Draw = Callable[[int, Random], list[Example]]  # for a step
@@ -25,7 +25,13 @@ WARM_UP_STEPS, DECAY_SHARE = 60, 0.7
 CHECKPOINT_STEPS = 100
 ONE_FAR_BLOCK_IN = 8  # all background, so a sample of them is enough
 # Whose Dice counts, and by how much.
-GROUPS = {**dict.fromkeys(MERGED.values(), 1.0), MERGED["Fimbria"]: 0.5, HIPPOCAMPUS: 2.0}
+GROUPS = {
+    **dict.fromkeys(MERGED.values(), 1.0),
+    MERGED["DG"]: 1.5,
+    MERGED["Fimbria"]: 0.5,
+    HIPPOCAMPUS: 2.5,
+    (LOST,): 0.3,
+}
 
 
 class Training:
