@@ -7,9 +7,9 @@ from PIL import Image as Picture
 from scipy import ndimage
 
 from HippoSubfieldsLib import segment
-from HippoSubfieldsLib.base.sides import long_axes
 from HippoSubfieldsLib.formats.terminology import rgb
 from HippoSubfieldsLib.formats.volume_files import read_image
+from HippoSubfieldsLib.images.directions import long_axes
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.resampling import resample_sharply

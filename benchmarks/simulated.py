@@ -12,8 +12,8 @@ from scipy import ndimage
 from HippoSubfieldsLib import Options, open_atlas
 from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.base.protocols import FIRST_STARTER
-from HippoSubfieldsLib.base.sides import long_axes
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.images.directions import long_axes
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image, Probabilities
 from HippoSubfieldsLib.images.resampling import on_grid, resample_sharply

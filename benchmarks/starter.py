@@ -7,9 +7,9 @@ import numpy as np
 
 from HippoSubfieldsLib import open_atlas, segment
 from HippoSubfieldsLib.atlas_making.cases import read_case
-from HippoSubfieldsLib.base.sides import long_axes
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
+from HippoSubfieldsLib.images.directions import long_axes
 from HippoSubfieldsLib.measures.metrics import dice
 from HippoSubfieldsLib.measures.pieces import islands
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.protocols import STARTER, starter_of
-from ..base.sides import MIRROR, SIDES, Side, to_left
+from ..base.sides import SIDES, Side
+from ..images.directions import MIRROR, to_left
 from ..images.grid import Grid, apply_affine, box_corners
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.label_table import LabelTable

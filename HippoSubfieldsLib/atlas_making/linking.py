@@ -6,7 +6,8 @@ import numpy as np
 
 from ..atlas.model import Anatomy, Subject, preview_grid
 from ..base.errors import InputError
-from ..base.sides import SIDES, Side, to_left
+from ..base.sides import SIDES, Side
+from ..images.directions import to_left
 from ..images.grid import Grid, apply_affine
 from ..images.image import Image, LabelMap
 from ..images.label_table import LabelTable

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..atlas.model import Atlas, Subject
 from ..base.errors import InputError
-from ..base.sides import MIRROR, SIDES, Side
+from ..base.sides import SIDES, Side
 from ..base.threads import map_in_threads
+from ..images.directions import MIRROR
 from ..images.grid import Grid
 from ..images.image import Image, LabelMap
 from ..images.resampling import dilate, resample_labels, shrink

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..base.sides import long_axes
+from ..images.directions import long_axes
 from ..images.filters import blur
 from ..initialization.voi import Voi
 from ..locating.preparation import PreparedScan

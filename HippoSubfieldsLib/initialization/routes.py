@@ -7,8 +7,9 @@ import numpy as np
 
 from ..atlas.model import Subject
 from ..base.errors import InputError
-from ..base.sides import MIRROR, Side
+from ..base.sides import Side
 from ..base.threads import map_in_threads
+from ..images.directions import MIRROR
 from ..images.grid import nearest_orthogonal
 from ..images.image import Image, LabelMap
 from ..locating.global_steps import refine_globally

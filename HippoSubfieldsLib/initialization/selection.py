@@ -6,7 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ..atlas.model import Subject
-from ..base.sides import Side, to_left
+from ..base.sides import Side
+from ..images.directions import to_left
 from ..images.grid import apply_affine
 from ..images.resampling import sample_mask, smooth
 from ..images.sampling import sample

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..base.sides import long_axes
+from ..images.directions import long_axes
 from ..images.grid import Grid
 from ..images.image import Probabilities
 from ..locating.preparation import PreparedScan

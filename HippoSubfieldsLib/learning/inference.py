@@ -9,7 +9,8 @@ import numpy as np
 
 from ..atlas.model import Network, Window
 from ..base.errors import InputError
-from ..base.sides import Side, long_axes, to_left
+from ..base.sides import Side
+from ..images.directions import long_axes, to_left
 from ..images.grid import Grid, affine_from
 from ..images.image import Image, Probabilities
 from ..locating.preparation import PreparedScan

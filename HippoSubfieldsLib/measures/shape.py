@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..base.sides import long_axes
+from ..images.directions import long_axes
 
 BODY = (0.45, 0.8)  # as shares of the formation's length, from the front
 

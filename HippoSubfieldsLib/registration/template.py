@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from ..base.sides import Side, to_left
+from ..base.sides import Side
+from ..images.directions import to_left
 from ..images.grid import apply_affine, box_corners
 from ..images.image import Image, LabelMap
 from ..images.resampling import shrink

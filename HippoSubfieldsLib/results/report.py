@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..base.protocols import protocol_of
-from ..base.sides import long_axes
 from ..formats.terminology import rgb
+from ..images.directions import long_axes
 from ..images.image import Image, LabelMap
 from ..images.label_table import PALETTE, Label
 from ..measures.volumes import StructureVolume, in_total, side_by_side, with_totals

@@ -16,9 +16,10 @@ from ..atlas_making.linking import CONTEXT_MM, link_grid, make_subject
 from ..base.files import scratch_folder
 from ..base.protocols import FIRST_STARTER, STARTER, starter_of, starter_protocol
 from ..base.resources import resource_path
-from ..base.sides import MIRROR, SIDES, Side
+from ..base.sides import SIDES, Side
 from ..base.threads import map_in_threads, single_threaded_blas
 from ..formats.volume_files import read_image, read_labels
+from ..images.directions import MIRROR
 from ..images.image import Image, LabelMap
 from ..images.label_table import LabelTable, make_label_table
 from ..locating.intensity import intensity_range

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..atlas.model import Network
-from ..base.sides import Side, long_axes
+from ..base.sides import Side
+from ..images.directions import long_axes
 from ..images.grid import Grid
 from ..images.image import LabelMap, Probabilities
 from ..images.resampling import on_grid, resample_sharply

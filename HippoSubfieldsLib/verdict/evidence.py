@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..atlas.model import Network
-from ..base.sides import long_axes
+from ..images.directions import long_axes
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.label_table import LabelTable
 from ..images.resampling import dilate, on_grid

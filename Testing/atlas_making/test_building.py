@@ -5,9 +5,9 @@ import pytest
 
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, classify_tissues, open_atlas, segment
 from HippoSubfieldsLib.atlas_making.population import choose_reference
-from HippoSubfieldsLib.base.sides import MIRROR
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
+from HippoSubfieldsLib.images.directions import MIRROR
 from HippoSubfieldsLib.images.image import LabelMap
 from Testing.phantoms import overlap, write_manifest
 

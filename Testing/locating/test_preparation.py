@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.base.sides import MIRROR
 from HippoSubfieldsLib.formats.volume_files import read_image
+from HippoSubfieldsLib.images.directions import MIRROR
 from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.resampling import sample_mask

@@ -1,6 +1,6 @@
 import numpy as np
 
-from HippoSubfieldsLib.base.sides import long_axes
+from HippoSubfieldsLib.images.directions import long_axes
 from HippoSubfieldsLib.measures.pieces import without_islands
 from HippoSubfieldsLib.measures.shape import uprightness
 from Testing.phantoms import cube, ellipsoid, soft

@@ -5,8 +5,8 @@ import pytest
 from scipy import ndimage
 
 from HippoSubfieldsLib import segment
-from HippoSubfieldsLib.base.sides import long_axes
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
+from HippoSubfieldsLib.images.directions import long_axes
 from HippoSubfieldsLib.images.resampling import resample_labels
 from Testing.phantoms import overlap
 

@@ -6,8 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.base.sides import SIDES, Side, to_left
+from HippoSubfieldsLib.base.sides import SIDES, Side
 from HippoSubfieldsLib.formats.volume_files import read_labels
+from HippoSubfieldsLib.images.directions import to_left
 from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid
 from HippoSubfieldsLib.images.image import LabelMap

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from HippoSubfieldsLib.base.sides import SIDES, Side, long_axes, to_left
+from HippoSubfieldsLib.base.sides import SIDES, Side
+from HippoSubfieldsLib.images.directions import long_axes, to_left
 from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid, affine_from, nearest_orthogonal
 from HippoSubfieldsLib.images.image import Image, LabelMap

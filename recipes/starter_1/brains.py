@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.base.sides import Side, to_left
+from HippoSubfieldsLib.base.sides import Side
+from HippoSubfieldsLib.images.directions import to_left
 from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid
 from HippoSubfieldsLib.images.image import Image, LabelMap

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.base.sides import MIRROR
 from HippoSubfieldsLib.formats.volume_files import read_labels
+from HippoSubfieldsLib.images.directions import MIRROR
 from HippoSubfieldsLib.images.filters import blur
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image, LabelMap

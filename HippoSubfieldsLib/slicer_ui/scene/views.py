@@ -6,7 +6,7 @@ import numpy as np
 import slicer
 
 from ...base.events import Step
-from ...base.sides import long_axes
+from ...images.directions import long_axes
 from ...images.grid import affine_from, nearest_orthogonal
 from . import nodes
 from .run import Run
