@@ -12,8 +12,8 @@ from ..base.protocols import STARTER, starter_in
 from ..base.threads import usable_cores
 from ..starter.cache import starter_folder
 from .discovery import Selection, find_members
+from .index import COHORT, Cohort, read_cohort, write_cohort
 from .one_case import Task
-from .store import COHORT, Cohort, read_cohort, write_cohort
 from .summary import MIXED, Summary, write_summary
 from .workers import run_locally, run_on_cluster
 

@@ -13,7 +13,7 @@ from ..formats.bids import find_entries, is_bids
 from ..formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
 from ..formats.stored_files import ending, is_zip
 from ..formats.tables import read_rows
-from .store import COHORT, Member
+from .index import COHORT, Member
 
 
 @dataclass(frozen=True)

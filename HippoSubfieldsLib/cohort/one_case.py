@@ -14,7 +14,8 @@ from ..base.options import Options
 from ..formats.bids import SUFFIXES
 from ..formats.scan_files import dicom_files
 from ..version import __version__
-from .store import EDITABLE, ENDINGS, Member, checked_by_user, checksum, member_result, read_record
+from .index import ENDINGS, Member
+from .store import EDITABLE, checked_by_user, checksum, member_result, read_record
 
 # Loaded once a worker, and again if its index has changed.
 _load_atlas = lru_cache(maxsize=1)(lambda folder, version: load_atlas(folder))

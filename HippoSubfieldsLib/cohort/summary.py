@@ -8,7 +8,8 @@ from ..base.errors import InputError
 from ..base.files import replacing, write_table
 from ..base.protocols import protocol_of
 from ..measures.volumes import StructureVolume, measure_volumes, totals
-from .store import Member, checked_by_user, current_labels, edited_file, legend_of, read_cohort, read_record
+from .index import Member, read_cohort
+from .store import checked_by_user, current_labels, edited_file, legend_of, read_record
 
 NO_RESULT = "no result"
 WORST_FIRST = (NO_RESULT, "fail", "review", "pass")

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 from ..base.errors import InputError
 from ..base.threads import THREADS_VARIABLE, usable_cores
+from .index import Member
 from .one_case import Task, run_case
-from .store import Member
 
 DIED = "The computation stopped unexpectedly, perhaps for lack of memory. Run the batch again, with fewer --jobs."
 Outcome = tuple[Member, str]

@@ -13,7 +13,8 @@ from ..base.errors import InputError
 from ..base.events import Progress, StepFinished
 from ..base.options import Options
 from ..base.protocols import starter_in
-from ..cohort.store import Member, current_labels, edited_file, legend_of, read_record
+from ..cohort.index import Member
+from ..cohort.store import current_labels, edited_file, legend_of, read_record
 from ..formats.scan_files import ScanFile, read_scan, source_findings
 from ..formats.volume_files import read_image
 from ..images.image import Image, LabelMap

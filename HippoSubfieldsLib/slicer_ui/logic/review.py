@@ -5,7 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...base.errors import InputError
-from ...cohort.store import Member, mark_accepted, member_result, read_cohort, read_record
+from ...cohort.index import Member, read_cohort
+from ...cohort.store import mark_accepted, member_result, read_record
 from ...cohort.summary import Summary, summarise, write_summary
 from ...worker.messages import Message
 from ..scene import nodes, result_nodes

@@ -1,0 +1,91 @@
+"""cohort.json, which lists a cohort's members and settings. docs/formats.md has the format."""
+
+import json
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..base.errors import InputError
+from ..base.files import replacing, write_json
+from ..results.output import RECORD
+from ..version import __version__
+
+FORMAT, VERSION = "hipposubfields-cohort", 1
+COHORT = "cohort.json"
+# The BIDS ending of each file of a result. The record comes first, as in a result folder.
+ENDINGS = {
+    RECORD: "dseg.json",
+    "labels.nii.gz": "dseg.nii.gz",
+    "labels.tsv": "dseg.tsv",
+    "segmentation.seg.nrrd": "dseg.seg.nrrd",
+    "segmentation.dcm": "dseg.dcm",
+    "uncertainty.nii.gz": "uncertainty.nii.gz",
+    "volumes.csv": "volumes.csv",
+    "report.html": "report.html",
+}
+NOT_BIDS = (
+    "cohort.*",
+    "index.html",
+    "*_dseg.seg.nrrd",
+    "*_dseg.dcm",
+    "*_uncertainty.nii.gz",
+    "*_volumes.csv",
+    "*_report.html",
+)
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Member:
+    id: str
+    prefix: str  # of its files, from the cohort's folder
+    scan: str
+    second: str = ""
+    problem: str = ""  # why the last attempt gave no result
+    stale: bool = False  # its scan or the settings have changed, but the user's labels were kept
+
+    def file(self, name: str) -> str:
+        return f"{self.prefix}_desc-subfields_{ENDINGS[name]}"
+
+
+@dataclass(frozen=True)
+class Cohort:
+    settings: Json  # atlas, split_ca, protocol and options
+    members: list[Member]
+
+
+def read_cohort(root: Path) -> Cohort:
+    if not (root / COHORT).is_file():
+        raise InputError(f"{root}: there is no {COHORT} here. Give a folder made by `hipposubfields batch`.")
+    try:
+        stored = json.loads((root / COHORT).read_text(encoding="utf-8"))
+        if (stored["format"], stored["version"]) != (FORMAT, VERSION):
+            raise InputError(
+                f"{root / COHORT}: its format version is {stored['version']}, not {VERSION}. Update HippoSubfields."
+            )
+        members = [Member(**each) for each in stored["members"]]
+        if not all(re.fullmatch(r"sub-[\w+-]+(/[\w+-]+)+", each.prefix) for each in members):
+            raise TypeError
+        return Cohort(dict(stored["settings"]), members)
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{root / COHORT}: it is damaged. Delete it and run the batch again; results are kept."
+        ) from error
+
+
+def write_cohort(root: Path, cohort: Cohort) -> None:
+    generator = [{"Name": "HippoSubfields", "Version": __version__}]
+    description = {
+        "Name": "HippoSubfields",
+        "BIDSVersion": "1.9.0",
+        "DatasetType": "derivative",
+        "GeneratedBy": generator,
+    }
+    with replacing(root / COHORT) as path:
+        path.write_text(json.dumps({"format": FORMAT, "version": VERSION, **asdict(cohort)}, indent=2))
+    if not (root / "dataset_description.json").exists():
+        with replacing(root / "dataset_description.json") as path:
+            write_json(path, description)
+        (root / ".bidsignore").write_text("\n".join(NOT_BIDS) + "\n")
