@@ -28,10 +28,11 @@ class Summary:
     intracranial_volume_ml: float | None = None
     doubt: float = 0.0
     protocol: str = ""
+    totals: tuple[StructureVolume, ...] = ()
 
     @property
     def total(self) -> dict[str, float]:
-        return {each.side: each.volume_mm3 for each in totals(self.volumes)}
+        return {each.side: each.volume_mm3 for each in self.totals}
 
 
 def summarise(root: Path) -> list[Summary]:
@@ -63,6 +64,7 @@ def summarise_member(root: Path, member: Member) -> Summary:
         record["intracranial_volume_ml"],
         max(side["doubt"] for side in record["sides"].values()),
         protocol_of(record),
+        tuple(totals(volumes, renamed=record.get("renamed"))),
     )
 
 
@@ -98,7 +100,7 @@ def write_summary(root: Path) -> list[Summary]:
     ]
     with replacing(root / "cohort.csv") as path:
         write_table(path, header, rows)
-    total = next((each.name for case in cases for each in totals(case.volumes)), "")
+    total = next((each.name for case in cases for each in case.totals), "")
     with replacing(root / "index.html") as path:
         write_page("cohort.html", path, cases=cases, counts=Counter(case.verdict for case in cases), total=total)
     return cases

@@ -1,5 +1,5 @@
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,13 +47,16 @@ def in_total(names: set[str]) -> set[str]:
     return names - {"EC"} if {"DG", "Sub"} < names <= HIPPOCAMPUS | {"EC"} else names
 
 
-def totals(volumes: Sequence[StructureVolume], *, whole: str = WHOLE) -> list[StructureVolume]:
-    """One for each side."""
-    names = {each.name for each in volumes if each.side}
-    name = "All structures" if in_total(names) == names else whole
-    sided = [each for each in volumes if each.side and each.name in in_total(names)]
+def totals(
+    volumes: Sequence[StructureVolume], *, whole: str = WHOLE, renamed: Mapping[str, str] | None = None
+) -> list[StructureVolume]:
+    """One for each side. `renamed` has the atlas's name of each value whose structure a user has renamed."""
+    sided = [replace(each, name=(renamed or {}).get(str(each.index), each.name)) for each in volumes if each.side]
+    names = {each.name for each in sided}
+    name, counted = "All structures" if in_total(names) == names else whole, in_total(names)
     by_side = {
-        side: [each for each in sided if each.side == side] for side in dict.fromkeys(each.side for each in sided)
+        side: [each for each in sided if each.side == side and each.name in counted]
+        for side in dict.fromkeys(each.side for each in sided)
     }
     return [
         StructureVolume(
@@ -63,8 +66,11 @@ def totals(volumes: Sequence[StructureVolume], *, whole: str = WHOLE) -> list[St
     ]
 
 
-def with_totals(volumes: Sequence[StructureVolume], *, whole: str = WHOLE) -> list[StructureVolume]:
-    return [*volumes, *(totals(volumes, whole=whole) if len({each.name for each in volumes if each.side}) > 1 else ())]
+def with_totals(
+    volumes: Sequence[StructureVolume], *, whole: str = WHOLE, renamed: Mapping[str, str] | None = None
+) -> list[StructureVolume]:
+    several = len({each.name for each in volumes if each.side}) > 1
+    return [*volumes, *(totals(volumes, whole=whole, renamed=renamed) if several else ())]
 
 
 def side_by_side(volumes: Sequence[StructureVolume]) -> list[BothSides]:

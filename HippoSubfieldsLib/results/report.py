@@ -51,7 +51,7 @@ def write_report(content: ReportContent, path: Path) -> None:
         solids = [
             (title, data_url(draw_solids(labels, by_value, np.array(view).T), "png")) for title, view in views.items()
         ]
-    rows = side_by_side(with_totals(content.volumes))
+    rows = side_by_side(with_totals(content.volumes, renamed=content.record.get("renamed")))
     write_page(
         "report.html",
         path,
