@@ -53,6 +53,10 @@ def predict(
     return opinion
 
 
+def load_network(network: Network) -> None:
+    _session(network.load_model())
+
+
 def window_grid(window: Window, centre: np.ndarray, axes: np.ndarray) -> Grid:
     steps = axes * window.spacing_mm
     return Grid(window.size, affine_from(steps, centre - steps @ (np.array(window.size) - 1) / 2))
