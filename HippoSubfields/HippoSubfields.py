@@ -33,8 +33,8 @@ class HippoSubfields(ScriptedLoadableModule):
         parent.icon = qt.QIcon(str(resource_path("Icons", "HippoSubfields.png")))
         parent.helpText = (
             "Segments CA, the dentate gyrus, the subiculum, the entorhinal cortex and the fimbria in a brain MRI. "
-            "Choose the scan and press Segment. Read the verdict, look through the labels, correct them in the "
-            "Segment Editor, and export. At 1 mm the borders between subfields are mostly inferred from shape. "
+            "Choose the scan and press Segment. Read the verdict, look through the labels, correct "
+            "them, and export. At 1 mm the borders between subfields are mostly inferred from shape. "
             "This is research software, not a medical device."
         )
         parent.acknowledgementText = (
@@ -59,7 +59,11 @@ class HippoSubfieldsWidget(ScriptedLoadableModuleWidget):
 
     def enter(self) -> None:
         if self.panel is not None:
-            self.panel.refresh()
+            self.panel.enter()
+
+    def exit(self) -> None:
+        if self.panel is not None:
+            self.panel.exit()
 
     def cleanup(self) -> None:
         if self.panel is not None:

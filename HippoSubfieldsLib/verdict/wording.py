@@ -11,6 +11,12 @@ HEADLINES = {
 SHOWN_FIRST = 3  # reasons
 
 
+def with_reason(quality: Mapping[str, Any], reason: str) -> dict[str, Any]:
+    """No better than review, and with `reason` first."""
+    verdict = "fail" if quality["verdict"] == "fail" else "review"
+    return {**quality, "verdict": verdict, "reasons": list(dict.fromkeys([reason, *quality["reasons"]]))}
+
+
 def remarks(quality: Mapping[str, Any]) -> list[str]:
     """The first reasons, how many more there are, and the notes."""
     more = len(quality["reasons"]) - SHOWN_FIRST

@@ -19,7 +19,8 @@ from ..pipeline.outcome import result_of
 from ..pipeline.scan import Pipeline
 from ..registration.landmarks import Landmarks
 from .messages import Message
-from .tools import Tools, result_message
+from .replies import result_message
+from .tools import Tools
 
 MAX_FRAMES = 24
 

@@ -1,27 +1,31 @@
-"""Messages are lines of JSON. A volume in one travels as a .npy file in a private folder, and is deleted on reading."""
+"""Messages are lines of JSON. A volume or a large array travels as a .npy file in a private folder, read only once.
+
+numpy is imported only for those, so that the worker can be asked to install it.
+"""
 
 import json
 import uuid
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..images.grid import Grid
-from ..images.image import Image, LabelMap, Volume
-
 Message = dict[str, Any]
+
+LARGEST_LIST = 1000
 
 
 def encode(message: Message, folder: Path) -> bytes:
     def convert(value: object) -> object:
-        if isinstance(value, np.ndarray | np.generic):
+        import numpy as np
+
+        from ..images.image import LabelMap, Volume
+
+        if isinstance(value, np.ndarray | np.generic) and value.size <= LARGEST_LIST:
             return value.tolist()
-        if not isinstance(value, Volume):
+        if not isinstance(value, Volume | np.ndarray):
             raise TypeError(f"Expected a volume or plain data, got {type(value).__name__}")
-        name = f"{uuid.uuid4().hex}.npy"
-        np.save(folder / name, value.array)
-        return {"npy": name, "affine": value.grid.affine, "is_labels": isinstance(value, LabelMap)}
+        array, affine = (value.array, value.grid.affine) if isinstance(value, Volume) else (value, None)
+        np.save(folder / (name := f"{uuid.uuid4().hex}.npy"), array)
+        return {"npy": name, "affine": affine, "is_labels": isinstance(value, LabelMap)}
 
     return json.dumps(message, default=convert).encode("ascii") + b"\n"
 
@@ -30,8 +34,15 @@ def decode(line: bytes, folder: Path) -> Message:
     def restore(entry: dict[str, Any]) -> object:
         if entry.keys() != {"npy", "affine", "is_labels"}:
             return entry
+        import numpy as np
+
+        from ..images.grid import Grid
+        from ..images.image import Image, LabelMap
+
         array = np.load(folder / entry["npy"], allow_pickle=False)
         (folder / entry["npy"]).unlink()
+        if entry["affine"] is None:
+            return array
         return (LabelMap if entry["is_labels"] else Image)(array, Grid(array.shape[2::-1], np.array(entry["affine"])))
 
     return json.loads(line, object_hook=restore)

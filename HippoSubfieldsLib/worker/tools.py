@@ -12,32 +12,41 @@ from ..atlas_making.adding import add_case
 from ..base.errors import InputError
 from ..base.events import Progress, StepFinished
 from ..base.options import Options
-from ..base.protocols import starter_in
-from ..cohort.index import Member
-from ..cohort.store import current_labels, edited_file, legend_of, read_record
+from ..base.protocols import STARTER, starter_in
 from ..formats.scan_files import ScanFile, read_scan, source_findings
-from ..formats.volume_files import read_image
 from ..images.image import Image, LabelMap
-from ..images.resampling import resample_labels
 from ..locating.landmark_search import find_landmarks
 from ..locating.preparation import prepare
-from ..measures.uncertainty import uncertain_places_in
 from ..pipeline.follow_up import segment_together
+from ..pipeline.preloading import preload
 from ..pipeline.tissue_map import label_tissues
 from ..registration.elastix import RegistrationError
 from ..registration.landmarks import IN_TEMPLATE
+from ..results.output import result_folder
 from ..starter.assembly import fetch_starter
-from ..starter.cache import refuse_starter
+from ..starter.cache import refuse_starter, starter_is_ready
 from ..tissues.probabilistic import TISSUES, TONES
+from .exporting import write_scene_result, write_surfaces
 from .messages import Message
+from .replies import result_message
+from .reviewing import accept_case, list_cases, open_case
 
 
 class Tools:
+    list_cases = staticmethod(list_cases)
+    open_case = staticmethod(open_case)
+    accept_case = staticmethod(accept_case)
+
     def __init__(self, send: Callable[[Message], None]) -> None:
         self._send = send
+        self._starters: dict[tuple[str, bool], Atlas] = {}
 
-    def fetch(self) -> None:
-        fetch_starter(notify=self._notify)
+    def warm_up(self) -> None:
+        if starter_is_ready():
+            preload(self._atlas(""))
+
+    def fetch(self, wheels: str = "") -> None:
+        fetch_starter(wheels=Path(wheels) if wheels else None, notify=self._notify)
 
     def read(self, path: str) -> Message:
         scan = read_scan(Path(path))
@@ -115,50 +124,31 @@ class Tools:
             "quality": asdict(found.quality),
         }
 
-    def case(self, root: str, member: Message) -> Message:
-        """A cohort's scan, and its labels as they now are."""
-        folder, own = Path(root), Member(**member)
-        if own.problem or (record := read_record(folder, own)) is None:
-            raise InputError(f"Case {own.id!r} has no result. {own.problem or 'Run the batch again.'}")
-        scan, uncertainty = read_scan(Path(own.scan)).image, read_image(folder / own.file("uncertainty.nii.gz"))
-        if not uncertainty.grid.matches(scan.grid, tolerance=0.5):
-            raise InputError(f"The scan of case {own.id!r} no longer fits its labels. Run the batch again.")
-        record["corrected"] |= bool(edited_file(folder, own, record))
-        labels, legend = (
-            resample_labels(current_labels(folder, own, record), scan.grid),
-            map(astuple, legend_of(record)),
-        )
-        return {
-            "scan": scan,
-            "result": result_message(labels, Image(uncertainty.array, scan.grid), list(legend), record),
-        }
+    def export(self, folder: str, overwrite: bool, held: Message, surfaces: Message) -> Message:
+        remarks: list[str] = []
+        self._notify("Writing the result...")
+        with result_folder(Path(folder), overwrite=overwrite) as scratch:
+            write_scene_result(held, scratch, remarks.append)
+            write_surfaces(surfaces, held["legend"], scratch / "surfaces")
+        return {"remarks": remarks}
 
     def _atlas(self, folder: str) -> Atlas:
-        return open_atlas(folder or None, notify=self._notify)
+        return self._atlas_of({"atlas": folder, "split_ca": False, "protocol": STARTER})
 
     def _atlas_of(self, settings: Message) -> Atlas:
-        folder, split_ca = settings["atlas"] or None, settings["split_ca"]
-        return open_atlas(folder, split_ca=split_ca, protocol=starter_in(settings), notify=self._notify)
+        """A starter is loaded once. A user's atlas may have changed since."""
+        if settings["atlas"]:
+            return open_atlas(settings["atlas"], split_ca=settings["split_ca"])
+        starter, split_ca = key = (starter_in(settings) or STARTER, settings["split_ca"])
+        if key not in self._starters or not starter_is_ready(starter):
+            self._starters[key] = open_atlas(split_ca=split_ca, protocol=starter, notify=self._notify)
+        return self._starters[key]
 
     def _notify(self, text: str) -> None:
         self._send({"kind": "warning" if text.startswith("Warning") else "progress", "text": text, "fraction": None})
 
     def _name_step(self, event: Progress | StepFinished) -> None:
         self._notify(f"{event.step.caption}...")
-
-
-def result_message(labels: LabelMap, uncertainty: Image, legend: list[tuple], record: Message) -> Message:
-    flagged = [np.array(place) for place in record["quality"].get("places", ())]
-    places = flagged + [
-        place for place in uncertain_places_in(uncertainty) if all(np.linalg.norm(place - each) > 5 for each in flagged)
-    ]
-    return {
-        "labels": labels,
-        "uncertainty": uncertainty,
-        "legend": legend,
-        "record": record,
-        "uncertain_places": places,
-    }
 
 
 def _built(atlas: Atlas, folder: str) -> Message:

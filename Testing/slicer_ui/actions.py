@@ -20,6 +20,12 @@ def paint(run, segment, window, *, erase=False):
     editor.SetSegmentationHistory(slicer.vtkSegmentationHistory())
     editor.SetSegmentationNode(run.segmentation)
     editor.SetSourceVolumeNode(run.scan)
+    stroke(editor, segment, window, erase=erase)
+    editor.SetSegmentEditorNode(None)
+    slicer.mrmlScene.RemoveNode(node)
+
+
+def stroke(editor, segment, window, *, erase=False):
     editor.SetCurrentSegmentID(segment)
     editor.UpdateReferenceGeometryImage()
     editor.ResetModifierLabelmapToDefault()
@@ -28,9 +34,7 @@ def paint(run, segment, window, *, erase=False):
     brush.Modified()
     editor.SaveStateForUndo()
     mode = editor.ModificationModeRemove if erase else editor.ModificationModeAdd
-    editor.ModifySegmentByLabelmap(run.segmentation, segment, brush, mode, False, False)
-    editor.SetSegmentEditorNode(None)
-    slicer.mrmlScene.RemoveNode(node)
+    editor.ModifySegmentByLabelmap(editor.GetSegmentationNode(), segment, brush, mode, False, False)
 
 
 def around(voxel, radius=2):
@@ -72,3 +76,11 @@ def press(panel, button):
 def choose(box, caption):
     assert box.findText(caption) >= 0
     box.setCurrentIndex(box.findText(caption))
+
+
+def delete_in_data_module(folder):
+    hierarchy, items = slicer.mrmlScene.GetSubjectHierarchyNode(), []
+    hierarchy.GetItemChildren(folder, items, True)
+    for node in filter(None, [hierarchy.GetItemDataNode(item) for item in items]):
+        slicer.mrmlScene.RemoveNode(node)
+    hierarchy.RemoveItem(folder, False)

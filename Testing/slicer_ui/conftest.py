@@ -10,6 +10,8 @@ from Testing.slicer_ui import headless  # noqa: E402
 
 APPLICATION = headless.start()
 
+from Testing.slicer_ui import stand_ins  # noqa: E402
+
 
 @pytest.fixture
 def logic(starter):
@@ -44,4 +46,6 @@ def widget(module, starter, monkeypatch):
     parent.show()
     yield made
     made.cleanup()
+    stand_ins.release_scene()
+    parent.hide()
     assert not failures

@@ -15,7 +15,7 @@ from benchmarks.common import DATA, ROOT
 from Testing.slicer_ui import headless
 
 IMAGES = ROOT / "docs/images"
-SIZE = (480, 400)
+SIZE, SERIES_SIZE = (480, 400), (600, 250)
 SLICE_MANAGERS = ("vtkMRMLSegmentationsDisplayableManager2D", "vtkMRMLMarkupsDisplayableManager")
 THREE_D_MANAGERS = ("vtkMRMLCameraDisplayableManager", "vtkMRMLSegmentationsDisplayableManager3D")
 
@@ -23,10 +23,11 @@ THREE_D_MANAGERS = ("vtkMRMLCameraDisplayableManager", "vtkMRMLSegmentationsDisp
 class View:
     """An off-screen window that Slicer's own displayable managers draw in."""
 
-    def __init__(self, application: Any, logic: Any) -> None:
+    def __init__(self, application: Any, logic: Any, size: tuple[int, int] = SIZE) -> None:
+        self.size = size
         self.logic, self.window, renderer = logic, vtk.vtkRenderWindow(), vtk.vtkRenderer()
         self.window.SetOffScreenRendering(True)
-        self.window.SetSize(*SIZE)
+        self.window.SetSize(*size)
         self.window.AddRenderer(renderer)
         self.interactor = vtk.vtkRenderWindowInteractor()
         self.interactor.SetRenderWindow(self.window)
@@ -61,7 +62,7 @@ class View:
         grab.Update()
         return (
             numpy_support.vtk_to_numpy(grab.GetOutput().GetPointData().GetScalars())
-            .reshape(*SIZE[::-1], 3)[::-1]
+            .reshape(*self.size[::-1], 3)[::-1]
             .copy()
         )
 
@@ -70,6 +71,7 @@ def main() -> None:
     application = headless.start()
     from HippoSubfieldsLib.slicer_ui.logic.logic import Logic
     from HippoSubfieldsLib.slicer_ui.panel.panel import Panel
+    from HippoSubfieldsLib.slicer_ui.scene.viewpoints import SERIES_VIEWS
 
     three_d = slicer.vtkMRMLViewLogic()
     three_d.SetMRMLApplicationLogic(application)
@@ -80,8 +82,19 @@ def main() -> None:
     panel.logic.segment(slicer.modules.volumes.logic().AddArchetypeVolume(str(path), "studyforrest", 0))
     panel.logic.wait()
     IMAGES.mkdir(exist_ok=True)
+    panel.inspect.fade.setValue(60)
     image.imsave(IMAGES / "views.png", np.hstack([view.pixels() for view in (green, yellow, solid)]))
-    panel.widget.resize(470, panel.widget.heightForWidth(470))
+    panel.inspect.fade.setValue(0)
+    logics = [headless.add_view(application, name, *SERIES_SIZE) for name in SERIES_VIEWS]
+    series = [View(application, logic, SERIES_SIZE) for logic in logics]
+    panel.inspect.series.setChecked(True)
+    panel.inspect.style.click()
+    rows = [np.hstack([view.pixels() for view in series[first : first + 2]]) for first in (0, 2, 4)]
+    image.imsave(IMAGES / "series.png", np.vstack(rows))
+    panel.inspect.series.setChecked(False)
+    for _ in range(2):
+        panel.inspect.style.click()
+    panel.widget.resize(440, panel.widget.heightForWidth(440))
     panel.widget.show()
     headless.qt.application.processEvents()
     panel.widget.grab().save(str(IMAGES / "panel.png"))

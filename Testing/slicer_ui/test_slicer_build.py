@@ -21,7 +21,7 @@ endmacro()
 LOAD_WITHOUT_THE_ENGINES_PACKAGES = """
 import sys
 sys.modules.update(dict.fromkeys(["numba", "onnxruntime", "threadpoolctl", "itk", "torch"]))
-sys.modules.update(dict.fromkeys(["contourpy", "highdicom", "jinja2", "nibabel"]))
+sys.modules.update(dict.fromkeys(["contourpy", "highdicom", "jinja2", "nibabel", "pydicom", "scipy", "SimpleITK"]))
 sys.path.append(sys.argv[1])
 from Testing.slicer_ui import headless
 application = headless.start()

@@ -14,8 +14,9 @@ from HippoSubfieldsLib import InputError, Options, Step, segment
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected, volume_rows
+from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
+from HippoSubfieldsLib.slicer_ui.scene.volume_table import volume_rows
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, is_running, load, paint, segments_as_array
 
@@ -104,14 +105,14 @@ def test_corrections_survive_refining_saving_steering_and_export(logic, head_fil
     assert json.loads((tmp_path / "out/run.json").read_text())["corrected"]
     assert len(list((tmp_path / "out/surfaces").glob("*.stl"))) == 11
 
-    corrected, box, stamp = run.segmentation, run.node("left.box"), run.node("global-bspline.left.labels").GetMTime()
+    box, stamp = run.node("left.box"), run.node("global-bspline.left.labels").GetMTime()
     box.SetSize(*(np.array(box.GetSize()) + 8))
     wanted = box.GetSize()
     logic.run_again()
     logic.wait()
     assert np.array(run.node("left.voi").GetImageData().GetDimensions()) == pytest.approx(wanted, abs=0.6)
     assert run.node("global-bspline.left.labels").GetMTime() == stamp
-    assert (segments_as_array(run, corrected)[inside] == 3).all()
+    assert (segments_as_array(run, slicer.util.getNode("*earlier corrections"))[inside] == 3).all()
     again = segments_as_array(run)
     assert (again[far] == 101).all()  # the right side was not steered
     assert overlap(again == 2, automatic == 2) > 0.85

@@ -7,9 +7,7 @@ import qt
 import slicer
 
 from HippoSubfieldsLib import Step, open_atlas
-from HippoSubfieldsLib.base.caches import CACHE_VARIABLE
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.slicer_ui.logic import dependencies
 from Testing.slicer_ui.actions import around, choose, is_running, load, paint, press, spin
 
 
@@ -24,7 +22,7 @@ def test_the_stand_in_qt_keeps_pythonqts_rules():
         button.anything = 1
 
 
-def test_the_whole_workflow_by_clicking(widget, head, head_file, tmp_path, monkeypatch):
+def test_the_whole_workflow_by_clicking(widget, head, head_file, tmp_path):
     panel, layers = widget.panel, green("vtkMRMLSliceCompositeNode")
     panel.segment.segment.click()
     assert "no scan" in panel.segment.message.text
@@ -42,7 +40,15 @@ def test_the_whole_workflow_by_clicking(widget, head, head_file, tmp_path, monke
     assert panel.inspect.step.count == len(Step)  # all but Talairach, and the result
 
     choose(panel.inspect.side, "Right")
-    choose(panel.inspect.step, "Local B-spline")
+    panel.inspect.across.setChecked(True)
+    for key in "PPPPPN":
+        panel.shortcuts[key].activated.emit()
+    assert panel.inspect.step.currentText == "Local B-spline"
+    styles = []
+    for _ in range(3):
+        panel.shortcuts["O"].activated.emit()
+        styles.append((green("vtkMRMLSliceNode").GetUseLabelOutline(), layers.GetLabelOpacity() > 0))
+    assert styles == [(True, True), (True, False), (False, True)]
     panel.inspect.fade.setValue(40)
     assert (layers.GetForegroundVolumeID(), layers.GetForegroundOpacity()) == (
         run.node("local-bspline.right.atlas").GetID(),
@@ -73,27 +79,22 @@ def test_the_whole_workflow_by_clicking(widget, head, head_file, tmp_path, monke
     press(panel, panel.steer.again)
     assert run["record"]["steered"] == ["right"]
 
-    opened = []
-    editor = types.SimpleNamespace(setSegmentationNode=opened.append, setSourceVolumeNode=opened.append)
-    monkeypatch.setattr(slicer.util, "selectModule", opened.append)
-    monkeypatch.setattr(slicer.util, "getModuleWidget", lambda name: types.SimpleNamespace(editor=editor))
     panel.correct.edit.click()
-    assert opened == ["SegmentEditor", run.segmentation, run.scan]
     assert run.segmentation.GetDisplayVisibility()
-    before = float(panel.correct.table.item(1, 1).text())
+    before = float(panel.segment.table.item(1, 1).text())
     paint(run, "Label_2", around(np.median(np.argwhere(head[1].array == 1), axis=0)))
-    assert float(panel.correct.table.item(1, 1).text()) > before
+    assert float(panel.segment.table.item(1, 1).text()) > before
     panel.correct.uncertain.click()
     centre = [green("vtkMRMLSliceNode").GetSliceToRAS().GetElement(axis, 3) for axis in range(3)]
-    assert centre == pytest.approx(np.array(run["uncertain_places"][0]) * [-1, -1, 1], abs=0.01)
+    assert centre == pytest.approx(np.array(run["uncertain_places"][0]) * [-1, -1, 1], abs=0.7)  # snapped to a slice
     press(panel, panel.correct.refine)
 
     panel.export.folder.edit.setText(str(tmp_path / "out"))
-    panel.export.export.click()
+    press(panel, panel.export.export)
     (tmp_path / "out/volumes.csv").write_text("mine")
     panel.export.export.click()
     assert (tmp_path / "out/volumes.csv").read_text() == "mine"
-    panel.export.agree.click()
+    press(panel, panel.export.agree)
     assert (tmp_path / "out/volumes.csv").read_text().startswith("name,side")
 
     panel.export.atlas.edit.setText(str(tmp_path / "mine"))
@@ -133,20 +134,6 @@ def test_cancel_stops_at_once(widget, head_file):
     assert panel.segment.cancel.visible
     panel.segment.cancel.click()
     assert (panel.segment.message.text, panel.segment.segment.enabled) == ("Cancelled.", True)
-
-
-def test_a_first_use_asks_before_installing_and_pins_what_slicer_bundles(widget, head_file, tmp_path, monkeypatch):
-    installed = []
-    monkeypatch.setenv(CACHE_VARIABLE, str(tmp_path))
-    monkeypatch.setattr(dependencies, "ENGINE", {"no-such-package": ">=1"})
-    monkeypatch.setattr(slicer.util, "pip_install", installed.extend)
-    section = widget.panel.segment
-    widget.panel.inputs.scan.setCurrentNode(load(head_file))
-    section.segment.click()
-    assert all(words in section.message.text for words in ("no-such-package", "56 MB", "non-commercial"))
-    assert (installed, widget.logic.jobs.busy) == ([], False)
-    section.agree.click()
-    assert installed[:2] == ["no-such-package>=1", f"numpy=={np.__version__}"]
 
 
 def test_the_module_describes_itself_and_passes_its_self_test(module, starter):

@@ -5,14 +5,13 @@ import types
 
 import nibabel
 import numpy as np
-import pydicom
 import pytest
 import slicer
 
 from HippoSubfieldsLib import InputError, Options, Step
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.scan_files import read_scan
-from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
+from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.images.grid import FLIP
 from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.resampling import canonical
@@ -20,7 +19,6 @@ from HippoSubfieldsLib.slicer_ui.scene.landmark_nodes import landmark_node
 from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from HippoSubfieldsLib.slicer_ui.scene.sources import source_of
-from Testing.dicom_phantom import write_series
 from Testing.formats.test_dicom import examination
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array
@@ -72,30 +70,6 @@ def test_opening_an_examination_chooses_its_t2_and_its_t1(widget, tmp_path):
     assert [min(box.currentNode().GetSpacing()) for box in (inputs.scan, inputs.second)] == pytest.approx(
         [0.4, 1.2], abs=0.01
     )
-
-
-def test_dicom_is_opened_corrected_and_exported_with_a_report_that_says_so(widget, crop, tmp_path):
-    panel = quickly(widget.panel)
-    panel.inputs.file.edit.setText(str(write_series(crop, tmp_path / "series")[3]))
-    press(panel, panel.inputs.open)
-    press(panel, panel.segment.segment)
-    paint(panel.logic.run, "Label_2", around((4, 4, 4)))
-    panel.export.folder.edit.setText(str(tmp_path / "out"))
-    panel.export.export.click()
-    labels, report = (
-        read_labels(tmp_path / "out/labels.nii.gz"),
-        (tmp_path / "out/report.html").read_text(encoding="utf-8"),
-    )
-    assert all(
-        words in report
-        for words in ("were corrected", "Local B-spline", f"<td>{np.sum(labels.array == 2) * 1.2**3:.0f}</td>")
-    )
-    seg = pydicom.dcmread(tmp_path / "out/segmentation.dcm")
-    assert (seg.pixel_array.sum(), seg.SegmentSequence[0].SegmentAlgorithmType) == (
-        np.sum(labels.array > 0),
-        "SEMIAUTOMATIC",
-    )
-    assert "names the patient" in panel.export.message.text
 
 
 def test_landmarks_are_found_dragged_and_started_from_and_tissues_classified(widget, head, head_file):

@@ -44,7 +44,7 @@ def read_stack(stack: Stack) -> Image:
                 if (frames := _by_pydicom(dataset)) is not None:
                     stored |= {k: frames[stack.frames[k].index] for k in own}
                 else:
-                    _save(_stripped(dataset), scratch / f"{own[0]}.dcm")
+                    _stripped(dataset).save_as(scratch / f"{own[0]}.dcm", enforce_file_format=True)
                     waiting[own[0]] = own
             except Exception as error:  # a bad file fails in many ways
                 raise _undecodable(own[0]) from error
@@ -66,14 +66,6 @@ def _by_pydicom(dataset: pydicom.Dataset) -> np.ndarray | None:
         if dataset.file_meta.TransferSyntaxUID.is_compressed:
             return None
         raise
-
-
-def _save(dataset: pydicom.Dataset, path: Path) -> None:
-    if pydicom.__version__.startswith("2."):  # as in Slicer 5.10
-        dataset.is_little_endian, dataset.is_implicit_VR = True, False
-        dataset.save_as(path, write_like_original=False)
-    else:
-        dataset.save_as(path, enforce_file_format=True)
 
 
 def _stripped(dataset: pydicom.Dataset) -> pydicom.Dataset:

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
+from ...base.errors import InputError
 from ...base.protocols import protocol_of
-from ..scene import analysis_nodes, result_nodes
+from ..scene import analysis_nodes, result_nodes, volume_table
 from .arguments import PathLike, absolute
 from .workbench import Workbench
 
@@ -15,9 +16,14 @@ class AtlasTools:
     def add(self, folder: PathLike, *, id: str, subject: str | None = None) -> None:
         """Store the current labels as a subject. A new folder starts as a copy of the run's own atlas."""
         run = self._bench.current_run()
-        case = {"id": id, "person": subject or id, "labels": result_nodes.read_corrected(run).labels, **run.images()}
+        corrected = result_nodes.read_corrected(run)
+        corrected.check()
+        if renamed := volume_table.renamed(run):
+            names = ", ".join(sorted(set(renamed.values())))
+            raise InputError(f"An atlas takes only its own structures. Give {names} its name back, or delete it.")
+        case = {"id": id, "person": subject or id, "labels": corrected.labels, **run.images()}
         base = {"settings": run["settings"], "protocol": protocol_of(run["record"] | {"legend": run["legend"]})}
-        self._bench.start_job({"job": "add", "folder": absolute(folder), **case, **base})
+        self._bench.start_job({"job": "add", "folder": absolute(folder), **case, **base}, warnings=corrected.warnings)
 
     def build(self, manifest: PathLike, labels: PathLike, folder: PathLike, *, mean_template: bool = False) -> None:
         paths = {"manifest": absolute(manifest), "labels": absolute(labels), "folder": absolute(folder)}

@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from ...base.errors import InputError
@@ -28,19 +28,25 @@ class JobQueue:
         self.worker = WorkerProcess(self._receive)
         self._on_change, self._on_failure = on_change, on_failure
         self._jobs: deque[tuple[Message, Handler]] = deque()
+        self._handling = False
 
     @property
     def busy(self) -> bool:
         return bool(self._jobs)
 
+    @property
+    def working(self) -> bool:
+        """Also while the last job's handler runs, which may yet fail or go on."""
+        return self.busy or self._handling
+
     def check_idle(self) -> None:
         if self.busy:
             raise InputError("Another computation is running. Wait for it, or cancel it.")
 
-    def start(self, *jobs: tuple[Message, Handler]) -> None:
-        """Each job's handler gets its steps and its final message."""
+    def start(self, *jobs: tuple[Message, Handler], warnings: Sequence[str] = ()) -> None:
+        """Each job's handler gets its steps and its final message. The last handler may start further jobs."""
         self.check_idle()
-        self.status = Status("Starting...")
+        self.status = Status("Starting...", warnings=[*self.status.warnings * self._handling, *warnings])
         self._jobs.extend(jobs)
         self._send_next()
         self._on_change()
@@ -83,16 +89,27 @@ class JobQueue:
         self._on_change()
 
     def _handle(self, message: Message) -> None:
-        try:
-            self._jobs[0][1](message)
-        except Exception as error:  # else the queue would wait for ever
-            logging.exception("HippoSubfields could not store a result")
-            self.worker.stop()
-            self._give_up(Status(error=str(error) if isinstance(error, InputError) else f"Unexpected error: {error!r}"))
-            return
-        if message["kind"] == "done":
+        done, (_, handler) = message["kind"] == "done", self._jobs[0]
+        if done:
             self._jobs.popleft()
-            if self._jobs:
-                self._send_next()
-            else:
-                self.status.text = message.get("text", "")
+            self.status.text = message.get("text", "")
+        more, self._handling = done and self.busy, True
+        try:
+            handler(message)
+        except Exception as error:  # else the queue would wait for ever
+            self._handling = False
+            if self.busy:
+                self.worker.stop()
+            self._give_up(Status(error=explain(error)))
+            return
+        finally:
+            self._handling = False
+        if more:
+            self._send_next()
+
+
+def explain(error: Exception) -> str:
+    if isinstance(error, InputError | OSError):
+        return str(error)
+    logging.error("HippoSubfields met an unexpected error", exc_info=error)
+    return f"Something unexpected went wrong ({error!r}). If it recurs, report it with Slicer's error log."

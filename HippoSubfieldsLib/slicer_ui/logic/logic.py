@@ -1,6 +1,6 @@
 """What the module does, for the panel and for scripts. docs/slicer.md shows its use from the Python console."""
 
-from pathlib import Path
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,26 @@ from ...base.events import Step
 from ...base.options import Options
 from ...images.image import LabelMap
 from ...worker.messages import Message
-from ..scene import landmark_nodes, lesion_nodes, nodes, result_nodes, sources, step_nodes, views
+from ..scene import (
+    landmark_nodes,
+    lesion_nodes,
+    nodes,
+    result_nodes,
+    sources,
+    step_nodes,
+    surfaces,
+    viewpoints,
+    volume_table,
+)
 from ..scene.run import Run, check_volumes
 from . import dependencies
-from .arguments import PathLike, run_settings
+from .arguments import PathLike, absolute, run_settings
 from .atlas_tools import AtlasTools
-from .export import export_run
+from .export import held_by
 from .job_queue import Handler
 from .review import Review
 from .scan_tools import ScanTools
+from .setup_tools import SetupTools
 from .workbench import Workbench
 
 
@@ -28,6 +39,7 @@ class Logic(Workbench):
     def __init__(self) -> None:
         super().__init__()
         self.scans, self.atlases, self.review = ScanTools(self), AtlasTools(self), Review(self)
+        self.setup = SetupTools(self)
 
     def segment(
         self,
@@ -55,7 +67,9 @@ class Logic(Workbench):
     def lesion(self, volume: Any) -> Any:
         """The segmentation in which to paint what later runs on `volume` are to exclude."""
         check_volumes(volume)
-        return lesion_nodes.lesion_node(volume)
+        node = lesion_nodes.lesion_node(volume)
+        self.select(self.run)  # to watch this scan too
+        return node
 
     def resume(self, *, until: str = Step.CONTOURS) -> None:
         """Go on with the current run from its last finished step."""
@@ -73,17 +87,20 @@ class Logic(Workbench):
     def refine(self) -> None:
         """Evolve the contours from the corrected labels, keeping every voxel that the user has changed."""
         run = self.current_run()
-        if run.segmentation is not None and Step.CONTOURS not in run.steps:
+        if run.segmentation is not None and not run.finished:
             raise InputError("This run was stopped half way. Let it finish before refining.")
         if run["record"] and run["record"]["corrected"]:
             raise InputError("These labels were corrected earlier, and refining could undo that. Edit them by hand.")
         corrected = result_nodes.read_corrected(run)
+        if corrected.baseline is None:
+            raise InputError(f"{result_nodes.NO_BASELINE} Refining could undo them. Edit by hand, or segment again.")
         request = {"labels": corrected.labels, "edited": LabelMap(corrected.edited, corrected.labels.grid)}
 
         def finish(reply: Message) -> None:
-            result_nodes.store_refined(run, reply["labels"])
+            changed = result_nodes.store_refined(run, reply["labels"])
+            self.jobs.status.text = f"Refined: {changed} voxels have changed, and none of yours."
 
-        self._start(run, {"job": "refine", "steering": run["steering"], **request}, finish)
+        self._start(run, {"job": "refine", "steering": run["steering"], **request}, finish, corrected.warnings)
 
     def next_uncertain_region(self) -> np.ndarray:
         """Centre the views on the next place that was flagged or is unsure, worst first, and return it in RAS."""
@@ -92,16 +109,48 @@ class Logic(Workbench):
             raise InputError("This result has no uncertain region to show.")
         place = nodes.to_world(run.scan, run.frame.in_scan([places[self._next_place % len(places)]]))[0]
         self._next_place += 1
-        views.jump_to(place)
+        viewpoints.jump_to(place, run.scan)
         return place
 
-    def export(self, folder: PathLike, *, overwrite: bool = False) -> list[str]:
-        """Returns what the user should be told about the files."""
-        self._check_ready()
-        return export_run(self.current_run(), Path(folder), overwrite=overwrite)
+    def accept(self) -> None:
+        """Note that the user has checked the labels. Exports say so, until the labels change."""
+        volume_table.accept(self._finished_run())
+        self._changed()
 
-    def install_packages(self, *, training: bool = False) -> None:
-        dependencies.install_packages(training=training)
+    def delete(self) -> None:
+        """Take the current run out of the scene, with its corrections."""
+        self.jobs.check_idle()
+        run = self.current_run()
+        scan = run.scan
+        self.select(None)
+        run.remove()
+        self.select_newest_of(scan)
+
+    def export(self, folder: PathLike, *, overwrite: bool = False) -> list[str]:
+        """Returns once the files are written, with what the user should be told about them."""
+        remarks: list[str] = []
+        self.start_export(folder, overwrite=overwrite, then=remarks.extend)
+        self.wait()
+        return remarks
+
+    def start_export(self, folder: PathLike, *, overwrite: bool, then: Callable[[list[str]], object]) -> None:
+        self._check_ready()
+        run = self._finished_run()
+        corrected = result_nodes.read_corrected(run)
+        content = {"held": held_by(run, corrected), "surfaces": surfaces.triangles_of(run)}
+        request = {"job": "export", "folder": absolute(folder), "overwrite": overwrite, **content}
+        self.start_job(request, lambda reply: then([*corrected.warnings, *reply["remarks"]]))
+
+    def install_packages(self, *, training: bool = False, wheels: PathLike | None = None) -> None:
+        """Unless they are there. It returns when they are."""
+        if not dependencies.is_installed(training=training):
+            self.setup.install(training=training, wheels=wheels)
+            self.wait()
+
+    def _finished_run(self) -> Run:
+        if (run := self.current_run()).segmentation is None:
+            raise InputError("There is no result yet. Press Segment first.")
+        return run
 
     def _advance(self, run: Run, steering: dict[str, Message], shown: list[Step], until: str) -> None:
         def store(message: Message) -> None:
@@ -124,7 +173,7 @@ class Logic(Workbench):
 
         self._start(run, {"job": "advance", "steering": steering, "shown": shown, "until": until}, store)
 
-    def _start(self, run: Run, request: Message, handler: Handler) -> None:
+    def _start(self, run: Run, request: Message, handler: Handler, warnings: Sequence[str] = ()) -> None:
         """A worker that lacks the run, as after Cancel or in a reopened scene, first works its way back to it."""
         self._check_ready()
         jobs = [(request, handler)]
@@ -135,4 +184,4 @@ class Logic(Workbench):
             opening["lesion"] = lesion_nodes.kept_lesion(run)
             jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
             self._in_worker = key
-        self.jobs.start(*jobs)
+        self.jobs.start(*jobs, warnings=warnings)

@@ -11,7 +11,7 @@ import slicer
 from ...base.options import Options
 from ...images.image import Image
 from ...worker.messages import Message
-from ..scene import analysis_nodes, landmark_nodes, nodes, result_nodes, sources, views
+from ..scene import analysis_nodes, landmark_nodes, nodes, result_nodes, sources, viewpoints, views
 from ..scene.run import Run, check_volumes
 from .arguments import PathLike, absolute, run_settings
 from .workbench import Workbench
@@ -37,6 +37,7 @@ class ScanTools:
         def store(reply: Message) -> None:
             volume = sources.add_scan(reply["scan"], Path(source).name.split(".")[0] or "scan", source)
             views.show_volumes(volume, None, None)
+            viewpoints.fit(volume)
             then(volume)
             and_second(reply["second"] and sources.add_scan(reply["second"], f"{volume.GetName()} T1", ""))
 
@@ -53,7 +54,7 @@ class ScanTools:
             points.SetDisplayVisibility(True)
             views.show_volumes(volume, None, None)
             if points.GetNumberOfControlPoints():
-                views.jump_to(np.array(points.GetNthControlPointPositionWorld(0)))
+                viewpoints.jump_to(np.array(points.GetNthControlPointPositionWorld(0)))
 
         if landmark_nodes.landmark_node(volume) is None:
             self._bench.start_job(request, show)

@@ -1,6 +1,7 @@
 """The run that is being worked on and the queue of jobs: what every part of the logic needs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import slicer
@@ -8,13 +9,15 @@ from slicer.util import VTKObservationMixin
 
 from ...base.errors import InputError
 from ...worker.messages import Message
-from ..scene import result_nodes
 from ..scene.run import Run
 from ..scene.segments import load_terminology
+from ..scene.volume_table import update_volume_table
 from . import dependencies
 from .job_queue import Handler, JobQueue
+from .scene_watch import SceneWatch
 
 EDIT_EVENTS = ("SourceRepresentationModified", "SegmentAdded", "SegmentRemoved", "SegmentModified")
+LAST = -100.0  # an observer's priority; a node selector fills only after those of the default priority have run
 
 
 class Workbench(VTKObservationMixin):
@@ -25,30 +28,49 @@ class Workbench(VTKObservationMixin):
         self._run: Run | None = None
         self._in_worker: tuple[str, int] | None = None  # the run and the version of its scan that the worker holds
         self._next_place = 0
+        self._watch = SceneWatch(self._on_scene_changed)
         scene = slicer.mrmlScene
         self.addObserver(scene, scene.StartCloseEvent, self._on_scene_closing)
-        self.addObserver(scene, scene.EndImportEvent, self._on_scene_loaded)
+        self.addObserver(scene, scene.EndImportEvent, self._on_scene_loaded, priority=LAST)
         load_terminology()
         self._on_scene_loaded()
 
     @property
     def run(self) -> Run | None:
         """The run being worked on: the newest, unless another was selected."""
-        return self._run if self._run and self._run.state.GetScene() else None
+        return self._run if self._run and self._run.exists else None
 
     def select(self, run: Run | None) -> None:
         self._run, self._next_place = run, 0
+        self._watch.watch_scans()
         self._follow_edits()
         self._changed()
+
+    def select_newest_of(self, scan: Any) -> None:
+        if self.run is None or self.run.node("scan") is not scan:
+            self.select(next(reversed(Run.of(scan)), None))
 
     def current_run(self) -> Run:
         if self.run is None:
             raise InputError("There is no result yet. Press Segment first.")
+        self.run.follow_scan()
         return self.run
 
-    def start_job(self, request: Message, handler: Handler = lambda message: None) -> None:
+    def start_job(
+        self, request: Message, handler: Handler = lambda message: None, *, warnings: Sequence[str] = ()
+    ) -> None:
         self._check_ready()
-        self.jobs.start((request, handler))
+        self.jobs.start((request, handler), warnings=warnings)
+
+    def warm_up(self) -> None:
+        """Start the worker ahead of the first job, if that needs no installing."""
+        if not self.jobs.worker.alive and dependencies.can_run():
+            with suppress(OSError):  # the first job reports it
+                self.jobs.worker.warm_up()
+
+    def stop_worker(self) -> None:
+        self.jobs.worker.stop()
+        self._in_worker = None
 
     def wait(self) -> None:
         self.jobs.wait()
@@ -59,20 +81,20 @@ class Workbench(VTKObservationMixin):
     def cleanup(self) -> None:
         self.listeners.clear()
         self.jobs.cancel()
+        self._watch.stop()
         self.removeObservers()
 
     def _check_ready(self) -> None:
         self.jobs.check_idle()
-        if missing := dependencies.missing_packages():
-            raise InputError(
-                f"{', '.join(missing)} must be installed first. Press Segment, or call install_packages()."
-            )
+        if not dependencies.can_run():
+            raise InputError("The Python packages must be installed first. Press Segment, or call install_packages().")
 
     def _abandon(self) -> None:
         self._in_worker = None
-        if self.run is not None and not self.run.steps:
-            self.run.remove()
-            self._on_scene_loaded()
+        if (run := self.run) is not None and not run.steps:
+            scan = run.node("scan")
+            run.remove()
+            self.select_newest_of(scan)
 
     def _follow_edits(self) -> None:
         self.removeObservers(self._on_edited)
@@ -81,17 +103,27 @@ class Workbench(VTKObservationMixin):
                 self.addObserver(self.run.segmentation, getattr(slicer.vtkSegmentation, event), self._on_edited)
 
     def _on_edited(self, caller: Any, event: Any) -> None:
-        if self.run is not None and self.run.node("scan") is not None:
-            result_nodes.update_volume_table(self.run)
+        if self.run is not None and self.run.node("scan") is not None and self.run.segmentation is not None:
+            update_volume_table(self.run)
             self._changed()
+
+    def _on_scene_changed(self) -> None:
+        if self._run is not None and self.run is None:
+            if self.jobs.busy:
+                self.jobs.cancel()
+            self._run = None
+        self._changed()
 
     def _on_scene_closing(self, caller: Any, event: Any) -> None:
         self.select(None)
         self.jobs.cancel()
 
     def _on_scene_loaded(self, caller: Any = None, event: Any = None) -> None:
+        for run in Run.all():
+            run.adopt_nodes()
+        self._watch.catch_up()
         if not self.jobs.busy:
-            self.select(next(reversed(Run.all()), None))
+            self.select(next((run for run in reversed(Run.all()) if run.node("scan") is not None), None))
 
     def _changed(self) -> None:
         for listener in self.listeners:

@@ -14,8 +14,13 @@ import qt
 
 from ...worker.messages import Message, decode, encode
 from ..scene import desktop
+from . import dependencies
 
 CRASHED = "The computation stopped unexpectedly, perhaps for lack of memory. Nothing in the scene was lost: try again."
+CRASHED_EARLY = (
+    "The worker stopped unexpectedly while it loaded its Python packages{}. "
+    "Try again; if it recurs, press Install again under More tools, Set-up."
+)
 NOT_STARTED = "Slicer's Python could not be started. Check that security software does not block PythonSlicer."
 
 
@@ -24,17 +29,22 @@ class WorkerProcess:
         self._on_message = on_message
         self._process: Any = None
         self._retired: Any = None
-        self._unread = b""
         self.pid: int | None = None
+        self.loaded = False  # whether it has imported the engine
 
     @property
     def alive(self) -> bool:
         return self._process is not None
 
+    def warm_up(self) -> None:
+        """It loads what a first job would, and takes jobs meanwhile."""
+        if not self.alive:
+            self._start(warm=True)
+
     def send(self, request: Message) -> None:
         if not self.alive:
-            self._start()
-        self._process.write(qt.QByteArray(encode(request, self._folder)))
+            self._start(warm=False)
+        self._write(request)
 
     def wait_a_moment(self) -> None:
         """Deliver what arrives within a short while, for scripts that have no event loop running."""
@@ -53,22 +63,24 @@ class WorkerProcess:
         process.kill()
         process.waitForFinished(3000)
         self._retired, self.pid = process, None  # kept, since this may be inside one of its own signals
+        self.loaded = False
         shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _start(self) -> None:
-        self._folder, self._unread = Path(tempfile.mkdtemp(prefix="hipposubfields-")), b""
-        environment = qt.QProcessEnvironment.systemEnvironment()
-        environment.remove("ITK_AUTOLOAD_PATH")  # Slicer's ITK plug-ins crash any other ITK
+    def _start(self, *, warm: bool) -> None:
+        self._folder, self._unread, self._complaint = Path(tempfile.mkdtemp(prefix="hipposubfields-")), b"", ""
         self._process = process = qt.QProcess()
-        process.setProcessEnvironment(environment)
         process.setWorkingDirectory(str(Path(__file__).resolve().parents[3]))  # where -m finds the package
         process.readyReadStandardOutput.connect(self._read)
         process.readyReadStandardError.connect(self._log)
         process.finished.connect(self._ended)
-        process.start(desktop.python_executable(), ["-m", "HippoSubfieldsLib.worker", str(self._folder)])
+        process.start(desktop.python_executable(), ["-m", "HippoSubfieldsLib.worker"])
         if not process.waitForStarted(20000):
             self.stop()
             raise OSError(NOT_STARTED)
+        self._write({"folder": str(self._folder), "packages": dependencies.own_path(), "warm": warm})
+
+    def _write(self, message: Message) -> None:
+        self._process.write(qt.QByteArray(encode(message, self._folder)))
 
     def _read(self) -> None:
         if self.alive:
@@ -77,14 +89,17 @@ class WorkerProcess:
             line, self._unread = self._unread.split(b"\n", 1)
             if line.startswith(b'{"kind"'):  # a launcher may print lines of its own
                 message = decode(line, self._folder)
-                self.pid = message.get("pid", self.pid)
+                self.pid, self.loaded = message.get("pid", self.pid), self.loaded or message["kind"] == "loaded"
                 self._on_message(message)
 
     def _log(self) -> None:
-        if self.alive:
-            logging.debug("HippoSubfields: %s", self._process.readAllStandardError().data().decode(errors="replace"))
+        if self.alive and (text := self._process.readAllStandardError().data().decode(errors="replace").strip()):
+            self._complaint = text.splitlines()[-1][:200]
+            logging.debug("HippoSubfields: %s", text)
 
     def _ended(self, exit_code: int) -> None:
+        self._log()
+        text = CRASHED if self.loaded else CRASHED_EARLY.format(self._complaint and f" ({self._complaint})")
         self.pid = None
         self.stop()
-        self._on_message({"kind": "failed", "text": CRASHED})
+        self._on_message({"kind": "failed", "text": text})

@@ -7,12 +7,12 @@ class CohortSection(Section):
     def __init__(self, logic: Logic) -> None:
         super().__init__(logic, "Review a batch", collapsed=True)
         review = logic.review
-        self.folder, self.case = PathField("The output folder of a batch", folder=True), choice([])
+        self.folder, self.case = PathField("The output folder of a batch", folder=True), choice([], elastic=True)
         self.open = self.button("Open", self._open, "List its cases, worst first, and show the first.")
         self.previous = self.button("Previous", lambda: review.step(-1), "Show the case before.")
         self.next = self.button("Skip", lambda: review.step(+1), "Show the next case, and leave this one unchecked.")
         accept = "Store the labels with your corrections, update the cohort's table, and show the next case."
-        self.accept = self.button("Accept and go on", review.accept, accept)
+        self.accept = self.button("Accept and go on", review.start_accepting, accept)
         self.case.currentIndexChanged.connect(lambda number: self.attempt(lambda: self._show(number)))
         self.form.addRow(row(self.folder.widget, self.open))
         self.form.addRow(self.case)
@@ -21,7 +21,9 @@ class CohortSection(Section):
     def refresh(self) -> None:
         super().refresh()
         review, idle = self.logic.review, not self.logic.jobs.busy
-        captions = (", ".join(filter(None, (case.member.id, case.verdict, case.checked))) for case in review.cases)
+        captions = (
+            ", ".join(filter(None, (case["member"]["id"], case["verdict"], case["checked"]))) for case in review.cases
+        )
         set_items(self.case, [(caption, str(number)) for number, caption in enumerate(captions)])
         set_choice(self.case, str(review.position))
         self.open.setEnabled(idle)

@@ -1,44 +1,72 @@
+from typing import Any
+
 from ..logic.logic import Logic
-from ..scene import desktop, views
-from ..scene.result_nodes import VOLUME_COLUMNS, volume_rows
+from ..scene import nodes, viewpoints, views
+from .editor import Editor
+from .inputs import InputSection
 from .inspecting import RESULT, InspectSection
-from .section import Section
-from .widgets import row, set_rows, table
+from .section import BLUE, Section
+from .widgets import row
+
+FADE_ON_VISIT = 50  # percent, of the uncertainty
 
 
 class CorrectSection(Section):
-    def __init__(self, logic: Logic, inspect: InspectSection) -> None:
-        super().__init__(logic, "5. Correct")
-        self._inspect = inspect
-        self.edit = self.button("Segment Editor", self._edit, "Open the labels in the Segment Editor.")
-        self.uncertain = self.button("Next uncertain region", self._next, "Jump to where the fusion was least sure.")
+    def __init__(self, logic: Logic, inputs: InputSection, inspect: InspectSection) -> None:
+        super().__init__(logic, "4. Correct")
+        self._inputs, self._inspect, self.editor = inputs, inspect, Editor()
+        visit = "Jump to where the labels are least sure (key U)."
+        self.uncertain = self.button("Next uncertain region", self._next, visit)
+        self.edit = self.button("Edit", self._edit, "Paint and erase here, with the Segment Editor's tools.")
         refine = "Evolve the contours again from your corrections. No voxel that you changed will change."
-        self.refine = self.button("Refine", lambda: self.when_run_is_set_up(logic.refine), refine)
-        self.table = table(VOLUME_COLUMNS)
-        self.table.setToolTip("Asymmetry is left less right, as a percentage of their mean.")
-        self.form.addRow(row(self.edit, self.uncertain, self.refine))
-        self.form.addRow(self.table)
+        self.refine = self.button("Refine", lambda: self.when_run_is_set_up(self._refine), refine)
+        self.form.addRow(row(self.uncertain, self.edit, self.refine))
+        self.outer.addWidget(self.editor.holder)
 
     def refresh(self) -> None:
+        """The editor never stays on labels that are not on show."""
         super().refresh()
-        rows = volume_rows(self.logic.run) if self.logic.run else []
-        for widget in (self.edit, self.uncertain, self.refine):
-            widget.setEnabled(bool(rows) and not self.logic.jobs.busy)
-        set_rows(self.table, rows)
+        run, edited = self.logic.run, self.editor.segmentation
+        labels = run and run.segmentation
+        if edited is not None and not (edited is labels or self._is_lesion_of_scan(edited)):
+            self.editor.close()
+        self.edit.setText("Edit" if self.editor.segmentation is None else "Stop editing")
+        self.edit.setEnabled(labels is not None or self.editor.segmentation is not None)
+        self.uncertain.setEnabled(labels is not None)
+        self.refine.setEnabled(labels is not None and not self.logic.jobs.busy)
+
+    def paint_lesion(self) -> None:
+        scan = self._inputs.scan.currentNode()
+        lesion = self.logic.lesion(scan)
+        views.show_volumes(scan, None, None)
+        lesion.SetDisplayVisibility(True)
+        self._open(lesion, scan)
+        self.say("Paint the lesion, and then press Segment.", BLUE)
+
+    def _is_lesion_of_scan(self, node: Any) -> bool:
+        scan = self._inputs.scan.currentNode()
+        painting = scan is not None and not self.logic.jobs.busy
+        return painting and node is scan.GetNodeReference(f"{nodes.MODULE}.lesion")
 
     def _edit(self) -> None:
-        if (run := self.logic.run) is not None:
-            self._inspect.across.setChecked(False)  # brush strokes on an oblique slice come out striped
-            self._show_result()
-            desktop.open_segment_editor(run.segmentation, run.scan)
+        if self.editor.segmentation is not None:
+            self.editor.close()
+            self.refresh()
+        elif (run := self.logic.run) is not None:
+            self._inspect.show_for_editing()
+            self._open(run.segmentation, run.scan)
+
+    def _open(self, segmentation: Any, scan: Any) -> None:
+        viewpoints.turn_to_scan(scan)
+        self.editor.open(segmentation, scan)
+        self.refresh()
 
     def _next(self) -> None:
-        self._show_result()
+        self._inspect.choose(RESULT, centre=False)
+        self._inspect.series.setChecked(False)
+        self._inspect.fade.setValue(self._inspect.fade.value or FADE_ON_VISIT)
         self.logic.next_uncertain_region()
 
-    def _show_result(self) -> None:
-        """The views stay where the user has put them."""
-        if self._inspect.step.currentData != RESULT:
-            self._inspect.choose(RESULT)
-        elif self.logic.run is not None:
-            views.show_result(self.logic.run)
+    def _refine(self) -> None:
+        self.logic.refine()
+        self.editor.save_for_undo()

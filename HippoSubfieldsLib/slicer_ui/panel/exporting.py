@@ -4,6 +4,7 @@ import qt
 
 from ...results.output import holds_result
 from ..logic.logic import Logic
+from ..scene import desktop
 from .section import Section, required
 from .widgets import PathField, row
 
@@ -18,11 +19,14 @@ class ExportSection(Section):
         self.atlas = PathField("Your atlas, or a new folder for it", folder=True)
         self.case, self.subject = qt.QLineEdit(), qt.QLineEdit()
         self.case.setPlaceholderText("Scan pseudonym")
-        self.subject.setPlaceholderText("Person, if scanned twice")
+        self.subject.setPlaceholderText("Person (optional)")
         self.add = self.button("Add to my atlas", self._add, "Store these labels and this scan as an atlas subject.")
         self.form.addRow(row(self.folder.widget, self.export))
-        self.form.addRow(self.atlas.widget)
-        self.form.addRow(row(self.case, self.subject, self.add))
+        self.teaching = desktop.collapsible("Teach my atlas", collapsed=True)
+        teaching_form = qt.QFormLayout(self.teaching)
+        for widget in (self.atlas.widget, row(self.case, self.subject), self.add):
+            teaching_form.addRow(widget)
+        self.form.addRow(self.teaching)
 
     def refresh(self) -> None:
         super().refresh()
@@ -34,7 +38,10 @@ class ExportSection(Section):
         folder = Path(required(self.folder.path, "a folder for the result"))
 
         def write(*, overwrite: bool) -> None:
-            self.when_set_up(lambda: tell(self.logic.export(folder, overwrite=overwrite)), starter=False)
+            self.when_set_up(lambda: self.logic.start_export(folder, overwrite=overwrite, then=done), starter=False)
+
+        def done(remarks: list[str]) -> None:
+            self.afterwards(lambda: tell(remarks))()
 
         def tell(remarks: list[str]) -> None:
             report = qt.QUrl.fromLocalFile(str(folder.absolute() / "report.html"))

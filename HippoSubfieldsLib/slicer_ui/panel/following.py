@@ -24,7 +24,7 @@ class FollowUpSection(Section):
     def refresh(self) -> None:
         super().refresh()
         self._list([scan for scan in self._scans if scan.GetScene()])
-        changes = latest_changes()
+        changes = latest_changes(self._inputs.scan.currentNode())
         numbers = range(changes.GetNumberOfRows() if changes else 0)
         set_rows(
             self.table, [[changes.GetCellText(n, column) for column in range(len(CHANGE_COLUMNS))] for n in numbers]

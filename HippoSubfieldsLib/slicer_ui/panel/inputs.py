@@ -1,11 +1,13 @@
 from typing import Any
 
 import qt
+import slicer
 
 from ...base.options import CHOICES, Options
 from ...base.protocols import FIRST_STARTER, STARTER, starter_in
 from ..logic.logic import Logic
 from ..scene import desktop
+from ..scene.run import Run
 from .section import Section, required
 from .widgets import PathField, choice, row, set_choice
 
@@ -29,29 +31,31 @@ class InputSection(Section):
         self.start = choice([("Moments", "moments"), ("Talairach landmarks", "talairach")])
         self.grey_matter = choice([("Markov random field", "hmrf"), ("Region merging", "ehrm")])
         self.protocol = choice([("Current (starter-2)", STARTER), ("Of release 0.1 (starter-1)", FIRST_STARTER)])
-        self.file = PathField("Or a file, such as one slice of a DICOM series", folder=False)
+        self.file = PathField("Or a file, or one DICOM slice", folder=False)
         self.open = self.button("Open", self._open, "Load it, with the checks of the command line.")
         self.learned = qt.QCheckBox("Use the atlas's learned prior")
         self.split_ca = qt.QCheckBox("Split CA into CA1, CA2-3 and strata")
         self.learned.setChecked(True)
-        self._shown_run = ""
+        self._shown_run, self._paired = "", ""  # the run whose settings are shown; the scan that `second` came with
+        self._following = False
+        self.scan.currentNodeIDChanged.connect(lambda node_id: self.guarded(self._on_scan_chosen))
 
-        expert = desktop.collapsible("Expert options", collapsed=True)
-        expert_form = qt.QFormLayout(expert)
-        expert_form.addRow("Start from", self.start)
-        expert_form.addRow("Fusion", self.fusion)
-        expert_form.addRow("Contours", self.contour)
-        expert_form.addRow("Grey matter", self.grey_matter)
-        expert_form.addRow("Starter's protocol", self.protocol)
-        expert_form.addRow(self.learned)
-        expert_form.addRow(self.split_ca)
+        options = desktop.collapsible("Options", collapsed=True)
+        option_form = qt.QFormLayout(options)
+        option_form.addRow("Sides", self.side)
+        option_form.addRow("Atlas", self.atlas.widget)
+        option_form.addRow("Preset", self.preset)
+        option_form.addRow("Start from", self.start)
+        option_form.addRow("Fusion", self.fusion)
+        option_form.addRow("Contours", self.contour)
+        option_form.addRow("Grey matter", self.grey_matter)
+        option_form.addRow("Starter's protocol", self.protocol)
+        option_form.addRow(self.learned)
+        option_form.addRow(self.split_ca)
         self.form.addRow("Scan", self.scan)
         self.form.addRow("", row(self.file.widget, self.open))
         self.form.addRow("Second contrast", self.second)
-        self.form.addRow("Sides", self.side)
-        self.form.addRow("Atlas", self.atlas.widget)
-        self.form.addRow("Preset", self.preset)
-        self.form.addRow(expert)
+        self.form.addRow(options)
 
     def settings(self) -> dict[str, Any]:
         """The arguments of `Logic.segment`."""
@@ -68,12 +72,24 @@ class InputSection(Section):
     def refresh(self) -> None:
         """A run that is opened or selected brings back its own settings."""
         super().refresh()
-        run = self.logic.run
-        if run is None or run["id"] == self._shown_run:
+        run, idle = self.logic.run, not self.logic.jobs.busy
+        for widget in (self.scan, self.second, self.open):
+            widget.setEnabled(idle)
+        if run is None:
+            self._shown_run = ""
             return
-        self._shown_run, settings = run["id"], run["settings"]
-        self.scan.setCurrentNode(run.node("scan"))
-        self.second.setCurrentNode(run.node("second"))
+        if (scan := run.node("scan")) is not self.scan.currentNode():
+            self._following = True
+            self.scan.setCurrentNode(scan)
+            self._following = False
+        if scan is None or scan is not self.scan.currentNode():
+            self.logic.select(next(reversed(Run.of(self.scan.currentNode())), None))
+        elif run["id"] != self._shown_run:
+            self._shown_run, self._paired = run["id"], scan.GetID()
+            self.second.setCurrentNode(run.node("second"))
+            self._show_settings(run["settings"])
+
+    def _show_settings(self, settings: dict[str, Any]) -> None:
         self.atlas.edit.setText(settings["atlas"])
         self.split_ca.setChecked(settings["split_ca"])
         set_choice(self.protocol, starter_in(settings) or STARTER)
@@ -81,7 +97,23 @@ class InputSection(Section):
         for name in CHOICES:
             set_choice(getattr(self, name), settings["options"][name] or "")
 
+    def _on_scan_chosen(self) -> None:
+        """All that the panel shows belongs to the scan that it names."""
+        scan = self.scan.currentNode()
+        if self._following or slicer.mrmlScene.IsClosing():
+            return
+        if self._paired and self._paired != (scan and scan.GetID()):
+            self._paired = ""
+            self.second.setCurrentNode(None)
+        if not self.logic.jobs.busy:
+            self.logic.select_newest_of(scan)
+        if scan is not None and self.box.visible:
+            self.logic.warm_up()
+
     def _open(self) -> None:
+        def pair(second: Any) -> None:
+            self.second.setCurrentNode(second)
+            self._paired = self.scan.currentNode().GetID() if second else ""
+
         path = required(self.file.path, "a file or a DICOM folder")
-        choose, second = self.scan.setCurrentNode, self.second.setCurrentNode
-        self.when_set_up(lambda: self.logic.scans.open(path, choose, and_second=second), starter=False)
+        self.when_set_up(lambda: self.logic.scans.open(path, self.scan.setCurrentNode, and_second=pair), starter=False)

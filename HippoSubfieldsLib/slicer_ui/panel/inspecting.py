@@ -1,67 +1,88 @@
 import qt
+import slicer
 
 from ...base.events import Step
 from ..logic.logic import Logic
-from ..scene import step_nodes, views
+from ..scene import step_nodes, viewpoints, views
+from .inputs import InputSection
 from .section import Section
-from .widgets import choice, row, set_choice, set_items, show_text, slider, text_label
+from .widgets import choice, row, set_checked, set_choice, set_items, show_text, slider, text_label
 
 RESULT = "result"
 FRAME_MILLISECONDS = 180
 
 
 class InspectSection(Section):
-    def __init__(self, logic: Logic) -> None:
+    def __init__(self, logic: Logic, inputs: InputSection) -> None:
         super().__init__(logic, "3. Inspect")
         self.step, self.side, self.overlay = choice([]), choice([]), choice([])
+        self.previous = self.button("Previous", lambda: self._turn(-1), "Show the step before (key P).")
+        self.next = self.button("Next", lambda: self._turn(+1), "Show the next step (key N).")
+        self.style = self.button("", self._next_style, "Show the labels filled, as outlines, or not at all (key O).")
         self.fade, self.note = slider(100, lambda percent: views.set_fade(percent / 100)), text_label()
-        self.across = qt.QCheckBox("Green view across the long axis")
-        self.across.setChecked(True)
+        self.series, self.across = qt.QCheckBox("Head to tail"), qt.QCheckBox("Across the long axis")
+        self.series.setToolTip("Six coronal views, each with both sides.")
+        self.across.setToolTip("Tilt the coronal views. Else they lie in the scan's own planes, as painting needs.")
         self.frame = slider(0, lambda number: self.attempt(lambda: self._show_frame(number)))
         self.play = self.button("Play contours", self._play, "Replay the contour evolution.")
-        self.timer = qt.QTimer()
+        self.timer, self._settled = qt.QTimer(), qt.QTimer()
         self.timer.setInterval(FRAME_MILLISECONDS)
         self.timer.timeout.connect(self._next_frame)
+        self._settled.setSingleShot(True)
+        self._settled.timeout.connect(lambda: self.guarded(self._place_series))
+        self._inputs, self._style, self._usual_layout = inputs, "fill", slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView
         self._offered: tuple[str, list[tuple[str, str]]] = ("", [])
         for box in (self.step, self.side):
             box.currentIndexChanged.connect(lambda index: self.attempt(self.show))
         self.overlay.currentIndexChanged.connect(lambda index: self.attempt(lambda: self.show(centre=False)))
         self.across.toggled.connect(lambda checked: self.attempt(self.show))
-        self.form.addRow("Show", row(self.step, self.side))
-        self.form.addRow("Fade in", row(self.overlay, self.fade))
-        self.form.addRow(self.across)
-        self.form.addRow(row(self.play, self.frame))
-        self.form.addRow(self.note)
+        self.series.toggled.connect(lambda checked: self.attempt(self._change_layout))
+        self._playing = row(self.play, self.frame)
+        for widget in (row(self.previous, self.step, self.next, self.side), row(self.style, self.overlay, self.fade)):
+            self.form.addRow(widget)
+        for widget in (row(self.series, self.across), self._playing, self.note):
+            self.form.addRow(widget)
+        self._playing.setVisible(False)
+        self._set_style("fill")
 
     def refresh(self) -> None:
-        """Each step is shown as it arrives."""
+        """Each step is shown as it arrives. A scan with no result is shown bare."""
         super().refresh()
-        run = self.logic.run
+        run, scan = self.logic.run, self._inputs.scan.currentNode()
         steps = [(step.caption, str(step)) for step in run.steps if not run["opened_as"]] if run else []
-        if run and Step.CONTOURS in run.steps and run.segmentation is not None:
-            steps.append(("Result", RESULT))
+        steps += [("Result", RESULT)] * bool(run and run.finished)
         self.box.setEnabled(bool(steps))
-        if (offered := (run["id"] if run else "", steps)) != self._offered:
-            self._offered = offered
+        if (offered := (run["id"] if run else scan.GetID() if scan else "", steps)) != self._offered:
+            had_steps, self._offered = self._offered[1], offered
             self.timer.stop()
             set_items(self.step, steps)
             set_items(self.side, [(side.capitalize(), side) for side in run.sides] if run else [])
             show_text(self.note, "")
             if steps:
                 self.choose(steps[-1][1])
+            elif had_steps and scan is not None:
+                self.series.setChecked(False)
+                views.show_volumes(scan, None, None)
+                viewpoints.fit(scan)
 
-    def choose(self, step: str, side: str | None = None) -> None:
+    def choose(self, step: str, side: str | None = None, *, centre: bool = True) -> None:
         set_choice(self.step, str(step))
         if side:
             set_choice(self.side, side)
-        self.attempt(self.show)
+        self.attempt(lambda: self.show(centre=centre))
+
+    def show_for_editing(self) -> None:
+        """The views stay where the user has put them."""
+        set_checked(self.across, False)
+        self._set_style("fill" if self._style == "hidden" else self._style)
+        self.choose(RESULT, centre=False)
+        self._place_series()
 
     def show(self, *, centre: bool = True) -> None:
         run, side = self.logic.run, self.side.currentData
         if run is None or not run.steps:
             return
-        final = self.step.currentData == RESULT
-        step = Step.CONTOURS if final else Step(self.step.currentData)
+        final, step = self.step.currentData == RESULT, self._step
         overlays = [("Uncertainty", "uncertainty")] if final else [("Warped atlas", "atlas")]
         if not final and run.node(step_nodes.role(step, side, "reliability")) is not None:
             overlays.append(("Edge reliability", "reliability"))
@@ -71,30 +92,61 @@ class InspectSection(Section):
         else:
             views.show_step(run, step, side, overlay=self.overlay.currentData)
         views.set_fade(self.fade.value / 100)
+        views.set_style(run, self._style)
         if centre:
-            views.centre_on(run, step, side, across=self.across.checked)
+            viewpoints.centre_on(run, step, side, across=self.across.checked)
+            self._place_series()
         frames = run["steps"].get(Step.CONTOURS, {}).get(side, {}).get("frames", 0)
-        self.play.setEnabled(frames > 0)
-        self.frame.setEnabled(frames > 0)
+        self._playing.setVisible(frames > 0 and self.step.currentData == Step.CONTOURS)
         was_blocked = self.frame.blockSignals(True)
         self.frame.setMaximum(max(frames - 1, 0))
         self.frame.blockSignals(was_blocked)
+        self.previous.setEnabled(self.step.currentIndex > 0)
+        self.next.setEnabled(self.step.currentIndex < self.step.count - 1)
         show_text(self.note, "" if final else f"Most similar atlas subject: {run['steps'][step][side]['subject']}")
 
+    @property
+    def _step(self) -> Step:
+        return Step.CONTOURS if self.step.currentData == RESULT else Step(self.step.currentData)
+
+    def _turn(self, direction: int) -> None:
+        """The views stay, so that two steps can be compared in one place."""
+        self.choose(self.step.itemData(self.step.currentIndex + direction), centre=False)
+
+    def _next_style(self) -> None:
+        names = list(views.STYLES)
+        self._set_style(names[(names.index(self._style) + 1) % len(names)])
+
+    def _set_style(self, style: str) -> None:
+        self._style = style
+        self.style.setText(f"Labels: {style}")
+        if self.logic.run is not None:
+            views.set_style(self.logic.run, style)
+
+    def _change_layout(self) -> None:
+        before = viewpoints.set_layout(viewpoints.SERIES_LAYOUT if self.series.checked else self._usual_layout)
+        if before != viewpoints.SERIES_LAYOUT:
+            self._usual_layout = before
+        if self.series.checked:
+            self.show(centre=False)
+            self._place_series()
+            self._settled.start(100)  # new views get their size later
+
+    def _place_series(self) -> None:
+        if self.series.checked and (run := self.logic.run) is not None and run.steps:
+            viewpoints.place_series(run, self._step, across=self.across.checked)
+
     def _play(self) -> None:
-        self.choose(Step.CONTOURS)
         self.frame.setValue(0)
         self._show_frame(0)
         self.timer.start()
 
     def _next_frame(self) -> None:
-        if self.frame.value >= self.frame.maximum:
+        if self.frame.value >= self.frame.maximum or self.step.currentData != Step.CONTOURS:
             self.timer.stop()
         else:
             self.frame.setValue(self.frame.value + 1)
 
     def _show_frame(self, number: int) -> None:
         if (run := self.logic.run) is not None:
-            if self.step.currentData != Step.CONTOURS:
-                self.choose(Step.CONTOURS)
             views.set_layers(run.scan, None, step_nodes.frame_node(run, self.side.currentData, number))

@@ -7,6 +7,7 @@ import qt
 
 from ...base.errors import InputError
 from ..logic import dependencies
+from ..logic.job_queue import explain
 from ..logic.logic import Logic
 from ..scene import desktop
 from .widgets import row, show_text, text_label
@@ -18,25 +19,29 @@ VERDICT_COLOURS = {"pass": GREEN, "review": AMBER, "fail": RED}
 class Section:
     def __init__(self, logic: Logic, title: str, *, collapsed: bool = False) -> None:
         self.logic, self.box = logic, desktop.collapsible(title, collapsed=collapsed)
-        self.form, outer = qt.QFormLayout(), qt.QVBoxLayout(self.box)
+        self.form, self.outer = qt.QFormLayout(), qt.QVBoxLayout(self.box)
         self.message, self.agree, self.decline = text_label(), qt.QPushButton(), qt.QPushButton("Not now")
         self.progress, self.cancel = qt.QProgressBar(), qt.QPushButton("Cancel")
         self._answers, self._working = row(self.agree, self.decline), row(self.progress, self.cancel)
         self._if_agreed: Callable[[], object] = lambda: None
-        self._started_job = False
+        self._started_job, self._about = False, ""
         self.progress.setTextVisible(False)
         self.agree.clicked.connect(lambda: self.attempt(self._if_agreed))
         self.decline.clicked.connect(lambda: self.say(""))
         self.cancel.clicked.connect(lambda: logic.cancel())
-        outer.addLayout(self.form)
+        self.form.setVerticalSpacing(3)
+        self.outer.setContentsMargins(6, 4, 6, 4)
+        self.outer.addLayout(self.form)
         for widget in (self.message, self._answers, self._working):
-            outer.addWidget(widget)
+            self.outer.addWidget(widget)
         self.say("")
 
     def refresh(self) -> None:
         """Show the logic's state. Progress and errors appear in the section where the work was started."""
         jobs = self.logic.jobs
         self._working.setVisible(jobs.busy and self._started_job)
+        if self._about != self._run_id:  # what was said or asked was about another result
+            self.say("")
         if not self._started_job:
             return
         status = jobs.status
@@ -44,7 +49,7 @@ class Section:
         self.progress.setValue(round(100 * (status.fraction or 0)))
         lines = [status.error or status.text, *status.warnings]
         self.say("\n".join(filter(None, lines)), RED if status.error else AMBER if status.warnings else "")
-        if not jobs.busy:
+        if not jobs.working:
             self._started_job = False
 
     def button(self, text: str, action: Callable[[], object], tip: str) -> Any:
@@ -56,15 +61,28 @@ class Section:
     def attempt(self, action: Callable[[], object]) -> None:
         before = self.logic.jobs.status
         self.say("")
-        try:
-            action()
-        except (InputError, OSError) as error:
-            self.say(str(error), RED)
+        self.guarded(action)
         if self.logic.jobs.status is not before:
             self._started_job = True
-            self.refresh()
+            self.guarded(self.refresh)
+
+    def guarded(self, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except Exception as error:  # Qt would swallow it
+            self.say(explain(error), RED)
+
+    def afterwards(self, action: Callable[[], object]) -> Callable[[], None]:
+        """For a job to call when it is done: `action` then has the last word."""
+
+        def take_over() -> None:
+            self._started_job = False
+            self.attempt(action)
+
+        return take_over
 
     def say(self, text: str, colour: str = "") -> None:
+        self._about, self._if_agreed = self._run_id, lambda: None
         show_text(self.message, text, colour=colour)
         self._answers.setVisible(False)
 
@@ -78,8 +96,10 @@ class Section:
         """Do `action`, after asking if anything has to be installed or downloaded for it."""
 
         def install_first() -> None:
-            self.logic.install_packages(training=training)
-            action()
+            if dependencies.is_installed(training=training):
+                action()
+            else:
+                self.logic.setup.install(training=training, then=self.afterwards(action))
 
         if notice := dependencies.setup_notice(training=training, starter=starter):
             self.ask(notice, "Install and go on", install_first)
@@ -90,6 +110,10 @@ class Section:
         """For work on the current run, which may come from a scene saved on another computer."""
         run = self.logic.run
         self.when_set_up(action, starter=run is not None and not run["settings"]["atlas"])
+
+    @property
+    def _run_id(self) -> str:
+        return self.logic.run["id"] if self.logic.run else ""
 
 
 def required(value: str, what: str) -> str:

@@ -2,9 +2,11 @@ from ...base.events import Step
 from ...verdict.wording import HEADLINES, remarks
 from ..logic.logic import Logic
 from ..scene.run import Run
+from ..scene.segments import current_legend
+from ..scene.volume_table import VOLUME_COLUMNS, is_accepted, volume_rows
 from .inputs import InputSection
 from .section import VERDICT_COLOURS, Section
-from .widgets import choice, row, set_choice, set_items, show_text, text_label
+from .widgets import choice, row, set_choice, set_items, set_rows, show_text, table, text_label
 
 
 class SegmentSection(Section):
@@ -14,33 +16,49 @@ class SegmentSection(Section):
         self.segment = self.button("Segment", lambda: self._start(Step.CONTOURS), "Run every step, as a new result.")
         self.step = self.button("First step only", self._one_step, "Run one step, and stop to look at it.")
         self.finish = self.button("Finish", lambda: self._go_on(Step.CONTOURS), "Run the remaining steps.")
-        self.runs, self.verdict = choice([]), text_label()
-        self.runs.currentIndexChanged.connect(lambda index: logic.select(Run.all()[index]))
-        self.form.addRow(row(self.segment, self.step, self.finish))
-        self.form.addRow("Result", self.runs)
-        self.form.addRow(self.verdict)
+        self.accept = self.button("Accept", self._accept, "Note that you have checked these labels. Exports say so.")
+        self.delete = self.button("Delete", self._delete, "Take this result out of the scene.")
+        self.runs, self.verdict, self.table = choice([], elastic=True), text_label(), table(VOLUME_COLUMNS)
+        self.table.setToolTip("Asymmetry is left less right, as a percentage of their mean.")
+        self.runs.currentIndexChanged.connect(lambda index: logic.select(self._runs[index]))
+        self.form.addRow(row(self.segment, self.step, self.finish, self.accept, self.delete))
+        for widget in (self.runs, self.verdict, self.table):
+            self.form.addRow(widget)
 
     def refresh(self) -> None:
         super().refresh()
         run, idle = self.logic.run, not self.logic.jobs.busy
+        finished = run is not None and run.finished
         for widget in (self.segment, self.step, self.finish, self.runs):
             widget.setEnabled(idle)
         self.step.setText("Next step" if self._unfinished else "First step only")
-        self.finish.setVisible(self._unfinished and idle)
-        set_items(self.runs, [(each.name, each["id"]) for each in Run.all()])
+        self.finish.setVisible(self._unfinished)
+        self.delete.setEnabled(idle and run is not None)
+        self.accept.setVisible(not self._unfinished)
+        self.accept.setEnabled(idle and finished)
+        set_items(self.runs, [(each.name, each["id"]) for each in self._runs])
+        self.runs.setVisible(self.runs.count > 1)
         show_text(self.verdict, "")
+        set_rows(self.table, [])
         if run is not None:
             set_choice(self.runs, run["id"])
-            if not self._unfinished:
-                quality = run["record"]["quality"]
-                lines = [HEADLINES[quality["verdict"]], *remarks(quality)]
-                show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality["verdict"]])
+            if finished:
+                self._show_result(run)
+
+    def _show_result(self, run: Run) -> None:
+        quality, accepted = run["record"]["quality"], is_accepted(run)
+        lines = [HEADLINES[quality["verdict"]], *remarks(quality), *["You have accepted these labels."] * accepted]
+        show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality["verdict"]])
+        colours = {each.name: each.color for each in reversed(current_legend(run.segmentation, run.legend).values())}
+        set_rows(self.table, volume_rows(run), colours=colours)
+
+    @property
+    def _runs(self) -> list[Run]:
+        return Run.of(self._inputs.scan.currentNode())
 
     @property
     def _unfinished(self) -> bool:
-        return self.logic.run is not None and (
-            Step.CONTOURS not in self.logic.run.steps or not self.logic.run["record"]
-        )
+        return self.logic.run is not None and not self.logic.run.finished
 
     def _one_step(self) -> None:
         (self._go_on if self._unfinished else self._start)("next")
@@ -51,3 +69,12 @@ class SegmentSection(Section):
 
     def _go_on(self, until: str) -> None:
         self.when_run_is_set_up(lambda: self.logic.resume(until=until))
+
+    def _accept(self) -> None:
+        run, reviewed = self.logic.current_run(), self.logic.review.run
+        self.logic.accept()
+        if reviewed is not None and reviewed["id"] == run["id"]:
+            self.logic.review.start_accepting(go_on=False)
+
+    def _delete(self) -> None:
+        self.ask(f"Delete {self.logic.current_run().name}, with any corrections?", "Delete it", self.logic.delete)

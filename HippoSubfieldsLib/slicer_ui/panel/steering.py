@@ -1,6 +1,7 @@
 from ...base.events import Step
 from ..logic.logic import Logic
-from ..scene import desktop, step_nodes, views
+from ..scene import step_nodes, views
+from .correcting import CorrectSection
 from .inputs import InputSection
 from .inspecting import InspectSection
 from .section import BLUE, Section
@@ -8,8 +9,8 @@ from .widgets import choice, row, set_items
 
 
 class SteerSection(Section):
-    def __init__(self, logic: Logic, inputs: InputSection, inspect: InspectSection) -> None:
-        super().__init__(logic, "4. Steer", collapsed=True)
+    def __init__(self, logic: Logic, inputs: InputSection, inspect: InspectSection, correct: CorrectSection) -> None:
+        super().__init__(logic, "5. Steer", collapsed=True)
         self._inputs, self._inspect, self.side = inputs, inspect, choice([])
         self.adjust = self.button("Adjust VOI box", self._adjust, "Show the box, to drag its handles.")
         self.point = self.button("Place a point", self._place, "Click once inside a hippocampus that was missed.")
@@ -23,7 +24,7 @@ class SteerSection(Section):
         self.from_landmarks = self.button("Segment from them", self._from_landmarks, start)
         self.form.addRow(row(self.landmarks, self.from_landmarks))
         paint = "Paint a scar, cavity or tumour. Every later run on this scan ignores it, and puts no label in it."
-        self.lesion = self.button("Paint a lesion to exclude", self._paint_lesion, paint)
+        self.lesion = self.button("Paint a lesion to exclude", correct.paint_lesion, paint)
         self.form.addRow(self.lesion)
 
     def refresh(self) -> None:
@@ -42,11 +43,6 @@ class SteerSection(Section):
     def _from_landmarks(self) -> None:
         settings = self._inputs.settings()
         self.when_set_up(lambda: self.logic.segment(**settings, from_landmarks=True), starter=not settings["atlas"])
-
-    def _paint_lesion(self) -> None:
-        scan = self._inputs.scan.currentNode()
-        desktop.open_segment_editor(self.logic.lesion(scan), scan)
-        self.say("Paint the lesion, come back to this module, and press Segment.", BLUE)
 
     def _adjust(self) -> None:
         self._inspect.choose(Step.VOI, self.side.currentData)

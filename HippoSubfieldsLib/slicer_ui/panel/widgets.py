@@ -1,9 +1,11 @@
 """Small helpers, in the subset of Qt that PythonQt and PySide6 share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import qt
+
+RIGHT_AND_MIDDLE = 0x82  # as a number, since the bindings convert flags differently
 
 
 def text_label(text: str = "") -> Any:
@@ -21,9 +23,11 @@ def show_text(label: Any, text: str, *, colour: str = "") -> None:
     label.setVisible(bool(text))
 
 
-def choice(items: Sequence[tuple[str, str]]) -> Any:
-    """A combo box of (caption, value); its `currentData` is the value."""
+def choice(items: Sequence[tuple[str, str]], *, elastic: bool = False) -> Any:
+    """A combo box of (caption, value); its `currentData` is the value. An `elastic` one has users' names in it."""
     box = qt.QComboBox()
+    policy = qt.QComboBox.AdjustToMinimumContentsLengthWithIcon if elastic else qt.QComboBox.AdjustToContents
+    box.setSizeAdjustPolicy(policy)
     set_items(box, items)
     return box
 
@@ -43,6 +47,12 @@ def set_items(box: Any, items: Sequence[tuple[str, str]]) -> None:
 def set_choice(box: Any, value: str) -> None:
     was_blocked = box.blockSignals(True)
     box.setCurrentIndex(max(box.findData(value), 0))
+    box.blockSignals(was_blocked)
+
+
+def set_checked(box: Any, checked: bool) -> None:
+    was_blocked = box.blockSignals(True)
+    box.setChecked(checked)
     box.blockSignals(was_blocked)
 
 
@@ -66,19 +76,33 @@ def table(titles: Sequence[str]) -> Any:
     widget = qt.QTableWidget(0, len(titles))
     widget.setHorizontalHeaderLabels([title.replace("mm3", "mm³") for title in titles])
     widget.setEditTriggers(qt.QAbstractItemView.NoEditTriggers)
-    widget.horizontalHeader().setSectionResizeMode(qt.QHeaderView.Stretch)
+    widget.horizontalHeader().setSectionResizeMode(qt.QHeaderView.ResizeToContents)
+    widget.horizontalHeader().setSectionResizeMode(0, qt.QHeaderView.Stretch)
     widget.verticalHeader().setVisible(False)
+    height = widget.fontMetrics().height() + 4
+    widget.verticalHeader().setMinimumSectionSize(height)
+    widget.verticalHeader().setDefaultSectionSize(height)
+    widget.horizontalHeader().setFixedHeight(height + 4)
     return widget
 
 
-def set_rows(widget: Any, rows: Sequence[Sequence[str]]) -> None:
-    """An empty table is hidden."""
+def set_rows(widget: Any, rows: Sequence[Sequence[str]], *, colours: Mapping[str, str] | None = None) -> None:
+    """An empty table is hidden. With `colours`, a row has that of its name as a key, or else is a total, in bold."""
     widget.setVisible(bool(rows))
     widget.setRowCount(len(rows))
     for number, cells in enumerate(rows):
         for column, text in enumerate(cells):
-            widget.setItem(number, column, qt.QTableWidgetItem(text))
-    widget.setFixedHeight(widget.verticalHeader().defaultSectionSize * (min(len(rows), 10) + 1) + 4)
+            item = qt.QTableWidgetItem(text)
+            if column:
+                item.setData(qt.Qt.TextAlignmentRole, RIGHT_AND_MIDDLE)
+            if colours and cells[0] not in colours:
+                font = item.font()
+                font.setBold(True)
+                item.setFont(font)
+            elif colours and not column:
+                item.setData(qt.Qt.DecorationRole, qt.QColor(colours[cells[0]]))
+            widget.setItem(number, column, item)
+    widget.setFixedHeight(widget.verticalHeader().defaultSectionSize * (min(len(rows), 10) + 1) + 8)
 
 
 class PathField:

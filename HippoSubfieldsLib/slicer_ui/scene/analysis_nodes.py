@@ -11,15 +11,17 @@ from ...images.grid import FLIP
 from ...images.image import LabelMap
 from ...verdict.wording import HEADLINES
 from ...worker.messages import Message
-from . import nodes, views
+from . import nodes, viewpoints, views
 from .nodes import Frame
+from .run import follow_scan
 
 TISSUE_COLORS = {"CSF": "#0072b2", "grey": "#e69f00", "white": "#f0e442"}
 CHANGE_COLUMNS = ("Structure", "Side", "Scan", "Volume (mm3)", "Change (%)")
-VERDICT = "HippoSubfields.Verdict"
+VERDICT, SCANS = "HippoSubfields.Verdict", "HippoSubfields.scans"
 
 
 def store_tissues(scan: Any, tissues: LabelMap, method: str) -> Any:
+    follow_scan(scan)
     node = nodes.add_node(
         "vtkMRMLLabelMapVolumeNode", f"{scan.GetName()} tissues {method}", nodes.module_folder(), beside=scan
     )
@@ -52,7 +54,7 @@ def store_population(name: str, reply: Message) -> None:
         series.SetColor(*rgb(color))
         chart.AddAndObservePlotSeriesNodeID(series.GetID())
     views.show_volumes(volumes["Mean template"], volumes["Probability of grey"], None)
-    views.jump_to(Frame(FLIP).in_scan(reply["maps"]["Mean template"].grid.centre))
+    viewpoints.jump_to(Frame(FLIP).in_scan(reply["maps"]["Mean template"].grid.centre))
 
 
 def store_changes(scans: Sequence[Any], changes: Sequence[Mapping[str, Any]], quality: Mapping[str, Any]) -> None:
@@ -70,11 +72,19 @@ def store_changes(scans: Sequence[Any], changes: Sequence[Mapping[str, Any]], qu
     ]
     nodes.fill_table(table, dict(zip(CHANGE_COLUMNS, zip(*rows, strict=True), strict=True)))
     table.SetAttribute(VERDICT, quality["verdict"])
+    for scan in scans:
+        table.AddNodeReferenceID(SCANS, scan.GetID())
     table.SetDescription("\n".join([HEADLINES[quality["verdict"]], *quality["reasons"]]))
 
 
-def latest_changes() -> Any:
-    """The table of the scene's last follow-up, or None."""
-    return next(
-        (each for each in reversed(slicer.util.getNodesByClass("vtkMRMLTableNode")) if each.GetAttribute(VERDICT)), None
-    )
+def latest_changes(scan: Any) -> Any:
+    """The table of the last follow-up that `scan` was part of, or None."""
+    tables = [each for each in slicer.util.getNodesByClass("vtkMRMLTableNode") if each.GetAttribute(VERDICT)]
+    return next((table for table in reversed(tables) if scan is not None and _is_about(table, scan)), None)
+
+
+def _is_about(table: Any, scan: Any) -> bool:
+    if table.GetNumberOfNodeReferences(SCANS):
+        return table.HasNodeReferenceID(SCANS, scan.GetID())
+    later = {table.GetCellText(row, CHANGE_COLUMNS.index("Scan")) for row in range(table.GetNumberOfRows())}
+    return scan.GetName() in later or table.GetName() == f"Change from {scan.GetName()}"  # release 0.1 has only names

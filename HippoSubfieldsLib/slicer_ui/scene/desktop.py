@@ -12,10 +12,6 @@ def python_executable() -> str:
     return shutil.which("PythonSlicer") or sys.executable
 
 
-def pip_install(requirements: list[str]) -> None:
-    slicer.util.pip_install(requirements)
-
-
 def collapsible(title: str, *, collapsed: bool) -> Any:
     import ctk
 
@@ -26,7 +22,7 @@ def collapsible(title: str, *, collapsed: bool) -> Any:
 
 
 def volume_selector(*, optional: bool) -> Any:
-    """Offers `currentNode()` and `setCurrentNode(node)`."""
+    """Offers `currentNode()`, `setCurrentNode(node)` and the signal `currentNodeIDChanged`."""
     selector = slicer.qMRMLNodeComboBox()
     selector.nodeTypes = ["vtkMRMLScalarVolumeNode"]
     selector.showChildNodeTypes = False  # label maps are one
@@ -39,11 +35,17 @@ def volume_selector(*, optional: bool) -> Any:
     return selector
 
 
-def open_segment_editor(segmentation: Any, volume: Any) -> None:
-    slicer.util.selectModule("SegmentEditor")
-    editor = slicer.util.getModuleWidget("SegmentEditor").editor
-    editor.setSegmentationNode(segmentation)
-    editor.setSourceVolumeNode(volume)
+def segment_editor(effects: list[str]) -> Any:
+    """With just these effects, and with neither nodes nor a scene yet."""
+    editor = slicer.qMRMLSegmentEditorWidget()
+    editor.segmentationNodeSelectorVisible = False
+    editor.sourceVolumeNodeSelectorVisible = False
+    editor.switchToSegmentationsButtonVisible = False
+    editor.autoShowSourceVolumeNode = False
+    editor.maximumNumberOfUndoStates = 10
+    editor.setEffectNameOrder(effects)
+    editor.unorderedEffectsVisible = False
+    return editor
 
 
 def dicom_file(instance_uid: str) -> str:

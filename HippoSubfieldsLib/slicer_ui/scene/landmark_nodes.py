@@ -11,6 +11,7 @@ from ...images.grid import apply_affine
 from ...registration.landmarks import Landmarks
 from . import nodes
 from .nodes import Frame
+from .run import follow_scan
 
 ROLE = "HippoSubfields.landmarks"
 
@@ -21,6 +22,7 @@ def landmark_node(scan: Any) -> Any:
 
 def store_landmarks(scan: Any, points: Mapping[str, Any]) -> None:
     """`points` are in the engine's frame."""
+    follow_scan(scan)
     node = nodes.add_node(
         "vtkMRMLMarkupsFiducialNode", f"{scan.GetName()} landmarks", nodes.module_folder(), beside=scan
     )
@@ -33,6 +35,7 @@ def read_landmarks(scan: Any) -> dict[str, list[float]]:
     """In the engine's frame, and checked."""
     if (node := landmark_node(scan)) is None:
         raise InputError("This scan has no landmarks yet. Press Talairach landmarks first.")
+    follow_scan(scan)
     placed = (
         n
         for n in range(node.GetNumberOfControlPoints())

@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-import slicer
 
+from ...base.errors import InputError
 from ...formats.terminology import rgb
 from ...images.image import LabelMap
 from ...images.label_table import Label
 from . import nodes
-from .run import Run
+from .run import Run, follow_scan
 from .segments import current_legend, read_segments
 
 ROLE = "HippoSubfields.lesion"
@@ -18,6 +18,7 @@ LESION = Label(1, "Lesion", "", "#d55e00")
 
 def lesion_node(scan: Any) -> Any:
     """The scan's segmentation for it, made with one empty segment if there is none."""
+    follow_scan(scan)
     if (node := scan.GetNodeReference(ROLE)) is None:
         node = nodes.add_node("vtkMRMLSegmentationNode", f"{scan.GetName()} lesion", nodes.module_folder(), beside=scan)
         node.SetReferenceImageGeometryParameterFromVolumeNode(scan)
@@ -36,5 +37,8 @@ def keep_lesion(run: Run) -> None:
 
 
 def kept_lesion(run: Run) -> LabelMap | None:
-    node = run.node("lesion")
-    return None if node is None else LabelMap(slicer.util.arrayFromVolume(node), run.frame.grid(node))
+    if run.node("lesion") is None:
+        return None
+    if (kept := run.volume("lesion")) is None:
+        raise InputError("The scene has lost the lesion that this result excludes. Segment the scan again.")
+    return LabelMap(kept.array, kept.grid)

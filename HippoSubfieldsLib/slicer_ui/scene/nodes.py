@@ -13,6 +13,7 @@ from ...images.grid import FLIP, Grid, apply_affine
 from ...images.image import Volume
 
 MODULE = "HippoSubfields"
+FOLLOWS = f"{MODULE}.follows"  # the role in which a node refers to the scan that it was made from
 
 
 def ijk_to_ras(node: Any) -> np.ndarray:
@@ -31,17 +32,21 @@ def linear_to_world(node: Any) -> np.ndarray | None:
     return slicer.util.arrayFromVTKMatrix(matrix)
 
 
+def transform_between(source: Any, target: Any) -> Any:
+    """From the coordinates under one transform node to those under another. None stands for the world."""
+    transform = vtk.vtkGeneralTransform()
+    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(source, target, transform)
+    return transform
+
+
 def to_world(node: Any, points: np.ndarray) -> np.ndarray:
     """Points (n, 3) in a node's own RAS coordinates, as the views show them."""
-    transform = vtk.vtkGeneralTransform()
-    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(node.GetParentTransformNode(), None, transform)
+    transform = transform_between(node.GetParentTransformNode(), None)
     return np.array([transform.TransformPoint(point.tolist()) for point in points])
 
 
 def to_local(node: Any, point: np.ndarray) -> np.ndarray:
-    transform = vtk.vtkGeneralTransform()
-    slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(None, node.GetParentTransformNode(), transform)
-    return np.array(transform.TransformPoint(point.tolist()))
+    return np.array(transform_between(None, node.GetParentTransformNode()).TransformPoint(point.tolist()))
 
 
 class Frame:
@@ -101,13 +106,14 @@ def unique_name(name: str) -> str:
 
 
 def add_node(kind: str, name: str, parent: int | None, *, beside: Any = None) -> Any:
-    """A new node in the folder `parent`, or else hidden, under the same transform as the node `beside`."""
+    """A new node in the folder `parent`, or else hidden, which moves with the scan `beside`."""
     node = getattr(slicer, kind)()
     node.SetName(unique_name(name))
     node.SetHideFromEditors(parent is None)
     node = slicer.mrmlScene.AddNode(node)
     if beside is not None and node.IsA("vtkMRMLTransformableNode"):
         node.SetAndObserveTransformNodeID(beside.GetTransformNodeID())
+        node.SetNodeReferenceID(FOLLOWS, beside.GetID())
     if node.IsA("vtkMRMLDisplayableNode"):
         node.CreateDefaultDisplayNodes()
     if parent is not None:
@@ -152,3 +158,16 @@ def remove(node: Any) -> None:
     for each in (node, *helpers):
         if each is not None and each.GetScene() is not None:
             slicer.mrmlScene.RemoveNode(each)
+
+
+def remove_folder(item: int) -> None:
+    """With what was made for it. Anything else that the user has put there stays in the scene."""
+    hierarchy = subject_hierarchy()
+    children: list[int] = []
+    hierarchy.GetItemChildren(item, children, True)
+    for child in children:
+        if (node := hierarchy.GetItemDataNode(child)) is not None and node.GetScene() is not None:
+            hierarchy.SetItemParent(child, hierarchy.GetSceneItemID())
+            if node.GetNodeReference(FOLLOWS) is not None:
+                remove(node)
+    hierarchy.RemoveItem(item, False)

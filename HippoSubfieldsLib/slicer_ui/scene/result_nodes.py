@@ -1,57 +1,80 @@
-"""A run's final labels, the user's corrections to them, and their volumes."""
+"""A run's final labels, and the user's corrections to them."""
 
 import zlib
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import slicer
 
 from ...base.errors import InputError
 from ...base.events import Step
+from ...formats.terminology import segment_name
 from ...images.image import LabelMap
 from ...images.label_table import Label
-from ...measures.volumes import StructureVolume, side_by_side, with_totals
 from ...worker.messages import Message
 from . import nodes
+from .baselines import Baseline, nearest_baseline, store_baseline
 from .run import Run
-from .segments import current_legend, read_segments, segment_volumes, write_segments
+from .segments import current_legend, read_segments, write_segments
+from .volume_table import update_volume_table
 
-VOLUME_COLUMNS = ("Structure", "Left (mm3)", "Right (mm3)", "Asymmetry (%)")
+NO_BASELINE = "The scene no longer holds the automatic labels, so it cannot tell which voxels you changed."
+FAR_OFF = "The labels lie far from the automatic ones. Unless you have redrawn them, check their transform."
 
 
 @dataclass(frozen=True, eq=False)
 class Corrected:
     labels: LabelMap
     legend: list[Label]
-    edited: np.ndarray  # every voxel that the user has changed
+    edited: np.ndarray  # every voxel that the user has changed; all of them if there is no baseline to tell
+    baseline: Baseline | None
+
+    @property
+    def far_off(self) -> bool:
+        if self.baseline is None:
+            return False
+        now, then = self.labels.array > 0, self.baseline.automatic > 0
+        return bool(np.count_nonzero(now & then) < 0.3 * min(np.count_nonzero(now), np.count_nonzero(then)))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [NO_BASELINE] * (self.baseline is None) + [FAR_OFF] * self.far_off
+
+    def check(self) -> None:
+        """Before they are written anywhere."""
+        if not self.labels.array.any():
+            raise InputError("No label lies on the scan. Check the segments and their transform, or segment again.")
+        if repeated := [name for name, count in Counter(map(segment_name, self.legend)).items() if count > 1]:
+            raise InputError(f"Two segments are named {repeated[0]}. Rename one.")
 
 
 def read_corrected(run: Run) -> Corrected:
+    """On the scan's grid, as the views show them on it."""
     if run.segmentation is None:
         raise InputError("There is no result yet. Press Segment first.")
+    run.follow_scan()
     legend = current_legend(run.segmentation, run.legend)
-    array = read_segments(run.segmentation, run.scan, legend)
-    automatic, earlier = (slicer.util.arrayFromVolume(run.node(role)) for role in ("automatic", "edited"))
-    edited = (array != automatic) | (earlier > 0)
-    return Corrected(LabelMap(array, run.frame.grid(run.scan)), list(legend.values()), edited)
+    labels = LabelMap(read_segments(run.segmentation, run.scan, legend), run.frame.grid(run.scan))
+    if (baseline := nearest_baseline(run, labels)) is None:
+        return Corrected(labels, list(legend.values()), np.ones(labels.grid.shape, dtype=bool), None)
+    return Corrected(labels, list(legend.values()), (labels.array != baseline.automatic) | baseline.edited, baseline)
 
 
 def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
-    """Corrected labels are never replaced: they are set aside, and the edits on a side not `steered` carry over."""
+    """Corrected labels are never lost: a copy is set aside, and the edits on a side not `steered` carry over."""
     labels, legend = result["labels"], [Label(*row) for row in result["legend"]]
     array, kept = labels.array, np.zeros(labels.array.shape, dtype=bool)
     if run.segmentation is not None and (old := read_corrected(run)).edited.any():
         same = [0, *(label.value for label in legend if label.side not in steered)]
-        before = slicer.util.arrayFromVolume(run.node("automatic"))
+        before = old.baseline.automatic if old.baseline else array
         kept = old.edited & np.isin(old.labels.array, same) & np.isin(before, same) & np.isin(array, same)
+        kept &= old.baseline is not None or old.labels.array != array
         array = np.where(kept, old.labels.array, array)
-        run.segmentation.SetName(nodes.unique_name(f"{run.name} earlier corrections"))
-        run.segmentation.SetDisplayVisibility(False)
-        run.refer("segmentation", None)
+        _set_aside(run)
     run.update(legend=result["legend"], record=result["record"], uncertain_places=result["uncertain_places"])
     run.ensure("segmentation", "vtkMRMLSegmentationNode", f"{run.name} labels")
     run.frame.fill(run.ensure("uncertainty", "vtkMRMLScalarVolumeNode", "Uncertainty"), result["uncertainty"])
-    store_labels(run, LabelMap(array, labels.grid), kept)
+    _store_labels(run, LabelMap(array, labels.grid), kept, keep_earlier=False)
 
 
 def adopt_result(run: Run, result: Message) -> None:
@@ -71,38 +94,30 @@ def labels_checksum(run: Run) -> int:
     return zlib.crc32(read_corrected(run).labels.array.astype(np.int32).data)
 
 
-def store_labels(run: Run, labels: LabelMap, edited: np.ndarray) -> None:
+def store_refined(run: Run, refined: LabelMap) -> int:
+    """Strokes made while the contours were evolving count as edits too. Returns how many voxels have changed."""
+    now = read_corrected(run)
+    if not refined.grid.matches(now.labels.grid, tolerance=0.05):
+        raise InputError("The scan was changed while the contours were evolving. Your labels are as you left them.")
+    array = np.where(now.edited, now.labels.array, refined.array)
+    if changed := int(np.count_nonzero(array != now.labels.array)):
+        _store_labels(run, LabelMap(array, refined.grid), now.edited, keep_earlier=True)
+    return changed
+
+
+def _store_labels(run: Run, labels: LabelMap, edited: np.ndarray, *, keep_earlier: bool) -> None:
     """Show `labels`, and remember them: whatever differs from them later is the user's."""
+    if not labels.grid.matches(run.frame.grid(run.scan), tolerance=0.05):
+        raise InputError("The scan was changed while it was being segmented. Segment it again.")
     write_segments(run.segmentation, run.scan, labels.array, run.legend)
-    for role, array in (("automatic", labels.array), ("edited", edited.astype(np.uint8))):
-        node = run.ensure(role, "vtkMRMLLabelMapVolumeNode", f"{run.name} {role}", hidden=True)
-        run.frame.fill(node, LabelMap(array, labels.grid))
+    store_baseline(run, labels, edited, keep_earlier=keep_earlier)
     update_volume_table(run)
 
 
-def store_refined(run: Run, refined: LabelMap) -> None:
-    """Strokes made while the contours were evolving count as edits too."""
-    now = read_corrected(run)
-    store_labels(run, LabelMap(np.where(now.edited, now.labels.array, refined.array), refined.grid), now.edited)
-
-
-def volume_rows(run: Run) -> list[tuple[str, ...]]:
-    """As VOLUME_COLUMNS, in text. A side that was not segmented is blank."""
-    if run.segmentation is None:
-        return []
-    scale, sizes = abs(np.linalg.det(run.frame.to_engine)), segment_volumes(run.segmentation)
-    present = {label: scale * sizes[each] for each, label in current_legend(run.segmentation, run.legend).items()}
-    volumes = [StructureVolume(each.name, each.side, present.get(each, 0), each.value, 0) for each in run.legend]
-    return [
-        (
-            row.name,
-            *("" if volume is None else f"{volume:.0f}" for volume in (row.left, row.right)),
-            "" if row.asymmetry is None else f"{row.asymmetry:+.1f}",
-        )
-        for row in side_by_side(with_totals(volumes))
-    ]
-
-
-def update_volume_table(run: Run) -> None:
-    rows, table = volume_rows(run), run.ensure("volumes", "vtkMRMLTableNode", f"{run.name} volumes")
-    nodes.fill_table(table, {title: [row[number] for row in rows] for number, title in enumerate(VOLUME_COLUMNS)})
+def _set_aside(run: Run) -> None:
+    """A copy, since the Segment Editor holds on to the node itself."""
+    live = run.segmentation
+    copy = nodes.add_node("vtkMRMLSegmentationNode", f"{run.name} earlier corrections", run.folder(), beside=run.scan)
+    copy.GetSegmentation().DeepCopy(live.GetSegmentation())
+    copy.SetAndObserveTransformNodeID(live.GetTransformNodeID())
+    copy.SetDisplayVisibility(False)

@@ -9,13 +9,18 @@ import slicer
 
 from ...base.errors import InputError
 from ...base.events import Step
+from ...formats.terminology import segment_id
 from ...images.image import Image
 from ...images.label_table import Label
-from . import nodes
-from .nodes import MODULE, Frame
+from ...verdict.wording import with_reason
+from . import nodes, placement
+from .nodes import FOLLOWS, MODULE, Frame
+from .segments import current_legend
 
 VERSION = 1  # of the values and roles below; docs/formats.md lists them
 VERSION_ATTRIBUTE = f"{MODULE}.Version"
+INPUTS = ("scan", "second")
+ALTERED = "The scan was changed or resized after it was segmented. Check the labels, or segment it again."
 
 
 class Run:
@@ -25,6 +30,7 @@ class Run:
     @staticmethod
     def create(scan: Any, second: Any, settings: dict[str, Any]) -> "Run":
         check_volumes(scan, second)
+        follow_scan(scan)
         state = slicer.vtkMRMLScriptedModuleNode()
         state.SetName(nodes.unique_name(f"{scan.GetName()} subfields"))
         state.SetAttribute(VERSION_ATTRIBUTE, str(VERSION))
@@ -34,16 +40,19 @@ class Run:
         run.update(
             id=uuid.uuid4().hex, settings=settings, frame=Frame.of(scan).to_engine.tolist(), steps={}, steering={}
         )
-        hierarchy = nodes.subject_hierarchy()
-        own = hierarchy.CreateFolderItem(nodes.module_folder(), run.name)
-        hierarchy.SetItemAttribute(own, f"{MODULE}.Run", run["id"])
+        run.folder()
         return run
 
     @staticmethod
-    def all() -> list["Run"]:
+    def all(*, deleted: bool = False) -> list["Run"]:
         """The scene's runs that this release can read, oldest first."""
         states = slicer.util.getNodesByClass("vtkMRMLScriptedModuleNode")
-        return [Run(state) for state in states if state.GetAttribute(VERSION_ATTRIBUTE) == str(VERSION)]
+        runs = [Run(state) for state in states if state.GetAttribute(VERSION_ATTRIBUTE) == str(VERSION)]
+        return [run for run in runs if deleted or run.exists]
+
+    @staticmethod
+    def of(scan: Any) -> list["Run"]:
+        return [run for run in Run.all() if scan is not None and run.node("scan") is scan]
 
     def __getitem__(self, name: str) -> Any:
         return json.loads(self.state.GetParameter(name) or "null")
@@ -57,12 +66,30 @@ class Run:
         return self.state.GetName()
 
     @property
+    def exists(self) -> bool:
+        """Not once the user has deleted its folder, which leaves the hidden nodes behind."""
+        return bool(self.state.GetScene()) and (self.segmentation is not None or bool(self._own_folder()))
+
+    @property
+    def finished(self) -> bool:
+        return Step.CONTOURS in self.steps and bool(self["record"]) and self.segmentation is not None
+
+    @property
+    def has_own_names(self) -> bool:
+        """Whether no segment was renamed or recoloured."""
+        now = current_legend(self.segmentation, self.legend)
+        return all(now.get(segment_id(each), each) == each for each in self.legend)
+
+    @property
     def frame(self) -> Frame:
         return Frame(np.array(self["frame"]))
 
     @property
     def steps(self) -> list[Step]:
-        return [Step(step) for step in self["steps"]]
+        """Those that are finished. The last is undone by deleting the segmentation."""
+        return [
+            Step(step) for step in self["steps"] if step != Step.CONTOURS or self.segmentation or not self["record"]
+        ]
 
     @property
     def sides(self) -> list[str]:
@@ -97,6 +124,28 @@ class Run:
             images["second"] = Image(slicer.util.arrayFromVolume(second), grid)
         return images
 
+    def volume(self, role: str) -> Image | None:
+        """In the engine's frame; None if the node is gone, or its file was."""
+        if (node := self.node(role)) is None or node.GetImageData() is None:
+            return None
+        return Image(slicer.util.arrayFromVolume(node), self.frame.grid(node))
+
+    def follow_scan(self) -> None:
+        follow_scan(self.scan)
+
+    def adopt_nodes(self) -> None:
+        """Those of release 0.1 do not yet follow their scan."""
+        if (scan := self.node("scan")) is None or scan.GetImageData() is None:
+            return
+        own = [self.node(role) for role in self._own_roles()]
+        for node in (*own, *(scan.GetNodeReference(f"{MODULE}.{each}") for each in ("landmarks", "lesion"))):
+            if node is not None and node.IsA("vtkMRMLTransformableNode"):
+                node.SetNodeReferenceID(FOLLOWS, scan.GetID())
+                _keep_out_of_selectors(node)
+        if not placement.is_remembered(scan):
+            fits = (automatic := self.volume("automatic")) and automatic.grid.size == self.frame.grid(scan).size
+            placement.remember(scan, like=self.node("automatic") if fits else None)
+
     def node(self, role: str) -> Any:
         return self.state.GetNodeReference(role)
 
@@ -107,9 +156,10 @@ class Run:
         """The node in `role`; a new one of class `kind`, in the run's folder, if there is none."""
         if (node := self.node(role)) is not None:
             return node
-        parent = None if hidden else nodes.folder(self._folder(), subfolder) if subfolder else self._folder()
-        self.refer(role, nodes.add_node(kind, name, parent, beside=self.scan))
-        return self.node(role)
+        parent = None if hidden else nodes.folder(self.folder(), subfolder) if subfolder else self.folder()
+        self.refer(role, node := nodes.add_node(kind, name, parent, beside=self.scan))
+        _keep_out_of_selectors(node)
+        return node
 
     def discard(self, role: str) -> None:
         if (node := self.node(role)) is not None:
@@ -117,18 +167,50 @@ class Run:
 
     def remove(self) -> None:
         """Take the run and its nodes out of the scene, but not its scans."""
-        for role in [self.state.GetNthNodeReferenceRole(n) for n in range(self.state.GetNumberOfNodeReferenceRoles())]:
-            if role not in ("scan", "second"):
-                self.discard(role)
-        nodes.subject_hierarchy().RemoveItem(self._folder())
+        for role in self._own_roles():
+            self.discard(role)
+        if folder := self._own_folder():
+            nodes.remove_folder(folder)
         slicer.mrmlScene.RemoveNode(self.state)
 
-    def _folder(self) -> int:
+    def folder(self) -> int:
+        if not (item := self._own_folder()):
+            item = nodes.subject_hierarchy().CreateFolderItem(nodes.module_folder(), self.name)
+            nodes.subject_hierarchy().SetItemAttribute(item, f"{MODULE}.Run", self["id"])
+        return item
+
+    def _own_roles(self) -> list[str]:
+        roles = (self.state.GetNthNodeReferenceRole(n) for n in range(self.state.GetNumberOfNodeReferenceRoles()))
+        return [role for role in roles if role not in INPUTS]
+
+    def _own_folder(self) -> int:
         hierarchy = nodes.subject_hierarchy()
         items: list[int] = []
         hierarchy.GetItemChildren(hierarchy.GetSceneItemID(), items, True)
-        own = (item for item in items if hierarchy.GetItemAttribute(item, f"{MODULE}.Run") == self["id"])
-        return next(own, 0) or nodes.folder(nodes.module_folder(), self.name)
+        own = self["id"]
+        return next((item for item in items if hierarchy.GetItemAttribute(item, f"{MODULE}.Run") == own), 0)
+
+
+def follow_scan(scan: Any) -> bool:
+    """Bring all that was made from `scan` to where it now lies. Returns whether anything had to move."""
+    if not placement.is_remembered(scan) and scan.GetImageData() is not None:
+        placement.remember(scan)
+    if (move := placement.bring_followers(scan)) is None:
+        return False
+    for run in Run.of(scan):
+        to_engine, stretch = run.frame.to_engine @ np.linalg.inv(move.matrix), abs(np.linalg.det(move.matrix))
+        boxes = {f"{side}.box": (move.matrix @ run[f"{side}.box"]).tolist() for side in run.sides if run[f"{side}.box"]}
+        run.update(frame=to_engine.tolist(), **boxes)
+        resized = abs(stretch - 1) > 0.005 and abs(abs(np.linalg.det(to_engine)) - 1) > 0.005
+        if (move.altered or resized) and run["record"]:
+            run.update(record=run["record"] | {"quality": with_reason(run["record"]["quality"], ALTERED)})
+    return True
+
+
+def _keep_out_of_selectors(node: Any) -> None:
+    """Warped atlases and the like would be offered as scans."""
+    if node.GetClassName() == "vtkMRMLScalarVolumeNode":
+        node.SetHideFromEditors(True)
 
 
 def check_volumes(scan: Any, second: Any = None) -> None:

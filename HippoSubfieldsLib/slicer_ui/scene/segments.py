@@ -9,6 +9,7 @@ import slicer
 from vtk.util import numpy_support
 
 from ...base.resources import resource_path
+from ...base.sides import SIDES
 from ...formats.terminology import TERMINOLOGY_FILE, rgb, segment_id, segment_name, terminology_entry
 from ...images.label_table import Label
 from . import nodes
@@ -30,6 +31,9 @@ def write_segments(node: Any, scan: Any, array: np.ndarray, legend: Sequence[Lab
     for number, label in enumerate(legend, start=1):
         layer[array[window] == label.value] = number
     image = nodes.oriented_image(layer, nodes.ijk_to_ras(scan), tuple(int(part.start) for part in window[::-1]))
+    if node.GetTransformNodeID() != scan.GetTransformNodeID():
+        node.ApplyTransform(nodes.transform_between(node.GetParentTransformNode(), scan.GetParentTransformNode()))
+        node.SetAndObserveTransformNodeID(scan.GetTransformNodeID())
     with slicer.util.NodeModify(node):
         node.SetReferenceImageGeometryParameterFromVolumeNode(scan)
         node.RemoveClosedSurfaceRepresentation()
@@ -45,18 +49,25 @@ def write_segments(node: Any, scan: Any, array: np.ndarray, legend: Sequence[Lab
 
 
 def current_legend(node: Any, legend: Sequence[Label]) -> dict[str, Label]:
-    """By segment id: the atlas's labels that are still there, and the user's own segments, with values above them."""
+    """By segment id, as the user has named and coloured them. Their own segments get values above the atlas's."""
     known, segmentation = {segment_id(label): label for label in legend}, node.GetSegmentation()
     spare, found = itertools.count(max(label.value for label in legend) + 1), {}
     for each in segmentation.GetSegmentIDs():
         segment = segmentation.GetSegment(each)
         color = "#" + bytes(round(255 * channel) for channel in segment.GetColor()).hex()
-        found[each] = known.get(each) or Label(next(spare), " ".join(segment.GetName().split()), "", color)
+        name, label = " ".join((segment.GetName() or "").split()) or each, known.get(each)
+        if label is None or not label.side:
+            found[each] = Label(label.value if label else next(spare), name, "", color)
+        else:
+            stem, _, last = name.rpartition(" ")
+            name, side = (stem, last.lower()) if stem and last.lower() in SIDES else (name, label.side)
+            same = name == " ".join(label.name.split())
+            found[each] = Label(label.value, label.name if same else name, side, color)
     return found
 
 
 def read_segments(node: Any, scan: Any, legend: dict[str, Label]) -> np.ndarray:
-    """The whole of the scan's grid, wherever the user painted. Where segments overlap, the later one has the voxel."""
+    """On the scan's grid, through the scene's transforms. Where segments overlap, the later one has the voxel."""
     values = np.array([0, *(label.value for label in legend.values())])
     values = values.astype(np.min_scalar_type(values.max()))
     reference = slicer.vtkOrientedImageData()
@@ -65,7 +76,17 @@ def read_segments(node: Any, scan: Any, legend: dict[str, Label]) -> np.ndarray:
     merged, shape = slicer.vtkOrientedImageData(), scan.GetImageData().GetDimensions()[::-1]
     if not legend:
         return np.zeros(shape, dtype=np.uint8)
-    node.GenerateMergedLabelmapForAllSegments(merged, slicer.vtkSegmentation.EXTENT_REFERENCE_GEOMETRY, reference)
+    if node.GetTransformNodeID() == scan.GetTransformNodeID():
+        node.GenerateMergedLabelmapForAllSegments(merged, slicer.vtkSegmentation.EXTENT_REFERENCE_GEOMETRY, reference)
+    else:
+        own = slicer.vtkOrientedImageData()
+        node.GenerateMergedLabelmapForAllSegments(own, slicer.vtkSegmentation.EXTENT_UNION_OF_EFFECTIVE_SEGMENTS)
+        to_scan = nodes.transform_between(node.GetParentTransformNode(), scan.GetParentTransformNode())
+        resample = slicer.vtkOrientedImageDataResample.ResampleOrientedImageToReferenceOrientedImage
+        if own.IsEmpty() or not resample(own, reference, merged, False, False, to_scan):
+            return np.zeros(shape, dtype=np.uint8)
+    if merged.GetExtent() != reference.GetExtent():  # as when they do not meet
+        return np.zeros(shape, dtype=np.uint8)
     return values[numpy_support.vtk_to_numpy(merged.GetPointData().GetScalars()).reshape(shape)]
 
 

@@ -23,6 +23,7 @@ def role(step: Step, side: str, what: str) -> str:
 
 def store_step(run: Run, message: Message) -> None:
     step = Step(message["step"])
+    run.follow_scan()
     _store_colors(run, message["structures"])
     for side, content in message["sides"].items():
         volumes = content["volumes"]
@@ -42,11 +43,11 @@ def store_step(run: Run, message: Message) -> None:
 
 def frame_node(run: Run, side: str, number: int) -> Any:
     """A label map that shows the contours at one moment of their evolution."""
-    stack, count = run.node(f"{side}.frames"), run["steps"][Step.CONTOURS][side]["frames"]
-    if stack is None or not count:
+    stack, count = run.volume(f"{side}.frames"), run["steps"][Step.CONTOURS][side]["frames"]
+    if stack is None or not count or len(stack.array) % count:
         raise InputError("This result has no contour evolution to play. Segment again with a contour method.")
-    array = np.split(slicer.util.arrayFromVolume(stack), count)[number]
-    frame = LabelMap(array, Grid(array.shape[::-1], run.frame.grid(stack).affine))
+    array = np.split(stack.array, count)[number]
+    frame = LabelMap(array, Grid(array.shape[::-1], stack.grid.affine))
     return _store_volume(run, "playback", "Contour playback", frame, Step.CONTOURS.caption)
 
 

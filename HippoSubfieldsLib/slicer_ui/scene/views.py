@@ -2,37 +2,52 @@
 
 from typing import Any
 
-import numpy as np
 import slicer
 
 from ...base.events import Step
-from ...images.directions import long_axes
-from ...images.grid import affine_from, nearest_orthogonal
 from . import nodes
 from .run import Run
 from .step_nodes import role
 
-FIELD_OF_VIEW_MM = 90
-CROSS_SECTION_VIEW = "Green"
+# The opacity of the labels' fill, and whether they are shown at all.
+STYLES = {"fill": (0.35, True), "outline": (0.0, True), "hidden": (0.0, False)}
+LEAST_DOUBT = 55  # percent; less is found along every border
+DOUBT_COLORS = "HippoSubfieldsDoubt"
 
 
 def show_step(run: Run, step: Step, side: str, *, overlay: str = "atlas") -> None:
     """A step's labels over the scan, with its `overlay` ("atlas" or "reliability") to fade in."""
-    _show_only(None)
-    set_layers(run.scan, run.node(role(step, side, overlay)), run.node(role(step, side, "labels")))
+    show_volumes(run.scan, run.node(role(step, side, overlay)), run.node(role(step, side, "labels")))
     if step.position >= Step.VOI.position and (box := run.node(f"{side}.box")) is not None:
         box.SetDisplayVisibility(True)
 
 
 def show_result(run: Run) -> None:
     """The editable labels over the scan, with the uncertainty to fade in."""
-    _show_only(run.segmentation)
-    set_layers(run.scan, run.node("uncertainty"), None)
+    if (doubt := run.node("uncertainty")) is not None and (display := doubt.GetDisplayNode()) is not None:
+        display.SetAndObserveColorNodeID(_doubt_colors().GetID())
+        display.AutoWindowLevelOff()
+        display.SetWindowLevelMinMax(LEAST_DOUBT, 100)
+        display.SetThreshold(LEAST_DOUBT, 255)
+        display.ApplyThresholdOn()
+    show_volumes(run.scan, doubt, None)
+    run.segmentation.SetDisplayVisibility(True)
+    hidden = [each.segmentation for each in Run.all() if each.segmentation not in (None, run.segmentation)]
+    for editor in slicer.util.getNodesByClass("vtkMRMLSegmentEditorNode"):
+        if editor.GetSegmentationNode() in hidden:  # else strokes would go on into labels that are out of sight
+            editor.SetAndObserveSegmentationNode(run.segmentation)
+            editor.SetAndObserveSourceVolumeNode(run.scan)
 
 
 def show_volumes(background: Any, foreground: Any, labels: Any) -> None:
-    """Without any run's labels."""
-    _show_only(None)
+    """Without anything else of ours, so that one scan's result is never seen on another."""
+    for node in slicer.util.getNodesByClass("vtkMRMLDisplayableNode"):
+        scan = node.GetNodeReference(nodes.FOLLOWS)
+        if scan is not None and scan is not background and not node.IsA("vtkMRMLVolumeNode"):
+            node.SetDisplayVisibility(False)
+    for run in Run.all():
+        for node in filter(None, (run.segmentation, run.node("left.box"), run.node("right.box"))):
+            node.SetDisplayVisibility(False)
     set_layers(background, foreground, labels)
 
 
@@ -41,7 +56,6 @@ def set_layers(background: Any, foreground: Any, labels: Any) -> None:
         layers.SetBackgroundVolumeID(background.GetID())
         layers.SetForegroundVolumeID(foreground and foreground.GetID())
         layers.SetLabelVolumeID(labels and labels.GetID())
-        layers.SetLabelOpacity(0.45)
 
 
 def set_fade(opacity: float) -> None:
@@ -49,35 +63,16 @@ def set_fade(opacity: float) -> None:
         layers.SetForegroundOpacity(opacity)
 
 
-def centre_on(run: Run, step: Step, side: str, *, across: bool) -> None:
-    """Zoom in on a hippocampus. With `across`, one view cuts across its long axis; else that view is coronal."""
-    view = run["steps"][step][side]
-    centre = np.array(view["centre"])
-    middle, *tips = nodes.to_world(run.scan, run.frame.in_scan([centre, *(centre + np.array(view["axes"]).T)]))
-    left, back, up = long_axes(nearest_orthogonal((np.array(tips) - middle).T)).T
-    for slice_node in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
-        if slice_node.GetLayoutName() == CROSS_SECTION_VIEW:
-            if across:  # the patient's left on the right, as in Slicer's coronal view
-                matrix = affine_from(np.stack([left, up, np.cross(left, up)], axis=1), middle)
-                slice_node.GetSliceToRAS().DeepCopy(slicer.util.vtkMatrixFromArray(matrix))
-            else:
-                slice_node.SetOrientation("Coronal")
-        width, height, depth = slice_node.GetFieldOfView()
-        zoom = FIELD_OF_VIEW_MM / min(width, height)
-        slice_node.SetFieldOfView(zoom * width, zoom * height, depth)
-        slice_node.UpdateMatrices()
-    jump_to(middle)
-    for camera in slicer.util.getNodesByClass("vtkMRMLCameraNode"):
-        camera.SetFocalPoint(middle.tolist())
-        camera.SetPosition((middle + 190 * up - 110 * back).tolist())
-        camera.SetViewUp(up.tolist())
-        camera.ResetClippingRange()
-
-
-def jump_to(world: np.ndarray) -> None:
-    for slice_node in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
-        slice_node.SetXYZOrigin(0, 0, 0)
-        slice_node.JumpSliceByCentering(*world)
+def set_style(run: Run, style: str) -> None:
+    """Of a step's labels and of the result alike."""
+    fill, shown = STYLES[style]
+    for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
+        layers.SetLabelOpacity(shown * (0.45 if fill else 1))
+    for view in slicer.util.getNodesByClass("vtkMRMLSliceNode"):
+        view.SetUseLabelOutline(not fill)
+    if run.segmentation is not None and (display := run.segmentation.GetDisplayNode()) is not None:
+        display.SetOpacity2DFill(fill)
+        display.SetVisibility2D(shown)
 
 
 def start_placing(points: Any) -> None:
@@ -90,8 +85,12 @@ def start_placing(points: Any) -> None:
     interaction.SetCurrentInteractionMode(interaction.Place)
 
 
-def _show_only(segmentation: Any) -> None:
-    """Hide every run's boxes and labels, so that two scans' results are never seen on one scan."""
-    for run in Run.all():
-        for node in filter(None, (run.segmentation, run.node("left.box"), run.node("right.box"))):
-            node.SetDisplayVisibility(node is segmentation)
+def _doubt_colors() -> Any:
+    """From purple to bright pink, as in the report; no label has these."""
+    if (table := slicer.mrmlScene.GetFirstNodeByName(DOUBT_COLORS)) is None:
+        table = nodes.add_node("vtkMRMLColorTableNode", DOUBT_COLORS, None)
+        table.SetTypeToUser()
+        table.SetNumberOfColors(256)
+        for level in range(256):
+            table.SetColor(level, str(level), 0.6 + 0.4 * level / 255, 0.1 + 0.27 * level / 255, 0.85, 1)
+    return table

@@ -1,0 +1,41 @@
+"""Installing the worker's packages and the starter atlas, from the network or from a folder of wheels."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from ...starter.wheels import WHEELS
+from ...worker.messages import Message
+from ...worker.packages import TRAINING, packages_folder, unmet
+from .arguments import PathLike, absolute
+from .workbench import Workbench
+
+
+class SetupTools:
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
+
+    def install(
+        self, *, training: bool = False, wheels: PathLike | None = None, then: Callable[[], object] = lambda: None
+    ) -> None:
+        """Afresh. A folder of `wheels` stands in for the network, and gives the starter atlas and torch if it can."""
+        bench, folder = self._bench, str(packages_folder())
+        training |= any(Path(wheels).glob("torch-*.whl")) if wheels else not unmet(TRAINING, [folder])
+
+        def go_on(reply: Message) -> None:
+            bench.stop_worker()  # the next one finds the new packages
+            if wheels and all(Path(wheels, each.file_name).is_file() for each in WHEELS):
+                bench.start_job({"job": "fetch", "wheels": absolute(wheels)}, lambda reply: then())
+            else:
+                then()
+
+        bench.jobs.check_idle()
+        bench.stop_worker()  # Windows cannot move a library that is loaded
+        bench.jobs.start(
+            ({"job": "install", "folder": folder, "training": training, "wheels": absolute(wheels)}, go_on)
+        )
+
+    def download(self, folder: PathLike, *, training: bool, then: Callable[[], object]) -> None:
+        """Every wheel that a computer like this one needs."""
+        others = [each.requirement for each in WHEELS]
+        request = {"job": "download", "folder": absolute(folder), "training": training, "others": others}
+        self._bench.jobs.start((request, lambda reply: then()))

@@ -1,0 +1,66 @@
+"""A run's volumes, which follow every stroke, and whether the user has accepted them."""
+
+import numpy as np
+
+from ...formats.terminology import segment_id
+from ...images.image import LabelMap
+from ...measures.volumes import StructureVolume, measure_volumes, side_by_side, with_totals
+from . import nodes
+from .run import Run
+from .segments import current_legend, read_segments, segment_volumes
+
+VOLUME_COLUMNS = ("Structure", "Left (mm3)", "Right (mm3)", "Asymmetry (%)")
+
+
+def renamed(run: Run) -> dict[str, str]:
+    """The atlas's name of each label value whose segment the user has given another name or side."""
+    now = current_legend(run.segmentation, run.legend)
+    pairs = [(each, now.get(segment_id(each), each)) for each in run.legend if each.side]
+    changed = {str(old.value): old.name for old, new in pairs if (old.name, old.side) != (new.name, new.side)}
+    return changed | (run["record"] or {}).get("renamed", {})
+
+
+def current_volumes(run: Run) -> list[StructureVolume]:
+    """A segment that was deleted has none."""
+    legend, scan = current_legend(run.segmentation, run.legend), run.scan
+    if run.segmentation.GetTransformNodeID() == scan.GetTransformNodeID():
+        scale = abs(np.linalg.det(run.frame.to_engine))
+        sizes = {legend[each].value: scale * size for each, size in segment_volumes(run.segmentation).items()}
+    else:
+        labels = LabelMap(read_segments(run.segmentation, scan, legend), run.frame.grid(scan))
+        sizes = {each.index: each.volume_mm3 for each in measure_volumes(labels, list(legend.values()))}
+    labels_now = ({segment_id(each): each for each in run.legend} | legend).values()
+    return [StructureVolume(each.name, each.side, sizes.get(each.value, 0), each.value, 0) for each in labels_now]
+
+
+def volume_rows(run: Run) -> list[tuple[str, ...]]:
+    """As VOLUME_COLUMNS, in text. A side that was not segmented is blank."""
+    if run.segmentation is None or run.node("scan") is None:
+        return []
+    return [
+        (
+            row.name,
+            *("" if volume is None else f"{volume:.0f}" for volume in (row.left, row.right)),
+            "" if row.asymmetry is None else f"{row.asymmetry:+.1f}",
+        )
+        for row in side_by_side(with_totals(current_volumes(run), renamed=renamed(run)))
+        if row.unsided is None
+    ]
+
+
+def update_volume_table(run: Run) -> None:
+    rows, table = volume_rows(run), run.ensure("volumes", "vtkMRMLTableNode", f"{run.name} volumes")
+    nodes.fill_table(table, {title: [row[number] for row in rows] for number, title in enumerate(VOLUME_COLUMNS)})
+
+
+def accept(run: Run) -> None:
+    run.update(accepted=_sizes(run))
+
+
+def is_accepted(run: Run) -> bool:
+    """Any later change of the labels takes it back."""
+    return run["accepted"] is not None and run.finished and run["accepted"] == _sizes(run)
+
+
+def _sizes(run: Run) -> list[list[object]]:
+    return [[each.name, each.side, round(each.volume_mm3, 1)] for each in current_volumes(run)]

@@ -1,0 +1,55 @@
+"""Writing the labels that a scene holds, as the user has left them."""
+
+import contextlib
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..base.errors import InputError
+from ..formats.scan_files import ScanFile, read_scan
+from ..formats.stl import write_stl
+from ..formats.terminology import segment_name
+from ..images.grid import Grid
+from ..images.image import Image, LabelMap
+from ..images.label_table import Label
+from ..measures.volumes import measure_volumes
+from ..results.report import ReportContent
+from ..results.saving import write_result
+from ..results.slices import values_at
+from .messages import Message
+
+
+def write_scene_result(held: Message, folder: Path, notify: Callable[[str], None]) -> None:
+    """The files lie on the scan's own grid, without any transform above it, so that they fit its file."""
+    legend, labels = [Label(*row) for row in held["legend"]], held["labels"]
+    steps = {caption: partial(_labelled_share, sides) for caption, sides in held["steps"].items()}
+    volumes = measure_volumes(labels, legend)
+    content = ReportContent(held["scan"], labels, legend, volumes, held["record"], held["uncertainty"], steps)
+    own = Image(held["scan"].array, Grid(labels.grid.size, np.array(held["own_affine"])))
+    write_result(content, _as_scan_file(own, held["source"], notify), folder, notify)
+
+
+def write_surfaces(surfaces: Message, legend: list[list], folder: Path) -> None:
+    folder.mkdir()
+    for label in (Label(*row) for row in legend):
+        if (triangles := surfaces.get(str(label.value))) is not None:
+            name = re.sub("[^A-Za-z0-9]+", "-", segment_name(label))[:60]
+            write_stl(np.asarray(triangles), folder / f"{label.value}-{name}.stl")
+
+
+def _as_scan_file(own: Image, path: str, notify: Callable[[str], None]) -> ScanFile:
+    """What its file adds counts only while the scan still lies where the file does."""
+    with contextlib.suppress(InputError, OSError):
+        if path and (file := read_scan(Path(path))):
+            if file.image.grid.matches(own.grid, tolerance=0.05):
+                return file
+            if file.stack:
+                notify("Warning: no DICOM SEG was written, as the scan no longer lies where its series does.")
+    return ScanFile(own)
+
+
+def _labelled_share(sides: dict[str, LabelMap], side: str, points: np.ndarray) -> np.ndarray:
+    return values_at(Image(np.minimum(sides[side].array, 1), sides[side].grid), points)

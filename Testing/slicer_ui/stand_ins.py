@@ -1,0 +1,161 @@
+"""The widgets that only the desktop application has. Each offers only members that the real class has."""
+
+import itertools
+import sys
+import types
+import unittest
+
+import qt
+import slicer
+from PySide6.QtCore import Property, Signal
+
+_NUMBERS = itertools.count()
+
+
+def stored(kind, default):
+    """A Qt property with no behaviour of its own."""
+    key = f"_{next(_NUMBERS)}"
+    return Property(
+        kind, lambda self: vars(self).get(key, default), lambda self, value: vars(self).update({key: value})
+    )
+
+
+class CollapsibleButton(qt.QGroupBox):
+    text = Property(str, lambda self: self.title, lambda self, text: self.setTitle(text))
+
+    def _collapse(self, collapsed):
+        self.setMaximumHeight(24 if collapsed else 10_000)
+        self.setFlat(collapsed)
+        self.setContentsMargins(0, 40 if collapsed else 22, 0, 0)
+
+    collapsed = Property(bool, lambda self: self.flat, _collapse)
+
+
+class NodeComboBox(qt.QWidget):
+    """As the real one, it fills late after a scene is loaded, and then falls back on the first node that it lists."""
+
+    nodeTypes = stored("QStringList", [])
+    showChildNodeTypes, noneEnabled = stored(bool, True), stored(bool, False)
+    addEnabled, removeEnabled = stored(bool, True), stored(bool, True)
+    currentNodeIDChanged = Signal(str)
+
+    def setMRMLScene(self, scene):
+        self._node, self._listed, self._box = None, [], qt.QComboBox()
+        layout = qt.QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._box)
+        events = (scene.NodeAddedEvent, scene.NodeRemovedEvent, scene.EndImportEvent, scene.EndCloseEvent)
+        tags = [scene.AddObserver(event, lambda *_: self._fill(scene), -1.0) for event in events]
+        WATCHED.extend(tags)
+        self._fill(scene)
+
+    def _fill(self, scene):
+        if not (scene.IsImporting() or scene.IsClosing()):
+            nodes = slicer.util.getNodesByClass(self.nodeTypes[0])
+            self._listed = [each for each in nodes if each.GetClassName() in self.nodeTypes]
+            self.setCurrentNode(self._node)
+
+    def nodes(self):
+        return [each for each in self._listed if each.GetScene() and not each.GetHideFromEditors()]
+
+    def currentNode(self):
+        return self._node if self._node and self._node.GetScene() else None
+
+    def setCurrentNode(self, node):
+        if node not in self.nodes():
+            node = None if self.noneEnabled else next(iter(self.nodes()), None)
+        changed, self._node = node is not self._node, node
+        self._box.clear()
+        self._box.addItem(node.GetName() if node else "None")
+        if changed:
+            self.currentNodeIDChanged.emit(node.GetID() if node else "")
+
+
+WATCHED = []
+
+
+def release_scene():
+    """What Qt does when it destroys the selectors."""
+    while WATCHED:
+        slicer.mrmlScene.RemoveObserver(WATCHED.pop())
+
+
+class SegmentEditorWidget(qt.QWidget):
+    """Around Slicer's real editor logic, with its real history."""
+
+    segmentationNodeSelectorVisible, sourceVolumeNodeSelectorVisible = stored(bool, True), stored(bool, True)
+    switchToSegmentationsButtonVisible, autoShowSourceVolumeNode = stored(bool, True), stored(bool, True)
+    unorderedEffectsVisible, maximumNumberOfUndoStates = stored(bool, True), stored(int, 5)
+
+    def __init__(self):
+        super().__init__()
+        self._logic, self._effect = slicer.vtkSlicerSegmentEditorLogic(), None
+        self._logic.SetMRMLScene(slicer.mrmlScene)
+        self._logic.SetSegmentationHistory(slicer.vtkSegmentationHistory())
+
+    def logic(self):
+        return self._logic
+
+    def setEffectNameOrder(self, names):
+        self._effects = names
+        layout = qt.QHBoxLayout(self)
+        for name in names:
+            layout.addWidget(qt.QLabel(name))
+
+    def setActiveEffectByName(self, name):
+        self._effect = self._effects[self._effects.index(name)]
+
+    def setActiveEffect(self, effect):
+        self._effect = effect
+
+    def activeEffect(self):
+        return self._effect
+
+    def setMRMLSegmentEditorNode(self, node):
+        self._logic.SetSegmentEditorNode(node)
+
+    def setSegmentationNode(self, node):
+        self._logic.SetSegmentationNode(node)
+
+    def segmentationNode(self):
+        return self._logic.GetSegmentationNode()
+
+    def setSourceVolumeNode(self, node):
+        self._logic.SetSourceVolumeNode(node)
+
+    def saveStateForUndo(self):
+        self._logic.SaveStateForUndo()
+
+    def undo(self):
+        self._logic.Undo()
+
+    def redo(self):
+        self._logic.Redo()
+
+    def _nothing(self, *_):
+        pass
+
+    setMRMLScene = installKeyboardShortcuts = uninstallKeyboardShortcuts = removeViewObservations = _nothing
+
+
+class ScriptedLoadableModule:
+    def __init__(self, parent):
+        self.parent = parent
+
+
+class ScriptedLoadableModuleWidget:
+    def __init__(self, parent):
+        self.parent, self.layout = parent, parent.layout()
+
+    def setup(self):
+        pass
+
+
+def install():
+    slicer.qMRMLNodeComboBox, slicer.qMRMLSegmentEditorWidget = NodeComboBox, SegmentEditorWidget
+    sys.modules["ctk"] = types.SimpleNamespace(ctkCollapsibleButton=CollapsibleButton)
+    sys.modules["slicer.ScriptedLoadableModule"] = types.SimpleNamespace(
+        ScriptedLoadableModule=ScriptedLoadableModule,
+        ScriptedLoadableModuleWidget=ScriptedLoadableModuleWidget,
+        ScriptedLoadableModuleTest=unittest.TestCase,
+    )
