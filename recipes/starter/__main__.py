@@ -14,12 +14,14 @@ from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.learning.augmentation import Random
 from HippoSubfieldsLib.learning.export import to_onnx
 
+from ..training import Training
+from .loss import loss_of
+from .network import FineNet
 from .protocol import CLASSES
 from .scene import SPACING_MM
 from .sheets import write_sheets
 from .sources import MANIFEST, training_experts, training_hosts
 from .synthesis import Example, synthesise
-from .training import Training
 
 STEPS = 11_000
 WINDOW = (64, 112, 64)  # voxels across, along and up, as the network is used
@@ -44,7 +46,7 @@ def main() -> None:
         def draw(step: int, random: Random) -> list[Example]:
             return synthesise(random, hosts, experts, TRAINING_WINDOWS[step % len(TRAINING_WINDOWS)], count=2)
 
-        training, started = Training(arguments.steps, work / "checkpoint.pt"), time.monotonic()
+        training, started = Training(FineNet, loss_of, arguments.steps, work / "checkpoint.pt"), time.monotonic()
         for loss in training.run(draw):
             print(f"Step {training.step}, loss {loss:.4f}, {time.monotonic() - started:.0f} s", flush=True)
             with replacing(work / "starter-2.onnx") as path:

@@ -5,42 +5,31 @@ import multiprocessing
 from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 
 from HippoSubfieldsLib.base.files import replacing
 from HippoSubfieldsLib.learning.augmentation import Random
-from HippoSubfieldsLib.learning.training import has_native_bfloat16
 
-from .network import FineNet
-from .protocol import CLASSES, HIPPOCAMPUS, LOST, MERGED
-from .synthesis import Example
-
-Draw = Callable[[int, Random], list[Example]]  # for a step
+Draw = Callable[[int, Random], list[Any]]  # the examples of a step
+Loss = Callable[[Any, Any, int], torch.Tensor]  # of a network on an example, at a step
 
 WORKERS = 2
 MATRIX_RATE, OTHER_RATE, WEIGHT_DECAY = 0.007, 0.002, 0.04
 WARM_UP_STEPS, DECAY_SHARE = 60, 0.7
 CHECKPOINT_STEPS = 100
-ONE_FAR_BLOCK_IN = 8  # all background, so a sample of them is enough
-# Whose Dice counts, and by how much.
-GROUPS = {
-    **dict.fromkeys(MERGED.values(), 1.0),
-    MERGED["DG"]: 1.5,
-    MERGED["Fimbria"]: 0.5,
-    HIPPOCAMPUS: 2.5,
-    (LOST,): 0.3,
-}
 
 
 class Training:
     """An existing `checkpoint` is resumed. `average` is the running mean of the weights, and is the result."""
 
-    def __init__(self, steps: int, checkpoint: Path) -> None:
+    def __init__(self, make: Callable[[], Any], loss: Loss, steps: int, checkpoint: Path) -> None:
         torch.manual_seed(0)
         torch.set_num_threads(1)
-        self.network = FineNet().to(memory_format=torch.channels_last_3d).share_memory()
+        self._loss = loss
+        self.network = make().to(memory_format=torch.channels_last_3d).share_memory()
         self.average, self.step, self._steps, self._checkpoint = copy.deepcopy(self.network), 0, steps, checkpoint
         self._weights = list(self.network.parameters())
         matrices = [each for each in self._weights if each.shape[2:] == (3, 3, 3)]
@@ -51,7 +40,6 @@ class Training:
             torch.optim.Muon(self._matrices.values(), weight_decay=WEIGHT_DECAY, momentum=0.93): MATRIX_RATE,
             torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=WEIGHT_DECAY): OTHER_RATE,
         }
-        self._groups = torch.tensor([[float(each in group) for each in range(len(CLASSES))] for group in GROUPS])
         if checkpoint.is_file():
             saved = torch.load(checkpoint)
             self.step = saved["step"]
@@ -91,15 +79,8 @@ class Training:
     def _parts(self) -> list:
         return [self.network, self.average, *self._optimizers]
 
-    def _gradient(self, example: Example) -> tuple[float, torch.Tensor]:
-        blocks, truth, weights = (torch.from_numpy(each) for each in in_blocks(example, self.step))
-        scans = torch.from_numpy(example.channels)[None].contiguous(memory_format=torch.channels_last_3d)
-        with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
-            logs = self.network.logits_at(scans, blocks).log_softmax(dim=0)
-        found, wanted = self._groups @ logs.exp(), self._groups @ truth
-        dice = (2 * (found * wanted).sum(1) + 200) / ((found * found) @ weights + (wanted * wanted).sum(1) + 200)
-        importance = torch.tensor(list(GROUPS.values()))
-        loss = (1 - dice) @ importance / importance.sum() - (truth * logs).sum(0) @ weights / 60_000
+    def _gradient(self, example: Any) -> tuple[float, torch.Tensor]:
+        loss = self._loss(self.network, example, self.step)
         gradient = torch.cat([_in_memory_order(each).flatten() for each in torch.autograd.grad(loss, self._weights)])
         norm = float(gradient.norm())
         if not np.isfinite(norm):
@@ -124,19 +105,3 @@ class Training:
 
 def _in_memory_order(tensor: torch.Tensor) -> torch.Tensor:
     return tensor.permute(0, 2, 3, 4, 1) if tensor.ndim == 5 else tensor
-
-
-def in_blocks(example: Example, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The blocks of 2 x 2 x 2 voxels to learn from, and their true shares and weights in the order of `logits_at`."""
-    shape, inside = example.channels.shape[1:], example.shares[0] < 1
-    k, j, i = np.unravel_index(example.near, shape)
-    block = np.ravel_multi_index((k // 2, j // 2, i // 2), [count // 2 for count in shape])
-    weights = np.zeros(int(np.prod(shape)) // 8, dtype=np.float32)
-    weights[np.random.default_rng(step).random(len(weights)) < 1 / ONE_FAR_BLOCK_IN] = ONE_FAR_BLOCK_IN
-    weights[block] = 1
-    blocks = np.flatnonzero(weights)
-    truth = np.zeros((len(CLASSES), 8, len(blocks)), dtype=np.float32)
-    truth[0] = 1
-    place = (np.cumsum(weights > 0) - 1)[block[inside]]
-    truth[:, (k % 2 * 4 + j % 2 * 2 + i % 2)[inside], place] = example.shares[:, inside]
-    return blocks, truth.reshape(len(CLASSES), -1), np.tile(weights[blocks], 8)
