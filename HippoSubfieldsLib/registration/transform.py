@@ -85,13 +85,14 @@ class Transform:
     def preimage(self, targets: np.ndarray) -> np.ndarray:
         """The points that map to `targets`, by fixed-point iteration. Approximate where the transform folds."""
         undo = np.linalg.inv(self.matrix)
-        points = apply_affine(undo, targets)
-        for _ in range(INVERSION_ROUNDS):
-            error = self(points) - targets
-            if np.abs(error).max() < INVERSION_TOLERANCE_MM:
+        wanted = np.asarray(targets, dtype=float).reshape(-1, 3)
+        points, unsettled = apply_affine(undo, wanted), np.arange(len(wanted))
+        for number in range(INVERSION_ROUNDS):
+            error = self(points[unsettled]) - wanted[unsettled]
+            points[unsettled] -= (0.9 if number < 5 else 0.5) * error @ undo[:3, :3].T  # halves bear more stretching
+            if not len(unsettled := unsettled[np.einsum("na,na->n", error, error) > INVERSION_TOLERANCE_MM**2]):
                 break
-            points = points - 0.5 * error @ undo[:3, :3].T  # half steps converge under stronger stretching
-        return points
+        return points.reshape(np.shape(targets))
 
     def inverse(self, grid: Grid | None = None) -> Transform:
         """Exact for an affine transform; any other is tabulated on `grid`, which lies in the moving space."""
