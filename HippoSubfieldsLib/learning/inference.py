@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from ..images.directions import long_axes, to_left
 from ..images.grid import Grid, affine_from
 from ..images.image import Image, Probabilities
 from ..locating.preparation import PreparedScan
+from .runtime import session_of
 from .window import SPACING_MM, paired_channels, standardise
 
 WINDOW = Window(SPACING_MM, (48, 64, 56))  # of a network that an atlas was trained with
@@ -54,7 +53,7 @@ def predict(
 
 
 def load_network(network: Network) -> None:
-    _session(network.load_model())
+    session_of(network.load_model())
 
 
 def window_grid(window: Window, centre: np.ndarray, axes: np.ndarray) -> Grid:
@@ -95,7 +94,7 @@ def _look_at_each(network: Network, scans: Sequence[PreparedScan], grid: Grid, c
 def _run(network: Network, inputs: np.ndarray) -> np.ndarray:
     model = network.load_model()
     try:
-        channels = _session(model).run(None, {"scan": inputs[None]})[0][0]
+        channels = session_of(model).run(None, {"scan": inputs[None]})[0][0]
     except ImportError as error:
         raise InputError("the learned prior needs onnxruntime. Install it, or leave the prior out.") from error
     except Exception as error:  # onnxruntime's errors share no base class
@@ -114,14 +113,3 @@ def _on_lattice(window: Grid, voi: Grid) -> Grid:
     """Its first voxel moved onto one of the VOI's, so that a VOI of the same spacing needs no interpolation."""
     first = voi.affine[:3] @ [*np.rint(voi.indices(window.affine[:3, 3])), 1]
     return Grid(window.size, affine_from(window.affine[:3, :3], first))
-
-
-@lru_cache(maxsize=2)
-def _session(model: bytes) -> Any:
-    import onnxruntime
-
-    onnxruntime.disable_telemetry_events()
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = 1  # the sides run in parallel, and sums must not depend on the core count
-    options.log_severity_level = 4
-    return onnxruntime.InferenceSession(model, options, providers=["CPUExecutionProvider"])

@@ -1,0 +1,32 @@
+"""The volume inside the skull, in any contrast. Where the skull was stripped, the network infers it from the brain."""
+
+import numpy as np
+
+from ..base.resources import resource_path
+from ..images.grid import Grid, affine_from, apply_affine
+from ..images.resampling import shrink, smooth
+from ..images.sampling import sample
+from ..locating.preparation import PreparedScan
+from .runtime import session_of
+
+SPACING_MM = 3.4
+VIEW = Grid((56, 64, 56), affine_from(SPACING_MM * np.eye(3), [-93.5, -90, -88]))  # in the template
+MIDDLE = np.s_[22:42, 18:46, 16:40]  # of it, well inside any brain
+
+
+def head_channels(intensities: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """The network's input (2, k, j, i)."""
+    level = np.mean(intensities[MIDDLE]) + 1e-6
+    return np.stack([(np.log1p(2 * np.maximum(intensities, 0) / level) - 1) * 2 * seen, seen]).astype(np.float32)
+
+
+def intracranial_volume_ml(scan: PreparedScan, to_template: np.ndarray) -> float:
+    """`to_template` is an affine matrix. The answer is the mean for the head and its mirror image."""
+    points = apply_affine(np.linalg.inv(to_template), VIEW.points())
+    image = scan.correction.apply(smooth(shrink(scan.scan, spacing=2.0), sigma=1.0))
+    channels = head_channels(sample(image, points), scan.scan.grid.contains(points))
+    session = session_of(resource_path("skull.onnx").read_bytes())
+    blocks = [
+        session.run(None, {"scan": each[None]})[0][0, 1].sum(dtype=float) for each in (channels, channels[..., ::-1])
+    ]
+    return float(np.mean(blocks) * 8 * VIEW.voxel_volume / abs(np.linalg.det(to_template)) / 1000)

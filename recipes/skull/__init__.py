@@ -1,0 +1,1 @@
+"""The network that outlines the inside of the skull."""
