@@ -10,7 +10,6 @@ from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.formats.scan_files import ScanFile
 from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.measures.change import changes_from_first
-from HippoSubfieldsLib.measures.volumes import with_totals
 from HippoSubfieldsLib.pipeline.follow_up import FollowUp, segment_together
 from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
@@ -35,9 +34,7 @@ def main() -> None:
                 "Swapping flips every sign:",
                 all(a.change_percent == -b.change_percent for a, b in zip(forward, backward, strict=True)),
             )
-            apart = changes_from_first(
-                [with_totals(result_of(Pipeline(scan, atlas, Options())).volumes) for scan in scans]
-            )
+            apart = changes_from_first([result_of(Pipeline(scan, atlas, Options())).volumes for scan in scans])
             for how, changes in (("together", forward), ("apart", apart)):
                 for change in (each for each in changes if each.scan == 2):
                     differences[f"{how}: {change.name}"].append(abs(change.change_percent))

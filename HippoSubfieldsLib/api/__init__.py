@@ -1,6 +1,7 @@
 """The public Python functions. docs/python.md has examples."""
 
 from .atlases import add_to_atlas, build_atlas, import_atlas, open_atlas, train_atlas
+from .measuring import measure
 from .scans import classify_tissues, follow_up, segment
 
 __all__ = [
@@ -9,6 +10,7 @@ __all__ = [
     "classify_tissues",
     "follow_up",
     "import_atlas",
+    "measure",
     "open_atlas",
     "segment",
     "train_atlas",

@@ -1,8 +1,9 @@
 """From scan files to results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import astuple, fields
+from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 
@@ -10,26 +11,26 @@ from ..atlas.model import Atlas
 from ..atlas_making.cases import Notify
 from ..base.errors import InputError, about
 from ..base.events import Listener, Step
-from ..base.files import write_json, write_table
 from ..base.options import Options
 from ..formats.lesions import read_lesion
 from ..formats.markups import read_landmarks, write_landmarks
 from ..formats.scan_files import ScanFile, read_scan
 from ..formats.volume_files import write_volume
 from ..images.image import LabelMap
-from ..measures.change import Change
+from ..measures.change import years_from_first
 from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
 from ..pipeline.outcome import result_of
 from ..pipeline.scan import Pipeline
 from ..pipeline.tissue_map import label_tissues
+from ..results.content import Content
+from ..results.follow_up_files import OWN_FILES, write_follow_up
 from ..results.output import CONTENTS, result_folder
-from ..results.pages import write_page
-from ..results.report import ReportContent, StepLabels
 from ..results.saving import write_result
 from ..results.segmentation import Segmentation
 from ..results.step_files import write_step
 from .atlases import open_atlas
-from .conventions import PathLike, silent
+from .conventions import NormsLike, PathLike, silent
+from .measuring import Wanted, later_by
 
 
 def segment(
@@ -43,8 +44,14 @@ def segment(
     image_type: str | None = None,
     landmarks: PathLike | None = None,
     exclude: PathLike | None = None,
+    age: float | None = None,
+    sex: str | None = None,
+    age_from_dicom: bool = False,
+    norms: NormsLike | None = None,
+    points: PathLike | None = None,
     options: Options | None = None,
     fine: bool = False,
+    template_space: bool = False,
     keep_steps: bool = False,
     overwrite: bool = False,
     listener: Listener = silent,
@@ -53,6 +60,7 @@ def segment(
     """Segment a scan, and write a result folder if `output` is given. Raises InputError for unsuitable input."""
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
+    wanted = Wanted.of(age, sex, age_from_dicom, norms, points)
     with _folder(output, overwrite, CONTENTS) as folder:
         source = read_scan(Path(scan), series=series, echo=echo, image_type=image_type)
         other = source.companion if second is None else read_scan(Path(second))
@@ -68,11 +76,10 @@ def segment(
         )
         with about(scan):
             result = result_of(pipeline, fine=fine)
+        steps = {step.caption: partial(pipeline.labelled_share, step) for step in pipeline.steps if step != Step.VOI}
+        content = replace(_content(result, source), second=other.image if other else None, steps=steps)
+        result = _finish(result, wanted.applied(content, source, notify), source, folder, notify, template_space)
         if folder is not None:
-            steps = {
-                step.caption: partial(pipeline.labelled_share, step) for step in pipeline.steps if step != Step.VOI
-            }
-            _write(result, source, folder, notify, steps)
             for step in pipeline.steps if keep_steps else ():
                 sides = [pipeline.step_result(step, side) for side in pipeline.sides]
                 write_step(sides, pipeline.atlas.table, source.image.grid, folder)
@@ -86,24 +93,28 @@ def follow_up(
     output: PathLike | None = None,
     *,
     atlas: Atlas | PathLike | None = None,
+    dates: Sequence[date | str] | None = None,
+    age: float | None = None,
+    sex: str | None = None,
+    age_from_dicom: bool = False,
+    norms: NormsLike | None = None,
     options: Options | None = None,
     overwrite: bool = False,
     listener: Listener = silent,
     notify: Notify = silent,
 ) -> FollowUp:
     """Segment scans of one person together, and measure each structure's change from the first."""
-    contents = ("follow-up.json", "change.csv", "report.html", *(f"scan-{n}" for n in range(1, MAX_SCANS + 1)))
-    with _folder(output, overwrite, contents) as folder:
-        sources = [read_scan(Path(scan)) for scan in scans]
-        result = segment_together(sources, _opened(atlas, notify), options or Options(), listener)
+    years = years_from_first(dates, len(scans)) if dates else None
+    wanted = Wanted.of(age, sex, age_from_dicom, norms, None)
+    with _folder(output, overwrite, (*OWN_FILES, *(f"scan-{n}" for n in range(1, MAX_SCANS + 1)))) as folder:
+        sources, finished = [read_scan(Path(scan)) for scan in scans], []
+        result = segment_together(sources, _opened(atlas, notify), options or Options(), listener, years)
+        for number, (own, source) in enumerate(zip(result.scans, sources, strict=True)):
+            content = later_by(wanted, years, number).applied(_content(own, source), source, notify)
+            finished.append(_finish(own, content, source, folder and folder / f"scan-{number + 1}", notify, False))
         if folder is not None:
-            for number, (own, source) in enumerate(zip(result.scans, sources, strict=True), start=1):
-                (folder / f"scan-{number}").mkdir()
-                _write(own, source, folder / f"scan-{number}", notify, {})
-            write_table(folder / "change.csv", [each.name for each in fields(Change)], map(astuple, result.changes))
-            write_page("follow-up.html", folder / "report.html", record=result.record)
-            write_json(folder / contents[0], {"format": "hipposubfields-follow-up", "version": 1, **result.record})
-    return result
+            write_follow_up(result.record, folder)
+    return replace(result, scans=tuple(finished))
 
 
 def classify_tissues(
@@ -133,12 +144,19 @@ def _folder(output: PathLike | None, overwrite: bool, contents: Sequence[str]) -
     return nullcontext() if output is None else result_folder(Path(output), overwrite=overwrite, contents=contents)
 
 
-def _write(
-    result: Segmentation, source: ScanFile, folder: Path, notify: Notify, steps: Mapping[str, StepLabels]
-) -> None:
-    content = ReportContent(
-        source.image, result.labels, result.legend, result.volumes, result.record, result.uncertainty, steps
-    )
-    write_result(content, source, folder, notify)
-    if result.fine_labels is not None:
-        write_volume(result.fine_labels, folder / "labels-fine.nii.gz")
+def _content(result: Segmentation, source: ScanFile) -> Content:
+    kept = {
+        name: getattr(result, name) for name in ("labels", "legend", "record", "ribbons", "uncertainty", "to_template")
+    }
+    return Content(source.image, **kept)
+
+
+def _finish(
+    result: Segmentation, content: Content, source: ScanFile, folder: Path | None, notify: Notify, template_space: bool
+) -> Segmentation:
+    if folder is not None:
+        folder.mkdir(exist_ok=True)
+        write_result(content, source, folder, notify, template_space=template_space)
+        if result.fine_labels is not None:
+            write_volume(result.fine_labels, folder / "labels-fine.nii.gz")
+    return replace(result, record=dict(content.record), measured=content.measured)

@@ -2,7 +2,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
@@ -29,3 +29,8 @@ def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) ->
         yield from pool.map(function, items)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def together(*tasks: Callable[[], Any]) -> list[Any]:
+    """The results of unlike tasks, which share the cores."""
+    return list(map_in_threads(lambda task: task(), tasks))

@@ -1,14 +1,17 @@
 """Every command and option."""
 
 from argparse import ArgumentParser, Namespace, _SubParsersAction
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ..base.options import CHOICES, TISSUE_METHODS, Options
 from ..base.protocols import STARTER, STARTERS
 from ..version import __version__
 
 SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"
+PERSON = ("age", "sex", "age_from_dicom", "norms")
+MEASURING = (*PERSON, "points", "template_space")
 
 
 class _Parser(ArgumentParser):
@@ -35,6 +38,7 @@ def make_parser() -> ArgumentParser:
     segment.add_argument("--image-type", choices=("magnitude", "phase", "real", "imaginary"), help="of a DICOM series")
     segment.add_argument("--exclude", type=Path, metavar="MASK", help="a lesion to ignore and to keep labels out of")
     segment.add_argument("--landmarks", type=Path, metavar="FILE", help="Talairach landmarks, as Slicer's .mrk.json")
+    _add_measuring_options(segment, MEASURING)
     _add_method_options(segment)
     _add_output_options(segment)
 
@@ -50,13 +54,22 @@ def make_parser() -> ArgumentParser:
         split_ca=False,
         protocol=None,
     )
+    _add_measuring_options(demo, MEASURING)
     _add_output_options(demo)
 
     follow_up = _command(commands, "follow-up", "follow_up:compare", "measure the change between scans of one person")
     follow_up.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="two or more, earliest first")
     follow_up.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     follow_up.add_argument("--overwrite", action="store_true", help="replace a follow-up that the folder holds")
+    _add_measuring_options(follow_up, (*PERSON, "dates"))
     _add_method_options(follow_up)
+
+    measure = _command(commands, "measure", "measure:again", "measure a result or follow-up again, as corrected")
+    measure.add_argument("result", type=Path, metavar="DIR", help="its folder, which is brought up to date")
+    measure.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="its scan; or a follow-up's, in order")
+    measure.add_argument("--second", type=Path, metavar="SCAN", help="its second scan, if it had one")
+    measure.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")
+    _add_measuring_options(measure, (*MEASURING, "dates"))
 
     batch = _command(commands, "batch", "batch:run", "segment a cohort, or what is missing or stale in it")
     batch.add_argument("input", type=Path, metavar="INPUT", help="a BIDS data set, a folder, or a CSV with id,image")
@@ -67,7 +80,15 @@ def make_parser() -> ArgumentParser:
     batch.add_argument("--pair-t2", action="store_true", help="BIDS: label a fine T2w, with the T1w as second scan")
     batch.add_argument("--jobs", type=int, metavar="N", help="processes on this machine; default: one a core, up to 4")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
+    _add_measuring_options(batch, ("age_from_dicom", "norms", "template_space"))
     _add_method_options(batch)
+
+    norms = commands.add_parser("norms", help="fit a site's own norms").add_subparsers(required=True, metavar="COMMAND")
+    fit = _command(norms, "build", "measure:norms", "fit norms to a batch of healthy controls")
+    fit.add_argument("batch", type=Path, metavar="DIR", help="the output folder of their batch")
+    fit.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="a JSON file")
+    fit.add_argument("--name", help="for reports; default: the file's name")
+    fit.add_argument("--overwrite", action="store_true", help="replace that file")
 
     tissues = _command(commands, "tissues", "tissues:classify", "classify the brain into CSF, grey and white matter")
     tissues.add_argument("scan", type=Path, metavar="SCAN")
@@ -104,6 +125,20 @@ def _add_method_options(parser: ArgumentParser, *, atlas_help: str = "default: t
     parser.add_argument("--no-learned", dest="learned", action="store_false", help="leave out the atlas's network")
     parser.add_argument("--split-ca", action="store_true", help="starter atlas: CA1, CA2-3 and strata in place of CA")
     _add_protocol(parser)
+
+
+def _add_measuring_options(parser: ArgumentParser, names: Sequence[str]) -> None:
+    options: dict[str, dict[str, Any]] = {
+        "age": {"type": float, "metavar": "YEARS", "help": "for the norms; in a follow-up, at the first scan"},
+        "sex": {"type": str.upper, "choices": ("F", "M"), "help": "for the norms"},
+        "age_from_dicom": {"action": "store_true", "help": "take age and sex from the header, and record them"},
+        "norms": {"type": Path, "metavar": "FILE", "help": "a site's own, from `norms build`"},
+        "points": {"type": Path, "metavar": "FILE", "help": "Slicer markups, to name the structure at each point"},
+        "template_space": {"action": "store_true", "help": "also write the labels in the ICBM152 template's space"},
+        "dates": {"nargs": "+", "metavar": "YYYY-MM-DD", "help": "of a follow-up's scans, for the change a year"},
+    }
+    for name in names:
+        parser.add_argument("--" + name.replace("_", "-"), **options[name])
 
 
 def _add_protocol(parser: ArgumentParser) -> None:

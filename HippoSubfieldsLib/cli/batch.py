@@ -4,13 +4,18 @@ from collections import Counter
 from ..base.errors import InputError
 from ..cohort.batch import run_batch
 from ..cohort.discovery import Selection
+from ..cohort.one_case import Extras
 from ..cohort.summary import NO_RESULT, write_summary
+from ..measures.norms import read_norms
 from .arguments import options_from
 from .printing import notify
 
 
 def run(arguments: Namespace) -> None:
     details = {name: getattr(arguments, name) for name in ("atlas", "split_ca", "protocol", "jobs", "scheduler")}
+    details["extras"] = Extras(
+        arguments.age_from_dicom, arguments.norms and read_norms(arguments.norms), arguments.template_space
+    )
     if bool(arguments.output) == bool(arguments.bids_output):
         raise InputError("A batch needs one output folder. Give it with -o, or after the input.")
     output, selection = (

@@ -1,7 +1,7 @@
 from argparse import Namespace
 
 from ..api import follow_up, open_atlas
-from .arguments import options_from
+from .arguments import PERSON, options_from
 from .printing import notify, print_quality, print_table, show_progress
 
 
@@ -10,16 +10,20 @@ def compare(arguments: Namespace) -> None:
         arguments.scans,
         arguments.output,
         atlas=open_atlas(arguments.atlas, split_ca=arguments.split_ca, protocol=arguments.protocol, notify=notify),
+        **{name: getattr(arguments, name) for name in (*PERSON, "dates")},
         options=options_from(arguments),
         overwrite=arguments.overwrite,
         listener=show_progress,
         notify=notify,
     )
     rows = [
-        [each.name, each.side, str(each.scan), f"{each.volume_mm3:.0f}", f"{each.change_percent:+.1f}"]
+        [
+            *(each.name, each.side, str(each.scan), f"{each.volume_mm3:.0f}", f"{each.change_percent:+.1f}"),
+            *(f"{each.repeatability_percent:.1f}", f"{each.change_percent_per_year:+.1f}" if each.years else ""),
+        ]
         for each in result.changes
         if each.scan > 1
     ]
-    print_table(["structure", "side", "scan", "mm3", "% from scan 1"], rows)
+    print_table(["structure", "side", "scan", "mm3", "% from scan 1", "% by rescan", "% a year"], rows)
     print_quality(result.quality)
     print(f"Written to {arguments.output}")

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Sequence
 
 from ..base.events import Progress, StepFinished
+from ..measures.measure import VOLUME, Measure
+from ..measures.volumes import WHOLE
 from ..verdict.quality import Quality
 from ..verdict.wording import remarks
 
@@ -27,6 +29,12 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     for first, *others in (header, *rows):
         cells = [cell.rjust(width) for cell, width in zip(others, widths[1:], strict=True)]
         print("  ".join([first.ljust(widths[0]), *cells]))
+
+
+def print_norms(measures: Sequence[Measure]) -> None:
+    for each in measures:
+        if (each.name, each.measure) == (WHOLE, VOLUME) and each.z is not None:
+            print(f"The {each.side} hippocampus against the norms: z {each.z:+.1f}, percentile {each.percentile:g}")
 
 
 def print_quality(quality: Quality) -> None:

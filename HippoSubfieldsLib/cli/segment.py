@@ -8,8 +8,8 @@ from ..measures.volumes import side_by_side, with_totals
 from ..results.segmentation import Segmentation
 from ..starter.assembly import fetch_starter
 from ..starter.cache import DEMO_SCAN
-from .arguments import options_from
-from .printing import notify, print_quality, print_table, show_progress
+from .arguments import MEASURING, options_from
+from .printing import notify, print_norms, print_quality, print_table, show_progress
 
 
 def segment_scan(arguments: Namespace) -> None:
@@ -33,6 +33,7 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
         image_type=arguments.image_type,
         landmarks=arguments.landmarks,
         exclude=arguments.exclude,
+        **{name: getattr(arguments, name) for name in MEASURING},
         options=options,
         fine=arguments.fine,
         keep_steps=arguments.keep_steps,
@@ -50,4 +51,5 @@ def _print_result(result: Segmentation) -> None:
         for each in side_by_side(with_totals(result.volumes))
     ]
     print_table(["mm3", "left", "right"], rows)
+    print_norms(result.measures)
     print_quality(result.quality)

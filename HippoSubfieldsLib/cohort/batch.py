@@ -12,8 +12,8 @@ from ..base.protocols import STARTER, starter_in
 from ..base.threads import usable_cores
 from ..starter.cache import starter_folder
 from .discovery import Selection, find_members
-from .index import COHORT, Cohort, read_cohort, write_cohort
-from .one_case import Task
+from .index import COHORT, Cohort, Json, read_cohort, write_cohort
+from .one_case import Extras, Task
 from .summary import MIXED, Summary, write_summary
 from .workers import run_locally, run_on_cluster
 
@@ -32,6 +32,7 @@ def run_batch(
     jobs: int | None,
     scheduler: str | None,
     notify: Callable[[str], None],
+    extras: Extras,
 ) -> list[Summary]:
     if jobs is not None and (jobs < 1 or scheduler):
         raise InputError("--jobs must be 1 or more, and cannot go with --scheduler. Leave it out.")
@@ -41,15 +42,16 @@ def run_batch(
     earlier = before.members if before else []
     if before and not (atlas or protocol) and (protocol := starter_in(before.settings)) not in (None, STARTER):
         notify(f"This cohort goes on with its protocol, {protocol}. For {STARTER}, give a new output folder.")
-    found = find_members(source, root, earlier, selection)
+    found = find_members(source, root, earlier, selection, notify)
     open_atlas(atlas, split_ca=split_ca, protocol=protocol, notify=notify)  # before any worker meets a faulty one
-    settings = {"atlas": str(atlas.absolute()) if atlas else "", "split_ca": split_ca, "options": asdict(options)}
+    settings: Json = {"atlas": str(atlas.absolute()) if atlas else "", "split_ca": split_ca, "options": asdict(options)}
     settings["protocol"] = None if atlas else protocol or STARTER
+    settings["norms"] = extras.norms
     members = {member.id: member for member in (*earlier, *found)}
     write_cohort(root, Cohort(settings, list(members.values())))
 
     folder = atlas.absolute() if atlas else starter_folder(protocol or STARTER, split_ca=split_ca)
-    tasks = [Task(root.absolute(), member, folder, options) for member in found]
+    tasks = [Task(root.absolute(), member, folder, options, extras) for member in found]
     jobs = min(jobs or min(usable_cores(), USUAL_JOBS), len(tasks))
     try:
         with closing(

@@ -4,12 +4,13 @@ import hashlib
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ..base.errors import InputError
-from ..formats.bids import find_entries, is_bids
+from ..formats.bids import find_entries, is_bids, read_people
 from ..formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
 from ..formats.stored_files import ending, is_zip
 from ..formats.tables import read_rows
@@ -25,11 +26,15 @@ class Selection:
 
 
 def find_members(
-    source: Path, output: Path, earlier: Sequence[Member], selection: Selection = Selection()
+    source: Path,
+    output: Path,
+    earlier: Sequence[Member],
+    selection: Selection = Selection(),
+    notify: Callable[[str], None] = lambda message: None,
 ) -> list[Member]:
     """A scan that was in the cohort `earlier` keeps its place there, whatever has been added since."""
     if source.is_dir() and is_bids(source):
-        found = list(_from_bids(source, selection))
+        found = list(_from_bids(source, selection, notify))
     elif source.exists() and selection != Selection():
         raise InputError(f"{source}: it is no BIDS data set. Leave out --participant-label and --pair-t2.")
     elif source.is_file():
@@ -61,18 +66,28 @@ def _from_manifest(path: Path) -> Iterator[Member]:
         scan, second = (row.cells.get(column, "").replace("\\", "/") for column in ("image", "second"))
         paths = os.path.abspath(path.parent / scan), second and os.path.abspath(path.parent / second)
         id = unicodedata.normalize("NFC", row.cells["id"])
-        yield Member(id, _prefix(id), *paths)
+        yield Member(id, _prefix(id), *paths, **_person(row.cells))
 
 
-def _from_bids(root: Path, selection: Selection) -> Iterator[Member]:
+def _from_bids(root: Path, selection: Selection, notify: Callable[[str], None]) -> Iterator[Member]:
     entries = list(find_entries(root, pair_t2=selection.pair_t2))
     wanted = {f"sub-{label.removeprefix('sub-')}" for label in selection.participants or ()}
     if missing := wanted - {entry.name.split("_")[0] for entry in entries}:
         raise InputError(f"{root}: it has no participant {', '.join(sorted(missing))}. Check the labels.")
+    try:
+        people = read_people(root)
+    except InputError as error:
+        notify(f"Warning: no ages were read. {error}")
+        people = {}
     for entry in (each for each in entries if not wanted or each.name.split("_")[0] in wanted):
         home = "/".join(re.findall(r"(?:^sub|(?<=_)ses)-[^_]+", entry.name))
         scan, second = (os.path.abspath(path) if path else "" for path in (entry.scan, entry.second))
-        yield Member(entry.name, f"{home}/anat/{re.sub('_desc-[^_]+', '', entry.name)}", scan, second)
+        person = _person(people.get(home) or people.get(home.split("/")[0], {}))
+        yield Member(entry.name, f"{home}/anat/{re.sub('_desc-[^_]+', '', entry.name)}", scan, second, **person)
+
+
+def _person(cells: Mapping[str, str]) -> dict[str, Any]:
+    return {"age": cells.get("age", ""), "sex": cells.get("sex", cells.get("gender", ""))}
 
 
 def _from_folder(root: Path, output: Path) -> Iterator[Member]:

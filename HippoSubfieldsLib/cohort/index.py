@@ -8,6 +8,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..base.files import replacing, write_json
+from ..base.person import Person
 from ..results.output import RECORD
 from ..version import __version__
 
@@ -23,16 +24,12 @@ ENDINGS = {
     "uncertainty.nii.gz": "uncertainty.nii.gz",
     "volumes.csv": "volumes.csv",
     "report.html": "report.html",
+    **{name: name for name in ("measures.csv", "profile.csv", "points.csv", "parts.nii.gz", "probabilities.npz")},
+    **{name: name for name in ("scan-to-template.h5", "template-to-scan.h5", "labels-template.nii.gz")},
 }
-NOT_BIDS = (
-    "cohort.*",
-    "index.html",
-    "*_dseg.seg.nrrd",
-    "*_dseg.dcm",
-    "*_uncertainty.nii.gz",
-    "*_volumes.csv",
-    "*_report.html",
-)
+OPTIONAL = ("segmentation.dcm", "points.csv", "labels-template.nii.gz")
+IN_BIDS = ("dseg.json", "dseg.nii.gz", "dseg.tsv")
+NOT_BIDS = ("cohort.*", "index.html", *(f"*_{each}" for each in ENDINGS.values() if each not in IN_BIDS))
 
 Json = dict[str, Any]
 
@@ -45,6 +42,18 @@ class Member:
     second: str = ""
     problem: str = ""  # why the last attempt gave no result
     stale: bool = False  # its scan or the settings have changed, but the user's labels were kept
+    age: str = ""  # as its table has them
+    sex: str = ""
+
+    def person(self) -> tuple[Person, list[str]]:
+        """What cannot be read is left out, with a remark."""
+        known, remarks = Person(), []
+        for cell in ({"age": self.age}, {"sex": self.sex}):
+            try:
+                known = known.filled_from(Person.of(**cell))
+            except InputError as error:
+                remarks.append(str(error))
+        return known, remarks
 
     def file(self, name: str) -> str:
         return f"{self.prefix}_desc-subfields_{ENDINGS[name]}"
@@ -52,7 +61,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Cohort:
-    settings: Json  # atlas, split_ca, protocol and options
+    settings: Json  # atlas, split_ca, protocol, options and norms
     members: list[Member]
 
 
@@ -88,4 +97,8 @@ def write_cohort(root: Path, cohort: Cohort) -> None:
     if not (root / "dataset_description.json").exists():
         with replacing(root / "dataset_description.json") as path:
             write_json(path, description)
-        (root / ".bidsignore").write_text("\n".join(NOT_BIDS) + "\n")
+    ignored = (
+        (root / ".bidsignore").read_text(errors="replace").splitlines() if (root / ".bidsignore").is_file() else []
+    )
+    with replacing(root / ".bidsignore") as path:
+        path.write_text("\n".join(dict.fromkeys([*ignored, *NOT_BIDS])) + "\n")

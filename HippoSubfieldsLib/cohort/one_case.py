@@ -14,11 +14,18 @@ from ..base.options import Options
 from ..formats.bids import SUFFIXES
 from ..formats.scan_files import dicom_files
 from ..version import __version__
-from .index import ENDINGS, Member
+from .index import ENDINGS, OPTIONAL, Json, Member
 from .store import EDITABLE, checked_by_user, checksum, member_result, read_record
 
 # Loaded once a worker, and again if its index has changed.
 _load_atlas = lru_cache(maxsize=1)(lambda folder, version: load_atlas(folder))
+
+
+@dataclass(frozen=True)
+class Extras:
+    age_from_dicom: bool = False
+    norms: Json | None = None
+    template_space: bool = False
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class Task:
     member: Member
     atlas: Path
     options: Options
+    extras: Extras = Extras()
 
 
 def run_case(task: Task) -> tuple[Member, str]:
@@ -54,22 +62,20 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
         *(_content(Path(each)) for each in (member.scan, member.second) if each),
     ]
     fingerprint = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
+    asked = {**vars(member.person()[0]), **vars(task.extras)}
+    measuring = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
     if (record := read_record(root, member)) is not None:
         current = record["batch"]["fingerprint"] == fingerprint
         if checked_by_user(root, member, record):
             return replace(member, stale=not current), "kept"
-        if current and all((root / member.file(name)).exists() for name in ENDINGS if name != "segmentation.dcm"):
+        whole = all((root / member.file(name)).exists() for name in ENDINGS if name not in OPTIONAL)
+        if current and whole and record["batch"].get("measuring") == measuring:
             return member, "up to date"
     else:
         _set_aside(root, member)
-    with member_result(root, member, fingerprint=fingerprint) as folder:
-        segment(
-            member.scan,
-            folder,
-            atlas=_load_atlas(task.atlas, version),
-            second=member.second or None,
-            options=task.options,
-        )
+    with member_result(root, member, {"fingerprint": fingerprint, "measuring": measuring, "checked": ""}) as folder:
+        atlas = _load_atlas(task.atlas, version)
+        segment(member.scan, folder, atlas=atlas, second=member.second or None, options=task.options, **asked)
     return member, "segmented"
 
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..base.person import UNKNOWN
+from .tables import read_rows
 from .volume_files import voxel_size
 
 SUFFIXES = ("T1w", "UNIT1", "T2w", "FLAIR", "PDw")  # the first that a visit has is taken
@@ -45,6 +47,21 @@ def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
             yield from (Entry(name, path) for name, path in chosen.items())
         else:
             yield Entry("_".join(visit.relative_to(root).parts), None)
+
+
+def read_people(root: Path) -> dict[str, dict[str, str]]:
+    """The cells of participants.tsv by `sub-X`, and over them those of each sessions.tsv by `sub-X/ses-Y`."""
+    people = _table(root / "participants.tsv", "participant_id", "sub-")
+    for path in sorted(root.glob("sub-*/sub-*_sessions.tsv")):
+        for visit, cells in _table(path, "session_id", "ses-").items():
+            known = {name: cell for name, cell in cells.items() if cell.lower() not in UNKNOWN}
+            people[f"{path.parent.name}/{visit}"] = people.get(path.parent.name, {}) | known
+    return people
+
+
+def _table(path: Path, key: str, prefix: str) -> dict[str, dict[str, str]]:
+    rows = read_rows(path, (key,)) if path.is_file() else []
+    return {prefix + row.cells[key].removeprefix(prefix): row.cells for row in rows}
 
 
 def _visits(root: Path) -> Iterator[Path]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.errors import DamagedFileError, InputError, about
 from ..base.findings import Finding
+from ..base.person import Person
 from ..images.image import Image, Volume
 from .headers import disagreement, header_findings
 from .stored_files import ending, first_bytes, is_zip, starts_like_dicom
@@ -25,6 +26,13 @@ class ScanFile:
     stack: "Stack | None" = None  # of DICOM frames
     ambiguous: Path | None = None  # the NIfTI file, if programs differ on where it lies
     companion: "ScanFile | None" = None  # the T1 of the same examination, for a fine T2
+
+    def person(self) -> Person:
+        if self.stack is None:
+            return Person()
+        from .dicom.patient import person_of
+
+        return person_of(self.stack)
 
     def write_on_grid(self, volume: Volume, path: Path) -> None:
         write_volume(volume, path)

@@ -5,10 +5,13 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from ..images.conversion import to_sitk
+from ..base.errors import InputError
+from ..images.conversion import grid_of, to_sitk
+from ..images.grid import affine_from
 from ..images.image import Image
 from ..registration.transform import Affine, BSpline, Part, Transform
-from .plain_paths import writable
+from .plain_paths import readable, writable
+from .stored_files import CUT_SHORT
 
 
 def write_transform(transform: Transform, path: Path) -> None:
@@ -17,6 +20,17 @@ def write_transform(transform: Transform, path: Path) -> None:
             sitk.WriteTransform(to_itk(transform), str(plain))
     except RuntimeError as error:
         raise OSError(f"{path.name} could not be written. Check that the disk has room.") from error
+
+
+def read_transform(path: Path) -> Transform:
+    """Of affine and B-spline parts, as `write_transform` stores them."""
+    try:
+        with readable(path) as plain:
+            composite = sitk.CompositeTransform(sitk.ReadTransform(str(plain)))
+        parts = (composite.GetNthTransform(n).Downcast() for n in reversed(range(composite.GetNumberOfTransforms())))
+        return Transform(tuple(map(_part_from_itk, parts)))
+    except (RuntimeError, AttributeError) as error:
+        raise InputError(f"{path}: {CUT_SHORT}") from error
 
 
 def to_itk(transform: Transform) -> sitk.CompositeTransform:
@@ -33,3 +47,10 @@ def _part_to_itk(part: Part) -> sitk.Transform:
     if isinstance(part, BSpline):
         return sitk.BSplineTransform([to_sitk(Image(vectors[..., axis], grid)) for axis in range(3)], 3)
     return sitk.DisplacementFieldTransform(to_sitk(Image(vectors, grid)))
+
+
+def _part_from_itk(part: sitk.Transform) -> Part:
+    if isinstance(part, sitk.AffineTransform):
+        return Affine(affine_from(np.reshape(part.GetMatrix(), (3, 3)), part.TransformPoint((0, 0, 0))))
+    images = part.GetCoefficientImages()
+    return BSpline(Image(np.stack([sitk.GetArrayFromImage(each) for each in images], axis=-1), grid_of(images[0])))

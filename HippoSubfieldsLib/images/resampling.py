@@ -97,3 +97,9 @@ def on_grid(probabilities: Probabilities, grid: Grid) -> Probabilities:
     array = sample(probabilities, grid.points(), outside=0)
     array[..., 0] = np.maximum(1 - array[..., 1:] @ np.ones(array.shape[-1] - 1, dtype=np.float32), 0)
     return Probabilities(array, grid)
+
+
+def labels_at(labels: LabelMap, points: np.ndarray) -> np.ndarray:
+    """Those of the nearest voxels, and 0 beyond the grid."""
+    i, j, k = np.moveaxis(np.clip(np.rint(labels.grid.indices(points)), 0, np.array(labels.grid.size) - 1), -1, 0)
+    return labels.array[k.astype(int), j.astype(int), i.astype(int)] * labels.grid.contains(points)

@@ -2,7 +2,6 @@
 
 import contextlib
 
-import numpy as np
 from scipy import ndimage
 
 from ..images.image import LabelMap
@@ -54,9 +53,3 @@ def fitted_brain_mask(prepared: PreparedScan, template: Template, to_template: T
     if not prepared.skull or prepared.crop_side:
         return prepared.brain_mask
     return carried_brain_mask(template, to_template, prepared.brain_mask.grid)
-
-
-def intracranial_volume_ml(template: Template, to_template: Transform) -> float:
-    """The template's mask, which holds the fluid around the brain too, scaled to the scan."""
-    mask = template.coarse.brain_mask
-    return float(mask.array.sum() * mask.grid.voxel_volume / abs(np.linalg.det(to_template.matrix)) / 1000)

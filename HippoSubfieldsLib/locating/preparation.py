@@ -1,6 +1,6 @@
 """From a raw scan to one whose contrast, brain, bias and rough pose are known."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,7 @@ class PreparedScan:
     is_second: bool = False
     turned: bool = False  # whether the anatomy contradicts the header's orientation
     lesion: LabelMap | None = None  # what the user has excluded
+    placement: np.ndarray = field(default_factory=lambda: np.eye(4))  # from where its file puts it
 
     @property
     def axes(self) -> np.ndarray:
@@ -109,6 +110,7 @@ class PreparedScan:
             correction=replace(self.correction, log_bias=bias and bias.moved(matrix)),
             brain_mask=self.brain_mask.moved(matrix),
             lesion=self.lesion and self.lesion.moved(matrix),
+            placement=matrix @ self.placement,
             pose=back.then(self.pose),
             other_poses=tuple(back.then(each) for each in self.other_poses),
         )

@@ -1,21 +1,17 @@
-"""Volumes of one set of labels in several scans, more finely than counting voxels allows, and their change."""
+"""The change of each structure between scans, a year, and against what rescanning alone brings about."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import pairwise
 
-import numpy as np
-from scipy import ndimage
+from ..base.errors import InputError
+from .volumes import StructureVolume, asymmetry_percent, with_totals
 
-from ..images.filters import blur
-from ..images.image import Image, LabelMap
-from ..images.sampling import sample
-from ..registration.refinement import Fixed
-from .volumes import StructureVolume, asymmetry_percent
-
-FLUID = {"T1": 0.3, "T2": 2.0, "FLAIR": 0.15}  # its brightness against the formation's
-RIM_MM = 2.0
-GAIN_MM = 4.0
-LEAST_DIFFERENCE = 0.1  # in a voxel's share of tissue, from the mean; less is noise
+WHOLE_ROW = "Hippocampus without EC"  # scripts find this row of change.csv by its name
+# Two scans of one day differ by less than this, for a structure of this size; a smaller one repeats less well.
+REPEATABILITY_PERCENT, AT_MM3 = 2.0, 4000
 
 
 @dataclass(frozen=True)
@@ -28,52 +24,48 @@ class Change:
     volume_mm3: float
     change_mm3: float
     change_percent: float  # of the mean of the two volumes
+    repeatability_percent: float = 0.0
+    years: float | None = None
+    change_percent_per_year: float | None = None
+    repeatability_percent_per_year: float | None = None
 
 
-def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image], *, count: int) -> np.ndarray:
-    """(scans, count): each label carried by each scan's displacement, less the fluid that this leaves unexplained.
-
-    A smooth displacement cannot open a sliver of fluid where there was none, and would take it for growth.
-    """
-    grid, inside = labels.grid, labels.array > 0
-    if not inside.any():
-        return np.zeros((len(cuts), count))
-    distance, nearest = ndimage.distance_transform_edt(~inside, grid.spacing[::-1], return_indices=True)
-    seen = np.all([cut.mask.array for cut in cuts], axis=0)
-    rimmed = labels.array[tuple(nearest)] * ((distance <= RIM_MM) & seen)
-    fitted = np.array([sample(cut.image, grid.points() + each.array) for cut, each in zip(cuts, fields, strict=True)])
-    mean = fitted.mean(axis=0) + 1e-6
-    grey, fluid = np.median(mean[inside]), FLUID[cuts[0].contrast]
-    solid = seen & (np.abs(fitted / grey - fluid) > 0.7 * abs(1 - fluid)).all(axis=0)
-    # A slow difference in brightness is the scanner's, and must not pass for fluid.
-    gains = np.array([blur(each * solid, GAIN_MM / grid.spacing.min()) + 1e-6 for each in fitted])
-    tissue = np.clip((fitted * gains.mean(axis=0) / (gains * grey) - fluid) / (1 - fluid), 0, 1)
-    volumes = []
-    for field, extra in zip(fields, tissue - tissue.mean(axis=0), strict=True):
-        ratios, extra = _volume_ratios(field).ravel(), extra * (np.abs(extra) > LEAST_DIFFERENCE)
-        volumes.append(
-            np.bincount(labels.array.ravel(), ratios, count)
-            + np.bincount(rimmed.ravel(), ratios * extra.ravel(), count)
-        )
-    return np.array(volumes) * grid.voxel_volume
+def years_from_first(dates: Sequence[date | str], count: int) -> list[float]:
+    try:
+        days = [(date.fromisoformat(each.strip()) if isinstance(each, str) else each).toordinal() for each in dates]
+    except (ValueError, AttributeError) as error:
+        raise InputError(f"A date cannot be read ({error}). Write it as 2026-03-31.") from error
+    if len(days) != count or any(later < earlier for earlier, later in pairwise(days)):
+        raise InputError("A follow-up needs one date for each scan, with the earliest scan first.")
+    return [round((day - days[0]) / 365.25, 4) for day in days]
 
 
-def changes_from_first(volumes: Sequence[Sequence[StructureVolume]]) -> tuple[Change, ...]:
-    return tuple(
-        Change(
-            number,
-            now.name,
-            now.side,
-            now.volume_mm3,
-            round(now.volume_mm3 - first.volume_mm3, 1),
-            round(asymmetry_percent(now.volume_mm3, first.volume_mm3), 2),
-        )
-        for number, scan in enumerate(volumes, start=1)
-        for first, now in zip(volumes[0], scan, strict=True)
-    )
+def changes_from_first(
+    volumes: Sequence[Sequence[StructureVolume]], years: Sequence[float] | None = None
+) -> tuple[Change, ...]:
+    """Of each scan's structures, and of their whole."""
+    rows, changes = [with_totals(each, whole=WHOLE_ROW) for each in volumes], []
+    for number, scan in enumerate(rows):
+        elapsed = years[number] if years else None
+        for first, now in zip(rows[0], scan, strict=True):
+            percent = asymmetry_percent(now.volume_mm3, first.volume_mm3)
+            noise = REPEATABILITY_PERCENT * math.sqrt(2 * AT_MM3 / max(first.volume_mm3 + now.volume_mm3, 1))
+            rates = [round(each / elapsed, 2) if elapsed else None for each in (percent, noise)]
+            sizes = now.volume_mm3, round(now.volume_mm3 - first.volume_mm3, 1)
+            changes.append(
+                Change(number + 1, now.name, now.side, *sizes, round(percent, 2), round(noise, 2), elapsed, *rates)
+            )
+    return tuple(changes)
 
 
-def _volume_ratios(field: Image) -> np.ndarray:
-    """The Jacobian determinant of a displacement, at each voxel."""
-    per_voxel = np.stack(np.gradient(field.array, axis=(2, 1, 0)), axis=-1)
-    return np.linalg.det(np.eye(3) + per_voxel @ np.linalg.inv(field.grid.affine[:3, :3]))
+def after_corrections(volumes: Sequence[StructureVolume], gained: Mapping[int, float]) -> list[StructureVolume]:
+    """`gained` is what a user's corrections have added to each label value, in mm³."""
+    return [replace(each, volume_mm3=round(max(each.volume_mm3 + gained.get(each.index, 0), 0), 1)) for each in volumes]
+
+
+def structure_volumes(
+    changes: Sequence[Mapping], scan: int, values: Mapping[tuple[str, str], int]
+) -> list[StructureVolume]:
+    """Those of one scan in a table of changes. `values` has the label of each structure's name and side."""
+    own = [each for each in changes if each["scan"] == scan and (each["name"], each["side"]) in values]
+    return [StructureVolume(e["name"], e["side"], e["volume_mm3"], values[e["name"], e["side"]], 0) for e in own]

@@ -15,20 +15,22 @@ from ..base.options import Options
 from ..base.sides import Side
 from ..base.threads import map_in_threads, single_threaded_blas
 from ..formats.scan_files import ScanFile
-from ..images.grid import apply_affine, nearest_orthogonal
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.resampling import canonical, dilate
 from ..images.similarity import correlation
 from ..locating.halfway import MeanScan, brain_size_gap, fit_to_mean, halfway_transforms
 from ..locating.preparation import PreparedScan, prepare
 from ..locating.scaling import shows_skull
-from ..measures.change import Change, changes_from_first, fine_volumes
+from ..measures.change import Change, changes_from_first
 from ..measures.labelling import label_scan
+from ..measures.stretching import fine_volumes
 from ..measures.uncertainty import map_uncertainty
-from ..measures.volumes import StructureVolume, measure_volumes, with_totals
+from ..measures.volumes import StructureVolume, measure_volumes
 from ..registration.transform import Field, Transform
+from ..results.content import moved_record
 from ..results.segmentation import Segmentation
 from ..verdict.quality import Quality
+from .anatomy import ribbons_of
 from .outcome import assess
 from .scan import Pipeline
 from .side import SidePipeline
@@ -43,11 +45,13 @@ class FollowUp:
     scans: tuple[Segmentation, ...]  # in the order given, each on its own grid
     changes: tuple[Change, ...]
     quality: Quality
+    years: Sequence[float] | None = None  # of each scan, from the first
 
     @property
     def record(self) -> dict[str, Any]:
         changes = [asdict(each) for each in self.changes]
-        return {"protocol": self.scans[0].record["protocol"], "quality": asdict(self.quality), "changes": changes}
+        about = {"protocol": self.scans[0].record["protocol"], "years": self.years, "corrected": False}
+        return {**about, "quality": asdict(self.quality), "changes": changes}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,9 @@ class Fitted:
     likeness: float  # to the other scans
 
 
-def segment_together(files: Sequence[ScanFile], atlas: Atlas, options: Options, listener: Listener) -> FollowUp:
+def segment_together(
+    files: Sequence[ScanFile], atlas: Atlas, options: Options, listener: Listener, years: Sequence[float] | None = None
+) -> FollowUp:
     if not 2 <= len(files) <= MAX_SCANS:
         raise InputError(f"A follow-up takes 2 to {MAX_SCANS} scans of one person, not {len(files)}.")
     # Registration is stochastic, so the scans are put in an order that depends on their content alone.
@@ -85,7 +91,8 @@ def segment_together(files: Sequence[ScanFile], atlas: Atlas, options: Options, 
         file = replace(file, findings=(*file.findings, *about_scale))
         results.append(_own_result(pipeline, file, mean.members[place], to_common[place], sides))
         volumes.append(_named_volumes(sides, atlas))
-    return FollowUp(tuple(results), changes_from_first(volumes), _joint_quality([each.quality for each in results]))
+    quality = _joint_quality([each.quality for each in results])
+    return FollowUp(tuple(results), changes_from_first(volumes, years), quality, years)
 
 
 def _checksum(scan: Image) -> bytes:
@@ -141,37 +148,28 @@ def _own_result(
     uncertainty = Image(
         map_uncertainty([each.doubt() for each in pipeline.by_side.values()], grid).array, file.image.grid
     )
-    quality = _in_own_space(quality, record, np.linalg.inv(to_common))
-    record |= {"quality": asdict(quality), "likeness": round(likeness, 3)}
-    legend = tuple(table.labels(pipeline.sides))
-    return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record)
-
-
-def _in_own_space(quality: Quality, record: dict[str, Any], back: np.ndarray) -> Quality:
-    """Take the directions, places and head size in `record` out of the common space, and those of `quality`."""
-
-    def own(place: Sequence[float]) -> tuple[float, ...]:
-        return tuple(apply_affine(back, np.array(place)).round(1).tolist())
-
-    scale = float(np.linalg.det(back))
-    record["axes"] = (nearest_orthogonal(back[:3, :3]) @ record["axes"]).round(5).tolist()
-    record["scanner_scale"] = round(scale, 4)
-    if record["intracranial_volume_ml"]:
-        record["intracranial_volume_ml"] = round(record["intracranial_volume_ml"] * scale)
-    for side in record["sides"].values():
-        side["places"] = {name: own(place) for name, place in side["places"].items()}
-    return replace(quality, places=tuple(map(own, quality.places)))
+    back, legend = np.linalg.inv(to_common), tuple(table.labels(pipeline.sides))
+    record, scale = moved_record(record, back), float(np.linalg.det(back))
+    record |= {"likeness": round(likeness, 3), "scanner_scale": round(scale, 4)}
+    record["intracranial_volume_ml"] = (icv := record["intracranial_volume_ml"]) and round(icv * scale)
+    return Segmentation(
+        labels,
+        uncertainty,
+        legend,
+        measure_volumes(labels, legend),
+        replace(quality, places=tuple(map(tuple, record["quality"]["places"]))),
+        record,
+        ribbons={key: each.moved(back) for side in found for key, each in ribbons_of(found[side], side, table).items()},
+        to_template=Transform.affine(to_common).then(pipeline.to_template),
+    )
 
 
 def _named_volumes(sides: dict[Side, Fitted], atlas: Atlas) -> list[StructureVolume]:
-    return with_totals(
-        [
-            StructureVolume(label.name, side, round(float(volume), 1), label.value, 0)
-            for side, fitted in sides.items()
-            for label, volume in zip(atlas.table.labels([side]), fitted.volumes[1:], strict=True)
-        ],
-        whole="Hippocampus without EC",  # scripts find this row of change.csv by its name
-    )
+    return [
+        StructureVolume(label.name, side, round(float(volume), 1), label.value, 0)
+        for side, fitted in sides.items()
+        for label, volume in zip(atlas.table.labels([side]), fitted.volumes[1:], strict=True)
+    ]
 
 
 def _joint_quality(qualities: Sequence[Quality]) -> Quality:

@@ -9,7 +9,8 @@ from ..base.events import Step
 from ..base.findings import Finding
 from ..base.threads import map_in_threads, single_threaded_blas
 from ..contours.dark_band import shows_dark_band
-from ..locating.global_steps import global_fit, intracranial_volume_ml
+from ..learning.intracranial import intracranial_volume_ml
+from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..measures.labelling import fine_grid, label_scan
 from ..measures.uncertainty import map_uncertainty
@@ -18,7 +19,8 @@ from ..results.record import describe_run
 from ..results.segmentation import Segmentation
 from ..verdict.evidence import gather_evidence
 from ..verdict.quality import Quality, judge, judge_sides
-from ..verdict.scan_evidence import measure_scans
+from ..verdict.scan_evidence import NEARLY_WHOLE, measure_scans
+from .anatomy import planes_of, ribbons_of
 from .scan import Pipeline
 
 
@@ -34,7 +36,9 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
     uncertainty = map_uncertainty([each.doubt() for each in sides], grid)
     legend = tuple(pipeline.atlas.table.labels(pipeline.sides))
     quality, record = assess(pipeline, next(scan for scan in pipeline.scans if not scan.is_second), pipeline.findings)
-    return Segmentation(labels, uncertainty, legend, measure_volumes(labels, legend), quality, record, finely)
+    ribbons = {key: each for side in found for key, each in ribbons_of(found[side], side, pipeline.atlas.table).items()}
+    volumes, to_template = measure_volumes(labels, legend), pipeline.to_template
+    return Segmentation(labels, uncertainty, legend, volumes, quality, record, finely, ribbons, to_template)
 
 
 def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Finding]) -> tuple[Quality, dict[str, Any]]:
@@ -52,7 +56,8 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
         fit = global_fit(pipeline.prepared, template, placed.to_template)
     contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
     scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
-    measured = measure_scans(scans, template, placed.to_template)
+    head = intracranial_volume_ml(scans[0], placed.to_template.matrix) if scans[0].coverage > NEARLY_WHOLE else None
+    measured = measure_scans(scans, placed.to_template, head)
     any_contrast = any(each.by_fine_network for each in pipeline.by_side.values())
     circumstances = {
         "fit": None if scans[0].crop_side else fit,
@@ -74,8 +79,9 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
         "scan_measures": measured,
         "excluded": pipeline.lesion is not None,
         "axes": placed.axes.round(5).tolist(),
-        "intracranial_volume_ml": round(intracranial_volume_ml(template, placed.to_template)) if whole else None,
+        "intracranial_volume_ml": round(head) if head and whole else None,
         "inner_borders": "seen" if any(shows_dark_band(scan, placed.axes) for scan in scans) else "inferred",
+        "planes": {side: planes_of(pipeline.by_side[side]) for side in pipeline.sides},
         "steered": list(pipeline.steering),
         "corrected": False,
         "quality": asdict(quality),

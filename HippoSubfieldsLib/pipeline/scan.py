@@ -106,6 +106,10 @@ class Pipeline:
         return self.scans[0]
 
     @property
+    def to_template(self) -> Transform:
+        return self.initializations[Step.GLOBAL_BSPLINE].to_template
+
+    @property
     def sides(self) -> tuple[Side, ...]:
         return (self.prepared.crop_side,) if self.prepared.crop_side else self.options.sides
 

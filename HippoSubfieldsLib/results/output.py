@@ -12,9 +12,12 @@ from ..base.protocols import protocol_of
 
 FORMAT, VERSION = "hipposubfields-result", 1
 RECORD = "run.json"
+NOT_FROM_LABELS = ("labels-fine.nii.gz", "steps", "surfaces")  # so measuring again cannot make them anew
 CONTENTS = (
     *(RECORD, "labels.nii.gz", "labels.tsv", "segmentation.seg.nrrd", "volumes.csv"),
-    *("report.html", "uncertainty.nii.gz", "segmentation.dcm", "labels-fine.nii.gz", "steps", "surfaces"),
+    *("report.html", "uncertainty.nii.gz", "segmentation.dcm", *NOT_FROM_LABELS),
+    *("measures.csv", "profile.csv", "points.csv", "parts.nii.gz", "probabilities.npz"),
+    *("scan-to-template.h5", "template-to-scan.h5", "labels-template.nii.gz"),
 )
 
 

@@ -48,6 +48,7 @@ def describe_run(
                 "contrast": prepared.contrast,
                 "skull": prepared.skull,
                 "template_correlation": round(prepared.correlation, 3),
+                **({"alignment": prepared.placement.tolist()} if prepared.is_second else {}),
             }
             for prepared in scans
         ],

@@ -1,71 +1,80 @@
 """report.html: one scan's verdict, volumes and pictures, on a page that needs no other file."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import astuple, dataclass, field
+from collections.abc import Mapping
+from dataclasses import astuple
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from ..base.person import Person
 from ..base.protocols import protocol_of
 from ..formats.terminology import rgb
 from ..images.directions import long_axes
 from ..images.image import Image, LabelMap
-from ..images.label_table import PALETTE, Label
-from ..measures.volumes import StructureVolume, in_total, side_by_side, with_totals
+from ..images.label_table import PALETTE
+from ..measures.measure import THICKNESS_COLORS
+from ..measures.volumes import WHOLE, in_total
+from .charts import age_charts, area_chart, drawn, thickness_charts
+from .content import Content
+from .findings import SIGNALS, norms_note, sentences, table
 from .pages import data_url, write_page
 from .slices import Plane, outline, values_at
-from .solid import draw_solids
+from .solid import Solid
 
 SLICES = 6
-CORONAL_MM, SAGITTAL_MM = (44, 44), (66, 54)
+CORONAL_MM, SAGITTAL_MM = (44, 40), (66, 54)
 DOUBT_COLOR = "#ff5fd2"
-
-# For a side and points (..., 3), the share of each that a step had labelled.
-StepLabels = Callable[[Any, np.ndarray], np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class ReportContent:
-    scan: Image
-    labels: LabelMap
-    legend: Sequence[Label]
-    volumes: Sequence[StructureVolume]
-    record: Mapping[str, Any]
-    uncertainty: Image | None = None
-    steps: Mapping[str, StepLabels] = field(default_factory=dict)  # by caption
+FIRST_ROWS = 12  # of the table, so that the first page fits a sheet of A4
+CHART_SIZE = (235, 170)
 
 
-def write_report(content: ReportContent, path: Path) -> None:
+def write_report(content: Content, path: Path) -> None:
     """Its colours are always the palette's, as an imported atlas's own need not suit colour-blind readers."""
     names = list(dict.fromkeys(label.name for label in content.legend))
     colors = {name: PALETTE[number % len(PALETTE)] for number, name in enumerate(names)}
-    points, axes = content.labels.labelled_points(), np.array(content.record["axes"])
-    sides, solids = [], []
+    points, measured, record = content.labels.labelled_points(), content.measured, content.record
+    sides, solids, painted = [], [], []
     if len(points):
         labels = content.labels.cropped(content.labels.grid.window_around(points, margin=3))
-        sides = [found for side in content.record["sides"] if (found := _side_pictures(content, labels, side, colors))]
-        left, back, up = long_axes(axes).T
-        by_value = {label.value: colors[label.name] for label in content.legend}
-        views = {"From above": (-left, back, -up), "From below": (left, back, up)}
-        solids = [
-            (title, data_url(draw_solids(labels, by_value, np.array(view).T), "png")) for title, view in views.items()
-        ]
-    rows = side_by_side(with_totals(content.volumes, renamed=content.record.get("renamed")))
+        sides = [found for side in record["sides"] if (found := _side_pictures(content, labels, side, colors))]
+        left, back, up = long_axes(np.array(record["axes"])).T
+        for title, view in {"From above": (-left, back, -up), "From below": (left, back, up)}.items():
+            solid = Solid(labels, np.array(view).T)
+            solids.append(
+                (title, data_url(solid.in_colors({each.value: colors[each.name] for each in content.legend})))
+            )
+            painted += [(title, data_url(solid.in_thickness(measured.thickness)))] if measured.thickness else []
+    columns, rows = table(measured.rows)
+    last = [row for row in rows if row[0] == WHOLE or row[0] not in colors]
+    structures, shown = [row for row in rows if row not in last], FIRST_ROWS - len(last)
+    first_charts = [*age_charts(measured, record), *filter(None, [area_chart(measured)])]
     write_page(
         "report.html",
         path,
-        record=content.record,
-        protocol=protocol_of({**content.record, "legend": [astuple(label) for label in content.legend]}),
-        rows=rows,
+        record=record,
+        person=Person(**record.get("person", {})),
+        protocol=protocol_of({**record, "legend": [astuple(label) for label in content.legend]}),
+        findings=sentences(content),
+        norms_note=norms_note(content),
+        columns=columns,
+        rows=structures[:shown] + last,
+        more_rows=structures[shown:],
+        whole=WHOLE,
+        unsided=[each for each in content.volumes if not each.side],
+        has_signal=any(each.measure in SIGNALS for each in columns),
+        points=measured.points,
+        first_charts=[drawn(each, *CHART_SIZE) for each in first_charts],
+        thickness_charts=[drawn(each, *CHART_SIZE) for each in thickness_charts(measured)],
+        thickness_key=THICKNESS_COLORS.items(),
         colors=colors,
         sides=sides,
         solids=solids,
+        painted=painted,
         doubt_color=DOUBT_COLOR,
     )
 
 
-def _side_pictures(content: ReportContent, labels: LabelMap, side: str, colors: Mapping[str, str]) -> dict | None:
+def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mapping[str, str]) -> dict | None:
     shown = [label for label in content.legend if label.side in (side, "")]
     points = labels.grid.points_where(np.isin(labels.array, [label.value for label in shown if label.side]))
     if not len(points):

@@ -1,39 +1,65 @@
-"""The files of one result, whoever made its labels: the pipeline, a follow-up, or the user in Slicer."""
+"""The files of one result, whoever made its labels: the pipeline, a follow-up, or the user."""
 
 from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from ..base.errors import InputError
 from ..base.files import write_json, write_table
+from ..base.threads import single_threaded_blas, together
 from ..formats.scan_files import ScanFile
 from ..formats.seg_nrrd import write_seg_nrrd
 from ..images.image import Image, LabelMap
 from ..measures.volumes import StructureVolume
+from ..registration.transform import Transform
+from .content import Content, moved_record
+from .measure_files import write_measures, write_ribbons
 from .output import FORMAT, RECORD, VERSION
-from .report import ReportContent, write_report
+from .report import write_report
+from .template_files import write_template_labels, write_transforms
 
 
-def write_result(content: ReportContent, source: ScanFile, folder: Path, notify: Callable[[str], None]) -> None:
-    """The label maps take the grid of `source`, which has the voxels of the content's scan."""
+def write_result(
+    content: Content, source: ScanFile, folder: Path, notify: Callable[[str], None], *, template_space: bool = False
+) -> None:
+    """All is written in the space of `source`, which has the voxels of the content's scan."""
     grid, legend = source.image.grid, content.legend
-    labels = LabelMap(content.labels.array, grid)
-    source.write_on_grid(labels, folder / "labels.nii.gz")
-    if content.uncertainty is not None:
-        source.write_on_grid(Image(content.uncertainty.array, grid), folder / "uncertainty.nii.gz")
-    write_seg_nrrd(labels, legend, folder / "segmentation.seg.nrrd")
+    labels, to_source = LabelMap(content.labels.array, grid), grid.affine @ np.linalg.inv(content.labels.grid.affine)
+
+    def write_maps() -> None:
+        source.write_on_grid(labels, folder / "labels.nii.gz")
+        if content.uncertainty is not None:
+            source.write_on_grid(Image(content.uncertainty.array, grid), folder / "uncertainty.nii.gz")
+        write_seg_nrrd(labels, legend, folder / "segmentation.seg.nrrd")
+        write_ribbons({value: each.moved(to_source) for value, each in content.ribbons.items()}, folder)
+        write_measures(measured, source, to_source, folder)
+        if content.to_template is not None:
+            to_template = Transform.affine(np.linalg.inv(to_source)).then(content.to_template)
+            write_transforms(to_template, folder)
+            if template_space:
+                write_template_labels(labels, to_template, folder)
+
+    with single_threaded_blas():
+        measured = content.measured
+        together(partial(write_report, content, folder / "report.html"), write_maps)
     write_table(folder / "labels.tsv", ("index", "name", "side", "color"), map(astuple, legend), delimiter="\t")
     write_table(folder / "volumes.csv", [each.name for each in fields(StructureVolume)], map(astuple, content.volumes))
-    write_report(content, folder / "report.html")
-    tables = {"legend": [astuple(each) for each in legend], "volumes": [asdict(each) for each in content.volumes]}
-    write_json(folder / RECORD, {"format": FORMAT, "version": VERSION, **content.record, **tables})
+    tables = {
+        "legend": [astuple(each) for each in legend],
+        "volumes": [asdict(each) for each in content.volumes],
+        "measures": [astuple(each) for each in measured.rows],
+        "norms": measured.norms.name,
+    }
+    record = moved_record(content.record, to_source)
+    write_json(folder / RECORD, {"format": FORMAT, "version": VERSION, **record, **tables})
     if source.stack:
         from ..formats.dicom.seg import write_dicom_seg
 
         try:
-            write_dicom_seg(
-                labels, legend, source.stack, folder / "segmentation.dcm", corrected=content.record["corrected"]
-            )
+            write_dicom_seg(labels, legend, source.stack, folder / "segmentation.dcm", corrected=record["corrected"])
             notify("segmentation.dcm names the patient, as its series does. No other file of the result does.")
         except InputError as error:
             notify(f"Warning: {error}")

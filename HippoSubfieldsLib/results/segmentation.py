@@ -1,6 +1,6 @@
 """What a run yields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..base.events import Step
@@ -9,8 +9,14 @@ from ..contours.level_set import Evolution
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.label_table import Label
 from ..initialization.candidates import Warped
+from ..measures.measure import Measure
+from ..measures.measuring import Measurements
+from ..measures.points import PointPlace
+from ..measures.profile import Profile
 from ..measures.volumes import StructureVolume
+from ..registration.transform import Transform
 from ..verdict.quality import Quality
+from .measure_files import whole_parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,3 +40,22 @@ class Segmentation:
     quality: Quality
     record: dict[str, Any]  # the content of run.json
     fine_labels: LabelMap | None = None
+    ribbons: dict[int, Image] = field(default_factory=dict)  # the probabilities of CA, Sub and EC, by label value
+    to_template: Transform | None = None
+    measured: Measurements | None = None  # the public functions fill it in
+
+    @property
+    def measures(self) -> tuple[Measure, ...]:
+        return self.measured.rows if self.measured else ()
+
+    @property
+    def profiles(self) -> dict[str, Profile]:
+        return self.measured.profiles if self.measured else {}
+
+    @property
+    def points(self) -> tuple[PointPlace, ...]:
+        return self.measured.points if self.measured else ()
+
+    @property
+    def parts(self) -> LabelMap | None:
+        return whole_parts(self.measured.parts, self.labels.grid) if self.measured and self.measured.parts else None

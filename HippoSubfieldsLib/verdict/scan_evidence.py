@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..locating.global_steps import intracranial_volume_ml
 from ..locating.preparation import PreparedScan
 from ..locating.resolution import real_thickness_mm
-from ..registration.template import Template
 from ..registration.transform import Transform
 
 USUAL_SHAPE = np.array([-0.02, 0.06, -0.04])  # the log of a head's width, length and height against the template's
@@ -17,7 +15,7 @@ COARSE_MM = 3.0  # such voxels align too roughly to measure a head by
 AXES = ("width", "length", "height")
 
 
-def measure_scans(scans: Sequence[PreparedScan], template: Template, to_template: Transform) -> dict[str, Any]:
+def measure_scans(scans: Sequence[PreparedScan], to_template: Transform, head_ml: float | None) -> dict[str, Any]:
     """Of several scans, the finest counts."""
     spacings = [scan.scan.grid.spacing for scan in scans]
     real = [max(each.max(), _real_thickness(scan)) for scan, each in zip(scans, spacings, strict=True)]
@@ -27,12 +25,12 @@ def measure_scans(scans: Sequence[PreparedScan], template: Template, to_template
         "voxel": round(float(min(each.prod() for each in spacings)), 1),
         "pixel": round(float(min(each.min() for each in spacings)), 1),
     }
-    if scans[0].coverage > NEARLY_WHOLE and spacings[0].min() < COARSE_MM:
+    if head_ml is not None and spacings[0].min() < COARSE_MM:
         scales = np.log(np.linalg.norm(np.linalg.inv(to_template.matrix)[:3, :3], axis=0))
         odd = scales - scales.mean() - USUAL_SHAPE
         axis = int(np.abs(odd).argmax())
         measured |= {"head_shape": round(float(np.exp(1.5 * odd[axis])), 2)}
-        return measured | {"head_size": round(intracranial_volume_ml(template, to_template)), "head_axis": AXES[axis]}
+        return measured | {"head_size": round(head_ml), "head_axis": AXES[axis]}
     return measured
 
 

@@ -56,13 +56,14 @@ def serve(folder: Path, *, warm: bool) -> None:
         with contextlib.suppress(Exception):  # the first job meets the same fault, and reports it
             engine().warm_up()
     for line in sys.stdin.buffer:
+        aside = json.loads(line).get("aside", False)
         try:
-            work, request = job(json.loads(line)["job"]), decode(line, folder)
-            del request["job"]
-            send({"kind": "done", **(work(**request) or {})})
+            work = job(json.loads(line)["job"])
+            request = {key: value for key, value in decode(line, folder).items() if key not in ("job", "aside")}
+            send({"kind": "aside" if aside else "done", **(work(**request) or {})})
         except Exception as error:
             traceback.print_exc()
-            send({"kind": "failed", "text": _explain(error)})
+            send({"kind": "aside", "error": _explain(error)} if aside else {"kind": "failed", "text": _explain(error)})
 
 
 def _explain(error: Exception) -> str:

@@ -15,21 +15,33 @@ from ..formats.terminology import segment_name
 from ..images.grid import Grid
 from ..images.image import Image, LabelMap
 from ..images.label_table import Label
-from ..measures.volumes import measure_volumes
-from ..results.report import ReportContent
+from ..results.content import Content
 from ..results.saving import write_result
 from ..results.slices import values_at
 from .messages import Message
+from .replies import transform_from
 
 
-def write_scene_result(held: Message, folder: Path, notify: Callable[[str], None]) -> None:
+def content_of(held: Message) -> Content:
+    return Content(
+        held["scan"],
+        held["labels"],
+        [Label(*row) for row in held["legend"]],
+        held["record"],
+        second=held["second"],
+        ribbons={int(value): each for value, each in held["ribbons"].items()},
+        norms=held["norms"],
+        uncertainty=held.get("uncertainty"),
+        steps={caption: partial(_labelled_share, sides) for caption, sides in held.get("steps", {}).items()},
+        to_template=transform_from(parts) if (parts := held.get("to_template")) else None,
+    )
+
+
+def write_scene_result(held: Message, folder: Path, notify: Callable[[str], None], *, template_space: bool) -> None:
     """The files lie on the scan's own grid, without any transform above it, so that they fit its file."""
-    legend, labels = [Label(*row) for row in held["legend"]], held["labels"]
-    steps = {caption: partial(_labelled_share, sides) for caption, sides in held["steps"].items()}
-    volumes = measure_volumes(labels, legend)
-    content = ReportContent(held["scan"], labels, legend, volumes, held["record"], held["uncertainty"], steps)
-    own = Image(held["scan"].array, Grid(labels.grid.size, np.array(held["own_affine"])))
-    write_result(content, _as_scan_file(own, held["source"], notify), folder, notify)
+    own = Image(held["scan"].array, Grid(held["scan"].grid.size, np.array(held["own_affine"])))
+    source = _as_scan_file(own, held["source"], notify)
+    write_result(content_of(held), source, folder, notify, template_space=template_space)
 
 
 def write_surfaces(surfaces: Message, legend: list[list], folder: Path) -> None:

@@ -1,7 +1,6 @@
 """The jobs of a run. The last pipeline is kept, so that going on or steering repeats nothing."""
 
 from collections.abc import Callable
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -67,8 +66,7 @@ class Jobs(Tools):
             names = [[each.name, each.color] for each in pipeline.atlas.table.structures]
             sides = {side: self._step(step, side) for side in pipeline.sides}
             if step == Step.CONTOURS:  # in the same message, so that the scene never has the last step alone
-                found = result_of(pipeline)
-                result = result_message(found.labels, found.uncertainty, list(map(astuple, found.legend)), found.record)
+                result = result_message(result_of(pipeline))
                 return {"step": step, "sides": sides, "structures": names, "result": result}
             self._send({"kind": "step", "step": step, "sides": sides, "structures": names})
         return {}

@@ -1,21 +1,83 @@
-"""A result, as the panel takes it."""
+"""A result and its measures, as the panel takes them."""
+
+from dataclasses import asdict, astuple
 
 import numpy as np
 
-from ..images.image import Image, LabelMap
+from ..images.grid import Grid
+from ..images.image import Image
+from ..measures.measure import Measure
 from ..measures.uncertainty import uncertain_places_in
+from ..registration.transform import Affine, BSpline, Transform
+from ..results.charts import age_charts, area_chart, thickness_charts
+from ..results.content import Content
+from ..results.findings import norms_note, sentences, table
+from ..results.segmentation import Segmentation
 from .messages import Message
 
 
-def result_message(labels: LabelMap, uncertainty: Image, legend: list[tuple], record: Message) -> Message:
-    flagged = [np.array(place) for place in record["quality"].get("places", ())]
-    places = flagged + [
-        place for place in uncertain_places_in(uncertainty) if all(np.linalg.norm(place - each) > 5 for each in flagged)
+def result_message(result: Segmentation | Content) -> Message:
+    assert result.uncertainty is not None
+    flagged = [np.array(place) for place in result.record["quality"].get("places", ())]
+    others = [
+        place
+        for place in uncertain_places_in(result.uncertainty)
+        if all(np.linalg.norm(place - each) > 5 for each in flagged)
     ]
     return {
-        "labels": labels,
-        "uncertainty": uncertainty,
-        "legend": legend,
-        "record": record,
-        "uncertain_places": places,
+        "labels": result.labels,
+        "uncertainty": result.uncertainty,
+        "legend": [astuple(each) for each in result.legend],
+        "record": {key: each for key, each in result.record.items() if key != "measures"},
+        "uncertain_places": flagged + others,
+        "ribbons": result.ribbons,
+        "to_template": result.to_template and _as_lists(result.to_template),
     }
+
+
+def measures_message(content: Content) -> Message:
+    measured = content.measured
+    columns, rows = table(measured.rows)
+    charts = [*age_charts(measured, content.record), area_chart(measured), *thickness_charts(measured)]
+    return {
+        "rows": [asdict(each) for each in measured.rows],
+        "findings": [*sentences(content), norms_note(content)],
+        "tables": {
+            column.title: [
+                [name, *(_text(each, column.form) for each in cells[number][:2]), _text(cells[number][2], "{:+.1f}")]
+                for name, cells in rows
+                if any(cells[number])
+            ]
+            for number, column in enumerate(columns)
+        },
+        "points": [asdict(each) for each in measured.points],
+        "charts": [each._asdict() for each in charts if each],
+        "thickness": measured.thickness,
+    }
+
+
+def transform_from(parts: list[Message]) -> Transform:
+    def part(entry: Message) -> Affine | BSpline:
+        if "vectors" not in entry:
+            return Affine(np.array(entry["matrix"]))
+        vectors = np.array(entry["vectors"], dtype=np.float32)
+        return BSpline(Image(vectors, Grid(vectors.shape[2::-1], np.array(entry["matrix"]))))
+
+    return Transform(tuple(map(part, parts)))
+
+
+def _as_lists(transform: Transform) -> list[Message]:
+    """For the scene to keep as text."""
+    return [
+        {"matrix": part.matrix.tolist()}
+        if isinstance(part, Affine)
+        else {
+            "matrix": part.vectors.grid.affine.tolist(),
+            "vectors": part.vectors.array.astype(float).round(3).tolist(),
+        }
+        for part in transform.parts
+    ]
+
+
+def _text(cell: Measure | None, form: str) -> str:
+    return "" if cell is None else form.format(cell.value) + ("" if cell.z is None else f" (z {cell.z:+.1f})")

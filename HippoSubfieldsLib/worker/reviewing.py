@@ -1,17 +1,15 @@
 """A cohort's cases, for the panel to show and to store."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from pathlib import Path
 
 from ..base.errors import InputError
+from ..base.person import Person
 from ..cohort.index import Member
-from ..cohort.store import current_labels, edited_file, legend_of, mark_accepted, member_result, read_record
+from ..cohort.store import mark_accepted, member_content, member_result, read_record
 from ..cohort.summary import Summary, summarise, write_summary
-from ..formats.scan_files import read_scan
-from ..formats.volume_files import read_image
-from ..images.image import Image
-from ..images.resampling import resample_labels
+from ..results.template_files import LABELS
 from .exporting import write_scene_result
 from .messages import Message
 from .replies import result_message
@@ -26,12 +24,9 @@ def open_case(root: str, member: Message) -> Message:
     folder, own = Path(root), Member(**member)
     if own.problem or (record := read_record(folder, own)) is None:
         raise InputError(f"Case {own.id!r} has no result. {own.problem or 'Run the batch again.'}")
-    scan, uncertainty = read_scan(Path(own.scan)).image, read_image(folder / own.file("uncertainty.nii.gz"))
-    if not uncertainty.grid.matches(scan.grid, tolerance=0.5):
-        raise InputError(f"The scan of case {own.id!r} no longer fits its labels. Run the batch again.")
-    record["corrected"] |= bool(edited_file(folder, own, record))
-    labels, legend = resample_labels(current_labels(folder, own, record), scan.grid), map(astuple, legend_of(record))
-    return {"scan": scan, "result": result_message(labels, Image(uncertainty.array, scan.grid), list(legend), record)}
+    person = own.person()[0].filled_from(Person(**record.get("person", {})))
+    content = member_content(folder, own, record | {"person": asdict(person)})
+    return {"scan": content.scan, "second": content.second, "result": result_message(content)}
 
 
 def accept_case(root: str, member: Message, opened: Message, corrected: Message | None) -> Message:
@@ -42,8 +37,9 @@ def accept_case(root: str, member: Message, opened: Message, corrected: Message 
     if corrected is None:
         mark_accepted(folder, own, record)
     else:
-        with member_result(folder, own, fingerprint=record["batch"]["fingerprint"], checked="corrected") as scratch:
-            write_scene_result(corrected, scratch, lambda message: None)
+        in_template = (folder / own.file(LABELS)).exists()
+        with member_result(folder, own, record["batch"] | {"checked": "corrected"}) as scratch:
+            write_scene_result(corrected, scratch, lambda message: None, template_space=in_template)
     return {"record": read_record(folder, own), "cases": _listed(write_summary(folder))}
 
 

@@ -1,7 +1,7 @@
 """What the panel can ask for that needs no earlier job."""
 
 from collections.abc import Callable
-from dataclasses import asdict, astuple
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +13,11 @@ from ..base.errors import InputError
 from ..base.events import Progress, StepFinished
 from ..base.options import Options
 from ..base.protocols import STARTER, starter_in
-from ..formats.scan_files import ScanFile, read_scan, source_findings
+from ..formats.scan_files import ScanFile, is_dicom, read_scan, source_findings
 from ..images.image import Image, LabelMap
 from ..locating.landmark_search import find_landmarks
 from ..locating.preparation import prepare
+from ..measures.norms import read_norms
 from ..pipeline.follow_up import segment_together
 from ..pipeline.preloading import preload
 from ..pipeline.tissue_map import label_tissues
@@ -26,9 +27,9 @@ from ..results.output import result_folder
 from ..starter.assembly import fetch_starter
 from ..starter.cache import refuse_starter, starter_is_ready
 from ..tissues.probabilistic import TISSUES, TONES
-from .exporting import write_scene_result, write_surfaces
+from .exporting import content_of, write_scene_result, write_surfaces
 from .messages import Message
-from .replies import result_message
+from .replies import measures_message, result_message
 from .reviewing import accept_case, list_cases, open_case
 
 
@@ -108,27 +109,34 @@ class Tools:
             self._notify("Warning: the landmarks were not found, and lie at the centre of the scan. Drag all three.")
             return {"points": {name: scan.grid.centre + np.array(point) for name, point in IN_TEMPLATE.items()}}
 
-    def follow_up(self, scans: list[Image], sources: list[str], settings: Message) -> Message:
+    def follow_up(
+        self, scans: list[Image], sources: list[str], settings: Message, years: list[float] | None
+    ) -> Message:
         files = [
             ScanFile(scan, tuple(source_findings(Path(source))) if source else ())
             for scan, source in zip(scans, sources, strict=True)
         ]
-        found = segment_together(files, self._atlas_of(settings), Options(**settings["options"]), self._name_step)
-        results = [
-            result_message(each.labels, each.uncertainty, [astuple(label) for label in each.legend], each.record)
-            for each in found.scans
-        ]
-        return {
-            "results": results,
-            "changes": [asdict(each) for each in found.changes],
-            "quality": asdict(found.quality),
-        }
+        found = segment_together(
+            files, self._atlas_of(settings), Options(**settings["options"]), self._name_step, years
+        )
+        return {**found.record, "results": [result_message(each) for each in found.scans]}
 
-    def export(self, folder: str, overwrite: bool, held: Message, surfaces: Message) -> Message:
+    def measure(self, held: Message) -> Message:
+        return measures_message(content_of(held))
+
+    def person(self, path: str) -> Message:
+        if not (path and is_dicom(Path(path))) or (person := read_scan(Path(path)).person()).age is None:
+            raise InputError("this scan has no DICOM header that gives an age. Type it in.")
+        return asdict(person)
+
+    def norms(self, path: str) -> Message:
+        return {"norms": read_norms(Path(path))}
+
+    def export(self, folder: str, overwrite: bool, held: Message, surfaces: Message, template_space: bool) -> Message:
         remarks: list[str] = []
         self._notify("Writing the result...")
         with result_folder(Path(folder), overwrite=overwrite) as scratch:
-            write_scene_result(held, scratch, remarks.append)
+            write_scene_result(held, scratch, remarks.append, template_space=template_space)
             write_surfaces(surfaces, held["legend"], scratch / "surfaces")
         return {"remarks": remarks}
 

@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.measures.volumes import measure_volumes
+from HippoSubfieldsLib.images.label_table import Label
 from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.results.report import ReportContent, write_report
+from HippoSubfieldsLib.results.content import Content
+from HippoSubfieldsLib.results.report import write_report
 from HippoSubfieldsLib.results.slices import outline
-from HippoSubfieldsLib.results.solid import draw_solids
+from HippoSubfieldsLib.results.solid import Solid
 from Testing.phantoms import cube, ellipsoid
 
 HOSTILE = '<script>document.title="x"</script>'
@@ -30,6 +31,8 @@ document.body.textContent = JSON.stringify({
   pictures: all('img').map(each => each.naturalWidth),
   outlines: all('.strip path').filter(each => each.getBBox().width > 3).length,
   captions: all('.steps figcaption').map(each => each.innerText),
+  charts: all('#first-page .chart').map(each => each.getAttribute('aria-label')),
+  findings: page.querySelector('#findings').innerText,
   overflow: page.documentElement.scrollWidth > 1000,
 })"></iframe>"""
 
@@ -49,11 +52,13 @@ def content(finished):
     result = result_of(finished)
     legend = [replace(each, name=HOSTILE) if each.name == "DG" else each for each in result.legend]
     steps = {step.caption: partial(finished.labelled_share, step) for step in finished.steps[:3]}
-    volumes = measure_volumes(result.labels, legend)
-    return ReportContent(finished.scan, result.labels, legend, volumes, result.record, result.uncertainty, steps)
+    record = result.record | {"person": {"age": 70, "sex": "F"}, "points": [[HOSTILE, [0, 0, 0]]]}
+    record["atlas"]["network"] = True  # so that the norms apply
+    maps = {"ribbons": result.ribbons, "uncertainty": result.uncertainty}
+    return Content(finished.scan, result.labels, legend, record, steps=steps, **maps)
 
 
-def test_a_browser_shows_verdict_volumes_and_pictures_from_the_one_file_and_prints_it(content, starter, tmp_path):
+def test_a_browser_shows_verdict_volumes_and_pictures_from_the_one_file(content, tmp_path):
     write_report(content, tmp_path / "report.html")
     (tmp_path / "probe.html").write_text(PROBE)
     dumped = chromium(tmp_path, "--dump-dom", (tmp_path / "probe.html").as_uri())
@@ -61,27 +66,37 @@ def test_a_browser_shows_verdict_volumes_and_pictures_from_the_one_file_and_prin
     assert page["first"].startswith("Pass")
     assert (page["scripts"], page["overflow"]) == (0, False)
     assert {link[0] if link[0] == "#" else link for link in page["links"]} == {"data:", "#"}
-    assert [width > 100 for width in page["pictures"]] == [True, True]
+    assert [width > 100 for width in page["pictures"]] == [True] * 4
     assert page["outlines"] > 24
     assert page["captions"] == ["Moments", "Global affine", "Global B-spline"] * 2
 
-    name, *figures = page["rows"][2]
+    name, *figures = page["rows"][3]
     left, right = (np.sum(content.labels.array == value) * 1.2**3 for value in (2, 102))
-    head = np.sum(starter.template.fine.brain_mask.array) / (1.1 * 1.05 * 1.12)  # as the phantom was made
     assert name == HOSTILE
     assert list(map(float, figures[:3])) == pytest.approx([left, right, 200 * (left - right) / (left + right)], abs=0.6)
-    assert list(map(float, figures[3:])) == pytest.approx([100 * left / head, 100 * right / head], rel=0.04)
+    assert [row[0] for row in page["rows"][-4:]] == ["Hippocampus", "Head", "Body", "Tail"]
+    assert page["charts"] == ["Left volume for age", "Right volume for age", "Cross-section"]
+    assert page["findings"].startswith("Age 70, female. The left hippocampus lies")
 
-    chromium(tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", (tmp_path / "report.html").as_uri())
-    assert 2 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 3
+
+def test_the_first_page_is_one_sheet_of_a4_even_with_much_to_say(content, tmp_path):
+    wordy = (
+        "The borders of the left side are unclear, as with motion, noise or poor scan quality. Look at its head first."
+    )
+    quality = {"verdict": "review", "reasons": [wordy] * 6, "notes": [wordy] * 6}
+    legend = [*content.legend, *(Label(20 + n, f"Structure {n}", "left", "#000000") for n in range(30))]
+    record = content.record | {"quality": quality, "corrected": True}
+    write_report(replace(content, legend=legend, record=record), page := tmp_path / "report.html")
+    with page.open("a") as stream:
+        stream.write("<style>body > :not(h1, #first-page) { display: none }</style>")
+    chromium(tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", page.as_uri())
+    boxes = re.findall(rb"/MediaBox \[0 0 (\d+)\S* (\d+)", (tmp_path / "report.pdf").read_bytes())
+    assert [tuple(map(int, each)) for each in boxes] == [pytest.approx((595, 842), abs=1)]
 
 
 def test_a_result_with_no_labels_still_gets_its_page(content, tmp_path):
-    empty = LabelMap(content.labels.array * 0, content.labels.grid)
-    write_report(
-        replace(content, labels=empty, volumes=measure_volumes(empty, content.legend)), tmp_path / "report.html"
-    )
-    assert "from head to tail" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    write_report(replace(content, labels=LabelMap(content.labels.array * 0, content.labels.grid)), tmp_path / "a.html")
+    assert "from head to tail" not in (tmp_path / "a.html").read_text(encoding="utf-8")
 
 
 def test_an_outline_runs_through_pixel_centres_as_svg_counts_them():
@@ -95,6 +110,8 @@ def test_a_solid_is_drawn_on_its_own_side_and_hides_what_is_behind_it():
     grid = cube(20)
     array = ellipsoid(grid, (7,) * 3, (10, 0, -9)) + 2 * ellipsoid(grid, (7,) * 3, (-10, 0, 0))
     array += 3 * ellipsoid(grid, (4,) * 3, (10, 0, 9))
-    picture = draw_solids(LabelMap(array.astype(np.uint8), grid), {1: "#ff0000", 2: "#00ff00", 3: "#0000ff"}, np.eye(3))
+    picture = Solid(LabelMap(array.astype(np.uint8), grid), np.eye(3)).in_colors(
+        {1: "#ff0000", 2: "#00ff00", 3: "#0000ff"}
+    )
     height, width = picture.shape[:2]
     assert [picture[height // 2, width * n // 4].argmax() for n in (1, 3)] == [1, 0]

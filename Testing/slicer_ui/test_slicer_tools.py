@@ -113,11 +113,19 @@ def test_a_follow_up_gives_each_scan_a_result_and_a_table_of_change(widget, crop
         noisy = crop.array + np.random.default_rng(number).normal(0, 8, crop.array.shape)
         write_volume(Image(noisy, crop.grid), tmp_path / f"{number}.nii")
         panel.inputs.scan.setCurrentNode(load(tmp_path / f"{number}.nii", f"year {number}"))
+        panel.follow_up.date.setText(f"202{2 * number}-01-01")
         panel.follow_up.add.click()
     press(panel, panel.follow_up.compare)
     assert [run.scan.GetName() for run in Run.all() if run.segmentation] == ["year 1", "year 2"]
     assert panel.follow_up.verdict.text.startswith("Pass")
-    assert abs(float(panel.follow_up.table.item(5, 4).text())) < 1.5
+    volume, change = (float(panel.follow_up.table.item(5, column).text()) for column in (3, 4))
+    assert abs(change) < 1.5
+    paint(panel.logic.run, "Label_1", around((4, 4, 4)))
+    corrected, change, _, rate = (panel.follow_up.table.item(5, column).text() for column in (3, 4, 5, 6))
+    assert float(corrected) - volume == pytest.approx(216, abs=1)
+    assert float(rate.split()[0]) == pytest.approx(float(change) / 2, abs=0.1)
+    panel.inputs.scan.setCurrentNode(load(tmp_path / "1.nii", "someone else"))
+    assert (panel.follow_up.verdict.text, panel.follow_up.table.rowCount) == ("", 0)
 
 
 def test_a_batch_is_reviewed_worst_first_and_its_table_follows(widget, crop, tmp_path):

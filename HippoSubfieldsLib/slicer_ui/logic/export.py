@@ -1,4 +1,4 @@
-"""What the worker needs to write a run's labels, as the user has left them."""
+"""What the worker needs to measure or write a run's labels, as the user has left them."""
 
 from dataclasses import astuple
 
@@ -7,33 +7,53 @@ from ...images.grid import FLIP
 from ...images.image import LabelMap
 from ...verdict.wording import with_reason
 from ...worker.messages import Message
-from ..scene import volume_table
+from ..scene import measure_nodes, volume_table
 from ..scene.nodes import Frame
 from ..scene.result_nodes import FAR_OFF, Corrected
 from ..scene.run import Run
 from ..scene.sources import source_of
 from ..scene.step_nodes import role
 
+SURROUNDINGS_MM = 16  # of the labels, which the measures look at
 
-def held_by(run: Run, corrected: Corrected) -> Message:
+
+def to_measure(run: Run, corrected: Corrected) -> Message:
+    """Only the part of the scan that they need."""
+    held, labels = _labelled(run, corrected), corrected.labels
+    window = labels.grid.window_around(labels.labelled_points(), margin=SURROUNDINGS_MM)
+    return held | {"scan": held["scan"].cropped(window), "labels": labels.cropped(window)}
+
+
+def to_write(run: Run, corrected: Corrected) -> Message:
     """A step or an uncertainty map that the scene has lost is left out."""
-    corrected.check()
-    record, doubt, steps = run["record"], run.volume("uncertainty"), {}
+    doubt, steps = run.volume("uncertainty"), {}
     for step in run.steps:
         sides = {side: each for side in run.sides if (each := run.volume(role(step, side, "labels")))}
         if step != Step.VOI and len(sides) == len(run.sides):
             steps[step.caption] = {side: LabelMap(each.array, each.grid) for side, each in sides.items()}
-    record["corrected"] |= bool(corrected.edited.any())
-    record |= {"accepted": volume_table.is_accepted(run), "renamed": volume_table.renamed(run)}
-    if corrected.far_off:
-        record["quality"] = with_reason(record["quality"], FAR_OFF)
-    return {
-        "scan": run.volume("scan"),
+    return _labelled(run, corrected) | {
         "own_affine": Frame(FLIP).grid(run.scan).affine,
         "source": source_of(run.scan),
+        "uncertainty": doubt if doubt and doubt.grid.matches(corrected.labels.grid, tolerance=0.05) else None,
+        "steps": steps,
+        "to_template": run["to_template"],
+    }
+
+
+def _labelled(run: Run, corrected: Corrected) -> Message:
+    corrected.check()
+    record = run["record"] | {"accepted": volume_table.is_accepted(run), "renamed": volume_table.renamed(run)}
+    record["corrected"] |= bool(corrected.edited.any())
+    record |= measure_nodes.chosen_by_user(run)
+    if corrected.far_off:
+        record["quality"] = with_reason(record["quality"], FAR_OFF)
+    has_signal = any("alignment" in each and each["contrast"] != "T1" for each in record["scans"])
+    return {
+        "scan": run.volume("scan"),
+        "second": run.second_as_it_was() if has_signal else None,
         "labels": corrected.labels,
         "legend": [astuple(each) for each in corrected.legend],
         "record": record,
-        "uncertainty": doubt if doubt and doubt.grid.matches(corrected.labels.grid, tolerance=0.05) else None,
-        "steps": steps,
+        "ribbons": measure_nodes.ribbons(run),
+        "norms": run["settings"].get("norms"),
     }

@@ -28,6 +28,7 @@ class JobQueue:
         self.worker = WorkerProcess(self._receive)
         self._on_change, self._on_failure = on_change, on_failure
         self._jobs: deque[tuple[Message, Handler]] = deque()
+        self._asides: deque[Handler] = deque()
         self._handling = False
 
     @property
@@ -51,6 +52,16 @@ class JobQueue:
         self._send_next()
         self._on_change()
 
+    def start_aside(self, request: Message, handler: Handler) -> None:
+        """A short job that keeps nobody waiting. A reply's "error" is empty if the job was cut off."""
+        self.worker.send(request | {"aside": True})
+        self._asides.append(handler)
+
+    def stop_worker(self) -> None:
+        self.worker.stop()
+        while self._asides:
+            self._asides.popleft()({"error": ""})
+
     def wait(self) -> None:
         """Block until the work is over. Raises InputError with what the panel would show, if it failed."""
         while self.busy:
@@ -60,7 +71,7 @@ class JobQueue:
 
     def cancel(self) -> None:
         """Stops the worker, busy or not."""
-        self.worker.stop()
+        self.stop_worker()
         self._give_up(Status("Cancelled." if self.busy else ""))
 
     def _send_next(self) -> None:
@@ -77,7 +88,12 @@ class JobQueue:
 
     def _receive(self, message: Message) -> None:
         kind = message["kind"]
+        if kind == "aside":
+            self._asides.popleft()(message)
+            return
         if kind == "failed":
+            while self._asides and not self.worker.alive:
+                self._asides.popleft()({"error": message["text"]})
             self._give_up(Status(error=message["text"]) if self.busy else self.status)
             return
         if kind == "progress":
@@ -99,7 +115,7 @@ class JobQueue:
         except Exception as error:  # else the queue would wait for ever
             self._handling = False
             if self.busy:
-                self.worker.stop()
+                self.stop_worker()
             self._give_up(Status(error=explain(error)))
             return
         finally:

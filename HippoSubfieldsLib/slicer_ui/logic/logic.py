@@ -25,8 +25,9 @@ from ..scene.run import Run, check_volumes
 from . import dependencies
 from .arguments import PathLike, absolute, run_settings
 from .atlas_tools import AtlasTools
-from .export import held_by
+from .export import to_write
 from .job_queue import Handler
+from .measure_tools import MeasureTools
 from .review import Review
 from .scan_tools import ScanTools
 from .setup_tools import SetupTools
@@ -39,7 +40,7 @@ class Logic(Workbench):
     def __init__(self) -> None:
         super().__init__()
         self.scans, self.atlases, self.review = ScanTools(self), AtlasTools(self), Review(self)
-        self.setup = SetupTools(self)
+        self.setup, self.measuring = SetupTools(self), MeasureTools(self)
 
     def segment(
         self,
@@ -115,7 +116,7 @@ class Logic(Workbench):
     def accept(self) -> None:
         """Note that the user has checked the labels. Exports say so, until the labels change."""
         volume_table.accept(self._finished_run())
-        self._changed()
+        self.announce()
 
     def delete(self) -> None:
         """Take the current run out of the scene, with its corrections."""
@@ -126,18 +127,24 @@ class Logic(Workbench):
         run.remove()
         self.select_newest_of(scan)
 
-    def export(self, folder: PathLike, *, overwrite: bool = False) -> list[str]:
+    def export(self, folder: PathLike, *, overwrite: bool = False, template_space: bool = False) -> list[str]:
         """Returns once the files are written, with what the user should be told about them."""
         remarks: list[str] = []
-        self.start_export(folder, overwrite=overwrite, then=remarks.extend)
+        self.start_export(folder, overwrite=overwrite, template_space=template_space, then=remarks.extend)
         self.wait()
         return remarks
 
-    def start_export(self, folder: PathLike, *, overwrite: bool, then: Callable[[list[str]], object]) -> None:
+    def start_export(
+        self, folder: PathLike, *, overwrite: bool, template_space: bool, then: Callable[[list[str]], object]
+    ) -> None:
         self._check_ready()
         run = self._finished_run()
         corrected = result_nodes.read_corrected(run)
-        content = {"held": held_by(run, corrected), "surfaces": surfaces.triangles_of(run)}
+        content = {
+            "held": to_write(run, corrected),
+            "surfaces": surfaces.triangles_of(run),
+            "template_space": template_space,
+        }
         request = {"job": "export", "folder": absolute(folder), "overwrite": overwrite, **content}
         self.start_job(request, lambda reply: then([*corrected.warnings, *reply["remarks"]]))
 
@@ -181,6 +188,8 @@ class Logic(Workbench):
             files = [path for node in (run.scan, run.node("second")) if node and (path := sources.source_of(node))]
             known = {"landmarks": run["landmarks"], "findings": run["findings"], "sources": files}
             opening = {"job": "open", **run.images(), "settings": run["settings"], **known}
+            if request["job"] == "advance":
+                run.update(second_affine=opening["second"] and opening["second"].grid.affine.tolist())
             opening["lesion"] = lesion_nodes.kept_lesion(run)
             jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
             self._in_worker = key

@@ -2,14 +2,16 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ...base.errors import InputError
 from ...cohort.index import read_cohort
 from ...worker.messages import Message
-from ..scene import nodes, result_nodes
+from ..scene import measure_nodes, nodes, result_nodes
 from ..scene.run import Run
 from ..scene.sources import add_scan
 from .arguments import PathLike
-from .export import held_by
+from .export import to_write
 from .workbench import Workbench
 
 
@@ -62,11 +64,12 @@ class Review:
 
         def store(reply: Message) -> None:
             if earlier is not None and earlier.state.GetScene() and (discard or not self.has_unsaved_edits):
-                scan = earlier.node("scan")
+                scan, second = earlier.node("scan"), earlier.node("second")
                 earlier.remove()
-                if scan is not None and not Run.of(scan):
-                    nodes.remove(scan)
-            run = Run.create(add_scan(reply["scan"], member["id"], member["scan"]), None, settings)
+                for node in filter(None, (scan, second)) if not Run.of(scan) else ():
+                    nodes.remove(node)
+            second = reply["second"] and add_scan(reply["second"], f"{member['id']} second", member["second"])
+            run = Run.create(add_scan(reply["scan"], member["id"], member["scan"]), second, settings)
             run.update(cohort={"folder": str(folder), "id": member["id"]})
             result_nodes.adopt_result(run, reply["result"])
             self._bench.select(run)
@@ -78,7 +81,14 @@ class Review:
         run = self.run
         if run is None or run.segmentation is None or run.node("scan") is None:
             return False
-        return result_nodes.labels_checksum(run) != run["opened_as"] or not run.has_own_names
+        moved = measure_nodes.chosen_by_user(run).get("planes") or {}
+        same_planes = all(
+            np.allclose(plane[key], run["record"]["planes"][side][name][key], atol=0.01)
+            for side, planes in moved.items()
+            for name, plane in planes.items()
+            for key in plane
+        )
+        return result_nodes.labels_checksum(run) != run["opened_as"] or not (run.has_own_names and same_planes)
 
     def accept(self) -> None:
         """As `start_accepting`, but it returns once the case is stored."""
@@ -94,7 +104,7 @@ class Review:
             self._bench.select(run)
             raise InputError("Another result was on show. Look at this case, and then accept it.")
         corrected, checksum = result_nodes.read_corrected(run), result_nodes.labels_checksum(run)
-        held = held_by(run, corrected) if self.has_unsaved_edits else None
+        held = to_write(run, corrected) if self.has_unsaved_edits else None
 
         def note(reply: Message) -> None:
             fresh = {case["member"]["id"]: case for case in reply["cases"]}

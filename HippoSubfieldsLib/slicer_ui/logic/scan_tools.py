@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +11,9 @@ import slicer
 
 from ...base.options import Options
 from ...images.image import Image
+from ...measures.change import years_from_first
 from ...worker.messages import Message
-from ..scene import analysis_nodes, landmark_nodes, nodes, result_nodes, sources, viewpoints, views
+from ..scene import analysis_nodes, change_table, landmark_nodes, nodes, result_nodes, sources, viewpoints, views
 from ..scene.run import Run, check_volumes
 from .arguments import PathLike, absolute, run_settings
 from .workbench import Workbench
@@ -73,18 +75,21 @@ class ScanTools:
         split_ca: bool = False,
         protocol: str | None = None,
         options: Options | None = None,
+        dates: Sequence[date | str] | None = None,
     ) -> None:
         """Each scan gets a run with its labels, and the scene a table of the change from the first."""
         settings, volumes = run_settings(atlas, split_ca, protocol, options), list(volumes)
         scans = {"scans": [_image(each) for each in volumes], "sources": [sources.source_of(each) for each in volumes]}
 
         def store(reply: Message) -> None:
-            for volume, result in zip(volumes, reply["results"], strict=True):
-                result_nodes.adopt_result(run := Run.create(volume, None, settings), result)
-            analysis_nodes.store_changes(volumes, reply["changes"], reply["quality"])
-            self._bench.select(run)
+            runs = [Run.create(volume, None, settings) for volume in volumes]
+            for run, result in zip(runs, reply["results"], strict=True):
+                result_nodes.adopt_result(run, result)
+            change_table.store_changes(runs, reply)
+            self._bench.select(runs[-1])
 
-        self._bench.start_job({"job": "follow_up", **scans, "settings": settings}, store)
+        years = years_from_first(dates, len(volumes)) if dates else None
+        self._bench.start_job({"job": "follow_up", **scans, "settings": settings, "years": years}, store)
 
 
 def _image(volume: Any) -> Image:

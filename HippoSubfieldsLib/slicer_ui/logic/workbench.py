@@ -9,6 +9,7 @@ from slicer.util import VTKObservationMixin
 
 from ...base.errors import InputError
 from ...worker.messages import Message
+from ..scene.change_table import follow_corrections
 from ..scene.run import Run
 from ..scene.segments import load_terminology
 from ..scene.volume_table import update_volume_table
@@ -24,10 +25,11 @@ class Workbench(VTKObservationMixin):
     def __init__(self) -> None:
         VTKObservationMixin.__init__(self)
         self.listeners: list[Callable[[], None]] = []
-        self.jobs = JobQueue(self._changed, self._abandon)
+        self.jobs = JobQueue(self.announce, self._abandon)
         self._run: Run | None = None
         self._in_worker: tuple[str, int] | None = None  # the run and the version of its scan that the worker holds
         self._next_place = 0
+        self.edits = 0  # counts every change of the labels on show
         self._watch = SceneWatch(self._on_scene_changed)
         scene = slicer.mrmlScene
         self.addObserver(scene, scene.StartCloseEvent, self._on_scene_closing)
@@ -41,10 +43,10 @@ class Workbench(VTKObservationMixin):
         return self._run if self._run and self._run.exists else None
 
     def select(self, run: Run | None) -> None:
-        self._run, self._next_place = run, 0
+        self._run, self._next_place, self.edits = run, 0, self.edits + 1
         self._watch.watch_scans()
         self._follow_edits()
-        self._changed()
+        self.announce()
 
     def select_newest_of(self, scan: Any) -> None:
         if self.run is None or self.run.node("scan") is not scan:
@@ -69,7 +71,7 @@ class Workbench(VTKObservationMixin):
                 self.jobs.worker.warm_up()
 
     def stop_worker(self) -> None:
-        self.jobs.worker.stop()
+        self.jobs.stop_worker()
         self._in_worker = None
 
     def wait(self) -> None:
@@ -104,15 +106,17 @@ class Workbench(VTKObservationMixin):
 
     def _on_edited(self, caller: Any, event: Any) -> None:
         if self.run is not None and self.run.node("scan") is not None and self.run.segmentation is not None:
+            self.edits += 1
             update_volume_table(self.run)
-            self._changed()
+            follow_corrections(self.run)
+            self.announce()
 
     def _on_scene_changed(self) -> None:
         if self._run is not None and self.run is None:
             if self.jobs.busy:
                 self.jobs.cancel()
             self._run = None
-        self._changed()
+        self.announce()
 
     def _on_scene_closing(self, caller: Any, event: Any) -> None:
         self.select(None)
@@ -125,6 +129,6 @@ class Workbench(VTKObservationMixin):
         if not self.jobs.busy:
             self.select(next((run for run in reversed(Run.all()) if run.node("scan") is not None), None))
 
-    def _changed(self) -> None:
+    def announce(self) -> None:
         for listener in self.listeners:
             listener()

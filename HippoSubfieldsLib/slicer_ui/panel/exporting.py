@@ -11,17 +11,19 @@ from .widgets import PathField, row
 
 class ExportSection(Section):
     def __init__(self, logic: Logic) -> None:
-        super().__init__(logic, "6. Export")
+        super().__init__(logic, "7. Export")
         self.folder = PathField("A folder for this result", folder=True)
         self.export = self.button(
             "Export", self._export, "Write the label map, .seg.nrrd, volumes, surfaces and report."
         )
+        self.template_space = qt.QCheckBox("Also in the ICBM152 template's space")
         self.atlas = PathField("Your atlas, or a new folder for it", folder=True)
         self.case, self.subject = qt.QLineEdit(), qt.QLineEdit()
         self.case.setPlaceholderText("Scan pseudonym")
         self.subject.setPlaceholderText("Person (optional)")
         self.add = self.button("Add to my atlas", self._add, "Store these labels and this scan as an atlas subject.")
         self.form.addRow(row(self.folder.widget, self.export))
+        self.form.addRow(self.template_space)
         self.teaching = desktop.collapsible("Teach my atlas", collapsed=True)
         teaching_form = qt.QFormLayout(self.teaching)
         for widget in (self.atlas.widget, row(self.case, self.subject), self.add):
@@ -38,7 +40,12 @@ class ExportSection(Section):
         folder = Path(required(self.folder.path, "a folder for the result"))
 
         def write(*, overwrite: bool) -> None:
-            self.when_set_up(lambda: self.logic.start_export(folder, overwrite=overwrite, then=done), starter=False)
+            self.when_set_up(
+                lambda: self.logic.start_export(
+                    folder, overwrite=overwrite, template_space=self.template_space.checked, then=done
+                ),
+                starter=False,
+            )
 
         def done(remarks: list[str]) -> None:
             self.afterwards(lambda: tell(remarks))()

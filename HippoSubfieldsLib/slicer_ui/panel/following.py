@@ -1,8 +1,10 @@
 from typing import Any
 
+import qt
+
 from ...base.errors import InputError
 from ..logic.logic import Logic
-from ..scene.analysis_nodes import CHANGE_COLUMNS, VERDICT, latest_changes
+from ..scene.change_table import CHANGE_COLUMNS, VERDICT, latest_changes
 from .inputs import InputSection
 from .section import VERDICT_COLOURS, Section
 from .widgets import row, set_rows, show_text, table, text_label
@@ -13,10 +15,14 @@ class FollowUpSection(Section):
         super().__init__(logic, "Follow-up", collapsed=True)
         self._inputs = inputs
         self._scans: list[Any] = []
+        self._dates: dict[Any, str] = {}
+        self.date = qt.QLineEdit()
+        self.date.setPlaceholderText("Its date, as 2026-03-31, for the change a year")
         self.listed, self.verdict, self.table = text_label(), text_label(), table(CHANGE_COLUMNS)
         self.add = self.button("Add the scan", self._add, "List the scan chosen under Input. Start with the earliest.")
         self.clear = self.button("Clear", lambda: self._list([]), "Empty the list.")
         self.compare = self.button("Compare", self._compare, "Segment the scans together, and measure the change.")
+        self.form.addRow(self.date)
         self.form.addRow(row(self.add, self.clear, self.compare))
         for widget in (self.listed, self.verdict, self.table):
             self.form.addRow(widget)
@@ -27,22 +33,26 @@ class FollowUpSection(Section):
         changes = latest_changes(self._inputs.scan.currentNode())
         numbers = range(changes.GetNumberOfRows() if changes else 0)
         set_rows(
-            self.table, [[changes.GetCellText(n, column) for column in range(len(CHANGE_COLUMNS))] for n in numbers]
+            self.table,
+            [[changes.GetCellText(n, column) for column in range(changes.GetNumberOfColumns())] for n in numbers],
         )
         colour = VERDICT_COLOURS[changes.GetAttribute(VERDICT)] if changes else ""
         show_text(self.verdict, (changes and changes.GetDescription()) or "", colour=colour)
 
     def _list(self, scans: list[Any]) -> None:
         self._scans = scans
-        names = [f"{number}. {scan.GetName()}" for number, scan in enumerate(scans, start=1)]
+        names = [f"{number}. {scan.GetName()} {self._dates[scan]}" for number, scan in enumerate(scans, start=1)]
         show_text(self.listed, "\n".join(names) or "Add two or more scans of one person, earliest first.")
         self.compare.setEnabled(len(scans) > 1 and not self.logic.jobs.busy)
 
     def _add(self) -> None:
         if (scan := self._inputs.scan.currentNode()) is None or scan in self._scans:
             raise InputError("Choose a scan under Input that is not listed yet.")
+        self._dates[scan] = self.date.text.strip()
+        self.date.clear()
         self._list([*self._scans, scan])
 
     def _compare(self) -> None:
         settings = {name: self._inputs.settings()[name] for name in ("atlas", "split_ca", "protocol", "options")}
+        settings["dates"] = [self._dates[scan] for scan in self._scans if self._dates[scan]]
         self.when_set_up(lambda: self.logic.scans.follow_up(self._scans, **settings), starter=not settings["atlas"])

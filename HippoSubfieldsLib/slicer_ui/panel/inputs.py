@@ -4,9 +4,11 @@ import qt
 import slicer
 
 from ...base.options import CHOICES, Options
+from ...base.person import OLDEST, Person
 from ...base.protocols import FIRST_STARTER, STARTER, starter_in
 from ..logic.logic import Logic
 from ..scene import desktop
+from ..scene.measure_nodes import person_of
 from ..scene.run import Run
 from .section import Section, required
 from .widgets import PathField, choice, row, set_choice
@@ -15,7 +17,9 @@ from .widgets import PathField, choice, row, set_choice
 class InputSection(Section):
     def __init__(self, logic: Logic) -> None:
         super().__init__(logic, "1. Input")
-        self.scan, self.second = desktop.volume_selector(optional=False), desktop.volume_selector(optional=True)
+        self.scan, self.second = (
+            desktop.node_selector("vtkMRMLScalarVolumeNode", optional=each) for each in (False, True)
+        )
         self.side = choice([("Both", "both"), ("Left", "left"), ("Right", "right")])
         self.atlas = PathField("Starter atlas (non-commercial use)", folder=True)
         self.preset = choice([("Default", "default"), ("Fast", "fast"), ("Thesis (minutes)", "thesis")])
@@ -33,6 +37,14 @@ class InputSection(Section):
         self.protocol = choice([("Current (starter-2)", STARTER), ("Of release 0.1 (starter-1)", FIRST_STARTER)])
         self.file = PathField("Or a file, or one DICOM slice", folder=False)
         self.open = self.button("Open", self._open, "Load it, with the checks of the command line.")
+        self.age, self.sex = qt.QSpinBox(), choice([("Sex unknown", ""), ("Female", "F"), ("Male", "M")])
+        self.age.setRange(0, OLDEST)
+        self.age.setSpecialValueText("unknown")
+        self.age.valueChanged.connect(lambda years: self.attempt(self._set_person))
+        self.sex.currentIndexChanged.connect(lambda index: self.attempt(self._set_person))
+        self.from_dicom = self.button(
+            "From DICOM", self._read_person, "Take age and sex from the header. Exports record them."
+        )
         self.learned = qt.QCheckBox("Use the atlas's learned prior")
         self.split_ca = qt.QCheckBox("Split CA into CA1, CA2-3 and strata")
         self.learned.setChecked(True)
@@ -55,6 +67,7 @@ class InputSection(Section):
         self.form.addRow("Scan", self.scan)
         self.form.addRow("", row(self.file.widget, self.open))
         self.form.addRow("Second contrast", self.second)
+        self.form.addRow("Age", row(self.age, self.sex, self.from_dicom))
         self.form.addRow(options)
 
     def settings(self) -> dict[str, Any]:
@@ -73,11 +86,20 @@ class InputSection(Section):
         """A run that is opened or selected brings back its own settings."""
         super().refresh()
         run, idle = self.logic.run, not self.logic.jobs.busy
-        for widget in (self.scan, self.second, self.open):
+        for widget in (self.scan, self.second, self.open, self.from_dicom):
             widget.setEnabled(idle)
         if run is None:
             self._shown_run = ""
-            return
+        else:
+            self._show_run(run)
+        scan = self.scan.currentNode()
+        person = Person() if scan is None else person_of(scan)
+        was_blocked = self.age.blockSignals(True)
+        self.age.setValue(int(person.age or 0))
+        self.age.blockSignals(was_blocked)
+        set_choice(self.sex, person.sex or "")
+
+    def _show_run(self, run: Run) -> None:
         if (scan := run.node("scan")) is not self.scan.currentNode():
             self._following = True
             self.scan.setCurrentNode(scan)
@@ -109,6 +131,12 @@ class InputSection(Section):
             self.logic.select_newest_of(scan)
         if scan is not None and self.box.visible:
             self.logic.warm_up()
+
+    def _set_person(self) -> None:
+        self.logic.measuring.set_person(self.scan.currentNode(), age=self.age.value or None, sex=self.sex.currentData)
+
+    def _read_person(self) -> None:
+        self.when_set_up(lambda: self.logic.measuring.read_person(self.scan.currentNode()), starter=False)
 
     def _open(self) -> None:
         def pair(second: Any) -> None:

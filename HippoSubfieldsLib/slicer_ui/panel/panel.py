@@ -14,6 +14,7 @@ from .exporting import ExportSection
 from .following import FollowUpSection
 from .inputs import InputSection
 from .inspecting import InspectSection
+from .measuring import MeasureSection
 from .segmenting import SegmentSection
 from .setting_up import SetupSection
 from .steering import SteerSection
@@ -29,13 +30,14 @@ class Panel:
         self.inspect = InspectSection(logic, self.inputs)
         self.correct = CorrectSection(logic, self.inputs, self.inspect)
         self.steer = SteerSection(logic, self.inputs, self.inspect, self.correct)
+        self.measure = MeasureSection(logic)
         self.export = ExportSection(logic)
         self.follow_up = FollowUpSection(logic, self.inputs)
         self.cohort = CohortSection(logic)
         self.tissues = TissueSection(logic, self.inputs)
         self.atlas = AtlasSection(logic)
         self.setup = SetupSection(logic)
-        steps = (self.inputs, self.segment, self.inspect, self.correct, self.steer, self.export)
+        steps = (self.inputs, self.segment, self.inspect, self.correct, self.steer, self.measure, self.export)
         tools = (self.follow_up, self.cohort, self.tissues, self.atlas, self.setup)
         self._sections = (*steps, *tools)
 
@@ -78,6 +80,7 @@ class Panel:
         self.exit()
         self.inspect.timer.stop()
         self.logic.cleanup()
+        self.measure.stop()
 
 
 def _clicking(button: Any) -> Callable[[], None]:

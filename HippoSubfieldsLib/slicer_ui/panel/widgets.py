@@ -5,6 +5,7 @@ from typing import Any
 
 import qt
 
+MOST_COLUMNS = 4
 RIGHT_AND_MIDDLE = 0x82  # as a number, since the bindings convert flags differently
 
 
@@ -77,7 +78,8 @@ def table(titles: Sequence[str]) -> Any:
     widget.setHorizontalHeaderLabels([title.replace("mm3", "mm³") for title in titles])
     widget.setEditTriggers(qt.QAbstractItemView.NoEditTriggers)
     widget.horizontalHeader().setSectionResizeMode(qt.QHeaderView.ResizeToContents)
-    widget.horizontalHeader().setSectionResizeMode(0, qt.QHeaderView.Stretch)
+    if len(titles) <= MOST_COLUMNS:  # more of them scroll
+        widget.horizontalHeader().setSectionResizeMode(0, qt.QHeaderView.Stretch)
     widget.verticalHeader().setVisible(False)
     height = widget.fontMetrics().height() + 4
     widget.verticalHeader().setMinimumSectionSize(height)
@@ -102,7 +104,9 @@ def set_rows(widget: Any, rows: Sequence[Sequence[str]], *, colours: Mapping[str
             elif colours and not column:
                 item.setData(qt.Qt.DecorationRole, qt.QColor(colours[cells[0]]))
             widget.setItem(number, column, item)
-    widget.setFixedHeight(widget.verticalHeader().defaultSectionSize * (min(len(rows), 10) + 1) + 8)
+    widget.setFixedHeight(
+        widget.verticalHeader().defaultSectionSize * (min(len(rows), 12) + 1 + (widget.columnCount > MOST_COLUMNS)) + 8
+    )
 
 
 class PathField:

@@ -21,11 +21,11 @@ def collapsible(title: str, *, collapsed: bool) -> Any:
     return box
 
 
-def volume_selector(*, optional: bool) -> Any:
+def node_selector(kind: str, *, optional: bool) -> Any:
     """Offers `currentNode()`, `setCurrentNode(node)` and the signal `currentNodeIDChanged`."""
     selector = slicer.qMRMLNodeComboBox()
-    selector.nodeTypes = ["vtkMRMLScalarVolumeNode"]
-    selector.showChildNodeTypes = False  # label maps are one
+    selector.nodeTypes = [kind]
+    selector.showChildNodeTypes = False  # a label map is a kind of scalar volume
     selector.noneEnabled = optional
     selector.addEnabled = False
     selector.removeEnabled = False

@@ -142,6 +142,18 @@ def fill_colors(table: Any, structures: Collection[Sequence[str]]) -> None:
         table.SetColor(position, name, *rgb(color), 1)
 
 
+def color_ramp(name: str, colors: Sequence[str]) -> Any:
+    """The scene's colour table of that name, which runs evenly through `colors`."""
+    if (table := slicer.mrmlScene.GetFirstNodeByName(name)) is None:
+        table, places = add_node("vtkMRMLColorTableNode", name, None), np.linspace(0, 255, len(colors))
+        table.SetTypeToUser()
+        table.SetNumberOfColors(256)
+        channels = np.transpose([rgb(each) for each in colors])
+        for level in range(256):
+            table.SetColor(level, str(level), *(np.interp(level, places, each) for each in channels), 1)
+    return table
+
+
 def file_under(parent: int, node: Any) -> None:
     hierarchy = subject_hierarchy()
     if item := hierarchy.GetItemByDataNode(node):

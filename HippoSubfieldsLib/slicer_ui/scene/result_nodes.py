@@ -14,6 +14,7 @@ from ...images.label_table import Label
 from ...worker.messages import Message
 from . import nodes
 from .baselines import Baseline, nearest_baseline, store_baseline
+from .measure_nodes import store_basis
 from .run import Run
 from .segments import current_legend, read_segments, write_segments
 from .volume_table import update_volume_table
@@ -74,6 +75,7 @@ def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
     run.update(legend=result["legend"], record=result["record"], uncertain_places=result["uncertain_places"])
     run.ensure("segmentation", "vtkMRMLSegmentationNode", f"{run.name} labels")
     run.frame.fill(run.ensure("uncertainty", "vtkMRMLScalarVolumeNode", "Uncertainty"), result["uncertainty"])
+    store_basis(run, result, steered=steered)
     _store_labels(run, LabelMap(array, labels.grid), kept, keep_earlier=False)
 
 

@@ -10,6 +10,7 @@ import slicer
 from ...base.errors import InputError
 from ...base.events import Step
 from ...formats.terminology import segment_id
+from ...images.grid import Grid
 from ...images.image import Image
 from ...images.label_table import Label
 from ...verdict.wording import with_reason
@@ -19,7 +20,7 @@ from .segments import current_legend
 
 VERSION = 1  # of the values and roles below; docs/formats.md lists them
 VERSION_ATTRIBUTE = f"{MODULE}.Version"
-INPUTS = ("scan", "second")
+INPUTS = ("scan", "second", "points")
 ALTERED = "The scan was changed or resized after it was segmented. Check the labels, or segment it again."
 
 
@@ -123,6 +124,11 @@ class Run:
             grid = Frame(frame.to_engine @ between).grid(second)
             images["second"] = Image(slicer.util.arrayFromVolume(second), grid)
         return images
+
+    def second_as_it_was(self) -> Image | None:
+        """Where it lay when the run aligned it, however it was moved since."""
+        second, affine = self.volume("second"), self["second_affine"]
+        return second and (Image(second.array, Grid(second.grid.size, np.array(affine))) if affine else second)
 
     def volume(self, role: str) -> Image | None:
         """In the engine's frame; None if the node is gone, or its file was."""

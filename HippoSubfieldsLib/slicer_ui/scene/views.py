@@ -12,7 +12,7 @@ from .step_nodes import role
 # The opacity of the labels' fill, and whether they are shown at all.
 STYLES = {"fill": (0.35, True), "outline": (0.0, True), "hidden": (0.0, False)}
 LEAST_DOUBT = 55  # percent; less is found along every border
-DOUBT_COLORS = "HippoSubfieldsDoubt"
+DOUBT_COLORS = ("#991ad9", "#ff5fd2")
 
 
 def show_step(run: Run, step: Step, side: str, *, overlay: str = "atlas") -> None:
@@ -25,7 +25,7 @@ def show_step(run: Run, step: Step, side: str, *, overlay: str = "atlas") -> Non
 def show_result(run: Run) -> None:
     """The editable labels over the scan, with the uncertainty to fade in."""
     if (doubt := run.node("uncertainty")) is not None and (display := doubt.GetDisplayNode()) is not None:
-        display.SetAndObserveColorNodeID(_doubt_colors().GetID())
+        display.SetAndObserveColorNodeID(nodes.color_ramp("HippoSubfieldsDoubt", DOUBT_COLORS).GetID())
         display.AutoWindowLevelOff()
         display.SetWindowLevelMinMax(LEAST_DOUBT, 100)
         display.SetThreshold(LEAST_DOUBT, 255)
@@ -83,14 +83,3 @@ def start_placing(points: Any) -> None:
     interaction = slicer.mrmlScene.GetNodeByID("vtkMRMLInteractionNodeSingleton")
     interaction.SetPlaceModePersistence(0)
     interaction.SetCurrentInteractionMode(interaction.Place)
-
-
-def _doubt_colors() -> Any:
-    """From purple to bright pink, as in the report; no label has these."""
-    if (table := slicer.mrmlScene.GetFirstNodeByName(DOUBT_COLORS)) is None:
-        table = nodes.add_node("vtkMRMLColorTableNode", DOUBT_COLORS, None)
-        table.SetTypeToUser()
-        table.SetNumberOfColors(256)
-        for level in range(256):
-            table.SetColor(level, str(level), 0.6 + 0.4 * level / 255, 0.1 + 0.27 * level / 255, 0.85, 1)
-    return table

@@ -1,0 +1,25 @@
+"""The age and sex in a DICOM header. They are read only if the user asks for it."""
+
+import re
+from contextlib import suppress
+from datetime import date
+
+from ...base.errors import InputError
+from ...base.person import SEXES, Person
+from .stacks import Stack
+
+YEAR_IN = {"D": 365.25, "W": 52.18, "M": 12, "Y": 1}
+
+
+def person_of(stack: Stack) -> Person:
+    """The stated age comes before the dates, which anonymisers move."""
+    age, sex = None, SEXES.get(stack.text("PatientSex").lower())
+    if stated := re.fullmatch(r"(\d{1,3})([DWMY])", stack.text("PatientAge")):
+        age = int(stated[1]) / YEAR_IN[stated[2]]
+    else:
+        with suppress(ValueError):
+            scanned, born = (date.fromisoformat(stack.text(each)) for each in ("StudyDate", "PatientBirthDate"))
+            age = (scanned - born).days / YEAR_IN["D"]
+    with suppress(InputError):
+        return Person.of(age or None, sex)
+    return Person(None, sex)

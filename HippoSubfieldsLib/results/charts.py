@@ -1,0 +1,104 @@
+"""The numbers behind the age chart and the profiles. The report and the panel each draw them in their own way."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..measures.measure import VOLUME
+from ..measures.measuring import Measurements
+from ..measures.norms import variables_of
+from ..measures.volumes import WHOLE
+
+SIDE_COLORS = {"left": "#0072b2", "right": "#d55e00"}
+PERCENTILES = (1, 5, 50, 95, 99)
+GREY = "#777777"
+
+
+class Line(NamedTuple):
+    name: str
+    color: str
+    x: Sequence[float]
+    y: Sequence[float]
+    dashed: bool = False
+
+
+class Chart(NamedTuple):
+    title: str
+    across: str
+    up: str
+    lines: Sequence[Line]  # one of a single point is a mark
+    marks: Sequence[tuple[float, str]] = ()  # upright lines, with what begins at each
+
+
+def age_charts(measured: Measurements, record: Mapping[str, Any]) -> Iterator[Chart]:
+    """The percentiles of people with this head's size, for each side that has one."""
+    for row in measured.rows:
+        if (row.name, row.measure) == (WHOLE, VOLUME) and row.z is not None and measured.norms.ages:
+            model, ages = measured.norms.model_for(WHOLE, row.side, VOLUME, variables_of(record)), measured.norms.ages
+            assert model is not None
+            years = np.linspace(*ages, 24).tolist()
+            people = [variables_of({**record, "person": record["person"] | {"age": age}}) for age in years]
+            lines = [
+                Line(str(n), GREY, years, [model.value_at(special.ndtri(n / 100), each) for each in people], n != 50)
+                for n in PERCENTILES
+            ]
+            own = Line("", SIDE_COLORS[row.side], [record["person"]["age"]], [row.value])
+            yield Chart(f"{row.side.capitalize()} volume for age", "Age, years", "mm³", [*lines, own])
+
+
+def area_chart(measured: Measurements) -> Chart | None:
+    lines = [
+        Line(side, SIDE_COLORS[side], each.places_mm.tolist(), each.area_mm2.tolist(), side == "right")
+        for side, each in measured.profiles.items()
+    ]
+    return Chart("Cross-section", _across(measured), "mm²", lines, _marks(measured)) if lines else None
+
+
+def thickness_charts(measured: Measurements) -> Iterator[Chart]:
+    for name in dict.fromkeys(name for each in measured.profiles.values() for name in each.thickness_mm):
+        lines = [
+            Line(side, SIDE_COLORS[side], each.places_mm[known].tolist(), values[known].tolist(), side == "right")
+            for side, each in measured.profiles.items()
+            if (values := each.thickness_mm.get(name)) is not None and (known := np.isfinite(values)).sum() > 1
+        ]
+        if lines:
+            yield Chart(f"Thickness of {name}", _across(measured), "mm", lines, _marks(measured))
+
+
+def ticks(low: float, high: float) -> list[float]:
+    """Round numbers that span the range."""
+    rough = max(high - low, 1e-6) / 6
+    step = next(each for each in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(rough)) if each >= rough)
+    return (step * np.arange(np.floor(low / step), np.floor(high / step - 1e-9) + 2)).round(6).tolist()
+
+
+def drawn(chart: Chart, width: int, height: int) -> dict[str, Any]:
+    """In the pixels of an SVG."""
+    xs, ys = ([value for line in chart.lines for value in getattr(line, axis)] for axis in "xy")
+    left, right, top, bottom = 34, width - 14, 18, height - 28
+    up = ticks(min(ys) if len(chart.lines[-1].x) == 1 else 0, max(ys) * 1.02)
+
+    def x(value: float) -> float:
+        return round(float(np.interp(value, (min(xs), max(xs)), (left, right))), 1)
+
+    def y(value: float) -> float:
+        return round(float(np.interp(value, (up[0], up[-1]), (bottom, top))), 1)
+
+    return {
+        **{"chart": chart, "width": width, "height": height, "frame": (left, right, top, bottom)},
+        "across": [(x(each), f"{each:g}") for each in ticks(min(xs), max(xs)) if min(xs) <= each <= max(xs)],
+        "up": [(y(each), f"{each:g}") for each in up],
+        "lines": [(line, [(x(a), y(b)) for a, b in zip(line.x, line.y, strict=True)]) for line in chart.lines],
+        "marks": [(x(place), name) for place, name in chart.marks if min(xs) < place < max(xs)],
+    }
+
+
+def _across(measured: Measurements) -> str:
+    return "mm behind the front" if measured.parts is None else "mm behind the uncal apex"
+
+
+def _marks(measured: Measurements) -> list[tuple[float, str]]:
+    tails = [each.tail_mm for each in measured.profiles.values() if each.tail_mm is not None]
+    return [(0.0, "body"), (float(np.mean(tails)), "tail")] if tails else []

@@ -1,0 +1,98 @@
+"""What the measures say, in sentences and as a table, for the report and the panel. They state, and do not diagnose."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple
+from typing import Any, NamedTuple
+
+from ..measures.measure import BOTH, PARTS, VOLUME, Measure
+from ..measures.norms import key_of, variables_of
+from ..measures.volumes import WHOLE
+from .content import Content
+
+NOTABLE_AREA, NOTABLE_SIGNAL_PERCENT = 1.25, 5
+RARE_Z = 1.96
+SIGNALS = {"t2_signal": "T2", "flair_signal": "FLAIR"}
+
+
+class Column(NamedTuple):
+    title: str
+    measure: str
+    form: str
+    compared: bool = False  # whether its asymmetry is shown
+
+
+COLUMNS = (
+    Column("Volume, mm³", VOLUME, "{:.0f}", True),
+    Column("Corrected for ICV, mm³", "icv_corrected_volume_mm3", "{:.0f}"),
+    Column("Thickness, mm", "thickness_mm", "{:.2f}"),
+    *(Column(f"{name} signal", measure, "{:.2f}", True) for measure, name in SIGNALS.items()),
+)
+
+
+def sentences(content: Content) -> list[str]:
+    found = {key_of(each): each for each in content.measured.rows}
+    return [*_against_norms(found), *_between_sides(found)]
+
+
+def norms_note(content: Content) -> str:
+    norms = content.measured.norms
+    if objection := norms.objection({**content.record, "legend": [astuple(each) for each in content.legend]}):
+        return f"There is no percentile, as {objection}."
+    sized = "" if "icv" in variables_of(content.record) else " The head's size is unknown, so they allow less for it."
+    return f"The norms are {norms.name}. {norms.caveat}{sized}"
+
+
+def table(rows: Sequence[Measure]) -> tuple[list[Column], list[tuple[str, list[list[Measure | None]]]]]:
+    """The columns that have values; and for each structure and part, its left, right and asymmetry in each."""
+    found = {key_of(each): each for each in rows}
+    names = dict.fromkeys(each.name for each in rows if each.measure == VOLUME and each.side)
+    columns = [column for column in COLUMNS if any(each.measure == column.measure for each in rows)]
+
+    def cells(name: str, prefix: str) -> list[list[Measure | None]]:
+        return [
+            [found.get((name, side, prefix + each.measure)) for side in ("left", "right")]
+            + [found.get((name, BOTH, f"{prefix}{each.measure.split('_mm')[0]}_asymmetry_percent"))]
+            for each in columns
+        ]
+
+    parts = [(part.capitalize(), cells(WHOLE, f"{part}_")) for part in PARTS]
+    return columns, [*((name, cells(name, "")) for name in names), *(each for each in parts if any(each[1][0]))]
+
+
+def percentile_words(percentile: float) -> str:
+    if not 1 <= percentile <= 99:
+        return "below the 1st percentile" if percentile < 1 else "above the 99th percentile"
+    number = round(percentile)
+    return (
+        f"at the {number}{'th' if 10 < number < 14 else {1: 'st', 2: 'nd', 3: 'rd'}.get(number % 10, 'th')} percentile"
+    )
+
+
+def _against_norms(found: Mapping[Any, Measure]) -> Iterator[str]:
+    for side in ("left", "right"):
+        if (whole := found.get((WHOLE, side, VOLUME))) and whole.percentile is not None:
+            yield f"The {side} hippocampus lies {percentile_words(whole.percentile)} (z = {whole.z:+.1f})."
+    rare = [
+        f"{each.side} {each.name} ({each.z:+.1f})"
+        for each in found.values()
+        if each.measure == VOLUME and each.name != WHOLE and abs(each.z or 0) > RARE_Z
+    ]
+    if rare:
+        yield f"These volumes lie outside the middle 95% of the controls, with their z: {', '.join(rare[:8])}."
+
+
+def _between_sides(found: Mapping[Any, Measure]) -> Iterator[str]:
+    if ratio := found.get((WHOLE, BOTH, "most_unequal_area_ratio")):
+        place = found[WHOLE, BOTH, "most_unequal_place_mm"].value
+        if not 1 / NOTABLE_AREA < ratio.value < NOTABLE_AREA:
+            smaller, other = ("left", "right") if ratio.value < 1 else ("right", "left")
+            share, where = min(ratio.value, 1 / max(ratio.value, 1e-3)), "behind" if place > 0 else "in front of"
+            yield (
+                f"The sides differ most {abs(place):.0f} mm {where} the uncal apex, "
+                f"where the {smaller} cross-section is {share:.0%} of the {other}."
+            )
+    for measure, name in SIGNALS.items():
+        if (gap := found.get((WHOLE, BOTH, f"{measure}_asymmetry_percent"))) and abs(
+            gap.value
+        ) >= NOTABLE_SIGNAL_PERCENT:
+            yield f"The {name} signal is {abs(gap.value):.0f}% higher on the {'left' if gap.value > 0 else 'right'}."

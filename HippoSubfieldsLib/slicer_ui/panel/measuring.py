@@ -1,0 +1,132 @@
+from typing import Any
+
+import qt
+import slicer
+from slicer.util import VTKObservationMixin
+
+from ...measures.measure import THICKNESS_COLORS
+from ..logic.logic import Logic
+from ..scene import desktop, figure_nodes, measure_nodes, viewpoints
+from ..scene.run import Run
+from .section import RED, Section
+from .widgets import PathField, choice, row, set_checked, set_items, set_rows, show_text, table, text_label
+
+SETTLE_MILLISECONDS = 600  # after the last stroke
+POINTS, PAINTED = "Points", "Thickness on the surface"
+THICKNESS_KEY = (
+    f"Purple is {min(THICKNESS_COLORS)} mm or less, green about 2 mm, and yellow {max(THICKNESS_COLORS)} mm or more."
+)
+
+
+class MeasureSection(Section):
+    def __init__(self, logic: Logic) -> None:
+        super().__init__(logic, "6. Measure")
+        self.findings, self.which, self.figure = text_label(), choice([]), choice([], elastic=True)
+        self.table, self.placed = (
+            table(("Structure", "Left", "Right", "Asymmetry (%)")),
+            table(("Point", "In, or near", "mm")),
+        )
+        self.planes = qt.QCheckBox("Show the planes between head, body and tail")
+        self.planes.setToolTip("Drag a plane by its arrow, in the sagittal or the 3D view.")
+        self.points, self.norms = (
+            desktop.node_selector("vtkMRMLMarkupsFiducialNode", optional=True),
+            PathField("Or your site's own", folder=False),
+        )
+        self.use_norms = self.button(
+            "Use", lambda: logic.measuring.set_norms(self.norms.path), "Compare this result with them."
+        )
+        self.timer, self._watch = qt.QTimer(), VTKObservationMixin()
+        self.timer.setSingleShot(True)
+        self.timer.timeout.connect(lambda: self.guarded(self._measure))
+        self._drawn: tuple[Run | None, Any, str] = (None, None, "")  # whose figure is on show, of which measures
+        self._watched: list[Any] = []
+        self._following = False
+        self.which.currentIndexChanged.connect(lambda index: self.refresh())
+        self.figure.currentIndexChanged.connect(lambda index: self.attempt(self._choose_figure))
+        self.planes.toggled.connect(lambda checked: self.attempt(self._show_planes))
+        self.points.currentNodeIDChanged.connect(lambda node_id: self.guarded(self._choose_points))
+        for widget in (self.findings, row(self.which, self.figure), self.table, self.placed, self.planes):
+            self.form.addRow(widget)
+        self.form.addRow("Points", self.points)
+        self.form.addRow("Norms", row(self.norms.widget, self.use_norms))
+
+    def refresh(self) -> None:
+        """Numbers that are out of date are never shown."""
+        super().refresh()
+        run, reply = self.logic.run, self.logic.measuring.latest
+        finished = run is not None and run.finished
+        self.box.setEnabled(finished)
+        self._follow(run if finished else None)
+        if finished and not reply:
+            self.timer.start(SETTLE_MILLISECONDS)
+        lines = [reply["error"]] if "error" in reply else reply.get("findings", ["Measuring..."] * finished)
+        show_text(self.findings, "\n".join(lines), colour=RED if "error" in reply else "")
+        if "tables" in reply or not finished:
+            titles = [*reply.get("tables", ()), *[POINTS] * bool(reply.get("points"))]
+            figures = [each["title"] for each in reply.get("charts", ())] + [PAINTED] * bool(reply.get("thickness"))
+            set_items(self.which, [(title, title) for title in titles])
+            set_items(self.figure, [("No figure", ""), *((title, title) for title in figures)])
+        set_rows(self.table, reply.get("tables", {}).get(self.which.currentData, []))
+        points = reply.get("points", []) if self.which.currentData == POINTS else []
+        set_rows(
+            self.placed,
+            [[e["label"], f"{e['side']} {e['name']} {e['part']}", f"{e['distance_mm']:.1f}"] for e in points],
+        )
+        self._draw(run, reply)
+
+    def stop(self) -> None:
+        self.timer.stop()
+        self._watch.removeObservers()
+
+    def _measure(self) -> None:
+        if not self.logic.jobs.busy and not self.logic.measuring.update():
+            show_text(self.findings, "The measures need the packages that Segment installs." * self.box.enabled)
+
+    def _follow(self, run: Run | None) -> None:
+        """The run's own points and planes, and every move of them."""
+        planes, points = (measure_nodes.shown_planes(run), run.node("points")) if run else ([], None)
+        self._following = True
+        self.points.setCurrentNode(points)
+        self._following = False
+        set_checked(self.planes, any(each.GetDisplayVisibility() for each in planes))
+        own = (run and run["settings"].get("norms")) or {}
+        self.norms.edit.setPlaceholderText(own.get("name", "Or your site's own"))
+        watched = [each for each in (*planes, points) if each is not None]
+        if watched != self._watched:
+            self._watched = watched
+            self._watch.removeObservers()
+            for node in watched:
+                for event in (node.PointModifiedEvent, node.PointRemovedEvent):
+                    self._watch.addObserver(node, event, self._on_moved)
+
+    def _on_moved(self, node: Any, event: Any) -> None:
+        qt.QTimer.singleShot(0, lambda: self.guarded(self.refresh))
+
+    def _choose_points(self) -> None:
+        if not self._following and self.logic.run is not None:
+            self.logic.measuring.set_points(self.points.currentNode())
+
+    def _show_planes(self) -> None:
+        for node in self.logic.measuring.planes():
+            node.SetDisplayVisibility(self.planes.checked)
+        self.refresh()
+
+    def _choose_figure(self) -> None:
+        if self.figure.currentData not in ("", PAINTED):
+            viewpoints.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpPlotView)
+        elif self.figure.currentData == PAINTED or self._drawn[2] not in ("", PAINTED):
+            viewpoints.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
+        self.say(THICKNESS_KEY if self.figure.currentData == PAINTED else "")
+        self.refresh()
+
+    def _draw(self, run: Run | None, reply: dict[str, Any]) -> None:
+        title, (before, measures, shown) = self.figure.currentData if "rows" in reply else "", self._drawn
+        if (measures is reply and shown == title) or not (title or shown):
+            return
+        self._drawn = (run, reply, title)
+        if before is not None and before.exists:
+            figure_nodes.hide_figures(before)
+        if run is not None and title == PAINTED:
+            figure_nodes.show_thickness(run, reply["thickness"])
+        elif run is not None and title:
+            figure_nodes.show_chart(run, next(each for each in reply["charts"] if each["title"] == title))

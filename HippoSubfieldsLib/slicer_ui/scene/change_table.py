@@ -1,0 +1,78 @@
+"""The change between the scans of a follow-up, which follows the corrections of each."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import slicer
+
+from ...measures.change import after_corrections, changes_from_first, structure_volumes
+from ...measures.volumes import StructureVolume
+from ...verdict.wording import HEADLINES
+from . import nodes
+from .nodes import MODULE
+from .run import Run
+from .volume_table import current_volumes
+
+CHANGE_COLUMNS = ("Structure", "Side", "Scan", "Volume (mm3)", "Change (%)", "Rescan (%)", "A year (%)")
+VERDICT, BASIS, RUNS = (f"{MODULE}.{each}" for each in ("Verdict", "Basis", "runs"))
+
+
+def store_changes(runs: Sequence[Run], found: Mapping[str, Any]) -> None:
+    table = nodes.add_node("vtkMRMLTableNode", f"Change from {runs[0].scan.GetName()}", nodes.module_folder())
+    scans, quality = [], found["quality"]
+    for number, run in enumerate(runs, start=1):
+        fine = structure_volumes(found["changes"], number, {(each.name, each.side): each.value for each in run.legend})
+        counted = {each.index: each.volume_mm3 for each in current_volumes(run)}
+        scans.append(
+            {"run": run["id"], "name": run.scan.GetName(), "fine": list(map(asdict, fine)), "counted": counted}
+        )
+        table.AddNodeReferenceID(RUNS, run.state.GetID())
+    table.SetAttribute(BASIS, json.dumps({"years": found["years"], "scans": scans}))
+    table.SetAttribute(VERDICT, quality["verdict"])
+    table.SetDescription("\n".join([HEADLINES[quality["verdict"]], *quality["reasons"]]))
+    _fill(table, None)
+
+
+def follow_corrections(run: Run) -> None:
+    for table in _tables():
+        if table.HasNodeReferenceID(RUNS, run.state.GetID()):
+            _fill(table, run)
+
+
+def latest_changes(scan: Any) -> Any:
+    """The table of the last follow-up that `scan` was part of, or None."""
+    return next((table for table in reversed(_tables()) if scan is not None and _is_about(table, scan)), None)
+
+
+def _fill(table: Any, corrected: Run | None) -> None:
+    basis, volumes = json.loads(table.GetAttribute(BASIS)), []
+    for scan in basis["scans"]:
+        if corrected is not None and scan["run"] == corrected["id"]:
+            now, scale = current_volumes(corrected), corrected["record"].get("scanner_scale", 1)
+            scan["gained"] = {e.index: (e.volume_mm3 - scan["counted"].get(str(e.index), 0)) / scale for e in now}
+        gained = {int(value): each for value, each in scan.get("gained", {}).items()}
+        volumes.append(after_corrections([StructureVolume(**each) for each in scan["fine"]], gained))
+    table.SetAttribute(BASIS, json.dumps(basis))
+    rows = [
+        (
+            *(each.name, each.side, basis["scans"][each.scan - 1]["name"], f"{each.volume_mm3:.0f}"),
+            *(f"{each.change_percent:+.1f}", f"± {each.repeatability_percent:.1f}"),
+            f"{each.change_percent_per_year:+.1f} ± {each.repeatability_percent_per_year:.1f}" if each.years else "",
+        )
+        for each in changes_from_first(volumes, basis["years"])
+        if each.scan > 1
+    ]
+    nodes.fill_table(table, dict(zip(CHANGE_COLUMNS, zip(*rows, strict=True), strict=True)))
+
+
+def _tables() -> list[Any]:
+    return [each for each in slicer.util.getNodesByClass("vtkMRMLTableNode") if each.GetAttribute(VERDICT)]
+
+
+def _is_about(table: Any, scan: Any) -> bool:
+    if table.GetAttribute(BASIS):
+        return any(table.HasNodeReferenceID(RUNS, run.state.GetID()) for run in Run.of(scan))
+    later = {table.GetCellText(row, CHANGE_COLUMNS.index("Scan")) for row in range(table.GetNumberOfRows())}
+    return scan.GetName() in later or table.GetName() == f"Change from {scan.GetName()}"  # release 0.1 has only names

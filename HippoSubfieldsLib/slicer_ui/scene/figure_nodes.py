@@ -1,0 +1,92 @@
+"""A run's measures in Slicer's own views: charts, and thickness on the surface."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util.numpy_support import numpy_to_vtk
+
+from ...formats.terminology import rgb
+from ...measures.measure import THICKNESS_COLORS
+from . import nodes
+from .run import Run
+from .surfaces import on_scan
+
+THICKNESS = "Thickness (mm)"
+
+
+def show_chart(run: Run, chart: Mapping[str, Any]) -> Any:
+    """In every plot view. One chart node a run is filled anew each time."""
+    node = run.ensure("chart", "vtkMRMLPlotChartNode", "Chart", subfolder="Measures")
+    node.RemoveAllPlotSeriesNodeIDs()
+    node.SetTitle(f"{run.scan.GetName()}: {chart['title']}")
+    node.SetXAxisTitle(chart["across"])
+    node.SetYAxisTitle(chart["up"])
+    for number, (name, color, x, y, dashed) in enumerate(chart["lines"]):
+        table = run.ensure(f"chart.{number}.table", "vtkMRMLTableNode", "Chart values", hidden=True)
+        nodes.fill_table(table, {"x": x, "y": y}, kind=vtk.vtkDoubleArray)
+        series = run.ensure(f"chart.{number}", "vtkMRMLPlotSeriesNode", "Chart line", hidden=True)
+        series.SetName(f"percentile {name}" if name.isdigit() else name or "this scan")
+        series.SetAndObserveTableNodeID(table.GetID())
+        series.SetPlotType(series.PlotTypeScatter)
+        series.SetXColumnName("x")
+        series.SetYColumnName("y")
+        series.SetColor(*rgb(color))
+        series.SetLineStyle(series.LineStyleDash if dashed else series.LineStyleSolid)
+        series.SetMarkerStyle(series.MarkerStyleCircle if len(x) == 1 else series.MarkerStyleNone)
+        series.SetMarkerSize(14)
+        node.AddAndObservePlotSeriesNodeID(series.GetID())
+    for view in slicer.util.getNodesByClass("vtkMRMLPlotViewNode"):
+        view.SetPlotChartNodeID(node.GetID())
+    return node
+
+
+def show_thickness(run: Run, thickness: Mapping[str, Sequence[Any]]) -> Any:
+    """A model in the place of the segments' own surfaces. `thickness` has points and mm for each label value."""
+    run.segmentation.CreateClosedSurfaceRepresentation()
+    joined = vtk.vtkAppendPolyData()
+    for value, (points, millimetres) in thickness.items():
+        if (surface := run.segmentation.GetClosedSurfaceInternalRepresentation(f"Label_{value}")) is not None:
+            joined.AddInputData(_painted(on_scan(surface, run), run.frame.in_scan(points), np.array(millimetres)))
+    joined.Update()
+    model = run.ensure("thickness", "vtkMRMLModelNode", "Thickness", subfolder="Measures")
+    model.SetAndObservePolyData(joined.GetOutput())
+    display = model.GetDisplayNode()
+    display.SetActiveScalar(THICKNESS, vtk.vtkAssignAttribute.POINT_DATA)
+    display.SetAndObserveColorNodeID(
+        nodes.color_ramp("HippoSubfieldsThickness", list(THICKNESS_COLORS.values())).GetID()
+    )
+    display.SetScalarRangeFlag(display.UseManualScalarRange)
+    display.SetScalarRange(min(THICKNESS_COLORS), max(THICKNESS_COLORS))
+    display.SetScalarVisibility(True)
+    model.SetDisplayVisibility(True)
+    run.segmentation.GetDisplayNode().SetVisibility3D(False)
+    return model
+
+
+def hide_figures(run: Run) -> None:
+    if (model := run.node("thickness")) is not None:
+        model.SetDisplayVisibility(False)
+    if run.segmentation is not None:
+        run.segmentation.GetDisplayNode().SetVisibility3D(True)
+    for view in slicer.util.getNodesByClass("vtkMRMLPlotViewNode"):
+        if view.GetPlotChartNode() is run.node("chart"):
+            view.SetPlotChartNodeID(None)
+
+
+def _painted(surface: Any, points: np.ndarray, millimetres: np.ndarray) -> Any:
+    samples, places, values = vtk.vtkPolyData(), vtk.vtkPoints(), numpy_to_vtk(millimetres, deep=True)
+    places.SetData(numpy_to_vtk(points, deep=True))
+    samples.SetPoints(places)
+    values.SetName(THICKNESS)
+    samples.GetPointData().AddArray(values)
+    kernel, spread = vtk.vtkLinearKernel(), vtk.vtkPointInterpolator()
+    kernel.SetKernelFootprintToNClosest()
+    kernel.SetNumberOfPoints(6)
+    spread.SetKernel(kernel)
+    spread.SetInputData(surface)
+    spread.SetSourceData(samples)
+    spread.Update()
+    return spread.GetOutput()

@@ -1,0 +1,106 @@
+"""What a run's measures depend on beside its labels: the person, the planes, the user's points, and probabilities."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ...base.errors import InputError
+from ...base.person import Person
+from ...images.grid import apply_affine
+from ...images.image import Image
+from ...worker.messages import Message
+from . import nodes
+from .nodes import MODULE
+from .run import Run
+
+PERSON = f"{MODULE}.Person"
+PLANES = {"head": "End of the {} head", "tail": "Start of the {} tail"}
+PLANE_MM = 34
+
+
+def person_of(scan: Any) -> Person:
+    return Person(**json.loads(scan.GetAttribute(PERSON) or "{}"))
+
+
+def set_person(scan: Any, person: Person) -> None:
+    """It stays with the scan, so that it can never pass to another patient's."""
+    scan.SetAttribute(PERSON, json.dumps(asdict(person)))
+
+
+def store_basis(run: Run, result: Message, *, steered: list[str]) -> None:
+    """A plane that the user has moved stays, unless its side was `steered`."""
+    run.update(to_template=result["to_template"], ribbons=list(result["ribbons"]))
+    for value, shares in result["ribbons"].items():
+        node = run.ensure(f"probability.{value}", "vtkMRMLScalarVolumeNode", f"Probability of {value}", hidden=True)
+        run.frame.fill(node, Image(np.rint(255 * shares.array).astype(np.uint8), shares.grid))
+    for role in (f"{side}.{name}" for side in steered for name in PLANES):
+        run.discard(role)
+    if "person" in result["record"]:
+        set_person(run.scan, person_of(run.scan).filled_from(Person(**result["record"]["person"])))
+
+
+def ribbons(run: Run) -> dict[str, Image]:
+    found = {value: run.volume(f"probability.{value}") for value in run["ribbons"] or ()}
+    return {value: Image(each.array / np.float32(255), each.grid) for value, each in found.items() if each}
+
+
+def plane_nodes(run: Run) -> list[Any]:
+    """Made on first use. The user drags them along their normals."""
+    if not (planes := run["record"].get("planes")):
+        raise InputError("This result was made before hippocampi were divided into parts. Segment the scan again.")
+    for side, name in ((side, name) for side in planes for name in PLANES if run.node(f"{side}.{name}") is None):
+        node = run.ensure(f"{side}.{name}", "vtkMRMLMarkupsPlaneNode", PLANES[name].format(side), subfolder="Parts")
+        plane = planes[side][name]
+        node.SetPlaneType(node.PlaneTypePointNormal)
+        node.SetCenter(run.frame.in_scan(plane["point"]).tolist())
+        node.SetNormal((np.array(plane["normal"]) @ run.frame.to_engine[:3, :3]).tolist())
+        node.SetSizeMode(node.SizeModeAbsolute)
+        node.SetSize(PLANE_MM, PLANE_MM)
+        display = node.GetDisplayNode()
+        display.SetSelectedColor(1, 1, 1)
+        display.SetHandlesInteractive(True)
+        display.SetScaleHandleVisibility(False)
+        display.SetRotationHandleVisibility(False)
+        display.SetTranslationHandleVisibility(True)
+        display.SetTranslationHandleComponentVisibility(False, False, True, False)
+    return shown_planes(run)
+
+
+def shown_planes(run: Run) -> list[Any]:
+    return [node for side in run.sides for name in PLANES if (node := run.node(f"{side}.{name}")) is not None]
+
+
+def chosen_by_user(run: Run) -> Message:
+    """As the record has them, in the engine's frame."""
+    chosen: Message = {"person": asdict(person_of(run.scan))}
+    if planes := run["record"].get("planes"):
+        chosen["planes"] = {
+            side: {name: _plane(run, f"{side}.{name}", own[name]) for name in PLANES} for side, own in planes.items()
+        }
+    if (points := run.node("points")) is not None:
+        placed = (
+            n
+            for n in range(points.GetNumberOfControlPoints())
+            if points.GetNthControlPointPositionStatus(n) == points.PositionDefined
+        )
+        chosen["points"] = [
+            [points.GetNthControlPointLabel(n), _in_engine(run, points.GetNthControlPointPositionWorld(n)).tolist()]
+            for n in placed
+        ]
+    return chosen
+
+
+def _plane(run: Run, role: str, computed: Message) -> Message:
+    node = run.node(role)
+    if node is None or not node.GetIsPlaneValid():
+        return computed
+    centre = np.array(node.GetCenterWorld())
+    point, tip = (_in_engine(run, each) for each in (centre, centre + node.GetNormalWorld()))
+    normal = (tip - point) / np.linalg.norm(tip - point) * np.sign((tip - point) @ computed["normal"] or 1)
+    return {"point": point.round(3).tolist(), "normal": normal.round(5).tolist()}
+
+
+def _in_engine(run: Run, world: Any) -> np.ndarray:
+    return apply_affine(run.frame.to_engine, nodes.to_local(run.scan, np.array(world)))

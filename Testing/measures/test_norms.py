@@ -1,0 +1,121 @@
+import json
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.base.person import Person
+from HippoSubfieldsLib.measures.change import changes_from_first, years_from_first
+from HippoSubfieldsLib.measures.measure import Measure
+from HippoSubfieldsLib.measures.norm_fitting import fit_norms
+from HippoSubfieldsLib.measures.norms import Norms, norms_or_usual, read_norms
+from HippoSubfieldsLib.measures.volumes import StructureVolume
+
+
+def record(age=60, icv=1500, sex=None, *, protocol="starter-2", verdict="pass", network=True, cut=()):
+    return {
+        "person": {"age": age, "sex": sex},
+        "intracranial_volume_ml": icv,
+        "protocol": protocol,
+        "atlas": {"network": network},
+        "quality": {"verdict": verdict},
+        "sides": {"left": {"cut_structures": cut}},
+    }
+
+
+def z_of(volume, of, norms=None, name="Hippocampus"):
+    return norms_or_usual(norms).compare([Measure(name, "left", "volume_mm3", volume)], of)[0].z
+
+
+def usual(of):
+    low, high = (z_of(volume, of) for volume in (1000, 7000))
+    return 1000 - low * 6000 / (high - low), 6000 / (high - low)
+
+
+def test_the_starters_norms_have_the_trend_and_spread_of_nomis_as_shares_of_the_mean(data):
+    header, left, _ = (line.split(",") for line in (data / "norms/nomis-hippocampus.csv").read_text().splitlines())
+    terms = {name: float(cell) for name, cell in zip(header[2:], left[2:], strict=True)}
+    middle, spread = usual(record(54.96, 1523.161))
+    assert spread / middle == pytest.approx(terms["mse"] ** 0.5 / terms["intercept"], rel=0.01)
+    for age, icv in ((20, 1300), (85, 1750), (95, 1400)):
+        a, v = age - 54.96, 1000 * icv - 1523161
+        theirs = terms["intercept"] + np.dot([a, a**2, a**3], [terms[each] for each in ("age", "age2", "age3")])
+        theirs += terms["etiv"] * v + terms["age_x_etiv"] * a * v
+        assert usual(record(age, icv))[0] / middle == pytest.approx(theirs / terms["intercept"], rel=0.005)
+
+
+def test_without_a_head_size_the_norms_are_wider_and_go_by_sex():
+    (_, narrow), (man, wide), (woman, _) = (
+        usual(each) for each in (record(), record(60, None, "M"), record(60, None, "F"))
+    )
+    assert (wide > 1.1 * narrow, man > 1.04 * woman) == (True, True)
+
+
+@pytest.mark.parametrize(
+    "of",
+    [
+        *(record(None), record(17.9), record(101), record(verdict="fail"), record(network=False), record(cut=["CA"])),
+        *(record(protocol="starter-1"), record(protocol="own: mine")),
+    ],
+)
+def test_there_is_no_z_where_the_norms_do_not_hold(of):
+    assert z_of(3000, of) is None
+    assert z_of(3000, record(18, protocol="starter-2-split-ca", verdict="review", cut=["EC"])) is not None
+
+
+def controls(random, count):
+    ages, heads = random.uniform(30, 70, count), random.normal(1500, 120, count)
+    volumes = 900 - 4 * (ages - 50) + 0.4 * (heads - 1500) + random.normal(0, 50, count)
+    return [
+        (record(a, h), [Measure("DG", "left", "volume_mm3", v)]) for a, h, v in zip(ages, heads, volumes, strict=True)
+    ]
+
+
+def test_a_sites_norms_give_new_controls_a_standard_normal_z_even_when_fitted_to_few():
+    random, scores = np.random.default_rng(0), []
+    for _ in range(300):
+        norms = json.loads(json.dumps(fit_norms(controls(random, 12), "site")))
+        scores += [z_of(measures[0].value, of, norms, "DG") for of, measures in controls(random, 3)]
+    scores = [each for each in scores if each is not None]
+    assert 700 < len(scores) < 850  # the others are older or younger than every control
+    assert stats.kstest(scores, "norm").pvalue > 0.01
+
+
+def test_too_few_or_mixed_controls_are_refused():
+    some = controls(np.random.default_rng(0), 9)
+    with pytest.raises(InputError, match="need 8 controls"):
+        fit_norms(some[:7], "site")
+    with pytest.raises(InputError, match="different protocols"):
+        fit_norms([*some, (record(protocol="starter-1"), some[0][1])], "site")
+
+
+@pytest.mark.parametrize(
+    "change", [{"spread": 0}, {"terms": {"height": 1}}, {"terms": {"": "a"}}, {"leverage": [[1]]}, {"other": 1}]
+)
+def test_damaged_norms_are_refused(tmp_path, change):
+    norms = fit_norms(controls(np.random.default_rng(0), 12), "site")
+    assert Norms.of(norms).models
+    norms["models"][0] |= change
+    (tmp_path / "norms.json").write_text(json.dumps(norms))
+    with pytest.raises(InputError, match="no norms"):
+        read_norms(tmp_path / "norms.json")
+
+
+def test_age_and_sex_are_read_as_tables_have_them():
+    cells = [("63,5", "female"), ("89+", "m"), ("n/a", "n/a"), ("", "")]
+    assert [Person.of(*each) for each in cells] == [Person(63.5, "F"), Person(89, "M"), Person(), Person()]
+    for age in ("20-25", -1, 400, float("nan"), "inf"):
+        with pytest.raises(InputError, match="is no age"):
+            Person.of(age)
+
+
+def test_the_change_a_year_and_its_repeatability_follow_the_dates():
+    volumes = [[StructureVolume("CA", "left", each, 1, 0)] for each in (4040, 4040, 3960)]
+    years = years_from_first(["2020-01-01", "2020-01-01", "2024-01-01"], 3)
+    _, same_day, later = changes_from_first(volumes, years)
+    assert (later.change_percent, later.change_percent_per_year, same_day.change_percent_per_year) == (-2, -0.5, None)
+    assert later.repeatability_percent_per_year == pytest.approx(later.repeatability_percent / 4, abs=0.01)
+    for dates in (["2024-01-01", "2020-01-01"], ["2020-01-01"], ["2020-01-01", "1.1.2024"]):
+        with pytest.raises(InputError, match="date"):
+            years_from_first(dates, 2)
