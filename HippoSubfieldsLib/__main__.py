@@ -1,6 +1,6 @@
 import sys
 
-from .cli.main import main
+from .cli.main import run
 
 if __name__ == "__main__":  # a batch's workers import this file too
-    sys.exit(main())
+    sys.exit(run())

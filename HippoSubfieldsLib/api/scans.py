@@ -9,9 +9,11 @@ from pathlib import Path
 
 from ..atlas.model import Atlas
 from ..atlas_making.cases import Notify
+from ..base.compiling import start_compiler
 from ..base.errors import InputError, about
 from ..base.events import Listener, Step
 from ..base.options import Options
+from ..base.threads import together
 from ..formats.lesions import read_lesion
 from ..formats.markups import read_landmarks, write_landmarks
 from ..formats.scan_files import ScanFile, read_scan
@@ -62,7 +64,8 @@ def segment(
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
     wanted = Wanted.of(age, sex, age_from_dicom, norms, points)
     with _folder(output, overwrite, CONTENTS) as folder:
-        source = read_scan(Path(scan), series=series, echo=echo, image_type=image_type)
+        read = partial(read_scan, Path(scan), series=series, echo=echo, image_type=image_type)
+        source, _ = together(read, start_compiler)
         other = source.companion if second is None else read_scan(Path(second))
         pipeline = Pipeline(
             source.image,

@@ -115,7 +115,7 @@ def _estimate(network: Network, sources: Sequence[Source], atlas: Atlas) -> dict
 
     def scores(source: Source) -> list[float]:
         grid = window_grid(WINDOW, source.centre, source.axes)
-        found = Probabilities(run_network(network, sample(source.image, grid.points()), count=atlas.table.count), grid)
+        found = Probabilities(run_network(network, sample(source.image, grid), count=atlas.table.count), grid)
         truth = Transform().warp_labels(source.subject.anatomy.labels, grid, count=atlas.table.count).labels().array
         return [dice(found.labels().array == label, truth == label) for label in range(1, atlas.table.count)]
 

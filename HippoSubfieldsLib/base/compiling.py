@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
 
 from .caches import private_temporary_folder
 from .errors import InputError
@@ -22,3 +23,9 @@ def compiled(**options: Any) -> Callable[[Callable], Any]:
         return numba.njit(nogil=True, **options)(function)
 
     return decorate
+
+
+def start_compiler() -> None:
+    """It takes half a second to get ready, even for code that it has kept."""
+    with global_compiler_lock:
+        numba.core.registry.cpu_target.target_context.refresh()

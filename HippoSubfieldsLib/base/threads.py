@@ -22,9 +22,13 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def usable_threads() -> int:
+    return min(int(os.environ.get(THREADS_VARIABLE) or usable_cores()), MAX_THREADS)
+
+
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`, on all cores. elastix and the compiled kernels release the interpreter lock."""
-    pool = ThreadPoolExecutor(min(int(os.environ.get(THREADS_VARIABLE) or usable_cores()), MAX_THREADS))
+    pool = ThreadPoolExecutor(usable_threads())
     try:
         yield from pool.map(function, items)
     finally:

@@ -1,14 +1,24 @@
 """The `hipposubfields` command."""
 
+import gc
 import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 
 from ..base.errors import InputError
+from ..base.process import tune_process
 from .arguments import make_parser
 
 OK, FAILED, REFUSED = 0, 1, 2
+
+
+def run() -> int:
+    """As a process of its own."""
+    tune_process()
+    status = main()
+    gc.freeze()  # or leaving would take a third of a second
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

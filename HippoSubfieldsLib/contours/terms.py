@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import ndimage
 
 from .level_set import Band
 
@@ -35,7 +36,7 @@ class BoundaryArea:
             rows.append(along[:-1][both])
             columns.append(along[1:][both])
             values.append((weights[rows[-1]] + weights[columns[-1]]) / (2 * spacing))
-        faces = sparse.csr_array((np.hstack(values), (np.hstack(rows), np.hstack(columns))), shape=(count, count))
+        faces = scipy.sparse.csr_array((np.hstack(values), (np.hstack(rows), np.hstack(columns))), shape=(count, count))
         self._faces, self._total = faces + faces.T, float(faces.sum())
 
     def __call__(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:

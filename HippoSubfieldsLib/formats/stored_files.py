@@ -31,6 +31,13 @@ def stored_bytes(path: Path) -> int:
         return 0
 
 
+def ends_whole(path: Path, voxel_bytes: int) -> bool:
+    """Whether a gzip file that was just written ends with its size, of those voxels and a NIfTI header."""
+    with path.open("rb") as stream:
+        stream.seek(max(path.stat().st_size - 4, 0))
+        return (int.from_bytes(stream.read(), "little") - voxel_bytes) % 2**32 in range(348, 1000)
+
+
 def first_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as stream:

@@ -14,7 +14,7 @@ from ..images.grid import Grid
 from ..images.image import Image, LabelMap, Volume
 from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
 from .plain_paths import readable, writable
-from .stored_files import CUT_SHORT, ending, has_mixed_case, stored_bytes
+from .stored_files import CUT_SHORT, ending, ends_whole, has_mixed_case, stored_bytes
 
 NIFTI = "NiftiImageIO"
 # ITK's own choice of reader depends on the letter case of the ending.
@@ -58,10 +58,10 @@ def write_volume(volume: Volume, path: Path, *, metadata: Mapping[str, str] | No
         image.SetMetaData(key, value)
     try:
         with writable(path) as plain:
-            sitk.WriteImage(image, str(plain), useCompression=True, compressionLevel=2)
+            sitk.WriteImage(image, str(plain), useCompression=True, compressionLevel=1)
     except RuntimeError as error:
         raise OSError(f"{path.name} could not be written. Check that the disk has room.") from error
-    if path.name.endswith(".gz") and stored_bytes(path) < volume.array.nbytes:  # ITK can miss a disk that fills up
+    if path.name.endswith(".gz") and not ends_whole(path, volume.array.nbytes):  # ITK can miss a disk that fills up
         raise OSError(f"{path.name} was only partly written. Check that the disk has room.")
 
 

@@ -32,6 +32,12 @@ def nearest_orthogonal(linear: np.ndarray) -> np.ndarray:
     return left @ right
 
 
+def rotations(vectors: np.ndarray) -> np.ndarray:
+    """The matrices (n, 3, 3) of rotation vectors (n, 3). scipy's would add a sixth of a second to every start."""
+    angles, cross = np.linalg.norm(vectors, axis=1)[:, None, None], np.cross(np.eye(3), vectors[:, None])
+    return np.eye(3) + np.sinc(angles / np.pi) * cross + np.sinc(angles / (2 * np.pi)) ** 2 / 2 * cross @ cross
+
+
 def box_corners(low: ArrayLike, high: ArrayLike) -> np.ndarray:
     return np.array(list(itertools.product(*np.transpose(np.array([low, high], dtype=float)))))
 
@@ -117,9 +123,15 @@ class Grid:
 
     def covers(self, other: Grid) -> np.ndarray:
         """Which voxels of `other` lie on this grid."""
-        return (
-            np.ones(other.shape, dtype=bool) if self.contains(other.corners()).all() else self.contains(other.points())
-        )
+        seen, to_index = np.ones(other.shape, dtype=bool), np.linalg.inv(self.affine) @ other.affine
+        k, j, i = (each.astype(np.float32) for each in np.ogrid[tuple(map(slice, other.shape))])
+        for (a, b, c, d), count, ends in zip(
+            to_index.tolist(), self.size, _bounds(self.indices(other.corners())).T, strict=False
+        ):
+            if ends[0] < -0.5 or ends[1] >= count - 0.5:
+                index = (c * k + b * j + d) + a * i
+                seen &= (index >= -0.5) & (index < count - 0.5)
+        return seen
 
     def window_around(self, points: ArrayLike, *, margin: float = 0.0) -> tuple[slice, ...]:
         """Array slices that hold `points` (n, 3) and a margin in mm, as far as the grid goes. Never empty."""
@@ -133,6 +145,11 @@ class Grid:
         ranges = [range(*part.indices(count)) for part, count in zip(window[::-1], self.size, strict=True)]
         step = affine_from(np.diag([each.step for each in ranges]), [each.start for each in ranges])
         return Grid(tuple(len(each) for each in ranges), self.affine @ step)
+
+    def rounded_up(self, multiple: int = 4) -> Grid:
+        """About the same centre. Its size then seldom changes when what it was made around moves a little."""
+        size = -(-np.array(self.size) // multiple) * multiple
+        return Grid(tuple(size.tolist()), self.affine @ affine_from(np.eye(3), (self.size - size) / 2))
 
     def window_of(self, part: Grid) -> tuple[slice, ...] | None:
         """The slices that crop this grid to `part`, which may be flipped; None if its voxels are not among these."""

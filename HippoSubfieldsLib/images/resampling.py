@@ -76,8 +76,8 @@ def resample_labels(labels: LabelMap, grid: Grid) -> LabelMap:
     return LabelMap(sitk.GetArrayFromImage(moved), grid)
 
 
-def sample_mask(mask: LabelMap, points: np.ndarray) -> np.ndarray:
-    return sample(mask, points, outside=0) > 0.5
+def sample_mask(mask: LabelMap, at: np.ndarray | Grid) -> np.ndarray:
+    return sample(mask, at, outside=0) > 0.5
 
 
 def dilate(mask: np.ndarray, grid: Grid, *, millimetres: float) -> np.ndarray:
@@ -94,7 +94,7 @@ def on_grid(probabilities: Probabilities, grid: Grid) -> Probabilities:
         return probabilities
     if (window := probabilities.grid.window_of(grid)) is not None:
         return Probabilities(np.ascontiguousarray(probabilities.array[window]), grid)
-    array = sample(probabilities, grid.points(), outside=0)
+    array = sample(probabilities, grid, outside=0)
     array[..., 0] = np.maximum(1 - array[..., 1:] @ np.ones(array.shape[-1] - 1, dtype=np.float32), 0)
     return Probabilities(array, grid)
 

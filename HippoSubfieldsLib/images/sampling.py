@@ -4,15 +4,23 @@ import numpy as np
 from numba import njit
 
 from ..base.compiling import compiled
+from .grid import Grid
 from .image import LabelMap, Volume
 
 
-def sample(volume: Volume, points: np.ndarray, *, outside: float | None = None) -> np.ndarray:
-    """Trilinear values. Beyond the grid they are `outside`, or those of the nearest edge if it is None."""
-    channels = volume.array.shape[3:]
+def sample(volume: Volume, at: np.ndarray | Grid, *, outside: float | None = None) -> np.ndarray:
+    """Trilinear values, at points or at a grid's voxels.
+
+    Beyond the volume they are `outside`, or those of its nearest edge if that is None.
+    """
     array = np.ascontiguousarray(volume.array, dtype=np.float32).reshape(*volume.grid.shape, -1)
-    values = _linear(array, _flat(points), np.linalg.inv(volume.grid.affine), outside is None, float(outside or 0))
-    return values.reshape(points.shape[:-1] + channels)
+    to_index, shape = np.linalg.inv(volume.grid.affine), at.shape if isinstance(at, Grid) else at.shape[:-1]
+    if isinstance(at, Grid):  # the first voxel of each row stands for it
+        starts, stride, length = at.cropped(np.s_[:, :, :1]).points(), to_index[:3, :3] @ at.affine[:3, 0], at.size[0]
+    else:
+        starts, stride, length = at, np.zeros(3), 1
+    values = _linear(array, _flat(starts), to_index, stride, length, outside is None, float(outside or 0))
+    return values.reshape(shape + volume.array.shape[3:])
 
 
 def sample_fractions(labels: LabelMap, points: np.ndarray, *, count: int) -> np.ndarray:
@@ -57,20 +65,36 @@ def _neighbours(index: float, size: int) -> tuple[int, int, float, bool]:
     return low, min(low + 1, size - 1), clamped - low, -0.5 <= index < size - 0.5
 
 
-@compiled()
-def _linear(array: np.ndarray, points: np.ndarray, to_index: np.ndarray, extend: bool, outside: float) -> np.ndarray:
-    values = np.full((len(points), array.shape[3]), outside, dtype=np.float32)
-    for n in range(len(points)):
-        i0, i1, u, on_i = _neighbours(_index(to_index, 0, points, n), array.shape[2])
-        j0, j1, v, on_j = _neighbours(_index(to_index, 1, points, n), array.shape[1])
-        k0, k1, w, on_k = _neighbours(_index(to_index, 2, points, n), array.shape[0])
-        if extend or (on_i and on_j and on_k):
-            for c in range(array.shape[3]):
-                near = (1 - v) * ((1 - u) * array[k0, j0, i0, c] + u * array[k0, j0, i1, c])
-                near += v * ((1 - u) * array[k0, j1, i0, c] + u * array[k0, j1, i1, c])
-                far = (1 - v) * ((1 - u) * array[k1, j0, i0, c] + u * array[k1, j0, i1, c])
-                far += v * ((1 - u) * array[k1, j1, i0, c] + u * array[k1, j1, i1, c])
-                values[n, c] = (1 - w) * near + w * far
+@compiled(fastmath=True)
+def _linear(
+    array: np.ndarray,
+    starts: np.ndarray,
+    to_index: np.ndarray,
+    stride: np.ndarray,
+    length: int,
+    extend: bool,
+    outside: float,
+) -> np.ndarray:
+    """Along rows of `length` points that are `stride` voxels apart."""
+    depth, height, width, channels = array.shape
+    values, flat, out = np.empty(len(starts) * length * channels, dtype=np.float32), array.reshape(-1), np.uint64(0)
+    for n in range(len(starts)):
+        x, y, z = _index(to_index, 0, starts, n), _index(to_index, 1, starts, n), _index(to_index, 2, starts, n)
+        for step in range(length):
+            i0, i1, u, on_i = _neighbours(x + step * stride[0], width)
+            j0, j1, v, on_j = _neighbours(y + step * stride[1], height)
+            k0, k1, w, on_k = _neighbours(z + step * stride[2], depth)
+            first, right = np.uint64(((k0 * height + j0) * width + i0) * channels), np.uint64((i1 - i0) * channels)
+            down, deep = np.uint64((j1 - j0) * width * channels), np.uint64((k1 - k0) * height * width * channels)
+            for c in range(channels):
+                values[out], p = outside, first + np.uint64(c)
+                if extend or (on_i and on_j and on_k):
+                    a, b = flat[p] + u * (flat[p + right] - flat[p]), flat[p + down]
+                    near = a + v * (b + u * (flat[p + down + right] - b) - a)
+                    p += deep
+                    a, b = flat[p] + u * (flat[p + right] - flat[p]), flat[p + down]
+                    values[out] = near + w * (a + v * (b + u * (flat[p + down + right] - b) - a) - near)
+                out += np.uint64(1)
     return values
 
 

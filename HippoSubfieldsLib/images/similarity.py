@@ -4,6 +4,8 @@ import numpy as np
 
 from .filters import blur
 
+FLAT = 0.1  # of the mean variance; what varies less is not blown up
+
 
 def correlation(first: np.ndarray, second: np.ndarray) -> float:
     """Pearson's correlation; 0 if either is constant or empty."""
@@ -14,12 +16,38 @@ def correlation(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.sum(first * second) / spread) if spread > 0 else 0.0
 
 
+def details_of(arrays: Sequence[np.ndarray], within: np.ndarray, *, scale: float) -> list[np.ndarray]:
+    """What is finer than `scale` voxels in each, by the voxels of the mask `within` alone."""
+    weights = blur(within, scale) + np.float32(1e-6)
+    return [each - blur(each * within, scale) / weights for each in arrays]
+
+
+def best_mixture(wanted: np.ndarray, others: Sequence[np.ndarray]) -> np.ndarray:
+    """The weights of the rows `others` that come nearest to `wanted`."""
+    basis = np.array(others, dtype=float)
+    return np.linalg.lstsq(basis @ basis.T, basis @ wanted, rcond=1e-6)[0]
+
+
 def explained_detail(image: np.ndarray, others: Sequence[np.ndarray], inside: np.ndarray, *, scale: float) -> float:
     """The correlation of what is finer than `scale` voxels in `image` with the best linear mixture of `others`."""
     if inside.sum() < 20 * len(others):
         return 0.0
-    weights = blur(inside, scale) + 1e-6
-    ours, *theirs = ((each - blur(each * inside, scale) / weights)[inside].astype(float) for each in (image, *others))
-    basis = np.array(theirs).T
-    mixture = basis @ np.linalg.lstsq(basis.T @ basis, basis.T @ ours, rcond=1e-6)[0]
-    return float(np.linalg.norm(mixture) / (np.linalg.norm(ours) + 1e-9))
+    ours, *theirs = (each[inside] for each in details_of([image, *others], inside, scale=scale))
+    return float(np.linalg.norm(best_mixture(ours, theirs) @ theirs) / (np.linalg.norm(ours) + 1e-9))
+
+
+def made_alike(image: np.ndarray, other: np.ndarray, mask: np.ndarray, *, scale: float) -> list[np.ndarray]:
+    """The detail of both with an even spread, fading at the edge of `mask`; `other` in the tones that suit `image`.
+
+    Their plain correlation then measures alignment in any contrast and under any bias.
+    """
+    level, spread = other[mask].mean(), other[mask].std()
+    ramps = [np.maximum(other - np.float32(level + each * spread), 0) for each in (-0.8, 0.3)]
+    ours, *theirs = details_of([image, other, *ramps], mask, scale=scale)
+    weights = best_mixture(ours[mask], [each[mask] for each in theirs]).astype(np.float32)
+    near, fading, done = blur(mask, scale) + np.float32(1e-6), blur(mask, 0.7) * mask, []
+    for detail in (ours, sum(weight * each for weight, each in zip(weights, theirs, strict=True))):
+        squares = detail * detail * mask
+        floor = np.float32(FLAT * squares.sum() / mask.sum() + 1e-12)
+        done.append(fading * detail / np.sqrt(blur(squares, scale) / near + floor))
+    return done

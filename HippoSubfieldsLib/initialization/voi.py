@@ -12,7 +12,7 @@ from ..locating.preparation import PreparedScan
 from ..registration.refinement import Fixed
 from ..registration.template import Contrast
 
-MARGIN_MM = 6
+MARGIN_MM = 5.25
 FINEST_MM = 0.4
 COARSEST_LABELS_MM = 0.6
 LABELS_MARGIN_MM = 3.5
@@ -54,7 +54,8 @@ def labelling_grid(found: Probabilities, scans: Sequence[PreparedScan], axes: np
     spacing = float(np.clip(round(finest, 2), FINEST_MM, COARSEST_LABELS_MM))
     points = found.grid.points_where(found.foreground > 0.3)
     points = points if len(points) else found.grid.centre[None]
-    if np.allclose(found.grid.spacing, spacing):  # a network's window, whose voxels need no interpolation
-        grid = found.grid.cropped(found.grid.window_around(points, margin=LABELS_MARGIN_MM))
-        return grid if np.linalg.det(grid.axes) > 0 else grid.cropped(np.s_[:, :, ::-1])
-    return Grid.around(points, spacing=spacing, margin=LABELS_MARGIN_MM, axes=long_axes(axes))
+    lattice = found.grid  # a network's window needs no interpolation; else no voxel's flip may move the lattice
+    if not np.allclose(lattice.spacing, spacing):
+        lattice = Grid.around([lattice.centre], spacing=spacing, margin=spacing * 120, axes=long_axes(axes))
+    grid = lattice.cropped(lattice.window_around(points, margin=LABELS_MARGIN_MM))
+    return grid if np.linalg.det(grid.axes) > 0 else grid.cropped(np.s_[:, :, ::-1])

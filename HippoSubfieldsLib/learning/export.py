@@ -7,11 +7,12 @@ from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from .network import UNet
+from .runtime import LOGITS
 
 OPSET, IR_VERSION = 13, 7  # old enough for every onnxruntime that Slicer can install
 
 
-def to_onnx(network: UNet) -> bytes:
+def to_onnx(network: UNet, *, logits: bool = False) -> bytes:
     """Written out directly, with batch normalisation folded in, since torch's exporter changes with each release."""
     network.eval()
     nodes: list[Any] = []
@@ -40,7 +41,11 @@ def to_onnx(network: UNet) -> bytes:
         skips.append(features)
     for up, merge, skip in zip(network.up, network.merge, reversed(skips[:-1]), strict=True):
         features = run_block(merge, add("Add", convolve(up, features), skip))
-    output = add("Softmax", convolve(network.head, features), axis=1)
+    output = convolve(network.head, features)
+    if logits:  # onnxruntime's softmax takes as long as all the rest
+        nodes[-1].output[0] = output = LOGITS
+    else:
+        output = add("Softmax", output, axis=1)
 
     def described(name: str, channels: int) -> Any:
         return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, channels, "k", "j", "i"])

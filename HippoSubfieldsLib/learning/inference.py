@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..atlas.model import Network, Window
+from ..base.compiling import compiled
 from ..base.errors import InputError
 from ..base.sides import Side
 from ..images.directions import long_axes, to_left
 from ..images.grid import Grid, affine_from
 from ..images.image import Image, Probabilities
 from ..locating.preparation import PreparedScan
-from .runtime import session_of
+from .runtime import LOGITS, session_of
 from .window import SPACING_MM, paired_channels, standardise
 
 WINDOW = Window(SPACING_MM, (48, 64, 56))  # of a network that an atlas was trained with
@@ -63,15 +64,14 @@ def window_grid(window: Window, centre: np.ndarray, axes: np.ndarray) -> Grid:
 
 def run_network(network: Network, window: np.ndarray, *, count: int) -> np.ndarray:
     """Probabilities (k, j, i, count) of the atlas's labels."""
-    return _merged(_run(network, standardise(window)[None]), network, count)
+    return _run(network, standardise(window)[None], count)[0]
 
 
 def run_fine_network(
     network: Network, views: Sequence[tuple[np.ndarray, np.ndarray]], *, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same from one or two scans and their masks, and the probability (k, j, i) of lost tissue."""
-    channels = _run(network, paired_channels(views))
-    return _merged(channels, network, count), channels[1:][np.array(network.outputs) == 0].sum(axis=0)
+    return _run(network, paired_channels(views), count)
 
 
 def _look_finely(network: Network, scans: Sequence[PreparedScan], grid: Grid, count: int) -> Opinion:
@@ -91,22 +91,41 @@ def _look_at_each(network: Network, scans: Sequence[PreparedScan], grid: Grid, c
     return Opinion(Probabilities(votes / (votes @ np.ones((count, 1), dtype=np.float32)), grid))
 
 
-def _run(network: Network, inputs: np.ndarray) -> np.ndarray:
+def _run(network: Network, inputs: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     model = network.load_model()
     try:
-        channels = session_of(model).run(None, {"scan": inputs[None]})[0][0]
+        session = session_of(model)
+        channels = session.run(None, {"scan": inputs[None]})[0][0]
     except ImportError as error:
         raise InputError("the learned prior needs onnxruntime. Install it, or leave the prior out.") from error
     except Exception as error:  # onnxruntime's errors share no base class
         raise InputError("the atlas's network is damaged. Train it again, or leave the learned prior out.") from error
     if channels.shape != (len(network.outputs) + 1, *inputs.shape[1:]) or not np.isfinite(channels).all():
         raise InputError("the atlas's network does not fit its labels. Train it again, or leave the learned prior out.")
-    return channels
+    is_logits = session.get_outputs()[0].name == LOGITS
+    merged, lost = _merged(channels.reshape(len(channels), -1), np.array([0, *network.outputs]), count, is_logits)
+    return merged.reshape(*channels.shape[1:], count), lost.reshape(channels.shape[1:])
 
 
-def _merged(channels: np.ndarray, network: Network, count: int) -> np.ndarray:
-    merging = np.eye(count, dtype=np.float32)[[0, *network.outputs]]
-    return (channels.reshape(len(channels), -1).T @ merging).reshape(*channels.shape[1:], count)
+@compiled(fastmath=True, error_model="numpy")
+def _merged(channels: np.ndarray, goes_to: np.ndarray, count: int, is_logits: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The labels' probabilities (voxels, count), and that of lost tissue."""
+    merged, lost = np.zeros((channels.shape[1], count), dtype=np.float32), np.zeros(channels.shape[1], dtype=np.float32)
+    for n in range(channels.shape[1]):
+        highest, total = channels[0, n], np.float32(0)
+        for c in range(1, len(channels)):
+            highest = max(highest, channels[c, n])
+        for c in range(len(channels)):
+            share = channels[c, n]
+            if is_logits:
+                share = np.exp(share - highest) if share > highest - 12 else np.float32(0)
+            merged[n, goes_to[c]] += share
+            lost[n] += share * (c > 0 and goes_to[c] == 0)
+            total += share
+        for label in range(count):
+            merged[n, label] /= total
+        lost[n] /= total
+    return merged, lost
 
 
 def _on_lattice(window: Grid, voi: Grid) -> Grid:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..base.resources import resource_path
-from ..images.grid import Grid, affine_from, apply_affine
-from ..images.resampling import shrink, smooth
+from ..images.grid import Grid, affine_from
+from ..images.image import Image
+from ..images.resampling import smooth
 from ..images.sampling import sample
 from ..locating.preparation import PreparedScan
 from .runtime import session_of
@@ -22,9 +23,9 @@ def head_channels(intensities: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 def intracranial_volume_ml(scan: PreparedScan, to_template: np.ndarray) -> float:
     """`to_template` is an affine matrix. The answer is the mean for the head and its mirror image."""
-    points = apply_affine(np.linalg.inv(to_template), VIEW.points())
-    image = scan.correction.apply(smooth(shrink(scan.scan, spacing=2.0), sigma=1.0))
-    channels = head_channels(sample(image, points), scan.scan.grid.contains(points))
+    grid = Grid(VIEW.size, np.linalg.inv(to_template) @ VIEW.affine)
+    image = scan.correction.apply(Image(sample(smooth(scan.coarse, sigma=1.0), grid), grid))
+    channels = head_channels(image.array, scan.scan.grid.covers(grid))
     session = session_of(resource_path("skull.onnx").read_bytes())
     blocks = [
         session.run(None, {"scan": each[None]})[0][0, 1].sum(dtype=float) for each in (channels, channels[..., ::-1])

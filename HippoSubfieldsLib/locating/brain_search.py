@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy import ndimage
-from scipy.spatial.transform import Rotation
 
 from ..images.grid import Grid
 from ..images.image import Image
@@ -16,11 +16,6 @@ from .search import Match, Probe, Search
 
 CONVINCING = 0.5  # correlation
 BELIEVABLE = 0.4
-# Two or three tilts at once, and every way that a wrong header can turn a head.
-OTHER_TILTS_DEGREES = [
-    *itertools.product((25, -25), repeat=3),
-    *(tuple(turn) for turn in Rotation.create_group("O").as_rotvec(degrees=True) if turn.any()),
-]
 
 
 class BrainSearch:
@@ -42,7 +37,7 @@ class BrainSearch:
             if _is_better(other := inside.find(centres), inside.match(found[0].transform)):
                 self._search, found = inside, [other, *found]
         if found[0].correlation < CONVINCING:
-            other = self._search.find(centres, tilts=OTHER_TILTS_DEGREES)
+            other = self._search.find(centres, tilts=_other_tilts())
             found.insert(0 if _is_better(other, found[0]) else len(found), other)
         return found
 
@@ -60,14 +55,19 @@ class BrainSearch:
         return Search(self._overview, Probe.of(self._images, self.outline.grid.points_where(mask), detail=4))
 
 
+def _other_tilts() -> list[tuple[float, ...]]:
+    """In degrees: two or three tilts at once, and every way that a wrong header can turn a head."""
+    turns = scipy.spatial.transform.Rotation.create_group("O").as_rotvec(degrees=True)
+    return [*itertools.product((25, -25), repeat=3), *(tuple(turn) for turn in turns if turn.any())]
+
+
 def _is_better(other: Match, best: Match) -> bool:
     return other.correlation > max(best.correlation + 0.08, BELIEVABLE)
 
 
 def _possible_centres(tissue: np.ndarray, grid: Grid) -> np.ndarray:
     """Well inside the tissue, except across a slab, where the centre of the brain may lie outside the scan."""
-    along = tissue[:: max(len(tissue) // 20000, 1)] @ grid.axes
-    low, high = np.percentile(along, [0.5, 99.5], axis=0)
+    low, high = np.percentile(grid.axes.T @ tissue.T, [0.5, 99.5], axis=1, method="nearest")
     inset = np.where(high - low < 120, np.minimum((high - low) / 2 - 45, 20), 40)
     return (
         Grid.around(np.array([low + inset, high - inset]) @ grid.axes.T, spacing=8, axes=grid.axes)

@@ -84,7 +84,16 @@ def _without_noisy_air(scan: Image) -> Image:
         return scan
     starts = tuple(slice(0, count - 1, step) for count, step in zip(scan.grid.shape, steps, strict=True))
     beside = tuple(slice(1, None, each.step) if n == axis else each for n, each in enumerate(starts))
-    gaps = np.abs(finite_floats(scan.array[starts]) - finite_floats(scan.array[beside])) / (high - low)
+
+    def gaps_in(planes: slice) -> np.ndarray:
+        return np.abs(finite_floats(scan.array[starts][planes]) - finite_floats(scan.array[beside][planes])) / (
+            high - low
+        )
+
+    few = ndimage.uniform_filter(np.minimum(gaps_in(slice(None, None, 7)), 1), (1, 5, 5))
+    if ndimage.minimum_filter(few > NOISY, (1, 5, 5)).mean() < 0.04:  # as most scans show in a seventh of the time
+        return scan
+    gaps = gaps_in(slice(None))
     rough = ndimage.uniform_filter(np.minimum(gaps, 1), 3)
     core = ndimage.minimum_filter(ndimage.uniform_filter(rough, 3) > NOISY, 5)
     if not 0.08 < core.mean() < 0.98 or np.percentile(rough[rough > 0], 3) > NOISY / 1.5:
@@ -122,4 +131,4 @@ def _squared(scan: Image) -> Image:
         (square.cropped(np.s_[k : k + 1, :, :]) for k in range(square.shape[0])),
         float(np.percentile(source.array[::4, ::4, ::4], 0.5)),
     )
-    return Image(np.concatenate([sample(source, layer.points(), outside=air) for layer in layers]), square)
+    return Image(np.concatenate([sample(source, layer, outside=air) for layer in layers]), square)

@@ -15,7 +15,6 @@ from ..registration.transform import Transform
 from .preparation import PreparedScan, carried_brain_mask
 
 GOOD_FIT = 0.5
-FIT_SPACING_MM = 4.0
 
 
 def refine_globally(prepared: PreparedScan, template: Template, start: Transform, *, parameters: str) -> Transform:
@@ -41,8 +40,8 @@ def global_fit(prepared: PreparedScan, template: Template, to_template: Transfor
 
     It is that with the best mixture of the template's contrasts, which can pass for PD or any other.
     """
-    fixed = prepared.overview if prepared.crop_side else prepared.overview.coarsened(spacing=FIT_SPACING_MM)
-    points, spacing = to_template(fixed.image.grid.points()), fixed.image.grid.spacing.min()
+    fixed = prepared.overview if prepared.crop_side else prepared.rough_overview
+    points, spacing = to_template.on(fixed.image.grid), fixed.image.grid.spacing.min()
     inside = ndimage.binary_erosion(sample_mask(template.coarse.brain_mask, points)) & fixed.mask.array
     looks = [sample(shrink(template.coarse.image(each), spacing=spacing), points) for each in template.looks]
     return explained_detail(fixed.image.array, looks, inside, scale=2.5)

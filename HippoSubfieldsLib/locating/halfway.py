@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from scipy import linalg
-from scipy.spatial.transform import Rotation
+import scipy
 
 from ..base.errors import InputError
-from ..images.grid import Grid, affine_from, apply_affine
+from ..images.grid import Grid, affine_from, apply_affine, nearest_orthogonal
 from ..images.image import Image, LabelMap
 from ..registration.dense import DenseRefinement, DenseSettings
 from ..registration.elastix import RegistrationError
@@ -54,8 +53,8 @@ def halfway_transforms(scans: Sequence[PreparedScan]) -> list[np.ndarray]:
         pairs = zip(scans[1:], from_first[1:], strict=True)
         from_first[1:] = [fit_affinely(scans[0], scan, rigid, by_skull=True) for scan, rigid in pairs]
     centre = scans[0].brain_mask.labelled_points().mean(axis=0)
-    turns, stretches = zip(*(linalg.polar(each[:3, :3]) for each in from_first), strict=True)
-    linear = Rotation.from_matrix(turns).mean().as_matrix() @ np.mean(stretches, axis=0)
+    turns, stretches = zip(*(scipy.linalg.polar(each[:3, :3]) for each in from_first), strict=True)
+    linear = nearest_orthogonal(np.mean(turns, axis=0)) @ np.mean(stretches, axis=0)
     mean = affine_from(linear, np.mean([apply_affine(each, centre) for each in from_first], axis=0) - linear @ centre)
     return [mean @ np.linalg.inv(each) for each in from_first]
 

@@ -4,13 +4,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from ..base.errors import InputError
 from ..base.sides import SIDES, Side
+from ..base.threads import together
 from ..images.grid import Grid, box_corners, nearest_orthogonal
 from ..images.image import Image, LabelMap
-from ..images.resampling import canonical, dilate, resample_sharply, sample_mask, shrink
+from ..images.resampling import canonical, dilate, resample_sharply, sample_mask, shrink, smooth
 from ..registration.moments import register_by_moments
 from ..registration.refinement import Fixed
 from ..registration.template import OVERVIEW_SPACING, Contrast, Template
@@ -20,10 +21,13 @@ from .brain_search import BrainSearch
 from .cleaning import check_scan, cleaned
 from .ct import looks_like_ct
 from .intensity import IntensityCorrection, estimate_log_bias, intensity_range
+from .resolution import real_thickness_mm
 from .search import TILTS_DEGREES, Match, Probe, Search
 
+GLOBAL_SPACING = 3.0  # elastix takes longer to set up on a finer grid than to register
+FIT_SPACING = 4.0
 CROP_EXTENT_MM = 90  # a scan smaller than this in two directions holds one hippocampus, not a head
-WHOLE_BRAIN = 0.9  # coverage
+WHOLE_BRAIN, NEARLY_WHOLE = 0.9, 0.8  # coverage
 TURNED_DEGREES = 65  # no head lies at such an angle to the axes of a true header
 MIN_CORRELATION = 0.25
 
@@ -72,9 +76,17 @@ class PreparedScan:
                 np.flip(np.flip(filled, axis).cumsum(axis, dtype=np.int16), axis),
             )
             filled &= (ahead == 1) | (behind == 1)
-        planes = ConvexHull(sparse.grid.points_where(filled), qhull_options="QJ").equations
+        planes = scipy.spatial.ConvexHull(sparse.grid.points_where(filled), qhull_options="QJ").equations
         planes[:, 3] -= np.abs(planes[:, :3] @ sparse.grid.affine[:3, :3]).sum(axis=1) / 2
         return planes
+
+    @cached_property
+    def real_thickness_mm(self) -> float:
+        return real_thickness_mm(self.scan, self.brain_mask.labelled_points())
+
+    def look_ahead(self) -> None:
+        """Work out what only the verdict asks for, while a core is idle."""
+        self._hull, self.real_thickness_mm  # noqa: B018
 
     def cut(self, grid: Grid) -> Fixed:
         """The corrected scan on `grid`."""
@@ -82,7 +94,7 @@ class PreparedScan:
         return Fixed(self.correction.apply(resample_sharply(self.scan, grid)), covered, self.contrast)
 
     def excluded(self, grid: Grid) -> np.ndarray:
-        return np.zeros(grid.shape, dtype=bool) if self.lesion is None else sample_mask(self.lesion, grid.points())
+        return np.zeros(grid.shape, dtype=bool) if self.lesion is None else sample_mask(self.lesion, grid)
 
     def to_align(self, grid: Grid) -> Fixed:
         """The same as `cut`, with the lesion out of its mask."""
@@ -90,16 +102,31 @@ class PreparedScan:
         return replace(cut, mask=LabelMap(cut.mask.array & ~self.excluded(grid), grid))
 
     @cached_property
+    def coarse(self) -> Image:
+        """At about 2 mm, and not corrected."""
+        return shrink(self.scan, spacing=OVERVIEW_SPACING)
+
+    @cached_property
+    def _rimmed(self) -> LabelMap:
+        return LabelMap(dilate(self.brain_mask.array, self.brain_mask.grid, millimetres=4), self.brain_mask.grid)
+
+    @cached_property
     def overview(self) -> Fixed:
-        return self.whole_brain(spacing=OVERVIEW_SPACING)
+        return self.whole_brain(spacing=GLOBAL_SPACING)
+
+    @cached_property
+    def rough_overview(self) -> Fixed:
+        return self.whole_brain(spacing=FIT_SPACING)
 
     def whole_brain(self, *, spacing: float) -> Fixed:
         """The corrected brain and its rim, for the global steps."""
         spacing = min(spacing, 1.0) if self.crop_side else spacing
-        grid = Grid.around(self.brain_mask.labelled_points(), spacing=spacing, margin=10, axes=self.axes)
-        rim = LabelMap(dilate(self.brain_mask.array, self.brain_mask.grid, millimetres=4), self.brain_mask.grid)
-        image = self.correction.apply(Transform().warp(shrink(self.scan, spacing=spacing), grid))
-        return Fixed(image, LabelMap(sample_mask(rim, grid.points()) & ~self.excluded(grid), grid), self.contrast)
+        grid = Grid.around(self.brain_mask.labelled_points(), spacing=spacing, margin=8, axes=self.axes).rounded_up()
+        source = shrink(self.scan, spacing=spacing) if spacing < OVERVIEW_SPACING else self.coarse
+        if spacing > OVERVIEW_SPACING:
+            source = smooth(source, sigma=0.3 * np.sqrt(spacing**2 - OVERVIEW_SPACING**2))
+        image = self.correction.apply(Transform().warp(source, grid))
+        return Fixed(image, LabelMap(sample_mask(self._rimmed, grid) & ~self.excluded(grid), grid), self.contrast)
 
     def moved(self, matrix: np.ndarray) -> "PreparedScan":
         """The same scan, carried elsewhere by a rigid, or nearly rigid, 4x4 matrix."""
@@ -146,7 +173,7 @@ def prepare(
 
 
 def carried_brain_mask(template: Template, to_template: Transform, grid: Grid) -> LabelMap:
-    return LabelMap(sample_mask(template.coarse.brain_mask, to_template(grid.points())), grid)
+    return LabelMap(sample_mask(template.coarse.brain_mask, to_template.on(grid)), grid)
 
 
 def find_hippocampus(image: Image, template: Template, side: Side, *, near: np.ndarray, reach: float) -> Match:
@@ -191,13 +218,15 @@ def _prepare_head(
     if match.coverage > WHOLE_BRAIN and not given:  # the moments of part of a brain say nothing about the whole
         by_moments = search.match(register_by_moments(mask, search.outline))
         poses.insert(0 if by_moments.correlation > 0.75 * match.correlation else 1, by_moments.transform)
-    correction = replace(correction, log_bias=estimate_log_bias(overview, mask))
     pose, *others = poses
+    log_bias, contrast = together(
+        lambda: estimate_log_bias(overview, mask), lambda: search.contrast([match.transform, pose])
+    )
     return PreparedScan(
         scan,
-        correction,
+        replace(correction, log_bias=log_bias),
         mask,
-        search.contrast([match.transform, pose]),
+        contrast,
         skull,
         None,
         match.coverage,

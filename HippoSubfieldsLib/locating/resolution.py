@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from ..images.image import Image
+from ..images.resampling import shrink
 from ..images.sampling import sample
 
 NEAR_MM, FAR_MM = 2.0, 6.0
@@ -27,7 +28,7 @@ def real_thickness_mm(scan: Image, tissue: np.ndarray) -> float:
     ]
     if len(points) < POINTS / 10:
         return 0.0
-    by_detail = np.interp(-fine_detail(scan, points), np.negative(FINE_DETAIL), THICKNESSES_MM)
+    by_detail = np.interp(-fine_detail(shrink(scan, spacing=0.9), points), np.negative(FINE_DETAIL), THICKNESSES_MM)
     return float(max(by_detail, _repeated_mm(scan, points)))
 
 

@@ -1,7 +1,7 @@
 """How much larger one scanner, or one calibration, shows a head than another."""
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ..images.filters import blur
 from ..images.grid import Grid, affine_from, apply_affine
@@ -28,7 +28,7 @@ def fit_affinely(first: PreparedScan, other: PreparedScan, rigid: np.ndarray, *,
     centre, grid = brain.mean(axis=0), Grid.around(brain, spacing=SPACING_MM, margin=26, axes=first.axes)
     scans = (first.scan, other.scan.moved(np.linalg.inv(rigid)))
     fixed, moving = (_detail(first, scans[0], grid), _detail(other, scans[1], grid))
-    chosen = sample_mask(first.brain_mask, grid.points())
+    chosen = sample_mask(first.brain_mask, grid)
     if by_skull:
         inner, outer = (dilate(chosen, grid, millimetres=each) for each in SKULL_MM)
         chosen = outer & ~inner & ((grid.points() - centre) @ first.axes[:, 2] > -ABOVE_JAW_MM)
@@ -51,7 +51,7 @@ def fit_affinely(first: PreparedScan, other: PreparedScan, rigid: np.ndarray, *,
         return np.array([misfit(change + step) - misfit(change - step) for step in 0.2 * np.eye(12)]).T / 0.4
 
     start = np.array([0.0] * 9 + [1] * 3)  # the optimiser's first step is as long as its start
-    found = optimize.least_squares(misfit, start, slopes, loss="soft_l1", f_scale=0.1, max_nfev=12, xtol=1e-3)
+    found = scipy.optimize.least_squares(misfit, start, slopes, loss="soft_l1", f_scale=0.1, max_nfev=12, xtol=1e-3)
     return rigid @ matrix(found.x)
 
 

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..base.compiling import compiled
+from ..base.threads import map_in_threads
+from ..images.grid import Grid, rotations
 from ..images.image import Image
 from ..images.resampling import shrink, smooth
 from ..images.sampling import sample
@@ -51,16 +52,21 @@ class Search:
     """Scores poses of a probe in one scan."""
 
     def __init__(self, scan: Image, probe: Probe) -> None:
-        self._scan, self._probe = Image(_band_pass(scan, probe.detail, scan.grid.points()), scan.grid), probe
+        self._scan, self._probe = Image(_band_pass(scan, probe.detail, scan.grid), scan.grid), probe
         self._middle = probe.points.mean(axis=0)
 
     def find(self, centres: np.ndarray, *, tilts: Sequence[Sequence[float]] = TILTS_DEGREES) -> Match:
         """The best pose, starting with the probe's middle at each of `centres` (n, 3)."""
-        starts = []
-        for tilt, scale in itertools.product(tilts, START_SCALES):
+
+        def sweep(start: tuple[Sequence[float], float]) -> np.ndarray:
+            tilt, scale = start
             poses = np.hstack([centres, np.tile([*np.radians(tilt), *[np.log(scale)] * 3], (len(centres), 1))])
-            starts.append(self._best(self._best(poses, 20, SWEEP_POINTS), 1, REFINE_POINTS)[0])
-        rough = self._best(np.array([self._climb(pose, 1, REFINE_POINTS // 4) for pose in starts]), 3, REFINE_POINTS)
+            best = self._best(self._best(poses, 20, SWEEP_POINTS), 1, REFINE_POINTS)[0]
+            return self._climb(best, 1, REFINE_POINTS // 4)
+
+        rough = self._best(
+            np.array(list(map_in_threads(sweep, itertools.product(tilts, START_SCALES)))), 3, REFINE_POINTS
+        )
         fine = [self._climb(self._climb(pose, 0.5, REFINE_POINTS), 0.25, REFINE_POINTS) for pose in rough]
         best = self._best(np.array(fine), 1, REFINE_POINTS)
         return self.match(Transform.affine(np.linalg.inv(self._matrices(best)[0])))
@@ -89,7 +95,7 @@ class Search:
     def _matrices(self, poses: np.ndarray) -> np.ndarray:
         """Template-to-scan matrices (n, 4, 4)."""
         matrices = np.tile(np.eye(4), (len(poses), 1, 1))
-        matrices[:, :3, :3] = Rotation.from_rotvec(poses[:, 3:6].copy()).as_matrix() * np.exp(poses[:, None, 6:])
+        matrices[:, :3, :3] = rotations(poses[:, 3:6]) * np.exp(poses[:, None, 6:])
         matrices[:, :3, 3] = poses[:, :3] - matrices[:, :3, :3] @ self._middle
         return matrices
 
@@ -103,7 +109,7 @@ class Search:
         return correlations.max(axis=1) * np.sqrt(coverage)
 
 
-def _band_pass(image: Image, detail: float, points: np.ndarray) -> np.ndarray:
+def _band_pass(image: Image, detail: float, points: np.ndarray | Grid) -> np.ndarray:
     """Without the bias field and the outline of the head, which any pose near the middle would match."""
     coarse = smooth(shrink(image, spacing=1.5 * detail), sigma=3 * detail)
     return sample(smooth(image, sigma=detail / 2), points) - sample(coarse, points)

@@ -18,7 +18,7 @@ def _patch(x: tuple[float, ...], y: float, z: tuple[float, ...]) -> np.ndarray:
 # Points of the template's left hippocampus, in the slices of the two landmarks.
 UNCAL_APEX = _patch((20, 25, 30), 20, (-21, -17, -13))
 CRUS_OF_FORNIX = _patch((20, 25, 30), 35, (-7, -3, 1))
-BEHIND_FALL_MM = 1.4  # set on the Decathlon's training split, by benchmarks/parts.py
+BEHIND_FALL_MM = 1.4  # set on the Decathlon's training split, by `benchmarks.measures parts-train`
 SEARCH_MM, SLAB_MM = 3.5, 0.9
 
 

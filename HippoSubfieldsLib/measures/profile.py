@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.polynomial import polynomial
-from scipy.spatial import cKDTree
 
 from .parts import Plane
 
@@ -41,7 +41,7 @@ class LongAxis:
         return float(self.places[np.abs((self.curve - plane["point"]) @ plane["normal"]).argmin()])
 
     def places_of(self, points: np.ndarray) -> np.ndarray:
-        return self.places[cKDTree(self.curve).query(points)[1]]
+        return self.places[scipy.spatial.cKDTree(self.curve).query(points)[1]]
 
 
 @dataclass(frozen=True, eq=False)

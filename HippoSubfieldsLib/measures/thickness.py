@@ -14,7 +14,7 @@ from ..images.sampling import sample
 
 SPACING_MM = 0.6
 REACH_MM = 4.5  # to either side
-MOST_POINTS = 1500
+MOST_POINTS = 1000
 COARSEST_ACROSS_MM, COARSEST_ALONG_MM, COARSEST_REAL_MM = 1.3, 3.05, 3.0
 OVERRULED_BELOW = 0.25  # a probability that is too low for the label that a voxel now has
 
@@ -45,15 +45,15 @@ def shares_of(mask: LabelMap, computed: Image | None, *, corrected: bool) -> Ima
     grid = Grid.around(points, spacing=SPACING_MM, margin=2.5, axes=computed.grid.axes if computed else None)
     if computed is not None and not corrected:
         fine = np.allclose(computed.grid.spacing, computed.grid.spacing[0]) and computed.grid.spacing[0] < 0.61
-        return computed if fine else Image(sample(computed, grid.points(), outside=0), grid)
+        return computed if fine else Image(sample(computed, grid, outside=0), grid)
     mask = mask.cropped(mask.grid.window_around(points, margin=4))
-    own = sample(smooth(Image(mask.array, mask.grid), sigma=0.35), grid.points(), outside=0)
+    own = sample(smooth(Image(mask.array, mask.grid), sigma=0.35), grid, outside=0)
     if computed is None:
         return Image(own, grid)
-    gap = np.abs(sample(computed, mask.grid.points(), outside=0) - mask.array)
-    changed = sample(Image(gap > 1 - OVERRULED_BELOW, mask.grid), grid.points(), outside=0)
+    gap = np.abs(sample(computed, mask.grid, outside=0) - mask.array)
+    changed = sample(Image(gap > 1 - OVERRULED_BELOW, mask.grid), grid, outside=0)
     overruled = np.minimum(6 * blur(changed, 1.2), 1)  # with the unsure voxels beside them
-    return Image(overruled * own + (1 - overruled) * sample(computed, grid.points(), outside=0), grid)
+    return Image(overruled * own + (1 - overruled) * sample(computed, grid, outside=0), grid)
 
 
 def measure_thickness(shares: Image) -> Thickness:
@@ -76,8 +76,11 @@ def _shortest_chords(
     """In voxels: their lengths, and how far their middles lie from the starts."""
     chords, off_centre, step = np.full(len(starts), 2 * reach), np.full(len(starts), reach), 0.5
     depth, height, width = array.shape
+    best = 0
     for n in range(len(starts)):
-        for direction in directions:
+        begin = best  # the neighbour's direction is nearly right, and cuts the others short
+        for turn in range(len(directions)):
+            direction = directions[(begin + turn) % len(directions)]
             total = first = 0.0
             for sign in (1.0, -1.0):
                 first, before, way = total, 1.0, step / 2
@@ -97,4 +100,5 @@ def _shortest_chords(
                     total, before, way = total + share * step, share, way + step
             if total < chords[n]:
                 chords[n], off_centre[n] = total, abs(total - 2 * first) / 2
+                best = (begin + turn) % len(directions)
     return chords, off_centre

@@ -19,7 +19,7 @@ def doubt(fused: Probabilities, sources: Sequence[Probabilities] = ()) -> Image:
     if sources:
         difference = np.abs(sources[0].array - sources[1].array)
         apart = Image(difference @ np.full(difference.shape[-1], 0.5, dtype=np.float32), sources[0].grid)
-        values = np.maximum(values, sample(apart, fused.grid.points(), outside=0))
+        values = np.maximum(values, sample(apart, fused.grid, outside=0))
     return Image(np.clip(values, 0, 1), fused.grid)
 
 
@@ -29,7 +29,7 @@ def map_uncertainty(sides: Sequence[Image], grid: Grid) -> Image:
     for side in sides:
         if (doubtful := side.array >= 0.01).any():
             window = grid.window_around(side.grid.points_where(doubtful))
-            values = sample(side, grid.cropped(window).points(), outside=0)
+            values = sample(side, grid.cropped(window), outside=0)
             percent[window] = np.maximum(percent[window], np.rint(100 * values))
     return Image(percent, grid)
 

@@ -22,7 +22,7 @@ def refine_labels(pipeline: Pipeline, corrected: LabelMap, edited: np.ndarray) -
         before, grid = corrected.array[window], corrected.grid.cropped(window)
         positions = sum((before == value) * np.uint8(position) for position, value in enumerate(values))
         start = Transform().warp_labels(LabelMap(np.asarray(positions), grid), fine, count=table.count)
-        frozen = sample(Image(edited[window], grid), fine.points(), outside=0) > 0.3
+        frozen = sample(Image(edited[window], grid), fine, outside=0) > 0.3
         with single_threaded_blas():
             evolution = local.evolve(start, method, frozen=frozen)
         if evolution is not None:

@@ -146,7 +146,7 @@ def _own_result(
     found = {side: each.probabilities for side, each in sides.items()}
     labels = LabelMap(label_scan(found, table, grid, one_piece=pipeline.atlas.has_fine_protocol).array, file.image.grid)
     uncertainty = Image(
-        map_uncertainty([each.doubt() for each in pipeline.by_side.values()], grid).array, file.image.grid
+        map_uncertainty([each.doubt for each in pipeline.by_side.values()], grid).array, file.image.grid
     )
     back, legend = np.linalg.inv(to_common), tuple(table.labels(pipeline.sides))
     record, scale = moved_record(record, back), float(np.linalg.det(back))

@@ -7,9 +7,8 @@ from typing import Any
 
 from ..base.events import Step
 from ..base.findings import Finding
-from ..base.threads import map_in_threads, single_threaded_blas
+from ..base.threads import map_in_threads, single_threaded_blas, together
 from ..contours.dark_band import shows_dark_band
-from ..learning.intracranial import intracranial_volume_ml
 from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..measures.labelling import fine_grid, label_scan
@@ -19,7 +18,7 @@ from ..results.record import describe_run
 from ..results.segmentation import Segmentation
 from ..verdict.evidence import gather_evidence
 from ..verdict.quality import Quality, judge, judge_sides
-from ..verdict.scan_evidence import NEARLY_WHOLE, measure_scans
+from ..verdict.scan_evidence import measure_scans
 from .anatomy import planes_of, ribbons_of
 from .scan import Pipeline
 
@@ -32,8 +31,9 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
     label = partial(
         label_scan, found, pipeline.atlas.table, one_piece=pipeline.atlas.has_fine_protocol, lesion=pipeline.lesion
     )
-    labels, finely = label(grid), label(fine_grid(found, grid)) if fine else None
-    uncertainty = map_uncertainty([each.doubt() for each in sides], grid)
+    with single_threaded_blas():
+        labels, uncertainty = together(partial(label, grid), lambda: map_uncertainty([e.doubt for e in sides], grid))
+    finely = label(fine_grid(found, grid)) if fine else None
     legend = tuple(pipeline.atlas.table.labels(pipeline.sides))
     quality, record = assess(pipeline, next(scan for scan in pipeline.scans if not scan.is_second), pipeline.findings)
     ribbons = {key: each for side in found for key, each in ribbons_of(found[side], side, pipeline.atlas.table).items()}
@@ -56,7 +56,7 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
         fit = global_fit(pipeline.prepared, template, placed.to_template)
     contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
     scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
-    head = intracranial_volume_ml(scans[0], placed.to_template.matrix) if scans[0].coverage > NEARLY_WHOLE else None
+    head = pipeline.head_ml(scans[0])
     measured = measure_scans(scans, placed.to_template, head)
     any_contrast = any(each.by_fine_network for each in pipeline.by_side.values())
     circumstances = {

@@ -1,11 +1,21 @@
-"""Loading ahead what a run will need, while the processor would otherwise be idle."""
+"""Loading ahead what a run will need, while a core would otherwise be idle."""
+
+from contextlib import suppress
+from importlib import import_module
 
 from ..atlas.model import Atlas
+from ..base.compiling import start_compiler
+from ..base.errors import InputError
 from ..learning.inference import load_network
 
+FEW_SUBJECTS = 2  # of a larger atlas, it is not known yet which will be chosen
 
-def preload(atlas: Atlas) -> None:
-    if atlas.network is not None:
-        load_network(atlas.network)
-    for subject in atlas.subjects[:2]:
-        subject.anatomy  # noqa: B018
+
+def preload(atlas: Atlas, *, network: bool = True) -> None:
+    with suppress(InputError, ImportError):  # the step that needs it reports that
+        start_compiler()
+        import_module("scipy.spatial")
+        if network and atlas.network is not None:
+            load_network(atlas.network)
+        for subject in atlas.subjects if len(atlas.subjects) <= FEW_SUBJECTS else ():
+            subject.anatomy  # noqa: B018

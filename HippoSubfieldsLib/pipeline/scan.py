@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,19 +15,21 @@ from ..base.events import Listener, Progress, Step, StepFinished
 from ..base.findings import Finding
 from ..base.options import PRESETS, Options
 from ..base.sides import Side
-from ..base.threads import map_in_threads, single_threaded_blas
+from ..base.threads import map_in_threads, single_threaded_blas, together
 from ..images.image import Image, LabelMap
 from ..images.sampling import sample, sample_fractions
 from ..initialization.routes import Initialization, PerSubject, ThroughTemplate
 from ..initialization.steering import Steering
+from ..learning.intracranial import intracranial_volume_ml
 from ..locating.landmark_search import find_landmarks
-from ..locating.preparation import PreparedScan
+from ..locating.preparation import NEARLY_WHOLE, PreparedScan
 from ..locating.second_scan import prepare_scans, without_stranger
 from ..registration.elastix import RegistrationError
 from ..registration.landmarks import Landmarks
 from ..registration.talairach import talairach_transform, template_landmarks
 from ..registration.transform import Transform
 from ..results.segmentation import StepResult
+from .preloading import preload
 from .side import SidePipeline
 from .vois import VoiCutter
 
@@ -55,6 +58,7 @@ class Pipeline:
         self.initializations: dict[Step, Initialization] = {}
         self.steering: dict[Side, Steering] = {}
         self.by_side: dict[Side, SidePipeline] = {}
+        self._heads: dict[PreparedScan, float] = {}
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -71,8 +75,7 @@ class Pipeline:
                     self.landmarks = self.landmarks or find_landmarks(self.prepared, self.atlas.template)
                     self.initializations[step] = self._started(self._by_landmarks(self.landmarks))
                 elif step in (Step.GLOBAL_AFFINE, Step.GLOBAL_BSPLINE):
-                    latest = next(reversed(self.initializations.values()))
-                    self.initializations[step] = latest.refined(PRESETS[self.options.preset].parameters[step])
+                    self._register_globally(step)
                 elif step == Step.VOI:
                     self._cut_vois()
                 else:
@@ -136,6 +139,26 @@ class Pipeline:
             scans = prepare_scans(self.scan, self.second, self.atlas.template, sides=self.options.sides, pose=pose)
             self.scans = tuple(replace(scan, lesion=self.lesion) for scan in without_stranger(scans))
         self.initializations[Step.MOMENTS] = self._started(None)
+
+    def _register_globally(self, step: Step) -> None:
+        """elastix keeps only one core busy, so another prepares for later steps."""
+        latest = next(reversed(self.initializations.values()))
+        refine = partial(latest.refined, PRESETS[self.options.preset].parameters[step])
+        load = partial(preload, self.atlas, network=Step.LEARNED in self.steps)
+        self.initializations[step], _ = together(refine, load if step == Step.GLOBAL_AFFINE else self._look_ahead)
+
+    def _look_ahead(self) -> None:
+        for scan in self.scans:
+            scan.look_ahead()
+        self.head_ml(self.prepared)
+
+    def head_ml(self, scan: PreparedScan) -> float | None:
+        """The intracranial volume, if `scan` shows nearly all of it."""
+        if scan.coverage > NEARLY_WHOLE and scan not in self._heads:
+            self._heads[scan] = intracranial_volume_ml(
+                scan, self.initializations[Step.GLOBAL_AFFINE].to_template.matrix
+            )
+        return self._heads.get(scan)
 
     def _by_landmarks(self, landmarks: Landmarks) -> Transform:
         return talairach_transform(landmarks, template_landmarks(self.atlas.template))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -107,6 +108,7 @@ class SidePipeline:
         evolution = self.evolution if step == Step.CONTOURS else None
         return StepResult(step, self.side, self._matching(voi).primary.image, probabilities, best, evolution)
 
+    @cached_property
     def doubt(self) -> Image:
         return doubt(self.probabilities[Step.FUSION], self.opinions)
 
@@ -118,7 +120,7 @@ class SidePipeline:
             warped=self.warped,
             final=self.final,
             opinions=self.opinions,
-            doubt=self.doubt(),
+            doubt=self.doubt,
             converged=self.evolution is None or self.evolution.converged,
             network=self.guide.network if self.guide else None,
             lost=self.opinion.lost if self.opinion else None,

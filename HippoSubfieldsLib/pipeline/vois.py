@@ -33,7 +33,9 @@ class VoiCutter:
 
     def cut(self, initialization: Initialization, side: Side, box: Grid | None = None) -> SidePipeline:
         points, axes = initialization.label_points(side), initialization.axes
-        voi = Voi.cut(self.scans, box or Grid.around(points, spacing=self._spacing, margin=MARGIN_MM, axes=axes))
+        voi = Voi.cut(
+            self.scans, box or Grid.around(points, spacing=self._spacing, margin=MARGIN_MM, axes=axes).rounded_up()
+        )
         compared = voi.matching({contrast for subject in self.subjects for contrast in subject.contrasts})
         candidates = {Step.VOI: initialization.candidates(side, compared.primary)}
         return SidePipeline(side, self.scans, axes, voi, box is not None, self.atlas, self.options, candidates)

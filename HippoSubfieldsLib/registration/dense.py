@@ -46,7 +46,7 @@ class DenseRefinement:
             to_world = grid.affine[:3, :3].astype(np.float32)
             shifts = np.zeros((3, *grid.shape), dtype=np.float32)  # in voxels, along i, j and k
             if found is not None:
-                shifts[:] = np.moveaxis(sample(found, grid.points()) @ np.linalg.inv(to_world).T, -1, 0)
+                shifts[:] = np.moveaxis(sample(found, grid) @ np.linalg.inv(to_world).T, -1, 0)
             _demons(fixed, seen, self._standardised(moving, spacing)[1], shifts, iterations, settings.step, *kernels)
             found = Image(np.moveaxis(shifts, 0, -1) @ to_world.T, grid)
         assert found is not None

@@ -1,7 +1,7 @@
 """Finding the Talairach landmarks, and the twelve-box transform between two sets of them (Pham 2005, 4.1)."""
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ..images.grid import Grid, affine_from, apply_affine, box_corners
 from ..images.image import Image
@@ -58,4 +58,4 @@ def midsagittal_plane(brain: Fixed, point: np.ndarray, axes: np.ndarray) -> tupl
         return float(np.mean((sample(image, inside - 2 * np.outer((inside - origin) @ normal, normal)) - values) ** 2))
 
     settings = {"initial_simplex": 2 * np.eye(4, 3, k=-1), "xatol": 0.05}
-    return plane(optimize.minimize(asymmetry, np.zeros(3), method="Nelder-Mead", options=settings).x)
+    return plane(scipy.optimize.minimize(asymmetry, np.zeros(3), method="Nelder-Mead", options=settings).x)

@@ -106,7 +106,13 @@ class Transform:
         return Transform((Field(Image(residual.astype(np.float32), grid)),)).then(undo)
 
     def warp(self, moving: Image, grid: Grid, *, outside: float | None = None) -> Image:
-        return Image(sample(moving, self(grid.points()), outside=outside), grid)
+        return Image(sample(moving, self.on(grid), outside=outside), grid)
+
+    def on(self, grid: Grid) -> np.ndarray | Grid:
+        """Where it takes the voxels of `grid`: to another grid, which is quicker to sample at, if it is affine."""
+        if all(isinstance(part, Affine) for part in self.parts):
+            return Grid(grid.size, self.matrix @ grid.affine)
+        return self(grid.points())
 
     def warp_labels(self, moving: LabelMap, grid: Grid, *, count: int) -> Probabilities:
         """The share of each of `count` labels, background included, in each voxel of `grid`."""

@@ -12,13 +12,14 @@ from ..formats.terminology import rgb
 from ..images.directions import long_axes
 from ..images.image import Image, LabelMap
 from ..images.label_table import PALETTE
+from ..images.sampling import sample
 from ..measures.measure import THICKNESS_COLORS
 from ..measures.volumes import WHOLE, in_total
 from .charts import age_charts, area_chart, drawn, thickness_charts
 from .content import Content
 from .findings import SIGNALS, norms_note, sentences, table
 from .pages import data_url, write_page
-from .slices import Plane, outline, values_at
+from .slices import Plane, outline
 from .solid import Solid
 
 SLICES = 6
@@ -90,13 +91,15 @@ def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mappin
     places = front + (end - front) * np.linspace(0.1, 0.9, SLICES)
     if (foremost := np.percentile(points @ back, 15)) < front:  # the entorhinal cortex gets the first slice
         places = np.array([foremost, *(front + (end - front) * np.linspace(0.14, 0.88, SLICES - 1))])
-    near = content.scan.cropped(content.scan.grid.window_around([centre], margin=50))
+    near = content.scan.cropped(window := content.scan.grid.window_around(points, margin=22))
     near = Image(np.nan_to_num(near.array.astype(np.float32), posinf=0, neginf=0), near.grid)
+    doubt = content.uncertainty and content.uncertainty.cropped(window)
+    doubt = doubt and Image(doubt.array.astype(np.float32), doubt.grid)
     planes = [Plane(centre + (place - centre @ back) * back, left, up, CORONAL_MM) for place in places]
-    greys = [values_at(near, plane.points(), outside=np.nan) for plane in planes]
+    greys = [_seen(near, plane.points()) for plane in planes]
     dark, bright = np.nanpercentile(greys, [1, 99.5])
     masks = [
-        (colors[label.name], LabelMap((labels.array == label.value).view(np.uint8), labels.grid)) for label in shown
+        (colors[label.name], Image((labels.array == label.value).astype(np.float32), labels.grid)) for label in shown
     ]
 
     def picture(grey: np.ndarray) -> str:
@@ -105,12 +108,12 @@ def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mappin
     slices = []
     for plane, grey, place in zip(planes, greys, places, strict=True):
         at = plane.points()
-        outlines = [(color, outline(values_at(mask, at), level=0.55)) for color, mask in masks]
+        outlines = [(color, outline(sample(mask, at, outside=0), level=0.55)) for color, mask in masks]
         slices.append(
             {
                 "picture": picture(grey),
                 "outlines": outlines,
-                "doubt": _doubt(content.uncertainty, at),
+                "doubt": _doubt(doubt, at),
                 "mm": place - front,
             }
         )
@@ -118,18 +121,24 @@ def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mappin
     middle = _middle(points, np.array(content.record["axes"]))
     sagittal = Plane(middle + (np.median(points @ left) - middle @ left) * left, level, upright, SAGITTAL_MM)
     at = sagittal.points()
-    final = sum(values_at(mask, at) for _, mask in masks)
+    final = sum(sample(mask, at, outside=0) for _, mask in masks)
     return {
         "name": side,
         "size": planes[0].size,
         "slices": slices,
         "sagittal": {
             "size": sagittal.size,
-            "picture": picture(values_at(near, at, outside=np.nan)),
+            "picture": picture(_seen(near, at)),
             "final": outline(np.asarray(final)),
         },
-        "steps": [(caption, outline(share(side, at))) for caption, share in content.steps.items()],
+        "steps": [
+            (caption, outline(share(side, sagittal.points(2)), every=2)) for caption, share in content.steps.items()
+        ],
     }
+
+
+def _seen(scan: Image, points: np.ndarray) -> np.ndarray:
+    return np.where(scan.grid.contains(points), sample(scan, points), np.nan)
 
 
 def _middle(points: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -139,5 +148,5 @@ def _middle(points: np.ndarray, axes: np.ndarray) -> np.ndarray:
 def _doubt(uncertainty: Image | None, points: np.ndarray) -> str | None:
     if uncertainty is None:
         return None
-    opacity = np.clip((values_at(uncertainty, points[::2, ::2]) - 55) / 60, 0, 1)
+    opacity = np.clip((sample(uncertainty, points[::2, ::2], outside=0) - 55) / 60, 0, 1)
     return data_url(np.dstack([np.broadcast_to(rgb(DOUBT_COLOR), (*opacity.shape, 3)), opacity]), "png")

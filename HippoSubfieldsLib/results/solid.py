@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
+import scipy
 from PIL import Image as Picture
 from scipy import ndimage
-from scipy.spatial import cKDTree
 
 from ..formats.terminology import rgb
 from ..images.filters import blur
@@ -53,7 +53,7 @@ class Solid:
         paint, winners = np.full(self._points.shape, UNPAINTED), np.array(self._values)[self._votes.argmax(axis=0)]
         for value, (points, millimetres) in thickness.items():
             own = winners == value
-            near = millimetres[cKDTree(points).query(self._points[own], k=6)[1]].mean(axis=-1)
+            near = millimetres[scipy.spatial.cKDTree(points).query(self._points[own], k=6)[1]].mean(axis=-1)
             channels = np.transpose([rgb(each) for each in THICKNESS_COLORS.values()])
             paint[own] = np.transpose([np.interp(near, list(THICKNESS_COLORS), each) for each in channels])
         return self._lit(np.dstack([_enlarged(paint[..., channel]) for channel in range(3)]))

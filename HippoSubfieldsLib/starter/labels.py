@@ -36,7 +36,7 @@ def first_labels(cobra: LabelMap, cerebra: LabelMap, side: Side) -> LabelMap:
     """Positions in FIRST_PARTS: CoBrA's subfields at its own 0.6 mm, and CerebrA's cortex wherever they leave room."""
     cortex = LabelMap(cerebra.array == CEREBRA_ENTORHINAL[side], cerebra.grid)
     positions = np.zeros(cobra.grid.shape, dtype=np.uint8)
-    positions[sample(cortex, cobra.grid.points(), outside=0) > 0.5] = FIRST_PARTS.index("EC") + 1
+    positions[sample(cortex, cobra.grid, outside=0) > 0.5] = FIRST_PARTS.index("EC") + 1
     for name, value in COBRA.items():
         positions[cobra.array == value + (100 if side == "right" else 0)] = FIRST_PARTS.index(name) + 1
     labels = LabelMap(positions, cobra.grid)

@@ -80,7 +80,7 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
     likeness, formation = similarities(side.voi, side.warped), ~np.isin(either.array, left_out)
     best = side.warped[int(likeness.argmax())].images[0]
     pattern, unlike = worst_stretch(side.voi.primary, best, formation, long_axes(side.axes)[:, 1])
-    lost = np.zeros_like(found) if side.lost is None else sample(side.lost, grid.points(), outside=0) > 0.5
+    lost = np.zeros_like(found) if side.lost is None else sample(side.lost, grid, outside=0) > 0.5
     lost &= ~dilate(lesion, grid, millimetres=2)
     rolled = [n for n, each in enumerate(table.structures, start=1) if each.name.startswith(("CA", "DG", "Strata"))]
     points = {

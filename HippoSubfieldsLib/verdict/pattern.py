@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..images.filters import blur
 from ..images.image import Image
 from ..images.resampling import dilate
-from ..images.similarity import correlation
+from ..images.similarity import best_mixture, correlation, details_of
 from ..registration.refinement import Fixed
 
 FLUID_DARK, FLUID_BRIGHT = 0.5, 1.5  # against the brain nearby, and against grey matter
@@ -34,13 +33,9 @@ def worst_stretch(scan: Fixed, atlas: Image, labelled: np.ndarray, along: np.nda
     near = dilate(labelled, grid, millimetres=RIM_MM) & scan.mask.array
     if near.sum() < 200:
         return 0.0, grid.centre[None]
-    seen, scale = scan.mask.array, DETAIL_MM / grid.spacing.min()
-    weights = blur(seen, scale) + 1e-6
-    ours, *theirs = (
-        (each - blur(each * seen, scale) / weights)[near] for each in (scan.image.array, atlas.array, atlas.array**2)
-    )
-    basis, points = np.array(theirs, dtype=float).T, grid.points_where(near)
-    expected, places = basis @ np.linalg.lstsq(basis, ours, rcond=1e-6)[0], points @ along
+    arrays, points = (scan.image.array, atlas.array, atlas.array**2), grid.points_where(near)
+    ours, *theirs = (each[near] for each in details_of(arrays, scan.mask.array, scale=DETAIL_MM / grid.spacing.min()))
+    expected, places = best_mixture(ours, theirs) @ theirs, points @ along
     front, back = np.percentile(places, [3, 97])
     starts = np.arange(front, max(back - STRETCH_MM, front) + STRIDE_MM / 2, STRIDE_MM)
     stretches = [each for start in starts if (each := (places >= start) & (places < start + STRETCH_MM)).sum() > 50]

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..locating.preparation import PreparedScan
-from ..locating.resolution import real_thickness_mm
 from ..registration.transform import Transform
 
 USUAL_SHAPE = np.array([-0.02, 0.06, -0.04])  # the log of a head's width, length and height against the template's
-NEARLY_WHOLE = 0.8  # coverage
 COARSE_MM = 3.0  # such voxels align too roughly to measure a head by
 AXES = ("width", "length", "height")
 
@@ -18,7 +16,7 @@ AXES = ("width", "length", "height")
 def measure_scans(scans: Sequence[PreparedScan], to_template: Transform, head_ml: float | None) -> dict[str, Any]:
     """Of several scans, the finest counts."""
     spacings = [scan.scan.grid.spacing for scan in scans]
-    real = [max(each.max(), _real_thickness(scan)) for scan, each in zip(scans, spacings, strict=True)]
+    real = [max(each.max(), scan.real_thickness_mm) for scan, each in zip(scans, spacings, strict=True)]
     measured: dict[str, Any] = {
         "thickness": round(float(min(each.max() for each in spacings)), 1),
         "real_thickness": round(float(min(real)), 1),
@@ -32,7 +30,3 @@ def measure_scans(scans: Sequence[PreparedScan], to_template: Transform, head_ml
         measured |= {"head_shape": round(float(np.exp(1.5 * odd[axis])), 2)}
         return measured | {"head_size": round(head_ml), "head_axis": AXES[axis]}
     return measured
-
-
-def _real_thickness(scan: PreparedScan) -> float:
-    return real_thickness_mm(scan.scan, scan.brain_mask.labelled_points())

@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
+from ..base.process import tune_process
 from ..starter import wheels
 from . import packages
 from .messages import Message, decode, encode
@@ -78,6 +79,7 @@ def _explain(error: Exception) -> str:
 
 if __name__ == "__main__":
     os.environ.pop("ITK_AUTOLOAD_PATH", None)  # the launcher sets it, and Slicer's ITK plug-ins crash any other ITK
+    tune_process()
     opening = json.loads(sys.stdin.buffer.readline())
     sys.path[:0] = opening["packages"]
     serve(Path(opening["folder"]), warm=opening["warm"])

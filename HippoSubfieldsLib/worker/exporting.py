@@ -15,9 +15,9 @@ from ..formats.terminology import segment_name
 from ..images.grid import Grid
 from ..images.image import Image, LabelMap
 from ..images.label_table import Label
+from ..images.sampling import sample
 from ..results.content import Content
 from ..results.saving import write_result
-from ..results.slices import values_at
 from .messages import Message
 from .replies import transform_from
 
@@ -64,4 +64,4 @@ def _as_scan_file(own: Image, path: str, notify: Callable[[str], None]) -> ScanF
 
 
 def _labelled_share(sides: dict[str, LabelMap], side: str, points: np.ndarray) -> np.ndarray:
-    return values_at(Image(np.minimum(sides[side].array, 1), sides[side].grid), points)
+    return sample(Image(sides[side].array > 0, sides[side].grid), points, outside=0)

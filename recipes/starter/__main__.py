@@ -49,8 +49,8 @@ def main() -> None:
         training, started = Training(FineNet, loss_of, arguments.steps, work / "checkpoint.pt"), time.monotonic()
         for loss in training.run(draw):
             print(f"Step {training.step}, loss {loss:.4f}, {time.monotonic() - started:.0f} s", flush=True)
-            with replacing(work / "starter-2.onnx") as path:
-                path.write_bytes(to_onnx(training.average))
+    with replacing(work / "starter-2.onnx") as path:
+        path.write_bytes(to_onnx(training.average, logits=True))
     card = {
         "outputs": CLASSES[1:],
         "window": {"spacing_mm": SPACING_MM, "size": WINDOW},
