@@ -44,13 +44,16 @@ def binding() -> str:
 
 
 def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: LabelMap | None = None) -> Transform:
-    """The rigid, affine or B-spline transform that `parameters` ask for, measured within the fixed image's `mask`.
+    """The rigid, affine or B-spline transform that `parameters` ask for, for images that lie on one grid.
 
-    One thread and a fixed seed make the result the same on any number of cores.
+    One thread and a fixed seed make the result the same on any number of cores. `mask` is given as the moving
+    image's, which only drops samples: one voxel more in a fixed mask would change every sample that is drawn.
     """
     settings = {**parameters, "WriteResultImage": ("false",), "RandomSeed": ("1",)}
-    if mask is not None:  # within a mask, "Random" draws from a generator that all threads share
-        settings["ImageSampler"] = ("RandomSparseMask",)
+    if mask is not None:
+        share = max(round(float(mask.array.mean()) * 8), 1) / 8
+        count = round(int(parameters["NumberOfSpatialSamples"][0]) / share)
+        settings |= {"NumberOfSpatialSamples": (str(count),), "RequiredRatioOfValidSamples": (str(share / 8),)}
     run = _run_simpleitk if binding() == "simpleitk" else _run_itk
     try:
         found = run(fixed, moving, settings, mask)
@@ -67,7 +70,7 @@ def _run_simpleitk(fixed: Image, moving: Image, parameters: Parameters, mask: La
     elastix.SetFixedImage(to_sitk(fixed))
     elastix.SetMovingImage(to_sitk(moving))
     if mask is not None:
-        elastix.SetFixedMask(to_sitk(mask))
+        elastix.SetMovingMask(to_sitk(mask))
     elastix.SetParameterMap(dict(parameters))
     elastix.Execute()
     return dict(elastix.GetTransformParameterMaps()[0])
@@ -96,7 +99,7 @@ def _run_itk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap
         elastix.SetLogToConsole(False)
         elastix.SetNumberOfThreads(1)
         if mask is not None:
-            elastix.SetFixedMask(to_itk(mask, np.uint8))
+            elastix.SetMovingMask(to_itk(mask, np.uint8))
         elastix.UpdateLargestPossibleRegion()
         return dict(elastix.GetTransformParameterObject().GetParameterMap(0))
 

@@ -4,14 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..images.grid import Grid
 from ..images.image import Image, LabelMap
 from ..images.resampling import shrink
 from ..images.sampling import sample
+from ..images.similarity import made_alike
 from .elastix import RegistrationError, load_parameters, register
 from .template import Contrast
 from .transform import Transform
 
 MIN_VOXELS = 200
+# A parameter of our own: the images are standardised within so many mm, which makes correlation a local measure.
+# Mutual information from a few thousand samples is so rough that its descent magnifies the least noise.
+LOCAL_WINDOW = "StandardiseWithinMm"
 
 
 @dataclass(frozen=True)
@@ -35,14 +40,23 @@ def refine(fixed: Fixed, moving: Image, start: Transform, *, parameters: str) ->
     resampled once however many steps there were.
     """
     grid = fixed.image.grid
-    points = start(grid.points())
-    shared = fixed.mask.array & moving.grid.contains(points)
+    points = start.on(grid)
+    shared = fixed.mask.array & (
+        moving.grid.covers(points) if isinstance(points, Grid) else moving.grid.contains(points)
+    )
     carried = sample(moving, points)
     if shared.sum() < MIN_VOXELS or np.ptp(carried[shared]) == 0 or np.ptp(fixed.image.array[shared]) == 0:
         raise RegistrationError("the scan and the atlas have no anatomy in common")
-    window = grid.window_around(grid.points_where(shared), margin=10)  # elastix gives up on a mask that is mostly empty
-    mask = None if shared[window].all() else LabelMap(shared, grid).cropped(window)
-    correction = register(
-        fixed.image.cropped(window), Image(carried, grid).cropped(window), load_parameters(parameters), mask=mask
-    )
-    return correction.then(start)
+    window = grid.window_around(grid.points_where(shared), margin=8)  # elastix gives up on a mask that is mostly empty
+    if grid.cropped(window).extent.prod() > 0.5 * grid.extent.prod():
+        window = np.s_[:, :, :]  # a window that changes by one voxel changes every sample
+    ours, theirs = fixed.image.cropped(window), Image(carried, grid).cropped(window)
+    mask = LabelMap(shared, grid).cropped(window)
+    settings = load_parameters(parameters)
+    if LOCAL_WINDOW in settings:
+        sigma = float(settings[LOCAL_WINDOW][0]) / grid.spacing.min()
+        ours, theirs = (
+            Image(each, mask.grid) for each in made_alike(ours.array, theirs.array, mask.array, scale=sigma)
+        )
+        return register(ours, theirs, settings).then(start)
+    return register(ours, theirs, settings, mask=None if mask.array.all() else mask).then(start)
