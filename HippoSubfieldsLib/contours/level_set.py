@@ -98,8 +98,18 @@ def total_energy(functions: np.ndarray, initial: np.ndarray, terms: Sequence[Ter
     return _evaluated(functions, _normalised(initial), terms)[1:]
 
 
-def evolve(band: Band, initial: np.ndarray, terms: Sequence[Term], *, frozen: np.ndarray | None = None) -> Evolution:
-    """Descend from `initial` until nothing moves. `frozen` marks VOI voxels that must keep their starting label."""
+def evolve(
+    band: Band,
+    initial: np.ndarray,
+    terms: Sequence[Term],
+    *,
+    frozen: np.ndarray | None = None,
+    iterations: int | None = None,
+) -> Evolution:
+    """Descend from `initial` until nothing moves, or for so many `iterations`, which no small change can cut short.
+
+    `frozen` marks VOI voxels that must keep their starting label.
+    """
     held = np.zeros(len(initial), dtype=bool) if frozen is None else band.gather(frozen)
     if held.any():
         initial = np.where(
@@ -118,7 +128,10 @@ def evolve(band: Band, initial: np.ndarray, terms: Sequence[Term], *, frozen: np
             step /= 2
             converged = step < SMALLEST_STEP
             continue
-        converged = bool(np.abs(moved - memberships).sum() < TOLERANCE * size * step)
+        if iterations is None:
+            converged = bool(np.abs(moved - memberships).sum() < TOLERANCE * size * step)
+        else:
+            converged = len(energies) == iterations
         functions, memberships, energy, force, step = trial, moved, trial_energy, trial_force, min(1.1 * step, 0.9)
         energies.append(energy)
         frames.append(_frame(band, memberships))

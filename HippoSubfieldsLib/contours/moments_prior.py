@@ -19,7 +19,7 @@ from .terms import BoundaryArea, VoxelCosts, intensity_costs
 # The least spread of a moment, as a share of its natural size. With fewer than three subjects nothing is known of
 # the spread, and the larger share stands in for it.
 LEAST_SPREAD, FALLBACK_SPREAD = 0.03, 0.15
-FINE_BAND_MM = 1.3
+FINE_BAND_MM, FINE_ITERATIONS = 1.3, 5
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class MomentsSettings:
     """The weights of the terms, tuned by leaving one out of the training splits. A stronger prior bends subfields."""
 
     prior: float = 0.01
+    prior_after_fine_network: float = 0.0004  # any more makes the descent ten times as long, for the same labels
     intensity: float = 0.6
     dark_band: float = 0.6
     area: float = 0.25
@@ -102,12 +103,13 @@ def evolve_with_moments(
     if dark:
         costs += settings.dark_band * dark_band_costs(voi, band, shares, dark)
     terms: list[Term] = [
-        _prior(voi, band, shares, candidates, learned, settings.prior),
+        _prior(voi, band, shares, candidates, learned, settings.prior_after_fine_network if fine else settings.prior),
         VoxelCosts(costs),
         BoundaryArea(band, weight=settings.area if learned is None else settings.area_after_network),
     ]
-    initial = sure_functions(band) if fine else initial_functions(band, width=settings.width)
-    return evolve(band, initial, terms, frozen=frozen)
+    if fine:
+        return evolve(band, sure_functions(band), terms, iterations=FINE_ITERATIONS)
+    return evolve(band, initial_functions(band, width=settings.width), terms, frozen=frozen)
 
 
 def _prior(

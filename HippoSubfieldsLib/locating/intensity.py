@@ -10,8 +10,8 @@ from ..images.image import Image, LabelMap
 from ..images.resampling import sample_mask, shrink
 from ..images.sampling import sample
 
-BIAS_SPACING = 6.0
-MIN_BIAS_VOXELS = 300
+BIAS_SPACING = 8.0
+MIN_BIAS_VOXELS = 150
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class IntensityCorrection:
         # The ceiling keeps fat, vessels and stray values from filling a histogram.
         array = np.clip((image.array - np.float32(self.low)) / np.float32(self.high - self.low), 0, 2)
         if self.log_bias is not None:
-            array = array / np.exp(sample(self.log_bias, image.grid.points()))
+            array = array / np.exp(sample(self.log_bias, image.grid))
         return Image(array.astype(np.float32, copy=False), image.grid)
 
 
@@ -41,7 +41,7 @@ def intensity_range(image: Image, *, has_background: bool = True) -> tuple[float
 def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:
     """The N4 bias field of the tissue in `mask`, as a logarithm with mean 0 there. None if there is too little."""
     coarse = shrink(image, spacing=BIAS_SPACING)
-    tissue = sample_mask(mask, coarse.grid.points()) & (coarse.array > 0.02)
+    tissue = sample_mask(mask, coarse.grid) & (coarse.array > 0.02)
     if tissue.sum() < MIN_BIAS_VOXELS:
         return None
     window = coarse.grid.window_around(coarse.grid.points_where(tissue), margin=BIAS_SPACING)
@@ -49,7 +49,8 @@ def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:
     # Its sums depend on the number of threads, and the filters inside it heed only the global setting.
     sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(1)
     n4 = sitk.N4BiasFieldCorrectionImageFilter()
-    n4.SetMaximumNumberOfIterations([15, 15, 10])
+    n4.SetMaximumNumberOfIterations([10, 8, 6])
+    n4.SetConvergenceThreshold(0)  # stopping early would make the field jump
     reference = to_sitk(coarse)
     n4.Execute(reference, to_sitk(inside))
     field = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(reference))

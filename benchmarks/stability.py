@@ -1,0 +1,51 @@
+"""What noise of one part in 100,000 does to each step, and to the result: `stability [SCAN ...]`."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from HippoSubfieldsLib import Options, open_atlas
+from HippoSubfieldsLib.formats.volume_files import read_image
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.pipeline.outcome import result_of
+from HippoSubfieldsLib.pipeline.scan import Pipeline
+
+from .common import DATA, in_processes
+
+SCANS = (
+    *("miccai2012/images/1101", "miccai2012/images/1125", "heads/chris_t1", "heads/studyforrest_T1"),
+    *("clinical/ms01_visit1_FLAIR", "highres-t2/t2-slab", "decathlon/images/hippocampus_003"),
+)
+
+
+def nudged(scan: Image) -> Image:
+    noise = np.random.default_rng(0).standard_normal(scan.array.shape, dtype=np.float32)
+    return Image(scan.array * (1 + np.float32(1e-5) * noise), scan.grid)
+
+
+def gaps(path: Path) -> str:
+    scan, atlas = read_image(path), open_atlas()
+    runs = [Pipeline(each, atlas, Options()) for each in (scan, nudged(scan))]
+    first, second = map(result_of, runs)
+    points, side, moves = first.labels.labelled_points()[::50], runs[0].sides[0], {}
+    points = points[runs[0].by_side[side].voi.grid.contains(points)]
+    for step in runs[0].initializations:
+        moves[step] = [each.initializations[step].to_template(points) for each in runs]
+    for step in runs[0].by_side[side].candidates:
+        moves[step] = [each.by_side[side].candidates[step][0].transform(points) for each in runs]
+    steps = ", ".join(f"{step} {np.linalg.norm(a - b, axis=1).mean():.4f}" for step, (a, b) in moves.items())
+    changed = np.sum(first.labels.array != second.labels.array) / np.count_nonzero(first.labels.array)
+    volumes = max(abs(a.voxels / max(b.voxels, 1) - 1) for a, b in zip(first.volumes, second.volumes, strict=True))
+    return f"{path.name}: {changed:.2%} of the voxels, and at most {volumes:.2%} of a volume. In mm: {steps}"
+
+
+def main() -> None:
+    for line in in_processes(
+        gaps, [Path(each) for each in sys.argv[1:]] or [DATA / f"{each}.nii.gz" for each in SCANS]
+    ):
+        print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
