@@ -13,6 +13,7 @@ from ..images.sampling import sample
 from .pieces import without_islands
 
 FINE_MM = 0.5
+GAINS, MOST_LOG_ODDS = (1, 1, 0.8, 0.8, 0.6, 0.5, 0.4, 0.3), 1.5
 
 
 def label_scan(
@@ -31,14 +32,34 @@ def label_scan(
             continue
         window = grid.window_around(likely, margin=2 * probabilities.grid.spacing.max())
         part = grid.cropped(window)
-        points = part.points()
-        resampled = Probabilities(sample(probabilities, points), part)
-        positions = (without_islands(resampled) if one_piece else resampled).labels().array
-        found = (positions > 0) & probabilities.grid.contains(points)
-        if lesion is not None:
-            found &= ~sample_mask(lesion, points)
+        resampled = Probabilities(sample(probabilities, part), part)
+        free = probabilities.grid.covers(part) & (True if lesion is None else ~sample_mask(lesion, part))
+        positions = _in_one_piece(resampled, probabilities, grid, free) if one_piece else resampled.labels().array
+        found = (positions > 0) & free
         labels[window][found] = table.values(side)[positions[found]]
     return LabelMap(labels, grid)
+
+
+def _in_one_piece(resampled: Probabilities, fine: Probabilities, scan: Grid, free: np.ndarray) -> np.ndarray:
+    """And with the volumes that the `fine` probabilities have.
+
+    Large voxels would break a thin structure into islands, and lose more of it in one scan than in the next. So each
+    structure's odds are raised or lowered until as many voxels are left to it as it is worth.
+    """
+    if scan.voxel_volume < 1.5 * fine.grid.voxel_volume:
+        return without_islands(resampled).labels().array
+    count, shares = fine.array.shape[-1], resampled.array
+    wanted = fine.array[scan.covers(fine.grid)].sum(axis=0, dtype=float) * fine.grid.voxel_volume / scan.voxel_volume
+    unsure, odds = (shares * (1 - shares))[free].sum(axis=0) + 1, np.zeros(count)
+    tries = []
+    for gain in GAINS:
+        weighted = shares * np.exp(odds, dtype=np.float32)
+        weighted /= weighted @ np.ones((count, 1), dtype=np.float32)
+        positions = without_islands(Probabilities(weighted, resampled.grid)).labels().array
+        missing = wanted - np.bincount(positions[free], minlength=count)
+        tries.append((np.abs(missing / (wanted + 1))[1:].sum(), positions))
+        odds[1:] = np.clip(odds + gain * missing / unsure, -MOST_LOG_ODDS, MOST_LOG_ODDS)[1:]
+    return min(tries, key=lambda each: each[0])[1]  # not the last: a piece may join and part again
 
 
 def fine_grid(sides: Mapping[Side, Probabilities], scan: Grid) -> Grid:
