@@ -17,6 +17,7 @@ from ..formats.labelled_sets import Source, read_source
 from ..formats.manifest import Case, read_manifest
 from ..formats.scan_files import read_scan
 from ..images.image import LabelMap
+from ..pipeline.precompiling import compiling_announced
 from ..results.output import recorded_protocol
 from ..starter.assembly import VALUES, fetch_starter
 from ..starter.cache import TEMPLATE_CREDIT, refuse_starter
@@ -31,9 +32,10 @@ def open_atlas(
         raise InputError(f"{folder}: an atlas has its own protocol. Leave out that option, or the atlas.")
     if split_ca and folder is not None:
         raise InputError(f"{folder}: only the starter atlas can split CA. Leave out that option, or the atlas.")
-    return load_atlas(
-        fetch_starter(checked_starter(protocol), split_ca=split_ca, notify=notify) if folder is None else Path(folder)
-    )
+    if folder is None:
+        with compiling_announced(notify):
+            folder = fetch_starter(checked_starter(protocol), split_ca=split_ca, notify=notify)
+    return load_atlas(Path(folder))
 
 
 def build_atlas(

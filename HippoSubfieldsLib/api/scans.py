@@ -22,6 +22,7 @@ from ..images.image import LabelMap
 from ..measures.change import years_from_first
 from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
 from ..pipeline.outcome import result_of
+from ..pipeline.precompiling import compiling_announced
 from ..pipeline.scan import Pipeline
 from ..pipeline.tissue_map import label_tissues
 from ..results.content import Content
@@ -63,7 +64,7 @@ def segment(
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
     wanted = Wanted.of(age, sex, age_from_dicom, norms, points)
-    with _folder(output, overwrite, CONTENTS) as folder:
+    with _folder(output, overwrite, CONTENTS) as folder, compiling_announced(notify):
         read = partial(read_scan, Path(scan), series=series, echo=echo, image_type=image_type)
         source, _ = together(read, start_compiler)
         other = source.companion if second is None else read_scan(Path(second))

@@ -6,8 +6,7 @@ from ..api import open_atlas, segment
 from ..base.options import Options
 from ..measures.volumes import side_by_side, with_totals
 from ..results.segmentation import Segmentation
-from ..starter.assembly import fetch_starter
-from ..starter.cache import DEMO_SCAN
+from ..starter.cache import DEMO_SCAN, starter_folder
 from .arguments import MEASURING, options_from
 from .printing import notify, print_norms, print_quality, print_table, show_progress
 
@@ -19,7 +18,8 @@ def segment_scan(arguments: Namespace) -> None:
 def demo(arguments: Namespace) -> None:
     folders = (Path("hipposubfields-demo" + (f"-{number}" if number > 1 else "")) for number in itertools.count(1))
     output = arguments.output or next(folder for folder in folders if arguments.overwrite or not folder.exists())
-    _run(arguments, fetch_starter(notify=notify) / DEMO_SCAN, output, None, Options())
+    open_atlas(notify=notify)
+    _run(arguments, starter_folder() / DEMO_SCAN, output, None, Options())
 
 
 def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, options: Options) -> None:

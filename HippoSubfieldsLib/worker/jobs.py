@@ -15,6 +15,7 @@ from ..images.image import Image, LabelMap
 from ..initialization.steering import Steering
 from ..pipeline.correction import refine_labels
 from ..pipeline.outcome import result_of
+from ..pipeline.precompiling import compiling_announced
 from ..pipeline.scan import Pipeline
 from ..registration.landmarks import Landmarks
 from .messages import Message
@@ -62,7 +63,8 @@ class Jobs(Tools):
         pipeline = self.pipeline
         wanted = [step for step in pipeline.steps if step not in shown]
         for step in wanted[:1] if until == "next" else [s for s in wanted if s.position <= Step(until).position]:
-            pipeline.run(step)
+            with compiling_announced(self._notify):
+                pipeline.run(step)
             names = [[each.name, each.color] for each in pipeline.atlas.table.structures]
             sides = {side: self._step(step, side) for side in pipeline.sides}
             if step == Step.CONTOURS:  # in the same message, so that the scene never has the last step alone
