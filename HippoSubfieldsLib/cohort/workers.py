@@ -3,15 +3,20 @@
 import multiprocessing
 import os
 import signal
+import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from ..base.errors import InputError
+from ..base.process import tune_process
 from ..base.threads import THREADS_VARIABLE, usable_cores
 from .index import Member
 from .one_case import Task, run_case
+from .store import checksum
 
 DIED = "The computation stopped unexpectedly, perhaps for lack of memory. Run the batch again, with fewer --jobs."
 Outcome = tuple[Member, str]
@@ -31,6 +36,8 @@ def run_locally(tasks: Sequence[Task], *, jobs: int) -> Generator[Outcome, None,
             while waiting and idle:
                 task, pool = waiting.pop(), idle.pop()
                 running[pool.submit(run_case, task)] = task, pool
+            if waiting:
+                threading.Thread(target=_read_ahead, args=(waiting[-1].member,), daemon=True).start()
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 task, pool = running.pop(future)
                 died = isinstance(future.exception(), BrokenProcessPool)
@@ -67,6 +74,15 @@ def run_on_cluster(tasks: Sequence[Task], *, scheduler: str) -> Generator[Outcom
                 yield replace(futures[future].member, problem=problem), "failed"
 
 
+def _read_ahead(member: Member) -> None:
+    """From a slow disk into the system's cache, while the cases before it run."""
+    for path in map(Path, filter(None, (member.scan, member.second))):
+        with suppress(OSError):
+            for each in filter(Path.is_file, (path, *path.rglob("*"))):
+                checksum(each)
+
+
 def _start_worker(threads: int) -> None:
+    tune_process()
     os.environ[THREADS_VARIABLE] = str(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
