@@ -105,6 +105,10 @@ class InspectSection(Section):
         self.next.setEnabled(self.step.currentIndex < self.step.count - 1)
         show_text(self.note, "" if final else f"Most similar atlas subject: {run['steps'][step][side]['subject']}")
 
+    def stop(self) -> None:
+        self.timer.stop()
+        self._settled.stop()
+
     @property
     def _step(self) -> Step:
         return Step.CONTOURS if self.step.currentData == RESULT else Step(self.step.currentData)

@@ -38,6 +38,9 @@ class MeasureSection(Section):
         self.timer, self._watch = qt.QTimer(), VTKObservationMixin()
         self.timer.setSingleShot(True)
         self.timer.timeout.connect(lambda: self.guarded(self._measure))
+        self._moved = qt.QTimer()
+        self._moved.setSingleShot(True)
+        self._moved.timeout.connect(lambda: self.guarded(self.refresh))
         self._drawn: tuple[Run | None, Any, str] = (None, None, "")  # whose figure is on show, of which measures
         self._watched: list[Any] = []
         self._following = False
@@ -76,6 +79,7 @@ class MeasureSection(Section):
 
     def stop(self) -> None:
         self.timer.stop()
+        self._moved.stop()
         self._watch.removeObservers()
 
     def _measure(self) -> None:
@@ -100,7 +104,7 @@ class MeasureSection(Section):
                     self._watch.addObserver(node, event, self._on_moved)
 
     def _on_moved(self, node: Any, event: Any) -> None:
-        qt.QTimer.singleShot(0, lambda: self.guarded(self.refresh))
+        self._moved.start(0)
 
     def _choose_points(self) -> None:
         if not self._following and self.logic.run is not None:

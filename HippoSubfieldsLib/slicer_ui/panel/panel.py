@@ -78,7 +78,7 @@ class Panel:
 
     def cleanup(self) -> None:
         self.exit()
-        self.inspect.timer.stop()
+        self.inspect.stop()
         self.logic.cleanup()
         self.measure.stop()
 
