@@ -58,11 +58,11 @@ def _use_one_thread() -> None:
     os.environ["HIPPOSUBFIELDS_THREADS"] = "1"
 
 
-def timed_command(*arguments: object) -> tuple[float, float]:
+def timed_command(*arguments: object, code: Path = ROOT) -> tuple[float, float]:
     """The wall time in seconds and the peak memory in GB of a whole `hipposubfields` process."""
     started = time.perf_counter()
     command = [sys.executable, "-m", "HippoSubfieldsLib", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, cwd=code)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"{command} failed")
