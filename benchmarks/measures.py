@@ -1,0 +1,108 @@
+"""The measures on real scans, with the starter atlas: `measures [healthy|parts|parts-train|losses ...]`."""
+
+import csv
+import runpy
+import sys
+from collections import defaultdict
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import nibabel
+import numpy as np
+from scipy import stats
+
+from HippoSubfieldsLib import Options, segment
+from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
+from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.measures.measure import PARTS, VOLUME, Measure
+from HippoSubfieldsLib.measures.volumes import WHOLE
+
+from .common import DATA, VALIDATION, in_processes, print_means
+from .spoiling import wither
+
+PEOPLE = {row["id"]: row for row in csv.DictReader(VALIDATION.read_text().splitlines())} if VALIDATION.exists() else {}
+PATIENTS = ("1003", "1107", "1119")
+
+Rows = dict[tuple[str, str, str], Measure]
+
+
+def _measured(path: Path, id: str) -> Rows:
+    result = segment(path, age=float(PEOPLE[id]["age"]), sex=PEOPLE[id]["sex"])
+    return {(each.name, each.side, each.measure): each for each in result.measures}
+
+
+def _of_case(case: Case) -> Rows:
+    return _measured(case.image, case.id)
+
+
+def healthy() -> None:
+    cases, by_person, gaps = read_manifest(VALIDATION), defaultdict(list), defaultdict(list)
+    for case, rows in zip(cases, in_processes(_of_case, cases), strict=True):
+        by_person[case.subject, float(PEOPLE[case.id]["age"])].append(rows)
+    ages = [age for _, age in by_person]
+    scores = [np.mean([own[0][WHOLE, side, VOLUME].z or 0 for side in ("left", "right")]) for own in by_person.values()]
+    trend = stats.linregress(ages, scores)
+    print("z by age:", *(f"{age:.0f} {z:+.2f};" for age, z in sorted(zip(ages, scores, strict=True))))
+    print(f"Mean z {np.mean(scores):+.2f}; a decade adds {10 * trend.slope:+.2f} (p = {trend.pvalue:.2f})")
+    for first, second in (own for own in by_person.values() if len(own) == 2):
+        for (name, side, measure), each in first.items():
+            if side != "both" and "icv" not in measure and (name == WHOLE or not measure.startswith(PARTS)):
+                other = second[name, side, measure].value
+                gaps[f"{name} {measure}"].append(200 * abs(each.value - other) / (each.value + other))
+    print_means("Rescans differ by %", gaps)
+
+
+def _misplaced(case: Case) -> tuple[float, float]:
+    """The share of the raters' voxels on the wrong side of the plane, and of ours that are given the wrong part."""
+    result, truth = segment(case.image, options=Options(side="left")), read_labels(case.labels)
+    plane, ours = result.record["planes"]["left"]["head"], result.parts
+    assert ours is not None
+    in_front = (truth.labelled_points() - plane["point"]) @ plane["normal"] < 0
+    both = (ours.array > 0) & (truth.array > 0)
+    wrong = (ours.array == 1) != (truth.array == 1)
+    return 100 * float(np.mean(in_front != (truth.array[truth.array > 0] == 1))), 100 * float(wrong[both].mean())
+
+
+def parts(split: str = "validation", every: int = 1) -> None:
+    found = np.array(list(in_processes(_misplaced, read_manifest(DATA / f"decathlon/{split}.csv")[::every])))
+    print_means(
+        "% on the wrong side of the head's end",
+        {"Of the raters' outline": list(found[:, 0]), "Of both outlines": list(found[:, 1])},
+    )
+
+
+def _losses(id: str) -> str:
+    """Sclerosis by faults/clinical.py, and fluid in the place of a third of the front of both hippocampi."""
+    case = next(each for each in read_manifest(VALIDATION) if each.id == id)
+    sclerosis = runpy.run_path(str(DATA.parent / "faults/clinical.py"))["sclerosis"]
+    scan, labels = read_case(case)
+    along = scan.grid.points()[..., 1]
+    front = along < np.percentile(along[np.isin(labels.array, (47, 48))], 35)
+    with TemporaryDirectory() as scratch:
+        nibabel.save(sclerosis(*map(nibabel.load, (case.image, case.labels)))["scan"], Path(scratch, "a.nii"))
+        write_volume(
+            Image(np.where(front, wither(scan, labels, 0.35)[0].array, scan.array), scan.grid), Path(scratch, "b.nii")
+        )
+        before, sclerotic, focal = (
+            _measured(path, id) for path in (case.image, Path(scratch, "a.nii"), Path(scratch, "b.nii"))
+        )
+    keys = [(WHOLE, side, f"{part}_{VOLUME}") for side in ("left", "right") for part in PARTS]
+    changes = ", ".join(f"{focal[key].value / before[key].value - 1:+.0%}" for key in keys)
+    whole = sclerotic[WHOLE, "left", VOLUME]
+    return f"{id}: sclerosis has z {whole.z}, percentile {whole.percentile}. Head, body and tail change by {changes}"
+
+
+def losses() -> None:
+    print(*in_processes(_losses, PATIENTS), sep="\n")
+
+
+def main() -> None:
+    chosen = {"healthy": healthy, "parts": parts, "losses": losses, "parts-train": lambda: parts("train", 6)}
+    for name in sys.argv[1:] or ("healthy", "parts", "losses"):
+        chosen[name]()  # type: ignore[operator]
+
+
+if __name__ == "__main__":
+    main()
