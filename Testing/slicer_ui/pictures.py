@@ -76,11 +76,12 @@ def main() -> None:
     three_d = slicer.vtkMRMLViewLogic()
     three_d.SetMRMLApplicationLogic(application)
     three_d.SetMRMLScene(slicer.mrmlScene)
-    three_d.AddViewNode("1")
+    three_d.AddViewNode("picture")  # the layout has made "1" already
     _, green, yellow, solid = (View(application, logic) for logic in (*application.GetSliceLogics(), three_d))
     panel, path = Panel(Logic()), DATA / "heads/studyforrest_T1.nii.gz"
     panel.logic.segment(slicer.modules.volumes.logic().AddArchetypeVolume(str(path), "studyforrest", 0))
     panel.logic.wait()
+    panel.logic.measuring.rows()
     IMAGES.mkdir(exist_ok=True)
     panel.inspect.fade.setValue(60)
     image.imsave(IMAGES / "views.png", np.hstack([view.pixels() for view in (green, yellow, solid)]))

@@ -115,7 +115,7 @@ def test_a_first_use_asks_and_then_runs_in_its_own_packages_and_leaves_slicers_p
     assert json.loads((tmp_path / "out/run.json").read_text())["elastix_binding"] == "simpleitk"
     assert set((tmp_path / "Slicer").rglob("*.dist-info")) == before
     assert set((tmp_path / "arguments").read_text().splitlines()) == {"-m HippoSubfieldsLib.worker"}
-    assert 400e6 < sum(each.stat().st_size for each in own.rglob("*") if each.is_file()) < 800e6
+    assert 400e6 < sum(each.stat().st_size for each in own.rglob("*") if each.is_file()) < 900e6
 
     widget.logic.cancel()
     (next(own.iterdir()) / "numba/__init__.py").write_text(

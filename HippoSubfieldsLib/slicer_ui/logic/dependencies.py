@@ -7,7 +7,7 @@ from ...base.protocols import STARTER
 from ...starter.cache import CREDITS, starter_is_ready
 from ...worker.packages import BINDINGS, TRAINING, has_engine, packages_folder, unmet
 
-SIZE = "a download of up to 220 MB, and up to 800 MB on disk"
+SIZE = "a download of up to 220 MB, and up to 900 MB on disk"
 
 
 def own_path() -> list[str]:
