@@ -86,7 +86,11 @@ def initial_functions(band: Band, *, width: float) -> np.ndarray:
 
 def sure_functions(band: Band) -> np.ndarray:
     """For a network's probabilities, which say well how sure each border is, and change smoothly with the scan."""
-    return -SHARPNESS * np.log(band.gather(band.start.array).astype(float) + 1e-4)
+    shares = band.gather(band.start.array).astype(float) + 1e-4
+    sharp, inside = shares**SHARPNESS, shares[:, 1:].sum(axis=1, keepdims=True)
+    # As one against the background, or the outline would draw in wherever two structures share it.
+    sharp[:, 1:] *= inside**SHARPNESS / sharp[:, 1:].sum(axis=1, keepdims=True)
+    return -np.log(sharp)
 
 
 def total_energy(functions: np.ndarray, initial: np.ndarray, terms: Sequence[Term]) -> tuple[float, np.ndarray]:

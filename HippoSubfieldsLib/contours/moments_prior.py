@@ -32,6 +32,7 @@ class MomentsSettings:
     dark_band: float = 0.6
     area: float = 0.25
     area_after_network: float = 0.1  # whose outline is smooth already
+    area_after_fine_network: float = 0.02  # any more wears away the fimbria
     width: float = 0.5
 
 
@@ -102,10 +103,11 @@ def evolve_with_moments(
     costs *= settings.intensity
     if dark:
         costs += settings.dark_band * dark_band_costs(voi, band, shares, dark)
+    area = settings.area if learned is None else settings.area_after_network
     terms: list[Term] = [
         _prior(voi, band, shares, candidates, learned, settings.prior_after_fine_network if fine else settings.prior),
         VoxelCosts(costs),
-        BoundaryArea(band, weight=settings.area if learned is None else settings.area_after_network),
+        BoundaryArea(band, weight=settings.area_after_fine_network if fine else area),
     ]
     if fine:
         return evolve(band, sure_functions(band), terms, iterations=FINE_ITERATIONS)
