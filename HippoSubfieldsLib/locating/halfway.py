@@ -9,6 +9,7 @@ import scipy
 from ..base.errors import InputError
 from ..images.grid import Grid, affine_from, apply_affine, nearest_orthogonal
 from ..images.image import Image, LabelMap
+from ..images.resampling import dilate
 from ..registration.dense import DenseRefinement, DenseSettings
 from ..registration.elastix import RegistrationError
 from ..registration.refinement import Fixed
@@ -64,6 +65,14 @@ def brain_size_gap(aligned: Sequence[PreparedScan]) -> float:
     stretches = [fit_affinely(aligned[0], scan, np.eye(4), by_skull=False) for scan in aligned[1:]]
     sizes = [1.0, *map(np.linalg.det, stretches)]
     return float(max(sizes) / min(sizes) - 1)
+
+
+def cut_within_brain(scan: PreparedScan, grid: Grid) -> Fixed:
+    """Skull stripping ends elsewhere in every scan, so its edge is left out. In a FLAIR, fluid can be as dark."""
+    cut = scan.cut(grid)
+    if scan.skull or scan.contrast == "FLAIR":
+        return cut
+    return replace(cut, mask=LabelMap(cut.mask.array & ~dilate(cut.image.array < 0.01, grid, millimetres=2), grid))
 
 
 def fit_to_mean(mean: Fixed, cuts: Sequence[Fixed], settings: DenseSettings = FITTING) -> list[Image]:

@@ -11,9 +11,9 @@ from ..images.sampling import sample
 from ..registration.refinement import Fixed
 
 FLUID = {"T1": 0.3, "T2": 2.0, "FLAIR": 0.15}  # its brightness against the formation's
-RIM_MM = 2.0
+RIM_MM = 2.5
 GAIN_MM = 4.0
-LEAST_DIFFERENCE = 0.1  # in a voxel's share of tissue, from the mean; less is noise
+LEAST_DIFFERENCE, WITHIN_MM = 0.08, 0.6  # in the share of tissue, from the mean; less is noise
 
 
 def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image], *, count: int) -> np.ndarray:
@@ -28,20 +28,30 @@ def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image
     seen = np.all([cut.mask.array for cut in cuts], axis=0)
     rimmed = labels.array[tuple(nearest)] * ((distance <= RIM_MM) & seen)
     fitted = np.array([sample(cut.image, grid.points() + each.array) for cut, each in zip(cuts, fields, strict=True)])
-    mean = fitted.mean(axis=0) + 1e-6
-    grey, fluid = np.median(mean[inside]), FLUID[cuts[0].contrast]
-    solid = seen & (np.abs(fitted / grey - fluid) > 0.7 * abs(1 - fluid)).all(axis=0)
-    # A slow difference in brightness is the scanner's, and must not pass for fluid.
-    gains = np.array([blur(each * solid, GAIN_MM / grid.spacing.min()) + 1e-6 for each in fitted])
-    tissue = np.clip((fitted * gains.mean(axis=0) / (gains * grey) - fluid) / (1 - fluid), 0, 1)
+    extras = _extra_tissue(fitted / (np.median(fitted.mean(axis=0)[inside]) + 1e-6), cuts[0], seen)
     volumes = []
-    for field, extra in zip(fields, tissue - tissue.mean(axis=0), strict=True):
-        ratios, extra = _volume_ratios(field).ravel(), extra * (np.abs(extra) > LEAST_DIFFERENCE)
+    for field, extra in zip(fields, extras, strict=True):
+        ratios = _volume_ratios(field).ravel()
         volumes.append(
             np.bincount(labels.array.ravel(), ratios, count)
             + np.bincount(rimmed.ravel(), ratios * extra.ravel(), count)
         )
     return np.array(volumes) * grid.voxel_volume
+
+
+def _extra_tissue(fitted: np.ndarray, like: Fixed, seen: np.ndarray) -> np.ndarray:
+    """Each scan's share of tissue less the mean of all, where they clearly differ. In `fitted`, grey matter has 1."""
+    fluid, spacing = FLUID[like.contrast], like.image.grid.spacing.min()
+    solid, clear = seen & (np.abs(fitted - fluid) > 0.7 * abs(1 - fluid)).all(axis=0), np.zeros_like(seen)
+    for _ in range(2):  # the second time without what has changed
+        # A slow difference in brightness is the scanner's, and must not pass for fluid.
+        gains = np.array([blur(each * (solid & ~clear), GAIN_MM / spacing) + 1e-6 for each in fitted])
+        tissue = np.clip((fitted * gains.mean(axis=0) / gains - fluid) / (1 - fluid), 0, 2)
+        tissue /= np.maximum(tissue.max(axis=0), 1)  # white matter is no more tissue than grey
+        extras = tissue - tissue.mean(axis=0)
+        gaps = np.max([np.abs(blur(each, WITHIN_MM / spacing)) for each in extras], axis=0)
+        clear = ndimage.binary_dilation(gaps > LEAST_DIFFERENCE)
+    return extras * clear
 
 
 def _volume_ratios(field: Image) -> np.ndarray:

@@ -18,7 +18,7 @@ from ..formats.scan_files import ScanFile
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.resampling import canonical, dilate
 from ..images.similarity import correlation
-from ..locating.halfway import MeanScan, brain_size_gap, fit_to_mean, halfway_transforms
+from ..locating.halfway import MeanScan, brain_size_gap, cut_within_brain, fit_to_mean, halfway_transforms
 from ..locating.preparation import PreparedScan, prepare
 from ..locating.scaling import shows_skull
 from ..measures.change import Change, changes_from_first
@@ -120,7 +120,7 @@ def _scaling_findings(aligned: Sequence[PreparedScan]) -> list[Finding]:
 def _fit(side: SidePipeline, mean: MeanScan) -> list[Fitted]:
     assert side.fine is not None
     grid, found = side.fine.grid, side.final
-    cuts, labels = [member.cut(grid) for member in mean.members], found.labels()
+    cuts, labels = [cut_within_brain(member, grid) for member in mean.members], found.labels()
     fields, fitted = fit_to_mean(side.fine.primary, cuts), []
     near = dilate(labels.array > 0, grid, millimetres=5) & side.fine.primary.mask.array
     for cut, field, volumes in zip(

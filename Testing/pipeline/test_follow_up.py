@@ -2,15 +2,17 @@ import csv
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from benchmarks.spoiling import contract
 from HippoSubfieldsLib import InputError, Options, follow_up
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.resampling import resample_sharply
-from Testing.phantoms import overlap
+from HippoSubfieldsLib.measures.stretching import fine_volumes
+from Testing.phantoms import as_fixed, cube, ellipsoid, overlap
 
 LEFT = Options(side="left")
 
@@ -36,6 +38,18 @@ def test_a_known_loss_is_recovered_and_swapping_the_scans_only_flips_its_sign(st
     assert theirs.labelled_points().mean(axis=0) == pytest.approx(
         own.moved(move).labelled_points().mean(axis=0), abs=0.6
     )
+
+
+def test_a_sliver_of_fluid_counts_whether_it_replaces_grey_or_white_matter():
+    grid = cube(50, 0.6)
+    inside, height = ellipsoid(grid, (9, 9, 6)), grid.points()[..., 2]
+    before = np.where(inside & (height > 3.5), 1.4, 1) + np.random.default_rng(0).normal(0, 0.03, (2, *grid.shape))
+    gone = inside & ~ellipsoid(grid, (9, 9, 5.2)) & (height > 0)
+    share = ndimage.gaussian_filter(gone * 1.0, 0.7)
+    cuts = [as_fixed(each, grid) for each in (before[0], before[1] + share * (0.3 - before[1]))]
+    still = [Image(np.zeros((*grid.shape, 3), dtype=np.float32), grid)] * 2
+    first, second = fine_volumes(LabelMap(inside.astype(np.uint8), grid), cuts, still, count=2)[:, 1]
+    assert first - second == pytest.approx(gone.sum() * grid.voxel_volume, rel=0.2)
 
 
 def test_two_people_are_not_passed_as_one(starter, data):
