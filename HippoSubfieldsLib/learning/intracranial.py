@@ -13,6 +13,8 @@ from .runtime import session_of
 SPACING_MM = 3.4
 VIEW = Grid((56, 64, 56), affine_from(SPACING_MM * np.eye(3), [-93.5, -90, -88]))  # in the template
 MIDDLE = np.s_[22:42, 18:46, 16:40]  # of it, well inside any brain
+# In a T1, fluid is as dark as bone. The other contrasts read this much more in the template, whose heads are the same.
+BEYOND_T1 = 1.03
 
 
 def head_channels(intensities: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -30,4 +32,5 @@ def intracranial_volume_ml(scan: PreparedScan, to_template: np.ndarray) -> float
     blocks = [
         session.run(None, {"scan": each[None]})[0][0, 1].sum(dtype=float) for each in (channels, channels[..., ::-1])
     ]
-    return float(np.mean(blocks) * 8 * VIEW.voxel_volume / abs(np.linalg.det(to_template)) / 1000)
+    volume = float(np.mean(blocks) * 8 * VIEW.voxel_volume / abs(np.linalg.det(to_template)) / 1000)
+    return volume / BEYOND_T1 if scan.skull and scan.contrast != "T1" else volume

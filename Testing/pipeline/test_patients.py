@@ -11,6 +11,8 @@ from HippoSubfieldsLib import InputError, Options, follow_up, segment
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.learning.intracranial import intracranial_volume_ml
+from HippoSubfieldsLib.locating.global_steps import refine_globally
 from HippoSubfieldsLib.locating.preparation import prepare
 from HippoSubfieldsLib.locating.second_scan import prepare_scans, without_stranger
 from Testing.phantoms import cube, ellipsoid, overlap
@@ -92,3 +94,12 @@ def test_a_ct_is_named_whatever_its_values(starter, stored):
     scan = ndimage.gaussian_filter(hounsfield, 0.4) + np.random.default_rng(0).normal(0, 3, grid.shape)
     with pytest.raises(InputError, match="CT"):
         prepare(Image(stored(scan), grid), starter.template)
+
+
+def test_one_persons_intracranial_volume_is_the_same_in_every_contrast(starter, data):
+    def measured(contrast):
+        scan = prepare(read_image(data / f"clinical/ms01_visit2_{contrast}.nii.gz"), starter.template)
+        aligned = refine_globally(scan, starter.template, scan.pose, parameters="global-affine")
+        return intracranial_volume_ml(scan, aligned.matrix)
+
+    assert [measured("T2"), measured("FLAIR")] == pytest.approx([measured("T1")] * 2, rel=0.03)
