@@ -1,6 +1,6 @@
 """From a pipeline to its result: the labels on the scan's grid, the verdict and the record."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -43,23 +43,36 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
 
 def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Finding]) -> tuple[Quality, dict[str, Any]]:
     """The verdict and record of a finished run, for labels on the grid of `labelled`."""
-    table, template, placed = (
-        pipeline.atlas.table,
-        pipeline.atlas.template,
-        pipeline.initializations[Step.GLOBAL_BSPLINE],
-    )
+    atlas, placed = pipeline.atlas, pipeline.initializations[Step.GLOBAL_BSPLINE]
+    sides = {side: pipeline.by_side[side] for side in pipeline.sides}
     with single_threaded_blas():
-        found = map_in_threads(
-            lambda side: gather_evidence(pipeline.by_side[side].outcome(), labelled, table), pipeline.sides
-        )
-        evidence = dict(zip(pipeline.sides, found, strict=True))
-        fit = global_fit(pipeline.prepared, template, placed.to_template)
-    contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
+        found = map_in_threads(lambda each: gather_evidence(each.outcome(), labelled, atlas.table), sides.values())
+        evidence = dict(zip(sides, found, strict=True))
+        fit = global_fit(pipeline.prepared, atlas.template, placed.to_template)
     scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
-    head = pipeline.head_ml(scans[0])
+    head, used = pipeline.head_ml(scans[0]), {side: each.latest for side, each in sides.items()}
     measured = measure_scans(scans, placed.to_template, head)
+    causes = [*findings, *judge(measured | _circumstances(pipeline, scans, fit))]
+    quality = Quality.of(judge_sides(evidence), causes=causes)
+    return quality, describe_run(scans, atlas, pipeline.options, used, evidence, pipeline.seconds) | {
+        "global_fit": round(fit, 3),
+        "scan_measures": measured,
+        "excluded": pipeline.lesion is not None,
+        "axes": placed.axes.round(5).tolist(),
+        "intracranial_volume_ml": round(head) if head and pipeline.prepared.coverage > WHOLE_BRAIN else None,
+        "inner_borders": "seen" if any(shows_dark_band(scan, placed.axes) for scan in scans) else "inferred",
+        "planes": {side: planes_of(each) for side, each in sides.items()},
+        "steered": list(pipeline.steering),
+        "corrected": False,
+        "quality": asdict(quality),
+    }
+
+
+def _circumstances(pipeline: Pipeline, scans: Sequence[PreparedScan], fit: float) -> dict[str, Any]:
+    """What the checks ask about the run as a whole."""
+    contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
     any_contrast = any(each.by_fine_network for each in pipeline.by_side.values())
-    circumstances = {
+    return {
         "fit": None if scans[0].crop_side else fit,
         "turned": any(scan.turned for scan in scans),
         "stranger": pipeline.second is not None and len(pipeline.scans) == 1,
@@ -68,21 +81,4 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
         "guessed_side": bool(scans[0].crop_side) and len(pipeline.options.sides) > 1,
         "crop_side": scans[0].crop_side,
         "excluded": pipeline.lesion is not None,
-    }
-    quality = Quality.of(judge_sides(evidence), causes=[*findings, *judge(measured | circumstances)])
-    used, whole = (
-        {side: pipeline.by_side[side].latest for side in pipeline.sides},
-        pipeline.prepared.coverage > WHOLE_BRAIN,
-    )
-    return quality, describe_run(scans, pipeline.atlas, pipeline.options, used, evidence, pipeline.seconds) | {
-        "global_fit": round(fit, 3),
-        "scan_measures": measured,
-        "excluded": pipeline.lesion is not None,
-        "axes": placed.axes.round(5).tolist(),
-        "intracranial_volume_ml": round(head) if head and whole else None,
-        "inner_borders": "seen" if any(shows_dark_band(scan, placed.axes) for scan in scans) else "inferred",
-        "planes": {side: planes_of(pipeline.by_side[side]) for side in pipeline.sides},
-        "steered": list(pipeline.steering),
-        "corrected": False,
-        "quality": asdict(quality),
     }

@@ -72,7 +72,6 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
     fluid = fluid_like(side.voi.primary, found) & found
     whole = in_total({structure.name for structure in table.structures})
     left_out = [0, *(position for position, each in enumerate(table.structures, start=1) if each.name not in whole)]
-    usual = side.network.usual_volume_mm3 if side.network else None
     size, comparable = max(int(found.sum()), 1), ~np.isin(labels.array, left_out)
     by_atlas = Probabilities(np.mean([each.probabilities.array for each in side.warped], axis=0), grid).labels().array
     either = LabelMap(np.where(found, labels.array, by_atlas), grid)
@@ -96,14 +95,6 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
     def overlap(first: Probabilities, second: Probabilities) -> float:
         return float(np.nan_to_num(dice((first.foreground > 0.5) & ~lesion, (second.foreground > 0.5) & ~lesion)))
 
-    def expected(candidate: Candidate) -> float:
-        own = candidate.subject.anatomy
-        if usual is None:
-            volume = np.sum(~np.isin(own.labels.array, left_out)) * own.labels.grid.voxel_volume
-        else:
-            volume = usual * abs(np.linalg.det(own.link.matrix))
-        return float(volume / abs(np.linalg.det(candidate.transform.matrix)))
-
     evidence = SideEvidence(
         similarity=round(float(likeness.max()), 3),
         agreement=round(float(np.mean([overlap(final, each.probabilities) for each in side.warped])), 3),
@@ -117,7 +108,7 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
         cut_in=parts["cut"],
         cut_by_voi=bool(found.sum() - found[1:-1, 1:-1, 1:-1].sum() > 0.002 * size),
         volume_mm3=round(float(comparable.sum() * grid.voxel_volume), 1),
-        expected_volume_mm3=round(float(np.median([expected(each) for each in side.started_with])), 1),
+        expected_volume_mm3=round(_expected_volume(side, left_out), 1),
         converged=side.converged,
         lost_mm3=round(float(lost.sum() * grid.voxel_volume), 1),
         lost_in=parts["lost"],
@@ -131,6 +122,19 @@ def gather_evidence(side: SideOutcome, scan: PreparedScan, table: LabelTable) ->
         if side.network and side.network.window
         else evidence
     )
+
+
+def _expected_volume(side: SideOutcome, left_out: Sequence[int]) -> float:
+    """The median of the atlas's subjects, each scaled to this head."""
+    usual, volumes = side.network.usual_volume_mm3 if side.network else None, []
+    for candidate in side.started_with:
+        own = candidate.subject.anatomy
+        if usual is None:
+            volume = np.sum(~np.isin(own.labels.array, left_out)) * own.labels.grid.voxel_volume
+        else:
+            volume = usual * abs(np.linalg.det(own.link.matrix))
+        volumes.append(volume / abs(np.linalg.det(candidate.transform.matrix)))
+    return float(np.median(volumes))
 
 
 def _thickest_place(points: np.ndarray) -> tuple[float, ...]:
