@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from ..images.filters import blur
 from ..images.image import Image
 from ..images.resampling import dilate
 from ..images.similarity import best_mixture, correlation, details_of
 from ..registration.refinement import Fixed
 
 FLUID_DARK, FLUID_BRIGHT = 0.5, 1.5  # against the brain nearby, and against grey matter
+BIAS_MM, DARKEST_BIAS = 8.0, 0.55  # what a 7 T field leaves after correction; darker is a loss of signal
 DETAIL_MM, RIM_MM = 4.0, 2.5
 STRETCH_MM, STRIDE_MM = 12.0, 3.0
 
@@ -19,7 +21,9 @@ def fluid_like(scan: Fixed, labelled: np.ndarray) -> np.ndarray:
         return np.zeros(values.shape, dtype=bool)
     usual = np.median(values[tissue])
     if scan.contrast != "T2":
-        return values < FLUID_DARK * usual
+        sigma = BIAS_MM / scan.image.grid.spacing.min()
+        level = blur(values * tissue, sigma) / (blur(tissue, sigma) + 1e-6)
+        return values < FLUID_DARK * usual * np.clip(level / np.median(level[tissue]), DARKEST_BIAS, 1)
     grey = np.clip(np.median(values[labelled]), usual, 1.45 * usual) if labelled.any() else usual
     return (values > FLUID_BRIGHT * grey) | (values < 0.2 * usual)
 
