@@ -12,6 +12,7 @@ from ..initialization.candidates import Candidate
 from ..initialization.voi import Voi
 from ..registration.template import Contrast
 from .dark_band import DarkBand, dark_band_costs
+from .fluid import fluid_shares
 from .level_set import BAND_MM, Band, Evolution, Term, evolve, initial_functions, sure_functions
 from .relative_moments import ORDERS, POWERS, RelativeMoments
 from .terms import BoundaryArea, VoxelCosts, intensity_costs
@@ -30,6 +31,7 @@ class MomentsSettings:
     prior_after_fine_network: float = 0.0004  # any more makes the descent ten times as long, for the same labels
     intensity: float = 0.6
     dark_band: float = 0.6
+    fluid: float = 15.0  # after the fine network, whose protocol leaves all fluid out
     area: float = 0.25
     area_after_network: float = 0.1  # whose outline is smooth already
     area_after_fine_network: float = 0.02  # any more wears away the fimbria
@@ -103,6 +105,8 @@ def evolve_with_moments(
     costs *= settings.intensity
     if dark:
         costs += settings.dark_band * dark_band_costs(voi, band, shares, dark)
+    if fine:
+        costs[:, 1:] += settings.fluid * fluid_shares(voi.primary, band)[:, None]
     area = settings.area if learned is None else settings.area_after_network
     terms: list[Term] = [
         _prior(voi, band, shares, candidates, learned, settings.prior_after_fine_network if fine else settings.prior),

@@ -55,8 +55,9 @@ def test_a_scar_is_flagged_at_its_place_and_can_be_excluded(made, data, tmp_path
     assert overlap(np.isin(found, WHOLE), truth.array == 48) > 0.7
 
 
-def test_sclerosis_passes_with_its_small_volume_and_its_side_named(made, tmp_path):
-    result, truth = segment(made("sclerosis_contracted")), read_labels(tmp_path / "truth.nii").array
+@pytest.mark.parametrize("name", ["sclerosis", "sclerosis_contracted"])
+def test_sclerosis_passes_with_its_small_volume_and_its_side_named(made, tmp_path, name):
+    result, truth = segment(made(name)), read_labels(tmp_path / "truth.nii").array
     ratio = np.isin(result.labels.array, WHOLE).sum() / np.isin(result.labels.array, WHOLE + 100).sum()
     assert ratio == pytest.approx(np.sum(truth == 48) / np.sum(truth == 47), rel=0.15)
     assert result.quality.reasons == ()
