@@ -160,6 +160,17 @@ def stripes(scan: Image, labels: LabelMap, side: str, strength: float, random: R
     return Image(array, scan.grid), labels
 
 
+def nodding(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
+    """The head wanders while the outer lines of k-space are read, which leaves ripples and ghosts."""
+    axis = int(random.integers(3))
+    spectrum = np.moveaxis(fft.fft(scan.array.astype(np.float32), axis=axis), axis, 0)
+    path = ndimage.gaussian_filter1d(random.normal(0, 1 + 8 * strength, (len(spectrum), 2)), 1.5, axis=0)
+    for line in range(6, len(spectrum) - 6):
+        spectrum[line] = np.roll(spectrum[line], np.rint(path[line]).astype(int), (0, 1))
+    return Image(np.abs(fft.ifft(np.moveaxis(spectrum, 0, axis), axis=axis)), scan.grid), labels
+
+
 SPOILERS: list[Callable[[Image, LabelMap, str, float, Random], Case]] = [
-    *(noise, blurring, motion, signal_loss, lesion, cut_off, wrong_voxel_size, atrophy, resection, scrambling, stripes)
+    *(noise, blurring, motion, signal_loss, lesion, cut_off, wrong_voxel_size, atrophy, resection, scrambling, stripes),
+    nodding,
 ]
