@@ -10,10 +10,10 @@ from ..images.image import LabelMap, Probabilities
 from ..images.label_table import LabelTable
 from ..images.resampling import sample_mask
 from ..images.sampling import sample
-from .pieces import without_islands
+from .pieces import bridged, without_islands
 
 FINE_MM = 0.5
-GAINS, MOST_LOG_ODDS = (1, 1, 0.8, 0.8, 0.6, 0.5, 0.4, 0.3), 1.5
+GAINS, MOST_LOG_ODDS = (1, 1, 0.8, 0.6, 0.5), 1.5
 
 
 def label_scan(
@@ -55,7 +55,7 @@ def _in_one_piece(resampled: Probabilities, fine: Probabilities, scan: Grid, fre
     for gain in GAINS:
         weighted = shares * np.exp(odds, dtype=np.float32)
         weighted /= weighted @ np.ones((count, 1), dtype=np.float32)
-        positions = without_islands(Probabilities(weighted, resampled.grid)).labels().array
+        positions = without_islands(bridged(Probabilities(weighted, resampled.grid))).labels().array
         missing = wanted - np.bincount(positions[free], minlength=count)
         tries.append((np.abs(missing / (wanted + 1))[1:].sum(), positions))
         odds[1:] = np.clip(odds + gain * missing / unsure, -MOST_LOG_ODDS, MOST_LOG_ODDS)[1:]

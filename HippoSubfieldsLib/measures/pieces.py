@@ -1,6 +1,7 @@
 """Keeping each structure in one piece."""
 
 import numpy as np
+import scipy
 from scipy import ndimage
 
 from ..images.image import Probabilities
@@ -8,6 +9,8 @@ from ..images.image import Probabilities
 # A piece this large, against its structure's largest, is no island: a lesion or a thick slice has cut the two apart.
 LEAST_PIECE = 0.4
 ROUNDS = 4
+LEAST_SHARE, LONGEST_BRIDGE = 0.03, 4  # of a bridge's voxels: their probability, and their number
+NEIGHBOURS = np.ones((3, 3, 3))
 
 
 def without_islands(found: Probabilities) -> Probabilities:
@@ -34,7 +37,31 @@ def islands(labels: np.ndarray) -> tuple[np.ndarray, ...]:
     stray = np.zeros(labels.shape, dtype=bool)
     for label, window in enumerate(ndimage.find_objects(labels), start=1):
         if window is not None:
-            pieces, _ = ndimage.label(labels[window] == label, np.ones((3, 3, 3)))
+            pieces, _ = ndimage.label(labels[window] == label, NEIGHBOURS)
             sizes = np.bincount(pieces[pieces > 0])
             stray[window] |= (sizes < LEAST_PIECE * sizes.max())[pieces] & (pieces > 0)
     return np.nonzero(stray)
+
+
+def bridged(found: Probabilities) -> Probabilities:
+    """Each island is joined to its structure by the likeliest way, if that is short against the island's size."""
+    array, labels = found.array.copy(), found.labels().array
+    for label in np.unique(labels[islands(labels)]):
+        pieces, _ = ndimage.label(labels == label, NEIGHBOURS)
+        near = (pieces > 0) | (array[..., label] > LEAST_SHARE)
+        own, voxels = pieces[near], np.argwhere(near)
+        sizes, tolls = np.bincount(own), np.where(own > 0, 1e-3, 1.5 - array[..., label][near])
+        first, second = scipy.spatial.cKDTree(voxels).query_pairs(1.8, output_type="ndarray").T
+        graph = scipy.sparse.csr_array(((tolls[first] + tolls[second]) / 2, (first, second)), shape=(len(own),) * 2)
+        start = np.argmax(own == sizes[1:].argmax() + 1)
+        _, before = scipy.sparse.csgraph.dijkstra(graph, directed=False, indices=start, return_predecessors=True)
+        for piece in range(1, len(sizes)):
+            at, way = np.argmax(own == piece), []
+            while own[at] == piece and before[at] >= 0:
+                at = before[at]
+            while own[at] == 0 and before[at] >= 0:
+                way.append(at)
+                at = before[at]
+            if 0 < len(way) <= min(sizes[piece] / 2, LONGEST_BRIDGE):
+                array[tuple(voxels[way].T)] = np.eye(array.shape[-1])[label]
+    return Probabilities(array, found.grid)

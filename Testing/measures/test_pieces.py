@@ -1,7 +1,8 @@
 import numpy as np
 
 from HippoSubfieldsLib.images.directions import long_axes
-from HippoSubfieldsLib.measures.pieces import without_islands
+from HippoSubfieldsLib.images.image import Probabilities
+from HippoSubfieldsLib.measures.pieces import bridged, without_islands
 from HippoSubfieldsLib.measures.shape import uprightness
 from Testing.phantoms import cube, ellipsoid, soft
 
@@ -17,6 +18,16 @@ def test_an_island_goes_to_what_surrounds_it_and_a_structure_cut_in_two_keeps_bo
     found = soft(labels, GRID, 3)
     assert not np.array_equal(found.labels().array, expected)
     assert np.array_equal(without_islands(found).labels().array, expected)
+
+
+def test_a_thin_sheet_is_joined_across_a_doubtful_gap_and_not_across_a_sure_one():
+    shares = np.zeros(GRID.shape, dtype=np.float32)
+    shares[10, 2:20, 12:30], shares[10, 5:10, 5:10], shares[10, 5:10, 32:37] = 0.9, 0.9, 0.9
+    shares[10, 7, 10:12] = 0.3
+    expected = shares > 0.2
+    expected[:, :, 32:] = False
+    found = without_islands(bridged(Probabilities(np.stack([1 - shares, shares], axis=-1), GRID)))
+    assert np.array_equal(found.labels().array, expected)
 
 
 def test_uprightness_is_the_height_of_a_section_over_its_width():
