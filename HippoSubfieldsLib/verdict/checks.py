@@ -43,7 +43,7 @@ CHECKS = (  # a cause stands before what it can bring about, since reasons are s
     Check("head_size", "The intracranial volume in ml", (Limit("review", 750),),
           "The head's size, {head_size} ml, is that of an infant, for whom the atlas is not made. "
           "If it is not one, check the voxel size in the header.", "Do not use it for an infant."),
-    Check("head_size", "The intracranial volume in ml", (Limit("review", high=2000),),
+    Check("head_size", "The intracranial volume in ml", (Limit("review", high=2100),),
           "The head's size, {head_size} ml, is implausibly large. Check the voxel size in the header.",
           "Convert the scan again."),
     Check("head_shape", "The head's width, length or height, against what the other two suggest",
@@ -94,7 +94,7 @@ CHECKS = (  # a cause stands before what it can bring about, since reasons are s
           (Limit("fail", 0.3),), UNLIKE, "If the labels lie elsewhere, place a point in the hippocampus."),
     Check("similarity", "The same correlation, plus 0.2 if the network agrees at 0.8", (Limit("review", 0.5),),
           UNLIKE, "The same.", unless=("similarity_alone", "lost_mm3", "pattern")),
-    Check("expected_dice", "The Dice that the result can be expected to have", (Limit("review", 0.79),),
+    Check("expected_dice", "The Dice that the result can be expected to have", (Limit("review", 0.8),),
           UNCLEAR, "Check the part that it names, and the scan's quality.", unless=("lost_mm3",), place="doubt"),
     Check("doubt", "With other atlases: the doubtful voxels, as a share of the volume", (Limit("review", high=0.38),),
           UNCLEAR, "The same.", place="doubt"),

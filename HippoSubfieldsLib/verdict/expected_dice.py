@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 # Fitted to spoiled training scans by `python -m benchmarks.verdict train`, in the order of `features`.
-WEIGHTS = np.array([0.879, -0.364, 0.099, 0.031, -0.085, 0.067])
+WEIGHTS = np.array([1.006, -0.479, 0.042, -0.026, -0.058, 0.092])
 
 
 def features(evidence: Mapping[str, Any]) -> np.ndarray:

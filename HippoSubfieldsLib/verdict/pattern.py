@@ -10,13 +10,14 @@ from ..registration.refinement import Fixed
 
 FLUID_DARK, FLUID_BRIGHT = 0.5, 1.5  # against the brain nearby, and against grey matter
 BIAS_MM, DARKEST_BIAS = 8.0, 0.55  # what a 7 T field leaves after correction; darker is a loss of signal
+NOISE_MM = 0.6
 DETAIL_MM, RIM_MM = 4.0, 2.5
 STRETCH_MM, STRIDE_MM = 12.0, 3.0
 
 
 def fluid_like(scan: Fixed, labelled: np.ndarray) -> np.ndarray:
     """Voxels that are fluid, or lack signal. On PD, fluid is no brighter than cortex, and none is found."""
-    values = scan.image.array
+    values = blur(scan.image.array, NOISE_MM / scan.image.grid.spacing.min())
     if not (tissue := scan.mask.array & (values > 0.04)).any():
         return np.zeros(values.shape, dtype=bool)
     usual = np.median(values[tissue])
