@@ -18,7 +18,7 @@ NOISE_VARIANCE = 1e-4  # keeps flat patches from being blown up by normalising
 
 @dataclass(frozen=True)
 class JointSettings:
-    patch_radius: int = 2  # in voxels, as is the next
+    patch_radius: int = 1  # in voxels, as is the next
     search_radius: int = 2
     ridge: float = 0.01
     power: float = 2.0

@@ -38,7 +38,7 @@ def naive_joint_fusion(scan, images, shares, settings):
 
 
 @pytest.mark.parametrize(
-    ("contrasts", "settings"), [(1, JointSettings()), (2, JointSettings(patch_radius=1, search_radius=1, power=1))]
+    ("contrasts", "settings"), [(1, JointSettings()), (2, JointSettings(patch_radius=2, search_radius=1, power=1))]
 )
 def test_joint_fusion_agrees_with_a_naive_reference(contrasts, settings):
     random, shape = np.random.default_rng(1), (12, 13, 14)
