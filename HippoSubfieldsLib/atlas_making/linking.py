@@ -13,7 +13,7 @@ from ..images.image import Image, LabelMap
 from ..images.label_table import LabelTable
 from ..images.resampling import finite_floats, shrink, smooth
 from ..images.sampling import sample
-from ..locating.global_steps import register_to_template
+from ..locating.global_steps import refine_globally
 from ..locating.preparation import PreparedScan
 from ..locating.second_scan import prepare_scans
 from ..registration.refinement import refine
@@ -42,7 +42,9 @@ def link_subjects(
     prepared, brains = scans[0], {each.contrast: _stripped_brain(each) for each in scans}
     if len(brains) < len(scans):
         raise InputError(f"both its scans look {prepared.contrast}-weighted. Give a T1 and a T2, or one scan.")
-    to_template = register_to_template(prepared, template)
+    to_template = refine_globally(prepared, template, prepared.pose, parameters="global-affine")
+    if not prepared.crop_side:  # the local steps cover the whole of a crop
+        to_template = refine_globally(prepared, template, to_template, parameters="global-bspline")
     subjects = []
     for side in (prepared.crop_side,) if prepared.crop_side else SIDES:
         labels = LabelMap(by_side[side], source.grid)
