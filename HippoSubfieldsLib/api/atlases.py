@@ -17,7 +17,9 @@ from ..formats.labelled_sets import Source, read_source
 from ..formats.manifest import Case, read_manifest
 from ..formats.scan_files import read_scan
 from ..images.image import LabelMap
+from ..pipeline.corrector_training import train_corrector
 from ..pipeline.precompiling import compiling_announced
+from ..pipeline.weighing import weigh_steps
 from ..results.output import recorded_protocol
 from ..starter.assembly import VALUES, fetch_starter
 from ..starter.cache import TEMPLATE_CREDIT, refuse_starter
@@ -106,7 +108,7 @@ def train_atlas(atlas: PathLike, *, minutes: float = 10, notify: Notify = silent
         from ..atlas_making.training import train_atlas_folder
     except ImportError as error:
         raise InputError(f"Training needs {error.name}. Install the extra `train`: pip install torch onnx") from error
-    train_atlas_folder(folder, minutes=minutes, notify=notify)
+    train_atlas_folder(folder, minutes=minutes, weigh=weigh_steps, notify=notify)
     return load_atlas(folder)
 
 
@@ -132,5 +134,6 @@ def _build(
         grey_matter_only=grey,
         mean_template=mean_template,
         notify=notify,
+        train_corrector=train_corrector,
     )
     return load_atlas(folder)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -80,6 +80,25 @@ class Window:
     size: tuple[int, ...]  # across, along and up
 
 
+@dataclass(frozen=True)
+class StepWeights:
+    """What did best on subjects that were held out of a network's training."""
+
+    network: float  # its share of the vote, beside the atlas's subjects
+    contours: float  # the strength of their terms, against the usual
+
+
+@dataclass(frozen=True, eq=False)
+class Corrector:
+    """What an atlas has learnt about the errors of its joint fusion."""
+
+    load_layers: Callable[[], Sequence[np.ndarray]]
+    contrasts: tuple[Contrast, ...]  # it knows no others, and no other spacing
+    spacing_mm: float
+    people: tuple[str, ...]
+    errors_removed: float  # as a share, on subjects that it had not seen
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """An atlas's learned prior."""
@@ -91,6 +110,7 @@ class Network:
     unlike_atlas: tuple[int, ...] = ()  # labels that it learnt under another protocol than the atlas's
     usual_volume_mm3: float | None = None  # of its other labels in a head of the template's size, if not the atlas's
     window: Window | None = None  # without one, it sees one scan at a time at 1 mm
+    weights: StepWeights | None = None
 
     def comparable(self, probabilities: Probabilities) -> Probabilities:
         """Without the labels on which network and atlas would always disagree."""
@@ -127,6 +147,7 @@ class Atlas:
     grey_matter_only: bool = False  # whether its protocol leaves out white matter, such as alveus and fimbria
     network: Network | None = None
     population: Population | None = None
+    corrector: Corrector | None = None
 
     @property
     def sides(self) -> tuple[Side, ...]:
@@ -143,12 +164,13 @@ class Atlas:
         return tuple(subject for subject in self.subjects if contrasts & set(subject.contrasts)) or self.subjects
 
     def without(self, person: str) -> Atlas:
-        """The atlas less every scan of one person, and less a network that saw them, to be measured on that person."""
+        """The atlas less every scan of one person, and less what was trained on them, to be measured on that person."""
         others = tuple(subject for subject in self.subjects if subject.person != person)
         if not others:
             raise InputError(f"The atlas holds nobody but {person!r}, so it cannot be measured on them. Add subjects.")
-        knows_them = self.network is not None and person in self.network.people
-        return replace(self, subjects=others, network=None if knows_them else self.network)
+        network = self.network if self.network and person not in self.network.people else None
+        corrector = self.corrector if self.corrector and person not in self.corrector.people else None
+        return replace(self, subjects=others, network=network, corrector=corrector)
 
 
 def _in_contrast(load: Callable[[Contrast], Image], held: tuple[Contrast, ...], wanted: Contrast) -> Image:

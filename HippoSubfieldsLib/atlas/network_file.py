@@ -10,7 +10,7 @@ from ..base.errors import InputError
 from ..base.files import replacing
 from ..images.label_table import LabelTable
 from .index import VERSION, WITH_FINE_NETWORK, Json, read_index, require, write_index
-from .model import Network, Window
+from .model import Network, StepWeights, Window
 from .model_check import is_plain_model
 
 MAX_MODEL_BYTES = 50_000_000
@@ -32,6 +32,7 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
         "subjects": list(network.people),
         "held_out_dice": network.held_out_dice,
         "window": network.window and asdict(network.window),
+        "weights": network.weights and asdict(network.weights),
     }
     write_index(folder, index)
     for path in folder.glob("network-*.onnx"):
@@ -52,6 +53,10 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
         window = Window(float(given["spacing_mm"]), tuple(int(count) for count in given["size"]))
         fits = len(window.size) == 3 and all(16 <= count <= 160 for count in window.size)
         require(fits and 0.3 <= window.spacing_mm <= 1, "the network's window is impossible")
+    weights = None
+    if given := entry.get("weights"):
+        weights = StepWeights(float(given["network"]), float(given["contours"]))
+        require(0 <= weights.network <= 1 and 0 <= weights.contours <= 1, "the weights of the steps are impossible")
 
     @cache
     def load_model() -> bytes:
@@ -69,6 +74,7 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
         unlike_atlas=tuple(names.index(name) for name in entry["unlike_atlas"]),
         usual_volume_mm3=usual,
         window=window,
+        weights=weights,
         people=tuple(str(person) for person in entry["subjects"]),
         held_out_dice={str(name): float(value) for name, value in dict(entry["held_out_dice"]).items()},
     )

@@ -16,6 +16,7 @@ from ..images.image import Image, LabelMap
 from ..images.label_table import MAX_STRUCTURES, LabelTable, Structure
 from ..registration.template import CONTRASTS, TEMPLATE_CONTRASTS, Heads, Template
 from ..registration.transform import Affine, Field, Transform
+from .corrector_file import parse_corrector
 from .index import FORMAT, INDEX, VERSION, Json, read_index, require
 from .model import Anatomy, Atlas, Subject
 from .network_file import parse_network
@@ -39,10 +40,11 @@ def load_atlas(folder: Path) -> Atlas:
         template = _parse_template(folder, index["template"])
         network = parse_network(folder, index["network"], table) if index.get("network") else None
         population = parse_population(folder, index["population"], table) if index.get("population") else None
+        corrector = parse_corrector(folder, index["corrector"]) if index.get("corrector") else None
         grey = bool(index["grey_matter_only"])
         name = str(index["name"])
         protocol = index.get("protocol") or unrecorded_protocol(name, credits, [each.name for each in table.structures])
-        return Atlas(name, str(protocol), credits, table, template, subjects, grey, network, population)
+        return Atlas(name, str(protocol), credits, table, template, subjects, grey, network, population, corrector)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError, OverflowError, AttributeError) as error:

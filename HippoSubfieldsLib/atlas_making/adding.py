@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..atlas.corrector_file import CORRECTOR_FILE
 from ..atlas.index import FOLDERS, INDEX, read_index, write_index
 from ..atlas.model import Atlas
 from ..atlas.storage import load_atlas, subject_folder, write_subject
@@ -53,7 +54,7 @@ def add_case(
         _check_protocol(atlas, labels, protocol, notify)
         for name in (each for each in FOLDERS if (base / each).is_dir()):
             shutil.copytree(base / name, scratch / name)
-        for path in base.glob("network-*.onnx"):
+        for path in (*base.glob("network-*.onnx"), *base.glob(CORRECTOR_FILE)):
             shutil.copyfile(path, scratch / path.name)
         write_index(scratch, index | {"name": folder.resolve().name, "protocol": atlas.protocol})
         _add(scratch, scan, second, labels, id, person, notify)

@@ -1,12 +1,14 @@
 """Building an atlas folder from labelled scans."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+from ..atlas.corrector_file import write_corrector
 from ..atlas.index import Json, write_index
+from ..atlas.model import Atlas, Corrector
 from ..atlas.storage import load_atlas, start_atlas, write_subject, write_template
 from ..base.errors import InputError
 from ..base.files import scratch_folder
@@ -34,6 +36,7 @@ def build_atlas_folder(
     grey_matter_only: bool = False,
     mean_template: bool = False,
     notify: Notify = lambda message: None,
+    train_corrector: Callable[[Atlas, Notify], Corrector | None] = lambda atlas, notify: None,
 ) -> None:
     """The folder appears only once the atlas is whole."""
     with new_folder(folder) as scratch, single_threaded_blas():
@@ -71,7 +74,10 @@ def build_atlas_folder(
             notify(f"Aligned {entry['id']} ({entry['number']} of {len(cases)})")
         write_index(scratch, index)
         if mean_template:
-            write_index(scratch, index | {"population": add_population(scratch, cases, notify)})
+            index["population"] = add_population(scratch, cases, notify)
+        if corrector := train_corrector(load_atlas(scratch), notify):
+            index["corrector"] = write_corrector(scratch, corrector)
+        write_index(scratch, index)
 
 
 def add_population(folder: Path, cases: Sequence[Case], notify: Notify) -> Json:

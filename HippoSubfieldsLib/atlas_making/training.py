@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..atlas.model import Atlas, Network, Subject
+from ..atlas.model import Atlas, Network, StepWeights, Subject
 from ..atlas.network_file import write_network
 from ..atlas.storage import load_atlas
 from ..base.threads import map_in_threads, single_threaded_blas
@@ -27,8 +27,11 @@ from ..registration.transform import Transform
 
 HELD_OUT_SHARE = 0.12
 ESTIMATE_AT = 0.8  # of the budget; the held-out subjects join the training after it
+WEIGHING_SHARE = 0.08  # of the budget, in which the steps are weighed on those subjects
 CLOSING_SECONDS = 10  # kept back for the estimate and the export
 SOURCE_SPACING_MM = 0.7  # finer than the window, so that augmentation blurs no more than inference does
+
+Weigh = Callable[[Atlas, Sequence[Subject], float], StepWeights | None]  # on these subjects, within so many seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,7 @@ class Source:
     extent: np.ndarray
 
 
-def train_atlas_folder(folder: Path, *, minutes: float, notify: Callable[[str], None]) -> Network:
+def train_atlas_folder(folder: Path, *, minutes: float, weigh: Weigh, notify: Callable[[str], None]) -> Network:
     """Train within `minutes`, and store the network in the atlas. An interrupted training is resumed."""
     started, atlas = time.monotonic(), load_atlas(folder)
     people = sorted({subject.person for subject in atlas.subjects})
@@ -52,7 +55,8 @@ def train_atlas_folder(folder: Path, *, minutes: float, notify: Callable[[str], 
         jobs = [(subject, contrast) for subject in atlas.subjects for contrast in subject.contrasts]
         sources = list(map_in_threads(lambda job: _source(*job), jobs))
         draw = partial(_draw, size=_window_size(sources), count=atlas.table.count)
-        seconds = max(60 * minutes - (time.monotonic() - started) - CLOSING_SECONDS, 20 * minutes)
+        weighing = 60 * minutes * WEIGHING_SHARE
+        seconds = max(60 * minutes - (time.monotonic() - started) - weighing - CLOSING_SECONDS, 20 * minutes)
         whole = (tuple(range(1, atlas.table.count)),) if atlas.table.count > 2 else ()
         trainer = Trainer(atlas.table.count, Budget(seconds=seconds), checkpoint, groups=whole)
         if trainer.steps:
@@ -65,13 +69,16 @@ def train_atlas_folder(folder: Path, *, minutes: float, notify: Callable[[str], 
             model = to_onnx(trainer.network)
             return Network(cache(lambda: model), tuple(range(1, atlas.table.count)), tuple(people))
 
-        estimate = {}
+        estimate, weights = {}, None
         if held_out and trainer.progress < ESTIMATE_AT:  # any later, the network has seen them
             others = [source for source in sources if source.subject.person not in held_out]
             trainer.train(partial(draw, sources=others), until=ESTIMATE_AT, report=report)
-            estimate = _estimate(snapshot(), [source for source in sources if source.subject.person in held_out], atlas)
+            so_far = replace(snapshot(), people=tuple(sorted(set(people) - held_out)))
+            estimate = _estimate(so_far, [source for source in sources if source.subject.person in held_out], atlas)
+            unseen = [subject for subject in atlas.subjects if subject.person in held_out]
+            weights = weigh(replace(atlas, network=so_far), unseen, weighing)
         trainer.train(partial(draw, sources=sources), report=report)
-    network = replace(snapshot(), held_out_dice=estimate)
+    network = replace(snapshot(), held_out_dice=estimate, weights=weights)
     write_network(folder, network, atlas.table)
     checkpoint.unlink()
     return network

@@ -50,6 +50,12 @@ def _describe(atlas: Atlas) -> None:
     rows = [[each.name, str(each.values["left"]), str(each.values["right"])] for each in atlas.table.structures]
     print_table(["Structure", "left value", "right value"], rows)
     print(f"Network: {atlas.network.summary if atlas.network else 'none'}")
+    if atlas.network and (weights := atlas.network.weights):
+        print(
+            f"Weights: {weights.network:.0%} of the vote for the network; contours at {weights.contours:.0%} strength"
+        )
+    if corrector := atlas.corrector:
+        print(f"Corrector: it removes {corrector.errors_removed:.0%} of fusion's errors, where no network is used")
     if population := atlas.population:
         print(f"Mean template: around {population.reference}, with a median NCC of {population.median_ncc:.3f}")
     for line in atlas.credits:

@@ -90,11 +90,12 @@ def evolve_with_moments(
     frozen: np.ndarray | None = None,
     dark: DarkBand | None = None,
     fine: bool = False,
+    strength: float = 1.0,
     settings: MomentsSettings = MomentsSettings(),
 ) -> Evolution:
     """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example.
 
-    After a `fine` network the contours stay close to its borders.
+    After a `fine` network the contours stay close to its borders. `strength` scales the usual terms.
     """
     band = Band.around(start, FINE_BAND_MM if fine else BAND_MM)
     shares = band.gather(start.array).astype(float)
@@ -102,14 +103,15 @@ def evolve_with_moments(
     for channel in voi.channels:
         seen = band.gather(channel.mask.array)[:, None]
         costs += intensity_costs(band.gather(channel.image.array), shares * seen) * seen / len(voi.channels)
-    costs *= settings.intensity
+    costs *= strength * settings.intensity
     if dark:
         costs += settings.dark_band * dark_band_costs(voi, band, shares, dark)
     if fine:
         costs[:, 1:] += settings.fluid * fluid_shares(voi.primary, band)[:, None]
-    area = settings.area if learned is None else settings.area_after_network
+    area = strength * (settings.area if learned is None else settings.area_after_network)
+    prior = settings.prior_after_fine_network if fine else strength * settings.prior
     terms: list[Term] = [
-        _prior(voi, band, shares, candidates, learned, settings.prior_after_fine_network if fine else settings.prior),
+        _prior(voi, band, shares, candidates, learned, prior),
         VoxelCosts(costs),
         BoundaryArea(band, weight=settings.area_after_fine_network if fine else area),
     ]

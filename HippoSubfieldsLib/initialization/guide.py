@@ -12,7 +12,7 @@ from ..images.image import Image, Probabilities
 from ..registration.transform import Transform
 from .candidates import Candidate
 
-# The network's vote counts as this many atlas subjects', so it leads a small atlas and yields as one grows.
+# Unless it was weighed, the network's vote is worth so many subjects': it leads a small atlas, and yields as one grows.
 VOTES_OF_NETWORK = 22
 SHIFT_BEYOND_MM = 4.0
 LEAST_VOLUME_MM3 = 1200
@@ -29,6 +29,11 @@ class Guide:
         """An image to register by. It is faint, so that local standardising does not blow up its tails."""
         return Image(0.15 * blur(self.network.comparable(probabilities).foreground, 0.7), probabilities.grid)
 
+    def share(self, *, subjects: int) -> float:
+        """The network's share of the vote."""
+        weights = self.network.weights
+        return weights.network if weights else VOTES_OF_NETWORK / (VOTES_OF_NETWORK + subjects)
+
 
 def shifted_towards(guide: Guide, candidates: Sequence[Candidate]) -> list[Candidate] | None:
     """The candidates moved onto the network's formation; None if they are near it, or it found too little."""
@@ -44,6 +49,5 @@ def shifted_towards(guide: Guide, candidates: Sequence[Candidate]) -> list[Candi
     return [Candidate(each.subject, move.then(each.transform)) for each in candidates]
 
 
-def blend(learned: Probabilities, fused: Probabilities, *, subjects: int) -> Probabilities:
-    share = np.float32(VOTES_OF_NETWORK / (VOTES_OF_NETWORK + subjects))
+def blend(learned: Probabilities, fused: Probabilities, *, share: float) -> Probabilities:
     return Probabilities(share * learned.array + (1 - share) * fused.array, fused.grid)

@@ -15,7 +15,9 @@ from ..contours.gvf import evolve_with_snakes
 from ..contours.level_set import Evolution
 from ..contours.moments_prior import evolve_with_moments
 from ..contours.reliability import evolve_with_reliability, grey_matter, grey_matter_by_merging
+from ..fusion.corrective import corrected, suits
 from ..fusion.voting import fuse, similarity_weights
+from ..images.directions import to_left
 from ..images.grid import Grid, affine_from
 from ..images.image import Image, Probabilities
 from ..images.resampling import on_grid
@@ -28,6 +30,8 @@ from ..locating.preparation import PreparedScan
 from ..measures.uncertainty import doubt
 from ..results.segmentation import StepResult
 from ..verdict.evidence import SideOutcome
+
+CONTOURS_AFTER_CORRECTOR = 0.3
 
 
 @dataclass
@@ -47,6 +51,7 @@ class SidePipeline:
     from_atlases: Probabilities | None = None  # the candidates' fusion, without the network
     fine: Voi | None = None  # where fusion and contours give their labels: the VOI itself, unless the protocol is fine
     evolution: Evolution | None = None
+    contour_strength: float = 1.0  # less after what was learnt, which leaves the contours less to mend
 
     def run(self, step: Step, advance: Callable[[], None]) -> None:
         """Do `step` unless it is done. `advance` is called as each candidate is finished."""
@@ -81,6 +86,7 @@ class SidePipeline:
                 frozen=frozen,
                 dark=self._dark_band,
                 fine=self.by_fine_network and frozen is None,
+                strength=self.contour_strength if frozen is None else 1.0,
             )
         if method == "gvf":
             return evolve_with_snakes(voi, start, frozen=frozen)
@@ -146,6 +152,11 @@ class SidePipeline:
         return self._matching(self.voi)
 
     @property
+    def left_axes(self) -> np.ndarray:
+        """`axes`, mirrored on the right side."""
+        return self.axes @ to_left(self.side)[:3, :3]
+
+    @property
     def by_fine_network(self) -> bool:
         return self.guide is not None and self.guide.network.window is not None
 
@@ -173,6 +184,7 @@ class SidePipeline:
             self.voi = Voi.cut(self.scans, Grid(grid.size, grid.affine @ affine_from(np.eye(3), steps)))
             self.candidates[Step.LEARNED] = shifted
         self.guide = Guide(network, on_grid(found, self.voi.grid))
+        self.contour_strength = network.weights.contours if network.weights else 1.0
         return on_grid(found, labelling_grid(found, self.scans, self.axes)) if network.window else self.guide.learned
 
     def _learned_on(self, grid: Grid) -> Probabilities | None:
@@ -189,7 +201,7 @@ class SidePipeline:
 
     def _fuse(self) -> Probabilities:
         self.warped = self.warped or self._warp(self.latest, self.voi)
-        self.from_atlases = fused = fuse(self.options.fusion_method, self.compared, self.warped)
+        self.from_atlases = fused = self._corrected(fuse(self.options.fusion_method, self.compared, self.warped))
         self.fine = self.voi
         if self.atlas.has_fine_protocol:
             grid = (
@@ -198,11 +210,20 @@ class SidePipeline:
                 else labelling_grid(fused, self.scans, self.axes)
             )
             self.fine, fused = Voi.cut(self.scans, grid), on_grid(fused, grid)
-        if (learned := self._learned_on(fused.grid)) is not None:
-            fused = blend(learned, fused, subjects=len(self.warped))
+        if self.guide and (learned := self._learned_on(fused.grid)):
+            fused = blend(learned, fused, share=self.guide.share(subjects=len(self.warped)))
         if self.voi_is_users:
             fused.array[~self.voi.grid.contains(fused.grid.points())] = np.eye(self.atlas.table.count)[0]
         return self._around_lesion(fused)
+
+    def _corrected(self, fused: Probabilities) -> Probabilities:
+        """The corrector knows the errors of joint fusion after the dense refinement, with no network to guide that."""
+        as_learnt = self.options.fusion_method == "joint" and Step.DENSE in self.candidates and self.guide is None
+        corrector = self.atlas.corrector
+        if not (corrector and as_learnt and suits(corrector, self.compared)):
+            return fused
+        self.contour_strength = CONTOURS_AFTER_CORRECTOR
+        return corrected(corrector, self.compared, self.warped, fused, self.left_axes)
 
     def _around_lesion(self, found: Probabilities) -> Probabilities:
         found.array[self.scans[0].excluded(found.grid)] = np.eye(self.atlas.table.count)[0]

@@ -1,0 +1,57 @@
+"""Teaching an atlas its fusion's errors, from its own subjects, each segmented without itself."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..atlas.model import Atlas, Corrector, Subject
+from ..base.threads import map_in_threads
+from ..fusion.corrective import Lessons, answer, describe, fit
+from ..images.sampling import sample_fractions
+from .rehearsal import rehearse
+
+LEAST_SUBJECTS, MOST_SUBJECTS = 16, 64  # from fewer it learns their quirks; more would make a build long
+FOLDS, MOST_VOXELS = 4, 10_000
+LEAST_GAIN = 0.01
+
+
+def train_corrector(atlas: Atlas, notify: Callable[[str], None]) -> Corrector | None:
+    """None if the atlas is too small, or if subjects that a corrector has not seen gain nothing from it."""
+    contrasts = Counter(each.contrasts for each in atlas.subjects).most_common(1)[0][0]
+    alike = [each for each in atlas.subjects if each.contrasts == contrasts]
+    subjects = [alike[n] for n in np.random.default_rng(0).permutation(len(alike))[:MOST_SUBJECTS]]
+    people = sorted({each.person for each in subjects})
+    if len(subjects) < LEAST_SUBJECTS or len(people) < 2 * FOLDS:
+        return None
+    lessons, spacings = [], []
+    for own, spacing in map_in_threads(lambda subject: _lessons(atlas, subject), subjects):
+        lessons.append(own)
+        spacings.append(spacing)
+        notify(f"Learnt from the errors on {len(lessons)} of {len(subjects)} hippocampi")
+    folds = [people.index(each.person) % FOLDS for each in subjects]
+    *without_fold, layers = map_in_threads(
+        lambda left_out: fit([each for each, fold in zip(lessons, folds, strict=True) if fold != left_out]),
+        range(FOLDS + 1),
+    )
+    answers = [answer(without_fold[fold], each.features, each.fused) for each, fold in zip(lessons, folds, strict=True)]
+    gain = 1 - _errors(answers, lessons) / max(_errors([each.fused for each in lessons], lessons), 1)
+    if gain < LEAST_GAIN:
+        return None
+    everyone = tuple(sorted({each.person for each in atlas.subjects}))
+    return Corrector(lambda: layers, contrasts, round(float(np.median(spacings)), 3), everyone, round(gain, 3))
+
+
+def _lessons(atlas: Atlas, subject: Subject) -> tuple[Lessons, float]:
+    """With the spacing that they were learnt at."""
+    side = rehearse(atlas, subject)
+    fused = side.from_atlases
+    assert fused is not None
+    band, features = describe(side.compared, side.warped, fused, side.left_axes)
+    truth = sample_fractions(subject.anatomy.labels, fused.grid.points_where(band), count=atlas.table.count)
+    kept = np.random.default_rng(0).permutation(len(features))[:MOST_VOXELS]
+    return Lessons(features[kept], fused.array[band][kept], truth[kept]), float(fused.grid.spacing.min())
+
+
+def _errors(answers: Sequence[np.ndarray], lessons: Sequence[Lessons]) -> int:
+    return int(np.sum(np.vstack(answers).argmax(axis=1) != np.vstack([each.truth for each in lessons]).argmax(axis=1)))
