@@ -1,4 +1,4 @@
-"""The tissue methods on MICCAI validation: `tissues [whole|box|spoiled|time ...]`; by default all."""
+"""The tissue methods on MICCAI validation: `tissues [whole|box|steadiness|spoiled|time ...]`; by default all."""
 
 import sys
 import time
@@ -15,7 +15,7 @@ from HippoSubfieldsLib.atlas.model import Atlas
 from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.base.files import write_table
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
-from HippoSubfieldsLib.formats.volume_files import read_labels
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.resampling import resample_labels
 from HippoSubfieldsLib.locating.global_steps import register_to_template
@@ -25,7 +25,7 @@ from HippoSubfieldsLib.pipeline.tissue_map import cut_box, label_tissues
 from HippoSubfieldsLib.registration.refinement import Fixed
 from HippoSubfieldsLib.registration.transform import Transform
 from HippoSubfieldsLib.tissues.hmrf import classify_tissues
-from HippoSubfieldsLib.tissues.subcortical import classify_by_merging, intrinsic_intensities, tissue_of
+from HippoSubfieldsLib.tissues.subcortical import classify_by_merging, tissues_by_intensity
 
 from .common import DATA, WORK, print_means, timed_command
 
@@ -81,9 +81,7 @@ def spatial_k_means(cut: Fixed) -> np.ndarray:
     clusters = kmeans2((features - features.min(axis=0)) / np.ptp(features, axis=0), 81, 15, minit="points", seed=0)[1]
     sizes = np.bincount(clusters)
     means = np.bincount(clusters, values) / np.maximum(sizes, 1)
-    return tissue_of(means, intrinsic_intensities(means[sizes > 0], sizes[sizes > 0], spread=1e-3))[clusters].reshape(
-        cut.image.grid.shape
-    )
+    return tissues_by_intensity(means[clusters].reshape(cut.image.grid.shape), cut).array
 
 
 def box_scores(cut: Fixed, case: Case, methods: tuple[str, ...]) -> Iterator[tuple[str, str, float]]:
@@ -112,6 +110,20 @@ def box() -> None:
         for method, name, score in box_scores(cut_box(scan, to_template), case, ("ehrm", "hmrf", "k-means")):
             scores[f"{method}: {name}"].append(score)
     print_means("In the box", scores)
+
+
+def steadiness() -> None:
+    """Heads from other scanners have no reference, so HMRF's white matter stands in for one."""
+    template, scores = open_atlas().template, defaultdict(list)
+    for path in sorted(DATA.glob("*/*_[tT]1.nii.gz")):
+        if path.parent.name in ("heads", "clinical"):
+            scan = prepare(read_image(path), template)
+            cut = cut_box(scan, register_to_template(scan, template))
+            white = classify_tissues(cut.image, cut.mask, "T1").labels().array == 3
+            kept = [np.mean(classify_by_merging(cut, seed=seed).array[white] == 3) for seed in range(3)]
+            scores["HMRF's white kept"].append(np.mean(kept))
+            scores["its range over three seeds"].append(np.ptp(kept))
+    print_means("On other scanners", scores)
 
 
 def spoiled() -> None:
@@ -144,6 +156,6 @@ def timing() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {"whole": whole, "box": box, "spoiled": spoiled, "time": timing}
+    PARTS = {"whole": whole, "box": box, "steadiness": steadiness, "spoiled": spoiled, "time": timing}
     for part in sys.argv[1:] or PARTS:
         PARTS[part]()

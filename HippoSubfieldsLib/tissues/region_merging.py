@@ -18,9 +18,6 @@ class Merged:
     regions: np.ndarray  # each voxel's region, or -1 outside the mask
     means: np.ndarray
     sizes: np.ndarray
-    intermediate: np.ndarray  # whether each is more than small
-    limit: float  # of the intensity thresholds
-    critical_epoch: int
 
 
 def merge_regions(values: np.ndarray, mask: np.ndarray, *, seed: int = 0) -> Merged:
@@ -28,22 +25,21 @@ def merge_regions(values: np.ndarray, mask: np.ndarray, *, seed: int = 0) -> Mer
     regions, random = Regions(values, mask, intermediate=least), np.random.default_rng(seed)
     limit = max(np.diff(np.percentile(values[mask], [100 / 6, 50, 500 / 6])).min() / 2, 1e-6)
     first = float(np.clip(np.percentile(regions.nearest_differences(), 75), limit / 100, limit))
-    critical_epoch = _grow(regions, random, first, limit)
+    _grow(regions, random, first, limit)
     _join(regions, random, (first + limit) / 2, limit)
-    return Merged(regions.voxels(), regions.intensities, regions.sizes, regions.sizes >= least, limit, critical_epoch)
+    return Merged(regions.voxels(), regions.intensities, regions.sizes)
 
 
-def _grow(regions: Regions, random: np.random.Generator, first: float, limit: float) -> int:
+def _grow(regions: Regions, random: np.random.Generator, first: float, limit: float) -> None:
     """Neighbours merge until the critical point, where no more volume joins the intermediate regions."""
     threshold, mature = first, 0.0
-    for epoch in range(1, MAX_EPOCHS):
+    for _ in range(MAX_EPOCHS):
         tally = regions.run_epoch(random, threshold, (first + threshold) / 2)
         before, mature = mature, regions.sizes[regions.sizes >= regions.intermediate].sum()
         if threshold >= limit and mature - before < regions.intermediate:
-            return epoch
+            return
         if tally.merged < 0.4 * tally.active or not tally.active:
             threshold = min(threshold * (limit / first) ** (1 / UPDATES) * (1 + 1e-9), limit)
-    return MAX_EPOCHS
 
 
 def _join(regions: Regions, random: np.random.Generator, critical: float, limit: float) -> None:

@@ -1,10 +1,8 @@
 """The subcortical box, and the reduction of its regions to three tissues (Ciftcioglu 2011, 3.1 and 3.5)."""
 
-import itertools
-
 import numpy as np
-from scipy import special
 
+from ..base.threads import map_in_threads
 from ..images.grid import Grid, affine_from, apply_affine, box_corners, nearest_orthogonal
 from ..images.image import LabelMap
 from ..registration.refinement import Fixed
@@ -13,10 +11,10 @@ from .hmrf import classify_tissues
 from .region_merging import merge_regions
 
 BOX = np.array([[-37.0, -29.0, -15.0], [37.0, 39.0, 29.0]])  # in the template: caudate, putamen and thalamus
-MAX_LEVELS = 40
-# Where one tissue ends, on the way to the next. Putamen and thalamus are brighter than cortex, so grey reaches further
-# than half way; how far was set on the MICCAI 2012 training split.
-BORDERS = np.array([0.5, 0.58])
+MERGINGS = 4
+# Putamen and thalamus are nearer to white than cortex is, so grey reaches further than half way there. How far was set
+# on the MICCAI 2012 training split.
+GREY_REACH = 0.7
 
 
 def subcortical_box(to_template: Transform, *, widened_to: np.ndarray | None = None, spacing: float = 1.0) -> Grid:
@@ -29,39 +27,29 @@ def subcortical_box(to_template: Transform, *, widened_to: np.ndarray | None = N
 
 
 def classify_by_merging(box: Fixed, *, seed: int = 0) -> LabelMap:
-    """1 CSF, 2 grey, 3 white, and 0 outside the mask."""
-    values = box.image.array * (-1 if box.contrast == "T2" else 1)  # fluid is now the darkest
-    merged = merge_regions(values, box.mask.array, seed=seed)
-    if merged.intermediate.sum() < 3:  # too even an image to tell three tissues apart by its regions
-        return classify_tissues(box.image, box.mask, box.contrast).labels()
-    chosen = merged.intermediate
-    levels = intrinsic_intensities(merged.means[chosen], merged.sizes[chosen], spread=merged.limit / 2)
-    tissues = np.append(tissue_of(merged.means, levels), 0)
-    if box.contrast == "FLAIR":  # grey is the brightest
-        tissues = np.array([0, 1, 3, 2])[tissues]
-    return LabelMap(tissues[merged.regions].astype(np.uint8), box.image.grid)
+    """1 CSF, 2 grey, 3 white, and 0 outside the mask.
+
+    Where one merging draws a border is partly chance, so each voxel takes the mean intensity of its regions in several.
+    """
+
+    def region_means(number: int) -> np.ndarray:
+        merged = merge_regions(box.image.array, box.mask.array, seed=seed * MERGINGS + number)
+        return merged.means[merged.regions]
+
+    return tissues_by_intensity(np.mean(list(map_in_threads(region_means, range(MERGINGS))), axis=0), box)
 
 
-def tissue_of(means: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    return 1 + np.searchsorted(levels[:-1] + BORDERS * np.diff(levels), means)
+def tissues_by_intensity(means: np.ndarray, box: Fixed) -> LabelMap:
+    """Each tissue's intensity is taken from the voxels' own classes: regions are too few to give it steadily."""
+    classes = classify_tissues(box.image, box.mask, box.contrast).labels()
+    members = [box.image.array[classes.array == tissue] for tissue in (1, 2, 3)]
+    if not all(map(len, members)):
+        return classes
+    fluid, grey, white = map(np.median, members)
+    nearer = min(grey, white, key=lambda level: abs(level - fluid))
 
+    def beyond(start: float, end: float, share: float) -> np.ndarray:
+        return (means - start - share * (end - start)) * (end - start) > 0
 
-def intrinsic_intensities(means: np.ndarray, sizes: np.ndarray, *, spread: float) -> np.ndarray:
-    """Of pure CSF, grey and white: from the division of the regions into three that has the least error (3.35)."""
-    order = np.argsort(means)
-    means, sizes = means[order], sizes[order]
-    axis = np.linspace(means[0] - 3 * spread, means[-1] + 3 * spread, 512)
-    below = sizes[:, None] * special.ndtr((axis - means[:, None]) / spread)
-    before = np.vstack([np.zeros_like(axis), below.cumsum(axis=0)])
-
-    def fit(cuts: tuple[int, ...]) -> tuple[float, list[float]]:
-        error, levels = 0.0, []
-        for (low, high), share in zip(itertools.pairwise((0, *cuts, len(means))), (0.25, 0.5, 0.75), strict=True):
-            levels.append(float(np.interp(share * sizes[low:high].sum(), before[high] - before[low], axis)))
-            error += sizes[low:high] @ (means[low:high] - levels[-1]) ** 2
-        return error, levels
-
-    places = np.unique(np.linspace(1, len(means) - 1, MAX_LEVELS).round().astype(int)).tolist()
-    _, grey, white = min(map(fit, itertools.combinations(places, 2)))[1]
-    # Narrow ventricles weigh so little that the least error puts the caudate among the fluid.
-    return np.array([means[0], grey, white])
+    tissues = np.where(beyond(fluid, nearer, 0.5), 2 + beyond(grey, white, GREY_REACH), 1)
+    return LabelMap((tissues * (classes.array > 0)).astype(np.uint8), classes.grid)

@@ -1,7 +1,12 @@
 import numpy as np
 import pytest
 
+from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.images.filters import blur
+from HippoSubfieldsLib.locating.global_steps import register_to_template
+from HippoSubfieldsLib.locating.preparation import prepare
+from HippoSubfieldsLib.pipeline.tissue_map import cut_box
+from HippoSubfieldsLib.tissues.hmrf import classify_tissues
 from HippoSubfieldsLib.tissues.region_merging import merge_regions
 from HippoSubfieldsLib.tissues.regions import Regions
 from HippoSubfieldsLib.tissues.subcortical import classify_by_merging
@@ -16,12 +21,23 @@ def noisy(levels, spread=0.03):
     return blur(np.array(levels)[TRUTH], 0.4) + np.random.default_rng(0).normal(0, spread, GRID.shape)
 
 
-@pytest.mark.parametrize(("contrast", "levels"), [("T1", [0, 0.2, 0.55, 0.9]), ("T2", [0, 0.9, 0.55, 0.2])])
+@pytest.mark.parametrize(
+    ("contrast", "levels"), [("T1", [0, 0.2, 0.55, 0.9]), ("T2", [0, 0.9, 0.55, 0.2]), ("FLAIR", [0, 0.1, 0.9, 0.55])]
+)
 def test_three_tissues_are_recovered_and_a_seed_repeats_them(contrast, levels):
     box = as_fixed(noisy(levels, 0.06), GRID, contrast)
     found = classify_by_merging(box).array
     assert min(overlap(found == tissue, tissue == TRUTH) for tissue in (1, 2, 3)) > 0.95
     assert np.array_equal(found, classify_by_merging(box).array)
+
+
+def test_a_routine_scan_of_low_contrast_keeps_its_white_matter_whatever_the_seed(starter, data):
+    scan = prepare(read_image(data / "clinical/ms01_visit1_T1.nii.gz"), starter.template)
+    box = cut_box(scan, register_to_template(scan, starter.template))
+    white = classify_tissues(box.image, box.mask, "T1").labels().array == 3
+    first, second = (classify_by_merging(box, seed=seed).array for seed in (0, 1))
+    assert min(np.mean(each[white] == 3) for each in (first, second)) > 0.7
+    assert np.mean(first == second) > 0.9
 
 
 def test_sizes_count_the_voxels_of_the_mask():
