@@ -6,7 +6,6 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
 
 import numpy as np
 from numba.core import event
@@ -21,16 +20,15 @@ from ..registration.refinement import Fixed
 
 NOTICE = "Compiling for this computer, which takes a few seconds and is done once..."
 HELPER = f"import json, sys; sys.path[:] = json.load(sys.stdin); import {__name__} as own; own.compile_later_steps()"
+_said = threading.Event()
 
 
 @contextmanager
 def compiling_announced(notify: Callable[[str], None]) -> Iterator[None]:
     class Listener(event.Listener):
-        said = False
-
         def on_start(self, _: event.Event) -> None:
-            if not self.said:
-                self.said = True
+            if not _said.is_set():
+                _said.set()
                 notify(NOTICE)
                 _start_helper()
 
@@ -48,7 +46,6 @@ def compile_later_steps() -> None:
     measure_thickness(Image(array, grid))
 
 
-@cache
 def _start_helper() -> None:
     def run() -> None:
         with suppress(OSError):  # the run then compiles them itself
