@@ -53,7 +53,7 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
     head, used = pipeline.head_ml(scans[0]), {side: each.latest for side, each in sides.items()}
     measured = measure_scans(scans, placed.to_template, head)
     causes = [*findings, *judge(measured | _circumstances(pipeline, scans, fit))]
-    quality = Quality.of(judge_sides(evidence), causes=causes)
+    quality = Quality.of(judge_sides(evidence, ghosts=measured["ghosts"]), causes=causes)
     return quality, describe_run(scans, atlas, pipeline.options, used, evidence, pipeline.seconds) | {
         "global_fit": round(fit, 3),
         "scan_measures": measured,

@@ -24,6 +24,7 @@ class Check(NamedTuple):
     place: str = ""  # which of the evidence's places it points to
 
 
+GHOSTS_PERCENT = 5
 IF_SO = (Limit("review", high=0),)
 LOOK = "Look at its {least_sure_in} first."
 UNLIKE = "The {side} side looks unlike any hippocampus in the atlas. Check that the labels lie on it."
@@ -66,6 +67,10 @@ CHECKS = (  # a cause stands before what it can bring about, since reasons are s
     Check("thickness", "The slice thickness in mm", (Limit("pass", high=2.6),),
           "Slices of {thickness:.1f} mm are thick: rely on the whole hippocampus more than on its subfields.",
           "Prefer the whole hippocampus's volume.", unless=("pixel", "thickness", "real_thickness", "voxel")),
+    Check("ghosts", "The signal in the air along one axis, in percent of the head's",
+          (Limit("pass", high=GHOSTS_PERCENT),),
+          "The scan has ghosts, as from motion, which make its volumes less dependable.",
+          "Repeat the scan if you can."),
     Check("fit", "The correlation with the template", (Limit("fail", 0.25), Limit("review", 0.45)),
           "The scan does not line up with a normal brain. Check that it is an MRI of the head, and its quality.",
           "Step through the alignment, and use landmarks if it is off."),
@@ -96,11 +101,13 @@ CHECKS = (  # a cause stands before what it can bring about, since reasons are s
           UNLIKE, "The same.", unless=("similarity_alone", "lost_mm3", "pattern")),
     Check("expected_dice", "The Dice that the result can be expected to have", (Limit("review", 0.8),),
           UNCLEAR, "Check the part that it names, and the scan's quality.", unless=("lost_mm3",), place="doubt"),
+    Check("ghosted_dice", "The same, in a scan with ghosts, where it is less sure", (Limit("review", 0.83),),
+          UNCLEAR, "The same.", unless=("lost_mm3", "expected_dice"), place="doubt"),
     Check("doubt", "With other atlases: the doubtful voxels, as a share of the volume", (Limit("review", high=0.38),),
           UNCLEAR, "The same.", place="doubt"),
     Check("agreement", "The mean Dice of the atlas's subjects with the result", (Limit("review", 0.62),),
           f"The atlas's subjects disagree about the {{side}} outline. {LOOK}", "Check the part that it names.",
-          unless=("lost_mm3", "expected_dice"), place="doubt"),
+          unless=("lost_mm3", "expected_dice", "ghosted_dice"), place="doubt"),
     Check("network_agreement", "The Dice of the network with the atlas", (Limit("fail", 0.5), Limit("review", 0.7)),
           f"The network and the atlas disagree about the {{side}} outline. {LOOK}", "Check the part that it names.",
           unless=("lost_mm3",), place="doubt"),

@@ -7,7 +7,7 @@ from typing import Any
 from ..base.findings import VERDICTS, Finding
 from ..base.sides import Side
 from ..measures.volumes import asymmetry_percent
-from .checks import CHECKS
+from .checks import CHECKS, GHOSTS_PERCENT
 from .evidence import SideEvidence
 
 
@@ -47,20 +47,22 @@ def judge(measurements: Mapping[str, Any]) -> Iterator[Finding]:
             )
 
 
-def judge_sides(sides: Mapping[Side, SideEvidence]) -> Iterator[Finding]:
+def judge_sides(sides: Mapping[Side, SideEvidence], *, ghosts: float | None = None) -> Iterator[Finding]:
     for side, evidence in sides.items():
-        yield from judge({"side": side, **(_measurements(evidence) if evidence.volume_mm3 else _of_nothing(evidence))})
+        measurements = _measurements(evidence, ghosts or 0) if evidence.volume_mm3 else _of_nothing(evidence)
+        yield from judge({"side": side, **measurements})
     if len(sides) == 2 and all(each.volume_mm3 for each in sides.values()):
         gap = asymmetry_percent(sides["left"].volume_mm3, sides["right"].volume_mm3)
         yield from judge({"asymmetry": abs(gap), "smaller": "right" if gap > 0 else "left"})
 
 
-def _measurements(evidence: SideEvidence) -> dict[str, Any]:
+def _measurements(evidence: SideEvidence, ghosts: float) -> dict[str, Any]:
     agreement = evidence.network_agreement or 0
     return asdict(evidence) | {
         "similarity_alone": evidence.similarity if agreement < 0.7 else None,
         # A contrast that no atlas has, such as PD, correlates less even when it is aligned.
         "similarity": evidence.similarity + 0.2 * (agreement >= 0.8),
+        "ghosted_dice": evidence.expected_dice if ghosts > GHOSTS_PERCENT else None,
         "doubt": evidence.doubt if evidence.expected_dice is None else None,
         "pattern": None if evidence.expected_dice is None else evidence.pattern,
         "unsettled": not evidence.converged,

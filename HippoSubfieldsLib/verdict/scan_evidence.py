@@ -7,6 +7,7 @@ import numpy as np
 
 from ..locating.preparation import PreparedScan
 from ..registration.transform import Transform
+from .ghosts import ghost_percent
 
 USUAL_SHAPE = np.array([-0.02, 0.06, -0.04])  # the log of a head's width, length and height against the template's
 COARSE_MM = 3.0  # such voxels align too roughly to measure a head by
@@ -14,7 +15,7 @@ AXES = ("width", "length", "height")
 
 
 def measure_scans(scans: Sequence[PreparedScan], to_template: Transform, head_ml: float | None) -> dict[str, Any]:
-    """Of several scans, the finest counts."""
+    """Of several scans, the finest counts, and the worst ghosts."""
     spacings = [scan.scan.grid.spacing for scan in scans]
     real = [max(each.max(), scan.real_thickness_mm) for scan, each in zip(scans, spacings, strict=True)]
     measured: dict[str, Any] = {
@@ -22,6 +23,7 @@ def measure_scans(scans: Sequence[PreparedScan], to_template: Transform, head_ml
         "real_thickness": round(float(min(real)), 1),
         "voxel": round(float(min(each.prod() for each in spacings)), 1),
         "pixel": round(float(min(each.min() for each in spacings)), 1),
+        "ghosts": max((each for scan in scans if (each := ghost_percent(scan.coarse)) is not None), default=None),
     }
     if head_ml is not None and spacings[0].min() < COARSE_MM:
         scales = np.log(np.linalg.norm(np.linalg.inv(to_template.matrix)[:3, :3], axis=0))

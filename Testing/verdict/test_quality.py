@@ -20,6 +20,15 @@ def test_atrophy_alone_is_a_note_and_no_failure():
     assert judged() == Quality("pass", ())
 
 
+def test_ghosts_are_a_note_and_make_a_borderline_result_one_to_review():
+    def verdict(expected_dice, ghosts):
+        sides = judge_sides({"left": replace(SOUND, expected_dice=expected_dice, pattern=0.7)}, ghosts=ghosts)
+        quality = Quality.of(sides, causes=judge({"ghosts": ghosts}))
+        return quality.verdict, any("ghosts" in note for note in quality.notes)
+
+    assert [verdict(0.81, 1), verdict(0.81, 7), verdict(0.86, 7)] == [("pass", False), ("review", True), ("pass", True)]
+
+
 def test_a_fault_of_the_scan_stands_before_graver_ones_that_it_explains_and_three_are_shown():
     causes = list(judge({"head_size": 2600, "fit": 0.4}))
     wrong = replace(SOUND, network_agreement=0.3, fluid=0.2, places={"doubt": (1, 2, 3), "fluid": (4, 5, 6)})
