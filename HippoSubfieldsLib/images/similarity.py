@@ -45,7 +45,8 @@ def made_alike(image: np.ndarray, other: np.ndarray, mask: np.ndarray, *, scale:
     ramps = [np.maximum(other - np.float32(level + each * spread), 0) for each in (-0.8, 0.3)]
     ours, *theirs = details_of([image, other, *ramps], mask, scale=scale)
     weights = best_mixture(ours[mask], [each[mask] for each in theirs]).astype(np.float32)
-    near, fading, done = blur(mask, scale) + np.float32(1e-6), blur(mask, 0.7) * mask, []
+    inner = np.pad(mask[1:-1, 1:-1, 1:-1], 1)  # a sample that leaves the grid must carry no weight by then
+    near, fading, done = blur(mask, scale) + np.float32(1e-6), blur(inner, 0.7) * inner, []
     for detail in (ours, sum(weight * each for weight, each in zip(weights, theirs, strict=True))):
         squares = detail * detail * mask
         floor = np.float32(FLAT * squares.sum() / mask.sum() + 1e-12)

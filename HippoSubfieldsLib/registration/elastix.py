@@ -55,11 +55,14 @@ def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: Label
         count = round(int(parameters["NumberOfSpatialSamples"][0]) / share)
         settings |= {"NumberOfSpatialSamples": (str(count),), "RequiredRatioOfValidSamples": (str(share / 8),)}
     run = _run_simpleitk if binding() == "simpleitk" else _run_itk
+    # Which samples elastix keeps turns on rounding errors in the geometry, so it always gets the same plain one.
+    plain = Grid(fixed.grid.size, affine_from(np.diag(fixed.grid.spacing.round(3)), 0))
+    fixed_there, moving_there = (Image(each.array, plain) for each in (fixed, moving))
     try:
-        found = run(fixed, moving, settings, mask)
+        found = run(fixed_there, moving_there, settings, mask and LabelMap(mask.array, plain))
     except RuntimeError as error:
         raise RegistrationError(str(error).strip().splitlines()[-1]) from error
-    return _to_transform(found)
+    return _to_transform(found, fixed.grid.affine @ np.linalg.inv(plain.affine))
 
 
 def _run_simpleitk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap | None) -> Parameters:
@@ -104,7 +107,7 @@ def _run_itk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap
         return dict(elastix.GetTransformParameterObject().GetParameterMap(0))
 
 
-def _to_transform(found: Parameters) -> Transform:
+def _to_transform(found: Parameters, to_world: np.ndarray) -> Transform:
     def numbers(key: str) -> np.ndarray:
         return np.array(found[key], dtype=float)
 
@@ -114,9 +117,10 @@ def _to_transform(found: Parameters) -> Transform:
     if (kind := found["Transform"][0]) in ("AffineTransform", "EulerTransform"):
         matrix = sitk.Euler3DTransform((0, 0, 0), *values[:3]).GetMatrix() if kind == "EulerTransform" else values[:9]
         linear, centre = np.reshape(matrix, (3, 3)), numbers("CenterOfRotationPoint")
-        return Transform.affine(affine_from(linear, values[-3:] + centre - linear @ centre))
+        there = affine_from(linear, values[-3:] + centre - linear @ centre)
+        return Transform.affine(to_world @ there @ np.linalg.inv(to_world))
     axes = numbers("GridDirection").reshape(3, 3).T  # elastix lists it by columns
     size = tuple(int(count) for count in found["GridSize"])
-    grid = Grid(size, affine_from(axes * numbers("GridSpacing"), numbers("GridOrigin")))
-    vectors = np.moveaxis(values.reshape(3, *grid.shape), 0, -1)
+    grid = Grid(size, to_world @ affine_from(axes * numbers("GridSpacing"), numbers("GridOrigin")))
+    vectors = np.moveaxis(values.reshape(3, *grid.shape), 0, -1) @ to_world[:3, :3].T
     return Transform((BSpline(Image(np.ascontiguousarray(vectors, dtype=np.float32), grid)),))
