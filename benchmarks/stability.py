@@ -15,6 +15,7 @@ from .common import DATA, in_processes
 
 SCANS = (
     *("miccai2012/images/1101", "miccai2012/images/1125", "heads/chris_t1", "heads/studyforrest_T1"),
+    *("heads/IXI014_T2", "heads/chris_PD", "clinical/stroke_T1", "clinical/stroke_T2", "clinical/ms03_visit2_FLAIR"),
     *("clinical/ms01_visit1_FLAIR", "highres-t2/t2-slab", "decathlon/images/hippocampus_003"),
 )
 
@@ -36,8 +37,9 @@ def gaps(path: Path) -> str:
         moves[step] = [each.by_side[side].candidates[step][0].transform(points) for each in runs]
     steps = ", ".join(f"{step} {np.linalg.norm(a - b, axis=1).mean():.4f}" for step, (a, b) in moves.items())
     changed = np.sum(first.labels.array != second.labels.array) / np.count_nonzero(first.labels.array)
-    volumes = max(abs(a.voxels / max(b.voxels, 1) - 1) for a, b in zip(first.volumes, second.volumes, strict=True))
-    return f"{path.name}: {changed:.2%} of the voxels, and at most {volumes:.2%} of a volume. In mm: {steps}"
+    counts = [(abs(a.voxels - b.voxels), max(a.voxels, 1)) for a, b in zip(first.volumes, second.volumes, strict=True)]
+    gap, size = max(counts, key=lambda each: each[0] / each[1])
+    return f"{path.name}: {changed:.2%} of the voxels, and at most {gap / size:.2%} of a volume ({gap}). In mm: {steps}"
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from ..images.sampling import sample
 from .pieces import bridged, without_islands
 
 FINE_MM = 0.5
-GAINS, MOST_LOG_ODDS = (1, 1, 0.8, 0.6, 0.5), 1.5
+STEPS, GAIN, SHARPNESS, MOST_LOG_ODDS = 12, 0.6, 16, 1.5
 
 
 def label_scan(
@@ -50,16 +50,31 @@ def _in_one_piece(resampled: Probabilities, fine: Probabilities, scan: Grid, fre
         return without_islands(resampled).labels().array
     count, shares = fine.array.shape[-1], resampled.array
     wanted = fine.array[scan.covers(fine.grid)].sum(axis=0, dtype=float) * fine.grid.voxel_volume / scan.voxel_volume
-    unsure, odds = (shares * (1 - shares))[free].sum(axis=0) + 1, np.zeros(count)
-    tries = []
-    for gain in GAINS:
-        weighted = shares * np.exp(odds, dtype=np.float32)
+    near, odds, lost = shares[free & (shares[..., 0] < 0.98)], np.zeros(count, dtype=np.float32), np.zeros(count)
+    for _ in range(2):  # the second makes up for the islands that the first has lost
+        odds = _odds_for(near, wanted + lost, odds)
+        weighted = shares * np.exp(odds)
         weighted /= weighted @ np.ones((count, 1), dtype=np.float32)
-        positions = without_islands(bridged(Probabilities(weighted, resampled.grid))).labels().array
-        missing = wanted - np.bincount(positions[free], minlength=count)
-        tries.append((np.abs(missing / (wanted + 1))[1:].sum(), positions))
-        odds[1:] = np.clip(odds + gain * missing / unsure, -MOST_LOG_ODDS, MOST_LOG_ODDS)[1:]
-    return min(tries, key=lambda each: each[0])[1]  # not the last: a piece may join and part again
+        found = Probabilities(weighted, resampled.grid)
+        before, after = found.labels().array, without_islands(bridged(found)).labels().array
+        lost = np.bincount(before[free], minlength=count) - np.bincount(after[free], minlength=count)
+    return after
+
+
+def _odds_for(shares: np.ndarray, wanted: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The log odds that leave each structure its `wanted` number of the voxels `shares` (n, labels).
+
+    Voxels are counted softly. Otherwise the flip of one would move the odds, and with them many more.
+    """
+    shares, odds = np.ascontiguousarray(shares.T) + np.float32(1e-6), start.copy()
+    unsure = (shares * (1 - shares)).sum(axis=1) + 1
+    for _ in range(STEPS):
+        weighted = shares[1:] * np.exp(odds[1:, None])
+        inside = 1 / (1 + np.clip(shares[0] / weighted.sum(axis=0), 0.1, 10) ** SHARPNESS)
+        likeliest = np.maximum(weighted / weighted.max(axis=0), 0.1) ** SHARPNESS
+        missing = wanted[1:] - likeliest @ (inside / likeliest.sum(axis=0))
+        odds[1:] = np.clip(odds[1:] + GAIN * missing / unsure[1:], -MOST_LOG_ODDS, MOST_LOG_ODDS)
+    return odds
 
 
 def fine_grid(sides: Mapping[Side, Probabilities], scan: Grid) -> Grid:

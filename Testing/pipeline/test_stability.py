@@ -10,8 +10,9 @@ from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 
-def test_one_part_in_100_000_changes_hardly_a_voxel(starter, data):
-    scan = read_image(data / "heads/chris_t1.nii.gz")
+@pytest.mark.parametrize("name", ["heads/chris_t1", "heads/IXI014_T2", "miccai2012/images/1000"])
+def test_one_part_in_100_000_changes_hardly_a_voxel(starter, data, name):
+    scan = read_image(data / f"{name}.nii.gz")
     noise = np.random.default_rng(1).standard_normal(scan.array.shape, dtype=np.float32)
     first, second = (
         result_of(Pipeline(each, starter, Options(side="left")))
