@@ -50,6 +50,7 @@ def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: Label
     image's, which only drops samples: one voxel more in a fixed mask would change every sample that is drawn.
     """
     settings = {**parameters, "WriteResultImage": ("false",), "RandomSeed": ("1",)}
+    settings["ResampleInterpolator"] = ("FinalLinearInterpolator",)  # never used, and the quickest to set up
     if mask is not None:
         share = max(round(float(mask.array.mean()) * 8), 1) / 8
         count = round(int(parameters["NumberOfSpatialSamples"][0]) / share)
