@@ -128,8 +128,9 @@ def _write(
         make_subject(_anatomy(template, own, side), brains, template, "ICBM152", "ICBM152", side, is_crop=False)
         for side, own in labels.items()
     ]
-    if starter_of(protocol) == STARTER:  # the labels are finer than the template, and registration gains nothing by it
-        sides = [replace(each, spacing=1.0) for each in sides]
+    if starter_of(protocol) == STARTER:
+        # Registration gains nothing from labels finer than the template. Equal bounds show that the sides are twins.
+        sides = [replace(each, spacing=1.0, bounds=sides[0].bounds) for each in sides]
     write_index(folder, index | {"subjects": [write_subject(folder, 1, sides)]})
 
 
