@@ -1,11 +1,12 @@
 """What a volume file's name and size say, before any library reads it."""
 
-import gzip
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from ..base.errors import InputError
 
+GZIP = 16 + zlib.MAX_WBITS
 CUT_SHORT = "the file is cut short or damaged. Copy or export it again."
 
 
@@ -24,11 +25,17 @@ def stored_bytes(path: Path) -> int:
     """The size once unpacked; 0 if the gzip stream is damaged."""
     if not path.name.lower().endswith((".gz", ".mgz")):
         return path.stat().st_size
-    try:
-        with gzip.open(path) as stream:
-            return sum(map(len, iter(lambda: stream.read(1 << 22), b"")))
-    except (EOFError, gzip.BadGzipFile, zlib.error):
-        return 0
+    # The gzip module works in steps so small that it mostly waits for the interpreter, when another thread has that.
+    total, pending, unpacker = 0, b"", zlib.decompressobj(GZIP)
+    with path.open("rb") as stream, suppress(zlib.error):
+        while pending := pending or stream.read(1 << 20):
+            if unpacker.eof:  # padding or another member follows
+                if not (pending := pending.lstrip(b"\0")):
+                    continue
+                unpacker = zlib.decompressobj(GZIP)
+            total += len(unpacker.decompress(pending, 1 << 24))
+            pending = unpacker.unused_data if unpacker.eof else unpacker.unconsumed_tail
+    return total if unpacker.eof else 0
 
 
 def ends_whole(path: Path, voxel_bytes: int) -> bool:
