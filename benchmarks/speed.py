@@ -1,5 +1,6 @@
 """Whole processes beside those of release 0.1, taking turns, and where the time goes: `speed [ROUNDS]`."""
 
+import compileall
 import io
 import json
 import subprocess
@@ -36,7 +37,8 @@ def main() -> None:
         writer = Process(target=write_head, args=(1.0, scans["1 mm head"]))
         writer.start()
         writer.join()
-        for code in versions.values():  # the first run compiles
+        for code in versions.values():  # as an install and a first run do
+            compileall.compile_dir(code / "HippoSubfieldsLib", quiet=1)
             timed_command("demo", "-o", Path(name, "demo"), "--overwrite", "--quiet", code=code)
         for title, scan in [*scans.items()] * rounds:
             for version, code in versions.items():
