@@ -11,8 +11,9 @@ BACKGROUND_LEVEL = 0.04  # of the brightest tissue
 
 def has_skull(image: Image, rough: LabelMap) -> bool:
     """Whether there is tissue in the shell around the brain where scalp and face would be."""
-    shell = dilate(rough.array, rough.grid, millimetres=20) & ~dilate(rough.array, rough.grid, millimetres=8)
-    return bool(shell.any() and np.mean(image.array[shell] > BACKGROUND_LEVEL) > 0.15)
+    sparse = rough.cropped(every_other := np.s_[::2, ::2, ::2])
+    shell = dilate(sparse.array, sparse.grid, millimetres=20) & ~dilate(sparse.array, sparse.grid, millimetres=8)
+    return bool(shell.any() and np.mean(image.array[every_other][shell] > BACKGROUND_LEVEL) > 0.15)
 
 
 def stripped_brain_mask(image: Image) -> LabelMap:

@@ -47,6 +47,7 @@ class PreparedScan:
     is_second: bool = False
     turned: bool = False  # whether the anatomy contradicts the header's orientation
     lesion: LabelMap | None = None  # what the user has excluded
+    shrunk: Image | None = None  # `coarse`, if preparing has made it already
     placement: np.ndarray = field(default_factory=lambda: np.eye(4))  # from where its file puts it
 
     @property
@@ -104,7 +105,7 @@ class PreparedScan:
     @cached_property
     def coarse(self) -> Image:
         """At about 2 mm, and not corrected."""
-        return shrink(self.scan, spacing=OVERVIEW_SPACING)
+        return self.shrunk or shrink(self.scan, spacing=OVERVIEW_SPACING)
 
     @cached_property
     def _rimmed(self) -> LabelMap:
@@ -136,6 +137,7 @@ class PreparedScan:
             scan=self.scan.moved(matrix),
             correction=replace(self.correction, log_bias=bias and bias.moved(matrix)),
             brain_mask=self.brain_mask.moved(matrix),
+            shrunk=self.shrunk and self.shrunk.moved(matrix),
             lesion=self.lesion and self.lesion.moved(matrix),
             placement=matrix @ self.placement,
             pose=back.then(self.pose),
@@ -158,7 +160,7 @@ def prepare(
     check_scan(scan)
     crop = is_crop(scan.grid)
     scan = cleaned(scan, has_air=not crop)
-    overview = shrink(scan, spacing=1.0 if crop else OVERVIEW_SPACING)
+    overview = coarse = shrink(scan, spacing=1.0 if crop else OVERVIEW_SPACING)
     low, high = intensity_range(overview, has_background=not crop)
     if not high > low:
         raise InputError("the scan is blank. Give an MRI of the brain.")
@@ -169,7 +171,8 @@ def prepare(
     if looks_like_ct(overview):
         raise InputError("the scan looks like a CT, with a bright skull around an even brain. Give an MRI.")
     head = _prepare_head(scan, correction, overview, template, pose)
-    return replace(head, turned=bool(np.trace(head.axes) < 1 + 2 * np.cos(np.radians(TURNED_DEGREES))))
+    turned = bool(np.trace(head.axes) < 1 + 2 * np.cos(np.radians(TURNED_DEGREES)))
+    return replace(head, turned=turned, shrunk=None if crop else coarse)
 
 
 def carried_brain_mask(template: Template, to_template: Transform, grid: Grid) -> LabelMap:
@@ -214,14 +217,15 @@ def _prepare_head(
     skull = has_skull(overview, mask)
     if not skull:
         mask = stripped_brain_mask(overview)
-    poses = [each.transform for each in (match, *rejected)]
-    if match.coverage > WHOLE_BRAIN and not given:  # the moments of part of a brain say nothing about the whole
-        by_moments = search.match(register_by_moments(mask, search.outline))
-        poses.insert(0 if by_moments.correlation > 0.75 * match.correlation else 1, by_moments.transform)
-    pose, *others = poses
-    log_bias, contrast = together(
-        lambda: estimate_log_bias(overview, mask), lambda: search.contrast([match.transform, pose])
-    )
+
+    def poses_and_contrast() -> tuple[list[Transform], Contrast]:
+        poses = [each.transform for each in (match, *rejected)]
+        if match.coverage > WHOLE_BRAIN and not given:  # the moments of part of a brain say nothing about the whole
+            by_moments = search.match(register_by_moments(mask, search.outline))
+            poses.insert(0 if by_moments.correlation > 0.75 * match.correlation else 1, by_moments.transform)
+        return poses, search.contrast([match.transform, poses[0]])
+
+    log_bias, ((pose, *others), contrast) = together(lambda: estimate_log_bias(overview, mask), poses_and_contrast)
     return PreparedScan(
         scan,
         replace(correction, log_bias=log_bias),

@@ -37,7 +37,8 @@ class Probe:
     @staticmethod
     def of(variants: list[Image], points: np.ndarray, *, detail: float) -> "Probe":
         chosen = np.random.default_rng(0).permutation(points)[:REFINE_POINTS]
-        return Probe(chosen, np.stack([_band_pass(each, detail, chosen) for each in variants], axis=1), detail)
+        values = map_in_threads(lambda each: _band_pass(each, detail, chosen), variants)
+        return Probe(chosen, np.stack(list(values), axis=1), detail)
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,10 @@ class Search:
         rough = self._best(
             np.array(list(map_in_threads(sweep, itertools.product(tilts, START_SCALES)))), 3, REFINE_POINTS
         )
-        fine = [self._climb(self._climb(pose, 0.5, REFINE_POINTS), 0.25, REFINE_POINTS) for pose in rough]
-        best = self._best(np.array(fine), 1, REFINE_POINTS)
+        fine = map_in_threads(
+            lambda pose: self._climb(self._climb(pose, 0.5, REFINE_POINTS), 0.25, REFINE_POINTS), rough
+        )
+        best = self._best(np.array(list(fine)), 1, REFINE_POINTS)
         return self.match(Transform.affine(np.linalg.inv(self._matrices(best)[0])))
 
     def match(self, transform: Transform) -> Match:

@@ -45,13 +45,15 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
     """The verdict and record of a finished run, for labels on the grid of `labelled`."""
     atlas, placed = pipeline.atlas, pipeline.initializations[Step.GLOBAL_BSPLINE]
     sides = {side: pipeline.by_side[side] for side in pipeline.sides}
+    scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
+    head, used = pipeline.head_ml(scans[0]), {side: each.latest for side, each in sides.items()}
     with single_threaded_blas():
         found = map_in_threads(lambda each: gather_evidence(each.outcome(), labelled, atlas.table), sides.values())
         evidence = dict(zip(sides, found, strict=True))
-        fit = global_fit(pipeline.prepared, atlas.template, placed.to_template)
-    scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
-    head, used = pipeline.head_ml(scans[0]), {side: each.latest for side, each in sides.items()}
-    measured = measure_scans(scans, placed.to_template, head)
+        fit, measured = together(
+            partial(global_fit, pipeline.prepared, atlas.template, placed.to_template),
+            partial(measure_scans, scans, placed.to_template, head),
+        )
     causes = [*findings, *judge(measured | _circumstances(pipeline, scans, fit))]
     quality = Quality.of(judge_sides(evidence, ghosts=measured["ghosts"]), causes=causes)
     return quality, describe_run(scans, atlas, pipeline.options, used, evidence, pipeline.seconds) | {

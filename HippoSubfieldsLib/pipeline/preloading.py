@@ -7,6 +7,7 @@ from ..atlas.model import Atlas
 from ..base.compiling import start_compiler
 from ..base.errors import InputError
 from ..learning.inference import load_network
+from ..results.pages import load_pages
 
 FEW_SUBJECTS = 2  # of a larger atlas, it is not known yet which will be chosen
 
@@ -15,6 +16,7 @@ def preload(atlas: Atlas, *, network: bool = True) -> None:
     with suppress(InputError, ImportError):  # the step that needs it reports that
         start_compiler()
         import_module("scipy.spatial")
+        load_pages("page.html", "charts.html", "report.html")
         if network and atlas.network is not None:
             load_network(atlas.network)
         for subject in atlas.subjects if len(atlas.subjects) <= FEW_SUBJECTS else ():

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from functools import cache
 from pathlib import Path
 
 import jinja2
@@ -14,12 +15,24 @@ from ..version import __version__
 
 
 def write_page(template: str, path: Path, **values: object) -> None:
-    loader = jinja2.FileSystemLoader(resource_path("pages"))
-    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    text = pages.get_template(template).render(
-        version=__version__, headlines=HEADLINES, shown_first=SHOWN_FIRST, **values
+    text = (
+        _pages()
+        .get_template(template)
+        .render(version=__version__, headlines=HEADLINES, shown_first=SHOWN_FIRST, **values)
     )
     path.write_text(text, encoding="utf-8", errors="replace")
+
+
+def load_pages(*templates: str) -> None:
+    """Ahead of their use, since compiling them takes as long as drawing the pictures."""
+    for each in templates:
+        _pages().get_template(each)
+
+
+@cache
+def _pages() -> jinja2.Environment:
+    loader = jinja2.FileSystemLoader(resource_path("pages"))
+    return jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
 
 
 def data_url(pixels: np.ndarray, kind: str = "jpeg") -> str:
