@@ -3,6 +3,7 @@
 ANTsPy starts from our global alignment, and neither that nor its import is timed. Needs `pip install antspyx`.
 """
 
+import json
 import os
 import sys
 import tempfile
@@ -57,6 +58,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             command = ("segment", case.image, "-o", folder, "--atlas", WORK / "miccai2012", "--no-learned", "--quiet")
             seconds["HippoSubfields"].append(timed_command(*command)[0])
+            timings = json.loads(Path(folder, "run.json").read_text())["timings"]
+            local_steps = [took for step, took in timings.items() if Step(step).position > Step.VOI.position]
+            seconds["HippoSubfields, from the VOIs on"].append(sum(local_steps))
             ours = read_labels(Path(folder) / "labels.nii.gz").array
         seconds["ANTsPy"].append(0.0)
         for side in pipeline.sides:
