@@ -38,6 +38,11 @@ def test_a_fault_of_the_scan_stands_before_graver_ones_that_it_explains_and_thre
     assert ("head's size" in shown[0], "disagree" in shown[2], shown[3:]) == (True, True, ["The report has 1 more."])
 
 
+def test_a_lesion_stands_before_the_unlikeness_that_it_brings_about():
+    assert "unlike any hippocampus" in judged(similarity=0.2, network_agreement=0.6).reasons[0]
+    assert "mass" in judged(similarity=0.2, network_agreement=0.6, lost_mm3=900, lost_in="head").reasons[0]
+
+
 @pytest.mark.parametrize(
     ("change", "verdict", "words"),
     [
