@@ -26,6 +26,7 @@ def variants(side: SidePipeline, *, ablation: bool, every: bool) -> Iterator[tup
     if not every:
         yield from {"joint": side.probabilities[Step.FUSION], "joint + moments": side.final}.items()
         return
+    side = replace(side, contour_strength=1.0)  # these fusions have had no correction
     fused = {method: fuse(method, side.compared, side.warped) for method in ("best", "majority", "weighted", "joint")}
     for method, start in fused.items():
         yield method, start
