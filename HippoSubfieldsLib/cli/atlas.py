@@ -55,7 +55,7 @@ def _describe(atlas: Atlas) -> None:
             f"Weights: {weights.network:.0%} of the vote for the network; contours at {weights.contours:.0%} strength"
         )
     if corrector := atlas.corrector:
-        print(f"Corrector: it removes {corrector.errors_removed:.0%} of fusion's errors, where no network is used")
+        print(f"Corrector: it removes {corrector.errors_removed:.0%} of fusion's errors")
     if population := atlas.population:
         print(f"Mean template: around {population.reference}, with a median NCC of {population.median_ncc:.3f}")
     for line in atlas.credits:

@@ -217,12 +217,12 @@ class SidePipeline:
         return self._around_lesion(fused)
 
     def _corrected(self, fused: Probabilities) -> Probabilities:
-        """The corrector knows the errors of joint fusion after the dense refinement, with no network to guide that."""
-        as_learnt = self.options.fusion_method == "joint" and Step.DENSE in self.candidates and self.guide is None
+        """The corrector knows the errors of joint fusion after the dense refinement, and of no other."""
+        as_learnt = self.options.fusion_method == "joint" and Step.DENSE in self.candidates
         corrector = self.atlas.corrector
         if not (corrector and as_learnt and suits(corrector, self.compared)):
             return fused
-        self.contour_strength = CONTOURS_AFTER_CORRECTOR
+        self.contour_strength = min(self.contour_strength, CONTOURS_AFTER_CORRECTOR)
         return corrected(corrector, self.compared, self.warped, fused, self.left_axes)
 
     def _around_lesion(self, found: Probabilities) -> Probabilities:
