@@ -50,7 +50,8 @@ def _in_one_piece(resampled: Probabilities, fine: Probabilities, scan: Grid, fre
         return without_islands(resampled).labels().array
     count, shares = fine.array.shape[-1], resampled.array
     wanted = fine.array[scan.covers(fine.grid)].sum(axis=0, dtype=float) * fine.grid.voxel_volume / scan.voxel_volume
-    near, odds, lost = shares[free & (shares[..., 0] < 0.98)], np.zeros(count, dtype=np.float32), np.zeros(count)
+    near, odds = shares[free & (shares[..., 0] < 0.98)], np.zeros(count, dtype=np.float32)
+    lost: np.ndarray = np.zeros(count)
     for _ in range(2):  # the second makes up for the islands that the first has lost
         odds = _odds_for(near, wanted + lost, odds)
         weighted = shares * np.exp(odds)
