@@ -12,7 +12,7 @@ REUSED_BYTES = 32 << 20
 
 
 def tune_process() -> None:
-    """Before numpy is imported. Together these save a tenth of a run."""
+    """Before numpy is imported. It may not be installed yet."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin
     gc.set_threshold(200_000)  # the imports make many objects and no garbage
     sys.setswitchinterval(0.0005)  # a thread that comes back from compiled code would wait ten times as long
@@ -20,14 +20,13 @@ def tune_process() -> None:
         with suppress(OSError, AttributeError):  # glibc would hand every freed array back, and fault it in again
             for setting, size in ((M_MMAP_THRESHOLD, REUSED_BYTES), (M_TRIM_THRESHOLD, 2 * REUSED_BYTES)):
                 ctypes.CDLL(None).mallopt(setting, size)
-    _put_off_parts_of_numpy("f2py", "testing")
 
 
-def _put_off_parts_of_numpy(*names: str) -> None:
+def put_off_parts_of_numpy() -> None:
     """scipy asks for every part of numpy as it loads. These are then loaded only if they are used."""
     import numpy
 
-    for name in names:
+    for name in ("f2py", "testing"):
         if f"numpy.{name}" not in sys.modules and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
             spec.loader = importlib.util.LazyLoader(spec.loader)
             module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
