@@ -25,7 +25,7 @@ def current_volumes(run: Run) -> list[StructureVolume]:
     legend, scan = current_legend(run.segmentation, run.legend), run.scan
     if run.segmentation.GetTransformNodeID() == scan.GetTransformNodeID():
         scale = abs(np.linalg.det(run.frame.to_engine))
-        sizes = {legend[each].value: scale * size for each, size in segment_volumes(run.segmentation).items()}
+        sizes = {legend[each].value: round(scale * size, 1) for each, size in segment_volumes(run.segmentation).items()}
     else:
         labels = LabelMap(read_segments(run.segmentation, scan, legend), run.frame.grid(scan))
         sizes = {each.index: each.volume_mm3 for each in measure_volumes(labels, list(legend.values()))}
@@ -63,4 +63,4 @@ def is_accepted(run: Run) -> bool:
 
 
 def _sizes(run: Run) -> list[list[object]]:
-    return [[each.name, each.side, round(each.volume_mm3, 1)] for each in current_volumes(run)]
+    return [[each.name, each.side, each.volume_mm3] for each in current_volumes(run)]
