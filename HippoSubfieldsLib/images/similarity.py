@@ -37,18 +37,19 @@ def explained_detail(image: np.ndarray, others: Sequence[np.ndarray], inside: np
 
 
 def made_alike(image: np.ndarray, other: np.ndarray, mask: np.ndarray, *, scale: float) -> list[np.ndarray]:
-    """The detail of both with an even spread, fading at the edge of `mask`; `other` in the tones that suit `image`.
+    """The detail of both with an even spread, and `other` in the tones that suit `image`.
 
-    Their plain correlation then measures alignment in any contrast and under any bias.
+    Their plain correlation then measures alignment in any contrast and under any bias. Only `image` fades at the edge
+    of `mask`: an edge that both had would hold them where they are.
     """
     level, spread = other[mask].mean(), other[mask].std()
     ramps = [np.maximum(other - np.float32(level + each * spread), 0) for each in (-0.8, 0.3)]
     ours, *theirs = details_of([image, other, *ramps], mask, scale=scale)
     weights = best_mixture(ours[mask], [each[mask] for each in theirs]).astype(np.float32)
     inner = np.pad(mask[1:-1, 1:-1, 1:-1], 1)  # a sample that leaves the grid must carry no weight by then
-    near, fading, done = blur(mask, scale) + np.float32(1e-6), blur(inner, 0.7) * inner, []
+    near, done = blur(mask, scale) + np.float32(1e-6), []
     for detail in (ours, sum(weight * each for weight, each in zip(weights, theirs, strict=True))):
         squares = detail * detail * mask
         floor = np.float32(FLAT * squares.sum() / mask.sum() + 1e-12)
-        done.append(fading * detail / np.sqrt(blur(squares, scale) / near + floor))
-    return done
+        done.append(detail / np.sqrt(blur(squares, scale) / near + floor))
+    return [done[0] * blur(inner, 0.7) * inner, done[1] * mask]

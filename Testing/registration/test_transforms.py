@@ -65,14 +65,13 @@ def binding(request, monkeypatch, tmp_path):
     assert not list(tmp_path.iterdir()), "elastix left files in the working folder"
 
 
-@pytest.mark.parametrize(("parameters", "mm"), [("rigid", 0.25), ("local-affine", 0.35), ("thesis-affine", 0.25)])
-def test_elastix_recovers_a_known_motion_and_repeats_itself(binding, parameters, mm):
-    """Local standardising differs at the edge of the VOI, which holds the local step back by a tenth of the motion."""
+@pytest.mark.parametrize("parameters", ["rigid", "local-affine", "thesis-affine"])
+def test_elastix_recovers_a_known_motion_and_repeats_itself(binding, parameters):
     motion = affine_from(Rotation.from_rotvec([0.05, -0.04, 0.06]).as_matrix(), [1.5, -1, 0.5])
     fixed = as_fixed(texture(apply_affine(motion, VOI.points())), VOI)
     moving = Image(texture(cube(76).points()), cube(76))
     found, again = (refine(fixed, moving, Transform(), parameters=parameters) for _ in range(2))
-    assert found(POINTS) == pytest.approx(apply_affine(motion, POINTS), abs=mm)
+    assert found(POINTS) == pytest.approx(apply_affine(motion, POINTS), abs=0.25)
     assert np.array_equal(found.matrix, again.matrix)
 
 
