@@ -19,9 +19,9 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
-    """The quick subset leaves out whatever needs the starter atlas or real scans."""
+    """The quick subset leaves out whatever needs the starter atlas, real scans or pip."""
     for item in items:
-        if {"wheels", "data"} & set(item.fixturenames):
+        if {"wheels", "data"} & set(item.fixturenames) or item.get_closest_marker("installs"):
             item.add_marker(pytest.mark.slow)
 
 

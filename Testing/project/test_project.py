@@ -16,6 +16,7 @@ ROOT = Path(__file__).resolve().parents[2]
 PACKAGE = ROOT / "HippoSubfieldsLib"
 
 
+@pytest.mark.installs
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout_it_finds_its_files_and_runs(starter, tmp_path, source):
     def run(*command, **settings):

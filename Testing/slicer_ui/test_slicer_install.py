@@ -40,7 +40,7 @@ def test_the_worker_asks_for_what_the_package_does():
     assert set(packages.requirements(packages.ENGINE | packages.BINDINGS[1])) == wanted | {"itk-elastix>=0.21"}
 
 
-@pytest.mark.slow
+@pytest.mark.installs
 def test_the_install_resolves_on_every_platform_whatever_slicer_bundles(tmp_path):
     """Both releases have Python 3.12, and pip is shown the packages of each in turn."""
 
@@ -77,7 +77,7 @@ def empty_wheels(folder, versions):
     return str(folder)
 
 
-@pytest.mark.slow
+@pytest.mark.installs
 def test_itk_elastix_is_taken_where_the_new_simpleitk_is_not_to_be_had_and_a_failure_keeps_the_old_folder(tmp_path):
     target = str(tmp_path / "packages")
     packages.install(
@@ -88,6 +88,7 @@ def test_itk_elastix_is_taken_where_the_new_simpleitk_is_not_to_be_had_and_a_fai
     assert (packages.has_engine([target]), packages.has_engine([target], packages.BINDINGS[:1])) == (True, False)
 
 
+@pytest.mark.installs
 def test_a_first_use_asks_and_then_runs_in_its_own_packages_and_leaves_slicers_python_alone(
     widget, crop, tmp_path, monkeypatch
 ):
