@@ -142,13 +142,14 @@ def _own_result(
     if (likeness := min(each.likeness for each in sides.values())) < LEAST_LIKENESS:
         text = "The scans differ too much. Check that they are of one person and one sequence, and free of motion."
         findings.append(Finding("fail" if likeness < 0.65 else "review", text))
-    quality, record = assess(pipeline, member, findings)
     found = {side: each.probabilities for side, each in sides.items()}
     labels = LabelMap(label_scan(found, table, grid, one_piece=pipeline.atlas.has_fine_protocol).array, file.image.grid)
     uncertainty = Image(
         map_uncertainty([each.doubt for each in pipeline.by_side.values()], grid).array, file.image.grid
     )
     back, legend = np.linalg.inv(to_common), tuple(table.labels(pipeline.sides))
+    volumes = measure_volumes(labels, legend)
+    quality, record = assess(pipeline, member, volumes, findings)
     record, scale = moved_record(record, back), float(np.linalg.det(back))
     record |= {"likeness": round(likeness, 3), "scanner_scale": round(scale, 4)}
     record["intracranial_volume_ml"] = (icv := record["intracranial_volume_ml"]) and round(icv * scale)
@@ -156,7 +157,7 @@ def _own_result(
         labels,
         uncertainty,
         legend,
-        measure_volumes(labels, legend),
+        volumes,
         replace(quality, places=tuple(map(tuple, record["quality"]["places"]))),
         record,
         ribbons={key: each.moved(back) for side in found for key, each in ribbons_of(found[side], side, table).items()},

@@ -13,7 +13,7 @@ from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..measures.labelling import fine_grid, label_scan
 from ..measures.uncertainty import map_uncertainty
-from ..measures.volumes import measure_volumes
+from ..measures.volumes import StructureVolume, measure_volumes, totals
 from ..results.record import describe_run
 from ..results.segmentation import Segmentation
 from ..verdict.evidence import gather_evidence
@@ -35,13 +35,15 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
         labels, uncertainty = together(partial(label, grid), lambda: map_uncertainty([e.doubt for e in sides], grid))
     finely = label(fine_grid(found, grid)) if fine else None
     legend = tuple(pipeline.atlas.table.labels(pipeline.sides))
-    quality, record = assess(pipeline, next(scan for scan in pipeline.scans if not scan.is_second), pipeline.findings)
+    volumes, first = measure_volumes(labels, legend), next(scan for scan in pipeline.scans if not scan.is_second)
+    quality, record = assess(pipeline, first, volumes, pipeline.findings)
     ribbons = {key: each for side in found for key, each in ribbons_of(found[side], side, pipeline.atlas.table).items()}
-    volumes, to_template = measure_volumes(labels, legend), pipeline.to_template
-    return Segmentation(labels, uncertainty, legend, volumes, quality, record, finely, ribbons, to_template)
+    return Segmentation(labels, uncertainty, legend, volumes, quality, record, finely, ribbons, pipeline.to_template)
 
 
-def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Finding]) -> tuple[Quality, dict[str, Any]]:
+def assess(
+    pipeline: Pipeline, labelled: PreparedScan, volumes: Sequence[StructureVolume], findings: Iterable[Finding]
+) -> tuple[Quality, dict[str, Any]]:
     """The verdict and record of a finished run, for labels on the grid of `labelled`."""
     atlas, placed = pipeline.atlas, pipeline.initializations[Step.GLOBAL_BSPLINE]
     sides = {side: pipeline.by_side[side] for side in pipeline.sides}
@@ -55,7 +57,8 @@ def assess(pipeline: Pipeline, labelled: PreparedScan, findings: Iterable[Findin
             partial(measure_scans, scans, placed.to_template, head),
         )
     causes = [*findings, *judge(measured | _circumstances(pipeline, scans, fit))]
-    quality = Quality.of(judge_sides(evidence, ghosts=measured["ghosts"]), causes=causes)
+    wholes = {each.side: each.volume_mm3 for each in totals(volumes)}
+    quality = Quality.of(judge_sides(evidence, wholes, ghosts=measured["ghosts"]), causes=causes)
     return quality, describe_run(scans, atlas, pipeline.options, used, evidence, pipeline.seconds) | {
         "global_fit": round(fit, 3),
         "scan_measures": measured,

@@ -47,12 +47,15 @@ def judge(measurements: Mapping[str, Any]) -> Iterator[Finding]:
             )
 
 
-def judge_sides(sides: Mapping[Side, SideEvidence], *, ghosts: float | None = None) -> Iterator[Finding]:
+def judge_sides(
+    sides: Mapping[Side, SideEvidence], wholes: Mapping[str, float], *, ghosts: float | None = None
+) -> Iterator[Finding]:
+    """`wholes` are the volumes that the user is shown, so that a note quotes the asymmetry in their table."""
     for side, evidence in sides.items():
         measurements = _measurements(evidence, ghosts or 0) if evidence.volume_mm3 else _of_nothing(evidence)
         yield from judge({"side": side, **measurements})
     if len(sides) == 2 and all(each.volume_mm3 for each in sides.values()):
-        gap = asymmetry_percent(sides["left"].volume_mm3, sides["right"].volume_mm3)
+        gap = asymmetry_percent(wholes["left"], wholes["right"])
         yield from judge({"asymmetry": abs(gap), "smaller": "right" if gap > 0 else "left"})
 
 

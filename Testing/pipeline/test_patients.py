@@ -60,7 +60,8 @@ def test_sclerosis_passes_with_its_small_volume_and_its_side_named(made, tmp_pat
     result, truth = segment(made(name)), read_labels(tmp_path / "truth.nii").array
     ratio = np.isin(result.labels.array, WHOLE).sum() / np.isin(result.labels.array, WHOLE + 100).sum()
     assert result.quality.reasons == ()
-    assert "The left side is the smaller" in " ".join(result.quality.notes)
+    asymmetry = 200 * (1 - ratio) / (1 + ratio)
+    assert f"The left side is the smaller, with an asymmetry of {asymmetry:.0f}%" in " ".join(result.quality.notes)
     error = ratio / (np.sum(truth == 48) / np.sum(truth == 47)) - 1
     if name == "sclerosis" and 0.15 < error < 0.25:
         pytest.xfail("a known miss, given in docs/accuracy.md: a sixth of this brain's pale rim of fluid is labelled")

@@ -10,7 +10,8 @@ SOUND = SideEvidence(0.8, 0.85, 0.88, 0.2, "head", 0.0, "body", 1.0, (), "tail",
 
 
 def judged(**left):
-    return Quality.of(judge_sides({"left": replace(SOUND, **left), "right": SOUND}))
+    sides = {"left": replace(SOUND, **left), "right": SOUND}
+    return Quality.of(judge_sides(sides, {side: each.volume_mm3 for side, each in sides.items()}))
 
 
 def test_atrophy_alone_is_a_note_and_no_failure():
@@ -22,7 +23,7 @@ def test_atrophy_alone_is_a_note_and_no_failure():
 
 def test_ghosts_are_a_note_and_make_a_borderline_result_one_to_review():
     def verdict(expected_dice, ghosts):
-        sides = judge_sides({"left": replace(SOUND, expected_dice=expected_dice, pattern=0.7)}, ghosts=ghosts)
+        sides = judge_sides({"left": replace(SOUND, expected_dice=expected_dice, pattern=0.7)}, {}, ghosts=ghosts)
         quality = Quality.of(sides, causes=judge({"ghosts": ghosts}))
         return quality.verdict, any("ghosts" in note for note in quality.notes)
 
@@ -32,7 +33,7 @@ def test_ghosts_are_a_note_and_make_a_borderline_result_one_to_review():
 def test_a_fault_of_the_scan_stands_before_graver_ones_that_it_explains_and_three_are_shown():
     causes = list(judge({"head_size": 2600, "fit": 0.4}))
     wrong = replace(SOUND, network_agreement=0.3, fluid=0.2, places={"doubt": (1, 2, 3), "fluid": (4, 5, 6)})
-    quality = Quality.of(judge_sides({"left": wrong}), causes=causes)
+    quality = Quality.of(judge_sides({"left": wrong}, {}), causes=causes)
     assert (quality.verdict, quality.places) == ("fail", ((1, 2, 3), (4, 5, 6)))
     shown = remarks(vars(quality))
     assert ("head's size" in shown[0], "disagree" in shown[2], shown[3:]) == (True, True, ["The report has 1 more."])
