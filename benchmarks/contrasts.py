@@ -34,6 +34,7 @@ def _compare(paths: list[Path]) -> list[tuple[str, float]]:
             sizes = [np.isin(each.array, values).sum() * each.grid.voxel_volume for each in (own, t1)]
             scores.append((f"{kind}: Dice", dice(np.isin(moved.array, values), np.isin(t1.array, values))))
             scores.append((f"{kind}: volume, % apart", 100 * abs(sizes[0] / sizes[1] - 1)))
+            scores.append((f"{kind}: volume, % more", 100 * (sizes[0] / sizes[1] - 1)))
         scores.append((f"{kind}: ICV, % apart", 100 * abs(head / results[0].record["intracranial_volume_ml"] - 1)))
     return scores
 
