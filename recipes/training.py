@@ -1,9 +1,10 @@
-"""The training loop. Two processes each make examples and learn from them, and their parent updates the weights."""
+"""The training loop. Threads make examples and learn from them, and the result does not depend on their number."""
 
 import copy
-import multiprocessing
+import time
+from collections import deque
 from collections.abc import Callable, Iterator
-from multiprocessing.connection import Connection
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -11,97 +12,137 @@ import numpy as np
 import torch
 
 from HippoSubfieldsLib.base.files import replacing
+from HippoSubfieldsLib.base.threads import usable_threads
 from HippoSubfieldsLib.learning.augmentation import Random
+from HippoSubfieldsLib.learning.training import Budget
 
-Draw = Callable[[int, Random], list[Any]]  # the examples of a step
-Loss = Callable[[Any, Any, int], torch.Tensor]  # of a network on an example, at a step
+Draw = Callable[[Random], Any]  # makes one item to learn from, such as an example or a pair of them
+Loss = Callable[[Any, Any], torch.Tensor]  # of a network on an item
 
-WORKERS = 2
-MATRIX_RATE, OTHER_RATE, WEIGHT_DECAY = 0.007, 0.002, 0.04
-WARM_UP_STEPS, DECAY_SHARE = 60, 0.7
-CHECKPOINT_STEPS = 100
+KERNEL_RATE = 0.007  # Muon's, for the 3 x 3 x 3 kernels
+OTHER_RATE = 0.002  # AdamW's, for the rest
+WEIGHT_DECAY = 0.04
+WARM_UP_STEPS = 60
+DECAY_SHARE = 0.7  # of the budget, over which the rates fall
+NEW_ITEMS = 2  # in each step
+REPLAY_AFTER_STEPS = 100
+CHECKPOINT_SECONDS = 60
 
 
 class Training:
-    """An existing `checkpoint` is resumed. `average` is the running mean of the weights, and is the result."""
+    """An existing `checkpoint` is resumed. `average` is the running mean of the weights, and is the result.
 
-    def __init__(self, make: Callable[[], Any], loss: Loss, steps: int, checkpoint: Path) -> None:
-        torch.manual_seed(0)
-        torch.set_num_threads(1)
+    `rate` scales the learning rates. With `replay`, each item is used a second time later on, for when an item costs
+    as much to make as to learn from.
+    """
+
+    def __init__(
+        self, network: Any, loss: Loss, budget: Budget, checkpoint: Path, *, rate: float = 1.0, replay: bool = False
+    ) -> None:
+        self.network = network.to(memory_format=torch.channels_last_3d)
+        self.average = copy.deepcopy(self.network)
+        self.step = 0
+        self.progress = 0.0  # the share of the budget that is spent
         self._loss = loss
-        self.network = make().to(memory_format=torch.channels_last_3d).share_memory()
-        self.average, self.step, self._steps, self._checkpoint = copy.deepcopy(self.network), 0, steps, checkpoint
+        self._budget = budget
+        self._checkpoint = checkpoint
+        self._replay = replay
         self._weights = list(self.network.parameters())
-        matrices = [each for each in self._weights if each.shape[2:] == (3, 3, 3)]
-        # Views (out, in * 27) of the kernels, as Muon takes only matrices.
-        self._matrices = {each: _in_memory_order(each.detach()).view(len(each), -1) for each in matrices}
-        others = [each for each in self._weights if each not in self._matrices]
-        self._optimizers = {
-            torch.optim.Muon(self._matrices.values(), weight_decay=WEIGHT_DECAY, momentum=0.93): MATRIX_RATE,
-            torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=WEIGHT_DECAY): OTHER_RATE,
+        # Muon takes only matrices, so it is given views (out, in * 27) of the kernels.
+        self._matrices = {kernel: _as_matrix(kernel.detach()) for kernel in self._weights if _is_kernel(kernel)}
+        others = [weight for weight in self._weights if not _is_kernel(weight)]
+        self._rates = {
+            torch.optim.Muon(self._matrices.values(), weight_decay=WEIGHT_DECAY, momentum=0.93): rate * KERNEL_RATE,
+            torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=WEIGHT_DECAY): rate * OTHER_RATE,
         }
         if checkpoint.is_file():
-            saved = torch.load(checkpoint)
-            self.step = saved["step"]
-            for part, state in zip(self._parts, saved["states"], strict=True):
-                part.load_state_dict(state)
+            self._resume()
 
     def run(self, draw: Draw) -> Iterator[float]:
-        """Yields the recent loss at each checkpoint."""
-        forking, sizes = multiprocessing.get_context("fork"), [each.numel() for each in self._weights]
-        sums, pipes, losses = torch.zeros(WORKERS, sum(sizes)).share_memory_(), [], []
-        for number in range(WORKERS):
-            ours, theirs = forking.Pipe()
-            forking.Process(target=self._work, args=(number, draw, theirs, sums[number]), daemon=True).start()
-            theirs.close()
-            pipes.append(ours)
-        while self.step < self._steps:
-            for pipe in pipes:
-                pipe.send(self.step)
-            losses += [pipe.recv() for pipe in pipes]
-            self._update(list(sums.mean(dim=0).split(sizes)))
-            if self.step % CHECKPOINT_STEPS == 0 or self.step == self._steps:
-                with replacing(self._checkpoint) as path:
-                    torch.save({"step": self.step, "states": [part.state_dict() for part in self._parts]}, path)
+        """Train until the budget is spent. Yields the recent loss at each checkpoint."""
+        threads_before = torch.get_num_threads()
+        torch.set_num_threads(1)
+        pool = ThreadPoolExecutor(usable_threads())
+        try:
+            yield from self._run(draw, pool)
+        finally:
+            pool.shutdown(cancel_futures=True)
+            torch.set_num_threads(threads_before)
+
+    def _run(self, draw: Draw, pool: ThreadPoolExecutor) -> Iterator[float]:
+        def order(step: int) -> list[Future]:
+            return [pool.submit(draw, np.random.default_rng((step, number))) for number in range(NEW_ITEMS)]
+
+        ordered = deque([order(self.step), order(self.step + 1)])
+        earlier: deque[list[Any]] = deque()
+        losses: list[float] = []
+        stepped_at = saved_at = time.monotonic()
+        while self.progress < 1 - 1e-9:
+            items = [item.result() for item in ordered.popleft()]
+            if self._replay:
+                earlier.append(items)
+                if len(earlier) > REPLAY_AFTER_STEPS:
+                    items = items + earlier.popleft()
+            lessons = [pool.submit(self._gradients, item) for item in items]
+            ordered.append(order(self.step + 2))  # which keeps the threads busy while the weights are updated
+            own_losses, gradients = zip(*(lesson.result() for lesson in lessons), strict=True)
+            self._update([sum(parts) / len(items) for parts in zip(*gradients, strict=True)])
+            losses += own_losses
+
+            now = time.monotonic()
+            self.progress += max((now - stepped_at) / self._budget.seconds, 1 / self._budget.steps)
+            stepped_at = now
+            if now - saved_at > CHECKPOINT_SECONDS or self.progress >= 1 - 1e-9:
+                self._save()
                 yield float(np.mean(losses))
+                saved_at = now
                 losses = []
 
-    def _work(self, number: int, draw: Draw, pipe: Connection, total: torch.Tensor) -> None:
-        """The next examples are made while the weights, which lie in shared memory, are being updated."""
-        for step in range(self.step, self._steps):
-            examples = draw(step, np.random.default_rng((step, number)))
-            self.step = pipe.recv()
-            losses, gradients = zip(*map(self._gradient, examples), strict=True)
-            total.copy_(sum(gradients) / len(examples))
-            pipe.send(float(np.mean(losses)))
-
-    @property
-    def _parts(self) -> list:
-        return [self.network, self.average, *self._optimizers]
-
-    def _gradient(self, example: Any) -> tuple[float, torch.Tensor]:
-        loss = self._loss(self.network, example, self.step)
-        gradient = torch.cat([_in_memory_order(each).flatten() for each in torch.autograd.grad(loss, self._weights)])
-        norm = float(gradient.norm())
+    def _gradients(self, item: Any) -> tuple[float, list[torch.Tensor]]:
+        loss = self._loss(self.network, item)
+        gradients = torch.autograd.grad(loss, self._weights)
+        norm = float(torch.stack([gradient.norm() for gradient in gradients]).norm())
         if not np.isfinite(norm):
             raise FloatingPointError(f"The gradient of step {self.step} is not finite.")
-        return float(loss.detach()), gradient.div_(max(norm, 1.0) ** 0.75)  # no example may dominate
+        damping = max(norm, 1.0) ** 0.75  # no item may dominate
+        return float(loss.detach()), [gradient / damping for gradient in gradients]
 
     @torch.no_grad()
     def _update(self, gradients: list[torch.Tensor]) -> None:
         for weight, gradient in zip(self._weights, gradients, strict=True):
-            if weight in self._matrices:
-                self._matrices[weight].grad = gradient.view(len(weight), -1)
+            if _is_kernel(weight):
+                self._matrices[weight].grad = _as_matrix(gradient)
             else:
-                weight.grad = gradient.as_strided(weight.shape, weight.stride())
+                weight.grad = gradient
         self.step += 1
-        share = min(self.step / WARM_UP_STEPS, 1, 0.02 + (1 - self.step / self._steps) / DECAY_SHARE)
-        for optimizer, rate in self._optimizers.items():
+        share = min(self.step / WARM_UP_STEPS, 1, 0.02 + (1 - self.progress) / DECAY_SHARE)
+        for optimizer, rate in self._rates.items():
             optimizer.param_groups[0]["lr"] = share * rate
             optimizer.step()
         for mean, weight in zip(self.average.parameters(), self._weights, strict=True):
             mean.lerp_(weight, max(0.007, 10 / (self.step + 9)))
 
+    @property
+    def _parts(self) -> list[Any]:
+        return [self.network, self.average, *self._rates]
 
-def _in_memory_order(tensor: torch.Tensor) -> torch.Tensor:
-    return tensor.permute(0, 2, 3, 4, 1) if tensor.ndim == 5 else tensor
+    def _save(self) -> None:
+        states = [part.state_dict() for part in self._parts]
+        with replacing(self._checkpoint) as path:
+            torch.save({"step": self.step, "progress": self.progress, "states": states}, path)
+
+    def _resume(self) -> None:
+        saved = torch.load(self._checkpoint, weights_only=True)
+        self.step = saved["step"]
+        self.progress = saved["progress"]
+        for part, state in zip(self._parts, saved["states"], strict=True):
+            part.load_state_dict(state)
+
+
+def _is_kernel(weight: torch.Tensor) -> bool:
+    return weight.shape[2:] == (3, 3, 3)
+
+
+def _as_matrix(kernel: torch.Tensor) -> torch.Tensor:
+    """A view, if its channels come last in memory."""
+    return kernel.permute(0, 2, 3, 4, 1).reshape(len(kernel), -1)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import onnx
+import torch
 from onnx import TensorProto, helper, numpy_helper
 from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
@@ -55,3 +57,12 @@ def to_onnx(network: UNet, *, logits: bool = False) -> bytes:
     return helper.make_model(
         graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION
     ).SerializeToString()
+
+
+def load_weights(network: UNet, model: bytes) -> None:
+    """From a model that `to_onnx` wrote of a network of the same shape, without batch normalisation."""
+    merging = [layer for up, merge in zip(network.up, network.merge, strict=True) for layer in (up, merge)]
+    ours = [weight for layer in (*network.down, *merging, network.head) for weight in layer.parameters()]
+    with torch.no_grad():
+        for weight, stored in zip(ours, onnx.load_from_string(model).graph.initializer, strict=True):
+            weight.copy_(torch.tensor(numpy_helper.to_array(stored)))

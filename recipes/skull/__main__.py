@@ -12,7 +12,7 @@ from HippoSubfieldsLib.base.files import replacing
 from HippoSubfieldsLib.base.protocols import FIRST_STARTER
 from HippoSubfieldsLib.base.threads import single_threaded_blas
 from HippoSubfieldsLib.learning.export import to_onnx
-from HippoSubfieldsLib.learning.training import has_native_bfloat16
+from HippoSubfieldsLib.learning.training import Budget, has_native_bfloat16
 
 from ..network import BlockNet
 from ..starter.sources import kept
@@ -29,7 +29,11 @@ def make_network() -> BlockNet:
     return network
 
 
-def loss_of(network: BlockNet, example: tuple[np.ndarray, np.ndarray], step: int) -> torch.Tensor:
+def loss_of(network: BlockNet, examples: list[tuple[np.ndarray, np.ndarray]]) -> torch.Tensor:
+    return torch.stack([_error(network, example) for example in examples]).mean()
+
+
+def _error(network: BlockNet, example: tuple[np.ndarray, np.ndarray]) -> torch.Tensor:
     """Cross-entropy, and the error of the volume."""
     channels, truth = (torch.from_numpy(each) for each in example)
     with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
@@ -48,8 +52,9 @@ def main() -> None:
     with single_threaded_blas():
         paths = sorted((arguments.data / "head-labels").glob("*.nii.gz"))
         heads = [kept(work / f"{path.stem}.pickle", partial(read_head, path, template)) for path in paths]
-        training = Training(make_network, loss_of, STEPS, work / "checkpoint.pt")
-        for loss in training.run(lambda step, random: draw_head(random, heads, count=3)):
+        torch.manual_seed(0)
+        training = Training(make_network(), loss_of, Budget(steps=STEPS), work / "checkpoint.pt")
+        for loss in training.run(lambda random: draw_head(random, heads, count=3)):
             print(f"Step {training.step}, loss {loss:.4f}", flush=True)
             with replacing(work / "skull.onnx") as path:
                 path.write_bytes(to_onnx(training.average))
