@@ -7,7 +7,6 @@ truth is known, and is no measure of accuracy on real scans.
 from collections import defaultdict
 
 import numpy as np
-from scipy import ndimage
 
 from HippoSubfieldsLib import Options, open_atlas
 from HippoSubfieldsLib.atlas_making.cases import read_case
@@ -16,44 +15,47 @@ from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.images.directions import long_axes
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image, Probabilities
-from HippoSubfieldsLib.images.resampling import on_grid, resample_sharply
 from HippoSubfieldsLib.measures.metrics import dice
 from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
-from recipes.starter.anatomy import Age, painted_anatomy
+from recipes.starter.ageing import Age
+from recipes.starter.anatomy import painted_anatomy
 from recipes.starter.contrasts import render
 from recipes.starter.experts import Expert, read_experts
 from recipes.starter.gyrus import read_guide
 from recipes.starter.hemispheres import scanned_hemispheres
 from recipes.starter.hosts import Host, make_host
+from recipes.starter.proportions import grown, twin_growths
 from recipes.starter.protocol import MERGED
-from recipes.starter.scene import SPACING_MM, placed_window
+from recipes.starter.scene import FINE_SPACING_MM, placed_window
 from recipes.starter.sources import HELD_OUT_BRAIN, kept
 from recipes.starter.surroundings import add_surroundings
 
 from .common import DATA, VALIDATION, WORK, in_processes, print_means
 
-SIZE = (72, 120, 72)
-VOXEL_MM, NOISE = np.array([0.4, 2, 0.4]), 0.07
+SIZE = (108, 180, 108)
+SLICE_VOXELS, NOISE = 5, 0.07  # 2 mm
 
 
 def simulate(host: Host, expert: Expert, random: np.random.Generator) -> tuple[Image, np.ndarray]:
     """The scan, and its true labels as positions in MERGED."""
-    window = placed_window(random, SIZE, strength=0.5)
-    maps, axes = host.layers.at(window.points), long_axes(np.eye(3))
+    window = placed_window(random, SIZE, FINE_SPACING_MM, strength=0.5)
+    growth, _ = twin_growths(random)
+    window = grown(window, host, expert, growth)
+    maps = host.layers.at(window.points)
     scene = painted_anatomy(window, host, expert, maps, Age(0, 0, 0))
     add_surroundings(window, scene, maps, sharp=True)
-    fine = Grid(SIZE, affine_from(axes * SPACING_MM, np.zeros(3)))
-    slab = Grid(tuple((fine.extent // VOXEL_MM).astype(int).tolist()), affine_from(axes * VOXEL_MM, np.zeros(3)))
 
     def in_slices(array: np.ndarray) -> np.ndarray:
-        return ndimage.convolve1d(array, np.array([1, 6, 6, 6, 1]) / 20, axis=1)  # 2 mm
+        return array.reshape(len(array), -1, SLICE_VOXELS, array.shape[2]).mean(axis=2)
 
-    scan = resample_sharply(Image(in_slices(render(window, scene, "T2")), fine), slab).array
+    scan = in_slices(render(window, scene, "T2"))
+    steps = long_axes(np.eye(3)) * FINE_SPACING_MM * [1, SLICE_VOXELS, 1]
+    slab = Grid(scan.shape[::-1], affine_from(steps, np.zeros(3)))
     real, imaginary = random.normal(0, NOISE * np.median(scan), (2, *scan.shape))
-    shares = np.stack([in_slices(scene.spread(scene.shares[list(each)].sum(axis=0))) for each in MERGED.values()], -1)
-    truth = Probabilities(np.concatenate([1 - shares.sum(axis=-1, keepdims=True), shares], axis=-1), fine)
-    return Image(np.hypot(scan + real, imaginary).astype(np.float32), slab), on_grid(truth, slab).labels().array
+    shares = [in_slices(scene.spread(scene.shares[list(classes)].sum(axis=0))) for classes in MERGED.values()]
+    truth = Probabilities(np.stack([1 - sum(shares), *shares], axis=-1), slab)
+    return Image(np.hypot(scan + real, imaginary).astype(np.float32), slab), truth.labels().array
 
 
 def scores_in(case: Case) -> list[dict[str, float]]:

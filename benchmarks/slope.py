@@ -51,7 +51,8 @@ def responses(job: tuple[str, str]) -> dict[str, list[float]]:
 def main() -> None:
     for kind in sys.argv[1:] or SCANS:
         jobs = [(path, shrunk) for path in SCANS[kind] for shrunk in SUBFIELDS]
-        slopes, charged = defaultdict(list), defaultdict(list)
+        slopes: dict[str, list[float]] = defaultdict(list)
+        charged: dict[str, list[float]] = defaultdict(list)
         for (_, shrunk), found in zip(jobs, in_processes(responses, jobs), strict=True):
             slopes[shrunk] += found.pop(shrunk)
             for name, values in found.items():

@@ -3,60 +3,81 @@
 import argparse
 import hashlib
 import statistics
-import time
+from functools import partial
 from pathlib import Path
+
+import torch
 
 from HippoSubfieldsLib import open_atlas
 from HippoSubfieldsLib.base.files import replacing, write_json
 from HippoSubfieldsLib.base.protocols import FIRST_STARTER
+from HippoSubfieldsLib.base.resources import resource_path
 from HippoSubfieldsLib.base.threads import single_threaded_blas
 from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.learning.augmentation import Random
-from HippoSubfieldsLib.learning.export import to_onnx
+from HippoSubfieldsLib.learning.examples import Example
+from HippoSubfieldsLib.learning.export import load_weights, to_onnx
+from HippoSubfieldsLib.learning.training import Budget
 
 from ..training import Training
-from .loss import loss_of
+from .loss import Loss
 from .network import FineNet
-from .protocol import CLASSES
+from .protocol import CLASSES, HIPPOCAMPUS, LOST, MERGED
+from .real_scans import people_in
 from .scene import SPACING_MM
 from .sheets import write_sheets
-from .sources import MANIFEST, training_experts, training_hosts
-from .synthesis import Example, synthesise
+from .sources import MANIFEST, training_experts, training_hosts, training_scans
+from .synthesis import Sources, synthesise
 
-STEPS = 11_000
+STEPS = 6_000
 WINDOW = (64, 112, 64)  # voxels across, along and up, as the network is used
-TRAINING_WINDOWS = (WINDOW, *2 * [(64, 96, 64)], *3 * [(64, 96, 48)])  # smaller ones teach as much for less work
+TRAINING_WINDOWS = (WINDOW, *[(64, 96, 64)], *4 * [(64, 96, 48)])  # smaller ones teach as much for less work
+LOSS = Loss(
+    len(CLASSES),
+    structures={MERGED["CA"]: 1.0, MERGED["DG"]: 1.5, MERGED["Sub"]: 1.0, MERGED["Fimbria"]: 0.5},
+    outlines={HIPPOCAMPUS: 2.5, MERGED["EC"]: 1.0, (LOST,): 0.3},
+)
+
+
+def draw_twins(sources: Sources, random: Random) -> list[Example]:
+    """They lie a voxel apart, since the network's answer must not depend on where its blocks fall."""
+    first, second = synthesise(random, sources, TRAINING_WINDOWS[random.integers(len(TRAINING_WINDOWS))])
+    return [first.example(SPACING_MM), second.example(SPACING_MM, shift=tuple(random.integers(-1, 2, 3)))]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m recipes.starter", description=__doc__)
     parser.add_argument("task", choices=("labels", "train"))
-    parser.add_argument("data", type=Path, help="the folder with miccai2012, winterburn, templates and head-labels")
+    parser.add_argument("data", type=Path, help="the folder with the data sets")
     parser.add_argument("work", type=Path, help="a folder for labels, sheets, the checkpoint and the network")
     parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--rate", type=float, default=0.6, help="scales the learning rates")
+    parser.add_argument("--from-nothing", action="store_true", help="and not from the present network")
     arguments = parser.parse_args()
     data, work = arguments.data, arguments.work
     with single_threaded_blas():
         hosts = training_hosts(data, work, open_atlas(protocol=FIRST_STARTER).template)
-        experts = {each.name: each for each in training_experts(data, work)}
+        experts = {expert.name: expert for expert in training_experts(data, work)}
+        sources = Sources(hosts, experts, training_scans(data, work))
         if arguments.task == "labels":
-            write_sheets(hosts, experts, work / "sheets")
+            write_sheets(sources, work / "sheets")
             return
-
-        def draw(step: int, random: Random) -> list[Example]:
-            return synthesise(random, hosts, experts, TRAINING_WINDOWS[step % len(TRAINING_WINDOWS)], count=2)
-
-        training, started = Training(FineNet, loss_of, arguments.steps, work / "checkpoint.pt"), time.monotonic()
-        for loss in training.run(draw):
-            print(f"Step {training.step}, loss {loss:.4f}, {time.monotonic() - started:.0f} s", flush=True)
-    with replacing(work / "starter-2.onnx") as path:
-        path.write_bytes(to_onnx(training.average, logits=True))
+        torch.manual_seed(0)
+        network = FineNet()
+        if not arguments.from_nothing:
+            load_weights(network, resource_path("starter-2.onnx").read_bytes())
+        budget = Budget(steps=arguments.steps)
+        training = Training(network, LOSS, budget, work / "checkpoint.pt", rate=arguments.rate, replay=True)
+        for loss in training.run(partial(draw_twins, sources)):
+            print(f"Step {training.step}, loss {loss:.4f}", flush=True)
+            with replacing(work / "starter-2.onnx") as path:
+                path.write_bytes(to_onnx(training.average, logits=True))
     card = {
         "outputs": CLASSES[1:],
         "window": {"spacing_mm": SPACING_MM, "size": WINDOW},
         "usual_volume_mm3": round(statistics.median(host.volume_mm3 for host in hosts if host.consensus)),
         "sha256": hashlib.sha256((work / "starter-2.onnx").read_bytes()).hexdigest(),
-        "subjects": sorted({case.subject for case in read_manifest(data / MANIFEST)}),
+        "subjects": sorted({case.subject for case in read_manifest(data / MANIFEST)} | set(people_in(data))),
     }
     write_json(work / "starter-2.json", card)
 

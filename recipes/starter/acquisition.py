@@ -7,7 +7,7 @@ from scipy import fft, sparse
 
 from HippoSubfieldsLib.images.directions import LONG_AXIS_DEGREES
 
-from .scene import SPACING_MM, Window
+from .scene import Window
 
 AXIAL, CORONAL, SAGITTAL = range(3)  # the axis of the array along which slices are stacked
 
@@ -24,13 +24,14 @@ class Sequence:
     @staticmethod
     def drawn(window: Window, contrast: str, kind: str) -> "Sequence":
         """`kind` is slab, fine, usual or thick."""
-        noise = window.between(0.1, 1) ** 2 * (0.17 if kind in ("slab", "fine") else 0.11)
+        noise = window.between(0.15, 1) ** 1.6 * (0.145 if kind in ("slab", "fine") else 0.11)
         if kind == "slab":
             thickness = window.between(1.4, 2.6) if window.chance(0.8) else window.between(2.6, 4)
             pitch = 0 if window.chance(0.8) else -window.between(10, 35)
-            return Sequence(contrast, window.between(0.5, 0.8), thickness, CORONAL, pitch, noise)
+            pixel = 0.4 + 0.4 * window.between(0, 1) ** 2
+            return Sequence(contrast, pixel, thickness, CORONAL, pitch, noise)
         if kind != "thick":
-            size = window.between(0.5, 0.85) if kind == "fine" else window.between(0.85, 1.3)
+            size = window.between(0.4, 0.85) if kind == "fine" else window.between(0.8, 1.25)
             return Sequence(contrast, size, size, noise=noise)
         plane = int(window.random.choice(3, p=[0.55, 0.33, 0.12]))
         pixel = window.between(0.6, 1.2) if window.chance(0.85) else window.between(1.2, 2.2)
@@ -49,7 +50,7 @@ def acquire(window: Window, scan: np.ndarray, sequence: Sequence, *, blurred_mm:
     backs = []
     for axis in range(3):
         size = sequence.slice_mm if axis == sequence.plane else sequence.pixel_mm
-        there, back = _resamplers(window, scan.shape[axis], size / SPACING_MM, blurred_mm / SPACING_MM)
+        there, back = _resamplers(window, scan.shape[axis], size / window.spacing, blurred_mm / window.spacing)
         scan = _along(there, scan, axis)
         backs.append(back)
     if spoiled:
@@ -61,6 +62,15 @@ def acquire(window: Window, scan: np.ndarray, sequence: Sequence, *, blurred_mm:
     if sequence.pitch_degrees:
         scan = _pitched(scan, -sequence.pitch_degrees, shape[:2])
     return np.maximum(scan, 0) ** np.float32(np.exp(window.random.normal(0, 0.15)))
+
+
+def at_spacing(scan: np.ndarray, ratio: float) -> np.ndarray:
+    """By cubic interpolation onto voxels `ratio` times as large, in the same box, as the product cuts its window."""
+    for axis, count in enumerate(scan.shape):
+        there = (np.arange(round(count / ratio)) + 0.5) * ratio - 0.5
+        weights = _cubic(there[:, None] - np.arange(count))
+        scan = _along((weights / weights.sum(axis=1, keepdims=True)).astype(np.float32), scan, axis)
+    return scan
 
 
 def field_of_view(window: Window, sequence: Sequence) -> np.ndarray:
@@ -120,7 +130,7 @@ def _moved(window: Window, scan: np.ndarray) -> np.ndarray:
     spectrum = fft.fftn(np.moveaxis(scan, axis, 0))
     lines, rows, columns = (fft.fftfreq(count).astype(np.float32) for count in spectrum.shape)
     runs = np.cumsum(random.random(len(lines)) < window.between(0.2, 1))
-    reach = window.between(0.5, 3.5) * random.dirichlet([0.6] * 3) ** 0.5
+    reach = window.between(0.3, 2.1) / window.spacing * random.dirichlet([0.6] * 3) ** 0.5
     shifts = random.normal(0, reach, (len(lines) + 1, 3)) * (
         random.random((len(lines) + 1, 1)) < window.between(0.2, 1.3)
     )

@@ -12,7 +12,7 @@ BRIGHTNESS = {
         **{"vessel": (0.1, 2.4), "plexus": (0.6, 1.15), "marrow": (0.8, 3), "scar": (0.4, 0.78), "tumour": (0.6, 1.1)},
     },
     "T2": {
-        **{"fluid": (1.5, 3.2), "white": (0.48, 0.85), "gliosis": (1.15, 1.55), "dura": (0.1, 0.7)},
+        **{"fluid": (1.5, 3.2), "white": (0.48, 0.8), "gliosis": (1.15, 1.55), "dura": (0.1, 0.7)},
         **{"vessel": (0.0, 0.5), "plexus": (0.8, 1.5), "marrow": (0.5, 2.5), "scar": (1.5, 2.2), "tumour": (0.9, 2)},
     },
     "FLAIR": {
@@ -24,6 +24,8 @@ BRIGHTNESS = {
         **{"vessel": (0.0, 0.5), "plexus": (0.8, 1.1), "marrow": (0.5, 1.6), "scar": (1.3, 1.6), "tumour": (0.9, 1.4)},
     },
 }
+# How far the dark band's darkest line is on the way from grey to white matter.
+BAND = {"T1": (0.3, 1.0), "T2": (0.4, 1.35), "FLAIR": (0.3, 1.1), "PD": (0.3, 1.2), "any": (0.3, 1.2)}
 IN_ANY_CONTRAST = {"bone": (0.0, 0.35), "soft tissue": (0.3, 1.4), "anything": (0.0, 2.6)}
 ENHANCED = dict.fromkeys(("vessel", "dura", "plexus", "soft tissue"), (1.5, 3.2))  # after gadolinium
 
@@ -34,8 +36,10 @@ def render(window: Window, scene: Scene, contrast: str) -> np.ndarray:
         ranges |= ENHANCED
     if contrast == "any":
         ranges |= {"fluid": (0, 2.5), "white": (0.5, 0.85) if window.chance(0.5) else (1.15, 1.7), "vessel": (0, 2)}
-    fluid, white = window.between(*ranges["fluid"]), window.between(*ranges["white"])
+    fluid = window.between(*ranges["fluid"])
+    white = window.between(*ranges["white"])
     scan = 1 + (white - 1) * scene.white
+    scan.ravel()[scene.near] += (white - 1) * window.between(*BAND[contrast]) * scene.band
     formation = scene.spread(scene.shares[BACKGROUND + 1 : LOST].sum(axis=0))
     scan += formation * (window.between(-0.03, 0.15) if contrast == "FLAIR" else window.between(-0.035, 0.035))
     if scene.gliosis is not None:

@@ -15,7 +15,7 @@ from HippoSubfieldsLib.images.image import LabelMap
 from HippoSubfieldsLib.images.resampling import resample_labels
 
 from .layers import Layers
-from .masks import distance_to, from_nearest
+from .masks import distance_to, from_nearest, signed_distance
 from .protocol import CA1, CA23, DG, FIMBRIA, HIPPOCAMPUS, INNER_STRATA, OUTER_STRATA, SUB
 
 SPACING_MM = 0.3
@@ -62,7 +62,8 @@ def _one_side(source: LabelMap, side: Side) -> LabelMap:
 
 
 def _layers(drawn: LabelMap) -> Layers:
-    labels = _share_strata(_thin_alveus(_longer_ribbon(_one_core(drawn.array), drawn.grid)))
+    unshared = _thin_alveus(_longer_ribbon(_one_core(drawn.array), drawn.grid))
+    labels = _share_strata(unshared)
     whole, band = np.isin(labels, HIPPOCAMPUS), np.isin(labels, (OUTER_STRATA, INNER_STRATA))
     closed = ndimage.binary_fill_holes(distance_to(distance_to(whole, SPACING_MM) > 0.7, SPACING_MM) > 0.7)
     clefts = closed & (labels == 0) & (distance_to(band | (labels == DG), SPACING_MM) < 1.0)
@@ -76,7 +77,26 @@ def _layers(drawn: LabelMap) -> Layers:
         "roof": blur(_roof(labels, whole), 1.5),
         "distance": distance_to(whole | (labels == FORNIX), SPACING_MM),
     }
-    return Layers.of(maps, drawn.grid, ranges={"distance": (0, 4)})
+    maps |= _thin_band(labels, strata=unshared == OUTER_STRATA, clefts=clefts)
+    return Layers.of(maps, drawn.grid, ranges={"distance": (0, 4), "to core": (-2, 2)})
+
+
+def _thin_band(labels: np.ndarray, *, strata: np.ndarray, clefts: np.ndarray) -> dict[int | str, np.ndarray]:
+    """Where the dark band's darkest line runs. The experts drew the band thicker than a fine T2 shows it.
+
+    It runs around the core, wherever that is `lined` by strata, and in the head it goes on as a `fold` within CA.
+    """
+    core = np.isin(labels, (DG, INNER_STRATA))
+    outer = np.isin(labels, (CA1, CA23, OUTER_STRATA, SUB))
+    to_core = signed_distance(from_nearest(core, ~clefts), SPACING_MM)
+    on_subiculum = distance_to(labels == SUB, SPACING_MM) < 0.7
+    lined = ((distance_to(strata, SPACING_MM) < 0.7) | on_subiculum) & (distance_to(outer, SPACING_MM) < 1.3)
+    depth = blur(distance_to(~strata, SPACING_MM), 1.0)
+    middle = np.clip(2.5 * depth / (ndimage.maximum_filter(depth, 5) + 0.03) - 1.4, 0, 1)
+    roofed = np.isin(labels, (CA1, CA23, OUTER_STRATA)) & (distance_to(labels == SUB, SPACING_MM) < 0.5)
+    uncal_sulcus = roofed & (np.gradient(blur(labels == SUB, 2.5), axis=0) < -0.07)
+    fold = np.maximum(middle, uncal_sulcus) * np.clip(to_core - 0.3, 0, 1)
+    return {"to core": to_core, "lined": blur(lined, 1.5), "fold": blur(fold, 0.6)}
 
 
 def _one_core(labels: np.ndarray) -> np.ndarray:

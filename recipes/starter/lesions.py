@@ -7,7 +7,7 @@ from HippoSubfieldsLib.images.filters import blur
 
 from .layers import Maps
 from .protocol import EC, FIMBRIA, HIPPOCAMPUS, LOST, SUB
-from .scene import SPACING_MM, Scene, Window, step
+from .scene import Scene, Window, step
 
 KINDS = {"fluid": 0.2, "scar": 0.32, "tumour": 0.26, "anything": 0.22}
 RIM_SMOOTHING_MM = 1.5
@@ -40,23 +40,25 @@ def add_lesion(window: Window, scene: Scene, maps: Maps) -> None:
 def add_sclerosis(window: Window, scene: Scene) -> None:
     """The signal of the hippocampus changes and its inner pattern fades, but it is still there."""
     grey = scene.shares.sum(axis=0) - scene.shares[[EC, FIMBRIA]].sum(axis=0)
-    scene.white.ravel()[scene.near] *= 1 - window.between(0, 0.8) * grey
+    remaining = 1 - window.between(0, 0.8) * grey
+    scene.white.ravel()[scene.near] *= remaining
+    scene.band = scene.band * remaining
     scene.gliosis = scene.spread(grey) * np.maximum(1 + 0.3 * window.noise(12), 0) * window.between(0.2, 1)
 
 
 def add_rim(window: Window, scene: Scene, *, sharp: bool) -> None:
     """Fluid eats into the hippocampus from its surface: evenly or in pits, all round or mostly from one side."""
     whole = scene.shares[list(HIPPOCAMPUS)].sum(axis=0)
-    smooth = blur(scene.spread(whole), RIM_SMOOTHING_MM / SPACING_MM)
+    smooth = blur(scene.spread(whole), RIM_SMOOTHING_MM / window.spacing)
     depth = (scene.gather(smooth) - 0.5) * 3 * RIM_SMOOTHING_MM  # about so many mm
     inward = np.stack([scene.gather(each) for each in np.gradient(smooth)[::-1]], axis=-1)
     attacked = np.array([0.5, 0, 1]) + window.random.normal(0, 0.45, 3)
     facing = -inward @ attacked / (np.linalg.norm(inward, axis=-1) * np.linalg.norm(attacked) + 1e-3)
     reach = window.between(-0.1, 0.8) + window.between(0, 1) * facing + 0.25 * scene.gather(window.noise(12))
     reach += window.between(0, 1) ** 2 * 0.4 * scene.gather(window.noise(2.2))
-    gone = step(np.minimum(reach, 1.4) - depth, 0.6 if sharp else 0.9)
+    gone = step(np.minimum(reach, 1.4) - depth, window.spacing if sharp else 0.9)
     if window.chance(0.6):  # the medial subiculum is often spared
-        gone *= 1 - step(scene.gather(blur(scene.spread(scene.shares[SUB]), 2)) - 0.35, 0.3)
+        gone *= 1 - step(scene.gather(blur(scene.spread(scene.shares[SUB]), 1.2 / window.spacing)) - 0.35, 0.3)
     scene.paint(gone * whole, 1, 0)
     scene.shares[list(HIPPOCAMPUS)] *= 1 - gone
 

@@ -1,48 +1,98 @@
-"""What the starter's network is trained to minimise: soft Dice of groups of classes, and cross-entropy."""
+"""What a network is trained to minimise: errors of overlap, of volume, and of the change in volume between twins."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import torch
+from scipy import ndimage
 
+from HippoSubfieldsLib.learning.examples import Example
 from HippoSubfieldsLib.learning.training import has_native_bfloat16
 
 from .network import FineNet
-from .protocol import CLASSES, HIPPOCAMPUS, LOST, MERGED
-from .synthesis import Example
 
-ONE_FAR_BLOCK_IN = 8  # all background, so a sample of them is enough
-# Whose Dice counts, and by how much.
-GROUPS = {
-    **dict.fromkeys(MERGED.values(), 1.0),
-    MERGED["DG"]: 1.5,
-    MERGED["Fimbria"]: 0.5,
-    HIPPOCAMPUS: 2.5,
-    (LOST,): 0.3,
-}
-MEMBERS = torch.tensor([[float(each in group) for each in range(len(CLASSES))] for group in GROUPS])
+Group = tuple[int, ...]  # of classes
+
+ONE_FAR_BLOCK_IN = 8  # they are all background, so a sample of them is enough
+NEAR_BLOCKS = 2
+ENTROPY_VOXELS = 60_000  # a sum of cross-entropy over so many voxels weighs as much as the mean Dice
+SMALL_VOXELS = 200  # keeps the Dice and the logarithm of a structure finite when it is absent
+VOLUME_WEIGHT = 0.25
+CHANGE_WEIGHT = 1.0
+LINEAR_BEYOND = 0.06  # an error of the log volume counts by its square up to here
 
 
-def loss_of(network: FineNet, example: Example, step: int) -> torch.Tensor:
-    blocks, truth, weights = (torch.from_numpy(each) for each in in_blocks(example, step))
-    scans = torch.from_numpy(example.channels)[None].contiguous(memory_format=torch.channels_last_3d)
-    with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
-        logs = network.logits_at(scans, blocks).log_softmax(dim=0)
-    found, wanted = MEMBERS @ logs.exp(), MEMBERS @ truth
-    dice = (2 * (found * wanted).sum(1) + 200) / ((found * found) @ weights + (wanted * wanted).sum(1) + 200)
-    importance = torch.tensor(list(GROUPS.values()))
-    return (1 - dice) @ importance / importance.sum() - (truth * logs).sum(0) @ weights / 60_000
+class Errors(NamedTuple):
+    overlap: torch.Tensor
+    log_volumes: torch.Tensor  # of each group: found, less true
+    importance: torch.Tensor  # of each group, in this example
 
 
-def in_blocks(example: Example, step: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+class Loss:
+    """`structures` and their `outlines` are groups of classes, each with its importance.
+
+    Outlines do not overlap, and the borders inside one count only as far as an example trusts them.
+    """
+
+    def __init__(self, classes: int, structures: Mapping[Group, float], outlines: Mapping[Group, float]) -> None:
+        groups = [*structures, *outlines]
+        self._members = torch.tensor([[float(label in group) for label in range(classes)] for group in groups])
+        self._importance = torch.tensor([*structures.values(), *outlines.values()])
+        self._is_inner = torch.arange(len(groups)) < len(structures)
+
+    def __call__(self, network: FineNet, examples: Sequence[Example]) -> torch.Tensor:
+        """Of one example, or of twins."""
+        errors = [self._errors(network, example) for example in examples]
+        loss = sum(own.overlap + VOLUME_WEIGHT * _size(own.log_volumes) @ own.importance for own in errors) / len(
+            errors
+        )
+        if len(errors) == 2:
+            first, second = errors
+            importance = (first.importance + self._importance / self._importance.sum()) / 2
+            loss = loss + CHANGE_WEIGHT * _size(first.log_volumes - second.log_volumes) @ importance
+        return loss
+
+    def _errors(self, network: FineNet, example: Example) -> Errors:
+        blocks, truth, weights = (torch.from_numpy(array) for array in in_blocks(example))
+        scans = torch.from_numpy(example.channels)[None].contiguous(memory_format=torch.channels_last_3d)
+        with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
+            logs = network.logits_at(scans, blocks).log_softmax(dim=0)
+        found = self._members @ logs.exp()
+        wanted = self._members @ truth
+        trust = example.trust_in_borders
+        importance = self._importance * torch.where(self._is_inner, trust, 1.0) / self._importance.sum()
+
+        # Squares keep Dice's optimum at the truth where that is a share of a voxel.
+        squares = (found * found) @ weights + (wanted * wanted).sum(dim=1)
+        dice = (2 * (found * wanted).sum(dim=1) + SMALL_VOXELS) / (squares + SMALL_VOXELS)
+        likelihood = (truth * logs).sum(dim=0)
+        if trust < 1:
+            outer = ~self._is_inner
+            of_outlines = truth[0] * logs[0] + (wanted[outer] * (found[outer] + 1e-9).log()).sum(dim=0)
+            likelihood = trust * likelihood + (1 - trust) * of_outlines
+        overlap = (1 - dice) @ importance - likelihood @ weights / ENTROPY_VOXELS
+        log_volumes = ((found @ weights + SMALL_VOXELS) / (wanted.sum(dim=1) + SMALL_VOXELS)).log()
+        return Errors(overlap, log_volumes, importance)
+
+
+def _size(errors: torch.Tensor) -> torch.Tensor:
+    return torch.nn.functional.smooth_l1_loss(errors, torch.zeros_like(errors), reduction="none", beta=LINEAR_BEYOND)
+
+
+def in_blocks(example: Example) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The blocks of 2 x 2 x 2 voxels to learn from, and their true shares and weights in the order of `logits_at`."""
-    shape, inside = example.channels.shape[1:], example.shares[0] < 1
-    k, j, i = np.unravel_index(example.near, shape)
-    block = np.ravel_multi_index((k // 2, j // 2, i // 2), [count // 2 for count in shape])
-    weights = np.zeros(int(np.prod(shape)) // 8, dtype=np.float32)
-    weights[np.random.default_rng(step).random(len(weights)) < 1 / ONE_FAR_BLOCK_IN] = ONE_FAR_BLOCK_IN
-    weights[block] = 1
-    blocks = np.flatnonzero(weights)
-    truth = np.zeros((len(CLASSES), 8, len(blocks)), dtype=np.float32)
+    shape = example.channels.shape[1:]
+    k, j, i = np.unravel_index(example.labelled, shape)
+    near = np.zeros([count // 2 for count in shape], dtype=bool)
+    block = np.ravel_multi_index((k // 2, j // 2, i // 2), near.shape)
+    near.ravel()[block] = True
+    near = ndimage.maximum_filter(near, 2 * NEAR_BLOCKS + 1).ravel()
+    sampled = np.random.default_rng(len(block)).random(len(near)) < 1 / ONE_FAR_BLOCK_IN
+    blocks = np.flatnonzero(near | sampled)
+    weights = np.where(near[blocks], 1, ONE_FAR_BLOCK_IN).astype(np.float32)
+
+    truth = np.zeros((len(example.shares), 8, len(blocks)), dtype=np.float32)
     truth[0] = 1
-    place = (np.cumsum(weights > 0) - 1)[block[inside]]
-    truth[:, (k % 2 * 4 + j % 2 * 2 + i % 2)[inside], place] = example.shares[:, inside]
-    return blocks, truth.reshape(len(CLASSES), -1), np.tile(weights[blocks], 8)
+    truth[:, k % 2 * 4 + j % 2 * 2 + i % 2, np.searchsorted(blocks, block)] = example.shares
+    return blocks, truth.reshape(len(truth), -1), np.tile(weights, 8)

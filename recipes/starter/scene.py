@@ -7,7 +7,9 @@ from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib.learning.augmentation import Random, smooth_noise
 
-SPACING_MM = 0.6
+SPACING_MM = 0.6  # of the network's window
+FINE_SPACING_MM = 0.4  # at which a fine scan is drawn
+NEAR_MM = 3.0  # how far from the hippocampus a voxel may have a label
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +18,7 @@ class Window:
 
     random: Random
     points: np.ndarray
+    spacing: float
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -23,7 +26,11 @@ class Window:
 
     def noise(self, period_mm: float) -> np.ndarray:
         """Smooth, and of about unit spread."""
-        return smooth_noise(self.random, self.shape, period=period_mm / SPACING_MM)
+        return smooth_noise(self.random, self.shape, period=period_mm / self.spacing)
+
+    def edge(self, depth: np.ndarray) -> np.ndarray:
+        """The share of each voxel that lies inside a sharp border, from its depth in mm."""
+        return step(depth, self.spacing)
 
     def chance(self, probability: float) -> bool:
         return self.random.random() < probability
@@ -41,6 +48,7 @@ class Scene:
     near: np.ndarray  # the flat indices of the voxels in and around the formation
     shares: np.ndarray  # (classes, near); the background's row is left empty
     matter: list[tuple[str, np.ndarray]] = field(default_factory=list)
+    band: np.ndarray | float = 0.0  # how much of the dark band each near voxel holds
     gliosis: np.ndarray | None = None  # changes the signal and leaves the anatomy
 
     def spread(self, values: np.ndarray) -> np.ndarray:
@@ -56,23 +64,27 @@ class Scene:
         """That share of each near voxel is made of this."""
         for array, value in ((self.fluid, fluid), (self.white, white)):
             array.ravel()[self.near] += share * (value - self.gather(array))
+        self.band = self.band * (1 - share)
 
 
 def step(values: np.ndarray, width: float = SPACING_MM) -> np.ndarray:
     """The share of a voxel that lies inside a border, from its depth in mm."""
-    return np.clip(values * (1 / width) + 0.5, 0, 1)
+    shares = values * np.float32(1 / width)
+    shares += 0.5
+    return shares.clip(0, 1, out=shares)
 
 
-def placed_window(random: Random, size: tuple[int, ...], *, strength: float = 1.0) -> Window:
+def placed_window(random: Random, size: tuple[int, ...], spacing: float, *, strength: float = 1.0) -> Window:
     """A window of `size` (i, j, k) that is shifted, turned, scaled and bent about the middle of the formation."""
     turn = Rotation.from_rotvec(random.normal(0, strength * np.radians([8, 8, 6]))).as_matrix()
     stretch = np.exp(strength * (random.normal(0, [0.06, 0.04, 0.07]) + random.normal(0.02, 0.055)))
-    linear = SPACING_MM * turn @ (np.diag(stretch) + random.normal(0, 0.035 * strength, (3, 3)))
+    linear = spacing * turn @ (np.diag(stretch) + random.normal(0, 0.035 * strength, (3, 3)))
     shift = random.normal(0, 1.6 * strength, 3) * (3 if random.random() < 0.12 else 1)
     i, j, k = (np.arange(count, dtype=np.float32) - (count - 1) / 2 for count in size)
-    bend, period = random.uniform(0, 1.3) * strength, random.uniform(10, 20) / SPACING_MM
+    bend = random.uniform(0, 1.3) * strength
+    period = random.uniform(10, 20) / spacing
     points = np.empty((*size[::-1], 3), dtype=np.float32)
     for axis, (a, b, c) in enumerate(linear.tolist()):
         bent = bend * smooth_noise(random, size[::-1], period=period)
         points[..., axis] = (c * k[:, None, None] + b * j[:, None] + float(shift[axis])) + a * i + bent
-    return Window(random, points)
+    return Window(random, points, spacing)

@@ -7,10 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from HippoSubfieldsLib import open_atlas
 from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.base.files import replacing
 from HippoSubfieldsLib.base.sides import SIDES
-from HippoSubfieldsLib.base.threads import usable_cores
+from HippoSubfieldsLib.base.threads import map_in_threads, usable_cores
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.registration.template import Template
@@ -19,6 +20,7 @@ from .experts import Expert, read_experts
 from .gyrus import read_guide
 from .hemispheres import Hemisphere, painted_hemispheres, scanned_hemispheres
 from .hosts import Host, make_host
+from .real_scans import RealSide, labelled_sides, people_in
 
 MANIFEST = "miccai2012/train.csv"
 TRAINING_BRAINS, HELD_OUT_BRAIN = (1, 2, 3, 4), 5  # of Winterburn's
@@ -39,6 +41,18 @@ def training_hosts(data: Path, work: Path, template: Template) -> list[Host]:
     with multiprocessing.get_context("fork").Pool(usable_cores(), _remember, (data, work, template)) as pool:
         paths = pool.starmap(_make_hosts, enumerate(sources), chunksize=1)
     return [pickle.loads(path.read_bytes()) for own in paths for path in own]
+
+
+def training_scans(data: Path, work: Path) -> list[RealSide]:
+    """Labelled by the network that the product has when they are first asked for."""
+    atlas = open_atlas()
+
+    def sides_of(person: tuple[str, dict[str, Path]]) -> list[RealSide]:
+        name, paths = person
+        return kept(work / "real" / f"{name}.pickle", partial(labelled_sides, name, paths, atlas))
+
+    sides = [side for both in map_in_threads(sides_of, people_in(data).items()) for side in both]
+    return [side for side in sides if side.name not in REJECTED]
 
 
 def _remember(data: Path, work: Path, template: Template) -> None:

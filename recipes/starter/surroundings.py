@@ -8,7 +8,7 @@ from .scene import Scene, Window, step
 
 def add_surroundings(window: Window, scene: Scene, maps: Maps, *, sharp: bool) -> None:
     """A real scan, which is not `sharp`, has its own vessels and plexus inside the brain."""
-    width = 0.6 if sharp else 1.1
+    width = window.spacing if sharp else 1.1
     free = np.clip(scene.fluid, 0, 1) * (1 - scene.spread(scene.shares.sum(axis=0)))
     if not sharp:
         free *= step(maps["beyond"] - 0.3)
@@ -30,6 +30,8 @@ def add_surroundings(window: Window, scene: Scene, maps: Maps, *, sharp: bool) -
         # Where two smooth fields are both near zero lie winding tubes.
         tubes = step(radius - np.hypot(window.noise(period), window.noise(period)), 1.7 * width / period)
         scene.matter.append(("vessel", tubes * free * (1 - maps["ventricle"]) * step(maps["to outline"], 1)))
+    if sharp:
+        scene.matter.append(("vessel", _arteries(window, maps) * free * step(maps["to outline"], 1)))
     if sharp and window.chance(0.3):
         spaces = step(window.noise(1.6) - window.between(2.4, 3.2), 0.8) * step(maps["to outline"] - 1)
         scene.matter.append(("fluid", spaces * window.between(0.3, 1) * (1 - maps["entorhinal"])))
@@ -40,6 +42,19 @@ def stripped(window: Window, maps: Maps) -> np.ndarray:
     if window.chance(0.65):
         return step(window.between(0.2, 1.0) - maps["beyond"], 1)
     return np.maximum(step(window.between(0.5, 3) - maps["to dura"], 1), step(maps["deep"] - 0.1, 0.2))
+
+
+def _arteries(window: Window, maps: Maps) -> np.ndarray:
+    """The posterior cerebral artery and the basal vein, which run along the gyrus in the ambient cistern."""
+    across, _, up = np.moveaxis(window.points, -1, 0)
+    winding = window.noise(14)
+    inside = np.zeros(window.shape, dtype=np.float32)
+    for _ in range(window.random.integers(4)):
+        radius = window.between(0.4, 1.3)
+        gap = maps["to cerebrum"] - radius - window.between(0, 1.5)
+        height = up - window.between(-5, 5) - window.between(-2, 2) * winding
+        inside = np.maximum(inside, window.edge(radius - np.sqrt(gap * gap + height * height)))
+    return inside * step(-7 - across, 2)
 
 
 def _dura(window: Window, maps: Maps, width: float) -> np.ndarray:

@@ -1,32 +1,47 @@
-"""Training examples: a host and an expert's shape, aged or diseased, and scanned once or twice."""
+"""Training examples. They come as twins: two examinations of one head, whose subfields may have changed between."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
+from HippoSubfieldsLib.images.sampling import sample
 from HippoSubfieldsLib.learning.augmentation import Random
-from HippoSubfieldsLib.learning.window import paired_channels
 
 from . import acquisition
-from .anatomy import Age, painted_anatomy, scanned_anatomy
+from .ageing import Age
+from .anatomy import painted_anatomy, scanned_anatomy
 from .contrasts import render
+from .examination import Examination, View, scanned_view
 from .experts import Expert
 from .hosts import Host
+from .layers import Maps
 from .lesions import add_lesion, add_rim, add_sclerosis
-from .scene import SPACING_MM, Scene, Window, placed_window
+from .proportions import grown, twin_growths
+from .protocol import CLASSES
+from .real_scans import RealSide
+from .scene import FINE_SPACING_MM, SPACING_MM, Scene, Window, placed_window
 from .surroundings import add_surroundings, stripped
 
-SCANNED_SHARE = 0.42  # of the examples show a real scan's texture; the rest are painted
-# How often each contrast and kind of sequence is drawn.
-OF_SCANNED = {
-    **{("T1", "usual"): 56, ("T1", "thick"): 11, ("T2", "usual"): 6, ("T2", "thick"): 6},
-    **{("FLAIR", "usual"): 6, ("FLAIR", "thick"): 7, ("PD", "usual"): 2, ("PD", "thick"): 3, ("any", "usual"): 3},
-}
-OF_PAINTED = {
-    **{("T2", "slab"): 35, ("T2", "fine"): 12, ("T2", "usual"): 3, ("T2", "thick"): 8, ("T1", "fine"): 9},
-    **{("T1", "usual"): 11, ("T1", "thick"): 3, ("T1", "slab"): 2, ("FLAIR", "usual"): 4, ("FLAIR", "thick"): 5},
-    **{("FLAIR", "slab"): 2, ("PD", "thick"): 1, ("PD", "slab"): 2, ("any", "fine"): 3},
+Choice = TypeVar("Choice")
+Scan = tuple[str, str]  # a contrast, and a kind of sequence
+
+# The odds of each kind of head, and of each scan of it.
+KINDS = {"fine": 29, "painted": 33, "scanned": 27, "real": 11}
+SCANS: dict[str, dict[Scan, int]] = {
+    "fine": {
+        **{("T2", "slab"): 55, ("T2", "fine"): 26, ("T1", "fine"): 10, ("T1", "slab"): 1},
+        **{("FLAIR", "slab"): 2, ("FLAIR", "fine"): 1, ("PD", "slab"): 2, ("any", "fine"): 3},
+    },
+    "painted": {
+        **{("T1", "usual"): 64, ("T1", "thick"): 6, ("T2", "usual"): 5, ("T2", "thick"): 11},
+        **{("FLAIR", "usual"): 6, ("FLAIR", "thick"): 7, ("PD", "thick"): 1},
+    },
+    "scanned": {
+        **{("T1", "usual"): 58, ("T1", "thick"): 11, ("T2", "usual"): 4, ("T2", "thick"): 8},
+        **{("FLAIR", "usual"): 5, ("FLAIR", "thick"): 8, ("PD", "usual"): 1, ("PD", "thick"): 3, ("any", "usual"): 2},
+    },
 }
 SECOND_TO_T1 = {
     ("T2", "usual"): 3,
@@ -38,61 +53,130 @@ SECOND_TO_T1 = {
 SECOND_TO_OTHERS = {("T1", "usual"): 8, ("T1", "thick"): 2, ("T2", "thick"): 1}
 
 
+@dataclass(frozen=True)
+class Sources:
+    hosts: Sequence[Host]
+    experts: Mapping[str, Expert]
+    real: Sequence[RealSide]
+
+
 @dataclass(frozen=True, eq=False)
-class Example:
-    channels: np.ndarray  # (4, k, j, i)
-    near: np.ndarray  # flat indices; every other voxel is background
-    shares: np.ndarray  # (classes, near)
+class Head:
+    """A window of one head, before it is scanned."""
+
+    window: Window
+    scene: Scene
+    brain_mask: np.ndarray | None  # if its skull was stripped
+    resolution_mm: float  # that it has already
 
 
-def synthesise(
-    random: Random, hosts: Sequence[Host], experts: Mapping[str, Expert], size: tuple[int, ...], *, count: int
-) -> list[Example]:
-    """`count` examinations of one head, since the head costs more to make than its scans."""
-    scanned = random.random() < SCANNED_SHARE
-    pool = [each for each in hosts if each.consensus] if scanned or random.random() < 0.25 else hosts
-    host, window = pool[int(random.integers(len(pool)))], placed_window(random, size)
-    maps, age = host.layers.at(window.points), Age.drawn(window, host)
-    if scanned:
-        scene = scanned_anatomy(window, host, maps, age)
-    else:
-        scene = painted_anatomy(window, host, experts[str(random.choice(list(host.to_experts)))], maps, age)
-    if age.shrinkage < 0.15 and window.chance(0.22 if scanned else 0.08):
-        add_rim(window, scene, sharp=not scanned)
-    kept = stripped(window, maps) if window.chance(0.3 if scanned else 0.06) else None
-    if kept is None or not scanned:
-        add_surroundings(window, scene, maps, sharp=not scanned)
-    if window.chance(0.14):
-        add_lesion(window, scene, maps)
-    elif window.chance(0.4 if age.shrinkage > 0.1 else 0.04):
-        add_sclerosis(window, scene)
-    scene.shares[0] = np.maximum(1 - scene.shares.sum(axis=0), 0)
-    return [Example(_examination(window, scene, kept, scanned=scanned), scene.near, scene.shares) for _ in range(count)]
+def synthesise(random: Random, sources: Sources, size: tuple[int, ...], kind: str | None = None) -> list[Examination]:
+    """Twins in a window of `size` voxels of the network's, of one of the KINDS."""
+    kind = kind or choose(random, KINDS)
+    if kind == "real":
+        return _real_twins(random, sources.real, size)
+    heads = _scanned_heads(random, sources, size) if kind == "scanned" else _painted_heads(random, sources, size, kind)
+    # With one seed, the twins have the same sequence and tones, as in a rescan. Their noise is always their own.
+    seeds = random.integers(2**32, size=2)
+    if random.random() < (0.5 if kind == "scanned" else 0.85):
+        seeds[1] = seeds[0]
+    return [
+        examine(head, SCANS[kind], np.random.default_rng(seed), random, borders_known=kind != "scanned")
+        for head, seed in zip(heads, seeds, strict=True)
+    ]
 
 
-def _examination(window: Window, scene: Scene, kept: np.ndarray | None, *, scanned: bool) -> np.ndarray:
-    sequences = [_sequence(window, OF_SCANNED if scanned else OF_PAINTED)]
-    if window.chance(0.17):
-        sequences.append(_sequence(window, SECOND_TO_T1 if sequences[0].contrast == "T1" else SECOND_TO_OTHERS))
-        sequences.sort(key=lambda each: each.pixel_mm + window.between(0, 0.3))
-    views = [_view(window, scene, each, kept, blurred_mm=1.0 if scanned else SPACING_MM) for each in sequences]
-    if len(views) == 2 and window.chance(0.4):  # the two are never aligned perfectly
-        views[1] = (views[1][0] + np.roll(views[1][0], 1, int(window.random.integers(3)))) / 2, views[1][1]
-    return paired_channels(views)
-
-
-def _sequence(window: Window, odds: Mapping[tuple[str, str], int]) -> acquisition.Sequence:
+def choose(random: Random, odds: Mapping[Choice, int]) -> Choice:
     weights = np.array(list(odds.values()))
-    return acquisition.Sequence.drawn(window, *list(odds)[window.random.choice(len(odds), p=weights / weights.sum())])
+    return list(odds)[random.choice(len(odds), p=weights / weights.sum())]
 
 
-def _view(
-    window: Window, scene: Scene, sequence: acquisition.Sequence, kept: np.ndarray | None, *, blurred_mm: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The intensities, and where the scan has data."""
-    scan = render(window, scene, sequence.contrast)
-    scan = acquisition.acquire(window, scan, sequence, blurred_mm=blurred_mm, spoiled=window.chance(0.12))
-    seen = acquisition.field_of_view(window, sequence) if window.chance(0.16) else np.ones(window.shape, dtype=bool)
-    if window.chance(0.2):  # a scan that was resampled is blank beyond its view, and its grid does not say so
-        scan, seen = scan * seen, np.ones_like(seen)
-    return scan if kept is None else scan * kept, seen
+def painted_head(window: Window, host: Host, expert: Expert) -> Head:
+    maps = host.layers.at(window.points)
+    age = Age.drawn(window, host)
+    return _finished(window, painted_anatomy(window, host, expert, maps, age), maps, age, sharp=True)
+
+
+def examine(
+    head: Head, odds: Mapping[Scan, int], protocol: Random, noise: Random, *, borders_known: bool
+) -> Examination:
+    """One scan of the head, or two. `protocol` draws their sequences and tones, and `noise` the rest."""
+    window = replace(head.window, random=protocol)
+    sequences = [acquisition.Sequence.drawn(window, *choose(protocol, odds))]
+    if window.chance(0.15):
+        second = choose(protocol, SECOND_TO_T1 if sequences[0].contrast == "T1" else SECOND_TO_OTHERS)
+        sequences.append(acquisition.Sequence.drawn(window, *second))
+        sequences.sort(key=lambda sequence: sequence.pixel_mm + window.between(0, 0.3))
+    images = [render(window, head.scene, sequence.contrast) for sequence in sequences]
+    window = replace(window, random=noise)
+    views = [
+        scanned_view(window, image, sequence, head.resolution_mm, head.brain_mask)
+        for image, sequence in zip(images, sequences, strict=True)
+    ]
+    return Examination(_misaligned(window, views), head.scene.near, head.scene.shares, window.spacing, borders_known)
+
+
+def _painted_heads(random: Random, sources: Sources, size: tuple[int, ...], kind: str) -> list[Head]:
+    """The same draws make both, so that they differ only in how their subfields have grown."""
+    pool = [host for host in sources.hosts if host.consensus] if random.random() < 0.45 else sources.hosts
+    host = pool[int(random.integers(len(pool)))]
+    expert = sources.experts[str(random.choice(list(host.to_experts)))]
+    spacing = FINE_SPACING_MM if kind == "fine" else SPACING_MM
+    window = placed_window(random, tuple(round(count * SPACING_MM / spacing) for count in size), spacing)
+    seed = random.integers(2**32)
+    return [
+        painted_head(grown(replace(window, random=np.random.default_rng(seed)), host, expert, growth), host, expert)
+        for growth in twin_growths(random)
+    ]
+
+
+def _scanned_heads(random: Random, sources: Sources, size: tuple[int, ...]) -> list[Head]:
+    """Its subfields never grow: a network could read that from the real texture, without seeing any border."""
+    pool = [host for host in sources.hosts if host.consensus]
+    host = pool[random.integers(len(pool))]
+    window = placed_window(random, size, SPACING_MM)
+    maps = host.layers.at(window.points)
+    age = Age.drawn(window, host)
+    return 2 * [_finished(window, scanned_anatomy(window, host, maps, age), maps, age, sharp=False)]
+
+
+def _finished(window: Window, scene: Scene, maps: Maps, age: Age, *, sharp: bool) -> Head:
+    """With what lies around the brain, and perhaps a disease."""
+    if age.shrinkage < 0.15 and window.chance(0.07 if sharp else 0.25):
+        add_rim(window, scene, sharp=sharp)
+    brain_mask = stripped(window, maps) if window.chance(0.1 if sharp else 0.3) else None
+    if brain_mask is None or sharp:
+        add_surroundings(window, scene, maps, sharp=sharp)
+    if window.chance(0.1 if sharp else 0.22):
+        add_lesion(window, scene, maps)
+    elif window.chance(0.4 if age.shrinkage > 0.1 else 0.06):
+        add_sclerosis(window, scene)
+    return Head(window, scene, brain_mask, window.spacing if sharp else 1.0)
+
+
+def _real_twins(random: Random, sides: Sequence[RealSide], size: tuple[int, ...]) -> list[Examination]:
+    """Half of them are of the few people who were scanned in several contrasts, and then show two of those."""
+    several = random.random() < 0.5
+    pool = [side for side in sides if (len(side.scans) > 1) == several]
+    side = pool[random.integers(len(pool))]
+    window = placed_window(random, size, SPACING_MM)
+    labels = side.labels.at(window.points.reshape(-1, 3))
+    near = np.flatnonzero(sum(labels.values()) > 0.01)
+    shares = np.zeros((len(CLASSES), len(near)), dtype=np.float32)
+    shares[1 : len(labels) + 1] = [values[near] for values in labels.values()]
+    twins = []
+    for contrast in random.choice(list(side.scans), 2, replace=not several):
+        finest = "slab" if side.resolution_mm < 0.7 else "usual"
+        kind = "thick" if window.chance(0.35 if contrast == "FLAIR" else 0.2) else finest
+        sequence = acquisition.Sequence.drawn(window, contrast, kind)
+        view = scanned_view(window, sample(side.scans[contrast], window.points), sequence, side.resolution_mm, None)
+        twins.append(Examination([view], near, shares, window.spacing, borders_known=False))
+    return twins
+
+
+def _misaligned(window: Window, views: list[View]) -> list[View]:
+    """Two scans are never aligned perfectly."""
+    if len(views) == 1 or window.chance(0.6):
+        return views
+    first, (intensities, seen) = views
+    return [first, ((intensities + np.roll(intensities, 1, window.random.integers(3))) / 2, seen)]
