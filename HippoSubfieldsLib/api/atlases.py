@@ -8,8 +8,9 @@ from ..atlas.model import Atlas
 from ..atlas.storage import load_atlas
 from ..atlas_making.adding import add_case
 from ..atlas_making.building import build_atlas_folder
-from ..atlas_making.cases import Notify, read_case
+from ..atlas_making.cases import read_case
 from ..base.errors import InputError
+from ..base.notices import Notify, silent, warning
 from ..base.protocols import FIRST_STARTER, SPLIT, STARTER, checked_starter, starter_of
 from ..base.sides import Side
 from ..formats.label_files import read_label_table
@@ -23,7 +24,7 @@ from ..pipeline.weighing import weigh_steps
 from ..results.output import recorded_protocol
 from ..starter.assembly import VALUES, fetch_starter
 from ..starter.cache import TEMPLATE_CREDIT, refuse_starter
-from .conventions import PathLike, silent
+from .conventions import PathLike
 
 
 def open_atlas(
@@ -116,7 +117,7 @@ def _starter_for(labels: LabelMap, protocol: str | None, notify: Notify) -> Path
     """The starter whose protocol the labels follow: by their record, or else by whether they have a fimbria."""
     starter = starter_of(protocol or "")
     if starter is None and not np.isin(labels.array, (VALUES["Fimbria"], VALUES["Fimbria"] + 100)).any():
-        notify(f"Warning: the labels have no Fimbria, so the new atlas follows the protocol {FIRST_STARTER}.")
+        notify(warning(f"the labels have no Fimbria, so the new atlas follows the protocol {FIRST_STARTER}."))
         starter = FIRST_STARTER
     return fetch_starter(starter or STARTER, split_ca=(protocol or "").endswith(SPLIT), notify=notify)
 

@@ -5,7 +5,3 @@ from typing import Any
 
 PathLike = str | os.PathLike[str]
 NormsLike = PathLike | dict[str, Any]  # their file, or its content
-
-
-def silent(_: object) -> None:
-    pass

@@ -8,8 +8,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from ..atlas_making.cases import Notify
 from ..base.errors import InputError, about
+from ..base.notices import Notify, silent, warning
 from ..base.person import Person
 from ..formats.markups import read_points
 from ..formats.scan_files import ScanFile, read_scan
@@ -22,7 +22,7 @@ from ..results.output import CONTENTS, NOT_FROM_LABELS, result_folder
 from ..results.saving import write_result
 from ..results.stored import corrected_labels, read_result_record, stored_content
 from ..results.template_files import LABELS
-from .conventions import NormsLike, PathLike, silent
+from .conventions import NormsLike, PathLike
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Wanted:
         if self.age_from_dicom:
             person = person.filled_from(source.person())
             if person.age is None:
-                notify("Warning: the scan has no DICOM header that gives an age.")
+                notify(warning("the scan has no DICOM header that gives an age."))
         record = {**content.record, "person": asdict(person.filled_from(Person(**content.record.get("person", {}))))}
         return replace(content, record=record | ({"points": self.points} if self.points else {}), norms=self.norms)
 
@@ -97,14 +97,14 @@ def _rewrite(
             f"{folder}: its labels hold values that it does not list ({min(stray)}). Relabel those voxels."
         )
     if second is None and any("alignment" in each for each in record["scans"]):
-        notify("Warning: the second scan was not given, so its signal is left out.")
+        notify(warning("the second scan was not given, so its signal is left out."))
     if wanted.norms is None and record.get("norms") not in (None, norms_or_usual(None).name):
-        notify("Warning: the result was compared with other norms before. Give them again with --norms.")
+        notify(warning("the result was compared with other norms before. Give them again with --norms."))
     content = wanted.applied(replace(content, second=second.image if second else None), source, notify)
     with result_folder(target, overwrite=True, contents=[e for e in CONTENTS if e not in NOT_FROM_LABELS]) as scratch:
         write_result(content, source, scratch, notify, template_space=template or (folder / LABELS).exists())
     if edited and (stale := [name for name in NOT_FROM_LABELS if (folder / name).exists()]):
-        notify(f"Warning: {' and '.join(stale)} still show the labels as they were before.")
+        notify(warning(f"{' and '.join(stale)} still show the labels as they were before."))
     return content
 
 

@@ -8,10 +8,10 @@ from functools import partial
 from pathlib import Path
 
 from ..atlas.model import Atlas
-from ..atlas_making.cases import Notify
 from ..base.compiling import start_compiler
 from ..base.errors import InputError, about
 from ..base.events import Listener, Step
+from ..base.notices import Notify, silent
 from ..base.options import Options
 from ..base.threads import together
 from ..formats.lesions import read_lesion
@@ -32,7 +32,7 @@ from ..results.saving import write_result
 from ..results.segmentation import Segmentation
 from ..results.step_files import write_step
 from .atlases import open_atlas
-from .conventions import NormsLike, PathLike, silent
+from .conventions import NormsLike, PathLike
 from .measuring import Wanted, later_by
 
 

@@ -14,6 +14,7 @@ from ..atlas.model import Atlas
 from ..atlas.storage import load_atlas, subject_folder, write_subject
 from ..base.errors import InputError
 from ..base.files import scratch_folder
+from ..base.notices import Notify, warning
 from ..base.protocols import FIRST_STARTER, STARTER, starter_of
 from ..base.sides import SIDES
 from ..base.threads import single_threaded_blas
@@ -22,7 +23,6 @@ from ..images.image import Image, LabelMap
 from ..images.label_table import LabelTable
 from ..registration.elastix import RegistrationError
 from .building import new_folder
-from .cases import Notify
 from .linking import link_subjects
 
 
@@ -96,7 +96,7 @@ def _check_protocol(atlas: Atlas, labels: LabelMap, protocol: str | None, notify
     difference = f"The labels follow the protocol {protocol!r}, and the atlas {atlas.protocol!r}."
     if starter_of(protocol) and starter_of(atlas.protocol):
         raise InputError(f"{difference} Segment the scan with this atlas, and correct that result.")
-    notify(f"Warning: {difference} Check that they define the structures alike.")
+    notify(warning(f"{difference} Check that they define the structures alike."))
 
 
 def _check_values(labels: LabelMap, table: LabelTable, notify: Notify) -> None:
@@ -110,4 +110,4 @@ def _check_values(labels: LabelMap, table: LabelTable, notify: Notify) -> None:
         if 0 < len(missing) < len(table.structures):
             raise InputError(f"The labels have no {side} {', '.join(missing)}. Complete that side, or erase it.")
     if present - known:
-        notify(f"Warning: the atlas has no structure for the values {sorted(present - known)}; they were left out.")
+        notify(warning(f"the atlas has no structure for the values {sorted(present - known)}; they were left out."))

@@ -12,6 +12,7 @@ from ..atlas.model import Atlas, Corrector
 from ..atlas.storage import load_atlas, start_atlas, write_subject, write_template
 from ..base.errors import InputError
 from ..base.files import scratch_folder
+from ..base.notices import Notify
 from ..base.protocols import own_protocol
 from ..base.sides import SIDES
 from ..base.threads import map_in_threads, single_threaded_blas
@@ -19,7 +20,7 @@ from ..formats.manifest import Case
 from ..formats.volume_files import read_labels
 from ..images.label_table import LabelTable
 from ..registration.template import Template
-from .cases import Notify, naming, read_case, read_second, survey_cases
+from .cases import naming, read_case, read_second, survey_cases
 from .linking import link_subjects
 from .population import LEAST_BRAINS, average_subjects, too_few_brains, with_mean_brain
 from .population_files import write_population

@@ -1,6 +1,6 @@
 """Reading labelled scans, and naming every faulty one before any long work starts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..base.errors import InputError, about
+from ..base.notices import Notify, silent, warning
 from ..base.sides import SIDES
 from ..base.threads import map_in_threads
 from ..formats.manifest import Case
@@ -20,7 +21,6 @@ from ..locating.cleaning import check_scan
 from ..locating.preparation import is_crop
 from ..registration.elastix import RegistrationError
 
-Notify = Callable[[str], None]
 SWAPPED = "its left and right labels are swapped. Correct the label table or the scan's header."
 
 
@@ -41,11 +41,11 @@ def naming(case: Case) -> Iterator[None]:
         raise InputError(f"Case {case.id!r}: {error}") from error
 
 
-def read_case(case: Case, notify: Notify = lambda message: None) -> tuple[Image, LabelMap]:
+def read_case(case: Case, notify: Notify = silent) -> tuple[Image, LabelMap]:
     """The scan, and its labels on the scan's grid."""
     scan = read_scan(case.image)
     for finding in scan.findings:
-        notify(f"Warning: {case.id!r}: {finding.text}")
+        notify(warning(f"{case.id!r}: {finding.text}"))
     labels = _on_scan(case.labels, scan.image, case, notify)
     if case.right_labels is None:
         return scan.image, labels
@@ -75,13 +75,13 @@ def survey_cases(cases: Sequence[Case], table: LabelTable, notify: Notify) -> Su
     for structure in table.structures:
         own = {value for side in SIDES for value in structure.sources[side]}
         if not own & drawn:
-            notify(f"Warning: no label map holds {structure.name} ({_listed(own)}), so it is left out.")
+            notify(warning(f"no label map holds {structure.name} ({_listed(own)}), so it is left out."))
             continue
         kept.append(structure)
         if lacking := [case.id for case, held in zip(cases, values, strict=True) if not own & held]:
-            notify(f"Warning: there is no {structure.name} in {', '.join(map(repr, lacking))}.")
+            notify(warning(f"there is no {structure.name} in {', '.join(map(repr, lacking))}."))
     if unlisted := drawn - {0, *(value for each in kept for side in SIDES for value in each.sources[side])}:
-        notify(f"Warning: the label table does not list {_listed(unlisted)}, so those voxels are background.")
+        notify(warning(f"the label table does not list {_listed(unlisted)}, so those voxels are background."))
     return Survey(LabelTable(tuple(kept)), sum(whole))
 
 
@@ -110,7 +110,7 @@ def _on_scan(path: Path, scan: Image, case: Case, notify: Notify) -> LabelMap:
     points = labels.labelled_points()
     if len(points) and scan.grid.contains(points).mean() < 0.5:
         raise InputError(f"{path} lies outside {case.image}. Give labels that were drawn on this scan.")
-    notify(f"Warning: the labels of {case.id!r} have another grid than its scan, and were resampled. Check them.")
+    notify(warning(f"the labels of {case.id!r} have another grid than its scan, and were resampled. Check them."))
     return resample_labels(labels, scan.grid)
 
 

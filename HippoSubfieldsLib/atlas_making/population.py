@@ -7,6 +7,7 @@ import numpy as np
 
 from ..atlas.model import Atlas, Subject
 from ..base.errors import InputError
+from ..base.notices import Notify
 from ..base.sides import SIDES, Side
 from ..base.threads import map_in_threads
 from ..images.directions import MIRROR
@@ -39,9 +40,7 @@ class Averages:
     to_reference: dict[str, float]  # each scan's NCC with the reference, after B-spline registration
 
 
-def average_subjects(
-    atlas: Atlas, tissue_maps: Mapping[str, Callable[[], LabelMap]], notify: Callable[[str], None]
-) -> Averages:
+def average_subjects(atlas: Atlas, tissue_maps: Mapping[str, Callable[[], LabelMap]], notify: Notify) -> Averages:
     """A scan whose id is not in `tissue_maps` is classified by the hidden Markov random field."""
     contrast, scans = _whole_brains(atlas)
     standard = _fixed(atlas.template.coarse.image(contrast, skull=False), contrast)

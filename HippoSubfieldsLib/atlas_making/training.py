@@ -12,6 +12,7 @@ import numpy as np
 from ..atlas.model import Atlas, Network, StepWeights, Subject
 from ..atlas.network_file import write_network
 from ..atlas.storage import load_atlas
+from ..base.notices import Notify
 from ..base.threads import map_in_threads, single_threaded_blas
 from ..images.grid import Grid, nearest_orthogonal
 from ..images.image import Image, Probabilities
@@ -45,7 +46,7 @@ class Source:
     extent: np.ndarray
 
 
-def train_atlas_folder(folder: Path, *, minutes: float, weigh: Weigh, notify: Callable[[str], None]) -> Network:
+def train_atlas_folder(folder: Path, *, minutes: float, weigh: Weigh, notify: Notify) -> Network:
     """Train within `minutes`, and store the network in the atlas. An interrupted training is resumed."""
     started, atlas = time.monotonic(), load_atlas(folder)
     people = sorted({subject.person for subject in atlas.subjects})

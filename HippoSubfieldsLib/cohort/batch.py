@@ -1,12 +1,12 @@
 """Segmenting every scan of a cohort that is missing or stale."""
 
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 
 from ..api import open_atlas
 from ..base.errors import InputError
+from ..base.notices import Notify, warning
 from ..base.options import Options
 from ..base.protocols import STARTER, starter_in
 from ..base.threads import usable_cores
@@ -31,7 +31,7 @@ def run_batch(
     options: Options,
     jobs: int | None,
     scheduler: str | None,
-    notify: Callable[[str], None],
+    notify: Notify,
     extras: Extras,
 ) -> list[Summary]:
     if jobs is not None and (jobs < 1 or scheduler):
@@ -64,5 +64,5 @@ def run_batch(
         write_cohort(root, Cohort(settings, list(members.values())))
         cases = write_summary(root)
     if len(protocols := sorted({case.protocol for case in cases} - {""})) > 1:
-        notify(f"Warning: the cohort mixes the protocols {' and '.join(protocols)}. {MIXED}")
+        notify(warning(f"the cohort mixes the protocols {' and '.join(protocols)}. {MIXED}"))
     return cases

@@ -4,12 +4,13 @@ import hashlib
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
+from ..base.notices import Notify, warning
 from ..formats.bids import find_entries, is_bids, read_people
 from ..formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
 from ..formats.stored_files import ending, is_zip
@@ -30,7 +31,7 @@ def find_members(
     output: Path,
     earlier: Sequence[Member],
     selection: Selection = Selection(),
-    notify: Callable[[str], None] = lambda message: None,
+    notify: Notify = lambda message: None,
 ) -> list[Member]:
     """A scan that was in the cohort `earlier` keeps its place there, whatever has been added since."""
     if source.is_dir() and is_bids(source):
@@ -69,7 +70,7 @@ def _from_manifest(path: Path) -> Iterator[Member]:
         yield Member(id, _prefix(id), *paths, **_person(row.cells))
 
 
-def _from_bids(root: Path, selection: Selection, notify: Callable[[str], None]) -> Iterator[Member]:
+def _from_bids(root: Path, selection: Selection, notify: Notify) -> Iterator[Member]:
     entries = list(find_entries(root, pair_t2=selection.pair_t2))
     wanted = {f"sub-{label.removeprefix('sub-')}" for label in selection.participants or ()}
     if missing := wanted - {entry.name.split("_")[0] for entry in entries}:
@@ -77,7 +78,7 @@ def _from_bids(root: Path, selection: Selection, notify: Callable[[str], None]) 
     try:
         people = read_people(root)
     except InputError as error:
-        notify(f"Warning: no ages were read. {error}")
+        notify(warning(f"no ages were read. {error}"))
         people = {}
     for entry in (each for each in entries if not wanted or each.name.split("_")[0] in wanted):
         home = "/".join(re.findall(r"(?:^sub|(?<=_)ses)-[^_]+", entry.name))

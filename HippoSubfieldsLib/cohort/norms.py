@@ -1,24 +1,24 @@
 """A site's own norms, from a batch of its controls."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from ..base.errors import InputError, about
 from ..base.files import replacing, write_json
+from ..base.notices import Notify, warning
 from ..measures.norm_fitting import fit_norms
 from .summary import NO_RESULT, summarise
 
 
-def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, notify: Callable[[str], None]) -> None:
+def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, notify: Notify) -> None:
     """A control whose verdict is fail is left out."""
     if output.is_dir() or (output.exists() and not overwrite):
         raise InputError(f"{output}: it exists already. Choose another file, or add --overwrite.")
     cases = summarise(root)
     usable = [each for each in cases if each.verdict not in (NO_RESULT, "fail") and each.measures]
     if left_out := [each.member.id for each in cases if each not in usable]:
-        notify(f"Warning: these have no usable result, and are left out: {', '.join(left_out)}.")
+        notify(warning(f"these have no usable result, and are left out: {', '.join(left_out)}."))
     if doubtful := [each.member.id for each in usable if each.verdict == "review" and not each.checked]:
-        notify(f"Warning: these are counted, though nobody has reviewed them yet: {', '.join(doubtful)}.")
+        notify(warning(f"these are counted, though nobody has reviewed them yet: {', '.join(doubtful)}."))
     with about(root):
         norms = fit_norms([(each.record, each.measures) for each in usable], name or output.stem)
     with replacing(output) as path:

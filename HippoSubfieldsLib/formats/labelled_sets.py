@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.notices import Notify, warning
 from ..base.sides import SIDES, Side
 from ..images.label_table import LabelTable
 from .label_files import Entry, read_entries, table_of
@@ -27,7 +28,7 @@ class Source:
     table: LabelTable
 
 
-def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: Callable[[str], None]) -> Source:
+def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: Notify) -> Source:
     """An ASHS manifest or package, a Decathlon or nnU-Net folder, or our own manifest. `side` is that of crops."""
     path = path.parent if path.name in (ASHS_VARIABLES, "dataset.json") else path
     if (path / ASHS_VARIABLES).is_file():
@@ -35,10 +36,10 @@ def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: C
     elif (path / "dataset.json").is_file():
         cases, entries, ignored = _nnunet_folder(path, side)
         notify(
-            "Warning: the folder does not say which cases are of one person, so each counts as a subject of its own."
+            warning("the folder does not say which cases are of one person, so each counts as a subject of its own.")
         )
         for value in ignored:
-            notify(f"Warning: nnU-Net ignores the value {value}. Here those voxels count as background.")
+            notify(warning(f"nnU-Net ignores the value {value}. Here those voxels count as background."))
         if labels is None:
             return _completed(cases, entries, path / "dataset.json", notify, ignored)
         return _completed(cases, read_entries(labels), labels, notify, ignored)
@@ -60,7 +61,7 @@ def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: C
 
 
 def _completed(
-    cases: list[Case], entries: list[Entry], path: Path, notify: Callable[[str], None], ignored: Collection[int] = ()
+    cases: list[Case], entries: list[Entry], path: Path, notify: Notify, ignored: Collection[int] = ()
 ) -> Source:
     """Such label files are often out of date, and dropping what an expert drew would be a silent loss."""
     check_count(len(cases), path)
@@ -69,7 +70,7 @@ def _completed(
         drawn |= set(np.unique(read_labels(file).array).tolist())
     listed = {value for each in table_of(entries, path).structures for side in SIDES for value in each.sources[side]}
     for value in (unnamed := sorted(drawn - listed - {0, *ignored})):
-        notify(f"Warning: {path.name} does not name the label maps' value {value}. It is kept as 'Label {value}'.")
+        notify(warning(f"{path.name} does not name the label maps' value {value}. It is kept as 'Label {value}'."))
     return Source(
         cases, table_of([*entries, *(Entry(str(path), str(value), f"Label {value}") for value in unnamed)], path)
     )

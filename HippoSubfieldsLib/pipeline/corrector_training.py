@@ -1,11 +1,12 @@
 """Teaching an atlas its fusion's errors, from its own subjects, each segmented without itself."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..atlas.model import Atlas, Corrector, Subject
+from ..base.notices import Notify
 from ..base.threads import map_in_threads
 from ..fusion.corrective import Lessons, answer, describe, fit
 from ..images.sampling import sample_fractions
@@ -16,7 +17,7 @@ FOLDS, MOST_VOXELS = 4, 10_000
 LEAST_GAIN = 0.01
 
 
-def train_corrector(atlas: Atlas, notify: Callable[[str], None]) -> Corrector | None:
+def train_corrector(atlas: Atlas, notify: Notify) -> Corrector | None:
     """None if the atlas is too small, or if subjects that a corrector has not seen gain nothing from it."""
     contrasts = Counter(each.contrasts for each in atlas.subjects).most_common(1)[0][0]
     alike = [each for each in atlas.subjects if each.contrasts == contrasts]

@@ -4,12 +4,13 @@ import json
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
 from numba.core import event
 
+from ..base.notices import Notify
 from ..base.threads import usable_threads
 from ..fusion.joint import joint_fusion
 from ..images.grid import Grid
@@ -24,7 +25,7 @@ _said = threading.Event()
 
 
 @contextmanager
-def compiling_announced(notify: Callable[[str], None]) -> Iterator[None]:
+def compiling_announced(notify: Notify) -> Iterator[None]:
     class Listener(event.Listener):
         def on_start(self, _: event.Event) -> None:
             if not _said.is_set():

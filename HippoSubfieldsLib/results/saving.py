@@ -1,6 +1,5 @@
 """The files of one result, whoever made its labels: the pipeline, a follow-up, or the user."""
 
-from collections.abc import Callable
 from dataclasses import asdict, astuple, fields
 from functools import partial
 from pathlib import Path
@@ -9,6 +8,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.files import write_json, write_table
+from ..base.notices import Notify, warning
 from ..base.threads import single_threaded_blas, together
 from ..formats.scan_files import ScanFile
 from ..formats.seg_nrrd import write_seg_nrrd
@@ -23,7 +23,7 @@ from .template_files import write_template_labels, write_transforms
 
 
 def write_result(
-    content: Content, source: ScanFile, folder: Path, notify: Callable[[str], None], *, template_space: bool = False
+    content: Content, source: ScanFile, folder: Path, notify: Notify, *, template_space: bool = False
 ) -> None:
     """All is written in the space of `source`, which has the voxels of the content's scan."""
     grid, legend = source.image.grid, content.legend
@@ -62,4 +62,4 @@ def write_result(
             write_dicom_seg(labels, legend, source.stack, folder / "segmentation.dcm", corrected=record["corrected"])
             notify("segmentation.dcm names the patient, as its series does. No other file of the result does.")
         except InputError as error:
-            notify(f"Warning: {error}")
+            notify(warning(f"{error}"))

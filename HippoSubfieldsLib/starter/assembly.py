@@ -11,9 +11,9 @@ from ..atlas.index import write_index
 from ..atlas.model import Anatomy, Network, Window
 from ..atlas.network_file import write_network
 from ..atlas.storage import start_atlas, write_subject
-from ..atlas_making.cases import Notify
 from ..atlas_making.linking import CONTEXT_MM, link_grid, make_subject
 from ..base.files import scratch_folder
+from ..base.notices import Notify
 from ..base.protocols import FIRST_STARTER, STARTER, starter_of, starter_protocol
 from ..base.resources import resource_path
 from ..base.sides import SIDES, Side

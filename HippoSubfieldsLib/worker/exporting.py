@@ -2,13 +2,13 @@
 
 import contextlib
 import re
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..base.errors import InputError
+from ..base.notices import Notify, warning
 from ..formats.scan_files import ScanFile, read_scan
 from ..formats.stl import write_stl
 from ..formats.terminology import segment_name
@@ -37,7 +37,7 @@ def content_of(held: Message) -> Content:
     )
 
 
-def write_scene_result(held: Message, folder: Path, notify: Callable[[str], None], *, template_space: bool) -> None:
+def write_scene_result(held: Message, folder: Path, notify: Notify, *, template_space: bool) -> None:
     """The files lie on the scan's own grid, without any transform above it, so that they fit its file."""
     own = Image(held["scan"].array, Grid(held["scan"].grid.size, np.array(held["own_affine"])))
     source = _as_scan_file(own, held["source"], notify)
@@ -52,14 +52,14 @@ def write_surfaces(surfaces: Message, legend: list[list], folder: Path) -> None:
             write_stl(np.asarray(triangles), folder / f"{label.value}-{name}.stl")
 
 
-def _as_scan_file(own: Image, path: str, notify: Callable[[str], None]) -> ScanFile:
+def _as_scan_file(own: Image, path: str, notify: Notify) -> ScanFile:
     """What its file adds counts only while the scan still lies where the file does."""
     with contextlib.suppress(InputError, OSError):
         if path and (file := read_scan(Path(path))):
             if file.image.grid.matches(own.grid, tolerance=0.05):
                 return file
             if file.stack:
-                notify("Warning: no DICOM SEG was written, as the scan no longer lies where its series does.")
+                notify(warning("no DICOM SEG was written, as the scan no longer lies where its series does."))
     return ScanFile(own)
 
 

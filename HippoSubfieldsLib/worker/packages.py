@@ -8,16 +8,16 @@ import re
 import subprocess
 import sys
 import sysconfig
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 
 from ..base.caches import cache_folder
 from ..base.errors import InputError
 from ..base.files import scratch_folder
+from ..base.notices import Notify
 
 Floors = Mapping[str, str]  # the least version of each package
-Notify = Callable[[str], None]
 
 ENGINE = {
     **{"contourpy": "1.2", "highdicom": "0.23", "Jinja2": "3.1", "nibabel": "5.2", "numba": "0.60", "numpy": "2.0"},

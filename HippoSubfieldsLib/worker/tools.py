@@ -11,6 +11,7 @@ from ..atlas.model import Atlas
 from ..atlas_making.adding import add_case
 from ..base.errors import InputError
 from ..base.events import Progress, StepFinished
+from ..base.notices import severity_of, warning
 from ..base.options import Options
 from ..base.protocols import STARTER, starter_in
 from ..formats.scan_files import ScanFile, is_dicom, read_scan, source_findings
@@ -52,7 +53,7 @@ class Tools:
     def read(self, path: str) -> Message:
         scan = read_scan(Path(path))
         for finding in scan.findings:
-            self._notify(f"Warning: {finding.text}")
+            self._notify(warning(f"{finding.text}"))
         return {"scan": scan.image, "second": scan.companion.image if scan.companion else None}
 
     def add(
@@ -106,7 +107,7 @@ class Tools:
         try:
             return {"points": find_landmarks(prepare(scan, template), template).points}
         except (InputError, RegistrationError):
-            self._notify("Warning: the landmarks were not found, and lie at the centre of the scan. Drag all three.")
+            self._notify(warning("the landmarks were not found, and lie at the centre of the scan. Drag all three."))
             return {"points": {name: scan.grid.centre + np.array(point) for name, point in IN_TEMPLATE.items()}}
 
     def follow_up(
@@ -153,7 +154,7 @@ class Tools:
         return self._starters[key]
 
     def _notify(self, text: str) -> None:
-        self._send({"kind": "warning" if text.startswith("Warning") else "progress", "text": text, "fraction": None})
+        self._send({"kind": severity_of(text), "text": text, "fraction": None})
 
     def _name_step(self, event: Progress | StepFinished) -> None:
         self._notify(f"{event.step.caption}...")
