@@ -14,8 +14,8 @@ from ..base.person import Person
 from ..formats.markups import read_points
 from ..formats.scan_files import ScanFile, read_scan
 from ..measures.change import after_corrections, changes_from_first, structure_volumes, years_from_first
-from ..measures.measure import Measure
 from ..measures.norms import norms_or_usual, read_norms
+from ..records.rows import Measure
 from ..results import follow_up_files
 from ..results.content import Content
 from ..results.output import CONTENTS, NOT_FROM_LABELS, result_folder

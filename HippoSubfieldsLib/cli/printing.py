@@ -4,9 +4,10 @@ import sys
 from collections.abc import Sequence
 
 from ..base.events import Progress, StepFinished
-from ..measures.measure import VOLUME, Measure
+from ..measures.measure import VOLUME
 from ..measures.volumes import WHOLE
-from ..verdict.quality import Quality
+from ..records.quality import Quality
+from ..records.rows import Measure
 from ..verdict.wording import remarks
 
 

@@ -8,9 +8,10 @@ from ..base.errors import InputError
 from ..base.files import replacing, write_table
 from ..base.person import Person
 from ..base.protocols import protocol_of
-from ..measures.measure import VOLUME, Measure
+from ..measures.measure import VOLUME
 from ..measures.norms import Norms, norms_or_usual
-from ..measures.volumes import StructureVolume, measure_volumes, totals
+from ..measures.volumes import measure_volumes, totals
+from ..records.rows import Measure, StructureVolume
 from ..results.stored import legend_of
 from .index import Json, Member, read_cohort
 from .store import checked_by_user, current_labels, edited_file, member_content, read_record

@@ -7,7 +7,8 @@ from datetime import date
 from itertools import pairwise
 
 from ..base.errors import InputError
-from .volumes import StructureVolume, asymmetry_percent, with_totals
+from ..records.rows import StructureVolume
+from .volumes import asymmetry_percent, with_totals
 
 WHOLE_ROW = "Hippocampus without EC"  # scripts find this row of change.csv by its name
 # Two scans of one day differ by less than this, for a structure of this size; a smaller one repeats less well.

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
 
 BOTH = "both"  # the side of a measure that compares the two
 VOLUME = "volume_mm3"
@@ -14,16 +13,6 @@ BESIDE_HIPPOCAMPUS = re.compile(
     r"|rhinal|para.?hipp|amyg|sulc|cyst|cortex|ventric|fornix"
 )
 RIBBONS = re.compile(r"(?i)(ca|ca ?[1-3]([-/ ]?(ca)?[23])?|sub|subiculum|ec|erc|entorhinal( cortex)?)")
-
-
-@dataclass(frozen=True)
-class Measure:
-    name: str
-    side: str
-    measure: str
-    value: float
-    z: float | None = None
-    percentile: float | None = None
 
 
 def hippocampal(names: Collection[str]) -> set[str]:

@@ -11,8 +11,9 @@ from ..base.threads import map_in_threads
 from ..images.directions import long_axes
 from ..images.image import Image, LabelMap
 from ..images.label_table import Label
+from ..records.rows import Measure
 from . import signal
-from .measure import BOTH, PARTS, VOLUME, Measure, hippocampal, is_ribbon
+from .measure import BOTH, PARTS, VOLUME, hippocampal, is_ribbon
 from .norms import USUAL_ICV_ML, Norms, norms_or_usual
 from .parts import Planes, parts_of
 from .points import PointPlace, place_points

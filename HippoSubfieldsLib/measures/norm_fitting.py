@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.protocols import protocol_of
-from .measure import Measure
+from ..records.rows import Measure
 from .norms import FORMAT, VERSION, Model, Variables, is_cut, key_of, term_values, variables_of
 
 LEAST_CONTROLS, CONTROLS_A_TERM = 8, 4

@@ -15,7 +15,7 @@ from ..base.errors import InputError
 from ..base.protocols import SPLIT, protocol_of
 from ..base.resources import resource_path
 from ..formats.tables import read_text
-from .measure import Measure
+from ..records.rows import Measure
 
 FORMAT, VERSION = "hipposubfields-norms", 1
 VARIABLES = ("age", "icv", "male")

@@ -5,18 +5,10 @@ import numpy as np
 
 from ..images.image import LabelMap
 from ..images.label_table import Label
+from ..records.rows import StructureVolume
 
 WHOLE = "Hippocampus"
 HIPPOCAMPUS = {"CA", "CA1", "CA2-3", "Strata", "DG", "Sub", "Fimbria"}  # in the starter atlas's names
-
-
-@dataclass(frozen=True)
-class StructureVolume:
-    name: str
-    side: str
-    volume_mm3: float
-    index: int  # its value in the label map
-    voxels: int
 
 
 @dataclass(frozen=True)

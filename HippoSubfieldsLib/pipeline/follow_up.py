@@ -25,11 +25,12 @@ from ..measures.change import Change, changes_from_first
 from ..measures.labelling import label_scan
 from ..measures.stretching import fine_volumes
 from ..measures.uncertainty import map_uncertainty
-from ..measures.volumes import StructureVolume, measure_volumes
+from ..measures.volumes import measure_volumes
+from ..records.quality import Quality
+from ..records.rows import StructureVolume
 from ..registration.transform import Field, Transform
 from ..results.content import moved_record
 from ..results.segmentation import Segmentation
-from ..verdict.quality import Quality
 from .anatomy import ribbons_of
 from .outcome import assess
 from .scan import Pipeline

@@ -13,11 +13,13 @@ from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..measures.labelling import fine_grid, label_scan
 from ..measures.uncertainty import map_uncertainty
-from ..measures.volumes import StructureVolume, measure_volumes, totals
+from ..measures.volumes import measure_volumes, totals
+from ..records.quality import Quality
+from ..records.rows import StructureVolume
 from ..results.record import describe_run
 from ..results.segmentation import Segmentation
 from ..verdict.evidence import gather_evidence
-from ..verdict.quality import Quality, judge, judge_sides
+from ..verdict.judging import judge, judge_sides
 from ..verdict.scan_evidence import measure_scans
 from .anatomy import planes_of, ribbons_of
 from .scan import Pipeline

@@ -11,7 +11,8 @@ import numpy as np
 from ..images.grid import apply_affine, nearest_orthogonal
 from ..images.image import Image
 from ..measures.measuring import Labelled, Measurements, measure
-from ..measures.volumes import StructureVolume, measure_volumes
+from ..measures.volumes import measure_volumes
+from ..records.rows import StructureVolume
 from ..registration.transform import Transform
 
 # For a side and points (..., 3), the share of each that a step had labelled.

@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple
 from typing import Any, NamedTuple
 
-from ..measures.measure import BOTH, PARTS, VOLUME, Measure
+from ..measures.measure import BOTH, PARTS, VOLUME
 from ..measures.norms import key_of, variables_of
 from ..measures.volumes import WHOLE
+from ..records.rows import Measure
 from .content import Content
 
 NOTABLE_AREA, NOTABLE_SIGNAL_PERCENT = 1.25, 5

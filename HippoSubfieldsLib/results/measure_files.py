@@ -13,10 +13,10 @@ from ..formats.scan_files import ScanFile
 from ..formats.stored_files import CUT_SHORT
 from ..images.grid import Grid, apply_affine
 from ..images.image import Image, LabelMap
-from ..measures.measure import Measure
 from ..measures.measuring import Measurements
 from ..measures.points import PointPlace
 from ..measures.profile import left_over_right
+from ..records.rows import Measure
 
 RIBBONS = "probabilities.npz"
 

@@ -16,8 +16,8 @@ from ..base.options import Options
 from ..base.sides import Side
 from ..initialization.candidates import Candidate
 from ..locating.preparation import PreparedScan
+from ..records.evidence import SideEvidence
 from ..registration.elastix import binding
-from ..verdict.evidence import SideEvidence
 from ..version import __version__
 
 

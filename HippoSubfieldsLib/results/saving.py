@@ -13,7 +13,7 @@ from ..base.threads import single_threaded_blas, together
 from ..formats.scan_files import ScanFile
 from ..formats.seg_nrrd import write_seg_nrrd
 from ..images.image import Image, LabelMap
-from ..measures.volumes import StructureVolume
+from ..records.rows import StructureVolume
 from ..registration.transform import Transform
 from .content import Content, moved_record
 from .measure_files import write_measures, write_ribbons

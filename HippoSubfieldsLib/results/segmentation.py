@@ -9,13 +9,12 @@ from ..contours.level_set import Evolution
 from ..images.image import Image, LabelMap, Probabilities
 from ..images.label_table import Label
 from ..initialization.candidates import Warped
-from ..measures.measure import Measure
 from ..measures.measuring import Measurements
 from ..measures.points import PointPlace
 from ..measures.profile import Profile
-from ..measures.volumes import StructureVolume
+from ..records.quality import Quality
+from ..records.rows import Measure, StructureVolume
 from ..registration.transform import Transform
-from ..verdict.quality import Quality
 from .measure_files import whole_parts
 
 

@@ -1,7 +1,7 @@
 """The measurements of one side that its verdict rests on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,35 +17,11 @@ from ..locating.preparation import PreparedScan
 from ..measures.metrics import dice
 from ..measures.shape import part_of_formation, uprightness
 from ..measures.volumes import in_total
+from ..records.evidence import SideEvidence
 from .expected_dice import expected_dice
 from .pattern import fluid_like, worst_stretch
 
 CUT_BEYOND = 0.03  # the share of a structure and its rim that may lie outside the scan
-
-
-@dataclass(frozen=True)
-class SideEvidence:
-    similarity: float  # of the best atlas subject to the scan
-    agreement: float  # the mean Dice of the candidates with the result
-    network_agreement: float | None  # the Dice of the network with the atlases
-    doubt: float  # the uncertainty, summed and divided by the volume
-    least_sure_in: str  # head, body or tail
-    fluid: float  # the share of the labels that is as dark or bright as fluid
-    fluid_in: str
-    coverage: float  # the share of the labels, and their rim, that the scan holds
-    cut_structures: tuple[str, ...]
-    cut_in: str
-    cut_by_voi: bool
-    volume_mm3: float
-    expected_volume_mm3: float  # of the atlas's subjects, scaled to this head
-    converged: bool
-    lost_mm3: float = 0.0  # what the network takes for a scar, cavity or mass in the formation's place
-    lost_in: str = "body"
-    pattern: float = 1.0  # the correlation with the atlas in the stretch where it is lowest
-    pattern_in: str = "body"
-    uprightness: float = 0.0  # of CA and DG in the body
-    expected_dice: float | None = None  # estimated, with the starter's network alone
-    places: dict[str, tuple[float, ...]] = field(default_factory=dict)  # in LPS, by the check that points there
 
 
 @dataclass(frozen=True, eq=False)

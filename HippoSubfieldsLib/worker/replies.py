@@ -6,8 +6,8 @@ import numpy as np
 
 from ..images.grid import Grid
 from ..images.image import Image
-from ..measures.measure import Measure
 from ..measures.uncertainty import uncertain_places_in
+from ..records.rows import Measure
 from ..registration.transform import Affine, BSpline, Transform
 from ..results.charts import age_charts, area_chart, thickness_charts
 from ..results.content import Content

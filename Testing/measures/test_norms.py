@@ -7,10 +7,9 @@ from scipy import stats
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.base.person import Person
 from HippoSubfieldsLib.measures.change import changes_from_first, years_from_first
-from HippoSubfieldsLib.measures.measure import Measure
 from HippoSubfieldsLib.measures.norm_fitting import fit_norms
 from HippoSubfieldsLib.measures.norms import Norms, norms_or_usual, read_norms
-from HippoSubfieldsLib.measures.volumes import StructureVolume
+from HippoSubfieldsLib.records.rows import Measure, StructureVolume
 
 
 def record(age=60, icv=1500, sex=None, *, protocol="starter-2", verdict="pass", network=True, cut=()):

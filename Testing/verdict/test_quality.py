@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from HippoSubfieldsLib.verdict.evidence import SideEvidence
-from HippoSubfieldsLib.verdict.quality import Quality, judge, judge_sides
+from HippoSubfieldsLib.records.evidence import SideEvidence
+from HippoSubfieldsLib.records.quality import Quality
+from HippoSubfieldsLib.verdict.judging import judge, judge_sides
 from HippoSubfieldsLib.verdict.wording import remarks
 
 SOUND = SideEvidence(0.8, 0.85, 0.88, 0.2, "head", 0.0, "body", 1.0, (), "tail", False, 3500, 3500, True)

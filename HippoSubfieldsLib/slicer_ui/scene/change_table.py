@@ -8,7 +8,7 @@ from typing import Any
 import slicer
 
 from ...measures.change import after_corrections, changes_from_first, structure_volumes
-from ...measures.volumes import StructureVolume
+from ...records.rows import StructureVolume
 from ...verdict.wording import HEADLINES
 from . import nodes
 from .nodes import MODULE

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...formats.terminology import segment_id
 from ...images.image import LabelMap
-from ...measures.volumes import StructureVolume, measure_volumes, side_by_side, with_totals
+from ...measures.volumes import measure_volumes, side_by_side, with_totals
+from ...records.rows import StructureVolume
 from . import nodes
 from .run import Run
 from .segments import current_legend, read_segments, segment_volumes
