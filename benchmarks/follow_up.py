@@ -34,7 +34,9 @@ def main() -> None:
                 "Swapping flips every sign:",
                 all(a.change_percent == -b.change_percent for a, b in zip(forward, backward, strict=True)),
             )
-            apart = changes_from_first([result_of(Pipeline(scan, atlas, Options())).volumes for scan in scans])
+            apart = changes_from_first(
+                [result_of(Pipeline(scan, atlas, Options())).volumes for scan in scans], atlas.table.labels()
+            )
             for how, changes in (("together", forward), ("apart", apart)):
                 for change in (each for each in changes if each.scan == 2):
                     differences[f"{how}: {change.name}"].append(abs(change.change_percent))

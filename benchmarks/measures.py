@@ -16,8 +16,7 @@ from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.measures.measure import PARTS, VOLUME
-from HippoSubfieldsLib.measures.volumes import WHOLE
+from HippoSubfieldsLib.measures.names import PARTS, VOLUME, WHOLE
 from HippoSubfieldsLib.records.rows import Measure
 
 from .common import DATA, VALIDATION, in_processes, print_means

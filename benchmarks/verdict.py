@@ -16,6 +16,8 @@ from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.cli.printing import print_table
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.records.evidence import SideEvidence
+from HippoSubfieldsLib.records.typed_json import from_json
 from HippoSubfieldsLib.verdict.expected_dice import features
 
 from .common import DATA, WHOLE, WORK, in_processes, segmented
@@ -44,7 +46,10 @@ def fitted_weights(trials: list[dict]) -> np.ndarray:
     """Any Dice under 0.55 is as wrong as another. What the scan does not show cannot be estimated."""
     sides = [(side, each["dice"]) for each in trials for side in each.get("record", {"sides": {}})["sides"].values()]
     sides = [(side, overlap) for side, overlap in sides if side["volume_mm3"] and not side["cut_structures"]]
-    known, wanted = np.array([features(side) for side, _ in sides]), np.maximum([each for _, each in sides], 0.55)
+    known, wanted = (
+        np.array([features(from_json(SideEvidence, side)) for side, _ in sides]),
+        np.maximum([each for _, each in sides], 0.55),
+    )
     ridge = 0.02 * np.diag([0] + [1] * (known.shape[1] - 1))
     return np.linalg.solve(known.T @ known + ridge, known.T @ wanted)
 

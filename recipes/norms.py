@@ -8,16 +8,15 @@ from dataclasses import asdict, replace
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 from HippoSubfieldsLib import segment
 from HippoSubfieldsLib.base.files import write_json
 from HippoSubfieldsLib.base.protocols import STARTER
 from HippoSubfieldsLib.base.resources import resource_path
 from HippoSubfieldsLib.base.sides import SIDES
-from HippoSubfieldsLib.measures.measure import VOLUME
+from HippoSubfieldsLib.measures.names import VOLUME, WHOLE
 from HippoSubfieldsLib.measures.norms import FORMAT, MIDDLE_AGE, USUAL_ICV_ML, VERSION, Model, variables_of
-from HippoSubfieldsLib.measures.volumes import WHOLE
+from HippoSubfieldsLib.records.run import RunRecord
 
 NOMIS_AGE, NOMIS_ICV_ML, AGES = 54.96, 1523.161, (18, 100)
 # In hundreds of ml: a man's head against a woman's, and the spread of heads within one sex.
@@ -42,9 +41,9 @@ def nomis_models(row: dict[str, str], side: str) -> list[Model]:
     ]
 
 
-def measured(folder: Path, row: dict[str, str]) -> tuple[dict[str, Any], dict[str, float]]:
+def measured(folder: Path, row: dict[str, str]) -> tuple[RunRecord, dict[str, float]]:
     result = segment(folder / row["image"], age=float(row["age"]), sex=row["sex"])
-    return result.record, {e.side: e.value for e in result.measures if (e.name, e.measure) == (WHOLE, VOLUME)}
+    return result.run, {e.side: e.value for e in result.measures if (e.name, e.measure) == (WHOLE, VOLUME)}
 
 
 def main() -> None:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from ..base.errors import InputError, about
 from ..base.notices import Notify, silent, warning
@@ -14,13 +13,15 @@ from ..base.person import Person
 from ..formats.markups import read_points
 from ..formats.scan_files import ScanFile, read_scan
 from ..measures.change import after_corrections, changes_from_first, structure_volumes, years_from_first
-from ..measures.norms import norms_or_usual, read_norms
+from ..measures.norms import Norms, norms_or_usual, read_norms
 from ..records.rows import Measure
+from ..records.run import UserPoint
+from ..records.run_file import RECORD, read_record
 from ..results import follow_up_files
 from ..results.content import Content
 from ..results.output import CONTENTS, NOT_FROM_LABELS, result_folder
 from ..results.saving import write_result
-from ..results.stored import corrected_labels, read_result_record, stored_content
+from ..results.stored import corrected_labels, stored_content
 from ..results.template_files import LABELS
 from .conventions import NormsLike, PathLike
 
@@ -29,8 +30,8 @@ from .conventions import NormsLike, PathLike
 class Wanted:
     person: Person
     age_from_dicom: bool = False
-    norms: dict[str, Any] | None = None
-    points: list[tuple[str, list[float]]] | None = None
+    norms: Norms | None = None
+    points: tuple[UserPoint, ...] | None = None
 
     @staticmethod
     def of(
@@ -38,7 +39,8 @@ class Wanted:
     ) -> "Wanted":
         """Checked, before any long work."""
         own = norms if norms is None or isinstance(norms, dict) else read_norms(Path(norms))
-        return Wanted(Person.of(age, sex), age_from_dicom, own, None if points is None else read_points(Path(points)))
+        places = None if points is None else tuple(read_points(Path(points)))
+        return Wanted(Person.of(age, sex), age_from_dicom, Norms.if_any(own), places)
 
     def applied(self, content: Content, source: ScanFile, notify: Notify) -> Content:
         """What is not asked for stays as the record has it."""
@@ -47,8 +49,9 @@ class Wanted:
             person = person.filled_from(source.person())
             if person.age is None:
                 notify(warning("the scan has no DICOM header that gives an age."))
-        record = {**content.record, "person": asdict(person.filled_from(Person(**content.record.get("person", {}))))}
-        return replace(content, record=record | ({"points": self.points} if self.points else {}), norms=self.norms)
+        record = content.record
+        record = replace(record, person=person.filled_from(record.person), points=self.points or record.points)
+        return replace(content, record=record, norms=self.norms)
 
 
 def measure(
@@ -87,18 +90,19 @@ def _rewrite(
     template: bool,
     notify: Notify,
 ) -> Content:
-    record = read_result_record(folder)
+    record = read_record(folder / RECORD)
     labels, edited = corrected_labels(folder, record, source.image)
-    record |= {"corrected": True, "accepted": False} if edited else {}
+    if edited:
+        record = replace(record, corrected=True, accepted=False)
     with about(folder):
         content = stored_content(folder.joinpath, record, source.image, labels)
-    if stray := set(labels.array[labels.array != 0].tolist()) - {each.value for each in content.legend}:
+    if stray := set(labels.array[labels.array != 0].tolist()) - {each.value for each in content.record.legend}:
         raise InputError(
             f"{folder}: its labels hold values that it does not list ({min(stray)}). Relabel those voxels."
         )
-    if second is None and any("alignment" in each for each in record["scans"]):
+    if second is None and any(used.is_second for used in record.scans):
         notify(warning("the second scan was not given, so its signal is left out."))
-    if wanted.norms is None and record.get("norms") not in (None, norms_or_usual(None).name):
+    if wanted.norms is None and record.norms not in (None, norms_or_usual(None).name):
         notify(warning("the result was compared with other norms before. Give them again with --norms."))
     content = wanted.applied(replace(content, second=second.image if second else None), source, notify)
     with result_folder(target, overwrite=True, contents=[e for e in CONTENTS if e not in NOT_FROM_LABELS]) as scratch:
@@ -118,17 +122,17 @@ def _measure_follow_up(
     years, volumes = years_from_first(dates, len(names)) if dates else record.get("years"), []
     with result_folder(folder, overwrite=True, contents=(*follow_up_files.OWN_FILES, *names)) as scratch:
         for number, (name, path) in enumerate(zip(names, paths, strict=True)):
-            before, own = read_result_record(folder / name), later_by(wanted, years, number)
+            before, own = read_record(folder / name / RECORD), later_by(wanted, years, number)
             shutil.copytree(folder / name, scratch / name)
             content = _rewrite(folder / name, scratch / name, read_scan(path), None, own, False, notify)
             gained = {
-                now.index: (now.volume_mm3 - then["volume_mm3"]) / before.get("scanner_scale", 1)
-                for now, then in zip(content.volumes, before["volumes"], strict=True)
+                now.index: (now.volume_mm3 - then.volume_mm3) / (before.scanner_scale or 1)
+                for now, then in zip(content.measured_record.volumes, before.volumes, strict=True)
             }
-            values = {(each.name, each.side): each.value for each in content.legend}
+            values = {(each.name, each.side): each.value for each in content.record.legend}
             volumes.append(after_corrections(structure_volumes(record["changes"], number + 1, values), gained))
-            record["corrected"] = record.get("corrected", False) or content.record["corrected"]
-        changes = [asdict(each) for each in changes_from_first(volumes, years)]
+            record["corrected"] = record.get("corrected", False) or content.record.corrected
+        changes = [asdict(each) for each in changes_from_first(volumes, content.record.legend, years)]
         follow_up_files.write_follow_up(record | {"years": years, "changes": changes}, scratch)
     return content.measured.rows
 

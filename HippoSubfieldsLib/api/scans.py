@@ -149,10 +149,14 @@ def _folder(output: PathLike | None, overwrite: bool, contents: Sequence[str]) -
 
 
 def _content(result: Segmentation, source: ScanFile) -> Content:
-    kept = {
-        name: getattr(result, name) for name in ("labels", "legend", "record", "ribbons", "uncertainty", "to_template")
-    }
-    return Content(source.image, **kept)
+    return Content(
+        source.image,
+        result.labels,
+        result.run,
+        ribbons=result.ribbons,
+        uncertainty=result.uncertainty,
+        to_template=result.to_template,
+    )
 
 
 def _finish(
@@ -163,4 +167,4 @@ def _finish(
         write_result(content, source, folder, notify, template_space=template_space)
         if result.fine_labels is not None:
             write_volume(result.fine_labels, folder / "labels-fine.nii.gz")
-    return replace(result, record=dict(content.record), measured=content.measured)
+    return replace(result, run=content.measured_record, measured=content.measured)

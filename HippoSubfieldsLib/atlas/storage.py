@@ -14,6 +14,7 @@ from ..formats.manifest import MAX_CASES
 from ..formats.volume_files import read_atlas_file, write_volume
 from ..images.image import Image, LabelMap
 from ..images.label_table import MAX_STRUCTURES, LabelTable, Structure
+from ..images.roles import Role, default_role
 from ..registration.template import CONTRASTS, TEMPLATE_CONTRASTS, Heads, Template
 from ..registration.transform import Affine, Field, Transform
 from .corrector_file import parse_corrector
@@ -148,7 +149,8 @@ def _parse_table(entries: list[Json]) -> LabelTable:
         require(bool(re.fullmatch("#[0-9a-fA-F]{6}", color)), "a colour is not #rrggbb")
         values = {side: int(entry["values"][side]) for side in SIDES}
         sources = {side: tuple(int(value) for value in entry["sources"][side]) for side in SIDES}
-        structures.append(Structure(name, color, values, sources))
+        role = Role(entry["role"]) if "role" in entry else default_role(name)
+        structures.append(Structure(name, color, values, sources, role))
     table = LabelTable(tuple(structures))
     used = [label.value for label in table.labels()]
     require(len(set(used)) == len(used) and 0 < min(used) <= max(used) < 2**24, "label values repeat or are too large")

@@ -7,7 +7,9 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import astuple, fields
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 
@@ -46,6 +48,11 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
     with path.open("w", encoding="utf-8", errors="replace", newline="") as stream:
         writer = csv.writer(stream, delimiter=delimiter, lineterminator="\n")
         writer.writerows([_as_text(cell) for cell in row] for row in (header, *rows))
+
+
+def write_rows(path: Path, kind: type, rows: Iterable[Any]) -> None:
+    """A table of instances of the dataclass `kind`, with a column for each field."""
+    write_table(path, [column.name for column in fields(kind)], map(astuple, rows))
 
 
 def _as_text(cell: object) -> object:

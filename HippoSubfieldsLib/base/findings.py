@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 Verdict = Literal["pass", "review", "fail"]
-VERDICTS = ("pass", "review", "fail")
+VERDICTS: tuple[Verdict, ...] = ("pass", "review", "fail")
 
 
 class Finding(NamedTuple):

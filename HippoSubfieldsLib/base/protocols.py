@@ -36,13 +36,6 @@ def unrecorded_protocol(atlas_name: str, credits: Iterable[str], structures: Col
     return own_protocol(atlas_name)
 
 
-def protocol_of(record: Mapping[str, Any]) -> str:
-    """Of a result, from the content of its run.json."""
-    atlas = record["atlas"]
-    names = [row[1] for row in record.get("legend", ())]
-    return record.get("protocol") or unrecorded_protocol(atlas["name"], atlas["credits"], names)
-
-
 def starter_in(settings: Mapping[str, Any]) -> str | None:
     """Of the settings that a cohort or a scene stores. Those of release 0.1 name none, and mean its own starter."""
     return None if settings["atlas"] else settings.get("protocol", FIRST_STARTER)

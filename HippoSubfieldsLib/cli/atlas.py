@@ -47,8 +47,10 @@ def _describe(atlas: Atlas) -> None:
     contrasts = sorted({contrast for each in subjects for contrast in each.contrasts})
     print(f"Scans: {len({each.id for each in subjects})} ({', '.join(contrasts)})")
     print(f"Hippocampi: {len(subjects)} ({' and '.join(atlas.sides)}; mirrored, each serves both sides)")
-    rows = [[each.name, str(each.values["left"]), str(each.values["right"])] for each in atlas.table.structures]
-    print_table(["Structure", "left value", "right value"], rows)
+    rows = [
+        [structure.name, *map(str, structure.values.values()), structure.role] for structure in atlas.table.structures
+    ]
+    print_table(["Structure", "left value", "right value", "role"], rows)
     print(f"Network: {atlas.network.summary if atlas.network else 'none'}")
     if atlas.network and (weights := atlas.network.weights):
         print(

@@ -4,8 +4,7 @@ import sys
 from collections.abc import Sequence
 
 from ..base.events import Progress, StepFinished
-from ..measures.measure import VOLUME
-from ..measures.volumes import WHOLE
+from ..measures.names import VOLUME, WHOLE
 from ..records.quality import Quality
 from ..records.rows import Measure
 from ..verdict.wording import remarks
@@ -40,5 +39,5 @@ def print_norms(measures: Sequence[Measure]) -> None:
 
 def print_quality(quality: Quality) -> None:
     print(f"Verdict: {quality.verdict}")
-    for remark in remarks(vars(quality)):
+    for remark in remarks(quality):
         print(f"  {remark}")

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..api import open_atlas, segment
 from ..base.options import Options
-from ..measures.volumes import side_by_side, with_totals
+from ..measures.volumes import side_by_side, with_wholes
 from ..results.segmentation import Segmentation
 from ..starter.cache import DEMO_SCAN, starter_folder
 from .arguments import MEASURING, options_from
@@ -48,7 +48,7 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
 def _print_result(result: Segmentation) -> None:
     rows = [
         [each.name, *("" if volume is None else f"{volume:.0f}" for volume in (each.left, each.right))]
-        for each in side_by_side(with_totals(result.volumes))
+        for each in side_by_side(with_wholes(result.volumes, result.legend))
     ]
     print_table(["mm3", "left", "right"], rows)
     print_norms(result.measures)

@@ -9,7 +9,7 @@ from typing import Any
 from ..base.errors import InputError
 from ..base.files import replacing, write_json
 from ..base.person import Person
-from ..results.output import RECORD
+from ..records.run_file import RECORD
 from ..version import __version__
 
 FORMAT, VERSION = "hipposubfields-cohort", 1

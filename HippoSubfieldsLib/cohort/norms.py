@@ -6,7 +6,7 @@ from ..base.errors import InputError, about
 from ..base.files import replacing, write_json
 from ..base.notices import Notify, warning
 from ..measures.norm_fitting import fit_norms
-from .summary import NO_RESULT, summarise
+from .summary import summarise
 
 
 def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, notify: Notify) -> None:
@@ -14,13 +14,13 @@ def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, 
     if output.is_dir() or (output.exists() and not overwrite):
         raise InputError(f"{output}: it exists already. Choose another file, or add --overwrite.")
     cases = summarise(root)
-    usable = [each for each in cases if each.verdict not in (NO_RESULT, "fail") and each.measures]
+    usable = [each for each in cases if each.record and each.record.measures and each.verdict != "fail"]
     if left_out := [each.member.id for each in cases if each not in usable]:
         notify(warning(f"these have no usable result, and are left out: {', '.join(left_out)}."))
     if doubtful := [each.member.id for each in usable if each.verdict == "review" and not each.checked]:
         notify(warning(f"these are counted, though nobody has reviewed them yet: {', '.join(doubtful)}."))
     with about(root):
-        norms = fit_norms([(each.record, each.measures) for each in usable], name or output.stem)
+        norms = fit_norms([case.record for case in usable if case.record], name or output.stem)
     with replacing(output) as path:
         write_json(path, norms)
     notify(f"The norms are in {output}. {norms['caveat']}")

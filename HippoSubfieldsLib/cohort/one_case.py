@@ -13,9 +13,10 @@ from ..base.errors import InputError
 from ..base.options import Options
 from ..formats.bids import SUFFIXES
 from ..formats.scan_files import dicom_files
+from ..records.run import BatchState
 from ..version import __version__
 from .index import ENDINGS, OPTIONAL, Json, Member
-from .store import EDITABLE, checked_by_user, checksum, member_result, read_record
+from .store import EDITABLE, batch_state, checked_by_user, checksum, member_record, member_result
 
 # Loaded once a worker, and again if its index has changed.
 _load_atlas = lru_cache(maxsize=1)(lambda folder, version: load_atlas(folder))
@@ -64,16 +65,16 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
     fingerprint = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
     asked = {**vars(member.person()[0]), **vars(task.extras)}
     measuring = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
-    if (record := read_record(root, member)) is not None:
-        current = record["batch"]["fingerprint"] == fingerprint
+    if (record := member_record(root, member)) is not None:
+        current = batch_state(record).fingerprint == fingerprint
         if checked_by_user(root, member, record):
             return replace(member, stale=not current), "kept"
         whole = all((root / member.file(name)).exists() for name in ENDINGS if name not in OPTIONAL)
-        if current and whole and record["batch"].get("measuring") == measuring:
+        if current and whole and batch_state(record).measuring == measuring:
             return member, "up to date"
     else:
         _set_aside(root, member)
-    with member_result(root, member, {"fingerprint": fingerprint, "measuring": measuring, "checked": ""}) as folder:
+    with member_result(root, member, BatchState(fingerprint, checked="", measuring=measuring)) as folder:
         atlas = _load_atlas(task.atlas, version)
         segment(member.scan, folder, atlas=atlas, second=member.second or None, options=task.options, **asked)
     return member, "segmented"

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..base.errors import InputError
 from ..base.sides import SIDES, Side
 from ..images.label_table import MAX_STRUCTURES, LabelTable, make_label_table
+from ..images.roles import Role
 from .tables import read_rows, read_text
 
 MAX_VALUE = 999_999
@@ -29,6 +30,7 @@ class Entry:
     name: str
     side: str | None = None  # None: the name may say
     rgb: tuple[str, ...] = ()
+    role: str = ""  # empty: the name says
 
 
 def read_label_table(path: Path) -> LabelTable:
@@ -52,13 +54,17 @@ def read_entries(path: Path) -> list[Entry]:
             for row in read_rows(path, ("labelvalue", "name"))
         ]
     rows = read_rows(path, ("value", "name", "side"))
-    return [Entry(row.where, row.cells["value"], row.cells["name"], row.cells["side"]) for row in rows]
+    return [
+        Entry(row.where, row.cells["value"], row.cells["name"], row.cells["side"], role=row.cells.get("role", ""))
+        for row in rows
+    ]
 
 
 def table_of(entries: Iterable[Entry], path: Path) -> LabelTable:
     names: dict[int, str] = {}
     spellings: dict[str, str] = {}
     colors: dict[str, str] = {}
+    roles: dict[str, Role] = {}
     rows = []
     for entry in entries:
         value, name, sides = _parse(entry)
@@ -69,10 +75,19 @@ def table_of(entries: Iterable[Entry], path: Path) -> LabelTable:
             raise InputError(f"{entry.where}: the value {value} is also given to {names[value]!r}. Keep one of them.")
         if entry.rgb and all(re.fullmatch("[0-9]{1,3}", each) and int(each) < 256 for each in entry.rgb):
             colors.setdefault(name, "#" + bytes(map(int, entry.rgb)).hex())
+        if entry.role and roles.setdefault(name, _role(entry)) != _role(entry):
+            raise InputError(f"{entry.where}: {name!r} has another role in an earlier row. Give it one role.")
         rows += [(value, name, side) for side in sides]
     if not 1 <= len(set(names.values())) <= MAX_STRUCTURES:
         raise InputError(f"{path}: it names {len(set(names.values()))} structures. List 1 to {MAX_STRUCTURES}.")
-    return make_label_table(dict.fromkeys(rows), colors)
+    return make_label_table(dict.fromkeys(rows), colors, roles)
+
+
+def _role(entry: Entry) -> Role:
+    words = " ".join(entry.role.lower().split()).replace("neighbor", "neighbour")
+    if words not in list(Role):
+        raise InputError(f"{entry.where}: the role {entry.role!r} is unknown. Choose one of {', '.join(Role)}.")
+    return Role(words)
 
 
 def _by_pattern(path: Path, lines: list[tuple[int, str]], pattern: re.Pattern[str]) -> Iterator[Entry]:

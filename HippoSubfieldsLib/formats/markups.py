@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.errors import InputError, about
 from ..base.files import write_json
+from ..records.run import UserPoint
 from ..registration.landmarks import Landmarks
 from .tables import read_text
 
@@ -17,7 +18,7 @@ SCHEMA = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadabl
 FROM_RAS = np.array([-1, -1, 1])
 
 
-def read_points(path: Path) -> list[tuple[str, list[float]]]:
+def read_points(path: Path) -> list[UserPoint]:
     """The label and LPS position of every placed point, in a .mrk.json or an older .fcsv."""
     text = read_text(path)
     try:
@@ -26,11 +27,11 @@ def read_points(path: Path) -> list[tuple[str, list[float]]]:
             raise ValueError
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         raise InputError(f"{path}: this is no list of points. Save them from Slicer as .mrk.json.") from error
-    return [(label, each.tolist()) for label, each in points]
+    return [UserPoint(label, tuple(position.tolist())) for label, position in points]
 
 
 def read_landmarks(path: Path) -> Landmarks:
-    points = dict(read_points(path))
+    points = {point.label: point.position for point in read_points(path)}
     with about(path):
         return Landmarks.of(points)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.sides import SIDES, Side
+from .roles import Role, default_role
 
 MAX_STRUCTURES = 40
 # Okabe and Ito's palette, then Tol's: both stay distinct for colour-blind readers.
@@ -21,16 +22,26 @@ class Structure:
     color: str
     values: dict[Side, int]  # in results
     sources: dict[Side, tuple[int, ...]]  # in the label maps that the atlas was built from
+    role: Role
 
 
 @dataclass(frozen=True)
 class Label:
-    """One structure on one side."""
+    """One structure on one side.
+
+    Attributes:
+        value: What stands for it in the label map.
+        name: Its name, without the side.
+        side: `left` or `right`; empty for a segment that the user added.
+        color: As `#rrggbb`.
+        role: Whether it is a part of the hippocampus, and whether it is a ribbon of cortex.
+    """
 
     value: int
     name: str
-    side: str  # empty for a segment that the user added
+    side: str
     color: str
+    role: Role = Role.NEIGHBOUR
 
 
 @dataclass(frozen=True)
@@ -45,7 +56,21 @@ class LabelTable:
         return len(self.structures) + 1
 
     def labels(self, sides: Iterable[Side] = SIDES) -> list[Label]:
-        return [Label(each.values[side], each.name, side, each.color) for side in sides for each in self.structures]
+        return [
+            Label(structure.values[side], structure.name, side, structure.color, structure.role)
+            for side in sides
+            for structure in self.structures
+        ]
+
+    def position_of(self, name: str) -> int | None:
+        names = [structure.name for structure in self.structures]
+        return names.index(name) + 1 if name in names else None
+
+    @property
+    def hippocampal(self) -> list[int]:
+        """The positions that make up the whole hippocampus; all of them in an atlas that holds only neighbours."""
+        positions = range(1, self.count)
+        return [position for position in positions if self.structures[position - 1].role.in_hippocampus] or [*positions]
 
     def values(self, side: Side) -> np.ndarray:
         """The result value of each position."""
@@ -67,8 +92,12 @@ class LabelTable:
         return bool(left & right)
 
 
-def make_label_table(entries: Iterable[tuple[int, str, Side]], colors: Mapping[str, str] | None = None) -> LabelTable:
-    """Entries that share a name and side merge, under the first one's value.
+def make_label_table(
+    entries: Iterable[tuple[int, str, Side]],
+    colors: Mapping[str, str] | None = None,
+    roles: Mapping[str, Role] | None = None,
+) -> LabelTable:
+    """Entries that share a name and side merge, under the first one's value. `colors` and `roles` go by name.
 
     A side with no value of its own gets the other side's plus an offset: 100, or the next power of ten that
     lies above every value.
@@ -81,9 +110,17 @@ def make_label_table(entries: Iterable[tuple[int, str, Side]], colors: Mapping[s
     on_left = {sides["left"][0] for sides in sources.values() if sides["left"]}
     structures = []
     for position, (name, sides) in enumerate(sources.items()):
-        left, right = sides["left"], sides["right"]
-        right_value = left[0] + offset if not right else right[0] + offset if right[0] in on_left else right[0]
-        values: dict[Side, int] = {"left": left[0] if left else right_value + offset, "right": right_value}
-        color = (colors or {}).get(name, PALETTE[position % len(PALETTE)])
-        structures.append(Structure(name, color, values, {side: tuple(sides[side]) for side in SIDES}))
+        right_value = (sides["right"] or sides["left"])[0]
+        if right_value in on_left:
+            right_value += offset
+        left_value = sides["left"][0] if sides["left"] else right_value + offset
+        structures.append(
+            Structure(
+                name,
+                color=(colors or {}).get(name, PALETTE[position % len(PALETTE)]),
+                values={"left": left_value, "right": right_value},
+                sources={side: tuple(sides[side]) for side in SIDES},
+                role=(roles or {}).get(name) or default_role(name),
+            )
+        )
     return LabelTable(tuple(structures))

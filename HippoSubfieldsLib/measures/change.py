@@ -7,10 +7,13 @@ from datetime import date
 from itertools import pairwise
 
 from ..base.errors import InputError
+from ..images.label_table import Label
 from ..records.rows import StructureVolume
-from .volumes import asymmetry_percent, with_totals
+from .volumes import asymmetry_percent, sums_by_side, whole_volumes
 
-WHOLE_ROW = "Hippocampus without EC"  # scripts find this row of change.csv by its name
+# Scripts find the sums in change.csv by these names.
+STARTER_WHOLE = "Hippocampus without EC"
+ALL_STRUCTURES = "All structures"
 # Two scans of one day differ by less than this, for a structure of this size; a smaller one repeats less well.
 REPEATABILITY_PERCENT, AT_MM3 = 2.0, 4000
 
@@ -42,10 +45,10 @@ def years_from_first(dates: Sequence[date | str], count: int) -> list[float]:
 
 
 def changes_from_first(
-    volumes: Sequence[Sequence[StructureVolume]], years: Sequence[float] | None = None
+    volumes: Sequence[Sequence[StructureVolume]], legend: Sequence[Label], years: Sequence[float] | None = None
 ) -> tuple[Change, ...]:
     """Of each scan's structures, and of their whole."""
-    rows, changes = [with_totals(each, whole=WHOLE_ROW) for each in volumes], []
+    rows, changes = [_with_sums(each, legend) for each in volumes], []
     for number, scan in enumerate(rows):
         elapsed = years[number] if years else None
         for first, now in zip(rows[0], scan, strict=True):
@@ -57,6 +60,17 @@ def changes_from_first(
                 Change(number + 1, now.name, now.side, *sizes, round(percent, 2), round(noise, 2), elapsed, *rates)
             )
     return tuple(changes)
+
+
+def _with_sums(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> list[StructureVolume]:
+    parts = {label.name for label in legend if label.side and label.role.in_hippocampus}
+    neighbours = {label.name for label in legend if label.side} - parts
+    if len(parts | neighbours) == 1:
+        return list(volumes)
+    wholes = whole_volumes(volumes, legend)
+    if neighbours == {"EC"} and parts > {"DG", "Sub"}:
+        return [*volumes, *(replace(whole, name=STARTER_WHOLE) for whole in wholes)]
+    return [*volumes, *sums_by_side(volumes, ALL_STRUCTURES), *(wholes if neighbours and len(parts) > 1 else [])]
 
 
 def after_corrections(volumes: Sequence[StructureVolume], gained: Mapping[int, float]) -> list[StructureVolume]:

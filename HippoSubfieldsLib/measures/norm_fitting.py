@@ -2,45 +2,46 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.protocols import protocol_of
-from ..records.rows import Measure
-from .norms import FORMAT, VERSION, Model, Variables, is_cut, key_of, term_values, variables_of
+from ..records.run import RunRecord
+from .norms import FORMAT, VERSION, Model, Variables, is_cut, term_values, variables_of
 
 LEAST_CONTROLS, CONTROLS_A_TERM = 8, 4
 CURVED_FROM_YEARS = 30  # of spread in age
 NORMED = ("volume_mm3", "thickness_mm", "signal", "asymmetry_percent", "length_mm")
 
-Control = tuple[Mapping[str, Any], Sequence[Measure]]  # a result's record and its measures
+Observation = tuple[Variables, float]
 
 
-def fit_norms(controls: Sequence[Control], name: str) -> dict[str, Any]:
+def fit_norms(controls: Sequence[RunRecord], name: str) -> dict[str, Any]:
     """The content of a norms file. If enough controls have an age, those that have none are left out."""
-    if len(kinds := {(protocol_of(record), record["atlas"]["network"]) for record, _ in controls}) > 1:
+    if len({(record.protocol, record.atlas.network) for record in controls}) > 1:
         raise InputError("the controls were segmented by different protocols or methods. Run their batch again.")
-    aged = [each for each in controls if "age" in variables_of(each[0])]
-    controls = aged if len(aged) >= LEAST_CONTROLS else controls
+    ages = [record.person.age for record in controls if record.person.age is not None]
+    if len(ages) >= LEAST_CONTROLS:
+        controls = [record for record in controls if record.person.age is not None]
+    else:
+        ages = []
     observed = defaultdict(list)
-    for record, measures in controls:
-        for each in measures:
-            if each.measure.endswith(NORMED) and "icv" not in each.measure and not is_cut(each, record):
-                observed[key_of(each)].append((variables_of(record), each.value))
+    for record in controls:
+        for measure in record.measures:
+            if measure.measure.endswith(NORMED) and "icv" not in measure.measure and not is_cut(measure, record):
+                observed[measure.key].append((variables_of(record), measure.value))
     models = [model for key, rows in observed.items() for model in _models(key, rows)]
     if not models:
         raise InputError(f"norms need {LEAST_CONTROLS} controls with a usable result, and there are {len(controls)}.")
-    ((protocol, learned),), ages = kinds, [record["person"]["age"] for record, _ in aged] * (controls is aged)
     return {
         "format": FORMAT,
         "version": VERSION,
         "name": name,
-        "protocol": protocol,
-        "learned": learned,
+        "protocol": controls[0].protocol,
+        "learned": controls[0].atlas.network,
         "ages": [math.floor(min(ages)), math.floor(max(ages)) + 1] if ages else None,
         "caveat": f"They come from {len(controls)} controls{'' if ages else ' of unknown age'}, "
         "and hold only for scans like theirs.",
@@ -48,7 +49,7 @@ def fit_norms(controls: Sequence[Control], name: str) -> dict[str, Any]:
     }
 
 
-def _models(key: tuple[str, str, str], rows: Sequence[tuple[Variables, float]]) -> list[Model]:
+def _models(key: tuple[str, str, str], rows: Sequence[Observation]) -> list[Model]:
     """With head size, then with sex in its place, then with neither: for a scan that lacks them."""
     ages = [variables["age"] for variables, _ in rows if "age" in variables]
     base = ["", *["age"] * (len(ages) == len(rows) and len(set(ages)) > 1)]
@@ -58,7 +59,7 @@ def _models(key: tuple[str, str, str], rows: Sequence[tuple[Variables, float]]) 
     return [model for terms in (*sized, base) if (model := _fit(key, terms, rows))]
 
 
-def _fit(key: tuple[str, str, str], terms: list[str], rows: Sequence[tuple[Variables, float]]) -> Model | None:
+def _fit(key: tuple[str, str, str], terms: list[str], rows: Sequence[Observation]) -> Model | None:
     rows = [row for row in rows if terms[-1].split("*")[0] in ("", *row[0])]
     if len(rows) < max(LEAST_CONTROLS, CONTROLS_A_TERM * len(terms)):
         return None

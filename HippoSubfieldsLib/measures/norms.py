@@ -12,10 +12,12 @@ import numpy as np
 from scipy import special
 
 from ..base.errors import InputError
-from ..base.protocols import SPLIT, protocol_of
+from ..base.protocols import SPLIT
 from ..base.resources import resource_path
 from ..formats.tables import read_text
 from ..records.rows import Measure
+from ..records.run import RunRecord
+from .names import BOTH
 
 FORMAT, VERSION = "hipposubfields-norms", 1
 VARIABLES = ("age", "icv", "male")
@@ -75,59 +77,68 @@ class Norms:
                 if not (model.spread > 0 and math.isfinite(model.z_of(1, dict.fromkeys(VARIABLES, 1)))):
                     raise TypeError
             ages = content["ages"] and (float(content["ages"][0]), float(content["ages"][1]))
-            texts = (str(content[key]) for key in ("name", "protocol"))
-            return Norms(next(texts), next(texts), bool(content["learned"]), ages, str(content["caveat"]), models)
+            learned = bool(content["learned"])
+            return Norms(str(content["name"]), str(content["protocol"]), learned, ages, str(content["caveat"]), models)
         except InputError:
             raise
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             raise InputError("these are no norms. Give a file made by `hipposubfields norms build`.") from error
 
+    @staticmethod
+    def if_any(content: Any) -> "Norms | None":
+        return None if content is None else Norms.of(content)
+
     def model_for(self, name: str, side: str, measure: str, variables: Variables) -> Model | None:
         own = (each for each in self.models if (each.name, each.side, each.measure) == (name, side, measure))
         return next((each for each in own if each.fits(variables)), None)
 
-    def objection(self, record: Mapping[str, Any]) -> str:
+    def objection(self, record: RunRecord) -> str:
         """Why a result cannot be compared with them; empty if it can."""
-        age, protocol = variables_of(record).get("age"), protocol_of(record)
-        if self.protocol not in (protocol, protocol.removesuffix(SPLIT)):
-            return f"the norms are for the protocol {self.protocol}, and these labels follow {protocol}"
-        if self.learned != record["atlas"]["network"]:
+        age = record.person.age
+        if self.protocol not in (record.protocol, record.protocol.removesuffix(SPLIT)):
+            return f"the norms are for the protocol {self.protocol}, and these labels follow {record.protocol}"
+        if self.learned != record.atlas.network:
             return f"the norms are for labels that were made {'with' if self.learned else 'without'} the network"
-        if record["quality"]["verdict"] == "fail":
+        if record.quality.verdict == "fail":
             return "the verdict is fail"
-        if self.ages and age is None:
+        if self.ages is None:
+            return ""
+        youngest, oldest = self.ages
+        if age is None:
             return "no age was given"
-        if self.ages and not self.ages[0] <= record["person"]["age"] <= self.ages[1]:
-            return f"the norms cover only the ages from {self.ages[0]:g} to {self.ages[1]:g}"
-        return ""
+        return "" if youngest <= age <= oldest else f"the norms cover only the ages from {youngest:g} to {oldest:g}"
 
-    def compare(self, measures: Iterable[Measure], record: Mapping[str, Any]) -> list[Measure]:
+    def compare(self, measures: Iterable[Measure], record: RunRecord) -> list[Measure]:
         """With a z-score and percentile wherever they apply. A side that the scan's edge cuts gets none."""
-        variables, refused, compared = variables_of(record), self.objection(record), []
-        for each in measures:
-            model = None if refused or is_cut(each, record) else self.model_for(*key_of(each), variables)
-            z = None if model is None else model.z_of(each.value, variables)
-            percentile = None if z is None else round(100 * float(special.ndtr(z)), 2)
-            compared.append(replace(each, z=None if z is None else round(z, 2), percentile=percentile))
+        variables = variables_of(record)
+        applies = not self.objection(record)
+        compared = []
+        for measure in measures:
+            model = self.model_for(*measure.key, variables) if applies and not is_cut(measure, record) else None
+            if model is None:
+                compared.append(replace(measure, z=None, percentile=None))
+            else:
+                z = model.z_of(measure.value, variables)
+                compared.append(replace(measure, z=round(z, 2), percentile=round(100 * float(special.ndtr(z)), 2)))
         return compared
 
 
-def key_of(measure: Measure) -> tuple[str, str, str]:
-    return measure.name, measure.side, measure.measure
+def is_cut(measure: Measure, record: RunRecord) -> bool:
+    """Whether the scan's edge cuts its structure, or any part of the hippocampus on its side."""
+    cut = [label for side in record.sides if measure.side in (side, BOTH) for label in record.cut_labels(side)]
+    return any(label.name == measure.name or label.role.in_hippocampus for label in cut)
 
 
-def is_cut(measure: Measure, record: Mapping[str, Any]) -> bool:
-    sides = [evidence for side, evidence in record["sides"].items() if measure.side in (side, "both")]
-    cut = {name for evidence in sides for name in evidence.get("cut_structures", ())}
-    return measure.name in cut or bool(cut - {"EC"})
-
-
-def variables_of(record: Mapping[str, Any]) -> dict[str, float]:
+def variables_of(record: RunRecord) -> dict[str, float]:
     """Those that are known: decades from 55 years, hundreds of ml from 1,500, and 0.5 for male or -0.5 for female."""
-    person, icv = record.get("person") or {}, record["intracranial_volume_ml"]
-    known = {} if person.get("age") is None else {"age": (person["age"] - MIDDLE_AGE) / 10}
-    known |= {"icv": (icv - USUAL_ICV_ML) / 100} if icv else {}
-    return known | ({"male": 0.5 if person["sex"] == "M" else -0.5} if person.get("sex") else {})
+    variables = {}
+    if record.person.age is not None:
+        variables["age"] = (record.person.age - MIDDLE_AGE) / 10
+    if record.intracranial_volume_ml:
+        variables["icv"] = (record.intracranial_volume_ml - USUAL_ICV_ML) / 100
+    if record.person.sex:
+        variables["male"] = 0.5 if record.person.sex == "M" else -0.5
+    return variables
 
 
 def term_values(terms: Iterable[str], variables: Variables) -> np.ndarray:
@@ -148,8 +159,8 @@ def read_norms(path: Path) -> dict[str, Any]:
     return content
 
 
-def norms_or_usual(content: Mapping[str, Any] | None) -> Norms:
-    return _usual_norms() if content is None else Norms.of(content)
+def norms_or_usual(own: Norms | None) -> Norms:
+    return own or _usual_norms()
 
 
 @cache

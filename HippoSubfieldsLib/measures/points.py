@@ -7,7 +7,8 @@ import numpy as np
 
 from ..images.image import LabelMap
 from ..images.label_table import Label
-from .measure import PARTS
+from ..records.run import UserPoint, as_point
+from .names import PARTS
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,20 @@ class PointPlace:
 
 
 def place_points(
-    points: Sequence[Sequence], labels: LabelMap, legend: Sequence[Label], parts: LabelMap | None
+    points: Sequence[UserPoint], labels: LabelMap, legend: Sequence[Label], parts: LabelMap | None
 ) -> list[PointPlace]:
-    """`points` are pairs of a label and a position, and `parts` lie on the grid of `labels`."""
-    by_value, placed = {each.value: each for each in legend}, []
+    """`parts` lie on the grid of `labels`."""
+    by_value = {label.value: label for label in legend}
     voxels = np.argwhere(np.isin(labels.array, list(by_value))) if points else np.empty((0, 3), dtype=int)
-    for text, position in points if len(voxels) else ():
-        gaps = np.maximum(np.abs(voxels[:, ::-1] - labels.grid.indices(position)) - 0.5, 0) * labels.grid.spacing
-        distances = np.linalg.norm(gaps, axis=1)
+    if not len(voxels):
+        return []
+    placed = []
+    for point in points:
+        gaps = np.maximum(np.abs(voxels[:, ::-1] - labels.grid.indices(point.position)) - 0.5, 0)
+        distances = np.linalg.norm(gaps * labels.grid.spacing, axis=1)
         nearest = tuple(voxels[distances.argmin()])
-        label, part = by_value[labels.array[nearest]], ("", *PARTS)[parts.array[nearest] % 100 if parts else 0]
-        x, y, z = np.round(position, 2).tolist()
-        placed.append(PointPlace(text, x, y, z, label.name, label.side, part, round(float(distances.min()), 2)))
+        label = by_value[labels.array[nearest]]
+        part = ("", *PARTS)[parts.array[nearest] % 100] if parts else ""
+        x, y, z = as_point(point.position, 2)
+        placed.append(PointPlace(point.label, x, y, z, label.name, label.side, part, round(float(distances.min()), 2)))
     return placed

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import polynomial
 
-from .parts import Plane
+from ..records.run import Plane
 
 STEP_MM, BEYOND_MM = 0.2, 8.0
 SMOOTHING_MM, FOCUS_MM = 1.0, 2.0
@@ -38,7 +38,7 @@ class LongAxis:
         return LongAxis(axis.curve, axis.places - axis.crossing(origin))
 
     def crossing(self, plane: Plane) -> float:
-        return float(self.places[np.abs((self.curve - plane["point"]) @ plane["normal"]).argmin()])
+        return float(self.places[np.abs((self.curve - plane.point) @ plane.normal).argmin()])
 
     def places_of(self, points: np.ndarray) -> np.ndarray:
         return self.places[scipy.spatial.cKDTree(self.curve).query(points)[1]]

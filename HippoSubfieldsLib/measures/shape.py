@@ -1,19 +1,8 @@
-"""Where a point lies along the formation, and the shape of its body."""
+"""The shape of the hippocampus's body."""
 
 import numpy as np
 
 from ..images.directions import long_axes
-
-BODY = (0.45, 0.8)  # as shares of the formation's length, from the front
-
-
-def part_of_formation(points: np.ndarray, formation: np.ndarray, axes: np.ndarray) -> str:
-    """Where most of `points` lie. `axes` are the template's directions in the scan."""
-    if not len(points) or not len(formation):
-        return "body"
-    along = formation @ axes[:, 1]
-    parts = np.searchsorted(along.min() + np.ptp(along) * np.array(BODY), points @ axes[:, 1])
-    return ("head", "body", "tail")[int(np.bincount(parts).argmax())]
 
 
 def uprightness(points: np.ndarray, axes: np.ndarray) -> float:

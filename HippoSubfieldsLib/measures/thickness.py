@@ -39,7 +39,7 @@ def resolves_thickness(grid: Grid, long_axes: np.ndarray, real_slice_mm: float) 
     return bool(max(across, up) <= COARSEST_ACROSS_MM and along <= COARSEST_ALONG_MM and not resampled)
 
 
-def shares_of(mask: LabelMap, computed: Image | None, *, corrected: bool) -> Image:
+def ribbon_probabilities(mask: LabelMap, computed: Image | None, *, corrected: bool) -> Image:
     """The `computed` probabilities, but the mask's own smoothed shares where a user has overruled them."""
     points = mask.labelled_points()
     grid = Grid.around(points, spacing=SPACING_MM, margin=2.5, axes=computed.grid.axes if computed else None)

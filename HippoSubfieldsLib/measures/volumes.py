@@ -1,14 +1,14 @@
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+"""Volumes by counting voxels, and their sums."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..images.image import LabelMap
 from ..images.label_table import Label
 from ..records.rows import StructureVolume
-
-WHOLE = "Hippocampus"
-HIPPOCAMPUS = {"CA", "CA1", "CA2-3", "Strata", "DG", "Sub", "Fimbria"}  # in the starter atlas's names
+from .names import WHOLE
 
 
 @dataclass(frozen=True)
@@ -16,60 +16,52 @@ class BothSides:
     name: str
     left: float | None
     right: float | None
-    unsided: float | None  # of a segment that the user added
 
     @property
     def asymmetry(self) -> float | None:
-        return None if self.left is None or self.right is None else asymmetry_percent(self.left, self.right)
+        if self.left is None or self.right is None:
+            return None
+        return asymmetry_percent(self.left, self.right)
 
 
 def measure_volumes(labels: LabelMap, legend: Sequence[Label]) -> tuple[StructureVolume, ...]:
-    """By counting voxels, as Slicer's Segment Statistics does."""
+    """As Slicer's Segment Statistics does."""
     values, counts = np.unique(labels.array[labels.array != 0], return_counts=True)
     voxels = dict(zip(values.tolist(), counts.tolist(), strict=True))
-    return tuple(
-        StructureVolume(each.name, each.side, round(count * labels.grid.voxel_volume, 1), each.value, count)
-        for each in legend
-        for count in [voxels.get(each.value, 0)]
-    )
+    volumes = []
+    for label in legend:
+        count = voxels.get(label.value, 0)
+        volume = round(count * labels.grid.voxel_volume, 1)
+        volumes.append(StructureVolume(label.name, label.side, volume, label.value, count))
+    return tuple(volumes)
 
 
-def in_total(names: set[str]) -> set[str]:
-    """The starter atlas's entorhinal cortex is no part of its hippocampus. Of other atlases nothing is known."""
-    return names - {"EC"} if {"DG", "Sub"} < names <= HIPPOCAMPUS | {"EC"} else names
+def sums_by_side(volumes: Sequence[StructureVolume], name: str) -> list[StructureVolume]:
+    sums = []
+    for side in dict.fromkeys(volume.side for volume in volumes if volume.side):
+        own = [volume for volume in volumes if volume.side == side]
+        total = round(sum(volume.volume_mm3 for volume in own), 1)
+        sums.append(StructureVolume(name, side, total, 0, sum(volume.voxels for volume in own)))
+    return sums
 
 
-def totals(
-    volumes: Sequence[StructureVolume], *, whole: str = WHOLE, renamed: Mapping[str, str] | None = None
-) -> list[StructureVolume]:
-    """One for each side. `renamed` has the atlas's name of each value whose structure a user has renamed."""
-    sided = [replace(each, name=(renamed or {}).get(str(each.index), each.name)) for each in volumes if each.side]
-    names = {each.name for each in sided}
-    name, counted = "All structures" if in_total(names) == names else whole, in_total(names)
-    by_side = {
-        side: [each for each in sided if each.side == side and each.name in counted]
-        for side in dict.fromkeys(each.side for each in sided)
-    }
-    return [
-        StructureVolume(
-            name, side, round(sum(each.volume_mm3 for each in parts), 1), 0, sum(each.voxels for each in parts)
-        )
-        for side, parts in by_side.items()
-    ]
+def whole_volumes(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> list[StructureVolume]:
+    """Of each side's whole hippocampus."""
+    parts = {label.value for label in legend if label.role.in_hippocampus}
+    return sums_by_side([volume for volume in volumes if volume.index in parts], WHOLE)
 
 
-def with_totals(
-    volumes: Sequence[StructureVolume], *, whole: str = WHOLE, renamed: Mapping[str, str] | None = None
-) -> list[StructureVolume]:
-    several = len({each.name for each in volumes if each.side}) > 1
-    return [*volumes, *(totals(volumes, whole=whole, renamed=renamed) if several else ())]
+def with_wholes(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> list[StructureVolume]:
+    """An atlas of one structure needs no sum."""
+    has_parts = len({label.name for label in legend if label.side and label.role.in_hippocampus}) > 1
+    return [*volumes, *whole_volumes(volumes, legend)] if has_parts else list(volumes)
 
 
 def side_by_side(volumes: Sequence[StructureVolume]) -> list[BothSides]:
-    found = {(each.name, each.side): each.volume_mm3 for each in volumes}
-    names = dict.fromkeys(each.name for each in volumes if each.side)
-    sided = [BothSides(name, found.get((name, "left")), found.get((name, "right")), None) for name in names]
-    return sided + [BothSides(each.name, None, None, each.volume_mm3) for each in volumes if not each.side]
+    """What has no side is left out."""
+    found = {(volume.name, volume.side): volume.volume_mm3 for volume in volumes}
+    names = dict.fromkeys(volume.name for volume in volumes if volume.side)
+    return [BothSides(name, found.get((name, "left")), found.get((name, "right"))) for name in names]
 
 
 def asymmetry_percent(left: float, right: float) -> float:

@@ -29,7 +29,6 @@ from ..measures.volumes import measure_volumes
 from ..records.quality import Quality
 from ..records.rows import StructureVolume
 from ..registration.transform import Field, Transform
-from ..results.content import moved_record
 from ..results.segmentation import Segmentation
 from .anatomy import ribbons_of
 from .outcome import assess
@@ -51,7 +50,7 @@ class FollowUp:
     @property
     def record(self) -> dict[str, Any]:
         changes = [asdict(each) for each in self.changes]
-        about = {"protocol": self.scans[0].record["protocol"], "years": self.years, "corrected": False}
+        about = {"protocol": self.scans[0].run.protocol, "years": self.years, "corrected": False}
         return {**about, "quality": asdict(self.quality), "changes": changes}
 
 
@@ -93,7 +92,7 @@ def segment_together(
         results.append(_own_result(pipeline, file, mean.members[place], to_common[place], sides))
         volumes.append(_named_volumes(sides, atlas))
     quality = _joint_quality([each.quality for each in results])
-    return FollowUp(tuple(results), changes_from_first(volumes, years), quality, years)
+    return FollowUp(tuple(results), changes_from_first(volumes, results[0].legend, years), quality, years)
 
 
 def _checksum(scan: Image) -> bytes:
@@ -148,20 +147,15 @@ def _own_result(
     uncertainty = Image(
         map_uncertainty([each.doubt for each in pipeline.by_side.values()], grid).array, file.image.grid
     )
-    back, legend = np.linalg.inv(to_common), tuple(table.labels(pipeline.sides))
-    volumes = measure_volumes(labels, legend)
-    quality, record = assess(pipeline, member, volumes, findings)
-    record, scale = moved_record(record, back), float(np.linalg.det(back))
-    record |= {"likeness": round(likeness, 3), "scanner_scale": round(scale, 4)}
-    record["intracranial_volume_ml"] = (icv := record["intracranial_volume_ml"]) and round(icv * scale)
+    back = np.linalg.inv(to_common)
+    scale = float(np.linalg.det(back))
+    record = assess(pipeline, member, measure_volumes(labels, table.labels(pipeline.sides)), findings).moved(back)
+    head_ml = record.intracranial_volume_ml and round(record.intracranial_volume_ml * scale)
     return Segmentation(
         labels,
         uncertainty,
-        legend,
-        volumes,
-        replace(quality, places=tuple(map(tuple, record["quality"]["places"]))),
-        record,
-        ribbons={key: each.moved(back) for side in found for key, each in ribbons_of(found[side], side, table).items()},
+        replace(record, likeness=round(likeness, 3), scanner_scale=round(scale, 4), intracranial_volume_ml=head_ml),
+        ribbons={value: ribbon.moved(back) for value, ribbon in ribbons_of(found, table).items()},
         to_template=Transform.affine(to_common).then(pipeline.to_template),
     )
 

@@ -1,9 +1,14 @@
-"""From a pipeline to its result: the labels on the scan's grid, the verdict and the record."""
+"""From a finished pipeline to its result: the labels on the scan's grid, the verdict and the record."""
 
+import platform
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from functools import partial
-from typing import Any
+
+import numba
+import numpy as np
+import scipy
+import SimpleITK as sitk
 
 from ..base.events import Step
 from ..base.findings import Finding
@@ -13,79 +18,115 @@ from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..measures.labelling import fine_grid, label_scan
 from ..measures.uncertainty import map_uncertainty
-from ..measures.volumes import measure_volumes, totals
-from ..records.quality import Quality
+from ..measures.volumes import measure_volumes, whole_volumes
+from ..records.evidence import ScanEvidence, SideEvidence
 from ..records.rows import StructureVolume
-from ..results.record import describe_run
+from ..records.run import AtlasUsed, RunRecord, ScanUsed, as_matrix, as_point
+from ..registration.elastix import binding
 from ..results.segmentation import Segmentation
-from ..verdict.evidence import gather_evidence
-from ..verdict.judging import judge, judge_sides
+from ..verdict.facts import RunFacts, SideFacts
+from ..verdict.judging import judge
 from ..verdict.scan_evidence import measure_scans
-from .anatomy import planes_of, ribbons_of
+from ..verdict.side_evidence import gather_evidence
+from ..version import __version__
+from .anatomy import ribbons_of
 from .scan import Pipeline
 
 
 def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
     """With `fine`, the labels are also given on a fine grid."""
     pipeline.run()
-    sides, grid = [pipeline.by_side[side] for side in pipeline.sides], pipeline.scan.grid
-    found = {each.side: each.final for each in sides}
-    label = partial(
-        label_scan, found, pipeline.atlas.table, one_piece=pipeline.atlas.has_fine_protocol, lesion=pipeline.lesion
-    )
+    grid = pipeline.scan.grid
+    table = pipeline.atlas.table
+    sides = [pipeline.by_side[side] for side in pipeline.sides]
+    found = {side.side: side.final for side in sides}
+    labels_on = partial(label_scan, found, table, one_piece=pipeline.atlas.has_fine_protocol, lesion=pipeline.lesion)
     with single_threaded_blas():
-        labels, uncertainty = together(partial(label, grid), lambda: map_uncertainty([e.doubt for e in sides], grid))
-    finely = label(fine_grid(found, grid)) if fine else None
-    legend = tuple(pipeline.atlas.table.labels(pipeline.sides))
-    volumes, first = measure_volumes(labels, legend), next(scan for scan in pipeline.scans if not scan.is_second)
-    quality, record = assess(pipeline, first, volumes, pipeline.findings)
-    ribbons = {key: each for side in found for key, each in ribbons_of(found[side], side, pipeline.atlas.table).items()}
-    return Segmentation(labels, uncertainty, legend, volumes, quality, record, finely, ribbons, pipeline.to_template)
+        labels, uncertainty = together(
+            lambda: labels_on(grid), lambda: map_uncertainty([side.doubt for side in sides], grid)
+        )
+    volumes = measure_volumes(labels, table.labels(pipeline.sides))
+    first_scan = next(scan for scan in pipeline.scans if not scan.is_second)
+    return Segmentation(
+        labels,
+        uncertainty,
+        assess(pipeline, first_scan, volumes, pipeline.findings),
+        fine_labels=labels_on(fine_grid(found, grid)) if fine else None,
+        ribbons=ribbons_of(found, table),
+        to_template=pipeline.to_template,
+    )
 
 
 def assess(
     pipeline: Pipeline, labelled: PreparedScan, volumes: Sequence[StructureVolume], findings: Iterable[Finding]
-) -> tuple[Quality, dict[str, Any]]:
-    """The verdict and record of a finished run, for labels on the grid of `labelled`."""
-    atlas, placed = pipeline.atlas, pipeline.initializations[Step.GLOBAL_BSPLINE]
-    sides = {side: pipeline.by_side[side] for side in pipeline.sides}
+) -> RunRecord:
+    """The record of a finished run with its verdict, for labels on the grid of `labelled`."""
+    atlas = pipeline.atlas
     scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
-    head, used = pipeline.head_ml(scans[0]), {side: each.latest for side, each in sides.items()}
+    placed = pipeline.initializations[Step.GLOBAL_BSPLINE]
+    head_ml = pipeline.head_ml(scans[0])
     with single_threaded_blas():
-        found = map_in_threads(lambda each: gather_evidence(each.outcome(), labelled, atlas.table), sides.values())
-        evidence = dict(zip(sides, found, strict=True))
-        fit, measured = together(
+        outcomes = list(map_in_threads(lambda side: pipeline.by_side[side].outcome(), pipeline.sides))
+        gathered = map_in_threads(lambda outcome: gather_evidence(outcome, labelled, atlas.table), outcomes)
+        evidence: dict[str, SideEvidence] = dict(zip(pipeline.sides, gathered, strict=True))
+        fit, scan_evidence = together(
             partial(global_fit, pipeline.prepared, atlas.template, placed.to_template),
-            partial(measure_scans, scans, placed.to_template, head),
+            partial(measure_scans, scans, placed.to_template, head_ml),
         )
-    causes = [*findings, *judge(measured | _circumstances(pipeline, scans, fit))]
-    wholes = {each.side: each.volume_mm3 for each in totals(volumes)}
-    quality = Quality.of(judge_sides(evidence, wholes, ghosts=measured["ghosts"]), causes=causes)
-    return quality, describe_run(scans, atlas, pipeline.options, used, evidence, pipeline.seconds) | {
-        "global_fit": round(fit, 3),
-        "scan_measures": measured,
-        "excluded": pipeline.lesion is not None,
-        "axes": placed.axes.round(5).tolist(),
-        "intracranial_volume_ml": round(head) if head and pipeline.prepared.coverage > WHOLE_BRAIN else None,
-        "inner_borders": "seen" if any(shows_dark_band(scan, placed.axes) for scan in scans) else "inferred",
-        "planes": {side: planes_of(each) for side, each in sides.items()},
-        "steered": list(pipeline.steering),
-        "corrected": False,
-        "quality": asdict(quality),
-    }
+    legend = tuple(atlas.table.labels(pipeline.sides))
+    parts = {atlas.table.structures[position - 1].name for position in atlas.table.hippocampal}
+    sides = [
+        SideFacts(side, own, bool(parts & set(own.cut_structures)), scan_evidence.ghosts or 0)
+        for side, own in evidence.items()
+    ]
+    wholes = {whole.side: whole.volume_mm3 for whole in whole_volumes(volumes, legend)}
+    options = pipeline.options
+    libraries = {library.__name__: library.__version__ for library in (np, scipy, numba, sitk)}
+    return RunRecord(
+        versions={"hipposubfields": __version__, "python": platform.python_version(), **libraries},
+        elastix_binding=binding(),
+        protocol=atlas.protocol,
+        options=replace(options, fusion=options.fusion_method, contour=options.contour_method),
+        atlas=AtlasUsed(atlas.name, len(atlas.subjects), Step.LEARNED in pipeline.seconds, atlas.credits),
+        scans=tuple(map(_scan_used, scans)),
+        sides=evidence,
+        timings={str(step): round(seconds, 2) for step, seconds in pipeline.seconds.items()},
+        global_fit=round(fit, 3),
+        scan_measures=scan_evidence,
+        excluded=pipeline.lesion is not None,
+        axes=as_matrix(placed.axes, 5),
+        intracranial_volume_ml=round(head_ml) if head_ml and pipeline.prepared.coverage > WHOLE_BRAIN else None,
+        inner_borders="seen" if any(shows_dark_band(scan, placed.axes) for scan in scans) else "inferred",
+        planes={outcome.side: outcome.planes for outcome in outcomes},
+        steered=tuple(pipeline.steering),
+        quality=judge(_run_facts(pipeline, scans, scan_evidence, fit), sides, wholes, findings),
+        legend=legend,
+        volumes=tuple(volumes),
+    )
 
 
-def _circumstances(pipeline: Pipeline, scans: Sequence[PreparedScan], fit: float) -> dict[str, Any]:
-    """What the checks ask about the run as a whole."""
-    contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
+def _run_facts(pipeline: Pipeline, scans: Sequence[PreparedScan], evidence: ScanEvidence, fit: float) -> RunFacts:
+    known_contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
     any_contrast = any(each.by_fine_network for each in pipeline.by_side.values())
-    return {
-        "fit": None if scans[0].crop_side else fit,
-        "turned": any(scan.turned for scan in scans),
-        "stranger": pipeline.second is not None and len(pipeline.scans) == 1,
-        "foreign_contrast": not (any_contrast or contrasts & {scan.contrast for scan in scans}),
-        "contrast": scans[0].contrast,
-        "guessed_side": bool(scans[0].crop_side) and len(pipeline.options.sides) > 1,
-        "crop_side": scans[0].crop_side,
-        "excluded": pipeline.lesion is not None,
-    }
+    leading = scans[0]
+    return RunFacts(
+        evidence,
+        leading.contrast,
+        fit=None if leading.crop_side else fit,
+        turned=any(scan.turned for scan in scans),
+        second_left_out=pipeline.second is not None and len(pipeline.scans) == 1,
+        foreign_contrast=not (any_contrast or known_contrasts & {scan.contrast for scan in scans}),
+        guessed_side=leading.crop_side if len(pipeline.options.sides) > 1 else None,
+        excluded=pipeline.lesion is not None,
+    )
+
+
+def _scan_used(scan: PreparedScan) -> ScanUsed:
+    return ScanUsed(
+        size=scan.scan.grid.size,
+        spacing_mm=as_point(scan.scan.grid.spacing, 4),
+        contrast=scan.contrast,
+        skull=scan.skull,
+        template_correlation=round(scan.correlation, 3),
+        alignment=as_matrix(scan.placement) if scan.is_second else None,
+    )

@@ -29,7 +29,8 @@ from ..learning.inference import Opinion, predict
 from ..locating.preparation import PreparedScan
 from ..measures.uncertainty import doubt
 from ..results.segmentation import StepResult
-from ..verdict.evidence import SideOutcome
+from ..verdict.side_evidence import SideOutcome
+from .anatomy import planes_of
 
 CONTOURS_AFTER_CORRECTOR = 0.3
 
@@ -120,16 +121,18 @@ class SidePipeline:
 
     def outcome(self) -> SideOutcome:
         return SideOutcome(
+            side=self.side,
             voi=self.compared,
             axes=self.axes,
             started_with=self.candidates[Step.VOI],
             warped=self.warped,
             final=self.final,
-            opinions=self.opinions,
-            doubt=self.doubt,
+            planes=planes_of(self.final, self.latest, self.axes, self.atlas.table),
+            network_and_atlas=self.opinions,
+            uncertainty=self.doubt,
             converged=self.evolution is None or self.evolution.converged,
-            network=self.guide.network if self.guide else None,
-            lost=self.opinion.lost if self.opinion else None,
+            usual_volume_mm3=self.guide.network.usual_volume_mm3 if self.guide else None,
+            lesion=self.opinion.lost if self.opinion else None,
         )
 
     @property

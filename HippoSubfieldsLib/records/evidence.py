@@ -2,14 +2,32 @@
 
 from dataclasses import dataclass, field
 
+from .typed_json import optional
+
+
+@dataclass(frozen=True)
+class ScanEvidence:
+    """Of several scans, the finest counts, and the worst ghosts."""
+
+    thickness: float  # the longest edge of a voxel, in mm
+    real_thickness: float  # the slice thickness that the scan's detail suggests
+    voxel: float  # its volume in mm³
+    pixel: float  # its shortest edge
+    ghosts: float | None  # the signal in the air along one axis, in percent of the head's
+    head_shape: float | None = optional()  # the oddest of its three lengths, against what the other two suggest
+    head_size: int | None = optional()  # the intracranial volume in ml
+    head_axis: str | None = optional()  # which length that is
+
 
 @dataclass(frozen=True)
 class SideEvidence:
+    """A name that ends in `_in` tells where: in the head, the body or the tail."""
+
     similarity: float  # of the best atlas subject to the scan
     agreement: float  # the mean Dice of the candidates with the result
     network_agreement: float | None  # the Dice of the network with the atlases
-    doubt: float  # the uncertainty, summed and divided by the volume
-    least_sure_in: str  # head, body or tail
+    doubt: float  # the uncertainty of the outline, summed and divided by the volume
+    least_sure_in: str
     fluid: float  # the share of the labels that is as dark or bright as fluid
     fluid_in: str
     coverage: float  # the share of the labels, and their rim, that the scan holds
@@ -26,3 +44,4 @@ class SideEvidence:
     uprightness: float = 0.0  # of CA and DG in the body
     expected_dice: float | None = None  # estimated, with the starter's network alone
     places: dict[str, tuple[float, ...]] = field(default_factory=dict)  # in LPS, by the check that points there
+    subjects: tuple[str, ...] = ()  # of the atlas, that were used

@@ -1,15 +1,16 @@
 """The numbers behind the age chart and the profiles. The report and the panel each draw them in their own way."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..measures.measure import VOLUME
 from ..measures.measuring import Measurements
+from ..measures.names import VOLUME, WHOLE
 from ..measures.norms import variables_of
-from ..measures.volumes import WHOLE
+from ..records.run import RunRecord
 
 SIDE_COLORS = {"left": "#0072b2", "right": "#d55e00"}
 PERCENTILES = (1, 5, 50, 95, 99)
@@ -32,19 +33,19 @@ class Chart(NamedTuple):
     marks: Sequence[tuple[float, str]] = ()  # upright lines, with what begins at each
 
 
-def age_charts(measured: Measurements, record: Mapping[str, Any]) -> Iterator[Chart]:
+def age_charts(measured: Measurements, record: RunRecord) -> Iterator[Chart]:
     """The percentiles of people with this head's size, for each side that has one."""
     for row in measured.rows:
         if (row.name, row.measure) == (WHOLE, VOLUME) and row.z is not None and measured.norms.ages:
             model, ages = measured.norms.model_for(WHOLE, row.side, VOLUME, variables_of(record)), measured.norms.ages
             assert model is not None
             years = np.linspace(*ages, 24).tolist()
-            people = [variables_of({**record, "person": record["person"] | {"age": age}}) for age in years]
+            people = [variables_of(replace(record, person=replace(record.person, age=age))) for age in years]
             lines = [
                 Line(str(n), GREY, years, [model.value_at(special.ndtri(n / 100), each) for each in people], n != 50)
                 for n in PERCENTILES
             ]
-            own = Line("", SIDE_COLORS[row.side], [record["person"]["age"]], [row.value])
+            own = Line("", SIDE_COLORS[row.side], [record.person.age or 0], [row.value])
             yield Chart(f"{row.side.capitalize()} volume for age", "Age, years", "mm³", [*lines, own])
 
 

@@ -1,12 +1,10 @@
 """What the measures say, in sentences and as a table, for the report and the panel. They state, and do not diagnose."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple
 from typing import Any, NamedTuple
 
-from ..measures.measure import BOTH, PARTS, VOLUME
-from ..measures.norms import key_of, variables_of
-from ..measures.volumes import WHOLE
+from ..measures.names import BOTH, PARTS, VOLUME, WHOLE
+from ..measures.norms import variables_of
 from ..records.rows import Measure
 from .content import Content
 
@@ -31,13 +29,13 @@ COLUMNS = (
 
 
 def sentences(content: Content) -> list[str]:
-    found = {key_of(each): each for each in content.measured.rows}
+    found = {each.key: each for each in content.measured.rows}
     return [*_against_norms(found), *_between_sides(found)]
 
 
 def norms_note(content: Content) -> str:
     norms = content.measured.norms
-    if objection := norms.objection({**content.record, "legend": [astuple(each) for each in content.legend]}):
+    if objection := norms.objection(content.record):
         return f"There is no percentile, as {objection}."
     sized = "" if "icv" in variables_of(content.record) else " The head's size is unknown, so they allow less for it."
     return f"The norms are {norms.name}. {norms.caveat}{sized}"
@@ -45,7 +43,7 @@ def norms_note(content: Content) -> str:
 
 def table(rows: Sequence[Measure]) -> tuple[list[Column], list[tuple[str, list[list[Measure | None]]]]]:
     """The columns that have values; and for each structure and part, its left, right and asymmetry in each."""
-    found = {key_of(each): each for each in rows}
+    found = {each.key: each for each in rows}
     names = dict.fromkeys(each.name for each in rows if each.measure == VOLUME and each.side)
     columns = [column for column in COLUMNS if any(each.measure == column.measure for each in rows)]
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.files import write_table
+from ..base.files import write_rows, write_table
 from ..formats.scan_files import ScanFile
 from ..formats.stored_files import CUT_SHORT
 from ..images.grid import Grid, apply_affine
@@ -22,7 +22,7 @@ RIBBONS = "probabilities.npz"
 
 
 def write_measures(measured: Measurements, source: ScanFile, to_source: np.ndarray, folder: Path) -> None:
-    write_table(folder / "measures.csv", [each.name for each in fields(Measure)], map(astuple, measured.rows))
+    write_rows(folder / "measures.csv", Measure, measured.rows)
     names = list(dict.fromkeys(name for each in measured.profiles.values() for name in each.thickness_mm))
     rows, both = [], measured.profiles.values()
     ratios = dict(zip(*left_over_right(*both), strict=True)) if len(both) == 2 else {}

@@ -1,6 +1,5 @@
 """The result folder, and how it is filled safely. docs/formats.md has the format."""
 
-import json
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -8,10 +7,8 @@ from pathlib import Path
 
 from ..base.errors import InputError
 from ..base.files import scratch_folder
-from ..base.protocols import protocol_of
+from ..records.run_file import RECORD, read_record
 
-FORMAT, VERSION = "hipposubfields-result", 1
-RECORD = "run.json"
 NOT_FROM_LABELS = ("labels-fine.nii.gz", "steps", "surfaces")  # so measuring again cannot make them anew
 CONTENTS = (
     *(RECORD, "labels.nii.gz", "labels.tsv", "segmentation.seg.nrrd", "volumes.csv"),
@@ -58,6 +55,6 @@ def _check_free(folder: Path, overwrite: bool, contents: Sequence[str]) -> None:
 def recorded_protocol(labels: Path) -> str | None:
     """Of a label file that still lies beside its record, in a result folder or a cohort."""
     for path in (labels.with_name(RECORD), labels.with_name(labels.name.split(".")[0] + ".json")):
-        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
-            return protocol_of(json.loads(path.read_text(encoding="utf-8")))
+        with suppress(InputError):
+            return read_record(path).protocol
     return None

@@ -1,21 +1,18 @@
 """report.html: one scan's verdict, volumes and pictures, on a page that needs no other file."""
 
 from collections.abc import Mapping
-from dataclasses import astuple
 from pathlib import Path
 
 import numpy as np
 
-from ..base.person import Person
-from ..base.protocols import protocol_of
 from ..formats.terminology import rgb
 from ..images.directions import long_axes
 from ..images.image import Image, LabelMap
 from ..images.label_table import PALETTE
 from ..images.sampling import sample
-from ..measures.measure import THICKNESS_COLORS
-from ..measures.volumes import WHOLE, in_total
+from ..measures.names import WHOLE
 from .charts import age_charts, area_chart, drawn, thickness_charts
+from .colors import THICKNESS_COLORS
 from .content import Content
 from .findings import SIGNALS, norms_note, sentences, table
 from .pages import data_url, write_page
@@ -31,18 +28,18 @@ CHART_SIZE = (235, 170)
 
 def write_report(content: Content, path: Path) -> None:
     """Its colours are always the palette's, as an imported atlas's own need not suit colour-blind readers."""
-    names = list(dict.fromkeys(label.name for label in content.legend))
+    names = list(dict.fromkeys(label.name for label in content.record.legend))
     colors = {name: PALETTE[number % len(PALETTE)] for number, name in enumerate(names)}
     points, measured, record = content.labels.labelled_points(), content.measured, content.record
     sides, solids, painted = [], [], []
     if len(points):
         labels = content.labels.cropped(content.labels.grid.window_around(points, margin=3))
-        sides = [found for side in record["sides"] if (found := _side_pictures(content, labels, side, colors))]
-        left, back, up = long_axes(np.array(record["axes"])).T
+        sides = [found for side in record.sides if (found := _side_pictures(content, labels, side, colors))]
+        left, back, up = long_axes(np.array(record.axes)).T
         for title, view in {"From above": (-left, back, -up), "From below": (left, back, up)}.items():
             solid = Solid(labels, np.array(view).T)
             solids.append(
-                (title, data_url(solid.in_colors({each.value: colors[each.name] for each in content.legend})))
+                (title, data_url(solid.in_colors({each.value: colors[each.name] for each in content.record.legend})))
             )
             painted += [(title, data_url(solid.in_thickness(measured.thickness)))] if measured.thickness else []
     columns, rows = table(measured.rows)
@@ -53,15 +50,15 @@ def write_report(content: Content, path: Path) -> None:
         "report.html",
         path,
         record=record,
-        person=Person(**record.get("person", {})),
-        protocol=protocol_of({**record, "legend": [astuple(label) for label in content.legend]}),
+        person=record.person,
+        protocol=record.protocol,
         findings=sentences(content),
         norms_note=norms_note(content),
         columns=columns,
         rows=structures[:shown] + last,
         more_rows=structures[shown:],
         whole=WHOLE,
-        unsided=[each for each in content.volumes if not each.side],
+        unsided=[each for each in content.measured_record.volumes if not each.side],
         has_signal=any(each.measure in SIGNALS for each in columns),
         points=measured.points,
         first_charts=[drawn(each, *CHART_SIZE) for each in first_charts],
@@ -76,15 +73,15 @@ def write_report(content: Content, path: Path) -> None:
 
 
 def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mapping[str, str]) -> dict | None:
-    shown = [label for label in content.legend if label.side in (side, "")]
+    shown = [label for label in content.record.legend if label.side in (side, "")]
     points = labels.grid.points_where(np.isin(labels.array, [label.value for label in shown if label.side]))
     if not len(points):
         return None
-    axes = long_axes(np.array(content.record["axes"]))
+    axes = long_axes(np.array(content.record.axes))
     (left, back, up), centre, names = (
         axes.T,
         _middle(points, axes),
-        in_total({label.name for label in shown if label.side}),
+        {label.name for label in shown if label.role.in_hippocampus},
     )
     proper = labels.grid.points_where(np.isin(labels.array, [label.value for label in shown if label.name in names]))
     front, end = np.percentile((proper if len(proper) else points) @ back, [0.5, 99.5])
@@ -117,8 +114,8 @@ def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mappin
                 "mm": place - front,
             }
         )
-    _, level, upright = np.array(content.record["axes"]).T
-    middle = _middle(points, np.array(content.record["axes"]))
+    _, level, upright = np.array(content.record.axes).T
+    middle = _middle(points, np.array(content.record.axes))
     sagittal = Plane(middle + (np.median(points @ left) - middle @ left) * left, level, upright, SAGITTAL_MM)
     at = sagittal.points()
     final = sum(sample(mask, at, outside=0) for _, mask in masks)

@@ -1,33 +1,36 @@
 """The files of one result, whoever made its labels: the pipeline, a follow-up, or the user."""
 
-from dataclasses import asdict, astuple, fields
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.files import write_json, write_table
+from ..base.files import write_rows, write_table
 from ..base.notices import Notify, warning
 from ..base.threads import single_threaded_blas, together
 from ..formats.scan_files import ScanFile
 from ..formats.seg_nrrd import write_seg_nrrd
 from ..images.image import Image, LabelMap
 from ..records.rows import StructureVolume
+from ..records.run_file import RECORD, write_record
 from ..registration.transform import Transform
-from .content import Content, moved_record
+from .content import Content
 from .measure_files import write_measures, write_ribbons
-from .output import FORMAT, RECORD, VERSION
 from .report import write_report
 from .template_files import write_template_labels, write_transforms
+
+LEGEND_COLUMNS = ("index", "name", "side", "color")
 
 
 def write_result(
     content: Content, source: ScanFile, folder: Path, notify: Notify, *, template_space: bool = False
 ) -> None:
     """All is written in the space of `source`, which has the voxels of the content's scan."""
-    grid, legend = source.image.grid, content.legend
-    labels, to_source = LabelMap(content.labels.array, grid), grid.affine @ np.linalg.inv(content.labels.grid.affine)
+    grid = source.image.grid
+    legend = content.record.legend
+    labels = LabelMap(content.labels.array, grid)
+    to_source = grid.affine @ np.linalg.inv(content.labels.grid.affine)
 
     def write_maps() -> None:
         source.write_on_grid(labels, folder / "labels.nii.gz")
@@ -45,21 +48,16 @@ def write_result(
     with single_threaded_blas():
         measured = content.measured
         together(partial(write_report, content, folder / "report.html"), write_maps)
-    write_table(folder / "labels.tsv", ("index", "name", "side", "color"), map(astuple, legend), delimiter="\t")
-    write_table(folder / "volumes.csv", [each.name for each in fields(StructureVolume)], map(astuple, content.volumes))
-    tables = {
-        "legend": [astuple(each) for each in legend],
-        "volumes": [asdict(each) for each in content.volumes],
-        "measures": [astuple(each) for each in measured.rows],
-        "norms": measured.norms.name,
-    }
-    record = moved_record(content.record, to_source)
-    write_json(folder / RECORD, {"format": FORMAT, "version": VERSION, **record, **tables})
+    record = content.measured_record.moved(to_source)
+    rows = [(label.value, label.name, label.side, label.color) for label in legend]
+    write_table(folder / "labels.tsv", LEGEND_COLUMNS, rows, delimiter="\t")
+    write_rows(folder / "volumes.csv", StructureVolume, record.volumes)
+    write_record(record, folder / RECORD)
     if source.stack:
         from ..formats.dicom.seg import write_dicom_seg
 
         try:
-            write_dicom_seg(labels, legend, source.stack, folder / "segmentation.dcm", corrected=record["corrected"])
+            write_dicom_seg(labels, legend, source.stack, folder / "segmentation.dcm", corrected=record.corrected)
             notify("segmentation.dcm names the patient, as its series does. No other file of the result does.")
         except InputError as error:
             notify(warning(f"{error}"))

@@ -1,6 +1,7 @@
 """What a run yields."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from ..base.events import Step
@@ -14,6 +15,8 @@ from ..measures.points import PointPlace
 from ..measures.profile import Profile
 from ..records.quality import Quality
 from ..records.rows import Measure, StructureVolume
+from ..records.run import RunRecord
+from ..records.run_file import record_content
 from ..registration.transform import Transform
 from .measure_files import whole_parts
 
@@ -32,29 +35,60 @@ class StepResult:
 
 @dataclass(frozen=True, eq=False)
 class Segmentation:
+    """The result of segmenting one scan.
+
+    Attributes:
+        labels: The label map, on the scan's grid. `legend` says what its values stand for.
+        uncertainty: From 0 to 100, on the same grid.
+        fine_labels: The labels on a grid of 0.5 mm or finer, if they were asked for.
+    """
+
     labels: LabelMap
-    uncertainty: Image  # 0 to 100
-    legend: tuple[Label, ...]
-    volumes: tuple[StructureVolume, ...]
-    quality: Quality
-    record: dict[str, Any]  # the content of run.json
+    uncertainty: Image
+    run: RunRecord
     fine_labels: LabelMap | None = None
     ribbons: dict[int, Image] = field(default_factory=dict)  # the probabilities of CA, Sub and EC, by label value
     to_template: Transform | None = None
     measured: Measurements | None = None  # the public functions fill it in
 
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """The content of run.json."""
+        return record_content(self.run)
+
+    @property
+    def legend(self) -> tuple[Label, ...]:
+        """Each label's value, name, side, colour and role."""
+        return self.run.legend
+
+    @property
+    def volumes(self) -> tuple[StructureVolume, ...]:
+        """The rows of volumes.csv."""
+        return self.run.volumes
+
+    @property
+    def quality(self) -> Quality:
+        """The verdict, with its reasons."""
+        return self.run.quality
+
     @property
     def measures(self) -> tuple[Measure, ...]:
-        return self.measured.rows if self.measured else ()
+        """The rows of measures.csv."""
+        return self.run.measures
 
     @property
     def profiles(self) -> dict[str, Profile]:
+        """For each side, the cross-section and thickness along its length."""
         return self.measured.profiles if self.measured else {}
 
     @property
     def points(self) -> tuple[PointPlace, ...]:
+        """The rows of points.csv."""
         return self.measured.points if self.measured else ()
 
     @property
     def parts(self) -> LabelMap | None:
-        return whole_parts(self.measured.parts, self.labels.grid) if self.measured and self.measured.parts else None
+        """Head, body and tail, as in parts.nii.gz."""
+        if self.measured is None or self.measured.parts is None:
+            return None
+        return whole_parts(self.measured.parts, self.labels.grid)

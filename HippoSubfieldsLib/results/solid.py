@@ -11,8 +11,8 @@ from ..formats.terminology import rgb
 from ..images.filters import blur
 from ..images.grid import Grid, apply_affine
 from ..images.image import LabelMap
-from ..measures.measure import THICKNESS_COLORS
 from ..measures.thickness import Thickness
+from .colors import THICKNESS_COLORS
 
 SPACING_MM = 0.7
 ZOOM = 4

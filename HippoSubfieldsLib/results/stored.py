@@ -1,9 +1,7 @@
 """A result read back from its files, with its labels as a user has left them."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -12,37 +10,24 @@ from ..formats.seg_nrrd import read_seg_nrrd
 from ..formats.transform_files import read_transform
 from ..formats.volume_files import read_image, read_labels
 from ..images.image import Image, LabelMap
-from ..images.label_table import Label
 from ..images.resampling import resample_labels
 from ..measures.volumes import measure_volumes
+from ..records.run import RunRecord
+from ..records.run_file import NO_RESULT
 from .content import Content
 from .measure_files import RIBBONS, read_ribbons
-from .output import FORMAT, RECORD, VERSION
 from .template_files import FROM_TEMPLATE
 
 Place = Callable[[str], Path]  # where a result keeps the file of each name
 
 
-def read_result_record(folder: Path) -> dict[str, Any]:
-    try:
-        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-        if (record["format"], record["version"]) != (FORMAT, VERSION):
-            raise InputError(f"{folder}: its format version is {record['version']}. Update HippoSubfields.")
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{folder}: it holds no whole result. Give a folder made by `segment` or `follow-up`."
-        ) from error
-    return record
-
-
-def corrected_labels(folder: Path, record: dict[str, Any], scan: Image) -> tuple[LabelMap, bool]:
+def corrected_labels(folder: Path, record: RunRecord, scan: Image) -> tuple[LabelMap, bool]:
     """From whichever of the two label files was edited, or the later of them; and whether either was."""
-    legend, counts = legend_of(record), [each["voxels"] for each in record["volumes"]]
+    legend = record.legend
+    counts = [volume.voxels for volume in record.volumes]
     paths = [path for name in ("labels.nii.gz", "segmentation.seg.nrrd") if (path := folder / name).is_file()]
     if not paths:
-        raise InputError(f"{folder}: it holds no whole result. Give a folder made by `segment` or `follow-up`.")
+        raise InputError(f"{folder}: {NO_RESULT}")
     found = [
         resample_labels(read_seg_nrrd(path, legend) if path.suffix == ".nrrd" else read_labels(path), scan.grid)
         for path in sorted(paths, key=lambda each: -each.stat().st_mtime)
@@ -51,22 +36,17 @@ def corrected_labels(folder: Path, record: dict[str, Any], scan: Image) -> tuple
     return (edited or found)[0], bool(edited) or not np.array_equal(found[0].array, found[-1].array)
 
 
-def stored_content(place: Place, record: dict[str, Any], scan: Image, labels: LabelMap) -> Content:
+def stored_content(place: Place, record: RunRecord, scan: Image, labels: LabelMap) -> Content:
     """`labels` lie on the grid of `scan`, which must be the one that the result was made of."""
     doubt = read_image(path) if (path := place("uncertainty.nii.gz")).is_file() else None
-    sizes = [sorted(each["size"]) for each in record["scans"]]
+    sizes = [sorted(used.size) for used in record.scans]
     if not (doubt.grid.matches(scan.grid, tolerance=0.5) if doubt else sorted(scan.grid.size) in sizes):
         raise InputError("the scan does not fit these labels. Give the scan that they were made of.")
     return Content(
         scan,
         labels,
-        legend_of(record),
         record,
         ribbons=read_ribbons(place(RIBBONS)),
         uncertainty=doubt and Image(doubt.array, scan.grid),
         to_template=read_transform(path) if (path := place(FROM_TEMPLATE)).is_file() else None,
     )
-
-
-def legend_of(record: dict[str, Any]) -> list[Label]:
-    return [Label(*row) for row in record["legend"]]

@@ -1,28 +1,19 @@
 """An estimate of how well the outline would agree with an expert's, for results of the starter's network."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
+
+from ..records.evidence import SideEvidence
 
 # Fitted to spoiled training scans by `python -m benchmarks.verdict train`, in the order of `features`.
 WEIGHTS = np.array([1.006, -0.479, 0.042, -0.026, -0.058, 0.092])
 
 
-def features(evidence: Mapping[str, Any]) -> np.ndarray:
-    lost = evidence["lost_mm3"] / max(evidence["expected_volume_mm3"], 1)
-    shortfall = 1 - evidence["volume_mm3"] / max(evidence["expected_volume_mm3"], 1)
-    return np.array(
-        [
-            1,
-            min(evidence["doubt"], 1),
-            evidence["network_agreement"] or 0,
-            evidence["pattern"],
-            np.sqrt(min(lost, 1)),
-            abs(shortfall),
-        ]
-    )
+def features(evidence: SideEvidence) -> np.ndarray:
+    lost = evidence.lost_mm3 / max(evidence.expected_volume_mm3, 1)
+    shortfall = 1 - evidence.volume_mm3 / max(evidence.expected_volume_mm3, 1)
+    agreement = evidence.network_agreement or 0
+    return np.array([1, min(evidence.doubt, 1), agreement, evidence.pattern, np.sqrt(min(lost, 1)), abs(shortfall)])
 
 
-def expected_dice(evidence: Mapping[str, Any]) -> float:
+def expected_dice(evidence: SideEvidence) -> float:
     return round(float(np.clip(features(evidence) @ WEIGHTS, 0, 1)), 3)

@@ -1,7 +1,6 @@
 """What the panel and the pages say alike."""
 
-from collections.abc import Mapping
-from typing import Any
+from ..records.quality import Quality
 
 HEADLINES = {
     "pass": "Pass: the automatic checks found nothing against the labels. Look through them all the same.",
@@ -11,13 +10,9 @@ HEADLINES = {
 SHOWN_FIRST = 3  # reasons
 
 
-def with_reason(quality: Mapping[str, Any], reason: str) -> dict[str, Any]:
-    """No better than review, and with `reason` first."""
-    verdict = "fail" if quality["verdict"] == "fail" else "review"
-    return {**quality, "verdict": verdict, "reasons": list(dict.fromkeys([reason, *quality["reasons"]]))}
-
-
-def remarks(quality: Mapping[str, Any]) -> list[str]:
+def remarks(quality: Quality) -> list[str]:
     """The first reasons, how many more there are, and the notes."""
-    more = len(quality["reasons"]) - SHOWN_FIRST
-    return [*quality["reasons"][:SHOWN_FIRST], *[f"The report has {more} more."] * (more > 0), *quality["notes"]]
+    lines = list(quality.reasons[:SHOWN_FIRST])
+    if len(quality.reasons) > SHOWN_FIRST:
+        lines.append(f"The report has {len(quality.reasons) - SHOWN_FIRST} more.")
+    return [*lines, *quality.notes]

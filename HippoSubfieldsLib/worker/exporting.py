@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from ..images.grid import Grid
 from ..images.image import Image, LabelMap
 from ..images.label_table import Label
 from ..images.sampling import sample
+from ..measures.norms import Norms
+from ..records.run_file import parse_record
 from ..results.content import Content
 from ..results.saving import write_result
 from .messages import Message
@@ -26,11 +29,10 @@ def content_of(held: Message) -> Content:
     return Content(
         held["scan"],
         held["labels"],
-        [Label(*row) for row in held["legend"]],
-        held["record"],
+        parse_record(held["record"]),
         second=held["second"],
         ribbons={int(value): each for value, each in held["ribbons"].items()},
-        norms=held["norms"],
+        norms=Norms.if_any(held["norms"]),
         uncertainty=held.get("uncertainty"),
         steps={caption: partial(_labelled_share, sides) for caption, sides in held.get("steps", {}).items()},
         to_template=transform_from(parts) if (parts := held.get("to_template")) else None,
@@ -44,9 +46,9 @@ def write_scene_result(held: Message, folder: Path, notify: Notify, *, template_
     write_result(content_of(held), source, folder, notify, template_space=template_space)
 
 
-def write_surfaces(surfaces: Message, legend: list[list], folder: Path) -> None:
+def write_surfaces(surfaces: Message, legend: Sequence[Label], folder: Path) -> None:
     folder.mkdir()
-    for label in (Label(*row) for row in legend):
+    for label in legend:
         if (triangles := surfaces.get(str(label.value))) is not None:
             name = re.sub("[^A-Za-z0-9]+", "-", segment_name(label))[:60]
             write_stl(np.asarray(triangles), folder / f"{label.value}-{name}.stl")

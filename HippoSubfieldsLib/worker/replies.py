@@ -1,6 +1,6 @@
 """A result and its measures, as the panel takes them."""
 
-from dataclasses import asdict, astuple
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ..images.grid import Grid
 from ..images.image import Image
 from ..measures.uncertainty import uncertain_places_in
 from ..records.rows import Measure
+from ..records.run_file import record_content
 from ..registration.transform import Affine, BSpline, Transform
 from ..results.charts import age_charts, area_chart, thickness_charts
 from ..results.content import Content
@@ -18,7 +19,8 @@ from .messages import Message
 
 def result_message(result: Segmentation | Content) -> Message:
     assert result.uncertainty is not None
-    flagged = [np.array(place) for place in result.record["quality"].get("places", ())]
+    record = result.record if isinstance(result, Content) else result.run
+    flagged = [np.array(place) for place in record.quality.places]
     others = [
         place
         for place in uncertain_places_in(result.uncertainty)
@@ -27,8 +29,7 @@ def result_message(result: Segmentation | Content) -> Message:
     return {
         "labels": result.labels,
         "uncertainty": result.uncertainty,
-        "legend": [astuple(each) for each in result.legend],
-        "record": {key: each for key, each in result.record.items() if key != "measures"},
+        "record": record_content(replace(record, measures=())),
         "uncertain_places": flagged + others,
         "ribbons": result.ribbons,
         "to_template": result.to_template and _as_lists(result.to_template),

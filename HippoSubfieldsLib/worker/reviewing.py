@@ -1,14 +1,14 @@
 """A cohort's cases, for the panel to show and to store."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..base.errors import InputError
-from ..base.person import Person
 from ..cohort.index import Member
-from ..cohort.store import mark_accepted, member_content, member_result, read_record
+from ..cohort.store import batch_state, mark_accepted, member_content, member_record, member_result
 from ..cohort.summary import Summary, summarise, write_summary
+from ..records.typed_json import to_json
 from ..results.template_files import LABELS
 from .exporting import write_scene_result
 from .messages import Message
@@ -22,29 +22,35 @@ def list_cases(root: str) -> Message:
 def open_case(root: str, member: Message) -> Message:
     """Its scan, and its labels as they now are."""
     folder, own = Path(root), Member(**member)
-    if own.problem or (record := read_record(folder, own)) is None:
+    if own.problem or (record := member_record(folder, own)) is None:
         raise InputError(f"Case {own.id!r} has no result. {own.problem or 'Run the batch again.'}")
-    person = own.person()[0].filled_from(Person(**record.get("person", {})))
-    content = member_content(folder, own, record | {"person": asdict(person)})
+    person = own.person()[0].filled_from(record.person)
+    content = member_content(folder, own, replace(record, person=person))
     return {"scan": content.scan, "second": content.second, "result": result_message(content)}
 
 
 def accept_case(root: str, member: Message, opened: Message, corrected: Message | None) -> Message:
     """`opened` are the checksums that its labels had when it was opened."""
     folder, own = Path(root), Member(**member)
-    if (record := read_record(folder, own)) is None or record["batch"]["sha256"] != opened:
+    if (record := member_record(folder, own)) is None or batch_state(record).sha256 != opened:
         raise InputError("This case was changed on disk since it was opened. Export your labels, and open it again.")
     if corrected is None:
         mark_accepted(folder, own, record)
     else:
         in_template = (folder / own.file(LABELS)).exists()
-        with member_result(folder, own, record["batch"] | {"checked": "corrected"}) as scratch:
+        with member_result(folder, own, replace(batch_state(record), checked="corrected")) as scratch:
             write_scene_result(corrected, scratch, lambda message: None, template_space=in_template)
-    return {"record": read_record(folder, own), "cases": _listed(write_summary(folder))}
+    stored = member_record(folder, own)
+    return {"batch": stored and to_json(stored.batch), "cases": _listed(write_summary(folder))}
 
 
 def _listed(cases: Iterable[Summary]) -> list[Message]:
     return [
-        {"member": asdict(each.member), "verdict": each.verdict, "checked": each.checked, "done": bool(each.volumes)}
+        {
+            "member": asdict(each.member),
+            "verdict": each.verdict,
+            "checked": each.checked,
+            "done": each.record is not None,
+        }
         for each in cases
     ]

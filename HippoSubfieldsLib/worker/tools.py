@@ -22,6 +22,7 @@ from ..measures.norms import read_norms
 from ..pipeline.follow_up import segment_together
 from ..pipeline.preloading import preload
 from ..pipeline.tissue_map import label_tissues
+from ..records.run_file import parse_record
 from ..registration.elastix import RegistrationError
 from ..registration.landmarks import IN_TEMPLATE
 from ..results.output import result_folder
@@ -138,7 +139,7 @@ class Tools:
         self._notify("Writing the result...")
         with result_folder(Path(folder), overwrite=overwrite) as scratch:
             write_scene_result(held, scratch, remarks.append, template_space=template_space)
-            write_surfaces(surfaces, held["legend"], scratch / "surfaces")
+            write_surfaces(surfaces, parse_record(held["record"]).legend, scratch / "surfaces")
         return {"remarks": remarks}
 
     def _atlas(self, folder: str) -> Atlas:

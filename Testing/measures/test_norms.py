@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,22 +10,26 @@ from HippoSubfieldsLib.base.person import Person
 from HippoSubfieldsLib.measures.change import changes_from_first, years_from_first
 from HippoSubfieldsLib.measures.norm_fitting import fit_norms
 from HippoSubfieldsLib.measures.norms import Norms, norms_or_usual, read_norms
+from HippoSubfieldsLib.records.quality import Quality
 from HippoSubfieldsLib.records.rows import Measure, StructureVolume
+from HippoSubfieldsLib.records.run import AtlasUsed
+from Testing.made_records import SOUND_SIDE, legend_of, made_record
 
 
-def record(age=60, icv=1500, sex=None, *, protocol="starter-2", verdict="pass", network=True, cut=()):
-    return {
-        "person": {"age": age, "sex": sex},
-        "intracranial_volume_ml": icv,
-        "protocol": protocol,
-        "atlas": {"network": network},
-        "quality": {"verdict": verdict},
-        "sides": {"left": {"cut_structures": cut}},
-    }
+def record(age=60, icv=1500, sex=None, *, protocol="starter-2", verdict="pass", network=True, cut=(), measures=()):
+    return made_record(
+        person=Person(age, sex),
+        intracranial_volume_ml=icv,
+        protocol=protocol,
+        atlas=AtlasUsed("starter", 2, network, ()),
+        quality=Quality(verdict, ()),
+        sides={"left": replace(SOUND_SIDE, cut_structures=cut)},
+        measures=measures,
+    )
 
 
 def z_of(volume, of, norms=None, name="Hippocampus"):
-    return norms_or_usual(norms).compare([Measure(name, "left", "volume_mm3", volume)], of)[0].z
+    return norms_or_usual(Norms.if_any(norms)).compare([Measure(name, "left", "volume_mm3", volume)], of)[0].z
 
 
 def usual(of):
@@ -67,7 +72,8 @@ def controls(random, count):
     ages, heads = random.uniform(30, 70, count), random.normal(1500, 120, count)
     volumes = 900 - 4 * (ages - 50) + 0.4 * (heads - 1500) + random.normal(0, 50, count)
     return [
-        (record(a, h), [Measure("DG", "left", "volume_mm3", v)]) for a, h, v in zip(ages, heads, volumes, strict=True)
+        record(a, h, measures=[Measure("DG", "left", "volume_mm3", v)])
+        for a, h, v in zip(ages, heads, volumes, strict=True)
     ]
 
 
@@ -75,7 +81,7 @@ def test_a_sites_norms_give_new_controls_a_standard_normal_z_even_when_fitted_to
     random, scores = np.random.default_rng(0), []
     for _ in range(300):
         norms = json.loads(json.dumps(fit_norms(controls(random, 12), "site")))
-        scores += [z_of(measures[0].value, of, norms, "DG") for of, measures in controls(random, 3)]
+        scores += [z_of(of.measures[0].value, of, norms, "DG") for of in controls(random, 3)]
     scores = [each for each in scores if each is not None]
     assert 700 < len(scores) < 850  # the others are older or younger than every control
     assert stats.kstest(scores, "norm").pvalue > 0.01
@@ -86,7 +92,7 @@ def test_too_few_or_mixed_controls_are_refused():
     with pytest.raises(InputError, match="need 8 controls"):
         fit_norms(some[:7], "site")
     with pytest.raises(InputError, match="different protocols"):
-        fit_norms([*some, (record(protocol="starter-1"), some[0][1])], "site")
+        fit_norms([*some, replace(some[0], protocol="starter-1")], "site")
 
 
 @pytest.mark.parametrize(
@@ -112,7 +118,7 @@ def test_age_and_sex_are_read_as_tables_have_them():
 def test_the_change_a_year_and_its_repeatability_follow_the_dates():
     volumes = [[StructureVolume("CA", "left", each, 1, 0)] for each in (4040, 4040, 3960)]
     years = years_from_first(["2020-01-01", "2020-01-01", "2024-01-01"], 3)
-    _, same_day, later = changes_from_first(volumes, years)
+    _, same_day, later = changes_from_first(volumes, legend_of("CA"), years)
     assert (later.change_percent, later.change_percent_per_year, same_day.change_percent_per_year) == (-2, -0.5, None)
     assert later.repeatability_percent_per_year == pytest.approx(later.repeatability_percent / 4, abs=0.01)
     for dates in (["2024-01-01", "2020-01-01"], ["2020-01-01"], ["2020-01-01", "1.1.2024"]):

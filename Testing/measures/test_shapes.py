@@ -7,12 +7,12 @@ from scipy.spatial.transform import Rotation
 from HippoSubfieldsLib.images.grid import Grid
 from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.label_table import Label
-from HippoSubfieldsLib.measures.measure import hippocampal, is_ribbon
 from HippoSubfieldsLib.measures.parts import parts_of
 from HippoSubfieldsLib.measures.points import place_points
 from HippoSubfieldsLib.measures.profile import LongAxis, Profile, area_profile, left_over_right, length_mm
 from HippoSubfieldsLib.measures.signal import relative_signals
-from HippoSubfieldsLib.measures.thickness import measure_thickness, resolves_thickness, shares_of
+from HippoSubfieldsLib.measures.thickness import measure_thickness, resolves_thickness, ribbon_probabilities
+from HippoSubfieldsLib.records.run import Plane, Planes, UserPoint
 from Testing.phantoms import cube, ellipsoid
 
 TILT = Rotation.from_euler("xyz", [17, 8, -11], degrees=True).as_matrix()
@@ -34,7 +34,7 @@ def test_the_thickness_of_a_sheet_is_found_from_its_probabilities_or_its_labels(
     assert measure_thickness(shares).millimetres.mean() == pytest.approx(thickness, rel=0.05)
     fine = cube(17, 0.4, TILT)
     mask = LabelMap(depth_in_sheet(fine, shape, thickness) > 0, fine)
-    found = measure_thickness(shares_of(mask, None, corrected=True))
+    found = measure_thickness(ribbon_probabilities(mask, None, corrected=True))
     assert found.millimetres.mean() == pytest.approx(thickness, rel=0.05)
 
 
@@ -42,7 +42,7 @@ def test_thickness_follows_a_correction_and_is_left_as_it_was_elsewhere():
     grid, scan = cube(17, 0.6, TILT), cube(17, 0.5)
     computed = Image(np.clip(depth_in_sheet(grid, "flat", 2) / 0.8 + 0.5, 0, 1), grid)
     painted = depth_in_sheet(scan, "flat", np.where(scan.points()[..., 1] > 0, 3.5, 2)) > 0
-    points, found = measure_thickness(shares_of(LabelMap(painted, scan), computed, corrected=True))
+    points, found = measure_thickness(ribbon_probabilities(LabelMap(painted, scan), computed, corrected=True))
     assert [np.median(found[sign * points[:, 1] > 3]) for sign in (-1, 1)] == pytest.approx([2, 3.5], rel=0.05)
 
 
@@ -66,7 +66,7 @@ def test_length_and_cross_section_of_a_bent_tube_and_a_focal_loss_in_it(length, 
     grid, profiles = cube(28, spacing, TILT), []
     for radius_at in (lambda along: np.where(np.abs(along - 5) < 4, 3.5, 5), lambda along: 5):
         points = grid.points_where(bent_tube(grid, length, radius_at))
-        places = LongAxis.through(points, BACK, {"point": [0, 0, 0], "normal": BACK}).places_of(points)
+        places = LongAxis.through(points, BACK, Plane((0, 0, 0), BACK)).places_of(points)
         assert length_mm(places, slice_mm=spacing) == pytest.approx(length, rel=0.05)
         profiles.append(Profile(*area_profile(places, grid.voxel_volume, slice_mm=spacing), {}))
     whole = profiles[1]
@@ -79,7 +79,7 @@ def test_length_and_cross_section_of_a_bent_tube_and_a_focal_loss_in_it(length, 
 @pytest.mark.parametrize("place", [-3.0, -2.6, -2.2])
 def test_a_part_has_the_volume_in_front_of_its_plane_even_between_thick_slices(place):
     grid = cube(9).cropped(np.s_[:, ::2, :])
-    planes = {"head": {"point": [0, place, 0], "normal": BACK}, "tail": {"point": [0, 5.5, 0], "normal": BACK}}
+    planes = Planes(Plane((0, place, 0), BACK), Plane((0, 5.5, 0), BACK))
     counts = np.bincount(parts_of(grid.points().reshape(-1, 3), planes, grid))[1:]
     assert counts * grid.voxel_volume / 19**2 == pytest.approx([10 + place, 5.5 - place, 4.5], abs=0.01)
 
@@ -100,13 +100,7 @@ def test_a_point_gets_the_structure_that_it_lies_in_or_the_nearest_and_its_dista
     grid = cube(12, 0.5, TILT)
     labels = LabelMap(ellipsoid(grid, (4,) * 3, (5, 0, 0)) + 2 * ellipsoid(grid, (3,) * 3, (-6, 0, 0)), grid)
     legend = [Label(1, "CA", "left", ""), Label(2, "DG", "right", "")]
-    found = place_points([("a", (5, 1, 1)), ("b", (-6, 9, 0)), ("c", (5, 0, 90))], labels, legend, None)
+    points = [UserPoint("a", (5, 1, 1)), UserPoint("b", (-6, 9, 0)), UserPoint("c", (5, 0, 90))]
+    found = place_points(points, labels, legend, None)
     assert [(each.name, each.side) for each in found] == [("CA", "left"), ("DG", "right"), ("CA", "left")]
     assert [each.distance_mm for each in found] == pytest.approx([0, 6, 86], abs=0.35)
-
-
-def test_the_structures_of_other_atlases_are_known_by_their_names():
-    proper = {"CA1", "CA2", "DG", "SUB", "Tail", "Anterior_hippocampus", "Fimbria", "Hippocampus"}
-    others = {"EC", "ERC", "BA35", "PHC", "Parahippocampal gyrus", "Collateral_sulcus", "Amygdala", "misc"}
-    assert hippocampal(proper | others) == proper
-    assert set(filter(is_ribbon, proper | others | {"CA2-3", "CA4"})) == {"CA1", "CA2", "CA2-3", "SUB", "EC", "ERC"}

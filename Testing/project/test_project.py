@@ -10,9 +10,11 @@ from pathlib import Path
 
 import pytest
 
-from HippoSubfieldsLib.verdict.checks import CHECKS
+from HippoSubfieldsLib.verdict.run_checks import RUN_CHECKS
+from HippoSubfieldsLib.verdict.side_checks import BOTH_SIDES_CHECKS, SIDE_CHECKS
 
 ROOT = Path(__file__).resolve().parents[2]
+CHECKS = (*RUN_CHECKS, *SIDE_CHECKS, *BOTH_SIDES_CHECKS)
 PACKAGE = ROOT / "HippoSubfieldsLib"
 
 

@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, open_atlas, segment
-from HippoSubfieldsLib.base.protocols import protocol_of
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.seg_nrrd import read_seg_nrrd
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.label_table import Label
 from HippoSubfieldsLib.images.similarity import correlation
+from HippoSubfieldsLib.records.run_file import read_record
 from Testing.phantoms import overlap
 
 pytestmark = pytest.mark.xdist_group("promises")
@@ -28,10 +27,10 @@ def assert_alike(now, then):
 
 @pytest.mark.parametrize("name", ["result", "follow-up/scan-1", "follow-up/scan-2"])
 def test_a_result_is_read_with_its_labels_and_its_protocol(stored, name):
-    record = json.loads((stored / name / "run.json").read_text())
-    labels = read_seg_nrrd(stored / name / "segmentation.seg.nrrd", [Label(*row) for row in record["legend"]])
+    record = read_record(stored / name / "run.json")
+    labels = read_seg_nrrd(stored / name / "segmentation.seg.nrrd", record.legend)
     assert np.array_equal(labels.array, read_labels(stored / name / "labels.nii.gz").array)
-    assert protocol_of(record) == "starter-1"
+    assert record.protocol == "starter-1"
 
 
 def test_the_first_protocol_still_gives_the_released_labels(stored, wheels, tmp_path, monkeypatch):

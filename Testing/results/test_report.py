@@ -10,9 +10,12 @@ from functools import partial
 import numpy as np
 import pytest
 
+from HippoSubfieldsLib.base.person import Person
 from HippoSubfieldsLib.images.image import LabelMap
 from HippoSubfieldsLib.images.label_table import Label
 from HippoSubfieldsLib.pipeline.outcome import result_of
+from HippoSubfieldsLib.records.quality import Quality
+from HippoSubfieldsLib.records.run import UserPoint
 from HippoSubfieldsLib.results.content import Content
 from HippoSubfieldsLib.results.report import write_report
 from HippoSubfieldsLib.results.slices import outline
@@ -52,10 +55,15 @@ def content(finished):
     result = result_of(finished)
     legend = [replace(each, name=HOSTILE) if each.name == "DG" else each for each in result.legend]
     steps = {step.caption: partial(finished.labelled_share, step) for step in finished.steps[:3]}
-    record = result.record | {"person": {"age": 70, "sex": "F"}, "points": [[HOSTILE, [0, 0, 0]]]}
-    record["atlas"]["network"] = True  # so that the norms apply
+    record = replace(
+        result.run,
+        legend=tuple(legend),
+        person=Person(70, "F"),
+        points=(UserPoint(HOSTILE, (0, 0, 0)),),
+        atlas=replace(result.run.atlas, network=True),  # so that the norms apply
+    )
     maps = {"ribbons": result.ribbons, "uncertainty": result.uncertainty}
-    return Content(finished.scan, result.labels, legend, record, steps=steps, **maps)
+    return Content(finished.scan, result.labels, record, steps=steps, **maps)
 
 
 def test_a_browser_shows_verdict_volumes_and_pictures_from_the_one_file(content, tmp_path):
@@ -83,10 +91,10 @@ def test_the_first_page_is_one_sheet_of_a4_even_with_much_to_say(content, tmp_pa
     wordy = (
         "The borders of the left side are unclear, as with motion, noise or poor scan quality. Look at its head first."
     )
-    quality = {"verdict": "review", "reasons": [wordy] * 6, "notes": [wordy] * 6}
-    legend = [*content.legend, *(Label(20 + n, f"Structure {n}", "left", "#000000") for n in range(30))]
-    record = content.record | {"quality": quality, "corrected": True}
-    write_report(replace(content, legend=legend, record=record), page := tmp_path / "report.html")
+    quality = Quality("review", (wordy,) * 6, (wordy,) * 6)
+    legend = [*content.record.legend, *(Label(20 + n, f"Structure {n}", "left", "#000000") for n in range(30))]
+    record = replace(content.record, quality=quality, corrected=True, legend=tuple(legend))
+    write_report(replace(content, record=record), page := tmp_path / "report.html")
     with page.open("a") as stream:
         stream.write("<style>body > :not(h1, #first-page) { display: none }</style>")
     chromium(tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}", page.as_uri())

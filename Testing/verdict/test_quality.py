@@ -2,17 +2,17 @@ from dataclasses import replace
 
 import pytest
 
-from HippoSubfieldsLib.records.evidence import SideEvidence
 from HippoSubfieldsLib.records.quality import Quality
-from HippoSubfieldsLib.verdict.judging import judge, judge_sides
+from HippoSubfieldsLib.verdict.facts import RunFacts, SideFacts
+from HippoSubfieldsLib.verdict.judging import judge
 from HippoSubfieldsLib.verdict.wording import remarks
+from Testing.made_records import SOUND_SCAN, SOUND_SIDE
 
-SOUND = SideEvidence(0.8, 0.85, 0.88, 0.2, "head", 0.0, "body", 1.0, (), "tail", False, 3500, 3500, True)
 
-
-def judged(**left):
-    sides = {"left": replace(SOUND, **left), "right": SOUND}
-    return Quality.of(judge_sides(sides, {side: each.volume_mm3 for side, each in sides.items()}))
+def judged(scan=SOUND_SCAN, fit=0.8, **left):
+    sides = {"left": replace(SOUND_SIDE, **left), "right": SOUND_SIDE}
+    facts = [SideFacts(side, evidence, ghosts=scan.ghosts) for side, evidence in sides.items()]
+    return judge(RunFacts(scan, "T1", fit), facts, {side: evidence.volume_mm3 for side, evidence in sides.items()})
 
 
 def test_atrophy_alone_is_a_note_and_no_failure():
@@ -24,19 +24,17 @@ def test_atrophy_alone_is_a_note_and_no_failure():
 
 def test_ghosts_are_a_note_and_make_a_borderline_result_one_to_review():
     def verdict(expected_dice, ghosts):
-        sides = judge_sides({"left": replace(SOUND, expected_dice=expected_dice, pattern=0.7)}, {}, ghosts=ghosts)
-        quality = Quality.of(sides, causes=judge({"ghosts": ghosts}))
+        quality = judged(replace(SOUND_SCAN, ghosts=ghosts), expected_dice=expected_dice, pattern=0.7)
         return quality.verdict, any("ghosts" in note for note in quality.notes)
 
     assert [verdict(0.81, 1), verdict(0.81, 7), verdict(0.86, 7)] == [("pass", False), ("review", True), ("pass", True)]
 
 
 def test_a_fault_of_the_scan_stands_before_graver_ones_that_it_explains_and_three_are_shown():
-    causes = list(judge({"head_size": 2600, "fit": 0.4}))
-    wrong = replace(SOUND, network_agreement=0.3, fluid=0.2, places={"doubt": (1, 2, 3), "fluid": (4, 5, 6)})
-    quality = Quality.of(judge_sides({"left": wrong}, {}), causes=causes)
+    places = {"doubt": (1, 2, 3), "fluid": (4, 5, 6)}
+    quality = judged(replace(SOUND_SCAN, head_size=2600), fit=0.4, network_agreement=0.3, fluid=0.2, places=places)
     assert (quality.verdict, quality.places) == ("fail", ((1, 2, 3), (4, 5, 6)))
-    shown = remarks(vars(quality))
+    shown = remarks(quality)
     assert ("head's size" in shown[0], "disagree" in shown[2], shown[3:]) == (True, True, ["The report has 1 more."])
 
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from ...base.errors import InputError
-from ...base.protocols import protocol_of
 from ..scene import analysis_nodes, result_nodes, volume_table
 from .arguments import PathLike, absolute
 from .workbench import Workbench
@@ -22,7 +21,7 @@ class AtlasTools:
             names = ", ".join(sorted(set(renamed.values())))
             raise InputError(f"An atlas takes only its own structures. Give {names} its name back, or delete it.")
         case = {"id": id, "person": subject or id, "labels": corrected.labels, **run.images()}
-        base = {"settings": run["settings"], "protocol": protocol_of(run["record"] | {"legend": run["legend"]})}
+        base = {"settings": run["settings"], "protocol": run.record.protocol}
         self._bench.start_job({"job": "add", "folder": absolute(folder), **case, **base}, warnings=corrected.warnings)
 
     def build(self, manifest: PathLike, labels: PathLike, folder: PathLike, *, mean_template: bool = False) -> None:

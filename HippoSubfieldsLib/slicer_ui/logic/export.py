@@ -1,11 +1,11 @@
 """What the worker needs to measure or write a run's labels, as the user has left them."""
 
-from dataclasses import astuple
+from dataclasses import replace
 
 from ...base.events import Step
 from ...images.grid import FLIP
 from ...images.image import LabelMap
-from ...verdict.wording import with_reason
+from ...records.run_file import record_content
 from ...worker.messages import Message
 from ..scene import measure_nodes, volume_table
 from ..scene.nodes import Frame
@@ -42,18 +42,21 @@ def to_write(run: Run, corrected: Corrected) -> Message:
 
 def _labelled(run: Run, corrected: Corrected) -> Message:
     corrected.check()
-    record = run["record"] | {"accepted": volume_table.is_accepted(run), "renamed": volume_table.renamed(run)}
-    record["corrected"] |= bool(corrected.edited.any())
-    record |= measure_nodes.chosen_by_user(run)
-    if corrected.far_off:
-        record["quality"] = with_reason(record["quality"], FAR_OFF)
-    has_signal = any("alignment" in each and each["contrast"] != "T1" for each in record["scans"])
+    record = measure_nodes.record_as_chosen(run)
+    record = replace(
+        record,
+        accepted=volume_table.is_accepted(run),
+        renamed=volume_table.renamed(run),
+        corrected=record.corrected or bool(corrected.edited.any()),
+        quality=record.quality.with_reason(FAR_OFF) if corrected.far_off else record.quality,
+        legend=tuple(corrected.legend),
+    )
+    has_signal = any(used.is_second and used.contrast != "T1" for used in record.scans)
     return {
         "scan": run.volume("scan"),
         "second": run.second_as_it_was() if has_signal else None,
         "labels": corrected.labels,
-        "legend": [astuple(each) for each in corrected.legend],
-        "record": record,
+        "record": record_content(record),
         "ribbons": measure_nodes.ribbons(run),
         "norms": run["settings"].get("norms"),
     }

@@ -90,7 +90,7 @@ class Logic(Workbench):
         run = self.current_run()
         if run.segmentation is not None and not run.finished:
             raise InputError("This run was stopped half way. Let it finish before refining.")
-        if run["record"] and run["record"]["corrected"]:
+        if run.has_record and run.record.corrected:
             raise InputError("These labels were corrected earlier, and refining could undo that. Edit them by hand.")
         corrected = result_nodes.read_corrected(run)
         if corrected.baseline is None:

@@ -100,8 +100,7 @@ class MeasureTools:
         known = [
             run["id"],
             self._bench.edits,
-            run["record"]["quality"],
             run["settings"],
-            measure_nodes.chosen_by_user(run),
+            repr(measure_nodes.record_as_chosen(run)),
         ]
         return hashlib.sha256(json.dumps([*known, run.segmentation.GetTransformNodeID()]).encode()).hexdigest()

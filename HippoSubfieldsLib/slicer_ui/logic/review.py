@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from ...base.errors import InputError
 from ...cohort.index import read_cohort
+from ...records.run_file import parse_record
 from ...worker.messages import Message
 from ..scene import measure_nodes, nodes, result_nodes
 from ..scene.run import Run
@@ -81,13 +80,7 @@ class Review:
         run = self.run
         if run is None or run.segmentation is None or run.node("scan") is None:
             return False
-        moved = measure_nodes.chosen_by_user(run).get("planes") or {}
-        same_planes = all(
-            np.allclose(plane[key], run["record"]["planes"][side][name][key], atol=0.01)
-            for side, planes in moved.items()
-            for name, plane in planes.items()
-            for key in plane
-        )
+        same_planes = measure_nodes.record_as_chosen(run).planes == run.record.planes
         return result_nodes.labels_checksum(run) != run["opened_as"] or not (run.has_own_names and same_planes)
 
     def accept(self) -> None:
@@ -110,12 +103,13 @@ class Review:
             fresh = {case["member"]["id"]: case for case in reply["cases"]}
             self.cases = [fresh.get(case["member"]["id"], case) for case in self.cases]
             if held:
-                record = held["record"] | {"batch": reply["record"]["batch"]}
-                run.update(record=record, opened_as=checksum, legend=held["legend"])
+                run.record = parse_record(held["record"] | {"batch": reply["batch"]})
+                run.update(opened_as=checksum)
             if go_on:
                 self._go_on()
 
-        case = {"member": self.cases[number]["member"], "opened": run["record"]["batch"]["sha256"], "corrected": held}
+        opened = run.record.batch and run.record.batch.sha256
+        case = {"member": self.cases[number]["member"], "opened": opened, "corrected": held}
         self._bench.start_job({"job": "accept_case", "root": str(self.folder), **case}, note)
 
     def _go_on(self) -> None:

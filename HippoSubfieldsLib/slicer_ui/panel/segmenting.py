@@ -46,9 +46,9 @@ class SegmentSection(Section):
                 self._show_result(run)
 
     def _show_result(self, run: Run) -> None:
-        quality, accepted = run["record"]["quality"], is_accepted(run)
-        lines = [HEADLINES[quality["verdict"]], *remarks(quality), *["You have accepted these labels."] * accepted]
-        show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality["verdict"]])
+        quality, accepted = run.record.quality, is_accepted(run)
+        lines = [HEADLINES[quality.verdict], *remarks(quality), *["You have accepted these labels."] * accepted]
+        show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality.verdict])
         colours = {each.name: each.color for each in reversed(current_legend(run.segmentation, run.legend).values())}
         set_rows(self.table, volume_rows(run), colours=colours)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import slicer
 
+from ...images.label_table import Label
 from ...measures.change import after_corrections, changes_from_first, structure_volumes
 from ...records.rows import StructureVolume
 from ...verdict.wording import HEADLINES
@@ -32,13 +33,13 @@ def store_changes(runs: Sequence[Run], found: Mapping[str, Any]) -> None:
     table.SetAttribute(BASIS, json.dumps({"years": found["years"], "scans": scans}))
     table.SetAttribute(VERDICT, quality["verdict"])
     table.SetDescription("\n".join([HEADLINES[quality["verdict"]], *quality["reasons"]]))
-    _fill(table, None)
+    _fill(table, runs[0].legend, None)
 
 
 def follow_corrections(run: Run) -> None:
     for table in _tables():
         if table.HasNodeReferenceID(RUNS, run.state.GetID()):
-            _fill(table, run)
+            _fill(table, run.legend, run)
 
 
 def latest_changes(scan: Any) -> Any:
@@ -46,11 +47,11 @@ def latest_changes(scan: Any) -> Any:
     return next((table for table in reversed(_tables()) if scan is not None and _is_about(table, scan)), None)
 
 
-def _fill(table: Any, corrected: Run | None) -> None:
+def _fill(table: Any, legend: Sequence[Label], corrected: Run | None) -> None:
     basis, volumes = json.loads(table.GetAttribute(BASIS)), []
     for scan in basis["scans"]:
         if corrected is not None and scan["run"] == corrected["id"]:
-            now, scale = current_volumes(corrected), corrected["record"].get("scanner_scale", 1)
+            now, scale = current_volumes(corrected), corrected.record.scanner_scale or 1
             scan["gained"] = {e.index: (e.volume_mm3 - scan["counted"].get(str(e.index), 0)) / scale for e in now}
         gained = {int(value): each for value, each in scan.get("gained", {}).items()}
         volumes.append(after_corrections([StructureVolume(**each) for each in scan["fine"]], gained))
@@ -61,7 +62,7 @@ def _fill(table: Any, corrected: Run | None) -> None:
             *(f"{each.change_percent:+.1f}", f"± {each.repeatability_percent:.1f}"),
             f"{each.change_percent_per_year:+.1f} ± {each.repeatability_percent_per_year:.1f}" if each.years else "",
         )
-        for each in changes_from_first(volumes, basis["years"])
+        for each in changes_from_first(volumes, legend, basis["years"])
         if each.scan > 1
     ]
     nodes.fill_table(table, dict(zip(CHANGE_COLUMNS, zip(*rows, strict=True), strict=True)))

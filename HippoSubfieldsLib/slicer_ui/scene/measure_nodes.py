@@ -1,7 +1,8 @@
 """What a run's measures depend on beside its labels: the person, the planes, the user's points, and probabilities."""
 
 import json
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from ...base.errors import InputError
 from ...base.person import Person
 from ...images.grid import apply_affine
 from ...images.image import Image
+from ...records.run import Plane, Planes, RunRecord, UserPoint, as_point
 from ...worker.messages import Message
 from . import nodes
 from .nodes import MODULE
@@ -37,8 +39,7 @@ def store_basis(run: Run, result: Message, *, steered: list[str]) -> None:
         run.frame.fill(node, Image(np.rint(255 * shares.array).astype(np.uint8), shares.grid))
     for role in (f"{side}.{name}" for side in steered for name in PLANES):
         run.discard(role)
-    if "person" in result["record"]:
-        set_person(run.scan, person_of(run.scan).filled_from(Person(**result["record"]["person"])))
+    set_person(run.scan, person_of(run.scan).filled_from(run.record.person))
 
 
 def ribbons(run: Run) -> dict[str, Image]:
@@ -48,14 +49,14 @@ def ribbons(run: Run) -> dict[str, Image]:
 
 def plane_nodes(run: Run) -> list[Any]:
     """Made on first use. The user drags them along their normals."""
-    if not (planes := run["record"].get("planes")):
+    if not (planes := run.record.planes):
         raise InputError("This result was made before hippocampi were divided into parts. Segment the scan again.")
     for side, name in ((side, name) for side in planes for name in PLANES if run.node(f"{side}.{name}") is None):
         node = run.ensure(f"{side}.{name}", "vtkMRMLMarkupsPlaneNode", PLANES[name].format(side), subfolder="Parts")
-        plane = planes[side][name]
+        plane = getattr(planes[side], name)
         node.SetPlaneType(node.PlaneTypePointNormal)
-        node.SetCenter(run.frame.in_scan(plane["point"]).tolist())
-        node.SetNormal((np.array(plane["normal"]) @ run.frame.to_engine[:3, :3]).tolist())
+        node.SetCenter(run.frame.in_scan(plane.point).tolist())
+        node.SetNormal((np.array(plane.normal) @ run.frame.to_engine[:3, :3]).tolist())
         node.SetSizeMode(node.SizeModeAbsolute)
         node.SetSize(PLANE_MM, PLANE_MM)
         display = node.GetDisplayNode()
@@ -72,34 +73,37 @@ def shown_planes(run: Run) -> list[Any]:
     return [node for side in run.sides for name in PLANES if (node := run.node(f"{side}.{name}")) is not None]
 
 
-def chosen_by_user(run: Run) -> Message:
-    """As the record has them, in the engine's frame."""
-    chosen: Message = {"person": asdict(person_of(run.scan))}
-    if planes := run["record"].get("planes"):
-        chosen["planes"] = {
-            side: {name: _plane(run, f"{side}.{name}", own[name]) for name in PLANES} for side, own in planes.items()
-        }
-    if (points := run.node("points")) is not None:
-        placed = (
-            n
-            for n in range(points.GetNumberOfControlPoints())
-            if points.GetNthControlPointPositionStatus(n) == points.PositionDefined
-        )
-        chosen["points"] = [
-            [points.GetNthControlPointLabel(n), _in_engine(run, points.GetNthControlPointPositionWorld(n)).tolist()]
-            for n in placed
-        ]
-    return chosen
+def record_as_chosen(run: Run) -> RunRecord:
+    """With the person, the planes and the points as the user has them now, in the engine's frame."""
+    record = run.record
+    planes = {
+        side: Planes(_plane(run, f"{side}.head", own.head), _plane(run, f"{side}.tail", own.tail))
+        for side, own in (record.planes or {}).items()
+    }
+    points = record.points if run.node("points") is None else tuple(_placed_points(run))
+    return replace(record, person=person_of(run.scan), planes=planes or None, points=points)
 
 
-def _plane(run: Run, role: str, computed: Message) -> Message:
+def _placed_points(run: Run) -> Iterator[UserPoint]:
+    markups = run.node("points")
+    for number in range(markups.GetNumberOfControlPoints()):
+        if markups.GetNthControlPointPositionStatus(number) == markups.PositionDefined:
+            position = _in_engine(run, markups.GetNthControlPointPositionWorld(number))
+            yield UserPoint(markups.GetNthControlPointLabel(number), as_point(position))
+
+
+def _plane(run: Run, role: str, computed: Plane) -> Plane:
+    """The computed one, unless the user has moved it."""
     node = run.node(role)
     if node is None or not node.GetIsPlaneValid():
         return computed
     centre = np.array(node.GetCenterWorld())
-    point, tip = (_in_engine(run, each) for each in (centre, centre + node.GetNormalWorld()))
-    normal = (tip - point) / np.linalg.norm(tip - point) * np.sign((tip - point) @ computed["normal"] or 1)
-    return {"point": point.round(3).tolist(), "normal": normal.round(5).tolist()}
+    point = _in_engine(run, centre)
+    normal = _in_engine(run, centre + node.GetNormalWorld()) - point
+    normal *= np.sign(normal @ computed.normal or 1) / np.linalg.norm(normal)
+    if np.allclose([point, normal], [computed.point, computed.normal], atol=0.01):
+        return computed
+    return Plane(as_point(point), as_point(normal, 5))
 
 
 def _in_engine(run: Run, world: Any) -> np.ndarray:

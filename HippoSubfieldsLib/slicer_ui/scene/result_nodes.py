@@ -11,6 +11,7 @@ from ...base.events import Step
 from ...formats.terminology import segment_name
 from ...images.image import LabelMap
 from ...images.label_table import Label
+from ...records.run_file import parse_record
 from ...worker.messages import Message
 from . import nodes
 from .baselines import Baseline, nearest_baseline, store_baseline
@@ -63,16 +64,18 @@ def read_corrected(run: Run) -> Corrected:
 
 def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
     """Corrected labels are never lost: a copy is set aside, and the edits on a side not `steered` carry over."""
-    labels, legend = result["labels"], [Label(*row) for row in result["legend"]]
+    labels = result["labels"]
+    record = parse_record(result["record"])
     array, kept = labels.array, np.zeros(labels.array.shape, dtype=bool)
     if run.segmentation is not None and (old := read_corrected(run)).edited.any():
-        same = [0, *(label.value for label in legend if label.side not in steered)]
+        same = [0, *(label.value for label in record.legend if label.side not in steered)]
         before = old.baseline.automatic if old.baseline else array
         kept = old.edited & np.isin(old.labels.array, same) & np.isin(before, same) & np.isin(array, same)
         kept &= old.baseline is not None or old.labels.array != array
         array = np.where(kept, old.labels.array, array)
         _set_aside(run)
-    run.update(legend=result["legend"], record=result["record"], uncertain_places=result["uncertain_places"])
+    run.record = record
+    run.update(uncertain_places=result["uncertain_places"])
     run.ensure("segmentation", "vtkMRMLSegmentationNode", f"{run.name} labels")
     run.frame.fill(run.ensure("uncertainty", "vtkMRMLScalarVolumeNode", "Uncertainty"), result["uncertainty"])
     store_basis(run, result, steered=steered)
@@ -81,12 +84,12 @@ def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
 
 def adopt_result(run: Run, result: Message) -> None:
     """For labels that were made elsewhere: the run has them, and none of the earlier steps."""
-    labels, record, views = result["labels"], result["record"], {}
-    for side in record["sides"]:
-        own = [row[0] for row in result["legend"] if row[2] == side]
+    labels, record, views = result["labels"], parse_record(result["record"]), {}
+    for side in record.sides:
+        own = [label.value for label in record.legend if label.side == side]
         points = labels.grid.points_where(np.isin(labels.array, own))
         centre = np.median(points, axis=0) if len(points) else labels.grid.centre
-        views[side] = {"centre": centre.tolist(), "axes": record["axes"], "frames": 0}
+        views[side] = {"centre": centre.tolist(), "axes": record.axes, "frames": 0}
     run.update(steps={Step.CONTOURS: views})
     store_result(run, result, steered=[])
     run.update(opened_as=labels_checksum(run))

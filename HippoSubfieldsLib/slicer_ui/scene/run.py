@@ -2,6 +2,8 @@
 
 import json
 import uuid
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,8 @@ from ...formats.terminology import segment_id
 from ...images.grid import Grid
 from ...images.image import Image
 from ...images.label_table import Label
-from ...verdict.wording import with_reason
+from ...records.run import RunRecord
+from ...records.run_file import parse_record, record_content
 from . import nodes, placement
 from .nodes import FOLLOWS, MODULE, Frame
 from .segments import current_legend
@@ -73,7 +76,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        return Step.CONTOURS in self.steps and bool(self["record"]) and self.segmentation is not None
+        return Step.CONTOURS in self.steps and self.has_record and self.segmentation is not None
 
     @property
     def has_own_names(self) -> bool:
@@ -89,7 +92,7 @@ class Run:
     def steps(self) -> list[Step]:
         """Those that are finished. The last is undone by deleting the segmentation."""
         return [
-            Step(step) for step in self["steps"] if step != Step.CONTOURS or self.segmentation or not self["record"]
+            Step(step) for step in self["steps"] if step != Step.CONTOURS or self.segmentation or not self.has_record
         ]
 
     @property
@@ -98,7 +101,22 @@ class Run:
 
     @property
     def legend(self) -> list[Label]:
-        return [Label(*row) for row in self["legend"] or ()]
+        return list(self.record.legend) if self.has_record else []
+
+    @property
+    def has_record(self) -> bool:
+        return self.state.GetParameter("record") not in ("", "null")
+
+    @property
+    def record(self) -> RunRecord:
+        if not self.has_record:
+            raise InputError("There is no result yet. Press Segment first.")
+        return _parsed(self.state.GetParameter("record"), self.state.GetParameter("legend"))
+
+    @record.setter
+    def record(self, record: RunRecord) -> None:
+        content = record_content(record)
+        self.update(record=content, legend=content["legend"])
 
     @property
     def scan(self) -> Any:
@@ -197,6 +215,12 @@ class Run:
         return next((item for item in items if hierarchy.GetItemAttribute(item, f"{MODULE}.Run") == own), 0)
 
 
+@lru_cache(maxsize=8)
+def _parsed(record: str, legend: str) -> RunRecord:
+    """It is asked for at every stroke. Earlier releases kept the legend only beside the record."""
+    return parse_record(json.loads(record) | {"legend": json.loads(legend)})
+
+
 def follow_scan(scan: Any) -> bool:
     """Bring all that was made from `scan` to where it now lies. Returns whether anything had to move."""
     if not placement.is_remembered(scan) and scan.GetImageData() is not None:
@@ -208,8 +232,8 @@ def follow_scan(scan: Any) -> bool:
         boxes = {f"{side}.box": (move.matrix @ run[f"{side}.box"]).tolist() for side in run.sides if run[f"{side}.box"]}
         run.update(frame=to_engine.tolist(), **boxes)
         resized = abs(stretch - 1) > 0.005 and abs(abs(np.linalg.det(to_engine)) - 1) > 0.005
-        if (move.altered or resized) and run["record"]:
-            run.update(record=run["record"] | {"quality": with_reason(run["record"]["quality"], ALTERED)})
+        if (move.altered or resized) and run.has_record:
+            run.record = replace(run.record, quality=run.record.quality.with_reason(ALTERED))
     return True
 
 

@@ -62,7 +62,7 @@ def current_legend(node: Any, legend: Sequence[Label]) -> dict[str, Label]:
             stem, _, last = name.rpartition(" ")
             name, side = (stem, last.lower()) if stem and last.lower() in SIDES else (name, label.side)
             same = name == " ".join(label.name.split())
-            found[each] = Label(label.value, label.name if same else name, side, color)
+            found[each] = Label(label.value, label.name if same else name, side, color, label.role)
     return found
 
 

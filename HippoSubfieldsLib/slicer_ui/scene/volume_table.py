@@ -4,7 +4,7 @@ import numpy as np
 
 from ...formats.terminology import segment_id
 from ...images.image import LabelMap
-from ...measures.volumes import measure_volumes, side_by_side, with_totals
+from ...measures.volumes import measure_volumes, side_by_side, with_wholes
 from ...records.rows import StructureVolume
 from . import nodes
 from .run import Run
@@ -18,7 +18,7 @@ def renamed(run: Run) -> dict[str, str]:
     now = current_legend(run.segmentation, run.legend)
     pairs = [(each, now.get(segment_id(each), each)) for each in run.legend if each.side]
     changed = {str(old.value): old.name for old, new in pairs if (old.name, old.side) != (new.name, new.side)}
-    return changed | (run["record"] or {}).get("renamed", {})
+    return changed | (run.record.renamed or {})
 
 
 def current_volumes(run: Run) -> list[StructureVolume]:
@@ -44,8 +44,7 @@ def volume_rows(run: Run) -> list[tuple[str, ...]]:
             *("" if volume is None else f"{volume:.0f}" for volume in (row.left, row.right)),
             "" if row.asymmetry is None else f"{row.asymmetry:+.1f}",
         )
-        for row in side_by_side(with_totals(current_volumes(run), renamed=renamed(run)))
-        if row.unsided is None
+        for row in side_by_side(with_wholes(current_volumes(run), run.legend))
     ]
 
 
