@@ -19,7 +19,7 @@ class Age:
 
     @staticmethod
     def drawn(window: Window, host: Host) -> "Age":
-        if window.chance(0.55):
+        if window.chance(0.62):
             return Age(0, 0, 0)
         amount = window.between(0.2, 1) if host.consensus else 0.35  # most of the painted heads are old already
         shrinkage = window.between(0, 0.55) * amount**0.5 if window.chance(0.7) else 0

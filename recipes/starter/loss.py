@@ -19,13 +19,18 @@ NEAR_BLOCKS = 2
 ENTROPY_VOXELS = 60_000  # a sum of cross-entropy over so many voxels weighs as much as the mean Dice
 SMALL_VOXELS = 200  # keeps the Dice and the logarithm of a structure finite when it is absent
 VOLUME_WEIGHT = 0.25
-CHANGE_WEIGHT = 1.0
+CHANGE_WEIGHT = 1.5
+LOCAL_CHANGE_WEIGHT = 1.5
+STRETCH_BLOCKS = 6  # the change is also compared in stretches of this length, which teaches much more than one sum
+STRETCHES_OF_STRUCTURE = 5
 LINEAR_BEYOND = 0.06  # an error of the log volume counts by its square up to here
 
 
 class Errors(NamedTuple):
     overlap: torch.Tensor
     log_volumes: torch.Tensor  # of each group: found, less true
+    excess: torch.Tensor  # (groups, stretches): the voxels found, less the true ones
+    true_volumes: torch.Tensor
     importance: torch.Tensor  # of each group, in this example
 
 
@@ -50,7 +55,10 @@ class Loss:
         if len(errors) == 2:
             first, second = errors
             importance = (first.importance + self._importance / self._importance.sum()) / 2
-            loss = loss + CHANGE_WEIGHT * _size(first.log_volumes - second.log_volumes) @ importance
+            usual_stretch = ((first.true_volumes + second.true_volumes) / 2 + SMALL_VOXELS) / STRETCHES_OF_STRUCTURE
+            local = _size((first.excess - second.excess) / usual_stretch[:, None]).sum(dim=1) / STRETCHES_OF_STRUCTURE
+            change = CHANGE_WEIGHT * _size(first.log_volumes - second.log_volumes) + LOCAL_CHANGE_WEIGHT * local
+            loss = loss + change @ importance
         return loss
 
     def _errors(self, network: FineNet, example: Example) -> Errors:
@@ -72,8 +80,13 @@ class Loss:
             of_outlines = truth[0] * logs[0] + (wanted[outer] * (found[outer] + 1e-9).log()).sum(dim=0)
             likelihood = trust * likelihood + (1 - trust) * of_outlines
         overlap = (1 - dice) @ importance - likelihood @ weights / ENTROPY_VOXELS
-        log_volumes = ((found @ weights + SMALL_VOXELS) / (wanted.sum(dim=1) + SMALL_VOXELS)).log()
-        return Errors(overlap, log_volumes, importance)
+        true_volumes = wanted.sum(dim=1)
+        log_volumes = ((found @ weights + SMALL_VOXELS) / (true_volumes + SMALL_VOXELS)).log()
+
+        _, _, length, width = (count // 2 for count in example.channels.shape)
+        stretch = (blocks // width % length // STRETCH_BLOCKS).repeat(8)
+        excess = torch.zeros(len(found), length // STRETCH_BLOCKS + 1).index_add(1, stretch, (found - wanted) * weights)
+        return Errors(overlap, log_volumes, excess, true_volumes, importance)
 
 
 def _size(errors: torch.Tensor) -> torch.Tensor:

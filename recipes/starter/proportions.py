@@ -28,24 +28,24 @@ DISEASES = np.array(
         [0.6, 0.1, 0.15, 0.65, 0.8, 0.2],  # early Alzheimer's disease
     ]
 )
-USUAL_SPREAD = 0.14  # of the logarithm of a subfield's volume
+USUAL_SPREAD = 0.2  # of the log growth. A thin structure passes about a quarter of that on to its neighbours
 
 
 def twin_growths(random: Random) -> tuple[np.ndarray, np.ndarray]:
     """For each of two states of one head, the log growth (parts, places along GRID) of each part."""
     usual = random.normal(0.02, USUAL_SPREAD, len(SUBFIELDS)) @ SUBFIELDS + random.normal(0, 0.06, len(PARTS))
-    first = usual[:, None] + 0.09 * np.stack([_along_length(random) for _ in PARTS])
+    first = usual[:, None] + 0.13 * np.stack([_along_length(random) for _ in PARTS])
     extent = np.maximum(1 + random.uniform(0, 0.6) * _along_length(random), 0)
     kind = random.random()
-    if kind < 0.2:
-        loss = random.uniform(0.25, 0.75) * DISEASES[random.integers(len(DISEASES))]
+    if kind < 0.17:
+        loss = random.uniform(0.3, 0.85) * DISEASES[random.integers(len(DISEASES))]
         return first, first - loss[:, None] * extent
-    if kind < 0.8:
-        change = random.uniform(0.2, 0.55) * SUBFIELDS[random.choice(len(SUBFIELDS), p=[0.25, 0.35, 0.22, 0.18])]
+    if kind < 0.62:
+        change = random.uniform(0.35, 0.8) * SUBFIELDS[random.choice(len(SUBFIELDS), p=[0.25, 0.35, 0.22, 0.18])]
     else:
-        change = random.normal(0, 0.3, len(SUBFIELDS)) @ SUBFIELDS
+        change = random.normal(0, 0.45, len(SUBFIELDS)) @ SUBFIELDS
     changed = change[:, None] * extent
-    return first + 0.4 * changed, first - 0.6 * changed
+    return first + 0.45 * changed, first - 0.55 * changed
 
 
 def grown(window: Window, host: Host, expert: Expert, growth: np.ndarray) -> Window:

@@ -28,7 +28,7 @@ Choice = TypeVar("Choice")
 Scan = tuple[str, str]  # a contrast, and a kind of sequence
 
 # The odds of each kind of head, and of each scan of it.
-KINDS = {"fine": 29, "painted": 33, "scanned": 27, "real": 11}
+KINDS = {"fine": 35, "painted": 34, "scanned": 22, "real": 9}
 SCANS: dict[str, dict[Scan, int]] = {
     "fine": {
         **{("T2", "slab"): 55, ("T2", "fine"): 26, ("T1", "fine"): 10, ("T1", "slab"): 1},
@@ -142,12 +142,12 @@ def _scanned_heads(random: Random, sources: Sources, size: tuple[int, ...]) -> l
 
 def _finished(window: Window, scene: Scene, maps: Maps, age: Age, *, sharp: bool) -> Head:
     """With what lies around the brain, and perhaps a disease."""
-    if age.shrinkage < 0.15 and window.chance(0.07 if sharp else 0.25):
+    if age.shrinkage < 0.15 and window.chance(0.05 if sharp else 0.27):
         add_rim(window, scene, sharp=sharp)
     brain_mask = stripped(window, maps) if window.chance(0.1 if sharp else 0.3) else None
     if brain_mask is None or sharp:
         add_surroundings(window, scene, maps, sharp=sharp)
-    if window.chance(0.1 if sharp else 0.22):
+    if window.chance(0.07 if sharp else 0.25):
         add_lesion(window, scene, maps)
     elif window.chance(0.4 if age.shrinkage > 0.1 else 0.06):
         add_sclerosis(window, scene)
