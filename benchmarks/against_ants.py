@@ -23,20 +23,20 @@ from HippoSubfieldsLib.images.resampling import dilate
 from HippoSubfieldsLib.initialization.candidates import warp_all
 from HippoSubfieldsLib.measures.metrics import dice
 from HippoSubfieldsLib.pipeline.scan import Pipeline
-from HippoSubfieldsLib.pipeline.side import SidePipeline
+from HippoSubfieldsLib.pipeline.side_values import Alignment
 
 from .common import DATA, WORK, print_means, timed_command, training_atlas
 from .variants import structure_dice
 
 
-def with_ants(side: SidePipeline) -> tuple[Probabilities, float]:
+def with_ants(side: Alignment) -> tuple[Probabilities, float]:
     os.environ["ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS"] = str(os.cpu_count())
     import ants
 
     def image(array: np.ndarray) -> Any:
         return ants.from_numpy(array.astype(np.float32))
 
-    atlases, target = list(warp_all(side.latest, side.voi, count=2)), image(side.voi.primary.image.array)
+    atlases, target = list(warp_all(side.candidates, side.voi, count=2)), image(side.voi.primary.image.array)
     started, images, labels = time.perf_counter(), [], []
     for each in atlases:
         found = ants.registration(target, image(each.images[0].array), "SyN")
@@ -66,9 +66,8 @@ def main() -> None:
         for side in pipeline.sides:
             truth, local = (
                 LabelMap(atlas.table.positions(reference.array, side), reference.grid),
-                pipeline.by_side[side],
+                pipeline.by_side[side].alignments[Step.VOI],
             )
-            local.candidates = {Step.VOI: local.candidates[Step.VOI]}
             theirs, took = with_ants(local)
             seconds["ANTsPy"][-1] += took
             scores["ANTsPy"] += structure_dice(theirs, truth)

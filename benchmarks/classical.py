@@ -12,6 +12,7 @@ from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.base.threads import single_threaded_blas
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.pipeline.inspection import step_result
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .common import DATA, print_means, training_atlas
@@ -30,7 +31,7 @@ def measure(atlas: Atlas, cases: Sequence[Case], *, steps: bool, ablation: bool,
             truth = LabelMap(atlas.table.positions(reference.array, side), reference.grid)
             for step in (each for each in pipeline.steps if steps and each != Step.VOI):
                 by_step[str(step)].append(
-                    np.mean(structure_dice(pipeline.step_result(step, side).probabilities, truth))
+                    np.mean(structure_dice(step_result(pipeline, step, side).probabilities, truth))
                 )
             for name, found in variants(local, ablation=ablation, every=every):
                 scores = structure_dice(found, truth)

@@ -30,11 +30,11 @@ def gaps(path: Path) -> str:
     runs = [Pipeline(each, atlas, Options()) for each in (scan, nudged(scan))]
     first, second = map(result_of, runs)
     points, side, moves = first.labels.labelled_points()[::50], runs[0].sides[0], {}
-    points = points[runs[0].by_side[side].voi.grid.contains(points)]
+    points = points[runs[0].by_side[side].alignment.voi.grid.contains(points)]
     for step in runs[0].initializations:
         moves[step] = [each.initializations[step].to_template(points) for each in runs]
-    for step in runs[0].by_side[side].candidates:
-        moves[step] = [each.by_side[side].candidates[step][0].transform(points) for each in runs]
+    for step in runs[0].by_side[side].alignments:
+        moves[step] = [each.by_side[side].alignments[step].candidates[0].transform(points) for each in runs]
     steps = ", ".join(f"{step} {np.linalg.norm(a - b, axis=1).mean():.4f}" for step, (a, b) in moves.items())
     changed = np.sum(first.labels.array != second.labels.array) / np.count_nonzero(first.labels.array)
     counts = [(abs(a.voxels - b.voxels), max(a.voxels, 1)) for a, b in zip(first.volumes, second.volumes, strict=True)]

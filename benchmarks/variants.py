@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from HippoSubfieldsLib import Step
 from HippoSubfieldsLib.contours.moments_prior import MomentsSettings, evolve_with_moments
 from HippoSubfieldsLib.contours.reliability import (
     ReliabilitySettings,
@@ -18,36 +17,40 @@ from HippoSubfieldsLib.fusion.voting import fuse, similarity_weights
 from HippoSubfieldsLib.images.image import LabelMap, Probabilities
 from HippoSubfieldsLib.images.sampling import sample
 from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.pipeline.side import SidePipeline
+from HippoSubfieldsLib.pipeline.side import SideState
+from HippoSubfieldsLib.pipeline.side_steps import evolve_contours
 
 
-def variants(side: SidePipeline, *, ablation: bool, every: bool) -> Iterator[tuple[str, Probabilities]]:
+def variants(side: SideState, *, ablation: bool, every: bool) -> Iterator[tuple[str, Probabilities]]:
     """Short of `every` one, only the default fusion, and its contours."""
     if not every:
-        yield from {"joint": side.probabilities[Step.FUSION], "joint + moments": side.final}.items()
+        yield from {"joint": side.fused.probabilities, "joint + moments": side.final}.items()
         return
-    side = replace(side, contour_strength=1.0)  # these fusions have had no correction
-    fused = {method: fuse(method, side.compared, side.warped) for method in ("best", "majority", "weighted", "joint")}
+    fused = {
+        method: fuse(method, side.alignment.compared, side.fused.warped)
+        for method in ("best", "majority", "weighted", "joint")
+    }
     for method, start in fused.items():
         yield method, start
         for contour in ("moments", "reliability", "gvf") if method != "majority" else ():
-            evolution = side.evolve(start, contour)
+            fusion = replace(side.fused, probabilities=start, contour_strength=1.0)  # as it had no correction
+            evolution = evolve_contours(side.task, side.alignment, None, fusion, contour)
             yield f"{method} + {contour}", evolution.probabilities if evolution else start
     for name, settings in (("prior", MomentsSettings(intensity=0, area=0)), ("image terms", MomentsSettings(prior=0))):
         yield (
             f"best + {name} alone",
-            evolve_with_moments(side.voi, fused["best"], side.latest, settings=settings).probabilities,
+            evolve_with_moments(side.alignment.voi, fused["best"], side.alignment.candidates, settings).probabilities,
         )
     if ablation:
         yield from _zarpalas_table(side, fused)
 
 
-def _zarpalas_table(side: SidePipeline, fused: dict[str, Probabilities]) -> Iterator[tuple[str, Probabilities]]:
+def _zarpalas_table(side: SideState, fused: dict[str, Probabilities]) -> Iterator[tuple[str, Probabilities]]:
     """The rows of the paper's table I that the plain variants lack, under its names."""
-    usual, weights = ReliabilitySettings(), similarity_weights(side.compared, side.warped)
-    grey, merged = grey_matter(side.voi), grey_matter_by_merging(side.scans[0], side.voi.grid)
+    usual, weights = ReliabilitySettings(), similarity_weights(side.alignment.compared, side.fused.warped)
+    grey, merged = grey_matter(side.alignment.voi), grey_matter_by_merging(side.task.scans[0], side.alignment.voi.grid)
     by_merging = evolve_with_reliability(
-        side.voi, fused["weighted"], side.warped, weights, grey=merged, grey_correction=False
+        side.alignment.voi, fused["weighted"], side.fused.warped, weights, grey=merged, grey_correction=False
     )
     yield "weighted + reliability, grey matter by merging", by_merging.probabilities
     for name, method in (("Multi-atlas", "weighted"), ("Multi-atlas_Joint", "joint")):
@@ -61,7 +64,13 @@ def _zarpalas_table(side: SidePipeline, fused: dict[str, Probabilities]) -> Iter
         ("3GDB_Joint", "joint", True, usual),
     ):
         evolution = evolve_with_reliability(
-            side.voi, fused[method], side.warped, weights, grey=grey, grey_correction=corrected, settings=settings
+            side.alignment.voi,
+            fused[method],
+            side.fused.warped,
+            weights,
+            grey=grey,
+            grey_correction=corrected,
+            settings=settings,
         )
         yield name, evolution.probabilities
 

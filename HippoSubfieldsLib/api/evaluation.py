@@ -18,6 +18,7 @@ from ..images.label_table import LabelTable
 from ..images.resampling import resample_labels
 from ..measures.labelling import label_scan
 from ..measures.metrics import Agreement, compare_masks
+from ..pipeline.inspection import step_result
 from ..pipeline.scan import Pipeline
 
 WHOLE = "(whole)"
@@ -90,7 +91,7 @@ def score_step(pipeline: Pipeline, step: Step, reference: LabelMap, table: Label
         found = np.zeros(reference.grid.shape, dtype=int)  # a crop taken for the wrong side scores 0
         if side in pipeline.sides:
             found = label_scan(
-                {side: pipeline.step_result(step, side).probabilities}, atlas_table, reference.grid
+                {side: step_result(pipeline, step, side).probabilities}, atlas_table, reference.grid
             ).array
         values = {label.name.casefold(): label.value for label in atlas_table.labels([side])}
         shared = {

@@ -21,6 +21,7 @@ from ..formats.volume_files import write_volume
 from ..images.image import LabelMap
 from ..measures.change import years_from_first
 from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
+from ..pipeline.inspection import labelled_share, step_result
 from ..pipeline.outcome import result_of
 from ..pipeline.precompiling import compiling_announced
 from ..pipeline.scan import Pipeline
@@ -80,12 +81,12 @@ def segment(
         )
         with about(scan):
             result = result_of(pipeline, fine=fine)
-        steps = {step.caption: partial(pipeline.labelled_share, step) for step in pipeline.steps if step != Step.VOI}
+        steps = {step.caption: partial(labelled_share, pipeline, step) for step in pipeline.steps if step != Step.VOI}
         content = replace(_content(result, source), second=other.image if other else None, steps=steps)
         result = _finish(result, wanted.applied(content, source, notify), source, folder, notify, template_space)
         if folder is not None:
             for step in pipeline.steps if keep_steps else ():
-                sides = [pipeline.step_result(step, side) for side in pipeline.sides]
+                sides = [step_result(pipeline, step, side) for side in pipeline.sides]
                 write_step(sides, pipeline.atlas.table, source.image.grid, folder)
             if keep_steps and pipeline.landmarks:
                 write_landmarks(pipeline.landmarks, folder / "steps" / Step.TALAIRACH / "landmarks.mrk.json")

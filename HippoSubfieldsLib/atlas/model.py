@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from ..base.errors import InputError
-from ..base.protocols import STARTER, starter_of
 from ..base.sides import SIDES, Side
 from ..images.directions import MIRROR, to_left
 from ..images.grid import Grid, apply_affine, box_corners
@@ -107,13 +106,20 @@ class Network:
     outputs: tuple[int, ...]  # the label position of each output channel after the background's; 0 for lost tissue
     people: tuple[str, ...]  # whom it was trained on
     held_out_dice: dict[str, float] = field(default_factory=dict)
-    unlike_atlas: tuple[int, ...] = ()  # labels that it learnt under another protocol than the atlas's
+    unlike_atlas: tuple[int, ...] = ()  # the first starter's EC, which it learnt under another protocol
     usual_volume_mm3: float | None = None  # of its other labels in a head of the template's size, if not the atlas's
     window: Window | None = None  # without one, it sees one scan at a time at 1 mm
     weights: StepWeights | None = None
 
+    @property
+    def finds_lesions(self) -> bool:
+        """Only the starter's does, which also knows every contrast."""
+        return 0 in self.outputs
+
     def comparable(self, probabilities: Probabilities) -> Probabilities:
         """Without the labels on which network and atlas would always disagree."""
+        if not self.unlike_atlas:
+            return probabilities
         array = probabilities.array.copy()
         for label in self.unlike_atlas:
             array[..., 0] += array[..., label]
@@ -153,11 +159,6 @@ class Atlas:
     def sides(self) -> tuple[Side, ...]:
         """The sides that were labelled; the other is served by mirroring."""
         return tuple(side for side in SIDES if any(subject.side == side for subject in self.subjects))
-
-    @property
-    def has_fine_protocol(self) -> bool:
-        """Whether its structures are the current starter's: each one piece, and labelled finely whatever the scan."""
-        return starter_of(self.protocol) == STARTER
 
     def subjects_for(self, contrasts: set[Contrast]) -> tuple[Subject, ...]:
         """Those that share a contrast with the scans, or all of them if none does."""

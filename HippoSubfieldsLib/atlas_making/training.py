@@ -20,8 +20,10 @@ from ..images.resampling import resample_sharply
 from ..images.sampling import sample, sample_fractions
 from ..learning.augmentation import Random, random_window, thicken_slices, vary_intensity
 from ..learning.export import to_onnx
-from ..learning.inference import WINDOW, run_network, window_grid
+from ..learning.first_networks import WINDOW, standardise
+from ..learning.runtime import run_network
 from ..learning.training import Budget, Example, Trainer
+from ..learning.window import window_grid
 from ..measures.metrics import dice
 from ..registration.template import Contrast
 from ..registration.transform import Transform
@@ -123,7 +125,9 @@ def _estimate(network: Network, sources: Sequence[Source], atlas: Atlas) -> dict
 
     def scores(source: Source) -> list[float]:
         grid = window_grid(WINDOW, source.centre, source.axes)
-        found = Probabilities(run_network(network, sample(source.image, grid), count=atlas.table.count), grid)
+        found = Probabilities(
+            run_network(network, standardise(sample(source.image, grid))[None], count=atlas.table.count)[0], grid
+        )
         truth = Transform().warp_labels(source.subject.anatomy.labels, grid, count=atlas.table.count).labels().array
         return [dice(found.labels().array == label, truth == label) for label in range(1, atlas.table.count)]
 

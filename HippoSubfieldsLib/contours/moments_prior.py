@@ -1,7 +1,7 @@
 """Contours driven by the joint kernel density of relative moments (Santiago Flores 2012, section 3.5)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from .terms import BoundaryArea, VoxelCosts, intensity_costs
 # The least spread of a moment, as a share of its natural size. With fewer than three subjects nothing is known of
 # the spread, and the larger share stands in for it.
 LEAST_SPREAD, FALLBACK_SPREAD = 0.03, 0.15
-FINE_BAND_MM, FINE_ITERATIONS = 1.3, 5
 
 
 @dataclass(frozen=True)
@@ -28,14 +27,25 @@ class MomentsSettings:
     """The weights of the terms, tuned by leaving one out of the training splits. A stronger prior bends subfields."""
 
     prior: float = 0.01
-    prior_after_fine_network: float = 0.0004  # any more makes the descent ten times as long, for the same labels
     intensity: float = 0.6
-    dark_band: float = 0.6
-    fluid: float = 15.0  # after the fine network, whose protocol leaves all fluid out
     area: float = 0.25
-    area_after_network: float = 0.1  # whose outline is smooth already
-    area_after_fine_network: float = 0.02  # any more wears away the fimbria
-    width: float = 0.5
+    dark_band: float = 0.6
+    fluid: float = 0.0
+    reach_mm: float = BAND_MM  # of the outer contour
+    width_mm: float | None = 0.5  # of the starting borders; None takes the probabilities' own word for it
+    iterations: int | None = None  # None goes on until nothing moves
+
+    def weakened(self, strength: float) -> "MomentsSettings":
+        return replace(
+            self, prior=strength * self.prior, intensity=strength * self.intensity, area=strength * self.area
+        )
+
+
+AFTER_FUSION = MomentsSettings()
+AFTER_COARSE_NETWORK = MomentsSettings(area=0.1)  # whose outline is smooth already
+# A stronger prior makes the descent ten times as long for the same labels, and more smoothing wears away the fimbria.
+AFTER_FINE_NETWORK = MomentsSettings(prior=0.0004, area=0.02, reach_mm=1.3, width_mm=None, iterations=5)
+AFTER_STARTERS_NETWORK = replace(AFTER_FINE_NETWORK, fluid=15.0)  # whose protocol leaves all fluid out
 
 
 class MomentsPrior:
@@ -85,39 +95,31 @@ def evolve_with_moments(
     voi: Voi,
     start: Probabilities,
     candidates: Sequence[Candidate],
+    settings: MomentsSettings = AFTER_FUSION,
     *,
     learned: Probabilities | None = None,
     frozen: np.ndarray | None = None,
     dark: DarkBand | None = None,
-    fine: bool = False,
-    strength: float = 1.0,
-    settings: MomentsSettings = MomentsSettings(),
 ) -> Evolution:
-    """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example.
-
-    After a `fine` network the contours stay close to its borders. `strength` scales the usual terms.
-    """
-    band = Band.around(start, FINE_BAND_MM if fine else BAND_MM)
-    shares = band.gather(start.array).astype(float)
-    costs = np.zeros(shares.shape)
+    """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example."""
+    band = Band.around(start, settings.reach_mm)
+    memberships = band.gather(start.array).astype(float)
+    costs = np.zeros(memberships.shape)
     for channel in voi.channels:
         seen = band.gather(channel.mask.array)[:, None]
-        costs += intensity_costs(band.gather(channel.image.array), shares * seen) * seen / len(voi.channels)
-    costs *= strength * settings.intensity
+        costs += intensity_costs(band.gather(channel.image.array), memberships * seen) * seen / len(voi.channels)
+    costs *= settings.intensity
     if dark:
-        costs += settings.dark_band * dark_band_costs(voi, band, shares, dark)
-    if fine:
+        costs += settings.dark_band * dark_band_costs(voi, band, memberships, dark)
+    if settings.fluid:
         costs[:, 1:] += settings.fluid * fluid_shares(voi.primary, band)[:, None]
-    area = strength * (settings.area if learned is None else settings.area_after_network)
-    prior = settings.prior_after_fine_network if fine else strength * settings.prior
     terms: list[Term] = [
-        _prior(voi, band, shares, candidates, learned, prior),
+        _prior(voi, band, memberships, candidates, learned, settings.prior),
         VoxelCosts(costs),
-        BoundaryArea(band, weight=settings.area_after_fine_network if fine else area),
+        BoundaryArea(band, weight=settings.area),
     ]
-    if fine:
-        return evolve(band, sure_functions(band), terms, iterations=FINE_ITERATIONS)
-    return evolve(band, initial_functions(band, width=settings.width), terms, frozen=frozen)
+    initial = sure_functions(band) if settings.width_mm is None else initial_functions(band, width=settings.width_mm)
+    return evolve(band, initial, terms, frozen=frozen, iterations=settings.iterations)
 
 
 def _prior(

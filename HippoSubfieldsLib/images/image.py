@@ -47,6 +47,14 @@ class Probabilities(Volume):
     def foreground(self) -> np.ndarray:
         return 1 - self.array[..., 0]
 
+    def cleared(self, mask: np.ndarray) -> Probabilities:
+        """With nothing but background in `mask`."""
+        if not mask.any():
+            return self
+        array = self.array.copy()
+        array[mask] = np.eye(array.shape[-1])[0]
+        return Probabilities(array, self.grid)
+
     def labels(self) -> LabelMap:
         """Inside or outside is decided first, so that a tie between two subfields leaves no hole."""
         inside, labels = self.array[..., 0] < 0.5, np.zeros(self.grid.shape, dtype=np.uint8)

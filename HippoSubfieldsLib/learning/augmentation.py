@@ -8,7 +8,6 @@ from ..images.filters import blur
 from ..images.grid import Grid, affine_from
 from ..images.image import Image
 from ..images.sampling import sample
-from .window import SPACING_MM
 
 Random = np.random.Generator
 
@@ -30,7 +29,7 @@ def random_window(
     """Points (k, j, i, 3) of a shifted, turned, scaled and bent window around `centre`."""
     turn = Rotation.from_rotvec(random.normal(0, strength * np.radians([9, 6, 6]))).as_matrix()
     stretch = np.diag(np.exp(random.normal(0, 0.05 * strength, 3) + random.normal(0.02, 0.05) * strength))
-    linear = SPACING_MM * axes @ turn @ (stretch + random.normal(0, 0.03 * strength, (3, 3)))
+    linear = axes @ turn @ (stretch + random.normal(0, 0.03 * strength, (3, 3)))
     shift = random.normal(0, 2.5, 3) * (2.5 * strength if random.random() < 0.15 else 1)
     grid = Grid(size, affine_from(linear, centre + shift - linear @ (np.array(size) - 1) / 2))
     bend, period = random.uniform(0, 1.2 * strength), random.uniform(10, 18)

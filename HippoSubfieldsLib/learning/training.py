@@ -11,8 +11,8 @@ from torch import nn
 
 from ..base.files import replacing
 from .augmentation import Random
+from .first_networks import standardise
 from .network import UNet
-from .window import standardise
 
 # A window of intensities (k, j, i), and the share of each label in its voxels (k, j, i, labels).
 Example = tuple[np.ndarray, np.ndarray]

@@ -1,15 +1,16 @@
-"""What the network sees: a box at 1 mm along the template's axes, mirrored so that it shows a left hippocampus."""
+"""What a network sees: a box along the hippocampus, mirrored so that it shows a left one."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-SPACING_MM = 1.0
+from ..atlas.model import Window
+from ..images.grid import Grid, affine_from
 
 
-def standardise(intensities: np.ndarray) -> np.ndarray:
-    low, middle, high = np.percentile(intensities[::2, ::2, ::2], [10, 50, 90])
-    return np.clip((intensities - middle) * (2 / max(high - low, 1e-3)), -4, 4).astype(np.float32)
+def window_grid(window: Window, centre: np.ndarray, axes: np.ndarray) -> Grid:
+    steps = axes * window.spacing_mm
+    return Grid(window.size, affine_from(steps, centre - steps @ (np.array(window.size) - 1) / 2))
 
 
 def paired_channels(views: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:

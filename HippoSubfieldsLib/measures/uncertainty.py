@@ -10,7 +10,7 @@ from ..images.resampling import shrink, smooth
 from ..images.sampling import sample
 
 
-def doubt(fused: Probabilities, sources: Sequence[Probabilities] = ()) -> Image:
+def voxel_uncertainty(fused: Probabilities, sources: Sequence[Probabilities] = ()) -> Image:
     """0 where one label has every vote, 1 where the likeliest has no more than half.
 
     Given the network's and the atlases' own probabilities as `sources`, it is at least their disagreement.
@@ -24,7 +24,7 @@ def doubt(fused: Probabilities, sources: Sequence[Probabilities] = ()) -> Image:
 
 
 def map_uncertainty(sides: Sequence[Image], grid: Grid) -> Image:
-    """Each side's doubt on the scan's grid, in percent."""
+    """Each side's uncertainty on the scan's grid, in percent."""
     percent = np.zeros(grid.shape, dtype=np.uint8)
     for side in sides:
         if (doubtful := side.array >= 0.01).any():
@@ -34,9 +34,9 @@ def map_uncertainty(sides: Sequence[Image], grid: Grid) -> Image:
     return Image(percent, grid)
 
 
-def uncertain_places(doubt: Image, *, count: int = 10, apart: float = 10.0) -> list[np.ndarray]:
+def uncertain_places(uncertainty: Image, *, count: int = 10, apart: float = 10.0) -> list[np.ndarray]:
     """The centres of the most doubtful regions, worst first. Smoothing passes over the thin rim of every border."""
-    level, points, places = smooth(doubt, sigma=1.5).array, doubt.grid.points(), []
+    level, points, places = smooth(uncertainty, sigma=1.5).array, uncertainty.grid.points(), []
     for _ in range(count):
         if level.max() > 0.1:
             places.append(points[np.unravel_index(level.argmax(), level.shape)])

@@ -1,5 +1,7 @@
 """Evolving the contours again from labels that a user has corrected."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..base.threads import single_threaded_blas
@@ -8,6 +10,7 @@ from ..images.sampling import sample
 from ..measures.labelling import label_scan
 from ..registration.transform import Transform
 from .scan import Pipeline
+from .side_steps import evolve_contours
 
 
 def refine_labels(pipeline: Pipeline, corrected: LabelMap, edited: np.ndarray) -> LabelMap:
@@ -24,7 +27,9 @@ def refine_labels(pipeline: Pipeline, corrected: LabelMap, edited: np.ndarray) -
         start = Transform().warp_labels(LabelMap(np.asarray(positions), grid), fine, count=table.count)
         frozen = sample(Image(edited[window], grid), fine, outside=0) > 0.3
         with single_threaded_blas():
-            evolution = local.evolve(start, method, frozen=frozen)
+            evolution = evolve_contours(
+                local.task, local.alignment, local.learned, replace(local.fused, probabilities=start), method, frozen
+            )
         if evolution is not None:
             after = label_scan({side: evolution.probabilities}, table, grid, lesion=pipeline.lesion).array
             # Resampling alone would smooth the labels a little; only what the contours moved is taken.

@@ -10,7 +10,7 @@ from ..base.notices import Notify
 from ..base.threads import map_in_threads
 from ..fusion.corrective import Lessons, answer, describe, fit
 from ..images.sampling import sample_fractions
-from .rehearsal import rehearse
+from .leave_one_out import fuse_left_out
 
 LEAST_SUBJECTS, MOST_SUBJECTS = 16, 64  # from fewer it learns their quirks; more would make a build long
 FOLDS, MOST_VOXELS = 4, 10_000
@@ -45,10 +45,9 @@ def train_corrector(atlas: Atlas, notify: Notify) -> Corrector | None:
 
 def _lessons(atlas: Atlas, subject: Subject) -> tuple[Lessons, float]:
     """With the spacing that they were learnt at."""
-    side = rehearse(atlas, subject)
-    fused = side.from_atlases
-    assert fused is not None
-    band, features = describe(side.compared, side.warped, fused, side.left_axes)
+    side = fuse_left_out(atlas, subject)
+    fused = side.fused.of_atlas
+    band, features = describe(side.alignment.compared, side.fused.warped, fused, side.task.left_axes)
     truth = sample_fractions(subject.anatomy.labels, fused.grid.points_where(band), count=atlas.table.count)
     kept = np.random.default_rng(0).permutation(len(features))[:MOST_VOXELS]
     return Lessons(features[kept], fused.array[band][kept], truth[kept]), float(fused.grid.spacing.min())

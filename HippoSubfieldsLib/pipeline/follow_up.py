@@ -33,7 +33,7 @@ from ..results.segmentation import Segmentation
 from .anatomy import ribbons_of
 from .outcome import assess
 from .scan import Pipeline
-from .side import SidePipeline
+from .side import SideState
 
 MAX_SCANS = 12
 LARGEST_BRAIN_GAP = 0.02
@@ -117,12 +117,11 @@ def _scaling_findings(aligned: Sequence[PreparedScan]) -> list[Finding]:
     return [Finding("pass", cause)]
 
 
-def _fit(side: SidePipeline, mean: MeanScan) -> list[Fitted]:
-    assert side.fine is not None
-    grid, found = side.fine.grid, side.final
+def _fit(side: SideState, mean: MeanScan) -> list[Fitted]:
+    grid, found = side.fused.voi.grid, side.final
     cuts, labels = [cut_within_brain(member, grid) for member in mean.members], found.labels()
-    fields, fitted = fit_to_mean(side.fine.primary, cuts), []
-    near = dilate(labels.array > 0, grid, millimetres=5) & side.fine.primary.mask.array
+    fields, fitted = fit_to_mean(side.fused.voi.primary, cuts), []
+    near = dilate(labels.array > 0, grid, millimetres=5) & side.fused.voi.primary.mask.array
     for cut, field, volumes in zip(
         cuts, fields, fine_volumes(labels, cuts, fields, count=found.array.shape[-1]), strict=True
     ):
@@ -143,9 +142,9 @@ def _own_result(
         text = "The scans differ too much. Check that they are of one person and one sequence, and free of motion."
         findings.append(Finding("fail" if likeness < 0.65 else "review", text))
     found = {side: each.probabilities for side, each in sides.items()}
-    labels = LabelMap(label_scan(found, table, grid, one_piece=pipeline.atlas.has_fine_protocol).array, file.image.grid)
+    labels = LabelMap(label_scan(found, table, grid, one_piece=pipeline.method.one_piece).array, file.image.grid)
     uncertainty = Image(
-        map_uncertainty([each.doubt for each in pipeline.by_side.values()], grid).array, file.image.grid
+        map_uncertainty([each.uncertainty for each in pipeline.by_side.values()], grid).array, file.image.grid
     )
     back = np.linalg.inv(to_common)
     scale = float(np.linalg.det(back))

@@ -39,11 +39,11 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
     grid = pipeline.scan.grid
     table = pipeline.atlas.table
     sides = [pipeline.by_side[side] for side in pipeline.sides]
-    found = {side.side: side.final for side in sides}
-    labels_on = partial(label_scan, found, table, one_piece=pipeline.atlas.has_fine_protocol, lesion=pipeline.lesion)
+    found = {side.task.side: side.final for side in sides}
+    labels_on = partial(label_scan, found, table, one_piece=pipeline.method.one_piece, lesion=pipeline.lesion)
     with single_threaded_blas():
         labels, uncertainty = together(
-            lambda: labels_on(grid), lambda: map_uncertainty([side.doubt for side in sides], grid)
+            lambda: labels_on(grid), lambda: map_uncertainty([side.uncertainty for side in sides], grid)
         )
     volumes = measure_volumes(labels, table.labels(pipeline.sides))
     first_scan = next(scan for scan in pipeline.scans if not scan.is_second)
@@ -107,7 +107,6 @@ def assess(
 
 def _run_facts(pipeline: Pipeline, scans: Sequence[PreparedScan], evidence: ScanEvidence, fit: float) -> RunFacts:
     known_contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
-    any_contrast = any(each.by_fine_network for each in pipeline.by_side.values())
     leading = scans[0]
     return RunFacts(
         evidence,
@@ -115,7 +114,7 @@ def _run_facts(pipeline: Pipeline, scans: Sequence[PreparedScan], evidence: Scan
         fit=None if leading.crop_side else fit,
         turned=any(scan.turned for scan in scans),
         second_left_out=pipeline.second is not None and len(pipeline.scans) == 1,
-        foreign_contrast=not (any_contrast or known_contrasts & {scan.contrast for scan in scans}),
+        foreign_contrast=not (pipeline.method.any_contrast or known_contrasts & {scan.contrast for scan in scans}),
         guessed_side=leading.crop_side if len(pipeline.options.sides) > 1 else None,
         excluded=pipeline.lesion is not None,
     )

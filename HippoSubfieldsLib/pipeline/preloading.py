@@ -6,7 +6,7 @@ from importlib import import_module
 from ..atlas.model import Atlas
 from ..base.compiling import start_compiler
 from ..base.errors import InputError
-from ..learning.inference import load_network
+from ..learning.runtime import session_of
 from ..results.pages import load_pages
 
 FEW_SUBJECTS = 2  # of a larger atlas, it is not known yet which will be chosen
@@ -18,6 +18,6 @@ def preload(atlas: Atlas, *, network: bool = True) -> None:
         import_module("scipy.spatial")
         load_pages("page.html", "charts.html", "report.html")
         if network and atlas.network is not None:
-            load_network(atlas.network)
+            session_of(atlas.network.load_model())
         for subject in atlas.subjects if len(atlas.subjects) <= FEW_SUBJECTS else ():
             subject.anatomy  # noqa: B018

@@ -1,4 +1,4 @@
-"""The stages of a segmentation, in order."""
+"""The stages of a segmentation, in order. The global ones are here, and side_steps.py has those of each side."""
 
 import itertools
 import time
@@ -6,8 +6,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
 
 from ..atlas.model import Atlas, Subject
 from ..base.errors import InputError
@@ -17,7 +15,6 @@ from ..base.options import PRESETS, Options
 from ..base.sides import Side
 from ..base.threads import map_in_threads, single_threaded_blas, together
 from ..images.image import Image, LabelMap
-from ..images.sampling import sample, sample_fractions
 from ..initialization.routes import Initialization, PerSubject, ThroughTemplate
 from ..initialization.steering import Steering
 from ..learning.intracranial import intracranial_volume_ml
@@ -28,9 +25,9 @@ from ..registration.elastix import RegistrationError
 from ..registration.landmarks import Landmarks
 from ..registration.talairach import talairach_transform, template_landmarks
 from ..registration.transform import Transform
-from ..results.segmentation import StepResult
+from .method import Method
 from .preloading import preload
-from .side import SidePipeline
+from .side import SideState
 from .vois import VoiCutter
 
 
@@ -51,18 +48,31 @@ class Pipeline:
         prepared: tuple[PreparedScan, ...] = (),
     ) -> None:
         """`landmarks` and `lesion` are the user's, `findings` are about the file, and `prepared` skips preparing."""
-        options = replace(options, start="talairach") if landmarks else options
-        self.scans, self.landmarks, self.lesion, self.findings = prepared, landmarks, lesion, findings
-        self.scan, self.second, self.atlas, self.options, self.listener = scan, second, atlas, options, listener
+        self.scan = scan
+        self.second = second
+        self.method = Method.of(atlas, replace(options, start="talairach") if landmarks else options)
+        self.listener = listener
+        self.landmarks = landmarks
+        self.lesion = lesion
+        self.findings = findings
+        self.scans = prepared
         self.seconds: dict[Step, float] = {}  # of the steps that are done
         self.initializations: dict[Step, Initialization] = {}
         self.steering: dict[Side, Steering] = {}
-        self.by_side: dict[Side, SidePipeline] = {}
+        self.by_side: dict[Side, SideState] = {}
         self._heads: dict[PreparedScan, float] = {}
 
     @property
     def steps(self) -> tuple[Step, ...]:
-        return self.options.steps(network=self.atlas.network is not None)
+        return self.method.steps
+
+    @property
+    def atlas(self) -> Atlas:
+        return self.method.atlas
+
+    @property
+    def options(self) -> Options:
+        return self.method.options
 
     def run(self, until: Step = Step.CONTOURS) -> None:
         for step in self.steps:
@@ -86,22 +96,6 @@ class Pipeline:
         self.steering[side] = steering
         self.by_side.pop(side, None)
         self.seconds = {step: took for step, took in self.seconds.items() if step.position < Step.VOI.position}
-
-    def labelled_share(self, step: Step, side: Side, points: np.ndarray) -> np.ndarray:
-        """How much of each point a finished step had labelled: by one subject, unless the step yields probabilities."""
-        local = self.by_side[side]
-        if step in local.probabilities:
-            found = local.probabilities[step]
-            return sample(Image(found.foreground, found.grid), points, outside=0)
-        start = self.initializations.get(step)
-        candidate = start.placed(local.latest[0].subject, side) if start else local.candidates[step][0]
-        labels = candidate.subject.anatomy.labels
-        return 1 - sample_fractions(labels, candidate.transform(points), count=self.atlas.table.count)[..., 0]
-
-    def step_result(self, step: Step, side: Side) -> StepResult:
-        if step in self.initializations:
-            return self._cutter.cut(self.initializations[step], side).result(step)
-        return self.by_side[side].result(step)
 
     @property
     def prepared(self) -> PreparedScan:
@@ -164,7 +158,8 @@ class Pipeline:
         return talairach_transform(landmarks, template_landmarks(self.atlas.template))
 
     def _started(self, to_template: Transform | None) -> Initialization:
-        preset, prepared = PRESETS[self.options.preset], self.prepared
+        preset = PRESETS[self.options.preset]
+        prepared = self.prepared
         if preset.per_subject:
             return PerSubject.start(prepared, self.subjects, self.sides, to_template)
         return ThroughTemplate(
@@ -172,19 +167,21 @@ class Pipeline:
         )
 
     @property
-    def _cutter(self) -> VoiCutter:
-        return VoiCutter(self.scans, self.subjects, self.atlas, self.options)
+    def cutter(self) -> VoiCutter:
+        return VoiCutter(self.scans, self.subjects, self.method)
 
     def _cut_vois(self) -> None:
         start = self.initializations[Step.GLOBAL_BSPLINE]
         missing = [side for side in self.sides if side not in self.by_side]
-        cut = map_in_threads(lambda side: self._cutter.steered(start, side, self.steering.get(side)), missing)
+        cut = map_in_threads(lambda side: self.cutter.steered(start, side, self.steering.get(side)), missing)
         self.by_side |= dict(zip(missing, cut, strict=True))
 
     def _run_sides(self, step: Step) -> None:
-        total, done = sum(len(each.latest) for each in self.by_side.values()), itertools.count(1)
+        total = sum(len(state.alignment.candidates) for state in self.by_side.values())
+        done = itertools.count(1)
 
-        def advance() -> None:
+        def on_candidate() -> None:
             self.listener(Progress(step, next(done) / total))
 
-        list(map_in_threads(lambda each: each.run(step, advance), self.by_side.values()))
+        states = list(map_in_threads(lambda state: state.after(step, on_candidate), self.by_side.values()))
+        self.by_side = {state.task.side: state for state in states}

@@ -3,42 +3,47 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..atlas.model import Atlas, Subject
+from ..atlas.model import Subject
 from ..base.events import Step
-from ..base.options import PRESETS, Options
+from ..base.options import PRESETS
 from ..base.sides import Side
 from ..images.grid import Grid
 from ..initialization.routes import Initialization, ThroughTemplate
 from ..initialization.steering import Steering
 from ..initialization.voi import MARGIN_MM, Voi, working_spacing
 from ..locating.preparation import PreparedScan
-from .side import SidePipeline
+from .method import Method
+from .side import SideState
+from .side_values import Alignment, SideTask
 
 
 @dataclass(frozen=True, eq=False)
 class VoiCutter:
     scans: Sequence[PreparedScan]
     subjects: Sequence[Subject]
-    atlas: Atlas
-    options: Options
+    method: Method
 
-    def steered(self, initialization: Initialization, side: Side, steering: Steering | None) -> SidePipeline:
-        box = None if steering is None else steering.box(self._spacing)
+    def steered(self, initialization: Initialization, side: Side, steering: Steering | None) -> SideState:
+        """If the atlas lies far from where the user says, it is placed anew."""
+        if steering is None:
+            return self.cut(initialization, side)
+        box = steering.box(self._spacing)
         started = self.cut(initialization, side, box)
-        if steering is None or steering.agrees_with(started.latest[0].label_points()):
+        if steering.agrees_with(started.alignment.candidates[0].label_points()):
             return started
-        prepared, template, count = self.scans[0], self.atlas.template, PRESETS[self.options.preset].subjects
-        to_template = steering.locate(prepared, template, side)
-        return self.cut(ThroughTemplate(prepared, template, self.subjects, count, to_template), side, box)
+        template = self.method.atlas.template
+        count = PRESETS[self.method.options.preset].subjects
+        to_template = steering.locate(self.scans[0], template, side)
+        return self.cut(ThroughTemplate(self.scans[0], template, self.subjects, count, to_template), side, box)
 
-    def cut(self, initialization: Initialization, side: Side, box: Grid | None = None) -> SidePipeline:
-        points, axes = initialization.label_points(side), initialization.axes
-        voi = Voi.cut(
-            self.scans, box or Grid.around(points, spacing=self._spacing, margin=MARGIN_MM, axes=axes).rounded_up()
-        )
+    def cut(self, initialization: Initialization, side: Side, box: Grid | None = None) -> SideState:
+        axes = initialization.axes
+        around = Grid.around(initialization.label_points(side), spacing=self._spacing, margin=MARGIN_MM, axes=axes)
+        voi = Voi.cut(self.scans, box or around.rounded_up())
         compared = voi.matching({contrast for subject in self.subjects for contrast in subject.contrasts})
-        candidates = {Step.VOI: initialization.candidates(side, compared.primary)}
-        return SidePipeline(side, self.scans, axes, voi, box is not None, self.atlas, self.options, candidates)
+        alignment = Alignment(voi, initialization.candidates(side, compared.primary))
+        task = SideTask(side, self.scans, axes, self.method, voi_is_users=box is not None)
+        return SideState(task, {Step.VOI: alignment})
 
     @property
     def _spacing(self) -> float:

@@ -12,27 +12,28 @@ from ..images.image import LabelMap, Probabilities
 from ..images.resampling import on_grid
 from ..initialization.guide import blend
 from ..measures.metrics import dice
-from .rehearsal import rehearse
-from .side import SidePipeline
+from .leave_one_out import fuse_left_out
+from .side import SideState
+from .side_steps import evolve_contours
 
 NETWORK_SHARES = (0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
 CONTOUR_STRENGTHS = (0.05, 0.3, 1.0)
 LEAST_SUBJECTS, MOST_SUBJECTS = 3, 20
-REHEARSING = 0.6  # of the time; the trials take the rest
+SEGMENTING = 0.6  # of the time; the trials take the rest
 
 
 def weigh_steps(atlas: Atlas, held_out: Sequence[Subject], seconds: float) -> StepWeights | None:
     """None if there are too few subjects, or `seconds` let too few be tried."""
     if len(held_out) < LEAST_SUBJECTS:
         return None
-    deadline, sides = time.monotonic() + REHEARSING * seconds, []
+    deadline, sides = time.monotonic() + SEGMENTING * seconds, []
     for subject in held_out[:MOST_SUBJECTS]:
         if time.monotonic() < deadline:
-            sides.append((rehearse(atlas, subject), subject.anatomy.labels))
+            sides.append((fuse_left_out(atlas, subject), subject.anatomy.labels))
     if len(sides) < LEAST_SUBJECTS:
         return None
 
-    def best(values: Sequence[float], result: Callable[[SidePipeline, float], Probabilities]) -> float:
+    def best(values: Sequence[float], result: Callable[[SideState, float], Probabilities]) -> float:
         scores = map_in_threads(lambda value: sum(_dice(result(side, value), truth) for side, truth in sides), values)
         return values[int(np.argmax(list(scores)))]
 
@@ -40,16 +41,15 @@ def weigh_steps(atlas: Atlas, held_out: Sequence[Subject], seconds: float) -> St
     return StepWeights(share, best(CONTOUR_STRENGTHS, lambda side, value: _final(side, share, value)))
 
 
-def _fused(side: SidePipeline, share: float) -> Probabilities:
-    assert side.fine is not None
-    assert side.guide is not None
-    assert side.from_atlases is not None
-    return on_grid(blend(side.guide.learned, side.from_atlases, share=share), side.fine.grid)
+def _fused(side: SideState, share: float) -> Probabilities:
+    assert side.learned is not None
+    return on_grid(blend(side.learned.guide.learned, side.fused.of_atlas, share=share), side.fused.voi.grid)
 
 
-def _final(side: SidePipeline, share: float, strength: float) -> Probabilities:
-    evolution = replace(side, contour_strength=strength).evolve(fused := _fused(side, share), "moments")
-    return evolution.probabilities if evolution else fused
+def _final(side: SideState, share: float, strength: float) -> Probabilities:
+    fusion = replace(side.fused, probabilities=_fused(side, share), contour_strength=strength)
+    evolution = evolve_contours(side.task, side.alignment, side.learned, fusion, "moments")
+    return evolution.probabilities if evolution else fusion.probabilities
 
 
 def _dice(found: Probabilities, truth: LabelMap) -> float:

@@ -9,7 +9,8 @@ from ..images.grid import Grid
 from ..images.image import LabelMap, Probabilities
 from ..images.resampling import on_grid, resample_sharply
 from ..images.sampling import sample
-from ..learning.inference import run_fine_network, window_grid
+from ..learning.runtime import run_network
+from ..learning.window import paired_channels, window_grid
 from ..measures.pieces import without_islands
 from ..registration.template import Template
 
@@ -27,7 +28,7 @@ def learned_labels(network: Network, template: Template, *, count: int) -> Label
     views = [
         (resample_sharply(head, window).array, np.ones(window.shape, bool)) for head in template.fine.images.values()
     ]
-    found = Probabilities(run_fine_network(network, views, count=count)[0], window)
+    found = Probabilities(run_network(network, paired_channels(views), count=count)[0], window)
     found = on_grid(found, Grid.around(found.labels().labelled_points(), spacing=SPACING_MM, margin=2))
     return without_islands(found).labels()
 

@@ -14,6 +14,7 @@ from ..formats.scan_files import source_findings
 from ..images.image import Image, LabelMap
 from ..initialization.steering import Steering
 from ..pipeline.correction import refine_labels
+from ..pipeline.inspection import step_result
 from ..pipeline.outcome import result_of
 from ..pipeline.precompiling import compiling_announced
 from ..pipeline.scan import Pipeline
@@ -84,16 +85,18 @@ class Jobs(Tools):
                 self._steered[side] = place
 
     def _step(self, step: Step, side: Side) -> Message:
-        result = self.pipeline.step_result(step, side)
+        result = step_result(self.pipeline, step, side)
         labels, grid = result.probabilities.labels(), result.scan.grid
         view = {
             "subject": result.best.candidate.subject.title(side),
             "centre": result.best.candidate.hippocampal_body(),
-            "axes": self.pipeline.by_side[side].axes if side in self.pipeline.by_side else self.pipeline.prepared.axes,
+            "axes": self.pipeline.by_side[side].task.axes
+            if side in self.pipeline.by_side
+            else self.pipeline.prepared.axes,
         }
         volumes = {"labels": labels, "atlas": result.best.images[0]}
         if step in (Step.VOI, Step.LEARNED):  # the network may have moved it
-            volumes["voi"] = self.pipeline.by_side[side].compared.primary.image
+            volumes["voi"] = self.pipeline.by_side[side].alignment.compared.primary.image
         message: Message = {"view": view, "volumes": volumes}
         if result.evolution:
             frames = result.evolution.frames

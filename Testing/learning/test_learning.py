@@ -7,8 +7,9 @@ from HippoSubfieldsLib import InputError, open_atlas, train_atlas
 from HippoSubfieldsLib.atlas.model import Network
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.learning.augmentation import thicken_slices
-from HippoSubfieldsLib.learning.inference import predict, run_network
-from HippoSubfieldsLib.learning.window import standardise
+from HippoSubfieldsLib.learning.first_networks import standardise
+from HippoSubfieldsLib.learning.inference import predict
+from HippoSubfieldsLib.learning.runtime import run_network
 from HippoSubfieldsLib.starter.cache import starter_folder
 from Testing.phantoms import cube, ellipsoid, overlap
 
@@ -43,7 +44,7 @@ def test_training_resumes_learns_and_exports_the_same_function(training, tmp_pat
     assert trainer.steps == 64
     trainer.train(ball, report=lambda *_: None)
     model, (scan, truth) = to_onnx(trainer.network), ball(np.random.default_rng(1000))
-    found = run_network(Network(lambda: model, (1,), ()), scan, count=2)
+    found = run_network(Network(lambda: model, (1,), ()), standardise(scan)[None], count=2)[0]
     assert overlap(found[..., 1] > 0.5, truth[..., 1] > 0.5) > 0.85
     expected = trainer.network(torch.from_numpy(standardise(scan))[None, None]).softmax(1)[0, 1]
     assert found[..., 1] == pytest.approx(expected.detach().numpy(), abs=1e-3)
@@ -67,7 +68,7 @@ def test_the_starter_itself_cannot_be_trained(starter):
 
 def test_a_damaged_network_is_refused():
     with pytest.raises(InputError, match="network is damaged"):
-        run_network(Network(lambda: b"nonsense", (1,), ()), np.zeros((8, 8, 8), np.float32), count=2)
+        run_network(Network(lambda: b"nonsense", (1,), ()), np.zeros((1, 8, 8, 8), np.float32), count=2)
 
 
 def test_thick_slices_blur_but_shift_nothing():
@@ -79,10 +80,10 @@ def test_thick_slices_blur_but_shift_nothing():
 
 def test_the_network_finds_the_formation_from_a_badly_placed_voi(finished, starter):
     local = finished.by_side["right"]
-    off = Grid(local.voi.grid.size, affine_from(np.eye(3), [8, -9, 8]) @ local.voi.grid.affine)
+    off = Grid(local.alignment.voi.grid.size, affine_from(np.eye(3), [8, -9, 8]) @ local.alignment.voi.grid.affine)
     found = [
-        predict(starter.network, finished.scans, "right", grid, local.axes, count=6).probabilities
-        for grid in (local.voi.grid, off)
+        predict(starter.network, finished.scans, "right", grid, local.task.axes, count=6).probabilities
+        for grid in (local.alignment.voi.grid, off)
     ]
     good, bad = (each.labels().labelled_points() for each in found)
     assert len(bad) == pytest.approx(len(good), rel=0.05)

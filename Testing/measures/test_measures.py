@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 from HippoSubfieldsLib.images.grid import Grid
 from HippoSubfieldsLib.images.image import Image, Probabilities
 from HippoSubfieldsLib.measures.metrics import compare_masks
-from HippoSubfieldsLib.measures.uncertainty import doubt, uncertain_places
+from HippoSubfieldsLib.measures.uncertainty import uncertain_places, voxel_uncertainty
 from Testing.phantoms import cube, ellipsoid
 
 
@@ -35,8 +35,8 @@ def test_a_missed_structure_scores_zero_and_has_no_distance():
 
 def test_two_sure_sources_that_disagree_are_doubted():
     first, second = (Probabilities(np.broadcast_to(np.float32(each), (3, 3, 3, 2)), cube(1)) for each in np.eye(2))
-    assert doubt(first).array.max() == 0
-    assert doubt(first, (first, second)).array.min() == 1
+    assert voxel_uncertainty(first).array.max() == 0
+    assert voxel_uncertainty(first, (first, second)).array.min() == 1
 
 
 def test_uncertain_places_come_worst_first():

@@ -81,7 +81,7 @@ def test_a_real_slab_is_labelled_on_its_own_grid_with_a_head_to_locate_it(starte
 
 def test_the_contours_go_on_from_the_atlases_where_the_network_has_found_nothing(finished):
     local = finished.by_side["left"]
-    fused = local.probabilities[Step.FUSION]
+    fused = local.fused.probabilities
     nothing = soft(np.zeros(fused.grid.shape), fused.grid, fused.array.shape[-1])
-    found = evolve_with_moments(local.fine, fused, local.latest, learned=nothing).probabilities
+    found = evolve_with_moments(local.fused.voi, fused, local.alignment.candidates, learned=nothing).probabilities
     assert overlap(found.foreground > 0.5, fused.foreground > 0.5) > 0.9

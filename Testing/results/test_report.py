@@ -13,6 +13,7 @@ import pytest
 from HippoSubfieldsLib.base.person import Person
 from HippoSubfieldsLib.images.image import LabelMap
 from HippoSubfieldsLib.images.label_table import Label
+from HippoSubfieldsLib.pipeline.inspection import labelled_share
 from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.records.quality import Quality
 from HippoSubfieldsLib.records.run import UserPoint
@@ -54,7 +55,7 @@ def chromium(folder, *arguments):
 def content(finished):
     result = result_of(finished)
     legend = [replace(each, name=HOSTILE) if each.name == "DG" else each for each in result.legend]
-    steps = {step.caption: partial(finished.labelled_share, step) for step in finished.steps[:3]}
+    steps = {step.caption: partial(labelled_share, finished, step) for step in finished.steps[:3]}
     record = replace(
         result.run,
         legend=tuple(legend),

@@ -13,7 +13,8 @@ from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.images.grid import Grid, affine_from, rotations
 from HippoSubfieldsLib.images.image import Image, Probabilities
 from HippoSubfieldsLib.images.resampling import on_grid, resample_sharply
-from HippoSubfieldsLib.learning.inference import run_fine_network, window_grid
+from HippoSubfieldsLib.learning.runtime import run_network
+from HippoSubfieldsLib.learning.window import paired_channels, window_grid
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 
 from .hemispheres import FRAME
@@ -50,8 +51,8 @@ def labelled_sides(name: str, paths: dict[str, Path], atlas: Atlas) -> list[Real
     pipeline.run(Step.LEARNED)
     sides = []
     for side, found in pipeline.by_side.items():
-        assert found.opinion is not None
-        window = found.opinion.probabilities.grid
+        assert found.learned is not None
+        window = found.learned.prediction.probabilities.grid
         in_scan = Grid(FRAME.size, affine_from(window.axes, window.centre) @ FRAME.affine)
         framed = {contrast: _framed(scan, in_scan) for contrast, scan in scans.items()}
         resolution = float(scans["T1"].grid.spacing.min())
@@ -81,7 +82,7 @@ def _labels(scans: dict[str, Image], atlas: Atlas) -> Layers:
         views = [
             (resample_sharply(scans[contrast], window).array, everywhere) for contrast in choices[look % len(choices)]
         ]
-        found, _ = run_fine_network(network, views, count=len(CLASSES))
+        found, _ = run_network(network, paired_channels(views), count=len(CLASSES))
         total += on_grid(Probabilities(found, window), LABELS_GRID).array
     total[..., LOST] = 0
     sharpened = total**1.5  # the mean of the looks is more blurred than any of them

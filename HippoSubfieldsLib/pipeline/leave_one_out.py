@@ -12,24 +12,26 @@ from ..locating.intensity import IntensityCorrection
 from ..locating.preparation import PreparedScan
 from ..registration.template import Contrast
 from ..registration.transform import Transform
-from .side import SidePipeline
+from .method import Method
+from .side import SideState
 from .vois import VoiCutter
 
 STEPS = (Step.LEARNED, Step.DENSE, Step.FUSION)
 
 
-def rehearse(atlas: Atlas, subject: Subject) -> SidePipeline:
-    """Up to fusion. The subject's link to the template stands in for the four steps of the initialization."""
-    others, anatomy, options = atlas.without(subject.person), subject.anatomy, Options()
-    around = Grid.around(anatomy.image(subject.contrasts[0]).grid.corners(), spacing=2.5)
-    to_template = anatomy.link.inverse(around)
+def fuse_left_out(atlas: Atlas, subject: Subject) -> SideState:
+    """The subject, labelled by the other people. Its link to the template stands in for the initialization."""
+    method = Method.of(atlas.without(subject.person), Options())
+    anatomy = subject.anatomy
+    to_template = anatomy.link.inverse(Grid.around(anatomy.image(subject.contrasts[0]).grid.corners(), spacing=2.5))
     scans = [_as_prepared(subject, image, contrast, to_template) for contrast, image in anatomy.images.items()]
-    subjects = others.subjects_for(set(subject.contrasts))
-    start = ThroughTemplate(scans[0], atlas.template, subjects, PRESETS[options.preset].subjects, to_template)
-    side = VoiCutter(scans, subjects, others, options).cut(start, subject.side)
-    for step in STEPS[others.network is None :]:
-        side.run(step, lambda: None)
-    return side
+    others = method.atlas.subjects_for(set(subject.contrasts))
+    start = ThroughTemplate(scans[0], atlas.template, others, PRESETS[method.options.preset].subjects, to_template)
+    state = VoiCutter(scans, others, method).cut(start, subject.side)
+    for step in STEPS:
+        if step in method.steps:
+            state = state.after(step)
+    return state
 
 
 def _as_prepared(subject: Subject, image: Image, contrast: Contrast, to_template: Transform) -> PreparedScan:

@@ -10,14 +10,14 @@ from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, op
 from HippoSubfieldsLib.atlas.model import Network, StepWeights
 from HippoSubfieldsLib.atlas.network_file import write_network
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.learning.inference import Opinion
-from HippoSubfieldsLib.pipeline import corrector_training, side
-from HippoSubfieldsLib.pipeline.rehearsal import rehearse
+from HippoSubfieldsLib.learning.inference import Prediction
+from HippoSubfieldsLib.pipeline import corrector_training, side_steps
+from HippoSubfieldsLib.pipeline.leave_one_out import fuse_left_out
 from HippoSubfieldsLib.pipeline.weighing import weigh_steps
 from HippoSubfieldsLib.registration.transform import Transform
 from Testing.phantoms import overlap, write_manifest
 
-pytestmark = pytest.mark.xdist_group("rehearsals")
+pytestmark = pytest.mark.xdist_group("leave-one-out")
 IDS = [f"hippocampus_{number:03d}" for number in (3, 6, 7, 14, 15, 17, 23, 25)]
 OTHER = "hippocampus_033.nii.gz"
 
@@ -33,14 +33,14 @@ def folder(starter, data, tmp_path_factory):
     return folder / "atlas"
 
 
-def test_a_subject_is_rehearsed_without_its_own_labels_or_anything_learnt_from_them(folder):
+def test_a_subject_is_labelled_without_its_own_labels_or_anything_learnt_from_them(folder):
     atlas = open_atlas(folder)
-    done = rehearse(atlas, atlas.subjects[0])
-    assert {each.subject.id for each in done.latest} == set(IDS[1:])
+    done = fuse_left_out(atlas, atlas.subjects[0])
+    assert {each.subject.id for each in done.alignment.candidates} == set(IDS[1:])
     assert atlas.corrector is not None
-    assert done.atlas.corrector is None
-    truth = Transform().warp_labels(atlas.subjects[0].anatomy.labels, done.voi.grid, count=3)
-    assert 0.8 < overlap(done.from_atlases.foreground > 0.5, truth.foreground > 0.5) < 0.97
+    assert done.task.method.atlas.corrector is None
+    truth = Transform().warp_labels(atlas.subjects[0].anatomy.labels, done.alignment.voi.grid, count=3)
+    assert 0.8 < overlap(done.fused.of_atlas.foreground > 0.5, truth.foreground > 0.5) < 0.97
 
 
 def test_a_stored_corrector_acts_on_joint_fusion_alone(folder, data):
@@ -80,9 +80,9 @@ def test_a_network_gets_the_weight_that_it_earns(folder, monkeypatch, off_mm, tr
     def predict(network, scans, side, grid, axes, *, count):
         (known,) = (each for each in atlas.subjects if each.anatomy.images["T1"] is scans[0].scan)
         shift = Transform.affine(np.eye(4) + off_mm * np.eye(4, k=3))
-        return Opinion(shift.warp_labels(known.anatomy.labels, grid, count=count))
+        return Prediction(shift.warp_labels(known.anatomy.labels, grid, count=count))
 
-    monkeypatch.setattr(side, "predict", predict)
+    monkeypatch.setattr(side_steps, "predict", predict)
     weights = weigh_steps(atlas, atlas.subjects[:3], seconds=1e6)
     assert weights.network > 0.75 if trusted else weights.network < 0.4
     assert weigh_steps(atlas, atlas.subjects[:3], seconds=0) is None
@@ -94,8 +94,8 @@ def test_the_weights_are_stored_and_used(folder, starter, tmp_path, monkeypatch)
     atlas = open_atlas(copy)
     own = atlas.subjects[0].anatomy.labels
     monkeypatch.setattr(
-        side, "predict", lambda *given, count: Opinion(Transform().warp_labels(own, given[3], count=count))
+        side_steps, "predict", lambda *given, count: Prediction(Transform().warp_labels(own, given[3], count=count))
     )
-    done = rehearse(atlas, atlas.subjects[0])
-    assert done.probabilities["fusion"].array == pytest.approx(done.guide.learned.array)
-    assert done.contour_strength == weights.contours
+    done = fuse_left_out(atlas, atlas.subjects[0])
+    assert done.fused.probabilities.array == pytest.approx(done.learned.guide.learned.array)
+    assert done.fused.contour_strength == weights.contours
