@@ -6,6 +6,7 @@ from numba import njit
 from ..base.compiling import compiled
 from .grid import Grid
 from .image import LabelMap, Volume
+from .trilinear import cell_at, interpolated, is_inside
 
 
 def sample(volume: Volume, at: np.ndarray | Grid, *, outside: float | None = None) -> np.ndarray:
@@ -57,14 +58,6 @@ def _index(to_index: np.ndarray, axis: int, points: np.ndarray, n: int) -> float
     return to_index[axis, 0] * x + to_index[axis, 1] * y + to_index[axis, 2] * z + to_index[axis, 3]
 
 
-@njit(inline="always")
-def _neighbours(index: float, size: int) -> tuple[int, int, float, bool]:
-    """The two voxels around `index`, the weight of the second, and whether `index` is on the grid."""
-    clamped = min(index, size - 1.0) if index > 0 else 0.0
-    low = int(clamped)
-    return low, min(low + 1, size - 1), clamped - low, -0.5 <= index < size - 0.5
-
-
 @compiled(fastmath=True)
 def _linear(
     array: np.ndarray,
@@ -76,43 +69,37 @@ def _linear(
     outside: float,
 ) -> np.ndarray:
     """Along rows of `length` points that are `stride` voxels apart."""
-    depth, height, width, channels = array.shape
-    values, flat, out = np.empty(len(starts) * length * channels, dtype=np.float32), array.reshape(-1), np.uint64(0)
+    channels = array.shape[3]
+    flat = array.reshape(-1)
+    values = np.empty(len(starts) * length * channels, dtype=np.float32)
+    out = np.uint64(0)
     for n in range(len(starts)):
         x, y, z = _index(to_index, 0, starts, n), _index(to_index, 1, starts, n), _index(to_index, 2, starts, n)
         for step in range(length):
-            i0, i1, u, on_i = _neighbours(x + step * stride[0], width)
-            j0, j1, v, on_j = _neighbours(y + step * stride[1], height)
-            k0, k1, w, on_k = _neighbours(z + step * stride[2], depth)
-            first, right = np.uint64(((k0 * height + j0) * width + i0) * channels), np.uint64((i1 - i0) * channels)
-            down, deep = np.uint64((j1 - j0) * width * channels), np.uint64((k1 - k0) * height * width * channels)
-            for c in range(channels):
-                values[out], p = outside, first + np.uint64(c)
-                if extend or (on_i and on_j and on_k):
-                    a, b = flat[p] + u * (flat[p + right] - flat[p]), flat[p + down]
-                    near = a + v * (b + u * (flat[p + down + right] - b) - a)
-                    p += deep
-                    a, b = flat[p] + u * (flat[p + right] - flat[p]), flat[p + down]
-                    values[out] = near + w * (a + v * (b + u * (flat[p + down + right] - b) - a) - near)
+            i, j, k = x + step * stride[0], y + step * stride[1], z + step * stride[2]
+            cell = cell_at(i, j, k, array.shape, channels)
+            seen = extend or is_inside(i, j, k, array.shape)
+            for channel in range(channels):
+                values[out] = interpolated(flat, cell, channel) if seen else outside
                 out += np.uint64(1)
     return values
 
 
 @compiled()
 def _fractions(labels: np.ndarray, points: np.ndarray, to_index: np.ndarray, count: int) -> np.ndarray:
-    shares = np.zeros((len(points), count), dtype=np.float32)
+    flat = labels.reshape(-1)
+    fractions = np.zeros((len(points), count), dtype=np.float32)
     for n in range(len(points)):
-        i0, i1, u, on_i = _neighbours(_index(to_index, 0, points, n), labels.shape[2])
-        j0, j1, v, on_j = _neighbours(_index(to_index, 1, points, n), labels.shape[1])
-        k0, k1, w, on_k = _neighbours(_index(to_index, 2, points, n), labels.shape[0])
-        if not (on_i and on_j and on_k):
-            shares[n, 0] = 1
+        i, j, k = _index(to_index, 0, points, n), _index(to_index, 1, points, n), _index(to_index, 2, points, n)
+        if not is_inside(i, j, k, labels.shape):
+            fractions[n, 0] = 1
             continue
-        for k, share_k in ((k0, 1 - w), (k1, w)):
-            for j, share_j in ((j0, 1 - v), (j1, v)):
-                shares[n, labels[k, j, i0]] += share_k * share_j * (1 - u)
-                shares[n, labels[k, j, i1]] += share_k * share_j * u
-    return shares
+        first, right, down, deep, u, v, w = cell_at(i, j, k, labels.shape, 1)
+        for plane, plane_weight in ((first, 1 - w), (first + deep, w)):
+            for row, row_weight in ((plane, 1 - v), (plane + down, v)):
+                fractions[n, flat[row]] += plane_weight * row_weight * (1 - u)
+                fractions[n, flat[row + right]] += plane_weight * row_weight * u
+    return fractions
 
 
 @njit(inline="always")

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 from scipy import ndimage
 
 from ..base.compiling import compiled
@@ -11,9 +12,11 @@ from ..images.grid import Grid
 from ..images.image import Image, LabelMap
 from ..images.resampling import smooth
 from ..images.sampling import sample
+from ..images.trilinear import cell_at, interpolated
 
 SPACING_MM = 0.6
 REACH_MM = 4.5  # to either side
+RAY_STEP = 0.5  # in voxels
 MOST_POINTS = 1000
 COARSEST_ACROSS_MM, COARSEST_ALONG_MM, COARSEST_REAL_MM = 1.3, 3.05, 3.0
 OVERRULED_BELOW = 0.25  # a probability that is too low for the label that a voxel now has
@@ -74,31 +77,41 @@ def _shortest_chords(
     array: np.ndarray, starts: np.ndarray, directions: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """In voxels: their lengths, and how far their middles lie from the starts."""
-    chords, off_centre, step = np.full(len(starts), 2 * reach), np.full(len(starts), reach), 0.5
-    depth, height, width = array.shape
+    chords = np.full(len(starts), 2 * reach)
+    off_centre = np.full(len(starts), reach)
+    flat = array.reshape(-1)
     best = 0
     for n in range(len(starts)):
-        begin = best  # the neighbour's direction is nearly right, and cuts the others short
+        start = starts[n, 0], starts[n, 1], starts[n, 2]
+        first_tried = best  # the neighbour's direction is nearly right, and cuts the others short
         for turn in range(len(directions)):
-            direction = directions[(begin + turn) % len(directions)]
-            total = first = 0.0
-            for sign in (1.0, -1.0):
-                first, before, way = total, 1.0, step / 2
-                while way < reach and total < chords[n]:
-                    z = min(max(starts[n, 0] + sign * way * direction[0], 0.0), depth - 1.001)
-                    y = min(max(starts[n, 1] + sign * way * direction[1], 0.0), height - 1.001)
-                    x = min(max(starts[n, 2] + sign * way * direction[2], 0.0), width - 1.001)
-                    k, j, i = int(z), int(y), int(x)
-                    u, v, w = x - i, y - j, z - k
-                    near = (1 - v) * ((1 - u) * array[k, j, i] + u * array[k, j, i + 1])
-                    near += v * ((1 - u) * array[k, j + 1, i] + u * array[k, j + 1, i + 1])
-                    far = (1 - v) * ((1 - u) * array[k + 1, j, i] + u * array[k + 1, j, i + 1])
-                    far += v * ((1 - u) * array[k + 1, j + 1, i] + u * array[k + 1, j + 1, i + 1])
-                    share = (1 - w) * near + w * far
-                    if share < 0.005 or before < min(share, 0.5):  # out of it, or on into its next fold
-                        break
-                    total, before, way = total + share * step, share, way + step
-            if total < chords[n]:
-                chords[n], off_centre[n] = total, abs(total - 2 * first) / 2
-                best = (begin + turn) % len(directions)
+            tried = (first_tried + turn) % len(directions)
+            k, j, i = directions[tried, 0], directions[tried, 1], directions[tried, 2]
+            ahead = _way_through(flat, array.shape, start, (k, j, i), reach, chords[n])
+            behind = _way_through(flat, array.shape, start, (-k, -j, -i), reach, chords[n] - ahead)
+            if ahead + behind < chords[n]:
+                chords[n] = ahead + behind
+                off_centre[n] = abs(ahead - behind) / 2
+                best = tried
     return chords, off_centre
+
+
+@njit(inline="always")
+def _way_through(
+    flat: np.ndarray, shape: tuple[int, ...], start: tuple, direction: tuple, reach: float, enough: float
+) -> float:
+    """The sum of the probabilities along a ray, until it leaves the structure or has `enough`."""
+    total = 0.0
+    before = 1.0
+    way = RAY_STEP / 2
+    while way < reach and total < enough:
+        k = start[0] + way * direction[0]
+        j = start[1] + way * direction[1]
+        i = start[2] + way * direction[2]
+        probability = interpolated(flat, cell_at(i, j, k, shape, 1), 0)
+        if probability < 0.005 or before < min(probability, 0.5):  # out of it, or on into its next fold
+            break
+        total += probability * RAY_STEP
+        before = probability
+        way += RAY_STEP
+    return total

@@ -14,6 +14,7 @@ from ..images.grid import Grid
 from ..images.image import Image
 from ..images.resampling import shrink
 from ..images.sampling import sample
+from ..images.trilinear import cell_at, interpolated
 from .refinement import Fixed
 
 
@@ -86,25 +87,14 @@ def _demons(
 @compiled(fastmath=True)
 def _warp(moving: np.ndarray, shifts: np.ndarray, warped: np.ndarray) -> None:
     depth, height, width = moving.shape
-    flat, zero = moving.reshape(-1), np.float32(0)
-    last_i, last_j, last_k = np.float32(width - 1.001), np.float32(height - 1.001), np.float32(depth - 1.001)
-    one, row, plane = np.uint64(1), np.uint64(width), np.uint64(width * height)  # unsigned: no wrap-around checks
+    flat = moving.reshape(-1)
     for k in range(depth):
         for j in range(height):
-            along_i, along_j, along_k, out = shifts[0, k, j], shifts[1, k, j], shifts[2, k, j], warped[k, j]
+            along_i, along_j, along_k = shifts[0, k, j], shifts[1, k, j], shifts[2, k, j]
+            row = warped[k, j]
             for i in range(width):
-                x = min(max(np.float32(i) + along_i[i], zero), last_i)
-                y = min(max(np.float32(j) + along_j[i], zero), last_j)
-                z = min(max(np.float32(k) + along_k[i], zero), last_k)
-                u, v, w = x - np.floor(x), y - np.floor(y), z - np.floor(z)
-                n = np.uint64((np.int32(z) * height + np.int32(y)) * width + np.int32(x))
-                a = flat[n] + u * (flat[n + one] - flat[n])
-                b = flat[n + row] + u * (flat[n + row + one] - flat[n + row])
-                n += plane
-                c = flat[n] + u * (flat[n + one] - flat[n])
-                d = flat[n + row] + u * (flat[n + row + one] - flat[n + row])
-                near, far = a + v * (b - a), c + v * (d - c)
-                out[i] = near + w * (far - near)
+                x, y, z = np.float32(i) + along_i[i], np.float32(j) + along_j[i], np.float32(k) + along_k[i]
+                row[i] = interpolated(flat, cell_at(x, y, z, moving.shape, 1), 0)
 
 
 @compiled(fastmath=True, error_model="numpy")

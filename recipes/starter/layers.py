@@ -9,6 +9,7 @@ from numba import njit
 
 from HippoSubfieldsLib.images.grid import Grid
 from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.trilinear import cell_at, interpolated
 
 DEPTH = 16  # a fixed number of maps lets the compiler take them in one vector
 
@@ -46,25 +47,17 @@ class Layers:
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _sample(array: np.ndarray, points: np.ndarray, m: np.ndarray, low: np.ndarray, step: np.ndarray) -> np.ndarray:
-    depth, height, width = array.shape[:3]
-    flat, values = array.reshape(-1), np.empty((DEPTH, len(points) + 16), dtype=np.float32)  # padded against aliasing
-    total, zero, one = np.empty(DEPTH, dtype=np.float32), np.float32(0), np.float32(1)
-    right, down, deep = np.uint64(DEPTH), np.uint64(DEPTH * width), np.uint64(DEPTH * width * height)
+    flat = array.reshape(-1)
+    values = np.empty((DEPTH, len(points) + 16), dtype=np.float32)  # padded against aliasing
+    own = np.empty(DEPTH, dtype=np.float32)
     for n in range(len(points)):
-        a, b, c = points[n, 0], points[n, 1], points[n, 2]
-        x = min(max(m[0, 0] * a + m[0, 1] * b + m[0, 2] * c + m[0, 3], zero), np.float32(width - 1.001))
-        y = min(max(m[1, 0] * a + m[1, 1] * b + m[1, 2] * c + m[1, 3], zero), np.float32(height - 1.001))
-        z = min(max(m[2, 0] * a + m[2, 1] * b + m[2, 2] * c + m[2, 3], zero), np.float32(depth - 1.001))
-        u, v, w = x - np.floor(x), y - np.floor(y), z - np.floor(z)
-        first = np.uint64(((int(z) * height + int(y)) * width + int(x)) * DEPTH)
+        x, y, z = points[n, 0], points[n, 1], points[n, 2]
+        i = m[0, 0] * x + m[0, 1] * y + m[0, 2] * z + m[0, 3]
+        j = m[1, 0] * x + m[1, 1] * y + m[1, 2] * z + m[1, 3]
+        k = m[2, 0] * x + m[2, 1] * y + m[2, 2] * z + m[2, 3]
+        cell = cell_at(i, j, k, array.shape, DEPTH)
         for layer in range(DEPTH):
-            p = first + np.uint64(layer)
-            near = (one - v) * ((one - u) * np.float32(flat[p]) + u * np.float32(flat[p + right]))
-            near += v * ((one - u) * np.float32(flat[p + down]) + u * np.float32(flat[p + down + right]))
-            p += deep
-            far = (one - v) * ((one - u) * np.float32(flat[p]) + u * np.float32(flat[p + right]))
-            far += v * ((one - u) * np.float32(flat[p + down]) + u * np.float32(flat[p + down + right]))
-            total[layer] = low[layer] + step[layer] * (near + w * (far - near))
+            own[layer] = low[layer] + step[layer] * interpolated(flat, cell, layer)
         for layer in range(DEPTH):
-            values[layer, n] = total[layer]
+            values[layer, n] = own[layer]
     return values[:, : len(points)]
