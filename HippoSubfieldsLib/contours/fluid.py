@@ -3,27 +3,32 @@
 import numpy as np
 
 from ..images.filters import blur
+from ..images.fluid import towards_fluid
 from ..registration.refinement import Fixed
 from .level_set import Band
 
-# Half way from grey matter to fluid, as a share of grey matter's brightness. White matter must stay well clear of it.
-HALF_WAY = {"T1": -0.25, "FLAIR": -0.45, "T2": 0.55}
+BORDER = {"T1": 0.357, "FLAIR": 0.53, "T2": 0.55}  # on the way from grey matter. A thin rim is pale in a T1
 RAMP = 0.3  # of that way, to either side
 LEAST_SPREADS = 2.0  # of the grey matter's own values, so that noise never passes for fluid
-SIGMA_MM, LOCAL_MM = 0.3, 6.0
+NOISE_MM = 0.3
+LOCAL_MM = 6.0
 
 
 def fluid_shares(scan: Fixed, band: Band) -> np.ndarray:
     """For each voxel of the band, from 0 for tissue to 1 for what is clearly fluid."""
-    spacing, seen = band.grid.spacing.min(), scan.mask.array[band.window]
-    values = blur(scan.image.array[band.window], SIGMA_MM / spacing)
+    spacing = band.grid.spacing.min()
+    seen = scan.mask.array[band.window]
+    values = blur(scan.image.array[band.window], NOISE_MM / spacing)
     core = (band.start.array[band.window][..., 0] < 0.1) & seen
     if not core.any():
         return np.zeros(int(band.mask.sum()))
-    coarse = np.s_[::2, ::2, ::2]
-    sums, weights = (blur(each[coarse], LOCAL_MM / spacing / 2) + 1e-6 for each in (values * core, core))
-    ratios = values / (sums / weights + 1e-3)[np.ix_(*(np.arange(count) // 2 for count in core.shape))]
-    grey, half_way = np.median(ratios[core]) + 1e-6, HALF_WAY[scan.contrast]
-    towards = (ratios / grey - 1) * np.sign(half_way)
-    border = max(abs(half_way), LEAST_SPREADS * 1.48 * float(np.median(np.abs(towards[core]))))
-    return (np.clip((towards / border - 1) / (2 * RAMP) + 0.5, 0, 1) ** 2 * seen)[band.mask]
+    ratios = values / (_local_mean(values, core, LOCAL_MM / spacing) + 1e-3)
+    way = towards_fluid(ratios / (np.median(ratios[core]) + 1e-6), scan.contrast)
+    border = max(BORDER[scan.contrast], LEAST_SPREADS * 1.48 * float(np.median(np.abs(way[core]))))
+    return (np.clip((way / border - 1) / (2 * RAMP) + 0.5, 0, 1) ** 2 * seen)[band.mask]
+
+
+def _local_mean(values: np.ndarray, within: np.ndarray, sigma: float) -> np.ndarray:
+    """From every second voxel, as it is smooth."""
+    sums, weights = (blur(array[::2, ::2, ::2], sigma / 2) + 1e-6 for array in (values * within, within))
+    return (sums / weights)[np.ix_(*(np.arange(count) // 2 for count in within.shape))]

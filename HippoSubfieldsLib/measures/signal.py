@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..images.filters import blur
+from ..images.fluid import NO_SIGNAL, towards_fluid
 from ..images.grid import Grid, nearest_orthogonal
 from ..images.image import Image, LabelMap
 from ..images.resampling import dilate, labels_at, shrink
@@ -14,7 +15,7 @@ from ..images.sampling import sample
 CONTRASTS = ("T2", "FLAIR")
 SPACING_MM = 0.8
 SURROUNDINGS_MM = (1.6, 10)
-BRIGHT_FLUID, DARK = 1.35, 0.55  # against the structure itself, and against its surroundings
+PARTLY_FLUID = 0.35  # of the way from the structure itself
 LEAST_VOXELS = 30
 
 
@@ -26,23 +27,29 @@ def relative_signals(
     Over half of the surroundings are white matter, and it is the darkest tissue, so it is their lower quartile.
     They lie all round, so that a bias field counts little.
     """
-    values = [value for each in structures.values() for value in each]
-    points = labels.grid.points_where(np.isin(labels.array, values))
-    grid = Grid.around(points, spacing=SPACING_MM, margin=SURROUNDINGS_MM[1], axes=nearest_orthogonal(scan.grid.axes))
+    values = [value for own in structures.values() for value in own]
+    nearest_mm, farthest_mm = SURROUNDINGS_MM
+    labelled = labels.grid.points_where(np.isin(labels.array, values))
+    grid = Grid.around(labelled, spacing=SPACING_MM, margin=farthest_mm, axes=nearest_orthogonal(scan.grid.axes))
+    points = grid.points()
     near = shrink(scan.cropped(scan.grid.window_around(grid.corners(), margin=3)), spacing=SPACING_MM)
-    at = grid.points()
-    found, signal, seen = labels_at(labels, at), sample(near, at), scan.grid.contains(at)
-    smooth, own = blur(signal, 0.7), np.isin(found, values) & seen
-    inner, outer = (dilate(own, grid, millimetres=each) for each in SURROUNDINGS_MM)
-    around = outer & ~inner & seen & (smooth > 0)
-    if own.sum() < LEAST_VOXELS or around.sum() < 10 * LEAST_VOXELS:
+    signal = sample(near, points)
+    smoothed = blur(signal, 0.7)
+    found = labels_at(labels, points)
+    seen = scan.grid.contains(points)
+
+    inside = np.isin(found, values) & seen
+    around = dilate(inside, grid, millimetres=farthest_mm) & ~dilate(inside, grid, millimetres=nearest_mm)
+    around &= seen & (smoothed > 0)
+    if inside.sum() < LEAST_VOXELS or around.sum() < 10 * LEAST_VOXELS:
         return {}
-    unfit = ~seen | (smooth < DARK * np.median(smooth[around]))
+    surroundings = np.median(smoothed[around])
+    unfit = ~seen | (smoothed < NO_SIGNAL * surroundings)
     if contrast == "T2":
-        unfit |= smooth > BRIGHT_FLUID * max(np.median(smooth[own]), np.median(smooth[around]))
+        unfit |= towards_fluid(smoothed / max(np.median(smoothed[inside]), surroundings), contrast) > PARTLY_FLUID
     clear = ~ndimage.binary_dilation(unfit)
     if (around & clear).sum() < 10 * LEAST_VOXELS:
         return {}
-    white = np.percentile(smooth[around & clear], 25)
-    masks = {name: np.isin(found, list(each)) & clear for name, each in structures.items()}
+    white = np.percentile(smoothed[around & clear], 25)
+    masks = {name: np.isin(found, list(own)) & clear for name, own in structures.items()}
     return {name: float(np.median(signal[mask]) / white) for name, mask in masks.items() if mask.sum() >= LEAST_VOXELS}

@@ -6,11 +6,11 @@ import numpy as np
 from scipy import ndimage
 
 from ..images.filters import blur
+from ..images.fluid import FLUID_BRIGHTNESS
 from ..images.image import Image, LabelMap
 from ..images.sampling import sample
 from ..registration.refinement import Fixed
 
-FLUID = {"T1": 0.3, "T2": 2.0, "FLAIR": 0.15}  # its brightness against the formation's
 RIM_MM = 2.5
 GAIN_MM = 4.0
 LEAST_DIFFERENCE, WITHIN_MM = 0.08, 0.6  # in the share of tissue, from the mean; less is noise
@@ -41,7 +41,7 @@ def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image
 
 def _extra_tissue(fitted: np.ndarray, like: Fixed, seen: np.ndarray) -> np.ndarray:
     """Each scan's share of tissue less the mean of all, where they clearly differ. In `fitted`, grey matter has 1."""
-    fluid, spacing = FLUID[like.contrast], like.image.grid.spacing.min()
+    fluid, spacing = FLUID_BRIGHTNESS[like.contrast], like.image.grid.spacing.min()
     solid, clear = seen & (np.abs(fitted - fluid) > 0.7 * abs(1 - fluid)).all(axis=0), np.zeros_like(seen)
     for _ in range(2):  # the second time without what has changed
         # A slow difference in brightness is the scanner's, and must not pass for fluid.

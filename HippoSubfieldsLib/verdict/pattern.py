@@ -3,30 +3,36 @@
 import numpy as np
 
 from ..images.filters import blur
+from ..images.fluid import NO_SIGNAL, towards_fluid
 from ..images.image import Image
 from ..images.resampling import dilate
 from ..images.similarity import best_mixture, correlation, details_of
 from ..registration.refinement import Fixed
 
-FLUID_DARK, FLUID_BRIGHT = 0.5, 1.5  # against the brain nearby, and against grey matter
-BIAS_MM, DARKEST_BIAS = 8.0, 0.55  # what a 7 T field leaves after correction; darker is a loss of signal
+MOSTLY_FLUID = 0.5  # of the way from grey matter
+BIAS_MM = 8.0
+DARKEST_BIAS = 0.55  # what a 7 T field leaves after correction; darker is a loss of signal
 NOISE_MM = 0.6
-DETAIL_MM, RIM_MM = 4.0, 2.5
-STRETCH_MM, STRIDE_MM = 12.0, 3.0
+DETAIL_MM = 4.0
+RIM_MM = 2.5
+STRETCH_MM = 12.0
+STRIDE_MM = 3.0
 
 
 def fluid_like(scan: Fixed, labelled: np.ndarray) -> np.ndarray:
     """Voxels that are fluid, or lack signal. On PD, fluid is no brighter than cortex, and none is found."""
-    values = blur(scan.image.array, NOISE_MM / scan.image.grid.spacing.min())
-    if not (tissue := scan.mask.array & (values > 0.04)).any():
+    spacing = scan.image.grid.spacing.min()
+    values = blur(scan.image.array, NOISE_MM / spacing)
+    tissue = scan.mask.array & (values > 0.04)
+    if not tissue.any():
         return np.zeros(values.shape, dtype=bool)
     usual = np.median(values[tissue])
     if scan.contrast != "T2":
-        sigma = BIAS_MM / scan.image.grid.spacing.min()
-        level = blur(values * tissue, sigma) / (blur(tissue, sigma) + 1e-6)
-        return values < FLUID_DARK * usual * np.clip(level / np.median(level[tissue]), DARKEST_BIAS, 1)
+        level = blur(values * tissue, BIAS_MM / spacing) / (blur(tissue, BIAS_MM / spacing) + 1e-6)
+        bias = np.clip(level / np.median(level[tissue]), DARKEST_BIAS, 1)
+        return values < NO_SIGNAL * usual * bias
     grey = np.clip(np.median(values[labelled]), usual, 1.45 * usual) if labelled.any() else usual
-    return (values > FLUID_BRIGHT * grey) | (values < 0.2 * usual)
+    return (towards_fluid(values / grey, scan.contrast) > MOSTLY_FLUID) | (values < 0.2 * usual)
 
 
 def worst_stretch(scan: Fixed, atlas: Image, labelled: np.ndarray, along: np.ndarray) -> tuple[float, np.ndarray]:
@@ -38,11 +44,17 @@ def worst_stretch(scan: Fixed, atlas: Image, labelled: np.ndarray, along: np.nda
     near = dilate(labelled, grid, millimetres=RIM_MM) & scan.mask.array
     if near.sum() < 200:
         return 0.0, grid.centre[None]
-    arrays, points = (scan.image.array, atlas.array, atlas.array**2), grid.points_where(near)
-    ours, *theirs = (each[near] for each in details_of(arrays, scan.mask.array, scale=DETAIL_MM / grid.spacing.min()))
-    expected, places = best_mixture(ours, theirs) @ theirs, points @ along
+    images = (scan.image.array, atlas.array, atlas.array**2)
+    details = details_of(images, scan.mask.array, scale=DETAIL_MM / grid.spacing.min())
+    ours, *theirs = (detail[near] for detail in details)
+    expected = best_mixture(ours, theirs) @ theirs
+    points = grid.points_where(near)
+    places = points @ along
     front, back = np.percentile(places, [3, 97])
     starts = np.arange(front, max(back - STRETCH_MM, front) + STRIDE_MM / 2, STRIDE_MM)
-    stretches = [each for start in starts if (each := (places >= start) & (places < start + STRETCH_MM)).sum() > 50]
-    scores = [correlation(ours[each], expected[each]) for each in stretches]
-    return (min(scores), points[stretches[int(np.argmin(scores))]]) if scores else (0.0, points)
+    stretches = [(places >= start) & (places < start + STRETCH_MM) for start in starts]
+    stretches = [stretch for stretch in stretches if stretch.sum() > 50]
+    if not stretches:
+        return 0.0, points
+    scores = [correlation(ours[stretch], expected[stretch]) for stretch in stretches]
+    return min(scores), points[stretches[int(np.argmin(scores))]]
