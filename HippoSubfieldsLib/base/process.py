@@ -2,7 +2,6 @@
 
 import ctypes
 import gc
-import importlib.util
 import os
 import sys
 from contextlib import suppress
@@ -20,15 +19,3 @@ def tune_process() -> None:
         with suppress(OSError, AttributeError):  # glibc would hand every freed array back, and fault it in again
             for setting, size in ((M_MMAP_THRESHOLD, REUSED_BYTES), (M_TRIM_THRESHOLD, 2 * REUSED_BYTES)):
                 ctypes.CDLL(None).mallopt(setting, size)
-
-
-def put_off_parts_of_numpy() -> None:
-    """scipy asks for every part of numpy as it loads. These are then loaded only if they are used."""
-    import numpy
-
-    for name in ("f2py", "testing"):
-        if f"numpy.{name}" not in sys.modules and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
-            spec.loader = importlib.util.LazyLoader(spec.loader)
-            module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-            spec.loader.exec_module(module)
-            setattr(numpy, name, module)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from ..base.errors import InputError
-from ..base.process import put_off_parts_of_numpy, tune_process
+from ..base.process import tune_process
 from .arguments import make_parser
 
 OK, FAILED, REFUSED = 0, 1, 2
@@ -16,7 +16,6 @@ OK, FAILED, REFUSED = 0, 1, 2
 def run() -> int:
     """As a process of its own."""
     tune_process()
-    put_off_parts_of_numpy()
     status = main()
     gc.freeze()  # or leaving would take a third of a second
     return status

@@ -9,7 +9,7 @@ import numpy as np
 import SimpleITK as sitk
 
 from ..base.errors import DamagedFileError, InputError, about
-from ..images.conversion import grid_of, to_sitk
+from ..images.conversion import NO_ITK_WARNINGS, grid_of, to_sitk
 from ..images.grid import Grid
 from ..images.image import Image, LabelMap, Volume
 from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
@@ -57,7 +57,7 @@ def write_volume(volume: Volume, path: Path, *, metadata: Mapping[str, str] | No
     for key, value in (metadata or {}).items():
         image.SetMetaData(key, value)
     try:
-        with writable(path) as plain:
+        with writable(path) as plain, NO_ITK_WARNINGS.held():
             sitk.WriteImage(image, str(plain), useCompression=True, compressionLevel=1)
     except RuntimeError as error:
         raise OSError(f"{path.name} could not be written. Check that the disk has room.") from error
@@ -71,8 +71,7 @@ def opened(path: Path) -> Iterator[sitk.ImageFileReader | None]:
     if not path.is_file() or has_mixed_case(path):
         yield None
         return
-    sitk.ProcessObject.SetGlobalWarningDisplay(False)  # what matters in them is reported in plain words
-    with readable(path) as plain:
+    with readable(path) as plain, NO_ITK_WARNINGS.held():
         reader = sitk.ImageFileReader()
         reader.SetFileName(str(plain))
         reader.SetImageIO(READERS.get(ending(path), ""))

@@ -3,8 +3,18 @@
 import numpy as np
 import SimpleITK as sitk
 
+from ..base.guest import BorrowedSetting
 from .grid import Grid, affine_from
 from .image import Volume
+
+# The sums of N4 and elastix depend on the number of threads, and the filters inside them heed only this setting.
+ONE_ITK_THREAD = BorrowedSetting(
+    sitk.ProcessObject.GetGlobalDefaultNumberOfThreads, sitk.ProcessObject.SetGlobalDefaultNumberOfThreads, 1
+)
+# What matters in ITK's warnings is reported in plain words.
+NO_ITK_WARNINGS = BorrowedSetting(
+    sitk.ProcessObject.GetGlobalWarningDisplay, sitk.ProcessObject.SetGlobalWarningDisplay, False
+)
 
 
 def grid_of(image: sitk.Image) -> Grid:

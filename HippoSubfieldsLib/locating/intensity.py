@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import SimpleITK as sitk
 
-from ..images.conversion import to_sitk
+from ..images.conversion import ONE_ITK_THREAD, to_sitk
 from ..images.image import Image, LabelMap
 from ..images.resampling import sample_mask, shrink
 from ..images.sampling import sample
@@ -46,12 +46,11 @@ def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:
         return None
     window = coarse.grid.window_around(coarse.grid.points_where(tissue), margin=BIAS_SPACING)
     coarse, inside = coarse.cropped(window), LabelMap(tissue, coarse.grid).cropped(window)
-    # Its sums depend on the number of threads, and the filters inside it heed only the global setting.
-    sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(1)
-    n4 = sitk.N4BiasFieldCorrectionImageFilter()
-    n4.SetMaximumNumberOfIterations([10, 8, 6])
-    n4.SetConvergenceThreshold(0)  # stopping early would make the field jump
     reference = to_sitk(coarse)
-    n4.Execute(reference, to_sitk(inside))
-    field = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(reference))
+    with ONE_ITK_THREAD.held():
+        n4 = sitk.N4BiasFieldCorrectionImageFilter()
+        n4.SetMaximumNumberOfIterations([10, 8, 6])
+        n4.SetConvergenceThreshold(0)  # stopping early would make the field jump
+        n4.Execute(reference, to_sitk(inside))
+        field = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(reference))
     return Image(field - field[inside.array].mean(), coarse.grid)

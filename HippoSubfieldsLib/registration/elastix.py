@@ -11,7 +11,7 @@ import SimpleITK as sitk
 
 from ..base.errors import InputError
 from ..base.resources import resource_path
-from ..images.conversion import to_sitk
+from ..images.conversion import NO_ITK_WARNINGS, ONE_ITK_THREAD, to_sitk
 from ..images.grid import Grid, affine_from
 from ..images.image import Image, LabelMap, Volume
 from .transform import BSpline, Transform
@@ -60,7 +60,8 @@ def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: Label
     plain = Grid(fixed.grid.size, affine_from(np.diag(fixed.grid.spacing.round(3)), 0))
     fixed_there, moving_there = (Image(each.array, plain) for each in (fixed, moving))
     try:
-        found = run(fixed_there, moving_there, settings, mask and LabelMap(mask.array, plain))
+        with ONE_ITK_THREAD.held(), NO_ITK_WARNINGS.held():
+            found = run(fixed_there, moving_there, settings, mask and LabelMap(mask.array, plain))
     except RuntimeError as error:
         raise RegistrationError(str(error).strip().splitlines()[-1]) from error
     return _to_transform(found, fixed.grid.affine @ np.linalg.inv(plain.affine))
