@@ -72,7 +72,7 @@ def measure(
     """Bring a result or follow-up folder up to date with its corrected labels. Returns the last scan's measures."""
     folder, wanted = Path(result), Wanted.of(age, sex, age_from_dicom, norms, points)
     paths = [Path(each) for each in ([scans] if isinstance(scans, str | os.PathLike) else scans)]
-    if (folder / follow_up_files.RECORD).exists():
+    if follow_up_files.is_follow_up(folder):
         return _measure_follow_up(folder, paths, wanted, dates, notify)
     if len(paths) != 1 or dates:
         raise InputError(f"{folder}: it is no follow-up. Give one scan, and no dates.")

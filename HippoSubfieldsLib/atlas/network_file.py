@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
 from pathlib import Path
@@ -37,7 +38,8 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
     write_index(folder, index)
     for path in folder.glob("network-*.onnx"):
         if path.name != _file_name(checksum):
-            path.unlink()
+            with suppress(OSError):  # it does no harm there
+                path.unlink()
 
 
 def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:

@@ -1,6 +1,5 @@
 """Adding a corrected case to an atlas."""
 
-import os
 import shutil
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +12,7 @@ from ..atlas.index import FOLDERS, INDEX, read_index, write_index
 from ..atlas.model import Atlas
 from ..atlas.storage import load_atlas, subject_folder, write_subject
 from ..base.errors import InputError
-from ..base.files import scratch_folder
+from ..base.files import move, scratch_folder
 from ..base.notices import Notify, warning
 from ..base.protocols import FIRST_STARTER, STARTER, starter_of
 from ..base.sides import SIDES
@@ -83,7 +82,8 @@ def _add(
         entry["number"] = max(int(each["number"]) for each in index["subjects"]) + 1
         while (folder / subject_folder(entry["number"])).exists():  # left by an addition that was cut short
             entry["number"] += 1
-        os.rename(scratch / subject_folder(0), folder / subject_folder(entry["number"]))
+        home = folder / subject_folder(entry["number"])
+        move(scratch / subject_folder(0), home, named=home)
         write_index(folder, index | {"subjects": [*index["subjects"], entry]})
 
 

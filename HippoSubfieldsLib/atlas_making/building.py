@@ -1,6 +1,5 @@
 """Building an atlas folder from labelled scans."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -11,7 +10,7 @@ from ..atlas.index import Json, write_index
 from ..atlas.model import Atlas, Corrector
 from ..atlas.storage import load_atlas, start_atlas, write_subject, write_template
 from ..base.errors import InputError
-from ..base.files import scratch_folder
+from ..base.files import move, scratch_folder
 from ..base.notices import Notify
 from ..base.protocols import own_protocol
 from ..base.sides import SIDES
@@ -99,4 +98,4 @@ def new_folder(folder: Path) -> Iterator[Path]:
         yield scratch
         if folder.is_dir():
             folder.rmdir()
-        os.rename(scratch, folder)
+        move(scratch, folder, named=folder)

@@ -16,6 +16,21 @@ from .errors import InputError
 SCRATCH_PREFIX = ".incomplete-"
 
 
+class FileInUseError(OSError):
+    """A file could not be moved, as on Windows while another program has it open."""
+
+
+def move(source: Path, target: Path, *, named: Path) -> None:
+    """`named` is the file as the user knows it."""
+    try:
+        os.replace(source, target)
+    except OSError as error:
+        raise FileInUseError(
+            f"{named}: it cannot be replaced ({error.strerror}). "
+            "Close any program that holds it open, such as Excel, and try again."
+        ) from error
+
+
 @contextmanager
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """A temporary folder inside `parent`, from which a rename is atomic."""
@@ -35,7 +50,7 @@ def replacing(path: Path) -> Iterator[Path]:
     """A path to write to, which takes the place of `path` if the block succeeds."""
     with scratch_folder(path.parent) as scratch:
         yield scratch / path.name
-        os.replace(scratch / path.name, path)
+        move(scratch / path.name, path, named=path)
 
 
 def write_json(path: Path, content: object) -> None:

@@ -31,11 +31,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         return _stop(str(error), REFUSED)
     except KeyboardInterrupt:
-        return _stop("Cancelled. Earlier results are untouched.", FAILED)
+        return _stop("Cancelled. No earlier result was lost.", FAILED)
     except MemoryError:
         return _stop("The computer ran out of memory. Close other programs, or crop the scan.", FAILED)
     except OSError as error:
-        return _stop(f"{error} Earlier results are untouched.", FAILED)
+        return _stop(f"{error} No earlier result was lost.", FAILED)
     return OK
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from ..base.errors import InputError
 from ..base.files import write_json
 from ..base.protocols import unrecorded_protocol
+from ..base.replacement import recover
 from ..images.label_table import Label
 from ..images.roles import Role, default_role
 from .run import RunRecord
@@ -25,6 +26,7 @@ class NewerFormatError(InputError):
 
 
 def read_record(path: Path) -> RunRecord:
+    recover(path)
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
         if content["format"] != FORMAT:

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..base.files import write_json, write_table
+from ..base.replacement import recover
 from ..measures.change import Change
 from .pages import write_page
 
@@ -22,7 +23,13 @@ def write_follow_up(record: Mapping[str, Any], folder: Path) -> None:
     write_json(folder / RECORD, {"format": FORMAT, "version": VERSION, **record})
 
 
+def is_follow_up(folder: Path) -> bool:
+    recover(folder / RECORD)
+    return (folder / RECORD).exists()
+
+
 def read_follow_up(folder: Path) -> dict[str, Any]:
+    recover(folder / RECORD)
     try:
         record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
         known = (record["format"], record["version"]) == (FORMAT, VERSION) and record["changes"]

@@ -1,12 +1,12 @@
 """The result folder, and how it is filled safely. docs/formats.md has the format."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..base.errors import InputError
 from ..base.files import scratch_folder
+from ..base.replacement import recover, replace_files
 from ..records.run_file import RECORD, read_record
 
 NOT_FROM_LABELS = ("labels-fine.nii.gz", "steps", "surfaces")  # so measuring again cannot make them anew
@@ -22,33 +22,30 @@ CONTENTS = (
 def result_folder(folder: Path, *, overwrite: bool, contents: Sequence[str] = CONTENTS) -> Iterator[Path]:
     """A scratch folder whose files take the place of `contents` in `folder` if the block succeeds.
 
-    The first of them, the record, leaves first and arrives last, so a folder that has it is whole.
-    Other files there are left alone.
+    The first of them is the record, and a folder that has it is whole. Other files there are left alone.
     """
     _check_free(folder, overwrite, contents)
     created = not folder.exists()
     try:
-        with scratch_folder(folder) as scratch, scratch_folder(folder) as replaced:
+        with scratch_folder(folder) as scratch:
             yield scratch
             _check_free(folder, overwrite, contents)
-            for name in contents:
-                if (folder / name).exists():
-                    os.replace(folder / name, replaced / name)
-            for path in sorted(scratch.iterdir(), key=lambda path: path.name == contents[0]):
-                os.replace(path, folder / path.name)
+            replace_files(scratch, folder, contents)
     finally:
-        if created and folder.is_dir() and not any(folder.iterdir()):
-            folder.rmdir()
+        if created:
+            with suppress(OSError):  # unless it is empty
+                folder.rmdir()
 
 
 def holds_result(folder: Path, contents: Sequence[str] = CONTENTS) -> bool:
+    recover(folder / contents[0])
     return any((folder / name).exists() for name in contents)
 
 
 def _check_free(folder: Path, overwrite: bool, contents: Sequence[str]) -> None:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: this is a file. Give a folder for the results.")
-    if not overwrite and holds_result(folder, contents):
+    if holds_result(folder, contents) and not overwrite:
         raise InputError(f"{folder}: it holds a result, perhaps a corrected one. Choose another, or add --overwrite.")
 
 

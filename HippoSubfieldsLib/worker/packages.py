@@ -3,7 +3,6 @@
 It needs only the standard library and pip, since it runs before anything is installed.
 """
 
-import os
 import re
 import subprocess
 import sys
@@ -16,6 +15,7 @@ from ..base.caches import cache_folder
 from ..base.errors import InputError
 from ..base.files import scratch_folder
 from ..base.notices import Notify
+from ..base.replacement import recover, replace_files
 
 Floors = Mapping[str, str]  # the least version of each package
 
@@ -61,12 +61,11 @@ def install(folder: str, training: bool, wheels: str, *, notify: Notify) -> None
         raise InputError(f"{wheels}: there are no wheels here. {OFFLINE_ROUTE}")
     source = ["--no-index", "--find-links", Path(wheels).as_uri()] if wheels else []
     with scratch_folder(target.parent) as scratch:
-        options = ["--target", "new", "--no-user", "--no-compile", "--no-warn-conflicts", *source]
+        options = ["--target", f"new/{target.name}", "--no-user", "--no-compile", "--no-warn-conflicts", *source]
         _fetch(["install", *options], training, scratch, notify)
         try:
-            if target.exists():
-                os.rename(target, scratch / "old")
-            os.rename(scratch / "new", target)
+            recover(target)
+            replace_files(scratch / "new", target.parent, [target.name])
         except OSError as error:
             raise InputError(f"{target}: it is in use. Close every other Slicer, and install again.") from error
 

@@ -122,7 +122,7 @@ def test_a_full_disk_is_named_and_the_earlier_result_is_intact(crop, tmp_path):
         capture_output=True,
         text=True,
     )
-    assert (said.returncode, "Earlier results are untouched" in said.stderr, "Traceback" in said.stderr) == (
+    assert (said.returncode, "No earlier result was lost" in said.stderr, "Traceback" in said.stderr) == (
         1,
         True,
         False,
