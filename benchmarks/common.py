@@ -16,7 +16,8 @@ from HippoSubfieldsLib import Options, build_atlas, open_atlas
 from HippoSubfieldsLib.atlas.model import Atlas
 from HippoSubfieldsLib.base.threads import usable_cores
 from HippoSubfieldsLib.cli.printing import print_table
-from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.measures.labelling import label_scan
 from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
 from HippoSubfieldsLib.results.segmentation import Segmentation
@@ -46,6 +47,12 @@ def training_atlas(name: str) -> Atlas:
 def segmented(scan: Image, **options: Any) -> Segmentation:
     """With the starter atlas."""
     return result_of(Pipeline(scan, _starter(), Options(**options)))
+
+
+def network_labels(pipeline: Pipeline) -> LabelMap:
+    """Of a finished run: its network's likeliest labels, with no later step."""
+    found = {side: state.learned.prediction.probabilities for side, state in pipeline.by_side.items() if state.learned}
+    return label_scan(found, pipeline.atlas.table, pipeline.scan.grid)
 
 
 def in_processes(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:

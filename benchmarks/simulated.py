@@ -5,8 +5,10 @@ truth is known, and is no measure of accuracy on real scans.
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
+from scipy import ndimage
 
 from HippoSubfieldsLib import Options, open_atlas
 from HippoSubfieldsLib.atlas_making.cases import read_case
@@ -14,7 +16,7 @@ from HippoSubfieldsLib.base.protocols import FIRST_STARTER
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.images.directions import long_axes
 from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, Probabilities
+from HippoSubfieldsLib.images.image import Image, LabelMap, Probabilities
 from HippoSubfieldsLib.measures.metrics import dice
 from HippoSubfieldsLib.pipeline.outcome import result_of
 from HippoSubfieldsLib.pipeline.scan import Pipeline
@@ -31,14 +33,14 @@ from recipes.starter.scene import FINE_SPACING_MM, placed_window
 from recipes.starter.sources import HELD_OUT_BRAIN, kept
 from recipes.starter.surroundings import add_surroundings
 
-from .common import DATA, VALIDATION, WORK, in_processes, print_means
+from .common import DATA, STRUCTURES, VALIDATION, WORK, in_processes, network_labels, print_means
 
 SIZE = (108, 180, 108)
 SLICE_VOXELS, NOISE = 5, 0.07  # 2 mm
 
 
-def simulate(host: Host, expert: Expert, random: np.random.Generator) -> tuple[Image, np.ndarray]:
-    """The scan, and its true labels as positions in MERGED."""
+def simulate(host: Host, expert: Expert, random: np.random.Generator) -> tuple[Image, LabelMap]:
+    """The scan, and its true labels with the values of the starter's left side."""
     window = placed_window(random, SIZE, FINE_SPACING_MM, strength=0.5)
     growth, _ = twin_growths(random)
     window = grown(window, host, expert, growth)
@@ -55,10 +57,14 @@ def simulate(host: Host, expert: Expert, random: np.random.Generator) -> tuple[I
     real, imaginary = random.normal(0, NOISE * np.median(scan), (2, *scan.shape))
     shares = [in_slices(scene.spread(scene.shares[list(classes)].sum(axis=0))) for classes in MERGED.values()]
     truth = Probabilities(np.stack([1 - sum(shares), *shares], axis=-1), slab)
-    return Image(np.hypot(scan + real, imaginary).astype(np.float32), slab), truth.labels().array
+    values = np.array([0, *(STRUCTURES[name] for name in MERGED)], dtype=np.uint8)
+    return Image(np.hypot(scan + real, imaginary).astype(np.float32), slab), LabelMap(
+        values[truth.labels().array], slab
+    )
 
 
-def scores_in(case: Case) -> list[dict[str, float]]:
+def synthetic_slabs(case: Case) -> Iterator[tuple[Image, LabelMap]]:
+    """One for each side of a real brain."""
     experts = kept(WORK / "simulated/experts.pickle", lambda: read_experts(DATA / "winterburn", (HELD_OUT_BRAIN,)))
 
     def hosts() -> list[Host]:
@@ -67,19 +73,46 @@ def scores_in(case: Case) -> list[dict[str, float]]:
         halves = scanned_hemispheres(case.id, *read_case(case), template)
         return [make_host(half, [expert], guide) for half, expert in zip(halves, experts, strict=True)]
 
-    atlas, random, scores = open_atlas(), np.random.default_rng(int(case.id)), []
+    random = np.random.default_rng(int(case.id))
     for host, expert in zip(kept(WORK / f"simulated/{case.id}.pickle", hosts), experts, strict=True):
-        scan, truth = simulate(host, expert, random)
-        result = result_of(Pipeline(scan, atlas, Options(side="left")))
-        values = {label.name: label.value for label in result.legend}
-        scores.append({name: dice(result.labels.array == values[name], truth == n) for n, name in enumerate(MERGED, 1)})
+        yield simulate(host, expert, random)
+
+
+def other_convention(truth: LabelMap) -> LabelMap:
+    """As a site might draw them: Sub takes 2 mm of CA, DG has the whole dark band, and CA has the alveus."""
+
+    def within(name: str, millimetres: float) -> np.ndarray:
+        outside = truth.array != STRUCTURES[name]
+        return ndimage.distance_transform_edt(outside, sampling=truth.grid.spacing[::-1]) <= millimetres
+
+    labels = truth.array.copy()
+    was_ca = truth.array == STRUCTURES["CA"]
+    labels[was_ca & within("DG", 0.45)] = STRUCTURES["DG"]
+    labels[was_ca & within("Sub", 1.95)] = STRUCTURES["Sub"]
+    labels[(truth.array == STRUCTURES["Fimbria"]) & within("CA", 0.85)] = STRUCTURES["CA"]
+    return LabelMap(labels, truth.grid)
+
+
+def scores_in(case: Case) -> list[dict[str, float]]:
+    """Of the result, and of the network alone."""
+    scores = []
+    for scan, truth in synthetic_slabs(case):
+        pipeline = Pipeline(scan, open_atlas(), Options(side="left"))
+        found = {"": result_of(pipeline).labels.array, ", network alone": network_labels(pipeline).array}
+        scores.append(
+            {
+                name + suffix: dice(labels == value, truth.array == value)
+                for suffix, labels in found.items()
+                for name, value in STRUCTURES.items()
+            }
+        )
     return scores
 
 
 def main() -> None:
     found: dict[str, list[float]] = defaultdict(list)
     for scores in in_processes(scores_in, read_manifest(VALIDATION)[:8:2]):
-        for name in MERGED:
+        for name in scores[0]:
             found[name] += [each[name] for each in scores]
     print_means("Dice on SYNTHETIC scans", found)
 

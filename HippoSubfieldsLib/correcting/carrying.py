@@ -1,0 +1,131 @@
+"""Carrying what a user has painted on a few slices to the others.
+
+The result depends only on the automatic labels and on the painted slices, so doing it again changes nothing. It
+needs neither the atlas nor its network.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..base.sides import SIDES
+from ..base.threads import map_in_threads, single_threaded_blas
+from ..images.directions import long_axes
+from ..images.image import Image, LabelMap
+from ..images.resampling import dilate
+from ..records.run import RunRecord
+from .corrections import Corrections
+from .description import describe
+from .regression import fit_correction
+from .strokes import NEIGHBOURS, find_strokes, is_stray, lies_between, nearness, seen_slices
+
+REACH_MM = 2.0  # how far beyond the automatic labels, or the painted ones, a label can be carried
+MARGIN_MM = 8.0
+
+
+def carry_corrections(
+    scan: Image,
+    corrections: Corrections,
+    record: RunRecord,
+    *,
+    uncertainty: Image | None = None,
+    excluded: np.ndarray | None = None,
+) -> Corrections:
+    """Painted voxels never change, nor does a side that has none. No label is carried into what is `excluded`."""
+    labels = corrections.labels.copy()
+    automatic_points = scan.grid.points_where(corrections.automatic > 0)
+    automatic_values = corrections.automatic[corrections.automatic > 0]
+
+    def carry_side(side: str) -> None:
+        values = [0, *(label.value for label in record.legend if label.side == side)]
+        own_points = automatic_points[np.isin(automatic_values, values)]
+        if not len(own_points):
+            return
+        window = scan.grid.window_around(own_points, margin=MARGIN_MM)
+        now = corrections.labels[window]
+        painted = corrections.painted[window]
+        is_own = np.isin(now, values) & np.isin(corrections.automatic[window], values)
+        near_scan = scan.cropped(window)
+        carried = _carried(
+            near_scan,
+            LabelMap(_positions(corrections.automatic[window], values), near_scan.grid),
+            _positions(now, values),
+            painted & (np.isin(now, values[1:]) | np.isin(corrections.automatic[window], values)),
+            uncertainty and uncertainty.cropped(window),
+            long_axes(np.array(record.axes)),
+            count=len(values),
+        )
+        free = is_own & ~painted & (carried != _positions(now, values))
+        if excluded is not None:
+            free &= ~excluded[window]
+        labels[window][free] = np.array(values)[carried[free]]
+
+    with single_threaded_blas():
+        list(map_in_threads(carry_side, SIDES))
+    return replace(corrections, labels=labels)
+
+
+def _positions(labels: np.ndarray, values: Sequence[int]) -> np.ndarray:
+    """In `values`. What is not among them is background."""
+    positions = np.zeros(labels.shape, dtype=np.uint8)
+    for position, value in enumerate(values[1:], start=1):
+        positions[labels == value] = position
+    return positions
+
+
+def _carried(
+    scan: Image,
+    automatic: LabelMap,
+    now: np.ndarray,
+    painted: np.ndarray,
+    uncertainty: Image | None,
+    axes: np.ndarray,
+    *,
+    count: int,
+) -> np.ndarray:
+    """One side's labels as positions, in a box around it. `axes` are the hippocampus's."""
+    grid = automatic.grid
+    along = axes[:, 1]
+    if not painted.any():
+        return now
+    slices = seen_slices(painted, grid, along)
+    seen = slices > 0
+    every_stroke = find_strokes(now, seen & (now != automatic.array), grid)
+    strokes = [stroke for stroke in every_stroke if not is_stray(stroke, every_stroke, automatic.array, along)]
+    carried = np.where(seen, now, automatic.array)
+    if not strokes:
+        return carried
+    wanted = automatic.array.copy()
+    for stroke in strokes:
+        wanted[stroke.voxels] = stroke.label
+
+    band = dilate(automatic.array > 0, grid, millimetres=REACH_MM)
+    band |= dilate((wanted > 0) & ~band, grid, millimetres=3 * REACH_MM)
+    voxels = describe(scan, automatic, uncertainty, band, axes, count=count)
+    is_seen = seen[band]
+    pixel_mm2 = grid.voxel_volume / np.abs(along @ grid.affine[:3, :3]).max()
+    correction = fit_correction(voxels.of(is_seen), wanted[band][is_seen], slices[band][is_seen], pixel_mm2=pixel_mm2)
+
+    unseen = voxels.of(~is_seen)
+    offsets = correction(unseen)
+    before = automatic.array[band & ~seen]
+    after = (unseen.logits + offsets).argmax(axis=1)
+    moved = np.flatnonzero(after != before)
+    points = grid.points_where(band & ~seen)[moved]
+    is_between = lies_between(points @ along, before[moved], after[moved], strokes, automatic.array, along)
+    strength = np.where(is_between, 1, nearness(points, strokes))
+    after[moved] = (unseen.logits[moved] + strength[:, None] * offsets[moved]).argmax(axis=1)
+    carried[band & ~seen] = after
+    return _without_new_islands(carried, automatic.array, seen)
+
+
+def _without_new_islands(carried: np.ndarray, automatic: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """What was carried must touch its structure, and leave no hole in another."""
+    is_new = (carried != automatic) & ~seen
+    for label in np.unique(carried[is_new]):
+        pieces, count = ndimage.label(carried == label, NEIGHBOURS)
+        is_anchored = np.bincount(pieces[~is_new], minlength=count + 1) > 0
+        carried = np.where(is_anchored[pieces], carried, automatic)
+    return carried

@@ -1,0 +1,104 @@
+"""A correction of the logits, fitted to the slices that a user has seen: a Gaussian process, by Nyström's method.
+
+Its kernel is a sum. One part holds along the whole length, and learns a convention such as where a border is drawn.
+Another is local. A third holds within one slice only: it takes up a hand's jitter, and is not carried.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .description import Description
+
+MOST_EXAMPLES = 7000
+ANCHORS = 500  # the examples whose kernels make up the correction
+ITERATIONS = 45
+CHUNK = 2000  # voxels at a time, which stay in the processor's cache
+
+
+class Kernel(NamedTuple):
+    """A Gaussian with a `spread` in logits, and with the length over which it falls off in each kind of feature."""
+
+    spread: float
+    context: float
+    direction: float
+    appearance: float
+    across_mm: float
+    along_mm: float
+
+    def __call__(self, first: Description, second: Description) -> np.ndarray:
+        ours = self._features(first)
+        theirs = self._features(second)
+        exponent = ours @ theirs.T
+        exponent -= 0.5 * np.einsum("nf,nf->n", ours, ours)[:, None]
+        exponent -= 0.5 * np.einsum("nf,nf->n", theirs, theirs) - np.float32(2 * np.log(self.spread))
+        return np.exp(np.maximum(exponent, -30, out=exponent), out=exponent)
+
+    def _features(self, voxels: Description) -> np.ndarray:
+        place = voxels.place / np.array([self.across_mm, self.along_mm, self.across_mm], dtype=np.float32)
+        scaled = [voxels.context / self.context, voxels.direction / self.direction, voxels.appearance / self.appearance]
+        return np.hstack([*scaled, place])
+
+
+# Tuned with `benchmarks.refine train`.
+CONVENTION = Kernel(spread=3, context=0.7, direction=2, appearance=1.5, across_mm=10, along_mm=30)
+LOCAL = Kernel(spread=3, context=0.7, direction=3, appearance=2, across_mm=3, along_mm=5)
+JITTER = Kernel(spread=4, context=1, direction=5, appearance=5, across_mm=3, along_mm=10)  # in pixels of 1 mm
+STEADY_PIXEL_MM = 0.5  # a hand is off by about a pixel, which matters only in larger ones
+
+
+@dataclass(frozen=True, eq=False)
+class LogitCorrection:
+    anchors: Description
+    weights: np.ndarray  # (anchors, labels)
+
+    def __call__(self, voxels: Description) -> np.ndarray:
+        chunks = [voxels.of(np.s_[start : start + CHUNK]) for start in range(0, max(len(voxels.logits), 1), CHUNK)]
+        return np.vstack([_carried_covariance(chunk, self.anchors) @ self.weights for chunk in chunks])
+
+
+def fit_correction(seen: Description, labels: np.ndarray, slices: np.ndarray, *, pixel_mm2: float) -> LogitCorrection:
+    """`labels` are the user's, and `slices` tell which voxels share a slice.
+
+    A square millimetre of a slice counts as one observation, whatever its pixels.
+    """
+    random = np.random.default_rng(0)
+    examples = random.permutation(len(labels))[:MOST_EXAMPLES]
+    changed = labels != seen.logits.argmax(axis=1)
+    odds = np.where(changed, 0.6 / max(changed.sum(), 1), 0.4 / len(labels))
+    anchors = random.choice(len(labels), min(ANCHORS, len(labels)), replace=False, p=odds / odds.sum())
+    jitter = np.float32(np.clip((np.sqrt(pixel_mm2) - STEADY_PIXEL_MM) / (1 - STEADY_PIXEL_MM), 0, 1) ** 2)
+
+    def covariance(voxels: np.ndarray) -> np.ndarray:
+        in_one_slice = slices[voxels, None] == slices[anchors]
+        ours, theirs = seen.of(voxels), seen.of(anchors)
+        return _carried_covariance(ours, theirs) + jitter * in_one_slice * JITTER(ours, theirs)
+
+    root = np.linalg.cholesky(covariance(anchors).astype(float) + 1e-2 * np.eye(len(anchors)))
+    whitening = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True).T.astype(np.float32)
+    weight = pixel_mm2 * len(labels) / len(examples)
+    weights = _logistic_weights(covariance(examples) @ whitening, seen.logits[examples], labels[examples], weight)
+    return LogitCorrection(seen.of(anchors), whitening @ weights.T)
+
+
+def _carried_covariance(first: Description, second: Description) -> np.ndarray:
+    return CONVENTION(first, second) + LOCAL(first, second)
+
+
+def _logistic_weights(basis: np.ndarray, logits: np.ndarray, labels: np.ndarray, weight: float) -> np.ndarray:
+    """Those (labels, anchors) with which `logits + basis @ weights.T` give the labels, under a standard normal prior."""
+    logits = np.ascontiguousarray(logits.T)  # numpy is slow along a short last axis
+    wanted = np.float32(labels == np.arange(len(logits))[:, None])
+    shape = len(logits), basis.shape[1]
+
+    def cost(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        weights = flat.reshape(shape).astype(np.float32)
+        logs = scipy.special.log_softmax(logits + weights @ basis.T, axis=0)
+        gradient = np.float32(weight) * ((np.exp(logs) - wanted) @ basis) + weights
+        return flat @ flat / 2 - weight * float(np.vdot(wanted, logs)), gradient.ravel().astype(float)
+
+    start = np.zeros(shape).ravel()
+    found = scipy.optimize.minimize(cost, start, jac=True, method="L-BFGS-B", options={"maxiter": ITERATIONS})
+    return found.x.reshape(shape).astype(np.float32)
