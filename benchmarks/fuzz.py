@@ -16,7 +16,7 @@ import numpy as np
 import pydicom
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.cohort.discovery import find_members
+from HippoSubfieldsLib.batches.discovery import find_members
 from HippoSubfieldsLib.formats.dicom.references import stand_ins
 from HippoSubfieldsLib.formats.scan_files import read_scan
 

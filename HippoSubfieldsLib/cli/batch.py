@@ -2,9 +2,9 @@ from argparse import Namespace
 from collections import Counter
 
 from ..base.errors import InputError
-from ..cohort.batch import run_batch
-from ..cohort.discovery import Selection
-from ..cohort.one_case import Extras
+from ..batches.batch import run_batch
+from ..batches.discovery import Selection
+from ..batches.one_case import Extras
 from ..cohort.summary import NO_RESULT, write_summary
 from ..measures.norms import read_norms
 from .arguments import options_from

@@ -1,1 +1,1 @@
-"""Many scans at once: finding them, running them, and the folder that holds their results."""
+"""A cohort's folder: its members, their results and its table."""

@@ -11,8 +11,8 @@ import numpy as np
 import psutil
 import pytest
 
+from HippoSubfieldsLib.batches.discovery import find_members
 from HippoSubfieldsLib.cli.main import main
-from HippoSubfieldsLib.cohort.discovery import find_members
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.images.image import LabelMap
 from Testing.dicom_phantom import write_series

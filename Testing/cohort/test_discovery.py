@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.batches.discovery import Selection, find_members
 from HippoSubfieldsLib.cli.main import main
-from HippoSubfieldsLib.cohort.discovery import Selection, find_members
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.images.image import Image
 from Testing.dicom_phantom import classic, save, write_series

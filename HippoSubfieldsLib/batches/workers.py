@@ -14,9 +14,9 @@ from pathlib import Path
 from ..base.errors import InputError
 from ..base.process import tune_process
 from ..base.threads import THREADS_VARIABLE, usable_cores
-from .index import Member
+from ..cohort.index import Member
+from ..cohort.store import checksum
 from .one_case import Task, run_case
-from .store import checksum
 
 DIED = "The computation stopped unexpectedly, perhaps for lack of memory. Run the batch again, with fewer --jobs."
 Outcome = tuple[Member, str]

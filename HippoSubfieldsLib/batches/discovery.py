@@ -11,11 +11,11 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..base.notices import Notify, warning
+from ..cohort.index import COHORT, Member
 from ..formats.bids import find_entries, is_bids, read_people
 from ..formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
 from ..formats.stored_files import ending, is_zip
 from ..formats.tables import read_rows
-from .index import COHORT, Member
 
 
 @dataclass(frozen=True)

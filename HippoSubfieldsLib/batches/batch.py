@@ -10,11 +10,11 @@ from ..base.notices import Notify, warning
 from ..base.options import Options
 from ..base.protocols import STARTER, starter_in
 from ..base.threads import usable_cores
+from ..cohort.index import COHORT, Cohort, Json, read_cohort, write_cohort
+from ..cohort.summary import MIXED, Summary, write_summary
 from ..starter.cache import starter_folder
 from .discovery import Selection, find_members
-from .index import COHORT, Cohort, Json, read_cohort, write_cohort
 from .one_case import Extras, Task
-from .summary import MIXED, Summary, write_summary
 from .workers import run_locally, run_on_cluster
 
 USUAL_JOBS = 4  # each takes about 1 GB

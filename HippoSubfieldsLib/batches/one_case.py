@@ -11,12 +11,12 @@ from ..api import segment
 from ..atlas.storage import load_atlas
 from ..base.errors import InputError
 from ..base.options import Options
+from ..cohort.index import ENDINGS, OPTIONAL, Json, Member
+from ..cohort.store import EDITABLE, batch_state, checked_by_user, checksum, member_record, member_result
 from ..formats.bids import SUFFIXES
 from ..formats.scan_files import dicom_files
 from ..records.run import BatchState
 from ..version import __version__
-from .index import ENDINGS, OPTIONAL, Json, Member
-from .store import EDITABLE, batch_state, checked_by_user, checksum, member_record, member_result
 
 # Loaded once a worker, and again if its index has changed.
 _load_atlas = lru_cache(maxsize=1)(lambda folder, version: load_atlas(folder))

@@ -1,0 +1,1 @@
+"""Running a cohort's scans, on this machine or on a cluster."""
