@@ -47,6 +47,9 @@ CONVENTION = Kernel(spread=3, context=0.7, direction=2, appearance=1.5, across_m
 LOCAL = Kernel(spread=3, context=0.7, direction=3, appearance=2, across_mm=3, along_mm=5)
 JITTER = Kernel(spread=4, context=1, direction=5, appearance=5, across_mm=3, along_mm=10)  # in pixels of 1 mm
 STEADY_PIXEL_MM = 0.5  # a hand is off by about a pixel, which matters only in larger ones
+USUAL_BOTH_WAYS = 0.25
+DELIBERATE_WEIGHT = 20.0  # of slices whose changes all go one way
+DELIBERATE_MARGIN = 4.0  # in logits, by which such changes must win, so that they hold between the slices too
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +69,13 @@ def fit_correction(seen: Description, labels: np.ndarray, slices: np.ndarray, *,
     """
     random = np.random.default_rng(0)
     examples = random.permutation(len(labels))[:MOST_EXAMPLES]
-    changed = labels != seen.logits.argmax(axis=1)
+    automatic = seen.logits.argmax(axis=1)
+    changed = labels != automatic
+    unsteadiness = min(_share_in_both_ways(automatic[changed], labels[changed]) / USUAL_BOTH_WAYS, 1)
     odds = np.where(changed, 0.6 / max(changed.sum(), 1), 0.4 / len(labels))
     anchors = random.choice(len(labels), min(ANCHORS, len(labels)), replace=False, p=odds / odds.sum())
-    jitter = np.float32(np.clip((np.sqrt(pixel_mm2) - STEADY_PIXEL_MM) / (1 - STEADY_PIXEL_MM), 0, 1) ** 2)
+    coarseness = np.clip((np.sqrt(pixel_mm2) - STEADY_PIXEL_MM) / (1 - STEADY_PIXEL_MM), 0, 1)
+    jitter = np.float32(unsteadiness * coarseness**2)
 
     def covariance(voxels: np.ndarray) -> np.ndarray:
         in_one_slice = slices[voxels, None] == slices[anchors]
@@ -78,9 +84,19 @@ def fit_correction(seen: Description, labels: np.ndarray, slices: np.ndarray, *,
 
     root = np.linalg.cholesky(covariance(anchors).astype(float) + 1e-2 * np.eye(len(anchors)))
     whitening = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True).T.astype(np.float32)
-    weight = pixel_mm2 * len(labels) / len(examples)
-    weights = _logistic_weights(covariance(examples) @ whitening, seen.logits[examples], labels[examples], weight)
+    weight = pixel_mm2 * len(labels) / len(examples) * DELIBERATE_WEIGHT ** (1 - unsteadiness)
+    logits = seen.logits.copy()
+    logits[changed, labels[changed]] -= DELIBERATE_MARGIN * (1 - unsteadiness)
+    weights = _logistic_weights(covariance(examples) @ whitening, logits[examples], labels[examples], weight)
     return LogitCorrection(seen.of(anchors), whitening @ weights.T)
+
+
+def _share_in_both_ways(before: np.ndarray, after: np.ndarray) -> float:
+    """Of the changed voxels. A tracing crosses the automatic border to and fro, and a border that is moved does not."""
+    count = max(before.max(), after.max()) + 1
+    changes = np.zeros((count, count))
+    np.add.at(changes, (before, after), 1)
+    return float(np.minimum(changes, changes.T).sum() / changes.sum())
 
 
 def _carried_covariance(first: Description, second: Description) -> np.ndarray:
@@ -88,7 +104,7 @@ def _carried_covariance(first: Description, second: Description) -> np.ndarray:
 
 
 def _logistic_weights(basis: np.ndarray, logits: np.ndarray, labels: np.ndarray, weight: float) -> np.ndarray:
-    """Those (labels, anchors) with which `logits + basis @ weights.T` give the labels, under a standard normal prior."""
+    """Those (labels, anchors) with which `logits + basis @ weights.T` give the labels, under a normal prior."""
     logits = np.ascontiguousarray(logits.T)  # numpy is slow along a short last axis
     wanted = np.float32(labels == np.arange(len(logits))[:, None])
     shape = len(logits), basis.shape[1]
