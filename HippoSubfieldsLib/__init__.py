@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         import_atlas,
         measure,
         open_atlas,
+        refine,
         segment,
         train_atlas,
     )
@@ -35,6 +36,7 @@ __all__ = [
     "import_atlas",
     "measure",
     "open_atlas",
+    "refine",
     "segment",
     "train_atlas",
 ]

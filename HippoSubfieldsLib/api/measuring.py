@@ -1,57 +1,23 @@
-"""Measuring stored results again, and what a caller can ask to have measured."""
+"""Measuring and refining stored results, after their labels were corrected in another program."""
 
 import os
-import shutil
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from ..base.errors import InputError, about
-from ..base.notices import Notify, silent, warning
-from ..base.person import Person
-from ..formats.markups import read_points
-from ..formats.scan_files import ScanFile, read_scan
-from ..measures.change import after_corrections, changes_from_first, structure_volumes, years_from_first
-from ..measures.norms import Norms, norms_or_usual, read_norms
+from ..base.errors import InputError
+from ..base.notices import Notify, silent
+from ..correcting.carrying import carry_corrections
+from ..correcting.corrections import Corrections
+from ..images.image import LabelMap
 from ..records.rows import Measure
-from ..records.run import UserPoint
-from ..records.run_file import RECORD, read_record
-from ..results import follow_up_files
+from ..records.run import DicomChoice
 from ..results.content import Content
-from ..results.output import CONTENTS, NOT_FROM_LABELS, result_folder
-from ..results.saving import write_result
-from ..results.stored import corrected_labels, stored_content
-from ..results.template_files import LABELS
+from ..results.follow_up_files import is_follow_up
 from .conventions import NormsLike, PathLike
-
-
-@dataclass(frozen=True)
-class Wanted:
-    person: Person
-    age_from_dicom: bool = False
-    norms: Norms | None = None
-    points: tuple[UserPoint, ...] | None = None
-
-    @staticmethod
-    def of(
-        age: float | None, sex: str | None, age_from_dicom: bool, norms: NormsLike | None, points: PathLike | None
-    ) -> "Wanted":
-        """Checked, before any long work."""
-        own = norms if norms is None or isinstance(norms, dict) else read_norms(Path(norms))
-        places = None if points is None else tuple(read_points(Path(points)))
-        return Wanted(Person.of(age, sex), age_from_dicom, Norms.if_any(own), places)
-
-    def applied(self, content: Content, source: ScanFile, notify: Notify) -> Content:
-        """What is not asked for stays as the record has it."""
-        person = self.person
-        if self.age_from_dicom:
-            person = person.filled_from(source.person())
-            if person.age is None:
-                notify(warning("the scan has no DICOM header that gives an age."))
-        record = content.record
-        record = replace(record, person=person.filled_from(record.person), points=self.points or record.points)
-        return replace(content, record=record, norms=self.norms)
+from .revising import Revision, revise, revise_follow_up, scans_by_name
+from .wanted import Wanted
 
 
 def measure(
@@ -60,6 +26,8 @@ def measure(
     *,
     second: PathLike | None = None,
     series: int | None = None,
+    echo: int | None = None,
+    image_type: str | None = None,
     age: float | None = None,
     sex: str | None = None,
     age_from_dicom: bool = False,
@@ -69,77 +37,124 @@ def measure(
     template_space: bool = False,
     notify: Notify = silent,
 ) -> tuple[Measure, ...]:
-    """Bring a result or follow-up folder up to date with its corrected labels. Returns the last scan's measures."""
-    folder, wanted = Path(result), Wanted.of(age, sex, age_from_dicom, norms, points)
-    paths = [Path(each) for each in ([scans] if isinstance(scans, str | os.PathLike) else scans)]
-    if follow_up_files.is_follow_up(folder):
-        return _measure_follow_up(folder, paths, wanted, dates, notify)
+    """Bring a stored result up to date with its labels, as a user has left them.
+
+    A follow-up or cohort that the result is part of gets its table renewed too.
+
+    Args:
+        result: A result folder, a follow-up folder, or the folder or label file of a cohort's case.
+        scans: The scan that was segmented, or a follow-up's scans in their order.
+        second: The second scan, if the run had one.
+        series: The number of a DICOM series. By default it is chosen as in the run.
+        echo: The echo of that series, from 1. By default it is chosen as in the run.
+        image_type: `magnitude`, `phase`, `real` or `imaginary`. By default it is chosen as in the run.
+        age: In years. For a follow-up, it is the age at the first scan. By default the recorded one stays.
+        sex: `F` or `M`. By default the recorded one stays.
+        age_from_dicom: Whether to take age and sex from the header.
+        norms: A site's own norms file.
+        points: A file of points, at each of which the structure is named.
+        dates: Those of a follow-up's scans.
+        template_space: Whether to write the labels in the ICBM152 template's space too.
+        notify: It is called with each line of progress and each warning.
+
+    Returns:
+        The rows of measures.csv. For a follow-up, they are those of its last scan.
+
+    Raises:
+        InputError: If there is no whole result, or the scan is not the one that was segmented.
+        OSError: If a file cannot be replaced. The result is then as it was.
+
+    Example:
+        ```python
+        rows = measure("out", "head.nii.gz", age=71)
+        ```
+    """
+    folder = Path(result)
+    paths = [Path(scan) for scan in ([scans] if isinstance(scans, str | os.PathLike) else scans)]
+    wanted = Wanted.of(
+        age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, points=points, template_space=template_space
+    )
+    if is_follow_up(folder):
+        return revise_follow_up(folder, scans_by_name(folder, paths), Revision(wanted, notify), dates).measured.rows
     if len(paths) != 1 or dates:
         raise InputError(f"{folder}: it is no follow-up. Give one scan, and no dates.")
-    source = read_scan(paths[0], series=series)
-    other = source.companion if second is None else read_scan(Path(second))
-    return _rewrite(folder, folder, source, other, wanted, template_space, notify).measured.rows
+    choice = DicomChoice(series, echo, image_type)
+    revision = Revision(wanted, notify, second=Path(second) if second else None, choice=choice)
+    return revise(folder, paths[0], revision).measured.rows
 
 
-def _rewrite(
-    folder: Path,
-    target: Path,
-    source: ScanFile,
-    second: ScanFile | None,
-    wanted: Wanted,
-    template: bool,
-    notify: Notify,
-) -> Content:
-    record = read_record(folder / RECORD)
-    labels, edited = corrected_labels(folder, record, source.image)
-    if edited:
-        record = replace(record, corrected=True, accepted=False)
-    with about(folder):
-        content = stored_content(folder.joinpath, record, source.image, labels)
-    if stray := set(labels.array[labels.array != 0].tolist()) - {each.value for each in content.record.legend}:
-        raise InputError(
-            f"{folder}: its labels hold values that it does not list ({min(stray)}). Relabel those voxels."
-        )
-    if second is None and any(used.is_second for used in record.scans):
-        notify(warning("the second scan was not given, so its signal is left out."))
-    if wanted.norms is None and record.norms not in (None, norms_or_usual(None).name):
-        notify(warning("the result was compared with other norms before. Give them again with --norms."))
-    content = wanted.applied(replace(content, second=second.image if second else None), source, notify)
-    with result_folder(target, overwrite=True, contents=[e for e in CONTENTS if e not in NOT_FROM_LABELS]) as scratch:
-        write_result(content, source, scratch, notify, template_space=template or (folder / LABELS).exists())
-    if edited and (stale := [name for name in NOT_FROM_LABELS if (folder / name).exists()]):
-        notify(warning(f"{' and '.join(stale)} still show the labels as they were before."))
-    return content
-
-
-def _measure_follow_up(
-    folder: Path, paths: list[Path], wanted: Wanted, dates: Sequence[date | str] | None, notify: Notify
+def refine(
+    result: PathLike,
+    scan: PathLike,
+    *,
+    restore_automatic: bool = False,
+    second: PathLike | None = None,
+    series: int | None = None,
+    echo: int | None = None,
+    image_type: str | None = None,
+    norms: NormsLike | None = None,
+    notify: Notify = silent,
 ) -> tuple[Measure, ...]:
-    record = follow_up_files.read_follow_up(folder)
-    names = [f"scan-{number}" for number in sorted({each["scan"] for each in record["changes"]})]
-    if len(paths) != len(names):
-        raise InputError(f"{folder}: this follow-up has {len(names)} scans. Give them all, in their order.")
-    years, volumes = years_from_first(dates, len(names)) if dates else record.get("years"), []
-    with result_folder(folder, overwrite=True, contents=(*follow_up_files.OWN_FILES, *names)) as scratch:
-        for number, (name, path) in enumerate(zip(names, paths, strict=True)):
-            before, own = read_record(folder / name / RECORD), later_by(wanted, years, number)
-            shutil.copytree(folder / name, scratch / name)
-            content = _rewrite(folder / name, scratch / name, read_scan(path), None, own, False, notify)
-            gained = {
-                now.index: (now.volume_mm3 - then.volume_mm3) / (before.scanner_scale or 1)
-                for now, then in zip(content.measured_record.volumes, before.volumes, strict=True)
-            }
-            values = {(each.name, each.side): each.value for each in content.record.legend}
-            volumes.append(after_corrections(structure_volumes(record["changes"], number + 1, values), gained))
-            record["corrected"] = record.get("corrected", False) or content.record.corrected
-        changes = [asdict(each) for each in changes_from_first(volumes, content.record.legend, years)]
-        follow_up_files.write_follow_up(record | {"years": years, "changes": changes}, scratch)
+    """Carry the corrections in a result's label file from the painted slices to the others, and measure again.
+
+    No painted voxel changes, nor does a side without one. A second call with no new edit changes nothing.
+
+    Args:
+        result: A result folder, a follow-up's `scan-N`, or the folder or label file of a cohort's case.
+        scan: The scan that was segmented.
+        restore_automatic: Go back to the automatic labels instead. The corrected ones are kept beside them.
+        second: The second scan, if the run had one.
+        series: As for `measure`.
+        echo: As for `measure`.
+        image_type: As for `measure`.
+        norms: A site's own norms file, if the result was compared with one.
+        notify: It is told how much was painted and carried, and is called with each warning.
+
+    Returns:
+        The rows of measures.csv.
+
+    Raises:
+        InputError: If there is no whole result, its automatic labels are lost, or the scan is another.
+        OSError: If a file cannot be replaced. The result is then as it was.
+
+    Example:
+        ```python
+        segment("t2.nii.gz", "out")
+        # Correct a few slices of out/labels.nii.gz in ITK-SNAP, and then:
+        rows = refine("out", "t2.nii.gz", notify=print)
+        ```
+    """
+    folder = Path(result)
+    if is_follow_up(folder):
+        raise InputError(f"{folder}: a follow-up is refined scan by scan. Give a folder such as {folder / 'scan-2'}.")
+
+    def relabel(content: Content) -> Content:
+        if content.corrections is None:
+            raise InputError(
+                f"{folder}: it does not hold its automatic labels, so your corrections cannot be told from them. "
+                "Use `measure`, or segment the scan again into another folder and correct that."
+            )
+        corrections = Corrections.none(content.corrections.automatic)
+        if not restore_automatic:
+            corrections = carry_corrections(
+                content.scan,
+                content.corrections,
+                content.record,
+                uncertainty=content.uncertainty,
+                excluded=content.excluded,
+            )
+        record = content.record
+        if (corrections.labels != content.labels.array).any():
+            record = replace(record, accepted=False)
+        labels = LabelMap(corrections.labels, content.labels.grid)
+        return replace(content, labels=labels, record=record, corrections=corrections)
+
+    choice = DicomChoice(series, echo, image_type)
+    revision = Revision(Wanted.of(norms=norms), notify, relabel, Path(second) if second else None, choice)
+    content = revise(folder, Path(scan), revision)
+    size = content.measured_record.corrections
+    if size is None:
+        notify("The labels are the automatic ones.")
+    else:
+        notify(f"You have painted {size.painted_mm3:.0f} mm3, and another {size.carried_mm3:.0f} mm3 have followed.")
     return content.measured.rows
-
-
-def later_by(wanted: Wanted, years: Sequence[float] | None, number: int) -> Wanted:
-    """For a follow-up's scan `number`, from 0. The age is that at the first; without dates, the others have none."""
-    age = wanted.person.age
-    if age is not None and number:
-        age = round(age + years[number], 1) if years else None
-    return replace(wanted, person=replace(wanted.person, age=age))

@@ -14,11 +14,13 @@ from ..base.events import Listener, Step
 from ..base.notices import Notify, silent
 from ..base.options import Options
 from ..base.threads import together
+from ..correcting.corrections import Corrections
 from ..formats.lesions import read_lesion
 from ..formats.markups import read_landmarks, write_landmarks
 from ..formats.scan_files import ScanFile, read_scan
 from ..formats.volume_files import write_volume
 from ..images.image import LabelMap
+from ..images.resampling import sample_mask
 from ..measures.change import years_from_first
 from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
 from ..pipeline.inspection import labelled_share, step_result
@@ -26,6 +28,7 @@ from ..pipeline.outcome import result_of
 from ..pipeline.precompiling import compiling_announced
 from ..pipeline.scan import Pipeline
 from ..pipeline.tissue_map import label_tissues
+from ..records.run import DicomChoice
 from ..results.content import Content
 from ..results.follow_up_files import OWN_FILES, write_follow_up
 from ..results.output import CONTENTS, result_folder
@@ -34,7 +37,7 @@ from ..results.segmentation import Segmentation
 from ..results.step_files import write_step
 from .atlases import open_atlas
 from .conventions import NormsLike, PathLike
-from .measuring import Wanted, later_by
+from .wanted import Wanted
 
 
 def segment(
@@ -64,7 +67,8 @@ def segment(
     """Segment a scan, and write a result folder if `output` is given. Raises InputError for unsuitable input."""
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
-    wanted = Wanted.of(age, sex, age_from_dicom, norms, points)
+    wanted = Wanted.of(age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, points=points)
+    choice = DicomChoice(series, echo, image_type)
     with _folder(output, overwrite, CONTENTS) as folder, compiling_announced(notify):
         read = partial(read_scan, Path(scan), series=series, echo=echo, image_type=image_type)
         source, _ = together(read, start_compiler)
@@ -82,7 +86,13 @@ def segment(
         with about(scan):
             result = result_of(pipeline, fine=fine)
         steps = {step.caption: partial(labelled_share, pipeline, step) for step in pipeline.steps if step != Step.VOI}
-        content = replace(_content(result, source), second=other.image if other else None, steps=steps)
+        content = replace(
+            _content(result, source),
+            record=replace(result.run, dicom_choice=None if choice == DicomChoice() else choice),
+            second=other.image if other else None,
+            steps=steps,
+            excluded=sample_mask(pipeline.lesion, source.image.grid) if pipeline.lesion else None,
+        )
         result = _finish(result, wanted.applied(content, source, notify), source, folder, notify, template_space)
         if folder is not None:
             for step in pipeline.steps if keep_steps else ():
@@ -110,12 +120,12 @@ def follow_up(
 ) -> FollowUp:
     """Segment scans of one person together, and measure each structure's change from the first."""
     years = years_from_first(dates, len(scans)) if dates else None
-    wanted = Wanted.of(age, sex, age_from_dicom, norms, None)
+    wanted = Wanted.of(age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms)
     with _folder(output, overwrite, (*OWN_FILES, *(f"scan-{n}" for n in range(1, MAX_SCANS + 1)))) as folder:
         sources, finished = [read_scan(Path(scan)) for scan in scans], []
         result = segment_together(sources, _opened(atlas, notify), options or Options(), listener, years)
         for number, (own, source) in enumerate(zip(result.scans, sources, strict=True)):
-            content = later_by(wanted, years, number).applied(_content(own, source), source, notify)
+            content = wanted.at_scan(number, years).applied(_content(own, source), source, notify)
             finished.append(_finish(own, content, source, folder and folder / f"scan-{number + 1}", notify, False))
         if folder is not None:
             write_follow_up(result.record, folder)
@@ -157,6 +167,7 @@ def _content(result: Segmentation, source: ScanFile) -> Content:
         ribbons=result.ribbons,
         uncertainty=result.uncertainty,
         to_template=result.to_template,
+        corrections=Corrections.none(result.labels.array),
     )
 
 

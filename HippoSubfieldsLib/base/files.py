@@ -1,6 +1,7 @@
 """Writing files so that a reader never sees half of one."""
 
 import csv
+import hashlib
 import json
 import os
 import shutil
@@ -51,6 +52,16 @@ def replacing(path: Path) -> Iterator[Path]:
     with scratch_folder(path.parent) as scratch:
         yield scratch / path.name
         move(scratch / path.name, path, named=path)
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def earlier_name(path: Path) -> str:
+    """For labels that make way for others, and may be a user's work."""
+    return f"earlier-{checksum(path)[:8]}-{path.name}"
 
 
 def write_json(path: Path, content: object) -> None:

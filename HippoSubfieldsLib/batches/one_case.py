@@ -10,12 +10,14 @@ from pathlib import Path
 from ..api import segment
 from ..atlas.storage import load_atlas
 from ..base.errors import InputError
+from ..base.files import checksum, earlier_name
 from ..base.options import Options
 from ..cohort.index import ENDINGS, OPTIONAL, Json, Member
-from ..cohort.store import EDITABLE, batch_state, checked_by_user, checksum, member_record, member_result
+from ..cohort.store import batch_state, checked_by_user, member_record, member_result
 from ..formats.bids import SUFFIXES
 from ..formats.scan_files import dicom_files
 from ..records.run import BatchState
+from ..results.output import EDITABLE
 from ..version import __version__
 
 # Loaded once a worker, and again if its index has changed.
@@ -91,4 +93,4 @@ def _set_aside(root: Path, member: Member) -> None:
     """Labels whose record is lost may be corrected ones."""
     for path in (root / member.file(name) for name in EDITABLE):
         if path.is_file():
-            os.replace(path, path.with_name(f"earlier-{checksum(path)[:8]}-{path.name}"))
+            os.replace(path, path.with_name(earlier_name(path)))

@@ -12,6 +12,7 @@ from ..version import __version__
 SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"
 PERSON = ("age", "sex", "age_from_dicom", "norms")
 MEASURING = (*PERSON, "points", "template_space")
+DICOM = ("series", "echo", "image_type")
 
 
 class _Parser(ArgumentParser):
@@ -33,9 +34,7 @@ def make_parser() -> ArgumentParser:
     segment.add_argument("scan", type=Path, metavar="SCAN", help="a T1, T2 or FLAIR volume file, or DICOM")
     segment.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the result folder")
     segment.add_argument("--second", type=Path, metavar="SCAN", help="another scan of the same person")
-    segment.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")
-    segment.add_argument("--echo", type=int, metavar="N", help="which echo of a DICOM series, from 1")
-    segment.add_argument("--image-type", choices=("magnitude", "phase", "real", "imaginary"), help="of a DICOM series")
+    _add_dicom_options(segment)
     segment.add_argument("--exclude", type=Path, metavar="MASK", help="a lesion to ignore and to keep labels out of")
     segment.add_argument("--landmarks", type=Path, metavar="FILE", help="Talairach landmarks, as Slicer's .mrk.json")
     _add_measuring_options(segment, MEASURING)
@@ -67,9 +66,16 @@ def make_parser() -> ArgumentParser:
     measure = _command(commands, "measure", "measure:again", "measure a result or follow-up again, as corrected")
     measure.add_argument("result", type=Path, metavar="DIR", help="its folder, which is brought up to date")
     measure.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="its scan; or a follow-up's, in order")
-    measure.add_argument("--second", type=Path, metavar="SCAN", help="its second scan, if it had one")
-    measure.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")
     _add_measuring_options(measure, (*MEASURING, "dates"))
+
+    refine = _command(commands, "refine", "measure:carry", "carry a result's corrections to its other slices")
+    refine.add_argument("result", type=Path, metavar="RESULT", help="its folder, which is brought up to date")
+    refine.add_argument("scan", type=Path, metavar="SCAN", help="the scan that was segmented")
+    refine.add_argument("--restore-automatic", action="store_true", help="go back to the automatic labels instead")
+    _add_measuring_options(refine, ("norms",))
+    for revising in (measure, refine):
+        revising.add_argument("--second", type=Path, metavar="SCAN", help="its second scan, if it had one")
+        _add_dicom_options(revising)
 
     batch = _command(commands, "batch", "batch:run", "segment a cohort, or what is missing or stale in it")
     batch.add_argument("input", type=Path, metavar="INPUT", help="a BIDS data set, a folder, or a CSV with id,image")
@@ -139,6 +145,12 @@ def _add_measuring_options(parser: ArgumentParser, names: Sequence[str]) -> None
     }
     for name in names:
         parser.add_argument("--" + name.replace("_", "-"), **options[name])
+
+
+def _add_dicom_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")
+    parser.add_argument("--echo", type=int, metavar="N", help="which echo of a DICOM series, from 1")
+    parser.add_argument("--image-type", choices=("magnitude", "phase", "real", "imaginary"), help="of a DICOM series")
 
 
 def _add_protocol(parser: ArgumentParser) -> None:

@@ -1,15 +1,27 @@
 from argparse import Namespace
+from pathlib import Path
 
-from ..api import measure
+from ..api import measure, refine
 from ..cohort.norms import build_norms
-from .arguments import MEASURING
+from .arguments import DICOM, MEASURING
 from .printing import notify, print_norms
 
 
 def again(arguments: Namespace) -> None:
-    details = {name: getattr(arguments, name) for name in (*MEASURING, "second", "series", "dates")}
+    details = {name: getattr(arguments, name) for name in (*MEASURING, *DICOM, "second", "dates")}
     print_norms(measure(arguments.result, arguments.scans, **details, notify=notify))
-    print(f"Measured again; start with {arguments.result / 'report.html'}")
+    _print_where("Measured again", arguments.result)
+
+
+def carry(arguments: Namespace) -> None:
+    details = {name: getattr(arguments, name) for name in (*DICOM, "second", "norms", "restore_automatic")}
+    print_norms(refine(arguments.result, arguments.scan, **details, notify=notify))
+    _print_where("Restored" if arguments.restore_automatic else "Refined", arguments.result)
+
+
+def _print_where(done: str, result: Path) -> None:
+    report = result / "report.html"
+    print(f"{done}; start with {report}" if report.is_file() else f"{done}, and the cohort's table is up to date.")
 
 
 def norms(arguments: Namespace) -> None:

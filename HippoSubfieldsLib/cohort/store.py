@@ -1,29 +1,60 @@
 """A member's result in a cohort's folder, as BIDS derivatives."""
 
-import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..base.errors import InputError, about
-from ..base.files import replacing, write_table
+from ..base.errors import InputError
+from ..base.files import checksum, replacing, write_table
 from ..formats.scan_files import read_scan
-from ..formats.seg_nrrd import read_seg_nrrd
 from ..formats.terminology import segment_name
-from ..formats.volume_files import read_labels
-from ..images.image import LabelMap
-from ..images.resampling import resample_labels
+from ..measures.volumes import measure_volumes
+from ..records.rows import StructureVolume
 from ..records.run import BatchState, RunRecord
 from ..records.run_file import RECORD, NewerFormatError, read_record, write_record
 from ..results.content import Content
-from ..results.output import result_folder
+from ..results.edits import read_label_file
+from ..results.output import EDITABLE, LABELS, result_folder
 from ..results.saving import LEGEND_COLUMNS
-from ..results.stored import stored_content
-from .index import ENDINGS, Member
+from ..results.stored import read_stored
+from .index import COHORT, ENDINGS, Member, read_cohort
 
-EDITABLE = ("labels.nii.gz", "segmentation.seg.nrrd")
+
+@dataclass(frozen=True)
+class CohortCase:
+    """A member's files, to be measured again or refined like a result folder."""
+
+    root: Path
+    member: Member
+
+    def path(self, name: str) -> Path:
+        return self.root / self.member.file(name)
+
+    @contextmanager
+    def rewritten(self) -> Iterator[Path]:
+        record = read_record(self.path(RECORD))
+        batch = batch_state(record)
+        if record.corrected:  # the new labels decide whether it still is
+            batch = replace(batch, checked="")
+        with member_result(self.root, self.member, batch) as scratch:
+            yield scratch
+
+
+def find_case(path: Path, scan: Path) -> CohortCase | None:
+    """The one that `path` holds or belongs to, or among several, that of `scan`. None if `path` is in no cohort."""
+    path = path.resolve()
+    root = next((folder for folder in (path, *path.parents[:4]) if (folder / COHORT).is_file()), None)
+    if root is None:
+        return None
+    cases = [CohortCase(root, member) for member in read_cohort(root).members]
+    cases = [case for case in cases if any(case.path(name).is_relative_to(path) for name in ENDINGS)]
+    if len(cases) > 1:
+        cases = [case for case in cases if Path(case.member.scan).resolve() == scan.resolve()] or cases
+    if len(cases) > 1:
+        raise InputError(f"{path}: it holds several cases of a cohort. Give the label file of one.")
+    return next(iter(cases), None)
 
 
 @contextmanager
@@ -38,7 +69,8 @@ def member_result(root: Path, member: Member, batch: BatchState) -> Iterator[Pat
         rows = [(label.value, segment_name(label), label.side, label.color) for label in record.legend]
         write_table(scratch / "labels.tsv", LEGEND_COLUMNS, rows, delimiter="\t")
         checksums = {name: checksum(scratch / name) for name in EDITABLE}
-        write_record(replace(record, batch=replace(batch, sha256=checksums)), scratch / RECORD)
+        checked = "corrected" if record.corrected else batch.checked
+        write_record(replace(record, batch=replace(batch, sha256=checksums, checked=checked)), scratch / RECORD)
         for name, path in paths.items():
             if (scratch / name).exists():
                 os.rename(scratch / name, scratch / path.name)
@@ -52,7 +84,7 @@ def member_record(root: Path, member: Member) -> RunRecord | None:
         raise
     except InputError:
         return None
-    return record if record.batch and (root / member.file(EDITABLE[0])).is_file() else None
+    return record if record.batch and (root / member.file(LABELS)).is_file() else None
 
 
 def batch_state(record: RunRecord) -> BatchState:
@@ -74,28 +106,20 @@ def checked_by_user(root: Path, member: Member, record: RunRecord) -> str:
     return "corrected" if edited_file(root, member, record) else batch_state(record).checked
 
 
-def current_labels(root: Path, member: Member, record: RunRecord) -> LabelMap:
-    path = edited_file(root, member, record) or root / member.file(EDITABLE[0])
-    return read_seg_nrrd(path, record.legend) if path.suffix == ".nrrd" else read_labels(path)
+def current_volumes(root: Path, member: Member, record: RunRecord) -> tuple[StructureVolume, ...]:
+    """They need no scan."""
+    file = read_label_file(edited_file(root, member, record) or root / member.file(LABELS), record)
+    return measure_volumes(file.labels, (*record.legend, *file.added))
 
 
 def member_content(root: Path, member: Member, record: RunRecord) -> Content:
     """With its scans, and its labels as they now are."""
     source = read_scan(Path(member.scan))
     second = read_scan(Path(member.second)) if member.second else source.companion
-    record = replace(record, corrected=record.corrected or bool(edited_file(root, member, record)))
-    labels = resample_labels(current_labels(root, member, record), source.image.grid)
-    with about(f"Case {member.id!r}"):
-        content = stored_content(lambda name: root / member.file(name), record, source.image, labels)
-    return replace(content, second=second.image if second else None)
+    return read_stored(CohortCase(root, member).path, record, source.image, second.image if second else None)[0]
 
 
 def mark_accepted(root: Path, member: Member, record: RunRecord) -> None:
     batch = batch_state(record)
     with replacing(root / member.file(RECORD)) as path:
         write_record(replace(record, batch=replace(batch, checked=batch.checked or "accepted")), path)
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -8,16 +8,16 @@ from ..base.errors import InputError
 from ..base.files import replacing, write_table
 from ..measures.names import VOLUME
 from ..measures.norms import Norms, norms_or_usual
-from ..measures.volumes import measure_volumes, whole_volumes
+from ..measures.volumes import whole_volumes
 from ..records.run import RunRecord
 from .index import Member, read_cohort
-from .store import checked_by_user, current_labels, edited_file, member_content, member_record
+from .store import checked_by_user, current_volumes, edited_file, member_content, member_record
 
 NO_RESULT = "no result"
 WORST_FIRST = (NO_RESULT, "fail", "review", "pass")
 MIXED = "Volumes of different protocols cannot be compared."
 STALE = "Its scan or the settings have changed since it was checked. The checked labels were kept."
-EDITED = "Its labels were changed by another program. The numbers here follow them; its report does not."
+EDITED = "Its labels were changed by another program. The numbers here follow them; `measure` renews its report."
 NO_SCAN = "Its scan cannot be read, so it has only its volumes."
 
 
@@ -79,7 +79,7 @@ def summarise_member(root: Path, member: Member, norms: Norms) -> Summary:
 
 
 def _measured_again(root: Path, member: Member, record: RunRecord) -> RunRecord:
-    volumes = measure_volumes(current_labels(root, member, record), record.legend)
+    volumes = current_volumes(root, member, record)
     try:
         return member_content(root, member, record).measured_record
     except (InputError, OSError):

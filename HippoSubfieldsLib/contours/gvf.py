@@ -35,9 +35,7 @@ class SnakeSettings:
     between_slices: float = 1.0  # the sigma, in voxels, over which neighbours share their movement
 
 
-def evolve_with_snakes(
-    voi: Voi, start: Probabilities, *, frozen: np.ndarray | None = None, settings: SnakeSettings = SnakeSettings()
-) -> Evolution:
+def evolve_with_snakes(voi: Voi, start: Probabilities, *, settings: SnakeSettings = SnakeSettings()) -> Evolution:
     """Slices are those across the VOI's second axis. The outline moves; subfields keep their shares inside it."""
     window = start.grid.window_around(start.labels().labelled_points(), margin=MARGIN_MM)
     part = start.cropped(window)
@@ -50,8 +48,6 @@ def evolve_with_snakes(
         axis=2,
     )
     movement = ndimage.gaussian_filter1d(distances - distances[0], settings.between_slices, axis=2)
-    if frozen is not None:
-        movement *= ~frozen[window]
     stages = [_filled(part, distances[0], each) for each in movement]
     array = start.array.copy()
     array[window] = stages[-1].array

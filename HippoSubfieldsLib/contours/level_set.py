@@ -107,25 +107,15 @@ def evolve(
     initial: np.ndarray,
     terms: Sequence[Term],
     *,
-    frozen: np.ndarray | None = None,
     iterations: int | None = None,
 ) -> Evolution:
-    """Descend from `initial` until nothing moves, or for so many `iterations`, which no small change can cut short.
-
-    `frozen` marks VOI voxels that must keep their starting label.
-    """
-    held = np.zeros(len(initial), dtype=bool) if frozen is None else band.gather(frozen)
-    if held.any():
-        initial = np.where(
-            held[:, None], 30 * (1 - np.eye(initial.shape[1])[band.gather(band.start.labels().array)]), initial
-        )
+    """Descend from `initial` until nothing moves, or for so many `iterations`, which no small change can cut short."""
     functions = initial = _normalised(initial)
     memberships, energy, force = _evaluated(functions, initial, terms)
     energies, frames, step, converged = [energy], [_frame(band, memberships)], 0.7, False
     size = max(float(len(initial) - memberships[:, 0].sum()), 1)
     while not converged and len(energies) <= MAX_ITERATIONS:
         # Every level moves with the force, not only the zero level: the usual |grad phi| in place of delta(phi).
-        force[held] = 0
         trial = functions + step * force
         moved, trial_energy, trial_force = _evaluated(trial, initial, terms)
         if trial_energy > energy:

@@ -98,7 +98,6 @@ def evolve_with_moments(
     settings: MomentsSettings = AFTER_FUSION,
     *,
     learned: Probabilities | None = None,
-    frozen: np.ndarray | None = None,
     dark: DarkBand | None = None,
 ) -> Evolution:
     """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example."""
@@ -119,7 +118,7 @@ def evolve_with_moments(
         BoundaryArea(band, weight=settings.area),
     ]
     initial = sure_functions(band) if settings.width_mm is None else initial_functions(band, width=settings.width_mm)
-    return evolve(band, initial, terms, frozen=frozen, iterations=settings.iterations)
+    return evolve(band, initial, terms, iterations=settings.iterations)
 
 
 def _prior(

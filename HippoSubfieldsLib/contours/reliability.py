@@ -63,22 +63,20 @@ def evolve_with_reliability(
     *,
     grey: Image,
     grey_correction: bool,
-    frozen: np.ndarray | None = None,
     settings: ReliabilitySettings = ReliabilitySettings(),
 ) -> Evolution:
     """`weights` are those of the warped candidates, and `grey` is the probability of grey matter."""
     atlases = [each.probabilities.labels().array for each in warped]
     if grey_correction:
         atlases = [labels * (grey.array >= 0.5) for labels in atlases]
-        exempt = Image(np.maximum(grey.array, 0 if frozen is None else frozen), grey.grid)
-        if ((corrected := keep_grey_matter(start, exempt)).foreground > 0.5).any():
+        if ((corrected := keep_grey_matter(start, grey)).foreground > 0.5).any():
             start = corrected
     phases = [reliability_map(channel, atlases, weights).array for channel in voi.channels]
     reliability = Image(np.mean(phases, axis=0), voi.grid)
     band = Band.around(start)
     blend = band.gather(reliability.array).astype(float)
     terms = reliability_terms(voi, band, grey, blend if settings.blend else np.full_like(blend, 1 / 3), settings)
-    evolution = evolve(band, initial_functions(band, width=settings.width), terms, frozen=frozen)
+    evolution = evolve(band, initial_functions(band, width=settings.width), terms)
     return replace(evolution, reliability=reliability)
 
 

@@ -1,6 +1,9 @@
 """Slicer's .seg.nrrd: a label map whose header names, colours and codes each segment."""
 
+import itertools
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -38,17 +41,70 @@ def write_seg_nrrd(labels: LabelMap, legend: Sequence[Label], path: Path) -> Non
     write_volume(labels, path, metadata=header)
 
 
+@dataclass(frozen=True)
+class _Segment:
+    id: str
+    name: str
+    color: str
+    layer: int
+    value: int  # in its layer
+
+
 def read_seg_nrrd(path: Path, legend: Sequence[Label]) -> LabelMap:
-    """With the values of `legend`. Slicer renumbers segments when it saves them, and may spread them over layers."""
+    """With the values of `legend`, and further ones for segments of the user's own."""
+    return read_segments(path, legend)[0]
+
+
+def read_segments(path: Path, legend: Sequence[Label]) -> tuple[LabelMap, list[Label]]:
+    """Also the labels that `legend` lacks. Slicer renumbers segments when it saves them, and may layer them."""
     try:
         with readable(path) as plain:
             image = sitk.ReadImage(str(plain))
         layers = sitk.GetArrayFromImage(image).reshape(*image.GetSize()[::-1], -1)
-        array, values = np.zeros(layers.shape[:3], dtype=np.int32), {segment_id(each): each.value for each in legend}
-        for key in image.GetMetaDataKeys():
-            if key.endswith("_ID") and (value := values.get(image.GetMetaData(key))):
-                layer, number = (int(image.GetMetaData(key[:-2] + name)) for name in ("Layer", "LabelValue"))
-                array[layers[..., layer] == number] = value
-        return LabelMap(array, grid_of(image))
+        masks = {segment: layers[..., segment.layer] == segment.value for segment in _segments_of(image)}
     except (RuntimeError, ValueError, IndexError) as error:
         raise InputError(f"{path}: {CUT_SHORT}") from error
+
+    by_name = {_words(segment_name(label)): label for label in legend}
+    by_id = {segment_id(label): label for label in legend}
+    spare_values = itertools.count(max(label.value for label in legend) + 1)
+    array = np.zeros(layers.shape[:3], dtype=np.int32)
+    found, added = set(), []
+    for segment, mask in masks.items():
+        label = by_name.get(_words(segment.name)) or by_id.get(segment.id)
+        if not mask.any():
+            continue
+        if label is None:
+            label = Label(next(spare_values), segment.name, "", segment.color)
+            by_name[_words(segment.name)] = label
+            added.append(label)
+        array[mask] = label.value
+        found.add(label)
+
+    missing = [segment_name(label) for label in legend if label.side and label not in found]
+    if added and missing:
+        raise InputError(
+            f"{path}: it has a new segment, {added[0].name!r}, and nothing of {missing[0]!r}. "
+            "If one stands for the other, give it that name. Otherwise, add the new segment in the Slicer module."
+        )
+    return LabelMap(array, grid_of(image)), added
+
+
+def _segments_of(image: sitk.Image) -> list[_Segment]:
+    """In the file's order, in which a later one covers an earlier one."""
+    header = {key: image.GetMetaData(key) for key in image.GetMetaDataKeys()}
+    numbers = sorted(int(found[1]) for key in header if (found := re.fullmatch(r"Segment(\d+)_ID", key)))
+    segments = []
+    for number in numbers:
+        prefix = f"Segment{number}_"
+        own = {key.removeprefix(prefix): value for key, value in header.items() if key.startswith(prefix)}
+        name = " ".join(own.get("Name", "").encode(errors="replace").decode().split()) or own["ID"]
+        color = bytes(round(255 * float(channel)) for channel in own.get("Color", "0.5 0.5 0.5").split()[:3])
+        layer = int(own.get("Layer", number))  # Slicer 4 gave each segment a layer of its own
+        segments.append(_Segment(own["ID"], name, f"#{color.hex()}", layer, int(own.get("LabelValue", 1))))
+    return segments
+
+
+def _words(name: str) -> tuple[str, ...]:
+    """So that "left_ca" is "CA left"."""
+    return tuple(sorted(re.split(r"[\s_,-]+", name.casefold().strip())))

@@ -29,6 +29,7 @@ from ..measures.volumes import measure_volumes
 from ..records.quality import Quality
 from ..records.rows import StructureVolume
 from ..registration.transform import Field, Transform
+from ..results.follow_up_files import basis_of
 from ..results.segmentation import Segmentation
 from .anatomy import ribbons_of
 from .outcome import assess
@@ -51,7 +52,8 @@ class FollowUp:
     def record(self) -> dict[str, Any]:
         changes = [asdict(each) for each in self.changes]
         about = {"protocol": self.scans[0].run.protocol, "years": self.years, "corrected": False}
-        return {**about, "quality": asdict(self.quality), "changes": changes}
+        basis = [basis_of(changes, number, scan.run) for number, scan in enumerate(self.scans, start=1)]
+        return {**about, "quality": asdict(self.quality), "changes": changes, "basis": basis}
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +150,8 @@ def _own_result(
     )
     back = np.linalg.inv(to_common)
     scale = float(np.linalg.det(back))
-    record = assess(pipeline, member, measure_volumes(labels, table.labels(pipeline.sides)), findings).moved(back)
+    volumes = measure_volumes(labels, table.labels(pipeline.sides))
+    record = assess(pipeline, file.image, member, volumes, findings).moved(back)
     head_ml = record.intracranial_volume_ml and round(record.intracranial_volume_ml * scale)
     return Segmentation(
         labels,

@@ -14,6 +14,8 @@ from ..base.events import Step
 from ..base.findings import Finding
 from ..base.threads import map_in_threads, single_threaded_blas, together
 from ..contours.dark_band import shows_dark_band
+from ..images.image import Image
+from ..images.signature import signature_of
 from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..measures.labelling import fine_grid, label_scan
@@ -50,7 +52,7 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
     return Segmentation(
         labels,
         uncertainty,
-        assess(pipeline, first_scan, volumes, pipeline.findings),
+        assess(pipeline, pipeline.scan, first_scan, volumes, pipeline.findings),
         fine_labels=labels_on(fine_grid(found, grid)) if fine else None,
         ribbons=ribbons_of(found, table),
         to_template=pipeline.to_template,
@@ -58,9 +60,13 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
 
 
 def assess(
-    pipeline: Pipeline, labelled: PreparedScan, volumes: Sequence[StructureVolume], findings: Iterable[Finding]
+    pipeline: Pipeline,
+    given: Image,
+    labelled: PreparedScan,
+    volumes: Sequence[StructureVolume],
+    findings: Iterable[Finding],
 ) -> RunRecord:
-    """The record of a finished run with its verdict, for labels on the grid of `labelled`."""
+    """The record of a finished run with its verdict, for labels on `labelled`, which was prepared from `given`."""
     atlas = pipeline.atlas
     scans = (labelled,) if len(pipeline.scans) == 1 else pipeline.scans
     placed = pipeline.initializations[Step.GLOBAL_BSPLINE]
@@ -88,7 +94,7 @@ def assess(
         protocol=atlas.protocol,
         options=replace(options, fusion=options.fusion_method, contour=options.contour_method),
         atlas=AtlasUsed(atlas.name, len(atlas.subjects), Step.LEARNED in pipeline.seconds, atlas.credits),
-        scans=tuple(map(_scan_used, scans)),
+        scans=tuple(_scan_used(scan, pipeline.second if scan.is_second else given) for scan in scans),
         sides=evidence,
         timings={str(step): round(seconds, 2) for step, seconds in pipeline.seconds.items()},
         global_fit=round(fit, 3),
@@ -120,12 +126,13 @@ def _run_facts(pipeline: Pipeline, scans: Sequence[PreparedScan], evidence: Scan
     )
 
 
-def _scan_used(scan: PreparedScan) -> ScanUsed:
+def _scan_used(scan: PreparedScan, given: Image | None) -> ScanUsed:
     return ScanUsed(
         size=scan.scan.grid.size,
         spacing_mm=as_point(scan.scan.grid.spacing, 4),
         contrast=scan.contrast,
         skull=scan.skull,
         template_correlation=round(scan.correlation, 3),
+        signature=signature_of(given.array) if given else None,
         alignment=as_matrix(scan.placement) if scan.is_second else None,
     )

@@ -102,7 +102,6 @@ def evolve_contours(
     learned: Learned | None,
     fusion: Fusion,
     contour: str,
-    frozen: np.ndarray | None = None,
 ) -> Evolution | None:
     """None if `contour` is none, or nothing was labelled."""
     method = task.method
@@ -118,10 +117,9 @@ def evolve_contours(
             method.contours.weakened(fusion.contour_strength),
             learned=on_grid(learned.probabilities, voi.grid) if learned else None,
             dark=_dark_band(task),
-            frozen=frozen,
         )
     elif contour == "gvf":
-        evolution = evolve_with_snakes(voi, start, frozen=frozen)
+        evolution = evolve_with_snakes(voi, start)
     else:
         by_merging = method.options.grey_matter == "ehrm"
         evolution = evolve_with_reliability(
@@ -131,7 +129,6 @@ def evolve_contours(
             similarity_weights(alignment.compared, fusion.warped),
             grey=grey_matter_by_merging(task.scans[0], voi.grid) if by_merging else grey_matter(voi),
             grey_correction=method.atlas.grey_matter_only,
-            frozen=frozen,
         )
     return replace(evolution, probabilities=task.outside_lesion(evolution.probabilities))
 

@@ -41,11 +41,31 @@ class ScanUsed:
     contrast: str
     skull: bool
     template_correlation: float
+    signature: str | None = optional()  # by which the scan is known again
     alignment: Matrix | None = optional()  # of a second scan: from where its file puts it onto the first
 
     @property
     def is_second(self) -> bool:
         return self.alignment is not None
+
+
+@dataclass(frozen=True)
+class DicomChoice:
+    """What the user has asked for of a DICOM folder."""
+
+    series: int | None = None
+    echo: int | None = None
+    image_type: str | None = None
+
+
+@dataclass(frozen=True)
+class CorrectionSize:
+    """How far the labels differ from the automatic ones: by the user's hand, and by what Refine has made of that."""
+
+    painted_voxels: int
+    carried_voxels: int
+    painted_mm3: float
+    carried_mm3: float
 
 
 @dataclass(frozen=True)
@@ -90,6 +110,7 @@ class RunRecord:
     options: Options
     atlas: AtlasUsed
     scans: tuple[ScanUsed, ...]
+    dicom_choice: DicomChoice | None = optional()
     sides: dict[str, SideEvidence]
     timings: dict[str, float]
     global_fit: float
@@ -101,6 +122,7 @@ class RunRecord:
     planes: dict[str, Planes] | None = optional()
     steered: tuple[str, ...] = ()
     corrected: bool = False
+    corrections: CorrectionSize | None = optional()
     accepted: bool | None = optional()
     renamed: dict[str, str] | None = optional()  # the atlas's name of each value that a user has renamed
     quality: Quality
@@ -114,6 +136,9 @@ class RunRecord:
     norms: str | None = optional()  # their name
     batch: BatchState | None = optional()
     unknown: dict[str, Any] = field(default_factory=dict)  # keys of a later release or of the user's, which are kept
+
+    def scan_used(self, *, second: bool = False) -> ScanUsed | None:
+        return next((used for used in self.scans if used.is_second == second), None)
 
     def cut_labels(self, side: str) -> list[Label]:
         """The structures of a side that the scan's edge cuts."""

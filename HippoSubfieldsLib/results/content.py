@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..correcting.corrections import Corrections
 from ..images.image import Image
 from ..measures.measuring import Measurements, measure
 from ..measures.one_side import Labelled
 from ..measures.volumes import measure_volumes
-from ..records.run import RunRecord
+from ..records.run import CorrectionSize, RunRecord
 from ..registration.transform import Transform
 
 # For a side and points (..., 3), the share of each that a step had labelled.
@@ -23,6 +24,8 @@ class Content(Labelled):
     uncertainty: Image | None = None
     steps: Mapping[str, StepLabels] = field(default_factory=dict)  # by caption
     to_template: Transform | None = None
+    corrections: Corrections | None = None  # which lead to `labels`; None if the automatic labels are lost
+    excluded: np.ndarray | None = None  # the mask of a lesion, on the scan's grid
 
     @cached_property
     def measured(self) -> Measurements:
@@ -32,4 +35,19 @@ class Content(Labelled):
     def measured_record(self) -> RunRecord:
         """With the volumes and measures of the labels as they now are."""
         volumes = measure_volumes(self.labels, self.record.legend)
-        return replace(self.record, volumes=volumes, measures=self.measured.rows, norms=self.measured.norms.name)
+        record = replace(self.record, volumes=volumes, measures=self.measured.rows, norms=self.measured.norms.name)
+        if self.corrections is None:
+            return record
+        size = _size_of(self.corrections, self.labels.grid.voxel_volume)
+        # In a scene of an earlier release, the oldest labels may already hold what was painted.
+        corrected = size is not None or (record.corrected and bool(self.corrections.painted.any()))
+        return replace(record, corrected=corrected, corrections=size)
+
+
+def _size_of(corrections: Corrections, voxel_mm3: float) -> CorrectionSize | None:
+    changed = corrections.changed
+    painted = int(np.count_nonzero(corrections.painted[changed]))
+    carried = int(np.count_nonzero(changed)) - painted
+    if not painted + carried:
+        return None
+    return CorrectionSize(painted, carried, round(painted * voxel_mm3, 1), round(carried * voxel_mm3, 1))

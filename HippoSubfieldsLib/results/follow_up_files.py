@@ -1,15 +1,18 @@
 """A follow-up's own files, beside the result of each scan."""
 
 import json
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 from ..base.errors import InputError
 from ..base.files import write_json, write_table
 from ..base.replacement import recover
-from ..measures.change import Change
+from ..measures.change import Change, after_corrections, changes_from_first, structure_volumes
+from ..records import run_file
+from ..records.run import RunRecord
+from ..records.run_file import read_record
 from .pages import write_page
 
 FORMAT, VERSION, RECORD = "hipposubfields-follow-up", 1, "follow-up.json"
@@ -37,4 +40,41 @@ def read_follow_up(folder: Path) -> dict[str, Any]:
         known = False
     if not known:
         raise InputError(f"{folder}: it holds no whole result. Give a folder made by `segment` or `follow-up`.")
+    if "basis" not in record:
+        runs = [read_record(folder / name / run_file.RECORD) for name in _scan_names(record)]
+        record["basis"] = [_unrecorded_basis(record, number, run) for number, run in enumerate(runs, start=1)]
     return record
+
+
+def scan_names(folder: Path) -> list[str]:
+    return _scan_names(read_follow_up(folder))
+
+
+def basis_of(changes: Sequence[Mapping[str, Any]], number: int, run: RunRecord) -> dict[str, list[float]]:
+    """For each label value of scan `number`: its volume in `changes`, and that of the voxels which go with that."""
+    values = {(label.name, label.side): label.value for label in run.legend}
+    counted = {volume.index: volume.volume_mm3 for volume in run.volumes}
+    return {str(row.index): [row.volume_mm3, counted[row.index]] for row in structure_volumes(changes, number, values)}
+
+
+def following(record: Mapping[str, Any], runs: Sequence[RunRecord]) -> dict[str, Any]:
+    """With the changes that follow from each scan's labels as they now are."""
+    volumes = []
+    for basis, run in zip(record["basis"], runs, strict=True):
+        rows = [row for row in run.volumes if str(row.index) in basis]
+        gained = {row.index: (row.volume_mm3 - basis[str(row.index)][1]) / (run.scanner_scale or 1) for row in rows}
+        volumes.append(after_corrections([replace(row, volume_mm3=basis[str(row.index)][0]) for row in rows], gained))
+    changes = [asdict(change) for change in changes_from_first(volumes, runs[0].legend, record.get("years"))]
+    return {**record, "changes": changes, "corrected": any(run.corrected for run in runs)}
+
+
+def _scan_names(record: Mapping[str, Any]) -> list[str]:
+    return [f"scan-{number}" for number in sorted({change["scan"] for change in record["changes"]})]
+
+
+def _unrecorded_basis(record: Mapping[str, Any], number: int, run: RunRecord) -> dict[str, list[float]]:
+    """An earlier release may have measured one scan's corrections, and left the table as it was."""
+    basis = basis_of(record["changes"], number, run)
+    if run.corrected and not record.get("corrected"):
+        return {value: [volume, volume * (run.scanner_scale or 1)] for value, (volume, _) in basis.items()}
+    return basis

@@ -9,10 +9,13 @@ from ..base.files import scratch_folder
 from ..base.replacement import recover, replace_files
 from ..records.run_file import RECORD, read_record
 
+LABELS, SEG_NRRD, UNCERTAINTY = "labels.nii.gz", "segmentation.seg.nrrd", "uncertainty.nii.gz"
+AUTOMATIC, CORRECTIONS, EXCLUDED = "labels-automatic.nii.gz", "corrections.nii.gz", "excluded.nii.gz"
+EDITABLE = (LABELS, SEG_NRRD)
 NOT_FROM_LABELS = ("labels-fine.nii.gz", "steps", "surfaces")  # so measuring again cannot make them anew
 CONTENTS = (
-    *(RECORD, "labels.nii.gz", "labels.tsv", "segmentation.seg.nrrd", "volumes.csv"),
-    *("report.html", "uncertainty.nii.gz", "segmentation.dcm", *NOT_FROM_LABELS),
+    *(RECORD, LABELS, "labels.tsv", SEG_NRRD, "volumes.csv", AUTOMATIC, CORRECTIONS, EXCLUDED),
+    *("report.html", UNCERTAINTY, "segmentation.dcm", *NOT_FROM_LABELS),
     *("measures.csv", "profile.csv", "points.csv", "parts.nii.gz", "probabilities.npz"),
     *("scan-to-template.h5", "template-to-scan.h5", "labels-template.nii.gz"),
 )

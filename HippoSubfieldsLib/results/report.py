@@ -30,7 +30,7 @@ def write_report(content: Content, path: Path) -> None:
     """Its colours are always the palette's, as an imported atlas's own need not suit colour-blind readers."""
     names = list(dict.fromkeys(label.name for label in content.record.legend))
     colors = {name: PALETTE[number % len(PALETTE)] for number, name in enumerate(names)}
-    points, measured, record = content.labels.labelled_points(), content.measured, content.record
+    points, measured, record = content.labels.labelled_points(), content.measured, content.measured_record
     sides, solids, painted = [], [], []
     if len(points):
         labels = content.labels.cropped(content.labels.grid.window_around(points, margin=3))

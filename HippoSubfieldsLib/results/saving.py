@@ -1,5 +1,6 @@
 """The files of one result, whoever made its labels: the pipeline, a follow-up, or the user."""
 
+import shutil
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ..base.errors import InputError
 from ..base.files import write_rows, write_table
 from ..base.notices import Notify, warning
 from ..base.threads import single_threaded_blas, together
+from ..correcting.corrections import Corrections
 from ..formats.scan_files import ScanFile
 from ..formats.seg_nrrd import write_seg_nrrd
 from ..images.image import Image, LabelMap
@@ -17,10 +19,15 @@ from ..records.run_file import RECORD, write_record
 from ..registration.transform import Transform
 from .content import Content
 from .measure_files import write_measures, write_ribbons
+from .output import AUTOMATIC, CORRECTIONS, EXCLUDED, LABELS, SEG_NRRD, UNCERTAINTY
 from .report import write_report
 from .template_files import write_template_labels, write_transforms
 
 LEGEND_COLUMNS = ("index", "name", "side", "color")
+NO_TRANSFORM = (
+    "no labels were written in the template's space, as this result is of a release that kept no transform to it. "
+    "Segment the scan again, into another folder."
+)
 
 
 def write_result(
@@ -33,10 +40,14 @@ def write_result(
     to_source = grid.affine @ np.linalg.inv(content.labels.grid.affine)
 
     def write_maps() -> None:
-        source.write_on_grid(labels, folder / "labels.nii.gz")
+        source.write_on_grid(labels, folder / LABELS)
+        if content.corrections is not None:
+            _write_corrections(content.corrections, source, folder)
+        if content.excluded is not None:
+            source.write_on_grid(LabelMap(content.excluded.view(np.uint8), grid), folder / EXCLUDED)
         if content.uncertainty is not None:
-            source.write_on_grid(Image(content.uncertainty.array, grid), folder / "uncertainty.nii.gz")
-        write_seg_nrrd(labels, legend, folder / "segmentation.seg.nrrd")
+            source.write_on_grid(Image(content.uncertainty.array, grid), folder / UNCERTAINTY)
+        write_seg_nrrd(labels, legend, folder / SEG_NRRD)
         write_ribbons({value: each.moved(to_source) for value, each in content.ribbons.items()}, folder)
         write_measures(measured, source, to_source, folder)
         if content.to_template is not None:
@@ -44,11 +55,13 @@ def write_result(
             write_transforms(to_template, folder)
             if template_space:
                 write_template_labels(labels, to_template, folder)
+        elif template_space:
+            notify(warning(NO_TRANSFORM))
 
     with single_threaded_blas():
         measured = content.measured
+        record = content.measured_record.moved(to_source)
         together(partial(write_report, content, folder / "report.html"), write_maps)
-    record = content.measured_record.moved(to_source)
     rows = [(label.value, label.name, label.side, label.color) for label in legend]
     write_table(folder / "labels.tsv", LEGEND_COLUMNS, rows, delimiter="\t")
     write_rows(folder / "volumes.csv", StructureVolume, record.volumes)
@@ -61,3 +74,12 @@ def write_result(
             notify("segmentation.dcm names the patient, as its series does. No other file of the result does.")
         except InputError as error:
             notify(warning(f"{error}"))
+
+
+def _write_corrections(corrections: Corrections, source: ScanFile, folder: Path) -> None:
+    """After the labels, which are the automatic ones if nothing was painted."""
+    if not corrections.painted.any() and not corrections.changed.any():
+        shutil.copyfile(folder / LABELS, folder / AUTOMATIC)
+        return
+    source.write_on_grid(LabelMap(corrections.automatic, source.image.grid), folder / AUTOMATIC)
+    source.write_on_grid(Image(corrections.as_marks(), source.image.grid), folder / CORRECTIONS)

@@ -1,52 +1,104 @@
 """A result read back from its files, with its labels as a user has left them."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
-import numpy as np
-
-from ..base.errors import InputError
-from ..formats.seg_nrrd import read_seg_nrrd
+from ..base.errors import InputError, about
+from ..base.notices import Notify, silent, warning
+from ..formats.terminology import segment_name
 from ..formats.transform_files import read_transform
 from ..formats.volume_files import read_image, read_labels
-from ..images.image import Image, LabelMap
+from ..images.image import Image
 from ..images.resampling import resample_labels
+from ..images.signature import likeness, signature_of
 from ..measures.volumes import measure_volumes
-from ..records.run import RunRecord
-from ..records.run_file import NO_RESULT
+from ..records.run import RunRecord, ScanUsed
+from ..records.run_file import RECORD
 from .content import Content
+from .edits import Edits, Place, read_edits
 from .measure_files import RIBBONS, read_ribbons
+from .output import CONTENTS, EXCLUDED, NOT_FROM_LABELS, UNCERTAINTY, result_folder
 from .template_files import FROM_TEMPLATE
 
-Place = Callable[[str], Path]  # where a result keeps the file of each name
+ANOTHER_SCAN, ALTERED_SCAN = 0.85, 0.995  # the likeness of two signatures is below this
 
 
-def corrected_labels(folder: Path, record: RunRecord, scan: Image) -> tuple[LabelMap, bool]:
-    """From whichever of the two label files was edited, or the later of them; and whether either was."""
-    legend = record.legend
-    counts = [volume.voxels for volume in record.volumes]
-    paths = [path for name in ("labels.nii.gz", "segmentation.seg.nrrd") if (path := folder / name).is_file()]
-    if not paths:
-        raise InputError(f"{folder}: {NO_RESULT}")
-    found = [
-        resample_labels(read_seg_nrrd(path, legend) if path.suffix == ".nrrd" else read_labels(path), scan.grid)
-        for path in sorted(paths, key=lambda each: -each.stat().st_mtime)
-    ]
-    edited = [each for each in found if [volume.voxels for volume in measure_volumes(each, legend)] != counts]
-    return (edited or found)[0], bool(edited) or not np.array_equal(found[0].array, found[-1].array)
+class StoredResult(Protocol):
+    """A result folder, or a cohort's case."""
+
+    def path(self, name: str) -> Path:
+        """Of the file that a result folder keeps under that name."""
+
+    def rewritten(self) -> AbstractContextManager[Path]:
+        """A scratch folder to write the result in anew. If the block succeeds, its files replace the old ones."""
 
 
-def stored_content(place: Place, record: RunRecord, scan: Image, labels: LabelMap) -> Content:
-    """`labels` lie on the grid of `scan`, which must be the one that the result was made of."""
-    doubt = read_image(path) if (path := place("uncertainty.nii.gz")).is_file() else None
+@dataclass(frozen=True)
+class ResultFolder:
+    folder: Path
+
+    def path(self, name: str) -> Path:
+        return self.folder / name
+
+    @contextmanager
+    def rewritten(self) -> Iterator[Path]:
+        made_anew = [name for name in CONTENTS if name not in NOT_FROM_LABELS]
+        with result_folder(self.folder, overwrite=True, contents=made_anew) as scratch:
+            yield scratch
+
+
+def read_stored(
+    place: Place, record: RunRecord, scan: Image, second: Image | None, notify: Notify = silent
+) -> tuple[Content, Edits]:
+    """`scan` and `second` must be the ones that the result was made of."""
+    grid = scan.grid
+    uncertainty = read_image(place(UNCERTAINTY)) if place(UNCERTAINTY).is_file() else None
     sizes = [sorted(used.size) for used in record.scans]
-    if not (doubt.grid.matches(scan.grid, tolerance=0.5) if doubt else sorted(scan.grid.size) in sizes):
-        raise InputError("the scan does not fit these labels. Give the scan that they were made of.")
-    return Content(
+    with about(place(RECORD).parent):
+        if not (uncertainty.grid.matches(grid, tolerance=0.5) if uncertainty else sorted(grid.size) in sizes):
+            raise InputError("the scan does not fit these labels. Give the scan that they were made of.")
+        _check_same(scan, record.scan_used(), "the scan", notify)
+        if second is not None:
+            _check_same(second, record.scan_used(second=True), "the second scan", notify)
+
+    edits = read_edits(place, record, grid)
+    labels = edits.file.labels
+    if edits.are_new:
+        _warn_of_deleted(edits, record, notify)
+        record = replace(record, corrected=True, accepted=False, legend=(*record.legend, *edits.file.added))
+    excluded = resample_labels(read_labels(place(EXCLUDED)), grid).array > 0 if place(EXCLUDED).is_file() else None
+    content = Content(
         scan,
         labels,
         record,
+        second=second,
         ribbons=read_ribbons(place(RIBBONS)),
-        uncertainty=doubt and Image(doubt.array, scan.grid),
-        to_template=read_transform(path) if (path := place(FROM_TEMPLATE)).is_file() else None,
+        uncertainty=uncertainty and Image(uncertainty.array, grid),
+        to_template=read_transform(place(FROM_TEMPLATE)) if place(FROM_TEMPLATE).is_file() else None,
+        corrections=edits.corrections,
+        excluded=excluded,
     )
+    return content, edits
+
+
+def _check_same(scan: Image, used: ScanUsed | None, name: str, notify: Notify) -> None:
+    """Earlier releases kept no signature."""
+    if used is None or used.signature is None:
+        return
+    alike = likeness(used.signature, signature_of(scan.array))
+    if alike < ANOTHER_SCAN:
+        raise InputError(f"{name} is not the one that these labels were made of. Give that one.")
+    if alike < ALTERED_SCAN:
+        notify(
+            warning(f"{name} differs a little from the one that was segmented. Signal and pictures follow this one.")
+        )
+
+
+def _warn_of_deleted(edits: Edits, record: RunRecord, notify: Notify) -> None:
+    before = {volume.index for volume in record.volumes if volume.voxels}
+    now = {volume.index for volume in measure_volumes(edits.file.labels, record.legend) if volume.voxels}
+    if deleted := [segment_name(label) for label in record.legend if label.value in before - now]:
+        notify(warning(f"{edits.file.path.name} has nothing left of {', '.join(deleted)}, so the volumes count none."))

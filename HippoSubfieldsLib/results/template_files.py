@@ -12,7 +12,9 @@ from ..images.sampling import sample_fractions
 from ..registration.transform import Transform
 
 # Each is named for what it resamples, and so maps points the other way.
-TO_TEMPLATE, FROM_TEMPLATE, LABELS = "scan-to-template.h5", "template-to-scan.h5", "labels-template.nii.gz"
+TO_TEMPLATE = "scan-to-template.h5"
+FROM_TEMPLATE = "template-to-scan.h5"
+IN_TEMPLATE = "labels-template.nii.gz"
 ICBM152 = Grid((193, 229, 193), affine_from(np.diag([-1, -1, 1]), [96, 132, -78]))
 INVERSE_SPACING_MM = 6
 
@@ -35,4 +37,4 @@ def write_template_labels(labels: LabelMap, to_template: Transform, folder: Path
             LabelMap(positions[1:].reshape(near.grid.shape), near.grid), places, count=len(values)
         )
         array[window] = values[shares[..., 1:].argmax(axis=-1) + 1] * (shares[..., 0] < 0.5)
-    write_volume(LabelMap(array, ICBM152), folder / LABELS)
+    write_volume(LabelMap(array, ICBM152), folder / IN_TEMPLATE)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..base.errors import InputError
 from ..base.notices import Notify, warning
+from ..correcting.corrections import Corrections
 from ..formats.scan_files import ScanFile, read_scan
 from ..formats.stl import write_stl
 from ..formats.terminology import segment_name
@@ -26,6 +27,9 @@ from .replies import transform_from
 
 
 def content_of(held: Message) -> Content:
+    corrections = None
+    if automatic := held.get("automatic"):
+        corrections = Corrections(automatic.array, held["labels"].array, held["painted"].array)
     return Content(
         held["scan"],
         held["labels"],
@@ -36,6 +40,8 @@ def content_of(held: Message) -> Content:
         uncertainty=held.get("uncertainty"),
         steps={caption: partial(_labelled_share, sides) for caption, sides in held.get("steps", {}).items()},
         to_template=transform_from(parts) if (parts := held.get("to_template")) else None,
+        corrections=corrections,
+        excluded=held["excluded"].array > 0 if held.get("excluded") else None,
     )
 
 

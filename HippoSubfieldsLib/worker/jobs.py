@@ -13,7 +13,6 @@ from ..base.sides import Side
 from ..formats.scan_files import source_findings
 from ..images.image import Image, LabelMap
 from ..initialization.steering import Steering
-from ..pipeline.correction import refine_labels
 from ..pipeline.inspection import step_result
 from ..pipeline.outcome import result_of
 from ..pipeline.precompiling import compiling_announced
@@ -73,10 +72,6 @@ class Jobs(Tools):
                 return {"step": step, "sides": sides, "structures": names, "result": result}
             self._send({"kind": "step", "step": step, "sides": sides, "structures": names})
         return {}
-
-    def refine(self, steering: dict[Side, Message], labels: LabelMap, edited: LabelMap) -> Message:
-        self._steer(steering)
-        return {"labels": refine_labels(self.pipeline, labels, edited.array)}
 
     def _steer(self, steering: dict[Side, Message]) -> None:
         for side, place in steering.items():

@@ -5,7 +5,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from ..images.grid import Grid
-from ..images.image import Image
+from ..images.image import Image, LabelMap
 from ..measures.uncertainty import uncertain_places_in
 from ..records.rows import Measure
 from ..records.run_file import record_content
@@ -33,6 +33,17 @@ def result_message(result: Segmentation | Content) -> Message:
         "uncertain_places": flagged + others,
         "ribbons": result.ribbons,
         "to_template": result.to_template and _as_lists(result.to_template),
+        **(_corrections(result) if isinstance(result, Content) else {}),
+    }
+
+
+def _corrections(stored: Content) -> Message:
+    grid = stored.labels.grid
+    corrections = stored.corrections
+    return {
+        "automatic": corrections and LabelMap(corrections.automatic, grid),
+        "painted": corrections and LabelMap(corrections.painted, grid),
+        "excluded": None if stored.excluded is None else LabelMap(stored.excluded.view(np.uint8), grid),
     }
 
 

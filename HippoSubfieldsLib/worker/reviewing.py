@@ -9,7 +9,7 @@ from ..cohort.index import Member
 from ..cohort.store import batch_state, mark_accepted, member_content, member_record, member_result
 from ..cohort.summary import Summary, summarise, write_summary
 from ..records.typed_json import to_json
-from ..results.template_files import LABELS
+from ..results.template_files import IN_TEMPLATE
 from .exporting import write_scene_result
 from .messages import Message
 from .replies import result_message
@@ -37,7 +37,7 @@ def accept_case(root: str, member: Message, opened: Message, corrected: Message 
     if corrected is None:
         mark_accepted(folder, own, record)
     else:
-        in_template = (folder / own.file(LABELS)).exists()
+        in_template = (folder / own.file(IN_TEMPLATE)).exists()
         with member_result(folder, own, replace(batch_state(record), checked="corrected")) as scratch:
             write_scene_result(corrected, scratch, lambda message: None, template_space=in_template)
     stored = member_record(folder, own)

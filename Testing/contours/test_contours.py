@@ -87,14 +87,12 @@ def test_the_prior_is_finite_far_from_every_example():
     assert force.shape == band_shares.shape
 
 
-def test_contours_follow_a_shrunken_structure_except_where_they_are_frozen():
+def test_contours_follow_a_shrunken_structure():
     truth = two_structures(radii=(5, 12, 7))
     costs = intensity_costs(BAND.gather(0.6 * (truth > 0) + NOISE), BAND.gather(BAND.start.array))
-    frozen = GRID.points()[..., 0] > 2
-    found = evolve(BAND, initial_functions(BAND, width=1), [VoxelCosts(3 * costs)], frozen=frozen)
+    found = evolve(BAND, initial_functions(BAND, width=1), [VoxelCosts(3 * costs)])
     labels = found.probabilities.labels().array
-    assert np.array_equal(labels[frozen], BAND.start.labels().array[frozen])
-    assert overlap(labels[~frozen] > 0, truth[~frozen] > 0) > 0.97
+    assert overlap(labels > 0, truth > 0) > 0.97
 
 
 def test_the_reliability_map_tells_a_strong_edge_from_a_missing_one():

@@ -36,15 +36,14 @@ def test_signed_distance_is_that_of_a_circle():
     assert signed_distance(14.2 + 9 * CIRCLE, 15, 15, 2.0) == pytest.approx(expected, abs=0.01)
 
 
-def test_snakes_move_the_outline_to_the_edges_keep_subfields_inside_and_spare_what_is_frozen():
+def test_snakes_move_the_outline_to_the_edges_and_keep_subfields_inside():
     grid = cube(18)
-    parts, frozen = np.where(grid.points()[..., 1] < 0, 1, 2), grid.points()[..., 1] > 6
+    parts = np.where(grid.points()[..., 1] < 0, 1, 2)
     truth, start = (parts * ellipsoid(grid, (7, 13, 8), centre) for centre in ((0, 0, 0), (1, 0, 1)))
     voi = Voi((as_fixed(blur(0.9 - 0.4 * (truth > 0), 0.5), grid),))
     settings = SnakeSettings(canny_percentile=90)
-    found = evolve_with_snakes(voi, soft(start, grid, 3), frozen=frozen, settings=settings).probabilities
+    found = evolve_with_snakes(voi, soft(start, grid, 3), settings=settings).probabilities
     labels = found.labels().array
     assert found.array.sum(axis=-1) == pytest.approx(1, abs=1e-5)
     assert overlap(labels == 1, truth == 1) > overlap(start == 1, truth == 1) + 0.03
     assert np.mean((labels == parts)[labels > 0]) > 0.99
-    assert np.array_equal(labels[frozen], soft(start, grid, 3).labels().array[frozen])

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import slicer
 
-from HippoSubfieldsLib import InputError, Options, Step
+from HippoSubfieldsLib import Options, Step
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import write_volume
@@ -17,6 +17,7 @@ from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.resampling import canonical
 from HippoSubfieldsLib.slicer_ui.scene.landmark_nodes import landmark_node
 from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
+from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from HippoSubfieldsLib.slicer_ui.scene.sources import source_of
 from Testing.formats.test_dicom import examination
@@ -169,6 +170,7 @@ def test_a_batch_is_reviewed_worst_first_and_its_table_follows(widget, crop, tmp
     }
     press(panel, section.previous)
     assert segments_as_array(panel.logic.run)[3, 3, 3] == 2
-    with pytest.raises(InputError, match="corrected earlier"):
-        panel.logic.refine()
+    press(panel, panel.correct.refine)
+    assert segments_as_array(panel.logic.run)[3, 3, 3] == 2
+    assert read_corrected(panel.logic.run).edited.sum() == 125
     assert len(slicer.util.getNodesByClass("vtkMRMLSegmentationNode")) == 1

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...base.events import Step
 from ...images.grid import FLIP
-from ...images.image import LabelMap
+from ...images.image import LabelMap, Volume
 from ...records.run_file import record_content
 from ...worker.messages import Message
 from ..scene import measure_nodes, volume_table
@@ -24,20 +24,38 @@ def to_measure(run: Run, corrected: Corrected) -> Message:
     return held | {"scan": held["scan"].cropped(window), "labels": labels.cropped(window)}
 
 
+def to_refine(run: Run, corrected: Corrected) -> tuple[Message, tuple[slice, ...]]:
+    """Only the part of the scan around the labels, and which window that is."""
+    held: Message = {**_labelled(run, corrected), **_corrections(run, corrected), "second": None, "ribbons": {}}
+    points = corrected.labels.grid.points_where((corrected.labels.array > 0) | (held["automatic"].array > 0))
+    window = corrected.labels.grid.window_around(points, margin=SURROUNDINGS_MM)
+    return {name: own.cropped(window) if isinstance(own, Volume) else own for name, own in held.items()}, window
+
+
 def to_write(run: Run, corrected: Corrected) -> Message:
     """A step or an uncertainty map that the scene has lost is left out."""
-    doubt, steps = run.volume("uncertainty"), {}
+    steps = {}
     for step in run.steps:
         sides = {side: each for side in run.sides if (each := run.volume(role(step, side, "labels")))}
         if step != Step.VOI and len(sides) == len(run.sides):
             steps[step.caption] = {side: LabelMap(each.array, each.grid) for side, each in sides.items()}
-    return _labelled(run, corrected) | {
+    return {
+        **_labelled(run, corrected),
+        **_corrections(run, corrected),
         "own_affine": Frame(FLIP).grid(run.scan).affine,
         "source": source_of(run.scan),
-        "uncertainty": doubt if doubt and doubt.grid.matches(corrected.labels.grid, tolerance=0.05) else None,
         "steps": steps,
         "to_template": run["to_template"],
     }
+
+
+def _corrections(run: Run, corrected: Corrected) -> Message:
+    grid = corrected.labels.grid
+    maps = {"uncertainty": run.volume("uncertainty"), "excluded": run.volume("lesion")}
+    held: Message = {name: own for name, own in maps.items() if own and own.grid.matches(grid, tolerance=0.05)}
+    if corrected.automatic is not None:
+        held |= {"automatic": LabelMap(corrected.automatic, grid), "painted": LabelMap(corrected.edited, grid)}
+    return held
 
 
 def _labelled(run: Run, corrected: Corrected) -> Message:

@@ -1,6 +1,6 @@
 """What the module does, for the panel and for scripts. docs/slicer.md shows its use from the Python console."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.events import Step
 from ...base.options import Options
-from ...images.image import LabelMap
 from ...worker.messages import Message
 from ..scene import (
     landmark_nodes,
@@ -25,7 +24,7 @@ from ..scene.run import Run, check_volumes
 from . import dependencies
 from .arguments import PathLike, absolute, run_settings
 from .atlas_tools import AtlasTools
-from .export import to_write
+from .export import to_refine, to_write
 from .job_queue import Handler
 from .measure_tools import MeasureTools
 from .review import Review
@@ -86,22 +85,20 @@ class Logic(Workbench):
         self._advance(run, run["steering"] | changed, earlier, Step.CONTOURS)
 
     def refine(self) -> None:
-        """Evolve the contours from the corrected labels, keeping every voxel that the user has changed."""
+        """Carry the user's corrections from the slices that they have painted to the others."""
         run = self.current_run()
         if run.segmentation is not None and not run.finished:
             raise InputError("This run was stopped half way. Let it finish before refining.")
-        if run.has_record and run.record.corrected:
-            raise InputError("These labels were corrected earlier, and refining could undo that. Edit them by hand.")
         corrected = result_nodes.read_corrected(run)
-        if corrected.baseline is None:
+        if corrected.automatic is None:
             raise InputError(f"{result_nodes.NO_BASELINE} Refining could undo them. Edit by hand, or segment again.")
-        request = {"labels": corrected.labels, "edited": LabelMap(corrected.edited, corrected.labels.grid)}
+        held, window = to_refine(run, corrected)
 
         def finish(reply: Message) -> None:
-            changed = result_nodes.store_refined(run, reply["labels"])
+            changed = result_nodes.store_refined(run, reply["labels"], corrected.labels.grid, window)
             self.jobs.status.text = f"Refined: {changed} voxels have changed, and none of yours."
 
-        self._start(run, {"job": "refine", "steering": run["steering"], **request}, finish, corrected.warnings)
+        self.start_job({"job": "refine", "held": held}, finish, warnings=corrected.warnings)
 
     def next_uncertain_region(self) -> np.ndarray:
         """Centre the views on the next place that was flagged or is unsure, worst first, and return it in RAS."""
@@ -180,7 +177,7 @@ class Logic(Workbench):
 
         self._start(run, {"job": "advance", "steering": steering, "shown": shown, "until": until}, store)
 
-    def _start(self, run: Run, request: Message, handler: Handler, warnings: Sequence[str] = ()) -> None:
+    def _start(self, run: Run, request: Message, handler: Handler) -> None:
         """A worker that lacks the run, as after Cancel or in a reopened scene, first works its way back to it."""
         self._check_ready()
         jobs = [(request, handler)]
@@ -188,9 +185,8 @@ class Logic(Workbench):
             files = [path for node in (run.scan, run.node("second")) if node and (path := sources.source_of(node))]
             known = {"landmarks": run["landmarks"], "findings": run["findings"], "sources": files}
             opening = {"job": "open", **run.images(), "settings": run["settings"], **known}
-            if request["job"] == "advance":
-                run.update(second_affine=opening["second"] and opening["second"].grid.affine.tolist())
+            run.update(second_affine=opening["second"] and opening["second"].grid.affine.tolist())
             opening["lesion"] = lesion_nodes.kept_lesion(run)
             jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
             self._in_worker = key
-        self.jobs.start(*jobs, warnings=warnings)
+        self.jobs.start(*jobs)

@@ -18,8 +18,8 @@ class CorrectSection(Section):
         visit = "Jump to where the labels are least sure (key U)."
         self.uncertain = self.button("Next uncertain region", self._next, visit)
         self.edit = self.button("Edit", self._edit, "Paint and erase here, with the Segment Editor's tools.")
-        refine = "Evolve the contours again from your corrections. No voxel that you changed will change."
-        self.refine = self.button("Refine", lambda: self.when_run_is_set_up(self._refine), refine)
+        refine = "Carry your corrections from the slices that you painted to the others. Nothing painted changes."
+        self.refine = self.button("Refine", lambda: self.when_set_up(self._refine, starter=False), refine)
         self.form.addRow(row(self.uncertain, self.edit, self.refine))
         self.outer.addWidget(self.editor.holder)
 

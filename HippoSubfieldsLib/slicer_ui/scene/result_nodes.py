@@ -9,6 +9,7 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.events import Step
 from ...formats.terminology import segment_name
+from ...images.grid import Grid
 from ...images.image import LabelMap
 from ...images.label_table import Label
 from ...records.run_file import parse_record
@@ -32,10 +33,14 @@ class Corrected:
     baseline: Baseline | None
 
     @property
+    def automatic(self) -> np.ndarray | None:
+        return self.baseline.automatic if self.baseline else None
+
+    @property
     def far_off(self) -> bool:
         if self.baseline is None:
             return False
-        now, then = self.labels.array > 0, self.baseline.automatic > 0
+        now, then = self.labels.array > 0, self.baseline.computed > 0
         return bool(np.count_nonzero(now & then) < 0.3 * min(np.count_nonzero(now), np.count_nonzero(then)))
 
     @property
@@ -59,27 +64,34 @@ def read_corrected(run: Run) -> Corrected:
     labels = LabelMap(read_segments(run.segmentation, run.scan, legend), run.frame.grid(run.scan))
     if (baseline := nearest_baseline(run, labels)) is None:
         return Corrected(labels, list(legend.values()), np.ones(labels.grid.shape, dtype=bool), None)
-    return Corrected(labels, list(legend.values()), (labels.array != baseline.automatic) | baseline.edited, baseline)
+    return Corrected(labels, list(legend.values()), (labels.array != baseline.computed) | baseline.painted, baseline)
 
 
 def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
     """Corrected labels are never lost: a copy is set aside, and the edits on a side not `steered` carry over."""
     labels = result["labels"]
     record = parse_record(result["record"])
-    array, kept = labels.array, np.zeros(labels.array.shape, dtype=bool)
+    automatic = result.get("automatic", labels)  # a stored result may have corrections of its own
+    painted = np.array(result["painted"].array) if result.get("painted") else np.zeros(labels.grid.shape, dtype=bool)
+    array = labels.array
     if run.segmentation is not None and (old := read_corrected(run)).edited.any():
         same = [0, *(label.value for label in record.legend if label.side not in steered)]
-        before = old.baseline.automatic if old.baseline else array
-        kept = old.edited & np.isin(old.labels.array, same) & np.isin(before, same) & np.isin(array, same)
-        kept &= old.baseline is not None or old.labels.array != array
+        before = array if old.automatic is None else old.automatic
+        kept = (old.labels.array != before) & np.isin(old.labels.array, same) & np.isin(before, same)
+        kept &= np.isin(array, same)
+        painted = old.edited & kept
         array = np.where(kept, old.labels.array, array)
         _set_aside(run)
     run.record = record
     run.update(uncertain_places=result["uncertain_places"])
     run.ensure("segmentation", "vtkMRMLSegmentationNode", f"{run.name} labels")
     run.frame.fill(run.ensure("uncertainty", "vtkMRMLScalarVolumeNode", "Uncertainty"), result["uncertainty"])
+    if result.get("excluded"):
+        run.frame.fill(run.ensure("lesion", "vtkMRMLLabelMapVolumeNode", "Excluded", hidden=True), result["excluded"])
     store_basis(run, result, steered=steered)
-    _store_labels(run, LabelMap(array, labels.grid), kept, keep_earlier=False)
+    if not labels.grid.matches(run.frame.grid(run.scan), tolerance=0.05):
+        raise InputError("The scan was changed while it was being segmented. Segment it again.")
+    _show(run, Baseline(array, painted, automatic and automatic.array), keep_earlier=False)
 
 
 def adopt_result(run: Run, result: Message) -> None:
@@ -99,23 +111,23 @@ def labels_checksum(run: Run) -> int:
     return zlib.crc32(read_corrected(run).labels.array.astype(np.int32).data)
 
 
-def store_refined(run: Run, refined: LabelMap) -> int:
-    """Strokes made while the contours were evolving count as edits too. Returns how many voxels have changed."""
+def store_refined(run: Run, refined: LabelMap, asked: Grid, window: tuple[slice, ...]) -> int:
+    """`refined` fills a `window` of the grid `asked`. Strokes made meanwhile stay. Returns the voxels changed."""
     now = read_corrected(run)
-    if not refined.grid.matches(now.labels.grid, tolerance=0.05):
-        raise InputError("The scan was changed while the contours were evolving. Your labels are as you left them.")
-    array = np.where(now.edited, now.labels.array, refined.array)
-    if changed := int(np.count_nonzero(array != now.labels.array)):
-        _store_labels(run, LabelMap(array, refined.grid), now.edited, keep_earlier=True)
+    if not asked.matches(now.labels.grid, tolerance=0.05):
+        raise InputError("The scan was changed while it was being refined. Your labels are as you left them.")
+    array = now.labels.array.copy()
+    array[window] = np.where(now.edited[window], array[window], refined.array)
+    changed = int(np.count_nonzero(array != now.labels.array))
+    if changed:
+        _show(run, Baseline(array, now.edited, now.automatic), keep_earlier=True)
     return changed
 
 
-def _store_labels(run: Run, labels: LabelMap, edited: np.ndarray, *, keep_earlier: bool) -> None:
-    """Show `labels`, and remember them: whatever differs from them later is the user's."""
-    if not labels.grid.matches(run.frame.grid(run.scan), tolerance=0.05):
-        raise InputError("The scan was changed while it was being segmented. Segment it again.")
-    write_segments(run.segmentation, run.scan, labels.array, run.legend)
-    store_baseline(run, labels, edited, keep_earlier=keep_earlier)
+def _show(run: Run, baseline: Baseline, *, keep_earlier: bool) -> None:
+    """Whatever differs from these labels later is the user's."""
+    write_segments(run.segmentation, run.scan, baseline.computed, run.legend)
+    store_baseline(run, baseline, keep_earlier=keep_earlier)
     update_volume_table(run)
 
 

@@ -1,0 +1,56 @@
+"""What a caller can ask to have measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ..base.notices import Notify, warning
+from ..base.person import Person
+from ..formats.markups import read_points
+from ..formats.scan_files import ScanFile
+from ..measures.norms import Norms, read_norms
+from ..records.run import UserPoint
+from ..results.content import Content
+from .conventions import NormsLike, PathLike
+
+
+@dataclass(frozen=True)
+class Wanted:
+    person: Person
+    age_from_dicom: bool = False
+    norms: Norms | None = None
+    points: tuple[UserPoint, ...] | None = None
+    template_space: bool = False
+
+    @staticmethod
+    def of(
+        *,
+        age: float | None = None,
+        sex: str | None = None,
+        age_from_dicom: bool = False,
+        norms: NormsLike | None = None,
+        points: PathLike | None = None,
+        template_space: bool = False,
+    ) -> "Wanted":
+        """Checked, before any long work."""
+        site_norms = norms if norms is None or isinstance(norms, dict) else read_norms(Path(norms))
+        places = None if points is None else tuple(read_points(Path(points)))
+        return Wanted(Person.of(age, sex), age_from_dicom, Norms.if_any(site_norms), places, template_space)
+
+    def applied(self, content: Content, source: ScanFile, notify: Notify) -> Content:
+        """What is not asked for stays as the record has it."""
+        person = self.person
+        if self.age_from_dicom:
+            person = person.filled_from(source.person())
+            if person.age is None:
+                notify(warning("the scan has no DICOM header that gives an age."))
+        record = content.record
+        record = replace(record, person=person.filled_from(record.person), points=self.points or record.points)
+        return replace(content, record=record, norms=self.norms)
+
+    def at_scan(self, number: int, years: Sequence[float] | None) -> "Wanted":
+        """Of a follow-up, from 0. The age is that at the first scan; without dates, the others have none."""
+        age = self.person.age
+        if age is not None and number:
+            age = round(age + years[number], 1) if years else None
+        return replace(self, person=replace(self.person, age=age))

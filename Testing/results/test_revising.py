@@ -1,0 +1,181 @@
+"""`measure` and `refine` on results whose labels were edited in another program."""
+
+import csv
+import json
+import os
+import shutil
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from HippoSubfieldsLib import InputError, Options, follow_up, measure, refine, segment
+from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.formats.seg_nrrd import write_seg_nrrd
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
+from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.images.label_table import Label
+from HippoSubfieldsLib.images.resampling import resample_sharply
+from HippoSubfieldsLib.images.signature import likeness, signature_of
+from HippoSubfieldsLib.records.run_file import read_record
+from HippoSubfieldsLib.results.stored import ANOTHER_SCAN
+
+pytestmark = pytest.mark.xdist_group("revising")
+QUICK = Options(side="left", learned=False, contour="none")
+CA, DG, SUB = 1, 2, 3
+
+
+@pytest.fixture(scope="module")
+def made(crop, starter, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("revising")
+    (folder / "scans").mkdir()
+    write_volume(crop, folder / "scans/a.nii")
+    noise = np.random.default_rng(0).normal(0, 8, crop.array.shape)
+    write_volume(Image(crop.array + noise, crop.grid), folder / "later.nii")
+    segment(folder / "scans/a.nii", folder / "result", options=QUICK)
+    follow_up([folder / "scans/a.nii", folder / "later.nii"], folder / "follow-up", options=QUICK)
+    batch = ["batch", str(folder / "scans"), "-o", str(folder / "cohort"), "--jobs", "1", "--side", "left"]
+    assert main([*batch, "--no-learned"]) == 0
+    return folder
+
+
+@pytest.fixture
+def scan(made):
+    return made / "scans/a.nii"
+
+
+@pytest.fixture
+def result(made, tmp_path):
+    return shutil.copytree(made / "result", tmp_path / "result")
+
+
+def labels_in(folder):
+    return read_labels(folder / "labels.nii.gz").array
+
+
+def table(path):
+    with path.open(encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def widen_the_subiculum(path):
+    """At the cost of CA, on every fifth coronal slice. Returns the labels as painted."""
+    labels = read_labels(path)
+    wider = ndimage.binary_dilation(labels.array == SUB, iterations=2) & (labels.array == CA)
+    labels.array[:, ::5][wider[:, ::5]] = SUB
+    write_volume(labels, path)
+    return labels.array
+
+
+def test_refine_carries_an_edit_once_says_how_much_and_has_a_way_back(result, scan, capsys):
+    automatic = labels_in(result)
+    refine(result, scan)
+    assert np.array_equal(labels_in(result), automatic)
+    assert not read_record(result / "run.json").corrected
+
+    painted = widen_the_subiculum(result / "labels.nii.gz")
+    measure(result, scan)  # which must not forget what was painted
+    assert main(["refine", str(result), str(scan)]) == 0
+    refined, size = labels_in(result), read_record(result / "run.json").corrections
+    assert np.array_equal(refined[:, ::5], painted[:, ::5])
+    assert (size.painted_voxels, size.carried_voxels) == (np.sum(painted != automatic), np.sum(refined != painted))
+    assert np.sum((refined == SUB) & (painted == CA)) > 1.5 * size.painted_voxels
+    assert f"another {size.carried_mm3:,.0f} mm³" in (result / "report.html").read_text(encoding="utf-8")
+    assert f"another {size.carried_mm3:.0f} mm3" in capsys.readouterr().err
+    assert int(table(result / "volumes.csv")[2]["voxels"]) == np.sum(refined == SUB)
+
+    refine(result, scan)
+    assert np.array_equal(labels_in(result), refined)
+    refine(result, scan, restore_automatic=True)
+    assert np.array_equal(labels_in(result), automatic)
+    assert not read_record(result / "run.json").corrected
+    assert np.array_equal(read_labels(next(result.glob("earlier-*-labels.nii.gz"))).array, refined)
+
+
+def test_an_edit_that_keeps_every_volume_is_a_correction_too(result, scan):
+    labels = read_labels(result / "labels.nii.gz")
+    first, second = (tuple(np.argwhere(labels.array == value)[0]) for value in (CA, DG))
+    labels.array[first], labels.array[second] = DG, CA
+    write_volume(labels, result / "labels.nii.gz")
+    os.utime(result / "labels.nii.gz", (0, 0))
+    measure(result, scan)
+    assert np.array_equal(labels_in(result), labels.array)
+    assert read_record(result / "run.json").corrections.painted_voxels == 2
+
+
+def test_of_two_edited_files_the_later_counts_and_the_other_is_kept(result, scan):
+    labels, legend = read_labels(result / "labels.nii.gz"), read_record(result / "run.json").legend
+    earlier = widen_the_subiculum(result / "labels.nii.gz")
+    os.utime(result / "labels.nii.gz", (0, 0))
+    labels.array[labels.array == DG] = 0
+    write_seg_nrrd(labels, legend, result / "segmentation.seg.nrrd")
+    said = []
+    measure(result, scan, notify=said.append)
+    assert np.array_equal(labels_in(result), labels.array)
+    assert np.array_equal(read_labels(next(result.glob("earlier-*"))).array, earlier)
+    assert "both label files were edited" in " ".join(said)
+    assert "nothing left of DG left" in " ".join(said)
+
+
+def test_a_segment_that_was_drawn_anew_is_known_by_its_name_or_refused(result, scan):
+    labels, (_, *others) = read_labels(result / "labels.nii.gz"), read_record(result / "run.json").legend
+    redrawn = LabelMap(np.where(labels.array == CA, 77, labels.array), labels.grid)
+    redrawn.array[0, 0, :3] = 78
+    cyst = Label(78, "Cyst", "", "#112233")
+    write_seg_nrrd(redrawn, [*others, Label(77, "Segment_6", "", "#ffffff")], result / "segmentation.seg.nrrd")
+    with pytest.raises(InputError, match="'Segment_6', and nothing of 'CA left'"):
+        measure(result, scan)
+    write_seg_nrrd(redrawn, [*others, Label(77, "left ca", "", "#ffffff"), cyst], result / "segmentation.seg.nrrd")
+    measure(result, scan)
+    voxels = {row["name"]: int(row["voxels"]) for row in table(result / "volumes.csv")}
+    assert (voxels["CA"], voxels["Cyst"]) == (np.sum(labels.array == CA), 3)
+
+
+def test_another_scan_on_the_same_grid_is_refused_and_a_rescaled_copy_is_not(result, crop, tmp_path):
+    write_volume(Image(np.roll(crop.array, 3, axis=0), crop.grid), tmp_path / "other.nii")
+    with pytest.raises(InputError, match="not the one that these labels were made of"):
+        measure(result, tmp_path / "other.nii")
+    write_volume(Image(3.0 * crop.array + 5, crop.grid), tmp_path / "copy.nii")
+    said = []
+    measure(result, tmp_path / "copy.nii", notify=said.append)
+    assert not said
+
+
+def test_two_people_in_one_space_have_unlike_signatures(data):
+    first, second = (read_image(data / f"miccai2012/images/{person}.nii.gz") for person in (1000, 1001))
+    shift = np.eye(4)
+    shift[:3, 3] = first.grid.centre - second.grid.centre
+    ours = signature_of(first.array)
+    assert likeness(ours, signature_of(resample_sharply(second.moved(shift), first.grid).array)) < ANOTHER_SCAN - 0.15
+    assert likeness(ours, signature_of(first.array[::-1].transpose(1, 0, 2))) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("order", [["scan-2"], ["scan-2", ""], ["", "scan-2", ""]])
+def test_a_follow_ups_correction_counts_once_however_it_is_measured(made, scan, tmp_path, order):
+    folder = shutil.copytree(made / "follow-up", tmp_path / "follow-up")
+    before = float(table(folder / "change.csv")[-1]["change_mm3"])
+    labels = read_labels(folder / "scan-2/labels.nii.gz")
+    erased = (labels.array == CA) & (np.indices(labels.array.shape)[1] % 2 == 0)
+    write_volume(LabelMap(labels.array * ~erased, labels.grid), folder / "scan-2/labels.nii.gz")
+    for name in order:
+        measure(folder / name, made / "later.nii" if name else [scan, made / "later.nii"])
+    lost = before - float(table(folder / "change.csv")[-1]["change_mm3"])
+    assert lost == pytest.approx(erased.sum() * labels.grid.voxel_volume, rel=0.01)
+    assert json.loads((folder / "follow-up.json").read_text())["corrected"]
+
+
+def test_a_cohorts_case_is_refined_where_it_lies_and_the_table_follows(made, scan, tmp_path):
+    root = shutil.copytree(made / "cohort", tmp_path / "cohort")
+    path = next(root.rglob("*_dseg.nii.gz"))
+    painted = widen_the_subiculum(path)
+    refine(path, scan)
+    refined = read_labels(path)
+    (row,) = table(root / "cohort.csv")
+    assert np.sum(refined.array == SUB) > np.sum(painted == SUB)
+    assert float(row["Sub_left_mm3"]) == pytest.approx(
+        np.sum(refined.array == SUB) * refined.grid.voxel_volume, abs=0.1
+    )
+    assert (row["checked"], "another program" in row["remarks"]) == ("corrected", False)
+    refine(root, scan, restore_automatic=True)
+    (restored,), (first,) = table(root / "cohort.csv"), table(made / "cohort/cohort.csv")
+    assert (restored["checked"], restored["Sub_left_mm3"]) == ("", first["Sub_left_mm3"])
