@@ -20,7 +20,6 @@ from ..formats.scan_files import read_scan
 from ..images.image import LabelMap
 from ..pipeline.corrector_training import train_corrector
 from ..pipeline.precompiling import compiling_announced
-from ..pipeline.weighing import weigh_steps
 from ..results.output import recorded_protocol
 from ..starter.assembly import VALUES, fetch_starter
 from ..starter.cache import TEMPLATE_CREDIT, refuse_starter
@@ -100,16 +99,19 @@ def add_to_atlas(
     return load_atlas(folder)
 
 
-def train_atlas(atlas: PathLike, *, minutes: float = 10, notify: Notify = silent) -> Atlas:
+def train_atlas(atlas: PathLike, *, minutes: float = 10, from_starter: bool = False, notify: Notify = silent) -> Atlas:
     """Give an atlas a learned prior, trained on its own subjects within `minutes`. Needs the extra `train`."""
     if not 0 < minutes < 10_000:
         raise InputError(f"{minutes} minutes is no time budget. Give a positive number.")
     folder = refuse_starter(Path(atlas))
     try:
-        from ..atlas_making.training import train_atlas_folder
+        from ..learning.training import has_muon
+        from ..pipeline.atlas_training import train_atlas_folder
     except ImportError as error:
         raise InputError(f"Training needs {error.name}. Install the extra `train`: pip install torch onnx") from error
-    train_atlas_folder(folder, minutes=minutes, weigh=weigh_steps, notify=notify)
+    if not has_muon():
+        raise InputError("Training needs torch 2.9 or later. Update it: pip install --upgrade torch")
+    train_atlas_folder(folder, minutes=minutes, from_starter=from_starter, notify=notify)
     return load_atlas(folder)
 
 

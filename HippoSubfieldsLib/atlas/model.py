@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -110,6 +111,12 @@ class Network:
     usual_volume_mm3: float | None = None  # of its other labels in a head of the template's size, if not the atlas's
     window: Window | None = None  # without one, it sees one scan at a time at 1 mm
     weights: StepWeights | None = None
+    credits: tuple[str, ...] = ()  # with the terms that it brings to the atlas
+
+    @property
+    def id(self) -> str:
+        """The start of its file's checksum."""
+        return _checksum(self.load_model())[:12]
 
     @property
     def finds_lesions(self) -> bool:
@@ -156,6 +163,10 @@ class Atlas:
     corrector: Corrector | None = None
 
     @property
+    def all_credits(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys((*self.credits, *(self.network.credits if self.network else ()))))
+
+    @property
     def sides(self) -> tuple[Side, ...]:
         """The sides that were labelled; the other is served by mirroring."""
         return tuple(side for side in SIDES if any(subject.side == side for subject in self.subjects))
@@ -172,6 +183,11 @@ class Atlas:
         network = self.network if self.network and person not in self.network.people else None
         corrector = self.corrector if self.corrector and person not in self.corrector.people else None
         return replace(self, subjects=others, network=network, corrector=corrector)
+
+
+@lru_cache(maxsize=2)
+def _checksum(model: bytes) -> str:
+    return hashlib.sha256(model).hexdigest()
 
 
 def _in_contrast(load: Callable[[Contrast], Image], held: tuple[Contrast, ...], wanted: Contrast) -> Image:

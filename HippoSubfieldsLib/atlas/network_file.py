@@ -33,6 +33,7 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
         "subjects": list(network.people),
         "held_out_dice": network.held_out_dice,
         "window": network.window and asdict(network.window),
+        "credits": list(network.credits),
         "weights": network.weights and asdict(network.weights),
     }
     write_index(folder, index)
@@ -77,6 +78,7 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
         usual_volume_mm3=usual,
         window=window,
         weights=weights,
+        credits=tuple(str(line) for line in entry.get("credits", ())),
         people=tuple(str(person) for person in entry["subjects"]),
         held_out_dice={str(name): float(value) for name, value in dict(entry["held_out_dice"]).items()},
     )

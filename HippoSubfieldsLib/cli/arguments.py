@@ -192,6 +192,7 @@ def _add_atlas_commands(parser: ArgumentParser) -> None:
     train = _command(commands, "train", "atlas:train", "train a network on an atlas's subjects")
     train.add_argument("atlas", type=Path, metavar="DIR")
     train.add_argument("--minutes", type=float, default=10, metavar="N", help="the time budget; default: 10")
+    train.add_argument("--from-starter", action="store_true", help="start from the starter's network, and its terms")
 
     info = _command(commands, "info", "atlas:info", "describe an atlas")
     info.add_argument("atlas", type=Path, nargs="?", metavar="DIR", help="default: the starter atlas")

@@ -27,7 +27,9 @@ def add(arguments: Namespace) -> None:
 
 
 def train(arguments: Namespace) -> None:
-    _describe(train_atlas(arguments.atlas, minutes=arguments.minutes, notify=notify))
+    _describe(
+        train_atlas(arguments.atlas, minutes=arguments.minutes, from_starter=arguments.from_starter, notify=notify)
+    )
 
 
 def info(arguments: Namespace) -> None:
@@ -60,5 +62,5 @@ def _describe(atlas: Atlas) -> None:
         print(f"Corrector: it removes {corrector.errors_removed:.0%} of fusion's errors")
     if population := atlas.population:
         print(f"Mean template: around {population.reference}, with a median NCC of {population.median_ncc:.3f}")
-    for line in atlas.credits:
+    for line in atlas.all_credits:
         print(line)

@@ -5,9 +5,6 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from ..images.filters import blur
-from ..images.grid import Grid, affine_from
-from ..images.image import Image
-from ..images.sampling import sample
 
 Random = np.random.Generator
 
@@ -23,17 +20,20 @@ def smooth_noise(random: Random, shape: tuple[int, ...], *, period: float) -> np
     return noise
 
 
-def random_window(
-    random: Random, centre: np.ndarray, axes: np.ndarray, size: tuple[int, ...], *, strength: float
-) -> np.ndarray:
-    """Points (k, j, i, 3) of a shifted, turned, scaled and bent window around `centre`."""
-    turn = Rotation.from_rotvec(random.normal(0, strength * np.radians([9, 6, 6]))).as_matrix()
-    stretch = np.diag(np.exp(random.normal(0, 0.05 * strength, 3) + random.normal(0.02, 0.05) * strength))
-    linear = axes @ turn @ (stretch + random.normal(0, 0.03 * strength, (3, 3)))
-    shift = random.normal(0, 2.5, 3) * (2.5 * strength if random.random() < 0.15 else 1)
-    grid = Grid(size, affine_from(linear, centre + shift - linear @ (np.array(size) - 1) / 2))
-    bend, period = random.uniform(0, 1.2 * strength), random.uniform(10, 18)
-    return grid.points() + bend * np.stack([smooth_noise(random, grid.shape, period=period) for _ in range(3)], axis=-1)
+def random_window(random: Random, size: tuple[int, ...], spacing: float, *, strength: float = 1.0) -> np.ndarray:
+    """Points (k, j, i, 3) of a window of `size` (i, j, k) that is shifted, turned, scaled and bent about the origin."""
+    turn = Rotation.from_rotvec(random.normal(0, strength * np.radians([8, 8, 6]))).as_matrix()
+    stretch = np.exp(strength * (random.normal(0, [0.06, 0.04, 0.07]) + random.normal(0.02, 0.055)))
+    linear = spacing * turn @ (np.diag(stretch) + random.normal(0, 0.035 * strength, (3, 3)))
+    shift = random.normal(0, 1.6 * strength, 3) * (3 if random.random() < 0.12 else 1)
+    i, j, k = (np.arange(count, dtype=np.float32) - (count - 1) / 2 for count in size)
+    bend = random.uniform(0, 1.3) * strength
+    period = random.uniform(10, 20) / spacing
+    points = np.empty((*size[::-1], 3), dtype=np.float32)
+    for axis, (a, b, c) in enumerate(linear.tolist()):
+        bent = bend * smooth_noise(random, size[::-1], period=period)
+        points[..., axis] = (c * k[:, None, None] + b * j[:, None] + float(shift[axis])) + a * i + bent
+    return points
 
 
 def vary_intensity(random: Random, scan: np.ndarray, *, strength: float) -> np.ndarray:
@@ -57,7 +57,3 @@ def thicken_slices(random: Random, scan: np.ndarray, *, thickest: float) -> np.n
     restore = np.stack([ndimage.map_coordinates(row, [place], mode="nearest") for row in np.eye(len(slices))], axis=1)
     both = restore @ (acquire / acquire.sum(axis=1, keepdims=True))
     return np.moveaxis(np.tensordot(both.astype(np.float32), scan, axes=(1, axis)), 0, axis)
-
-
-def displaced(points: np.ndarray, field: Image, amount: float) -> np.ndarray:
-    return points + amount * sample(field, points, outside=0)

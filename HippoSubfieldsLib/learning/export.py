@@ -1,4 +1,7 @@
-"""The trained network as an ONNX model: standard operators and weights, no code."""
+"""A network as an ONNX model: standard operators and weights, no code.
+
+It is written out directly, since torch's exporter changes with each release.
+"""
 
 from typing import Any
 
@@ -6,7 +9,6 @@ import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
 from torch import nn
-from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from .network import UNet
 from .runtime import LOGITS
@@ -14,55 +16,60 @@ from .runtime import LOGITS
 OPSET, IR_VERSION = 13, 7  # old enough for every onnxruntime that Slicer can install
 
 
-def to_onnx(network: UNet, *, logits: bool = False) -> bytes:
-    """Written out directly, with batch normalisation folded in, since torch's exporter changes with each release."""
-    network.eval()
-    nodes: list[Any] = []
-    weights: list[Any] = []
+class _Graph:
+    """It notes each operation of a pass through the network. Features are the names of its values."""
 
-    def add(operator: str, *inputs: str, **attributes: Any) -> str:
-        nodes.append(helper.make_node(operator, inputs, [f"t{len(nodes)}"], **attributes))
-        return nodes[-1].output[0]
+    def __init__(self) -> None:
+        self.nodes: list[Any] = []
+        self.weights: list[torch.Tensor] = []
 
-    def convolve(layer: Any, source: str) -> str:
-        for tensor in (layer.weight, layer.bias):
-            weights.append(numpy_helper.from_array(tensor.detach().contiguous().numpy(), f"w{len(weights)}"))
+    def apply(self, operator: str, *inputs: str, **attributes: Any) -> str:
+        output = f"t{len(self.nodes)}"
+        self.nodes.append(helper.make_node(operator, inputs, [output], **attributes))
+        return output
+
+    def convolve(self, layer: Any, features: str) -> str:
+        names = f"w{len(self.weights)}", f"w{len(self.weights) + 1}"
+        self.weights += [layer.weight, layer.bias]
         operator = "ConvTranspose" if isinstance(layer, nn.ConvTranspose3d) else "Conv"
-        return add(operator, source, weights[-2].name, weights[-1].name, strides=layer.stride, pads=layer.padding * 2)
+        return self.apply(operator, features, *names, strides=layer.stride, pads=layer.padding * 2)
 
-    def run_block(block: Any, source: str) -> str:
-        for convolution, normalisation in zip(block[::3], block[1::3], strict=True):
-            if isinstance(normalisation, nn.BatchNorm3d):
-                convolution = fuse_conv_bn_eval(convolution, normalisation)
-            source = add("Relu", convolve(convolution, source))
-        return source
+    def relu(self, features: str) -> str:
+        return self.apply("Relu", features)
 
-    skips, features = [], "scan"
-    for down in network.down:
-        features = run_block(down, features)
-        skips.append(features)
-    for up, merge, skip in zip(network.up, network.merge, reversed(skips[:-1]), strict=True):
-        features = run_block(merge, add("Add", convolve(up, features), skip))
-    output = convolve(network.head, features)
-    if logits:  # onnxruntime's softmax takes as long as all the rest
-        nodes[-1].output[0] = output = LOGITS
+    def add(self, first: str, second: str) -> str:
+        return self.apply("Add", first, second)
+
+
+def to_onnx(network: UNet, *, logits: bool = True) -> bytes:
+    """Without `logits` it ends in a softmax, for which onnxruntime takes as long as for all the rest."""
+    graph = _traced(network)
+    if logits:
+        graph.nodes[-1].output[0] = LOGITS
     else:
-        output = add("Softmax", output, axis=1)
+        graph.apply("Softmax", graph.nodes[-1].output[0], axis=1)
 
     def described(name: str, channels: int) -> Any:
         return helper.make_tensor_value_info(name, TensorProto.FLOAT, [1, channels, "k", "j", "i"])
 
     scan = described("scan", network.down[0][0].in_channels)
-    graph = helper.make_graph(nodes, "unet", [scan], [described(output, network.head.out_channels)], weights)
-    return helper.make_model(
-        graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION
-    ).SerializeToString()
+    output = described(graph.nodes[-1].output[0], network.head.out_channels)
+    arrays = [weight.detach().contiguous().numpy() for weight in graph.weights]
+    weights = [numpy_helper.from_array(array, f"w{number}") for number, array in enumerate(arrays)]
+    whole = helper.make_graph(graph.nodes, "unet", [scan], [output], weights)
+    model = helper.make_model(whole, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=IR_VERSION)
+    return model.SerializeToString()
 
 
 def load_weights(network: UNet, model: bytes) -> None:
-    """From a model that `to_onnx` wrote of a network of the same shape, without batch normalisation."""
-    merging = [layer for up, merge in zip(network.up, network.merge, strict=True) for layer in (up, merge)]
-    ours = [weight for layer in (*network.down, *merging, network.head) for weight in layer.parameters()]
+    """From a model that `to_onnx` wrote of a network of the same shape."""
+    stored = onnx.load_from_string(model).graph.initializer
     with torch.no_grad():
-        for weight, stored in zip(ours, onnx.load_from_string(model).graph.initializer, strict=True):
-            weight.copy_(torch.tensor(numpy_helper.to_array(stored)))
+        for weight, tensor in zip(_traced(network).weights, stored, strict=True):
+            weight.copy_(torch.tensor(numpy_helper.to_array(tensor)))
+
+
+def _traced(network: UNet) -> _Graph:
+    graph = _Graph()
+    graph.convolve(network.head, network.features("scan", graph))
+    return graph

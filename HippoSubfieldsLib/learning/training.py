@@ -1,30 +1,33 @@
-"""The training loop."""
+"""The training loop. Threads make examples and learn from them, and the result does not depend on their number."""
 
+import copy
 import time
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
-from torch import nn
 
 from ..base.files import replacing
+from ..base.threads import usable_threads
 from .augmentation import Random
-from .first_networks import standardise
-from .network import UNet
 
-# A window of intensities (k, j, i), and the share of each label in its voxels (k, j, i, labels).
-Example = tuple[np.ndarray, np.ndarray]
-Draw = Callable[[Random], Example]
+Draw = Callable[[Random], Any]  # makes one item to learn from, such as an example or a pair of them
+Loss = Callable[[Any, Any], torch.Tensor]  # of a network on an item
 
-BATCH = 2
-LEARNING_RATE = 4e-3
-# Small batches of unlike scans have other statistics than the running ones that inference uses, so the last part
-# of the training uses those too.
-FREEZE_STATISTICS_AT = 0.6
-CHECKPOINT_SECONDS = 45
-GARBAGE_GRADIENT = 1e4
+KERNEL_RATE = 0.007  # Muon's, for the 3 x 3 x 3 kernels
+OTHER_RATE = 0.002  # AdamW's, for the rest
+WEIGHT_DECAY = 0.04
+WARM_UP_STEPS = 60
+WARM_UP_SHARE = 0.15  # of the budget, if that is over sooner
+DECAY_SHARE = 0.7  # of the budget, over which the rates fall
+NEW_ITEMS = 2  # in each step
+REPLAY_AFTER_STEPS = 100
+CHECKPOINT_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -35,78 +38,125 @@ class Budget:
     steps: float = float("inf")
 
 
-class Trainer:
-    """`groups` are sets of labels whose union's Dice counts too. An existing `checkpoint` is resumed."""
+class Training:
+    """An existing `checkpoint` is resumed. `average` is the running mean of the weights, and is the result.
+
+    `rate` scales the learning rates. With `replay`, each item is used a second time later on, for when an item costs
+    as much to make as to learn from.
+    """
 
     def __init__(
-        self, labels: int, budget: Budget, checkpoint: Path, *, groups: tuple[tuple[int, ...], ...] = ()
+        self, network: Any, loss: Loss, budget: Budget, checkpoint: Path, *, rate: float = 1.0, replay: bool = False
     ) -> None:
-        torch.manual_seed(0)
-        self.network = UNet(labels).to(memory_format=torch.channels_last_3d)
-        self.progress, self.steps = 0.0, 0
-        self._budget, self._checkpoint, self._bfloat16 = budget, checkpoint, has_native_bfloat16()
-        self._optimizer = torch.optim.AdamW(self.network.parameters(), betas=(0.9, 0.98), weight_decay=0.03)
-        sets = [(label,) for label in range(1, labels)] + list(groups)
-        self._sets = torch.tensor([[float(label in each) for each in sets] for label in range(labels)])
-        self._set_weights = torch.tensor([float(len(each)) ** 0.7 for each in sets])
+        self.network = network.to(memory_format=torch.channels_last_3d)
+        self.average = copy.deepcopy(self.network)
+        self.step = 0
+        self.progress = 0.0  # the share of the budget that is spent
+        self._loss = loss
+        self._budget = budget
+        self._checkpoint = checkpoint
+        self._replay = replay
+        self._weights = list(self.network.parameters())
+        # Muon takes only matrices, so it is given views (out, in * 27) of the kernels.
+        self._matrices = {kernel: _as_matrix(kernel.detach()) for kernel in self._weights if _is_kernel(kernel)}
+        others = [weight for weight in self._weights if not _is_kernel(weight)]
+        self._rates = {
+            torch.optim.Muon(self._matrices.values(), weight_decay=WEIGHT_DECAY, momentum=0.93): rate * KERNEL_RATE,
+            torch.optim.AdamW(others, betas=(0.9, 0.99), weight_decay=WEIGHT_DECAY): rate * OTHER_RATE,
+        }
         if checkpoint.is_file():
             self._resume()
 
-    def train(self, draw: Draw, *, until: float = 1.0, report: Callable[[float, float], None]) -> None:
-        """Go on to the share `until` of the budget. `report` gets that share and the recent loss at each checkpoint."""
-        last = saved = time.monotonic()
-        losses = []
+    def run(self, draw: Draw, *, until: float = 1.0) -> Iterator[float]:
+        """Train until that share of the budget is spent. Yields the recent loss at each checkpoint."""
+        threads_before = torch.get_num_threads()
+        torch.set_num_threads(1)
+        pool = ThreadPoolExecutor(usable_threads())
+        try:
+            yield from self._run(draw, until - 1e-9, pool)
+        finally:
+            pool.shutdown(cancel_futures=True)
+            torch.set_num_threads(threads_before)
+
+    def _run(self, draw: Draw, until: float, pool: ThreadPoolExecutor) -> Iterator[float]:
+        def order(step: int) -> list[Future]:
+            return [pool.submit(draw, np.random.default_rng((step, number))) for number in range(NEW_ITEMS)]
+
+        ordered = deque([order(self.step), order(self.step + 1)])
+        earlier: deque[list[Any]] = deque()
+        losses: list[float] = []
+        stepped_at = saved_at = time.monotonic()
         while self.progress < until:
-            losses.append(self._step(draw))
+            items = [item.result() for item in ordered.popleft()]
+            if self._replay:
+                earlier.append(items)
+                if len(earlier) > REPLAY_AFTER_STEPS:
+                    items = items + earlier.popleft()
+            lessons = [pool.submit(self._gradients, item) for item in items]
+            ordered.append(order(self.step + 2))  # which keeps the threads busy while the weights are updated
+            own_losses, gradients = zip(*(lesson.result() for lesson in lessons), strict=True)
+            self._update([sum(parts) / len(items) for parts in zip(*gradients, strict=True)])
+            losses += own_losses
+
             now = time.monotonic()
-            self.progress += max((now - last) / self._budget.seconds, 1 / self._budget.steps)
-            last = now
-            if now - saved > CHECKPOINT_SECONDS or self.progress >= until:
+            self.progress += max((now - stepped_at) / self._budget.seconds, 1 / self._budget.steps)
+            stepped_at = now
+            if now - saved_at > CHECKPOINT_SECONDS or self.progress >= until:
                 self._save()
-                report(min(self.progress, 1), float(np.mean(losses)))
-                saved, losses = now, []
+                yield float(np.mean(losses))
+                saved_at = now
+                losses = []
 
-    def _step(self, draw: Draw) -> float:
-        random = np.random.default_rng(self.steps)
-        examples = [draw(random) for _ in range(BATCH)]
-        scans = torch.from_numpy(np.stack([standardise(scan) for scan, _ in examples]))[:, None]
-        truth = torch.from_numpy(np.stack([shares for _, shares in examples])).flatten(1, 3)
-        self.network.train(self.progress < FREEZE_STATISTICS_AT)
-        for group in self._optimizer.param_groups:
-            group["lr"] = LEARNING_RATE * min((self.steps + 1) / 30, 1, 1.3 * (1.01 - self.progress))
-        with torch.autocast("cpu", torch.bfloat16, enabled=self._bfloat16):
-            logits = self.network(scans.contiguous(memory_format=torch.channels_last_3d))
-        loss = self._loss(logits.float().flatten(2), truth.transpose(1, 2))
-        self._optimizer.zero_grad()
-        loss.backward()
-        norm = nn.utils.clip_grad_norm_(self.network.parameters(), 1.0)
-        if self._bfloat16 and not norm < GARBAGE_GRADIENT:  # torch's bfloat16 kernels give that for small windows
-            self._bfloat16 = False
-            return self._step(draw)
-        self._optimizer.step()
-        self.steps += 1
-        return float(loss.detach())
+    def _gradients(self, item: Any) -> tuple[float, list[torch.Tensor]]:
+        loss = self._loss(self.network, item)
+        gradients = torch.autograd.grad(loss, self._weights)
+        norm = float(torch.stack([gradient.norm() for gradient in gradients]).norm())
+        if not np.isfinite(norm):
+            raise FloatingPointError(f"The gradient of step {self.step} is not finite.")
+        damping = max(norm, 1.0) ** 0.75  # no item may dominate
+        return float(loss.detach()), [gradient / damping for gradient in gradients]
 
-    def _loss(self, logits: torch.Tensor, truth: torch.Tensor) -> torch.Tensor:
-        """Cross-entropy and soft Dice, on (batch, labels, voxels). Squares keep Dice's optimum at soft truths."""
-        logs, truth = logits.contiguous().log_softmax(dim=1), truth.contiguous()
-        found, wanted = self._sets.T @ logs.exp(), self._sets.T @ truth
-        dice = (2 * (found * wanted).sum(2) + 1) / ((found * found).sum(2) + (wanted * wanted).sum(2) + 1)
-        entropy = -(truth * logs).sum(1).mean()
-        return 3 * entropy + ((1 - dice.mean(0)) * self._set_weights).sum() / self._set_weights.sum()
+    @torch.no_grad()
+    def _update(self, gradients: list[torch.Tensor]) -> None:
+        for weight, gradient in zip(self._weights, gradients, strict=True):
+            if _is_kernel(weight):
+                self._matrices[weight].grad = _as_matrix(gradient)
+            else:
+                weight.grad = gradient
+        self.step += 1
+        warmth = max(self.step / WARM_UP_STEPS, self.progress / WARM_UP_SHARE)
+        share = min(warmth, 1, 0.02 + (1 - self.progress) / DECAY_SHARE)
+        for optimizer, rate in self._rates.items():
+            optimizer.param_groups[0]["lr"] = share * rate
+            optimizer.step()
+        for mean, weight in zip(self.average.parameters(), self._weights, strict=True):
+            mean.lerp_(weight, max(0.007, 10 / (self.step + 9)))
+
+    @property
+    def _parts(self) -> list[Any]:
+        return [self.network, self.average, *self._rates]
 
     def _save(self) -> None:
-        state = {name: tensor.numpy() for name, tensor in self.network.state_dict().items()}
+        states = [part.state_dict() for part in self._parts]
         with replacing(self._checkpoint) as path:
-            np.savez(path, progress=self.progress, steps=self.steps, **state)
+            torch.save({"step": self.step, "progress": self.progress, "states": states}, path)
 
     def _resume(self) -> None:
-        with np.load(self._checkpoint, allow_pickle=False) as saved:
-            self.network.load_state_dict({name: torch.from_numpy(saved[name]) for name in self.network.state_dict()})
-            self.progress, self.steps = float(saved["progress"]), int(saved["steps"])
+        saved = torch.load(self._checkpoint, weights_only=True)
+        self.step = saved["step"]
+        self.progress = saved["progress"]
+        for part, state in zip(self._parts, saved["states"], strict=True):
+            part.load_state_dict(state)
 
 
-def has_native_bfloat16() -> bool:
-    """Where the CPU only emulates it, bfloat16 is many times slower than float32."""
-    checks = (getattr(torch.cpu, name, None) for name in ("_is_avx512_bf16_supported", "_is_amx_tile_supported"))
-    return torch.backends.cpu.get_cpu_capability() == "AVX512" and any(check and check() for check in checks)
+def has_muon() -> bool:
+    return hasattr(torch.optim, "Muon")
+
+
+def _is_kernel(weight: torch.Tensor) -> bool:
+    return weight.shape[2:] == (3, 3, 3)
+
+
+def _as_matrix(kernel: torch.Tensor) -> torch.Tensor:
+    """A view, if its channels come last in memory."""
+    return kernel.permute(0, 2, 3, 4, 1).reshape(len(kernel), -1)

@@ -87,13 +87,15 @@ def assess(
     ]
     wholes = {whole.side: whole.volume_mm3 for whole in whole_volumes(volumes, legend)}
     options = pipeline.options
+    network = pipeline.method.network
     libraries = {library.__name__: library.__version__ for library in (np, scipy, numba, sitk)}
     return RunRecord(
         versions={"hipposubfields": __version__, "python": platform.python_version(), **libraries},
         elastix_binding=binding(),
         protocol=atlas.protocol,
         options=replace(options, fusion=options.fusion_method, contour=options.contour_method),
-        atlas=AtlasUsed(atlas.name, len(atlas.subjects), Step.LEARNED in pipeline.seconds, atlas.credits),
+        atlas=AtlasUsed(atlas.name, len(atlas.subjects), network is not None, atlas.all_credits),
+        network_id=network.id if network else None,
         scans=tuple(_scan_used(scan, pipeline.second if scan.is_second else given) for scan in scans),
         sides=evidence,
         timings={str(step): round(seconds, 2) for step, seconds in pipeline.seconds.items()},

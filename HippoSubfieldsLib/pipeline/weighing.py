@@ -1,14 +1,14 @@
-"""How much a trained network, the fusion and the contours each count, by subjects that the network has not seen."""
+"""How well an atlas segments subjects that its network has not seen, and how much each step should count there."""
 
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..atlas.model import Atlas, StepWeights, Subject
+from ..base.events import Step
 from ..base.threads import map_in_threads
-from ..images.image import LabelMap, Probabilities
+from ..images.image import Probabilities
 from ..images.resampling import on_grid
 from ..initialization.guide import blend
 from ..measures.metrics import dice
@@ -17,41 +17,56 @@ from .side import SideState
 from .side_steps import evolve_contours
 
 NETWORK_SHARES = (0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
-CONTOUR_STRENGTHS = (0.05, 0.3, 1.0)
-LEAST_SUBJECTS, MOST_SUBJECTS = 3, 20
-SEGMENTING = 0.6  # of the time; the trials take the rest
+CONTOUR_STRENGTHS = (0.05, 1.0)
 
 
-def weigh_steps(atlas: Atlas, held_out: Sequence[Subject], seconds: float) -> StepWeights | None:
-    """None if there are too few subjects, or `seconds` let too few be tried."""
-    if len(held_out) < LEAST_SUBJECTS:
-        return None
-    deadline, sides = time.monotonic() + SEGMENTING * seconds, []
-    for subject in held_out[:MOST_SUBJECTS]:
-        if time.monotonic() < deadline:
-            sides.append((fuse_left_out(atlas, subject), subject.anatomy.labels))
-    if len(sides) < LEAST_SUBJECTS:
-        return None
-
-    def best(values: Sequence[float], result: Callable[[SideState, float], Probabilities]) -> float:
-        scores = map_in_threads(lambda value: sum(_dice(result(side, value), truth) for side, truth in sides), values)
-        return values[int(np.argmax(list(scores)))]
-
-    share = best(NETWORK_SHARES, _fused)
-    return StepWeights(share, best(CONTOUR_STRENGTHS, lambda side, value: _final(side, share, value)))
+@dataclass(frozen=True)
+class Weighed:
+    weights: StepWeights
+    dice: float  # of the final labels, with those weights
+    network_dice: dict[str, float]  # of the network alone, by structure
 
 
-def _fused(side: SideState, share: float) -> Probabilities:
-    assert side.learned is not None
-    return on_grid(blend(side.learned.guide.learned, side.fused.of_atlas, share=share), side.fused.voi.grid)
+def mean_dice(atlas: Atlas, held_out: Sequence[Subject]) -> float:
+    """Of the final labels, with each subject segmented by the other people."""
+
+    def of_subject(subject: Subject) -> np.ndarray:
+        return _dices(fuse_left_out(atlas, subject).after(Step.CONTOURS).final, subject)
+
+    return float(np.nanmean(list(map_in_threads(of_subject, held_out))))
 
 
-def _final(side: SideState, share: float, strength: float) -> Probabilities:
-    fusion = replace(side.fused, probabilities=_fused(side, share), contour_strength=strength)
-    evolution = evolve_contours(side.task, side.alignment, side.learned, fusion, "moments")
-    return evolution.probabilities if evolution else fusion.probabilities
+def weigh_steps(atlas: Atlas, held_out: Sequence[Subject]) -> Weighed:
+    """The atlas's network must not have seen the people who are `held_out`."""
+    states = list(map_in_threads(lambda subject: fuse_left_out(atlas, subject), held_out))
+
+    def dices_with(share: float, strength: float | None = None) -> np.ndarray:
+        def of_side(number: int) -> np.ndarray:
+            return _dices(_labelled(states[number], share, strength), held_out[number])
+
+        return np.ma.masked_invalid(list(map_in_threads(of_side, range(len(states))))).mean(axis=0).filled(np.nan)
+
+    share = max(NETWORK_SHARES, key=lambda share: np.nanmean(dices_with(share)))
+    final = {strength: float(np.nanmean(dices_with(share, strength))) for strength in CONTOUR_STRENGTHS}
+    strength = max(final, key=final.__getitem__)
+    alone = zip(atlas.table.structures, dices_with(1.0), strict=True)
+    by_name = {structure.name: round(float(score), 3) for structure, score in alone if np.isfinite(score)}
+    return Weighed(StepWeights(share, strength), final[strength], by_name)
 
 
-def _dice(found: Probabilities, truth: LabelMap) -> float:
+def _labelled(state: SideState, share: float, strength: float | None) -> Probabilities:
+    """With that share of the vote for the network, and with contours unless their `strength` is None."""
+    assert state.learned is not None
+    grid = state.fused.voi.grid
+    fused = blend(on_grid(state.learned.probabilities, grid), on_grid(state.fused.of_atlas, grid), share=share)
+    if strength is None:
+        return fused
+    fusion = replace(state.fused, probabilities=fused, contour_strength=strength)
+    evolution = evolve_contours(state.task, state.alignment, state.learned, fusion, "moments")
+    return evolution.probabilities if evolution else fused
+
+
+def _dices(found: Probabilities, subject: Subject) -> np.ndarray:
+    truth = subject.anatomy.labels
     labels = on_grid(found, truth.grid).labels().array
-    return float(np.nanmean([dice(labels == n, truth.array == n) for n in range(1, found.array.shape[-1])]))
+    return np.array([dice(labels == label, truth.array == label) for label in range(1, found.array.shape[-1])])

@@ -109,6 +109,7 @@ class RunRecord:
     protocol: str
     options: Options
     atlas: AtlasUsed
+    network_id: str | None = optional()  # earlier releases did not record it
     scans: tuple[ScanUsed, ...]
     dicom_choice: DicomChoice | None = optional()
     sides: dict[str, SideEvidence]

@@ -31,6 +31,10 @@ CREDITS = {
         NON_COMMERCIAL,
     ),
 }
+FROM_STARTER_CREDITS = (
+    *CREDITS[STARTER][1:-1],
+    "This atlas's network started from the starter's, and so has its terms: it is for non-commercial use only.",
+)
 
 
 def starter_is_ready(starter: str = STARTER) -> bool:

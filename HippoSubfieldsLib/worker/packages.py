@@ -25,7 +25,7 @@ ENGINE = {
 }
 # The second is for a system that has no wheel of the first. It is a gigabyte larger, and slow to load.
 BINDINGS = ({"SimpleITK": "2.6"}, {"SimpleITK": "2.5.2", "itk-elastix": "0.21"})
-TRAINING = {"onnx": "1.16", "torch": "2.4"}
+TRAINING = {"onnx": "1.16", "torch": "2.9"}
 OFFLINE_ROUTE = (
     "Without a network, use a folder of wheels: under More tools, Set-up, press Download into it on a computer with "
     "the same system and Slicer, bring the folder here, and press Install from it."

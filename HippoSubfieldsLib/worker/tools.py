@@ -88,10 +88,11 @@ class Tools:
             import_atlas(source, folder, labels=labels, mean_template=mean_template, notify=self._notify), folder
         )
 
-    def train(self, folder: str, minutes: float) -> Message:
-        network = train_atlas(folder, minutes=minutes, notify=self._notify).network
-        assert network is not None
-        return {"text": f"The atlas has a network, {network.summary}."}
+    def train(self, folder: str, minutes: float, from_starter: bool) -> Message:
+        network = train_atlas(folder, minutes=minutes, from_starter=from_starter, notify=self._notify).network
+        if network is None:
+            return {"text": "The atlas has no network."}
+        return {"text": " ".join([f"The atlas has a network, {network.summary}.", *network.credits[-1:]])}
 
     def population(self, folder: str) -> Message:
         if (population := open_atlas(folder).population) is None:

@@ -121,9 +121,10 @@ def test_an_atlas_is_built_and_errors_appear_where_the_button_is(widget, head, h
     press(panel, section.build)
     assert "2 hippocampi" in section.message.text
     if importlib.util.find_spec("torch"):
-        panel.logic.atlases.train(tmp_path / "atlas", minutes=0.05)
+        panel.logic.atlases.train(tmp_path / "atlas", minutes=0.05, from_starter=True)
         panel.logic.wait()
-        assert open_atlas(tmp_path / "atlas").network.people == ("a",)
+        assert "at least two" in " ".join(panel.logic.jobs.status.warnings)
+        assert open_atlas(tmp_path / "atlas").network is None
 
 
 def test_cancel_stops_at_once(widget, head_file):

@@ -12,31 +12,24 @@ from HippoSubfieldsLib.base.files import replacing
 from HippoSubfieldsLib.base.protocols import FIRST_STARTER
 from HippoSubfieldsLib.base.threads import single_threaded_blas
 from HippoSubfieldsLib.learning.export import to_onnx
-from HippoSubfieldsLib.learning.training import Budget, has_native_bfloat16
+from HippoSubfieldsLib.learning.network import UNet, in_low_precision
+from HippoSubfieldsLib.learning.training import Budget, Training
 
-from ..network import BlockNet
 from ..starter.sources import kept
-from ..training import Training
 from .heads import draw_head, read_head
 
 STEPS = 900
 WIDTHS = (16, 32, 32)
 
 
-def make_network() -> BlockNet:
-    network = BlockNet(2, 2, WIDTHS)
-    torch.nn.init.zeros_(network.head.bias)
-    return network
-
-
-def loss_of(network: BlockNet, examples: list[tuple[np.ndarray, np.ndarray]]) -> torch.Tensor:
+def loss_of(network: UNet, examples: list[tuple[np.ndarray, np.ndarray]]) -> torch.Tensor:
     return torch.stack([_error(network, example) for example in examples]).mean()
 
 
-def _error(network: BlockNet, example: tuple[np.ndarray, np.ndarray]) -> torch.Tensor:
+def _error(network: UNet, example: tuple[np.ndarray, np.ndarray]) -> torch.Tensor:
     """Cross-entropy, and the error of the volume."""
     channels, truth = (torch.from_numpy(each) for each in example)
-    with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
+    with in_low_precision():
         features = network.features(channels[None].contiguous(memory_format=torch.channels_last_3d))
     logits = network.head(features.float())[0]
     entropy = torch.nn.functional.binary_cross_entropy_with_logits(logits[1] - logits[0], truth)
@@ -53,11 +46,12 @@ def main() -> None:
         paths = sorted((arguments.data / "head-labels").glob("*.nii.gz"))
         heads = [kept(work / f"{path.stem}.pickle", partial(read_head, path, template)) for path in paths]
         torch.manual_seed(0)
-        training = Training(make_network(), loss_of, Budget(steps=STEPS), work / "checkpoint.pt")
+        network = UNet(2, inputs=2, widths=WIDTHS, for_each_voxel=False)
+        training = Training(network, loss_of, Budget(steps=STEPS), work / "checkpoint.pt")
         for loss in training.run(lambda random: draw_head(random, heads, count=3)):
             print(f"Step {training.step}, loss {loss:.4f}", flush=True)
             with replacing(work / "skull.onnx") as path:
-                path.write_bytes(to_onnx(training.average))
+                path.write_bytes(to_onnx(training.average, logits=False))
 
 
 if __name__ == "__main__":

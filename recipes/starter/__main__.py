@@ -17,11 +17,10 @@ from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.learning.augmentation import Random
 from HippoSubfieldsLib.learning.examples import Example
 from HippoSubfieldsLib.learning.export import load_weights, to_onnx
-from HippoSubfieldsLib.learning.training import Budget
+from HippoSubfieldsLib.learning.loss import Loss
+from HippoSubfieldsLib.learning.network import UNet
+from HippoSubfieldsLib.learning.training import Budget, Training
 
-from ..training import Training
-from .loss import Loss
-from .network import FineNet
 from .protocol import CLASSES, HIPPOCAMPUS, LOST, MERGED
 from .real_scans import people_in
 from .scene import SPACING_MM
@@ -63,7 +62,7 @@ def main() -> None:
             write_sheets(sources, work / "sheets")
             return
         torch.manual_seed(0)
-        network = FineNet()
+        network = UNet(len(CLASSES))
         if not arguments.from_nothing:
             load_weights(network, resource_path("starter-2.onnx").read_bytes())
         budget = Budget(steps=arguments.steps)
@@ -71,7 +70,7 @@ def main() -> None:
         for loss in training.run(partial(draw_twins, sources)):
             print(f"Step {training.step}, loss {loss:.4f}", flush=True)
             with replacing(work / "starter-2.onnx") as path:
-                path.write_bytes(to_onnx(training.average, logits=True))
+                path.write_bytes(to_onnx(training.average))
     card = {
         "outputs": CLASSES[1:],
         "window": {"spacing_mm": SPACING_MM, "size": WINDOW},

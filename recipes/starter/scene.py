@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib.learning.augmentation import Random, smooth_noise
+from HippoSubfieldsLib.learning.augmentation import Random, random_window, smooth_noise
 
 SPACING_MM = 0.6  # of the network's window
 FINE_SPACING_MM = 0.4  # at which a fine scan is drawn
@@ -76,15 +75,4 @@ def step(values: np.ndarray, width: float = SPACING_MM) -> np.ndarray:
 
 def placed_window(random: Random, size: tuple[int, ...], spacing: float, *, strength: float = 1.0) -> Window:
     """A window of `size` (i, j, k) that is shifted, turned, scaled and bent about the middle of the formation."""
-    turn = Rotation.from_rotvec(random.normal(0, strength * np.radians([8, 8, 6]))).as_matrix()
-    stretch = np.exp(strength * (random.normal(0, [0.06, 0.04, 0.07]) + random.normal(0.02, 0.055)))
-    linear = spacing * turn @ (np.diag(stretch) + random.normal(0, 0.035 * strength, (3, 3)))
-    shift = random.normal(0, 1.6 * strength, 3) * (3 if random.random() < 0.12 else 1)
-    i, j, k = (np.arange(count, dtype=np.float32) - (count - 1) / 2 for count in size)
-    bend = random.uniform(0, 1.3) * strength
-    period = random.uniform(10, 20) / spacing
-    points = np.empty((*size[::-1], 3), dtype=np.float32)
-    for axis, (a, b, c) in enumerate(linear.tolist()):
-        bent = bend * smooth_noise(random, size[::-1], period=period)
-        points[..., axis] = (c * k[:, None, None] + b * j[:, None] + float(shift[axis])) + a * i + bent
-    return Window(random, points, spacing)
+    return Window(random, random_window(random, size, spacing, strength=strength), spacing)

@@ -34,8 +34,9 @@ class AtlasTools:
         paths = {"source": absolute(source), "labels": absolute(labels) or None, "folder": absolute(folder)}
         self._bench.start_job({"job": "bring_in", **paths, "mean_template": mean_template})
 
-    def train(self, folder: PathLike, *, minutes: float = 10) -> None:
-        self._bench.start_job({"job": "train", "folder": absolute(folder), "minutes": minutes})
+    def train(self, folder: PathLike, *, minutes: float = 10, from_starter: bool = False) -> None:
+        request = {"job": "train", "folder": absolute(folder), "minutes": minutes, "from_starter": from_starter}
+        self._bench.start_job(request)
 
     def show_template(self, folder: PathLike) -> None:
         """Load an atlas's mean template, probability maps and tissue model."""

@@ -20,12 +20,18 @@ class AtlasSection(Section):
         self.minutes.setRange(1, 600)
         self.minutes.setValue(10)
         self.minutes.setSuffix(" minutes")
+        self.from_starter = qt.QCheckBox("Start from the starter's network (non-commercial use only)")
+        self.from_starter.setToolTip(
+            "It learns your protocol from as few as three people, and keeps the starter's terms."
+        )
+        self.from_starter.setChecked(True)
         self.train = self.button("Train", self._train, "Train a network on the atlas's subjects.")
         self.form.addRow("Atlas", self.folder.widget)
         self.form.addRow("Manifest", self.manifest.widget)
         self.form.addRow("Label table", self.labels.widget)
         self.form.addRow(self.mean_template)
         self.form.addRow(row(self.build, self.bring_in, self.show))
+        self.form.addRow(self.from_starter)
         self.form.addRow(row(self.minutes, self.train))
 
     def refresh(self) -> None:
@@ -50,5 +56,6 @@ class AtlasSection(Section):
         self.when_set_up(lambda: self.logic.atlases.show_template(folder), starter=False)
 
     def _train(self) -> None:
-        folder, minutes = required(self.folder.path, "the atlas's folder"), self.minutes.value
-        self.when_set_up(lambda: self.logic.atlases.train(folder, minutes=minutes), training=True, starter=False)
+        folder = required(self.folder.path, "the atlas's folder")
+        details = {"minutes": self.minutes.value, "from_starter": self.from_starter.checked}
+        self.when_set_up(lambda: self.logic.atlases.train(folder, **details), training=True, starter=False)

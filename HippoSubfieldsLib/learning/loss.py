@@ -7,10 +7,8 @@ import numpy as np
 import torch
 from scipy import ndimage
 
-from HippoSubfieldsLib.learning.examples import Example
-from HippoSubfieldsLib.learning.training import has_native_bfloat16
-
-from .network import FineNet
+from .examples import Example
+from .network import UNet, in_low_precision
 
 Group = tuple[int, ...]  # of classes
 
@@ -37,21 +35,28 @@ class Errors(NamedTuple):
 class Loss:
     """`structures` and their `outlines` are groups of classes, each with its importance.
 
-    Outlines do not overlap, and the borders inside one count only as far as an example trusts them.
+    Outlines do not overlap, and the borders inside one count only as far as an example trusts them. `outputs`
+    gives the class of each of the network's outputs, if several make up one.
     """
 
-    def __init__(self, classes: int, structures: Mapping[Group, float], outlines: Mapping[Group, float]) -> None:
+    def __init__(
+        self,
+        classes: int,
+        structures: Mapping[Group, float],
+        outlines: Mapping[Group, float],
+        outputs: Sequence[int] | None = None,
+    ) -> None:
+        self._merging = None if outputs is None else torch.eye(classes)[:, list(outputs)]
         groups = [*structures, *outlines]
         self._members = torch.tensor([[float(label in group) for label in range(classes)] for group in groups])
         self._importance = torch.tensor([*structures.values(), *outlines.values()])
         self._is_inner = torch.arange(len(groups)) < len(structures)
 
-    def __call__(self, network: FineNet, examples: Sequence[Example]) -> torch.Tensor:
+    def __call__(self, network: UNet, examples: Sequence[Example]) -> torch.Tensor:
         """Of one example, or of twins."""
         errors = [self._errors(network, example) for example in examples]
-        loss = sum(own.overlap + VOLUME_WEIGHT * _size(own.log_volumes) @ own.importance for own in errors) / len(
-            errors
-        )
+        losses = [own.overlap + VOLUME_WEIGHT * _size(own.log_volumes) @ own.importance for own in errors]
+        loss = torch.stack(losses).mean()
         if len(errors) == 2:
             first, second = errors
             importance = (first.importance + self._importance / self._importance.sum()) / 2
@@ -61,11 +66,13 @@ class Loss:
             loss = loss + change @ importance
         return loss
 
-    def _errors(self, network: FineNet, example: Example) -> Errors:
+    def _errors(self, network: UNet, example: Example) -> Errors:
         blocks, truth, weights = (torch.from_numpy(array) for array in in_blocks(example))
         scans = torch.from_numpy(example.channels)[None].contiguous(memory_format=torch.channels_last_3d)
-        with torch.autocast("cpu", torch.bfloat16, enabled=has_native_bfloat16()):
+        with in_low_precision():
             logs = network.logits_at(scans, blocks).log_softmax(dim=0)
+        if self._merging is not None:
+            logs = (self._merging @ logs.exp() + 1e-20).log()
         found = self._members @ logs.exp()
         wanted = self._members @ truth
         trust = example.trust_in_borders
