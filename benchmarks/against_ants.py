@@ -36,8 +36,11 @@ def with_ants(side: Alignment) -> tuple[Probabilities, float]:
     def image(array: np.ndarray) -> Any:
         return ants.from_numpy(array.astype(np.float32))
 
-    atlases, target = list(warp_all(side.candidates, side.voi, count=2)), image(side.voi.primary.image.array)
-    started, images, labels = time.perf_counter(), [], []
+    atlases = list(warp_all(side.candidates, side.voi, count=2))
+    target = image(side.voi.primary.image.array)
+    started = time.perf_counter()
+    images = []
+    labels = []
     for each in atlases:
         found = ants.registration(target, image(each.images[0].array), "SyN")
         share = ants.apply_transforms(target, image(each.probabilities.foreground), found["fwdtransforms"])
@@ -49,7 +52,8 @@ def with_ants(side: Alignment) -> tuple[Probabilities, float]:
 
 
 def main() -> None:
-    atlas, seconds = training_atlas("miccai2012"), defaultdict(list)
+    atlas = training_atlas("miccai2012")
+    seconds = defaultdict(list)
     scores: dict[str, list[float]] = defaultdict(list)
     for case in read_manifest(DATA / "miccai2012/validation.csv")[:: int(sys.argv[1]) if sys.argv[1:] else 4]:
         scan, reference = read_case(case)
@@ -64,10 +68,8 @@ def main() -> None:
             ours = read_labels(Path(folder) / "labels.nii.gz").array
         seconds["ANTsPy"].append(0.0)
         for side in pipeline.sides:
-            truth, local = (
-                LabelMap(atlas.table.positions(reference.array, side), reference.grid),
-                pipeline.by_side[side].alignments[Step.VOI],
-            )
+            truth = LabelMap(atlas.table.positions(reference.array, side), reference.grid)
+            local = pipeline.by_side[side].alignments[Step.VOI]
             theirs, took = with_ants(local)
             seconds["ANTsPy"][-1] += took
             scores["ANTsPy"] += structure_dice(theirs, truth)

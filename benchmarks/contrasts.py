@@ -19,10 +19,12 @@ from .common import DATA, WHOLE, in_processes, print_means
 def _compare(paths: list[Path]) -> list[tuple[str, float]]:
     """The first is the T1. The fine labels are compared, since thick slices lie differently in each scan."""
     pipelines = [Pipeline(read_image(path), open_atlas(), Options()) for path in paths]
-    results, scores = [result_of(each, fine=True) for each in pipelines], []
+    results = [result_of(each, fine=True) for each in pipelines]
+    scores = []
     t1 = results[0].fine_labels
     for path, pipeline, result in zip(paths, pipelines, results, strict=True):
-        head, kind = result.record["intracranial_volume_ml"], path.name.split("_")[-1].split(".")[0]
+        head = result.record["intracranial_volume_ml"]
+        kind = path.name.split("_")[-1].split(".")[0]
         print(path.name, pipeline.prepared.contrast, head, result.quality.verdict, *result.quality.reasons, flush=True)
         if result is results[0]:
             continue

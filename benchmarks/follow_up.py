@@ -19,7 +19,8 @@ from .spoiling import contract, rescanned, wither
 
 
 def main() -> None:
-    atlas, cases = open_atlas(), read_manifest(DATA / "miccai2012/validation.csv")
+    atlas = open_atlas()
+    cases = read_manifest(DATA / "miccai2012/validation.csv")
     differences, losses = (defaultdict[str, list](list) for _ in range(2))
 
     def together(*scans: Image) -> FollowUp:
@@ -28,8 +29,10 @@ def main() -> None:
         return found
 
     for subject in sorted({case.subject for case in cases}):
-        if len(scans := [read_case(case)[0] for case in cases if case.subject == subject]) == 2:
-            forward, backward = together(*scans).changes, together(*scans[::-1]).changes
+        scans = [read_case(case)[0] for case in cases if case.subject == subject]
+        if len(scans) == 2:
+            forward = together(*scans).changes
+            backward = together(*scans[::-1]).changes
             print(
                 "Swapping flips every sign:",
                 all(a.change_percent == -b.change_percent for a, b in zip(forward, backward, strict=True)),

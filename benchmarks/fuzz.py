@@ -31,10 +31,8 @@ def seeds(folder: Path) -> list[dict[str, bytes]]:
     with tarfile.open(DATA / "heads/child_T1_dicom.tar.xz") as archive:
         archive.extractall(folder, sorted((m for m in archive if m.isfile()), key=lambda m: m.name)[:9], filter="data")
     enhanced = pydicom.dcmread(DATA / "dicom/philips_enhanced_fieldmap.dcm")
-    enhanced.PerFrameFunctionalGroupsSequence, enhanced.NumberOfFrames = (
-        enhanced.PerFrameFunctionalGroupsSequence[:9],
-        9,
-    )
+    enhanced.PerFrameFunctionalGroupsSequence = enhanced.PerFrameFunctionalGroupsSequence[:9]
+    enhanced.NumberOfFrames = 9
     datasets = {path.name: pydicom.dcmread(path) for path in folder.rglob("*.dcm")} | {"enhanced": enhanced}
     for name, dataset in datasets.items():
         dataset.remove_private_tags()
@@ -58,14 +56,19 @@ def damaged(content: bytes, random: np.random.Generator) -> bytes:
 
 
 def main() -> None:
-    minutes, seed = float(sys.argv[1]) if sys.argv[1:] else 10, int(sys.argv[2]) if sys.argv[2:] else 0
-    random, outcomes, end = np.random.default_rng(seed), Counter[str](), time.monotonic() + 60 * minutes
+    minutes = float(sys.argv[1]) if sys.argv[1:] else 10
+    seed = int(sys.argv[2]) if sys.argv[2:] else 0
+    random = np.random.default_rng(seed)
+    outcomes = Counter[str]()
+    end = time.monotonic() + 60 * minutes
     resource.setrlimit(resource.RLIMIT_DATA, (CAP_BYTES, CAP_BYTES))
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as scratch:
-        originals, folder = seeds(Path(scratch, "seeds")), Path(scratch, "case/in")
+        originals = seeds(Path(scratch, "seeds"))
+        folder = Path(scratch, "case/in")
         while time.monotonic() < end:
-            files, together = originals[random.integers(len(originals))], int(random.integers(1 << 30))
+            files = originals[random.integers(len(originals))]
+            together = int(random.integers(1 << 30))
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True)
             for name, content in files.items():  # the same damage in every file, or its own in some

@@ -38,7 +38,9 @@ def _of_case(case: Case) -> Rows:
 
 
 def healthy() -> None:
-    cases, by_person, gaps = read_manifest(VALIDATION), defaultdict(list), defaultdict(list)
+    cases = read_manifest(VALIDATION)
+    by_person = defaultdict(list)
+    gaps = defaultdict(list)
     for case, rows in zip(cases, in_processes(_of_case, cases), strict=True):
         by_person[case.subject, float(PEOPLE[case.id]["age"])].append(rows)
     ages = [age for _, age in by_person]
@@ -56,8 +58,10 @@ def healthy() -> None:
 
 def _misplaced(case: Case) -> tuple[float, float]:
     """The share of the raters' voxels on the wrong side of the plane, and of ours that are given the wrong part."""
-    result, truth = segment(case.image, options=Options(side="left")), read_labels(case.labels)
-    plane, ours = result.record["planes"]["left"]["head"], result.parts
+    result = segment(case.image, options=Options(side="left"))
+    truth = read_labels(case.labels)
+    plane = result.record["planes"]["left"]["head"]
+    ours = result.parts
     assert ours is not None
     in_front = (truth.labelled_points() - plane["point"]) @ plane["normal"] < 0
     both = (ours.array > 0) & (truth.array > 0)

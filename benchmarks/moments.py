@@ -14,13 +14,15 @@ from .common import DATA, print_means
 
 
 def main() -> None:
-    overlaps, seconds = defaultdict(list), defaultdict(list)
+    overlaps = defaultdict(list)
+    seconds = defaultdict(list)
     splits = [read_manifest(DATA / "miccai2012" / name) for name in ("validation.csv", "train.csv")]
     for cases in zip(*splits, strict=False):
         fixed, moving = (LabelMap(image.array > 0, image.grid) for image in (read_image(case.image) for case in cases))
         points = fixed.grid.points()
         for anisotropic, spacing in ((False, 2), (True, 1), (True, 2), (True, 4)):
-            name, started = f"{'an' * anisotropic}isotropic, {spacing} mm", time.perf_counter()
+            name = f"{'an' * anisotropic}isotropic, {spacing} mm"
+            started = time.perf_counter()
             transform = register_by_moments(fixed, moving, anisotropic=anisotropic, sample_spacing=spacing)
             seconds[name].append(time.perf_counter() - started)
             overlaps[name].append(dice(fixed.array, sample_mask(moving, transform(points))))

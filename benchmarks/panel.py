@@ -12,7 +12,9 @@ from Testing.slicer_ui import headless
 
 from .common import DATA, print_means, timed_command
 
-SCAN, ROUNDS, WARMING_SECONDS = DATA / "heads/chris_t1.nii.gz", 3, 5
+SCAN = DATA / "heads/chris_t1.nii.gz"
+ROUNDS = 3
+WARMING_SECONDS = 5
 
 
 def main() -> None:

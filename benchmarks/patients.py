@@ -27,12 +27,16 @@ def outcome(job: tuple[str, str]) -> str:
             nibabel.save(made, folder / f"{stem}.nii")
         if (folder / "later.nii").exists():
             change = follow_up([folder / "scan.nii", folder / "later.nii"])
-            quality, figures = change.quality, f"change {change.changes[-1].change_percent}%"
+            quality = change.quality
+            figures = f"change {change.changes[-1].change_percent}%"
         else:
-            result, truth = segment(folder / "scan.nii"), read_labels(folder / "truth.nii").array
-            ours, theirs = [np.isin(result.labels.array, WHOLE + n) for n in (0, 100)], [truth == 48, truth == 47]
+            result = segment(folder / "scan.nii")
+            truth = read_labels(folder / "truth.nii").array
+            ours = [np.isin(result.labels.array, WHOLE + n) for n in (0, 100)]
+            theirs = [truth == 48, truth == 47]
             ratios = " against ".join(f"{left.sum() / max(right.sum(), 1):.2f}" for left, right in (ours, theirs))
-            quality, figures = result.quality, f"Dice {np.round(list(map(dice, ours, theirs)), 2)}, L/R {ratios}"
+            quality = result.quality
+            figures = f"Dice {np.round(list(map(dice, ours, theirs)), 2)}, L/R {ratios}"
     return f"{name} {subject}: {figures}; {quality.verdict}. {' '.join([*quality.reasons[:2], *quality.notes])}"
 
 

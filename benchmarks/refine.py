@@ -144,7 +144,8 @@ def trials(split: str, kind: str) -> list[Trial]:
 
 def main() -> None:
     split, *kinds = sys.argv[1:] or ["validation"]
-    shares, seconds = defaultdict(list), defaultdict(list)
+    shares = defaultdict(list)
+    seconds = defaultdict(list)
     for kind in kinds or KINDS:
         for trial in trials(split, kind):
             for first_slice in (0.2, 0.7):

@@ -21,7 +21,8 @@ ATLAS_SIZES = (15, 40, 160)
 
 def write_head(spacing: float, path: Path) -> None:
     """A real head with skull, resampled about its own centre."""
-    head, size = sitk.ReadImage(DATA / "heads/chris_t1.nii.gz", sitk.sitkInt16), SCANS[spacing]
+    head = sitk.ReadImage(DATA / "heads/chris_t1.nii.gz", sitk.sitkInt16)
+    size = SCANS[spacing]
     corner = [(old - new * spacing / head.GetSpacing()[0]) / 2 for old, new in zip(head.GetSize(), size, strict=True)]
     origin = head.TransformContinuousIndexToPhysicalPoint(corner)
     sitk.WriteImage(
@@ -52,10 +53,8 @@ def main() -> None:
         rows.clear()
         training_atlas("decathlon")
         atlas = shutil.copytree(WORK / "decathlon", folder / "atlas")
-        index, brain = (
-            json.loads((atlas / "atlas.json").read_text()),
-            read_manifest(DATA / "miccai2012/validation.csv")[0],
-        )
+        index = json.loads((atlas / "atlas.json").read_text())
+        brain = read_manifest(DATA / "miccai2012/validation.csv")[0]
         for count in ATLAS_SIZES:
             (atlas / "atlas.json").write_text(json.dumps(index | {"subjects": index["subjects"][:count]}))
             measure(f"{count} subjects, 1 mm brain", brain.image, "--atlas", atlas, "--no-learned")

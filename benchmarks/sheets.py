@@ -25,29 +25,37 @@ SCANS = {
     "flair": ("clinical/ms01_visit2_FLAIR.nii.gz", None),
 }
 PLACES = (0.06, 0.17, 0.28, 0.39, 0.52, 0.66, 0.8, 0.92)  # along the hippocampus
-PIXEL_MM, SIZE = 0.16, (210, 220)
+PIXEL_MM = 0.16
+SIZE = (210, 220)
 
 
 def draw(name: str) -> str:
     """For each side, a row of slices with outlines and one without."""
     path, second = (each and DATA / each for each in SCANS[name])
     assert path
-    result, scan = segment(path, second=second or None, fine=True), read_image(path)
-    labels, axes, rows = result.fine_labels, long_axes(np.array(result.record["axes"])), []
+    result = segment(path, second=second or None, fine=True)
+    scan = read_image(path)
+    labels = result.fine_labels
+    axes = long_axes(np.array(result.record["axes"]))
+    rows = []
     assert labels is not None
     for side in result.record["sides"]:
         own = [label for label in result.legend if label.side == side]
         local = labels.grid.points_where(np.isin(labels.array, WHOLE + 100 * (side == "right"))) @ axes
-        (_, front, _), (_, back, _), middle = local.min(axis=0), local.max(axis=0), np.median(local, axis=0)
+        _, front, _ = local.min(axis=0)
+        _, back, _ = local.max(axis=0)
+        middle = np.median(local, axis=0)
         steps = axes[:, [0, 2, 1]] * [PIXEL_MM, -PIXEL_MM, 1]
         starts = [axes @ [middle[0], front + place * (back - front), middle[2] - 2] for place in PLACES]
         grids = [Grid((*SIZE, 1), affine_from(steps, each - steps @ [SIZE[0] / 2, SIZE[1] / 2, 0])) for each in starts]
         grey = np.hstack([resample_sharply(scan, grid).array[0] for grid in grids])
         plain = np.interp(grey, np.percentile(grey, [1, 99]), [0, 255])[..., None].repeat(3, axis=-1)
-        points, outlined = np.hstack([grid.points()[0] for grid in grids]), plain.copy()
+        points = np.hstack([grid.points()[0] for grid in grids])
+        outlined = plain.copy()
         for label in own:
             share = Image(ndimage.gaussian_filter(np.float32(labels.array == label.value), 0.5), labels.grid)
-            inside, color = sample(share, points, outside=0) > 0.45, 255 * np.array(rgb(label.color))
+            inside = sample(share, points, outside=0) > 0.45
+            color = 255 * np.array(rgb(label.color))
             outlined[inside] = 0.85 * outlined[inside] + 0.15 * color
             outlined[inside & ~ndimage.binary_erosion(inside)] = color
         rows += [outlined, plain]

@@ -22,7 +22,8 @@ RELEASE = "2d09d7b"
 
 
 def released_code() -> Path:
-    if not (folder := WORK / RELEASE).is_dir():
+    folder = WORK / RELEASE
+    if not folder.is_dir():
         archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True, check=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
@@ -30,8 +31,10 @@ def released_code() -> Path:
 
 
 def main() -> None:
-    rounds, versions = int(sys.argv[1]) if sys.argv[1:] else 3, {"release 0.1": released_code(), "now": ROOT}
-    runs, steps = defaultdict(list), defaultdict[str, dict](lambda: defaultdict(list))
+    rounds = int(sys.argv[1]) if sys.argv[1:] else 3
+    versions = {"release 0.1": released_code(), "now": ROOT}
+    runs = defaultdict(list)
+    steps = defaultdict[str, dict](lambda: defaultdict(list))
     with tempfile.TemporaryDirectory() as name:
         scans = {"1 mm head": Path(name, "head.nii.gz"), "0.4 mm slab": DATA / "highres-t2/t2-slab.nii.gz"}
         writer = Process(target=write_head, args=(1.0, scans["1 mm head"]))

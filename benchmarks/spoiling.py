@@ -17,11 +17,13 @@ Case = tuple[Image, LabelMap]
 
 def wither(scan: Image, labels: LabelMap, loss: float) -> Case:
     """Fluid replaces the share `loss` of each hippocampus, from its upper and outer surface inwards."""
-    array, left = scan.array.astype(np.float32), labels.array.copy()
+    array = scan.array.astype(np.float32)
+    left = labels.array.copy()
     fluid = np.percentile(scan.array[np.isin(labels.array, (51, 52))], 10)  # narrow ventricles are mostly mixed voxels
     for value, outwards in zip(HIPPOCAMPI.values(), (1, -1), strict=True):
         window = labels.grid.window_around(labels.grid.points_where(labels.array == value), margin=4)
-        inside, points = labels.array[window] == value, labels.grid.cropped(window).points()
+        inside = labels.array[window] == value
+        points = labels.grid.cropped(window).points()
         height = points @ np.array([0.5 * outwards, 0, 1])
         above = height - ndimage.gaussian_filter(inside * height, 3) / (ndimage.gaussian_filter(inside * 1.0, 3) + 1e-9)
         exposure = above - 12 * ndimage.gaussian_filter(inside * 1.0, 1.5)
@@ -62,7 +64,8 @@ def in_thick_slices(scan: Image, thickness: int, *, axis: int) -> Image:
     rows = np.moveaxis(scan.array.astype(np.float32), axis, 0)
     slices = rows[: len(rows) // thickness * thickness].reshape(-1, thickness, *rows.shape[1:]).mean(axis=1)
     places = np.clip((np.arange(len(rows)) - (thickness - 1) / 2) / thickness, 0, len(slices) - 1.001)
-    before, share = places.astype(int), (places % 1).astype(np.float32)[:, None, None]
+    before = places.astype(int)
+    share = (places % 1).astype(np.float32)[:, None, None]
     back = slices[before] * (1 - share) + slices[before + 1] * share
     return Image(np.ascontiguousarray(np.moveaxis(back, 0, axis)), scan.grid)
 
@@ -110,7 +113,8 @@ def signal_loss(scan: Image, labels: LabelMap, side: str, strength: float, rando
 
 def lesion(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
     """An even mass, of any brightness, that has destroyed what it covers."""
-    mass, level = _near(labels, side, random, 3 + 15 * strength), random.uniform(0.4, 1.2) * _white(scan.array)
+    mass = _near(labels, side, random, 3 + 15 * strength)
+    level = random.uniform(0.4, 1.2) * _white(scan.array)
     array = scan.array * (1 - mass) + mass * level * (1 + 0.03 * random.standard_normal(mass.shape, dtype=np.float32))
     return Image(array, scan.grid), LabelMap(labels.array * (mass < 0.5), labels.grid)
 

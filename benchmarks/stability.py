@@ -26,10 +26,13 @@ def nudged(scan: Image) -> Image:
 
 
 def gaps(path: Path) -> str:
-    scan, atlas = read_image(path), open_atlas()
+    scan = read_image(path)
+    atlas = open_atlas()
     runs = [Pipeline(each, atlas, Options()) for each in (scan, nudged(scan))]
     first, second = map(result_of, runs)
-    points, side, moves = first.labels.labelled_points()[::50], runs[0].sides[0], {}
+    points = first.labels.labelled_points()[::50]
+    side = runs[0].sides[0]
+    moves = {}
     points = points[runs[0].by_side[side].alignment.voi.grid.contains(points)]
     for step in runs[0].initializations:
         moves[step] = [each.initializations[step].to_template(points) for each in runs]

@@ -21,8 +21,11 @@ SIDES = {0: 48, 100: 47}  # our offset, and MICCAI's hippocampus
 
 def _scores(case: Case) -> tuple[dict[str, list[float]], np.ndarray]:
     scan, truth = read_case(case)
-    result, bare = segmented(scan), segmented(scan, learned=False).labels.array
-    found, back, scores = result.labels.array, long_axes(np.array(result.record["axes"]))[:, 1], defaultdict(list)
+    result = segmented(scan)
+    bare = segmented(scan, learned=False).labels.array
+    found = result.labels.array
+    back = long_axes(np.array(result.record["axes"]))[:, 1]
+    scores = defaultdict(list)
     for offset, theirs in SIDES.items():
         whole = np.isin(found, WHOLE + offset)
         scores["Whole"].append(dice(whole, truth.array == theirs))
@@ -38,7 +41,9 @@ def _scores(case: Case) -> tuple[dict[str, list[float]], np.ndarray]:
 
 
 def miccai() -> None:
-    cases, scores, volumes = read_manifest(VALIDATION), defaultdict[str, list](list), defaultdict(list)
+    cases = read_manifest(VALIDATION)
+    scores = defaultdict[str, list](list)
+    volumes = defaultdict(list)
     for case, (own, sizes) in zip(cases, in_processes(_scores, cases), strict=True):
         volumes[case.subject].append(np.c_[sizes, sizes[:, np.isin(list(STRUCTURES.values()), WHOLE)].sum(axis=1)])
         for name, values in own.items():
@@ -52,7 +57,8 @@ def miccai() -> None:
 
 def highres() -> None:
     ours = segment(DATA / "highres-t2/t2-slab.nii.gz", atlas=open_atlas())
-    found, theirs = ours.labels.array % 100, read_labels(DATA / "highres-t2/model-labels.nii.gz")
+    found = ours.labels.array % 100
+    theirs = read_labels(DATA / "highres-t2/model-labels.nii.gz")
     along = theirs.grid.points() @ np.array(ours.record["axes"])[:, 1]
     back = along > (along[theirs.array > 0].min() + along[theirs.array > 0].max()) / 2
     scores = {"Whole, all of it": [dice(np.isin(found, WHOLE), theirs.array > 0)]}
@@ -64,7 +70,8 @@ def highres() -> None:
 
 
 def _slopes(case: Case) -> np.ndarray:
-    losses, (scan, labels) = np.array([0, 0.15, 0.4]), read_case(case)
+    losses = np.array([0, 0.15, 0.4])
+    scan, labels = read_case(case)
     results = [segmented(wither(scan, labels, loss)[0] if loss else scan) for loss in losses]
     volumes = np.array([[np.isin(each.labels.array, WHOLE + n).sum() for n in SIDES] for each in results])
     print(case.id, (1 - volumes / volumes[0])[1:].round(2).tolist(), [each.quality.verdict for each in results])

@@ -10,8 +10,10 @@ from .common import DATA, print_means, training_atlas
 
 
 def main() -> None:
-    atlas, scores = training_atlas("miccai2012"), defaultdict(list)
-    cases, steps = read_manifest(DATA / "miccai2012/validation.csv"), (Step.MOMENTS, Step.TALAIRACH, Step.CONTOURS)
+    atlas = training_atlas("miccai2012")
+    scores = defaultdict(list)
+    cases = read_manifest(DATA / "miccai2012/validation.csv")
+    steps = (Step.MOMENTS, Step.TALAIRACH, Step.CONTOURS)
     for case in evaluate_cases(atlas, cases, atlas.table, Options(start="talairach", learned=False), steps=steps):
         for score in case:
             scores[score.step].append(score.agreement.dice)

@@ -35,7 +35,8 @@ NUCLEI = {"caudate": (36, 37), "putamen": (57, 58), "thalamus": (59, 60)}
 
 def mean_atlas() -> Atlas:
     """The training split with its tissue maps, and a mean template."""
-    if not (folder := WORK / "miccai2012-mean").is_dir():
+    folder = WORK / "miccai2012-mean"
+    if not folder.is_dir():
         WORK.mkdir(exist_ok=True)
         rows = [
             (c.id, c.subject, c.image, c.labels, SOURCE / "tissue" / c.labels.name)
@@ -51,11 +52,14 @@ def true_tissues(case: Case) -> LabelMap:
 
 
 def whole() -> None:
-    site, starter, scores = mean_atlas(), open_atlas(), defaultdict(list)
+    site = mean_atlas()
+    starter = open_atlas()
+    scores = defaultdict(list)
     assert site.population is not None
     print(f"Reference {site.population.reference}, median NCC {site.population.median_ncc}")
     for case in read_manifest(SOURCE / "validation.csv"):
-        scan, truth = read_case(case)[0], true_tissues(case).array
+        scan = read_case(case)[0]
+        truth = true_tissues(case).array
         for name, atlas, method in (
             ("hmrf", starter, "hmrf"),
             ("atlas, starter", starter, "atlas"),
@@ -69,7 +73,8 @@ def whole() -> None:
 
 @cache
 def aligned() -> list[tuple[Case, PreparedScan, Transform]]:
-    template, cases = open_atlas().template, read_manifest(SOURCE / "validation.csv")
+    template = open_atlas().template
+    cases = read_manifest(SOURCE / "validation.csv")
     scans = [prepare(read_case(case)[0], template) for case in cases]
     return [(case, scan, register_to_template(scan, template)) for case, scan in zip(cases, scans, strict=True)]
 
@@ -114,7 +119,8 @@ def box() -> None:
 
 def steadiness() -> None:
     """Heads from other scanners have no reference, so HMRF's white matter stands in for one."""
-    template, scores = open_atlas().template, defaultdict(list)
+    template = open_atlas().template
+    scores = defaultdict(list)
     for path in sorted(DATA.glob("*/*_[tT]1.nii.gz")):
         if path.parent.name in ("heads", "clinical"):
             scan = prepare(read_image(path), template)
@@ -128,10 +134,12 @@ def steadiness() -> None:
 
 def spoiled() -> None:
     """Noise is a share of white matter's brightness. Bias is across the box, and is left uncorrected."""
-    scores, random = defaultdict(list), np.random.default_rng(0)
+    scores = defaultdict(list)
+    random = np.random.default_rng(0)
     for case, scan, to_template in aligned():
         cut = cut_box(scan, to_template)
-        clean, ramp = cut.image.array, np.linspace(-0.5, 0.5, cut.image.grid.shape[1])[:, None]
+        clean = cut.image.array
+        ramp = np.linspace(-0.5, 0.5, cut.image.grid.shape[1])[:, None]
         versions = {
             f"noise {n}%": clean + random.normal(0, n / 100 * np.percentile(clean, 85), clean.shape) for n in (3, 9)
         }
@@ -148,7 +156,8 @@ def spoiled() -> None:
 def timing() -> None:
     case, scan, to_template = aligned()[0]
     for spacing in (1.0, 1.26, 1.0, 0.8, 0.63, 0.5):  # the first also loads the compiled code
-        cut, started = cut_box(scan, to_template, spacing=spacing), time.perf_counter()
+        cut = cut_box(scan, to_template, spacing=spacing)
+        started = time.perf_counter()
         classify_by_merging(cut)
         print(f"{cut.image.array.size:>9,} voxels: {time.perf_counter() - started:.2f} s")
     seconds, _ = timed_command("tissues", case.image, "-o", WORK / "tissues", "--method", "ehrm", "--overwrite")

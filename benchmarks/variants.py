@@ -47,8 +47,10 @@ def variants(side: SideState, *, ablation: bool, every: bool) -> Iterator[tuple[
 
 def _zarpalas_table(side: SideState, fused: dict[str, Probabilities]) -> Iterator[tuple[str, Probabilities]]:
     """The rows of the paper's table I that the plain variants lack, under its names."""
-    usual, weights = ReliabilitySettings(), similarity_weights(side.alignment.compared, side.fused.warped)
-    grey, merged = grey_matter(side.alignment.voi), grey_matter_by_merging(side.task.scans[0], side.alignment.voi.grid)
+    usual = ReliabilitySettings()
+    weights = similarity_weights(side.alignment.compared, side.fused.warped)
+    grey = grey_matter(side.alignment.voi)
+    merged = grey_matter_by_merging(side.task.scans[0], side.alignment.voi.grid)
     by_merging = evolve_with_reliability(
         side.alignment.voi, fused["weighted"], side.fused.warped, weights, grey=merged, grey_correction=False
     )

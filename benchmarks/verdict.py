@@ -30,8 +30,10 @@ _read = lru_cache(maxsize=1)(read_case)
 
 def trial(job: tuple[Case, int, int]) -> dict:
     case, number, kind = job
-    random, spoil = np.random.default_rng((int(case.id), number, kind)), SPOILERS[kind]
-    side, strength = ("left", "right")[(number + kind) % 2], ((number + 2 * kind) % SCANS + random.random()) / SCANS
+    random = np.random.default_rng((int(case.id), number, kind))
+    spoil = SPOILERS[kind]
+    side = ("left", "right")[(number + kind) % 2]
+    strength = ((number + 2 * kind) % SCANS + random.random()) / SCANS
     scan, labels = spoil(*_read(case), side, strength, random)
     about = {"id": case.id, "kind": spoil.__name__, "strength": round(strength, 2)}
     try:
@@ -46,17 +48,18 @@ def fitted_weights(trials: list[dict]) -> np.ndarray:
     """Any Dice under 0.55 is as wrong as another. What the scan does not show cannot be estimated."""
     sides = [(side, each["dice"]) for each in trials for side in each.get("record", {"sides": {}})["sides"].values()]
     sides = [(side, overlap) for side, overlap in sides if side["volume_mm3"] and not side["cut_structures"]]
-    known, wanted = (
-        np.array([features(from_json(SideEvidence, side)) for side, _ in sides]),
-        np.maximum([each for _, each in sides], 0.55),
-    )
+    known = np.array([features(from_json(SideEvidence, side)) for side, _ in sides])
+    wanted = np.maximum([each for _, each in sides], 0.55)
     ridge = 0.02 * np.diag([0] + [1] * (known.shape[1] - 1))
     return np.linalg.solve(known.T @ known + ridge, known.T @ wanted)
 
 
 def main() -> None:
-    split, rounds = sys.argv[1] if sys.argv[1:] else "validation", int(sys.argv[2]) if sys.argv[2:] else 1
-    cases, counts, trials = read_manifest(DATA / f"miccai2012/{split}.csv")[:SCANS], Counter[tuple](), []
+    split = sys.argv[1] if sys.argv[1:] else "validation"
+    rounds = int(sys.argv[2]) if sys.argv[2:] else 1
+    cases = read_manifest(DATA / f"miccai2012/{split}.csv")[:SCANS]
+    counts = Counter[tuple]()
+    trials = []
     jobs = [(case, n, kind) for n, case in enumerate(cases * rounds) for kind in range(len(SPOILERS))]
     WORK.mkdir(exist_ok=True)
     with (WORK / f"verdict-{split}.jsonl").open("w") as log:

@@ -18,9 +18,12 @@ from HippoSubfieldsLib.measures.names import VOLUME, WHOLE
 from HippoSubfieldsLib.measures.norms import FORMAT, MIDDLE_AGE, USUAL_ICV_ML, VERSION, Model, variables_of
 from HippoSubfieldsLib.records.run import RunRecord
 
-NOMIS_AGE, NOMIS_ICV_ML, AGES = 54.96, 1523.161, (18, 100)
+NOMIS_AGE = 54.96
+NOMIS_ICV_ML = 1523.161
+AGES = (18, 100)
 # In hundreds of ml: a man's head against a woman's, and the spread of heads within one sex.
-MALE_ICV, ICV_SPREAD = 1.8, 1.3
+MALE_ICV = 1.8
+ICV_SPREAD = 1.3
 CAVEAT = (
     "They are approximate: their trend and spread are those of FreeSurfer's outline (NOMIS, Potvin et al.), "
     "and their level was set on {count} healthy young adults from one scanner."
@@ -29,10 +32,12 @@ CAVEAT = (
 
 def nomis_models(row: dict[str, str], side: str) -> list[Model]:
     """With head size, with sex in its place, and with neither. Its other terms are next to nothing."""
-    age, icv = (10 * float(row["age"]), 1e5 * float(row["etiv"]))
+    age = 10 * float(row["age"])
+    icv = 1e5 * float(row["etiv"])
     mean = float(row["intercept"]) + (age * (MIDDLE_AGE - NOMIS_AGE) / 10 + icv * (USUAL_ICV_ML - NOMIS_ICV_ML) / 100)
     by_age = {"": mean, "age": age, "age*age": 100 * float(row["age2"]), "age*age*age": 1000 * float(row["age3"])}
-    with_icv, spread = {"icv": icv, "age*icv": 1e6 * float(row["age_x_etiv"])}, math.sqrt(float(row["mse"]))
+    with_icv = {"icv": icv, "age*icv": 1e6 * float(row["age_x_etiv"])}
+    spread = math.sqrt(float(row["mse"]))
     model = partial(Model, WHOLE, side, VOLUME)
     return [
         model(by_age | with_icv, spread),
@@ -55,7 +60,8 @@ def main() -> None:
         for name in ("miccai2012/train.csv", "norms/nomis-hippocampus.csv")
     )
     with get_context("spawn").Pool(2) as pool:
-        results, models = pool.map(partial(measured, data / "miccai2012"), brains), []
+        results = pool.map(partial(measured, data / "miccai2012"), brains)
+        models = []
     for side in SIDES:
         own = nomis_models(next(row for row in nomis if row["side"] == side[0]), side)
         shares = [volumes[side] / own[0].value_at(0, variables_of(record)) for record, volumes in results]

@@ -39,13 +39,15 @@ def compare_label_maps(found: LabelMap, reference: LabelMap, table: LabelTable |
     points = reference.labelled_points()
     if len(points) and not found.grid.contains(points).any():
         raise InputError("the two label maps do not overlap in space. Give maps of the same scan.")
-    ours, theirs = resample_labels(found, reference.grid).array, reference.array
+    ours = resample_labels(found, reference.grid).array
+    theirs = reference.array
     if table is None:
         values = np.union1d(ours[ours != 0], theirs[theirs != 0])
         return [Score("", "", str(v), "", compare_masks(ours == v, theirs == v, reference.grid)) for v in values]
     scores = []
     for side in SIDES:
-        mine, truth = table.positions(ours, side), table.positions(theirs, side)
+        mine = table.positions(ours, side)
+        truth = table.positions(theirs, side)
         for position, structure in enumerate(table.structures, start=1):
             if structure.sources[side] and not (
                 side == "right" and structure.sources[side] == structure.sources["left"]
@@ -83,7 +85,8 @@ def evaluate_cases(
 
 
 def score_step(pipeline: Pipeline, step: Step, reference: LabelMap, table: LabelTable, case: str) -> list[Score]:
-    atlas_table, scores = pipeline.atlas.table, []
+    atlas_table = pipeline.atlas.table
+    scores = []
     for side in pipeline.options.sides:
         truth = _reference_side(pipeline, reference, table, side)
         if not truth.array.any():

@@ -80,7 +80,8 @@ def _revise_case(case: CohortCase, scan: Path, revision: Revision) -> Content:
 
 def _rewrite(stored: StoredResult, scan: Path, revision: Revision, copy: Path | None = None) -> Content:
     """With `copy`, that copy of its folder is rewritten in its place."""
-    notify, wanted = revision.notify, revision.wanted
+    notify = revision.notify
+    wanted = revision.wanted
     record = read_record(stored.path(RECORD))
     source = _read_as_before(scan, revision.choice, record)
     second = source.companion if revision.second is None else read_scan(revision.second)

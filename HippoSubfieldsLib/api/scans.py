@@ -122,7 +122,8 @@ def follow_up(
     years = years_from_first(dates, len(scans)) if dates else None
     wanted = Wanted.of(age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms)
     with _folder(output, overwrite, (*OWN_FILES, *(f"scan-{n}" for n in range(1, MAX_SCANS + 1)))) as folder:
-        sources, finished = [read_scan(Path(scan)) for scan in scans], []
+        sources = [read_scan(Path(scan)) for scan in scans]
+        finished = []
         result = segment_together(sources, _opened(atlas, notify), options or Options(), listener, years)
         for number, (own, source) in enumerate(zip(result.scans, sources, strict=True)):
             content = wanted.at_scan(number, years).applied(_content(own, source), source, notify)
@@ -143,7 +144,8 @@ def classify_tissues(
 ) -> LabelMap:
     """1 CSF, 2 grey, 3 white and 0 outside, on the scan's grid; also as tissues.nii.gz in `output`."""
     with _folder(output, overwrite, ["tissues.nii.gz"]) as folder:
-        source, opened = read_scan(Path(scan)), _opened(atlas, notify)
+        source = read_scan(Path(scan))
+        opened = _opened(atlas, notify)
         with about(scan):
             tissues = label_tissues(source.image, opened, method)
         if folder is not None:

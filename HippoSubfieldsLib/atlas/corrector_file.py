@@ -28,7 +28,8 @@ def write_corrector(folder: Path, corrector: Corrector) -> Json:
 
 
 def parse_corrector(folder: Path, entry: Json) -> Corrector:
-    contrasts, spacing = tuple(each for each in CONTRASTS if each in entry["contrasts"]), float(entry["spacing_mm"])
+    contrasts = tuple(each for each in CONTRASTS if each in entry["contrasts"])
+    spacing = float(entry["spacing_mm"])
     require(len(contrasts) > 0 and 0 < spacing < 20, "the corrector's contrast or spacing is impossible")
 
     @cache

@@ -19,7 +19,8 @@ MAX_MODEL_BYTES = 50_000_000
 
 def write_network(folder: Path, network: Network, table: LabelTable) -> None:
     """The file is named by its checksum, so that the index switches to a new one in a single rename."""
-    model, index = network.load_model(), read_index(folder)
+    model = network.load_model()
+    index = read_index(folder)
     checksum = hashlib.sha256(model).hexdigest()
     with replacing(folder / _file_name(checksum)) as path:
         path.write_bytes(model)
@@ -44,7 +45,8 @@ def write_network(folder: Path, network: Network, table: LabelTable) -> None:
 
 
 def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
-    names, checksum = [None, *(structure.name for structure in table.structures)], entry["sha256"]
+    names = [None, *(structure.name for structure in table.structures)]
+    checksum = entry["sha256"]
     require(bool(re.fullmatch("[0-9a-f]{64}", checksum)), "the network's checksum is malformed")
     require(
         {*entry["outputs"], *entry["unlike_atlas"]} <= set(names), "the network names a structure that the atlas lacks"
@@ -52,12 +54,14 @@ def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
     usual = None if entry["usual_volume_mm3"] is None else float(entry["usual_volume_mm3"])
     require(usual is None or 0 < usual < 1e6, "the network's usual volume is impossible")
     window = None
-    if given := entry.get("window"):
+    given = entry.get("window")
+    if given:
         window = Window(float(given["spacing_mm"]), tuple(int(count) for count in given["size"]))
         fits = len(window.size) == 3 and all(16 <= count <= 160 for count in window.size)
         require(fits and 0.3 <= window.spacing_mm <= 1, "the network's window is impossible")
     weights = None
-    if given := entry.get("weights"):
+    given = entry.get("weights")
+    if given:
         weights = StepWeights(float(given["network"]), float(given["contours"]))
         require(0 <= weights.network <= 1 and 0 <= weights.contours <= 1, "the weights of the steps are impossible")
 

@@ -19,7 +19,9 @@ FOLDER = "population"
 
 
 def parse_population(folder: Path, entry: Json, table: LabelTable) -> Population:
-    home, contrast, sides = folder / FOLDER, entry["contrast"], [side for side in SIDES if side in entry["sides"]]
+    home = folder / FOLDER
+    contrast = entry["contrast"]
+    sides = [side for side in SIDES if side in entry["sides"]]
     require(contrast in TEMPLATE_CONTRASTS, "the mean template's contrast is unknown")
 
     def load_maps() -> dict[str, Image]:

@@ -88,14 +88,16 @@ def write_template(folder: Path, template: Template) -> None:
 
 def write_subject(folder: Path, number: int, sides: list[Subject]) -> Json:
     """Write the sides of one scan, and return its entry for the index."""
-    first, home = sides[0], folder / subject_folder(number)
+    first = sides[0]
+    home = folder / subject_folder(number)
     home.mkdir(parents=True)
     for contrast in first.contrasts:
         _write_intensities(first.brain(contrast), home / f"brain-{contrast}.nii.gz")
     entry: Json = {"number": number, "id": first.id, "subject": first.person, "contrasts": list(first.contrasts)}
     entry |= {"crop": first.is_crop, "sides": {}}
     for subject in sides:
-        anatomy, side = subject.anatomy, subject.side
+        anatomy = subject.anatomy
+        side = subject.side
         field, affine = anatomy.link.parts
         assert isinstance(field, Field)
         assert isinstance(affine, Affine)
@@ -144,7 +146,8 @@ def _parse_table(entries: list[Json]) -> LabelTable:
     require(1 <= len(entries) <= MAX_STRUCTURES, f"it must list 1 to {MAX_STRUCTURES} structures")
     structures = []
     for entry in entries:
-        name, color = entry["name"], entry["color"]
+        name = entry["name"]
+        color = entry["color"]
         require(isinstance(name, str) and name.isprintable() and name != "", "a name is not plain text")
         require(bool(re.fullmatch("#[0-9a-fA-F]{6}", color)), "a colour is not #rrggbb")
         values = {side: int(entry["values"][side]) for side in SIDES}
@@ -175,8 +178,10 @@ def _parse_template(folder: Path, entry: Json) -> Template:
 def _parse_subject(folder: Path, entry: Json, side: Any, table: LabelTable) -> Subject:
     contrasts = tuple(contrast for contrast in CONTRASTS if contrast in entry["contrasts"])
     require(side in SIDES and len(contrasts) > 0, "a subject's side or contrast is unknown")
-    home, details = subject_folder(int(entry["number"])), entry["sides"][side]
-    affine, spacing = _numbers(details["affine"], (4, 4), "a subject's affine"), float(details["spacing"])
+    home = subject_folder(int(entry["number"]))
+    details = entry["sides"][side]
+    affine = _numbers(details["affine"], (4, 4), "a subject's affine")
+    spacing = float(details["spacing"])
     require(0.05 < np.linalg.det(affine) < 20 and 0 < spacing < 20, "a subject's affine or spacing is impossible")
 
     def load_anatomy() -> Anatomy:

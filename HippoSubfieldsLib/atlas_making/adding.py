@@ -49,7 +49,8 @@ def add_case(
         return
     with new_folder(folder) as scratch:
         base = start_from()
-        index, atlas = read_index(base), load_atlas(base)
+        index = read_index(base)
+        atlas = load_atlas(base)
         _check_protocol(atlas, labels, protocol, notify)
         for name in (each for each in FOLDERS if (base / each).is_dir()):
             shutil.copytree(base / name, scratch / name)

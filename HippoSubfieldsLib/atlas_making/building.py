@@ -56,7 +56,8 @@ def build_atlas_folder(
         def add(number: int) -> Json:
             case = cases[number - 1]
             with naming(case):
-                (scan, labels), sides = read_case(case), (case.side,) if case.side else SIDES
+                scan, labels = read_case(case)
+                sides = (case.side,) if case.side else SIDES
                 subjects = link_subjects(
                     scan,
                     read_second(case),
@@ -75,7 +76,8 @@ def build_atlas_folder(
         write_index(scratch, index)
         if mean_template:
             index["population"] = add_population(scratch, cases, notify)
-        if corrector := train_corrector(load_atlas(scratch), notify):
+        corrector = train_corrector(load_atlas(scratch), notify)
+        if corrector:
             index["corrector"] = write_corrector(scratch, corrector)
         write_index(scratch, index)
 

@@ -68,26 +68,31 @@ def survey_cases(cases: Sequence[Case], table: LabelTable, notify: Notify) -> Su
             return str(error)
 
     outcomes = list(map_in_threads(examine, cases))
-    if problems := [each for each in outcomes if isinstance(each, str)]:
+    problems = [each for each in outcomes if isinstance(each, str)]
+    if problems:
         raise InputError("\n".join(problems))
     values, whole = zip(*(each for each in outcomes if not isinstance(each, str)), strict=True)
-    drawn, kept = set().union(*values), []
+    drawn = set().union(*values)
+    kept = []
     for structure in table.structures:
         own = {value for side in SIDES for value in structure.sources[side]}
         if not own & drawn:
             notify(warning(f"no label map holds {structure.name} ({_listed(own)}), so it is left out."))
             continue
         kept.append(structure)
-        if lacking := [case.id for case, held in zip(cases, values, strict=True) if not own & held]:
+        lacking = [case.id for case, held in zip(cases, values, strict=True) if not own & held]
+        if lacking:
             notify(warning(f"there is no {structure.name} in {', '.join(map(repr, lacking))}."))
-    if unlisted := drawn - {0, *(value for each in kept for side in SIDES for value in each.sources[side])}:
+    unlisted = drawn - {0, *(value for each in kept for side in SIDES for value in each.sources[side])}
+    if unlisted:
         notify(warning(f"the label table does not list {_listed(unlisted)}, so those voxels are background."))
     return Survey(LabelTable(tuple(kept)), sum(whole))
 
 
 def _examine(case: Case, table: LabelTable, notify: Notify) -> tuple[set[int], bool]:
     """The values in its label map, and whether one of its scans is large enough to hold a whole brain."""
-    (scan, labels), second = read_case(case, notify), read_second(case)
+    scan, labels = read_case(case, notify)
+    second = read_second(case)
     for path, image in ((case.image, scan), (case.second, second)):
         if image is not None:
             with about(path):

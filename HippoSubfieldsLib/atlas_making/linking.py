@@ -39,7 +39,8 @@ def link_subjects(
     """One subject for each labelled side. `source` has the table's source values and the scan's grid."""
     by_side = {side: table.positions(source.array, side) for side in SIDES}
     scans = prepare_scans(scan, second, template, sides=tuple(side for side in sides if by_side[side].any()))
-    prepared, brains = scans[0], {each.contrast: _stripped_brain(each) for each in scans}
+    prepared = scans[0]
+    brains = {each.contrast: _stripped_brain(each) for each in scans}
     if len(brains) < len(scans):
         raise InputError(f"both its scans look {prepared.contrast}-weighted. Give a T1 and a T2, or one scan.")
     to_template = refine_globally(prepared, template, prepared.pose, parameters="global-affine")
@@ -69,7 +70,8 @@ def make_subject(
 ) -> Subject:
     points = anatomy.labels.labelled_points()
     in_template = apply_affine(to_left(side), anatomy.link.preimage(points[:: max(len(points) // 5000, 1)]))
-    from_left, grid = Transform.affine(to_left(side)).then(anatomy.link), preview_grid(template)
+    from_left = Transform.affine(to_left(side)).then(anatomy.link)
+    grid = preview_grid(template)
     return Subject(
         id=id,
         person=person,
@@ -90,7 +92,8 @@ def link_grid(template: Template, side: Side) -> Grid:
 
 def keep_side(labels: LabelMap, side: Side, to_template: Transform) -> LabelMap:
     """Only the labels that lie on `side` of the template's midline."""
-    kept, labelled = labels.array.copy(), labels.array != 0
+    kept = labels.array.copy()
+    labelled = labels.array != 0
     kept[labelled] *= (to_template(labels.labelled_points())[:, 0] > 0) == (side == "left")
     return LabelMap(kept, labels.grid)
 
@@ -113,7 +116,8 @@ def _anatomy(
     moving = template.fine.image(prepared.contrast, skull=prepared.skull)
     for parameters in ("local-affine", "local-bspline"):
         to_template = refine(voi, moving, to_template, parameters=parameters)
-    points, images = labels.labelled_points(), {}
+    points = labels.labelled_points()
+    images = {}
     for each in scans:
         crop = each.scan.cropped(each.scan.grid.window_around(np.vstack([points, region]), margin=CONTEXT_MM))
         images[each.contrast] = each.correction.apply(Image(finite_floats(crop.array), crop.grid))

@@ -60,7 +60,8 @@ def average_subjects(atlas: Atlas, tissue_maps: Mapping[str, Callable[[], LabelM
     def shares(name: str) -> np.ndarray:
         return sums[name] / sums[name].sum(axis=-1, keepdims=True)
 
-    grid, priors = atlas.template.fine.brain_mask.grid, shares("tissues")
+    grid = atlas.template.fine.brain_mask.grid
+    priors = shares("tissues")
     mean = np.zeros(grid.shape, dtype=np.float32)
     mean[reference.window] = sums["brain"] / len(scans)
     priors[..., 1] += priors[..., 0]  # what lies between the folds is fluid
@@ -78,7 +79,9 @@ class _Reference:
     """The subject that every other is registered to. It is itself registered to the template, `standard`."""
 
     def __init__(self, atlas: Atlas, subject: Subject, standard: Fixed) -> None:
-        self.subject, self._atlas, mask = subject, atlas, atlas.template.fine.brain_mask
+        self.subject = subject
+        self._atlas = atlas
+        mask = atlas.template.fine.brain_mask
         self.window = mask.grid.window_around(mask.labelled_points(), margin=2)
         self.regions = {side: Grid.around(atlas.template.region_corners(side), spacing=1, margin=8) for side in SIDES}
         self._fixed = _fixed(_coarse(subject, standard.contrast), standard.contrast)
@@ -89,7 +92,8 @@ class _Reference:
 
     def bring(self, scan: Subject, load_tissues: Callable[[], LabelMap] | None) -> tuple[float, dict[str, np.ndarray]]:
         """The scan's NCC with the reference, and what it adds to each sum."""
-        contrast, count = self._fixed.contrast, self._atlas.table.count
+        contrast = self._fixed.contrast
+        count = self._atlas.table.count
         brain = scan.brain(contrast)
         onward = Transform() if scan is self.subject else _register(self._fixed, _coarse(scan, contrast), STEPS)
         inside = LabelMap(brain.array > 0, brain.grid)
@@ -122,7 +126,9 @@ def choose_reference(pairwise: np.ndarray) -> int:
 
 def with_mean_brain(template: Template, averages: Averages) -> Template:
     """The template with the site's own brain in its head. The skull stays, as an atlas keeps none of its subjects'."""
-    contrast, inside, mean = averages.tissues.contrast, template.fine.brain_mask.array, averages.mean.array
+    contrast = averages.tissues.contrast
+    inside = template.fine.brain_mask.array
+    mean = averages.mean.array
     head = template.fine.images[contrast]
     array = np.where(inside, mean * np.median(head.array[inside]) / np.median(mean[inside]), head.array)
     fine = Heads(template.fine.images | {contrast: Image(array, head.grid)}, template.fine.brain_mask)

@@ -16,7 +16,8 @@ from .population import Averages
 
 def write_population(folder: Path, averages: Averages, table: LabelTable) -> Json:
     """Write the maps and tables, and return their entry for the index."""
-    home, model = folder / FOLDER, averages.tissues
+    home = folder / FOLDER
+    model = averages.tissues
     home.mkdir()
     write_volume(Image(averages.mean.array.round(3), averages.mean.grid), home / "mean.nii.gz")
     maps = {name: (model.priors, number) for number, name in enumerate(TISSUES)}

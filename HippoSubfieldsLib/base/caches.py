@@ -14,10 +14,12 @@ CACHE_VARIABLE = "HIPPOSUBFIELDS_CACHE"
 
 def cache_folder() -> Path:
     """The user's own, or one among the temporary files if they have no home to write in, as in a container."""
-    if chosen := os.environ.get(CACHE_VARIABLE):
+    chosen = os.environ.get(CACHE_VARIABLE)
+    if chosen:
         return Path(chosen).absolute()
     with suppress(RuntimeError, OSError):
-        if (usual := _usual_folder() / "hipposubfields").is_dir() or can_write_in(usual):
+        usual = _usual_folder() / "hipposubfields"
+        if usual.is_dir() or can_write_in(usual):
             return usual
     return private_temporary_folder()
 

@@ -25,7 +25,8 @@ class Person:
                 raise InputError(f"{age!r} is no age. Give it in years.") from error
         if age is not None and not (isinstance(age, Real) and 0 <= float(age) <= OLDEST):
             raise InputError(f"{age} is no age. Give it in years, from 0 to {OLDEST}.")
-        if (word := str(sex or "").strip().lower()) not in (*SEXES, *UNKNOWN):
+        word = str(sex or "").strip().lower()
+        if word not in (*SEXES, *UNKNOWN):
             raise InputError(f"The sex {sex!r} is unknown. Choose one of F, M.")
         return Person(None if age is None else round(float(age), 1), SEXES.get(word))
 

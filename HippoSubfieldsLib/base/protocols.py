@@ -5,7 +5,8 @@ from typing import Any
 
 from .errors import InputError
 
-STARTER, FIRST_STARTER = "starter-2", "starter-1"
+STARTER = "starter-2"
+FIRST_STARTER = "starter-1"
 STARTERS = (STARTER, FIRST_STARTER)
 SPLIT = "-split-ca"
 

@@ -63,6 +63,7 @@ def run_batch(
     finally:
         write_cohort(root, Cohort(settings, list(members.values())))
         cases = write_summary(root)
-    if len(protocols := sorted({case.protocol for case in cases} - {""})) > 1:
+    protocols = sorted({case.protocol for case in cases} - {""})
+    if len(protocols) > 1:
         notify(warning(f"the cohort mixes the protocols {' and '.join(protocols)}. {MIXED}"))
     return cases

@@ -46,7 +46,8 @@ def find_members(
         found = list(_from_folder(source, output))
     if not found:
         raise InputError(f"{source}: no scan was found here. Give a BIDS data set, a folder of scans, or a manifest.")
-    places, taken = {each.id: each.prefix for each in earlier}, {each.prefix.lower() for each in earlier}
+    places = {each.id: each.prefix for each in earlier}
+    taken = {each.prefix.lower() for each in earlier}
     members: dict[str, Member] = {}
     for member in found:
         if member.id in members:
@@ -73,7 +74,8 @@ def _from_manifest(path: Path) -> Iterator[Member]:
 def _from_bids(root: Path, selection: Selection, notify: Notify) -> Iterator[Member]:
     entries = list(find_entries(root, pair_t2=selection.pair_t2))
     wanted = {f"sub-{label.removeprefix('sub-')}" for label in selection.participants or ()}
-    if missing := wanted - {entry.name.split("_")[0] for entry in entries}:
+    missing = wanted - {entry.name.split("_")[0] for entry in entries}
+    if missing:
         raise InputError(f"{root}: it has no participant {', '.join(sorted(missing))}. Check the labels.")
     try:
         people = read_people(root)

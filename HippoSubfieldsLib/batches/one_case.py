@@ -57,7 +57,9 @@ def run_case(task: Task) -> tuple[Member, str]:
 
 
 def _bring_up_to_date(task: Task) -> tuple[Member, str]:
-    root, member, version = task.root, task.member, checksum(task.atlas / "atlas.json")
+    root = task.root
+    member = task.member
+    version = checksum(task.atlas / "atlas.json")
     inputs = [
         __version__,
         version,
@@ -67,7 +69,8 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
     fingerprint = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
     asked = {**vars(member.person()[0]), **vars(task.extras)}
     measuring = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
-    if (record := member_record(root, member)) is not None:
+    record = member_record(root, member)
+    if record is not None:
         current = batch_state(record).fingerprint == fingerprint
         if checked_by_user(root, member, record):
             return replace(member, stale=not current), "kept"

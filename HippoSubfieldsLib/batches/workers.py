@@ -29,12 +29,14 @@ def run_locally(tasks: Sequence[Task], *, jobs: int) -> Generator[Outcome, None,
         threads = max(usable_cores() // jobs, 1)
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (threads,))
 
-    idle, waiting = [new_pool() for _ in range(jobs)], list(reversed(tasks))
+    idle = [new_pool() for _ in range(jobs)]
+    waiting = list(reversed(tasks))
     running: dict[Future, tuple[Task, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:
             while waiting and idle:
-                task, pool = waiting.pop(), idle.pop()
+                task = waiting.pop()
+                pool = idle.pop()
                 running[pool.submit(run_case, task)] = task, pool
             if waiting:
                 threading.Thread(target=_read_ahead, args=(waiting[-1].member,), daemon=True).start()

@@ -58,9 +58,11 @@ def _describe(atlas: Atlas) -> None:
         print(
             f"Weights: {weights.network:.0%} of the vote for the network; contours at {weights.contours:.0%} strength"
         )
-    if corrector := atlas.corrector:
+    corrector = atlas.corrector
+    if corrector:
         print(f"Corrector: it removes {corrector.errors_removed:.0%} of fusion's errors")
-    if population := atlas.population:
+    population = atlas.population
+    if population:
         print(f"Mean template: around {population.reference}, with a median NCC of {population.median_ncc:.3f}")
     for line in atlas.all_credits:
         print(line)

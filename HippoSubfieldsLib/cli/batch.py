@@ -18,10 +18,8 @@ def run(arguments: Namespace) -> None:
     )
     if bool(arguments.output) == bool(arguments.bids_output):
         raise InputError("A batch needs one output folder. Give it with -o, or after the input.")
-    output, selection = (
-        arguments.output or arguments.bids_output,
-        Selection(arguments.participant_label, arguments.pair_t2),
-    )
+    output = arguments.output or arguments.bids_output
+    selection = Selection(arguments.participant_label, arguments.pair_t2)
     if arguments.level == "group":
         cases = write_summary(output)
     else:

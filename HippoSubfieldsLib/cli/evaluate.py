@@ -23,7 +23,8 @@ FIGURES = [field.name for field in fields(Agreement)]
 
 
 def pair(arguments: Namespace) -> None:
-    found, reference = read_labels(arguments.found), read_labels(arguments.reference)
+    found = read_labels(arguments.found)
+    reference = read_labels(arguments.reference)
     table = read_label_table(arguments.labels) if arguments.labels else None
     with about(f"{arguments.found} and {arguments.reference}"):
         scores = compare_label_maps(found, reference, table)
@@ -44,13 +45,15 @@ def leave_one_out(arguments: Namespace) -> None:
         _evaluate(open_atlas(arguments.atlas), source, arguments)
         return
     with tempfile.TemporaryDirectory() as scratch:
-        folder, template = Path(scratch) / "atlas", open_atlas(notify=notify).template
+        folder = Path(scratch) / "atlas"
+        template = open_atlas(notify=notify).template
         build_atlas_folder(source.cases, source.table, template, folder, name="cross-validation", notify=notify)
         _evaluate(open_atlas(folder), source, arguments)
 
 
 def _evaluate(atlas: Atlas, source: Source, arguments: Namespace) -> None:
-    cases, table = source.cases, source.table
+    cases = source.cases
+    table = source.table
     scores: list[Score] = []
     if arguments.learned and atlas.network and {case.subject for case in cases} & set(atlas.network.people):
         notify("The atlas's network is left out for the subjects that it was trained on.")

@@ -10,7 +10,9 @@ from ..base.errors import InputError
 from ..base.process import tune_process
 from .arguments import make_parser
 
-OK, FAILED, REFUSED = 0, 1, 2
+OK = 0
+FAILED = 1
+REFUSED = 2
 
 
 def run() -> int:

@@ -12,7 +12,8 @@ from ..base.person import Person
 from ..records.run_file import RECORD
 from ..version import __version__
 
-FORMAT, VERSION = "hipposubfields-cohort", 1
+FORMAT = "hipposubfields-cohort"
+VERSION = 1
 COHORT = "cohort.json"
 # The BIDS ending of each file of a result. The record comes first, as in a result folder.
 ENDINGS = {
@@ -48,7 +49,8 @@ class Member:
 
     def person(self) -> tuple[Person, list[str]]:
         """What cannot be read is left out, with a remark."""
-        known, remarks = Person(), []
+        known = Person()
+        remarks = []
         for cell in ({"age": self.age}, {"sex": self.sex}):
             try:
                 known = known.filled_from(Person.of(**cell))

@@ -15,9 +15,11 @@ def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, 
         raise InputError(f"{output}: it exists already. Choose another file, or add --overwrite.")
     cases = summarise(root)
     usable = [each for each in cases if each.record and each.record.measures and each.verdict != "fail"]
-    if left_out := [each.member.id for each in cases if each not in usable]:
+    left_out = [each.member.id for each in cases if each not in usable]
+    if left_out:
         notify(warning(f"these have no usable result, and are left out: {', '.join(left_out)}."))
-    if doubtful := [each.member.id for each in usable if each.verdict == "review" and not each.checked]:
+    doubtful = [each.member.id for each in usable if each.verdict == "review" and not each.checked]
+    if doubtful:
         notify(warning(f"these are counted, though nobody has reviewed them yet: {', '.join(doubtful)}."))
     with about(root):
         norms = fit_norms([case.record for case in usable if case.record], name or output.stem)

@@ -10,7 +10,8 @@ from ..initialization.voi import Voi
 from ..locating.preparation import PreparedScan
 from .level_set import Band
 
-COARSEST_ACROSS_MM, COARSEST_ALONG_MM = 0.8, 3.05
+COARSEST_ACROSS_MM = 0.8
+COARSEST_ALONG_MM = 3.05
 SIGMA_MM = 0.4
 CLEAR_SLOPE = 0.12  # of the intensity on the band's flanks, in medians of the grey matter a millimetre
 
@@ -32,7 +33,8 @@ def dark_band_costs(voi: Voi, band: Band, shares: np.ndarray, dark: DarkBand) ->
 
     Going into DG, the intensity falls on CA's flank and rises on DG's. With no band there is no slope, and no cost.
     """
-    channel, spacing = voi.channels[dark.channel], voi.grid.spacing.min()
+    channel = voi.channels[dark.channel]
+    spacing = voi.grid.spacing.min()
     start = band.start.array[band.window]
     inwards = np.array(np.gradient(blur(start[..., dark.inner] - start[..., dark.outer], 0.6 / spacing), spacing))
     slopes = np.array(np.gradient(blur(channel.image.array[band.window], SIGMA_MM / spacing), spacing))

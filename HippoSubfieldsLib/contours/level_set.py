@@ -74,7 +74,8 @@ def memberships_of(functions: np.ndarray) -> np.ndarray:
 
 def initial_functions(band: Band, *, width: float) -> np.ndarray:
     """Signed distances in units of `width` mm, steeper where the starting probabilities are sure."""
-    labels, spacing = band.start.labels().array[band.window], band.grid.spacing[::-1]
+    labels = band.start.labels().array[band.window]
+    spacing = band.grid.spacing[::-1]
     shares = band.gather(band.start.array).astype(float)
     distances = np.full(shares.shape, 1000.0)  # a label that is absent stays absent
     for label in np.unique(labels):
@@ -87,7 +88,8 @@ def initial_functions(band: Band, *, width: float) -> np.ndarray:
 def sure_functions(band: Band) -> np.ndarray:
     """For a network's probabilities, which say well how sure each border is, and change smoothly with the scan."""
     shares = band.gather(band.start.array).astype(float) + 1e-4
-    sharp, inside = shares**SHARPNESS, shares[:, 1:].sum(axis=1, keepdims=True)
+    sharp = shares**SHARPNESS
+    inside = shares[:, 1:].sum(axis=1, keepdims=True)
     # As one against the background, or the outline would draw in wherever two structures share it.
     sharp[:, 1:] *= inside**SHARPNESS / sharp[:, 1:].sum(axis=1, keepdims=True)
     return -np.log(sharp)
@@ -112,7 +114,10 @@ def evolve(
     """Descend from `initial` until nothing moves, or for so many `iterations`, which no small change can cut short."""
     functions = initial = _normalised(initial)
     memberships, energy, force = _evaluated(functions, initial, terms)
-    energies, frames, step, converged = [energy], [_frame(band, memberships)], 0.7, False
+    energies = [energy]
+    frames = [_frame(band, memberships)]
+    step = 0.7
+    converged = False
     size = max(float(len(initial) - memberships[:, 0].sum()), 1)
     while not converged and len(energies) <= MAX_ITERATIONS:
         # Every level moves with the force, not only the zero level: the usual |grad phi| in place of delta(phi).
@@ -126,7 +131,11 @@ def evolve(
             converged = bool(np.abs(moved - memberships).sum() < TOLERANCE * size * step)
         else:
             converged = len(energies) == iterations
-        functions, memberships, energy, force, step = trial, moved, trial_energy, trial_force, min(1.1 * step, 0.9)
+        functions = trial
+        memberships = moved
+        energy = trial_energy
+        force = trial_force
+        step = min(1.1 * step, 0.9)
         energies.append(energy)
         frames.append(_frame(band, memberships))
     return Evolution(band.scatter(memberships), tuple(energies), tuple(frames), converged)
@@ -151,9 +160,12 @@ def _normalised(functions: np.ndarray) -> np.ndarray:
 @compiled(fastmath=True)
 def _softmax(functions: np.ndarray, initial: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
     """The memberships, their logarithms plus `initial`, and the sum of the products of the two."""
-    memberships, force, energy = np.empty_like(functions), np.empty_like(functions), 0.0
+    memberships = np.empty_like(functions)
+    force = np.empty_like(functions)
+    energy = 0.0
     for n in range(len(functions)):
-        lowest, total = functions[n, 0], 0.0
+        lowest = functions[n, 0]
+        total = 0.0
         for label in range(1, functions.shape[1]):
             lowest = min(lowest, functions[n, label])
         for label in range(functions.shape[1]):

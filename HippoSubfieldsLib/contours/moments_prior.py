@@ -19,7 +19,8 @@ from .terms import BoundaryArea, VoxelCosts, intensity_costs
 
 # The least spread of a moment, as a share of its natural size. With fewer than three subjects nothing is known of
 # the spread, and the larger share stands in for it.
-LEAST_SPREAD, FALLBACK_SPREAD = 0.03, 0.15
+LEAST_SPREAD = 0.03
+FALLBACK_SPREAD = 0.15
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,9 @@ class MomentsPrior:
     """Minus the log of equation 3.13, times `weight`. `examples` is (subjects, structures, moments)."""
 
     def __init__(self, moments: RelativeMoments, examples: np.ndarray, *, weight: float) -> None:
-        self._moments, self._examples, self._weight = moments, examples, weight
+        self._moments = moments
+        self._examples = examples
+        self._weight = weight
         self._precisions = 1 / (kernel_widths(examples) ** 2 * len(POWERS))
 
     def __call__(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:
@@ -85,7 +88,8 @@ def subject_moments(candidate: Candidate, axes: np.ndarray, *, count: int, contr
     """A subject's relative moments, along the principal axes that correspond to the scan's `axes`."""
     anatomy = candidate.subject.anatomy
     labels = anatomy.labels
-    points, memberships = labels.labelled_points(), np.eye(count)[labels.array[labels.array != 0]]
+    points = labels.labelled_points()
+    memberships = np.eye(count)[labels.array[labels.array != 0]]
     weights = _relative(sample(anatomy.image(contrast), points), memberships) if contrast else np.ones(len(points))
     near = nearest_orthogonal(candidate.transform.matrix[:3, :3]) @ axes
     return RelativeMoments(points, weights, memberships, voxel=labels.grid.voxel_volume, near=near)(memberships)

@@ -31,7 +31,8 @@ class RelativeMoments:
         """`weights` are the intensities, `voxel` a voxel's volume, and `near` orders and signs the axes."""
         self.axes = pose_of_points(points, start[:, 1:].sum(axis=1)).axes(near=near)
         self._coordinates = np.ascontiguousarray((points @ self.axes).T)
-        self._weights, self._voxel = weights, voxel
+        self._weights = weights
+        self._voxel = voxel
 
     def __call__(self, memberships: np.ndarray) -> np.ndarray:
         return self.with_derivative(memberships)[0]

@@ -69,7 +69,8 @@ def evolve_with_reliability(
     atlases = [each.probabilities.labels().array for each in warped]
     if grey_correction:
         atlases = [labels * (grey.array >= 0.5) for labels in atlases]
-        if ((corrected := keep_grey_matter(start, grey)).foreground > 0.5).any():
+        corrected = keep_grey_matter(start, grey)
+        if (corrected.foreground > 0.5).any():
             start = corrected
     phases = [reliability_map(channel, atlases, weights).array for channel in voi.channels]
     reliability = Image(np.mean(phases, axis=0), voi.grid)
@@ -86,7 +87,8 @@ def reliability_terms(
     """Equation 11, as energies. Intensities count in standard deviations of the formation, so T1 and T2 are alike."""
     strong, weak, missing = blend.T
     shares = band.gather(band.start.array).astype(float)
-    formation, structures = shares[:, 1:].sum(axis=1), np.arange(shares.shape[1]) > 0
+    formation = shares[:, 1:].sum(axis=1)
+    structures = np.arange(shares.shape[1]) > 0
     regional = weak + strong  # the paper leaves strong edges to the edge term alone, which measured worse
     terms: list[Term] = []
     stopping = np.zeros(len(shares))

@@ -41,7 +41,8 @@ def _boundary(labels: np.ndarray) -> np.ndarray:
     """The voxels on both sides of every border, those between subfields included."""
     border = np.zeros(labels.shape, dtype=bool)
     for axis in range(3):
-        along, marks = np.moveaxis(labels, axis, 0), np.moveaxis(border, axis, 0)
+        along = np.moveaxis(labels, axis, 0)
+        marks = np.moveaxis(border, axis, 0)
         differs = along[1:] != along[:-1]
         marks[1:] |= differs
         marks[:-1] |= differs

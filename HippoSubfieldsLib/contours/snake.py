@@ -48,7 +48,10 @@ def signed_distance(points: np.ndarray, rows: int, columns: int, step: float) ->
     distances = np.empty((rows, columns))
     for row in range(rows):
         for column in range(columns):
-            y, x, nearest, inside = row * step, column * step, np.inf, False
+            y = row * step
+            x = column * step
+            nearest = np.inf
+            inside = False
             for n in range(len(points)):
                 y0, x0 = points[n - 1, 0] - y, points[n - 1, 1] - x
                 dy, dx = points[n, 0] - points[n - 1, 0], points[n, 1] - points[n - 1, 1]
@@ -62,11 +65,14 @@ def signed_distance(points: np.ndarray, rows: int, columns: int, step: float) ->
 
 @compiled(fastmath=True)
 def _diffuse(gradient: np.ndarray, strength: np.ndarray, smoothness: float, iterations: int) -> np.ndarray:
-    flow, (rows, columns) = gradient.copy(), gradient.shape
+    flow = gradient.copy()
+    rows, columns = gradient.shape
     for _ in range(iterations):
         before = flow.copy()
         for j in range(rows):
-            above, here, below = before[max(j - 1, 0)], before[j], before[min(j + 1, rows - 1)]
+            above = before[max(j - 1, 0)]
+            here = before[j]
+            below = before[min(j + 1, rows - 1)]
             for i in range(columns):
                 laplacian = above[i] + below[i] + here[max(i - 1, 0)] + here[min(i + 1, columns - 1)] - 4 * here[i]
                 flow[j, i] = (here[i] + smoothness * laplacian + strength[j, i] * gradient[j, i]) / (1 + strength[j, i])

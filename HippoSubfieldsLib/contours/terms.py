@@ -29,7 +29,9 @@ class BoundaryArea:
         numbers = np.full(band.mask.shape, -1)
         numbers[band.mask] = np.arange(count)
         weights = np.broadcast_to(weight, count)
-        rows, columns, values = [], [], []
+        rows = []
+        columns = []
+        values = []
         for axis, spacing in enumerate(band.grid.spacing[::-1]):
             along = np.moveaxis(numbers, axis, 0)
             both = (along[:-1] >= 0) & (along[1:] >= 0)
@@ -37,7 +39,8 @@ class BoundaryArea:
             columns.append(along[1:][both])
             values.append((weights[rows[-1]] + weights[columns[-1]]) / (2 * spacing))
         faces = scipy.sparse.csr_array((np.hstack(values), (np.hstack(rows), np.hstack(columns))), shape=(count, count))
-        self._faces, self._total = faces + faces.T, float(faces.sum())
+        self._faces = faces + faces.T
+        self._total = float(faces.sum())
 
     def __call__(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:
         agreement = self._faces @ memberships

@@ -79,7 +79,8 @@ def fit_correction(seen: Description, labels: np.ndarray, slices: np.ndarray, *,
 
     def covariance(voxels: np.ndarray) -> np.ndarray:
         in_one_slice = slices[voxels, None] == slices[anchors]
-        ours, theirs = seen.of(voxels), seen.of(anchors)
+        ours = seen.of(voxels)
+        theirs = seen.of(anchors)
         return _carried_covariance(ours, theirs) + jitter * in_one_slice * JITTER(ours, theirs)
 
     root = np.linalg.cholesky(covariance(anchors).astype(float) + 1e-2 * np.eye(len(anchors)))

@@ -99,11 +99,13 @@ def _by_pattern(path: Path, lines: list[tuple[int, str]], pattern: re.Pattern[st
 
 
 def _parse(entry: Entry) -> tuple[int, str, tuple[Side, ...]]:
-    name, side = unicodedata.normalize("NFC", " ".join(entry.name.split())), entry.side
+    name = unicodedata.normalize("NFC", " ".join(entry.name.split()))
+    side = entry.side
     if side is None:
         found = SIDE_IN_NAME.search(name[:200])
         name, side = (SIDE_IN_NAME.sub("", name, count=1), found[1] or found[2]) if found else (name, "")
-    if not (number := re.fullmatch(r"([0-9]{1,6})([.,]0{1,2})?", entry.value)):
+    number = re.fullmatch(r"([0-9]{1,6})([.,]0{1,2})?", entry.value)
+    if not number:
         raise InputError(
             f"{entry.where}: the value {entry.value!r} is no whole number from 0 to {MAX_VALUE}. Correct it."
         )

@@ -32,7 +32,8 @@ def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: N
     """An ASHS manifest or package, a Decathlon or nnU-Net folder, or our own manifest. `side` is that of crops."""
     path = path.parent if path.name in (ASHS_VARIABLES, "dataset.json") else path
     if (path / ASHS_VARIABLES).is_file():
-        cases, labels = _ashs_package(path), labels or _within(path, "snap/snaplabels.txt")
+        cases = _ashs_package(path)
+        labels = labels or _within(path, "snap/snaplabels.txt")
     elif (path / "dataset.json").is_file():
         cases, entries, ignored = _nnunet_folder(path, side)
         notify(
@@ -54,7 +55,8 @@ def read_source(path: Path, labels: Path | None, *, side: Side | None, notify: N
             raise InputError(f"{path}: a manifest needs a label table. Give --labels.")
         return Source(read_manifest(path), table_of(read_entries(labels), labels))
     else:
-        cases, labels = _ashs_manifest(path), labels or path.parent / "snaplabels.txt"
+        cases = _ashs_manifest(path)
+        labels = labels or path.parent / "snaplabels.txt"
         if not labels.is_file():
             raise InputError(f"{path}: a manifest needs a label table. Give --labels.")
     return _completed(cases, read_entries(labels), labels, notify)
@@ -79,7 +81,8 @@ def _completed(
 def _ashs_manifest(path: Path) -> list[Case]:
     cases: dict[str, Case] = {}
     for number, line in enumerate(read_text(path).splitlines(), start=1):
-        if not (words := line.split("#")[0].split()):
+        words = line.split("#")[0].split()
+        if not words:
             continue
         where = f"{path}, line {number}"
         if len(words) != 5:
@@ -97,11 +100,13 @@ def _ashs_package(folder: Path) -> list[Case]:
         re.findall(r"(?m)^\s*(?:export\s+)?(\w+)=[\"']?([^\"'\n#]*)", read_text(_within(folder, ASHS_VARIABLES)))
     )
     homes = sorted(each for each in (folder / "train").glob("train*") if each.is_dir())
-    if (stated := variables.get("ASHS_ATLAS_N", "").strip()).isdecimal() and int(stated) != len(homes):
+    stated = variables.get("ASHS_ATLAS_N", "").strip()
+    if stated.isdecimal() and int(stated) != len(homes):
         raise InputError(f"{folder}: it should hold {stated} subjects and has {len(homes)}. Unpack the atlas again.")
     cases = []
     for home in (f"train/{each.name}" for each in homes):
-        name, has = Path(home).name, {each.name for each in (folder / home).iterdir()}
+        name = Path(home).name
+        has = {each.name for each in (folder / home).iterdir()}
         sides = [side for side in SIDES if f"tse_native_chunk_{side}_seg.nii.gz" in has] or list(SIDES)
         if {"tse.nii.gz", "seg_left.nii.gz", "seg_right.nii.gz"} <= has:
             t2, left, right = (_within(folder, f"{home}/{each}.nii.gz") for each in ("tse", "seg_left", "seg_right"))

@@ -22,7 +22,8 @@ GEOMETRY_FIELDS = (
 
 def read_with_nibabel(path: Path) -> tuple[np.ndarray, Grid]:
     image = load_header(path)
-    shape, stored = tuple(map(int, image.shape)), image.get_data_dtype()
+    shape = tuple(map(int, image.shape))
+    stored = image.get_data_dtype()
     check_shape(shape, grey=stored.kind in "iuf")
     if stored_bytes(Path(image.file_map["image"].filename)) < image.dataobj.offset + math.prod(shape) * stored.itemsize:
         raise DamagedFileError(CUT_SHORT)
@@ -55,7 +56,8 @@ def write_sheared(volume: Volume, path: Path) -> None:
 
 def copy_geometry(scan: Path, result: Path) -> None:
     """Give a result its NIfTI scan's qform and sform, so that they fit whichever of the two a program believes."""
-    source, image = load_header(scan).header, load_header(result)
+    source = load_header(scan).header
+    image = load_header(result)
     for field in GEOMETRY_FIELDS:
         image.header[field] = source[field]
     nibabel.save(nibabel.Nifti1Image(np.asanyarray(image.dataobj), None, image.header), result)

@@ -56,7 +56,8 @@ def read_scan(
             return ScanFile(read_stack(choice.stack), choice.notes, choice.stack, companion=second)
     if (series, echo, image_type) != (None, None, None):
         raise InputError(f"{path}: only DICOM has series, echoes and image types. Leave out that option.")
-    image, header = read_image(path), _header(path)
+    image = read_image(path)
+    header = _header(path)
     findings = () if header is None else tuple(header_findings(header))
     ambiguous = ending(path) == ".nii" and header is not None and (findings or disagreement(header) > 0.01)
     return ScanFile(image, findings, ambiguous=path if ambiguous else None)

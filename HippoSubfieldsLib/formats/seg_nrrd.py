@@ -69,7 +69,8 @@ def read_segments(path: Path, legend: Sequence[Label]) -> tuple[LabelMap, list[L
     by_id = {segment_id(label): label for label in legend}
     spare_values = itertools.count(max(label.value for label in legend) + 1)
     array = np.zeros(layers.shape[:3], dtype=np.int32)
-    found, added = set(), []
+    found = set()
+    added = []
     for segment, mask in masks.items():
         label = by_name.get(_words(segment.name)) or by_id.get(segment.id)
         if not mask.any():

@@ -11,5 +11,6 @@ def write_stl(triangles: np.ndarray, path: Path) -> None:
     """`triangles` are (n, 3 corners, 3) in LPS, which Slicer reads from the header."""
     facets = np.zeros(len(triangles), dtype=FACET)
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    facets["normal"], facets["corners"] = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12), triangles
+    facets["normal"] = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12)
+    facets["corners"] = triangles
     path.write_bytes(b"HippoSubfields. SPACE=LPS".ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes())

@@ -26,11 +26,14 @@ def stored_bytes(path: Path) -> int:
     if not path.name.lower().endswith((".gz", ".mgz")):
         return path.stat().st_size
     # The gzip module works in steps so small that it mostly waits for the interpreter, when another thread has that.
-    total, pending, unpacker = 0, b"", zlib.decompressobj(GZIP)
+    total = 0
+    pending = b""
+    unpacker = zlib.decompressobj(GZIP)
     with path.open("rb") as stream, suppress(zlib.error):
         while pending := pending or stream.read(1 << 20):
             if unpacker.eof:  # padding or another member follows
-                if not (pending := pending.lstrip(b"\0")):
+                pending = pending.lstrip(b"\0")
+                if not pending:
                     continue
                 unpacker = zlib.decompressobj(GZIP)
             total += len(unpacker.decompress(pending, 1 << 24))

@@ -43,7 +43,8 @@ def to_itk(transform: Transform) -> sitk.CompositeTransform:
 def _part_to_itk(part: Part) -> sitk.Transform:
     if isinstance(part, Affine):
         return sitk.AffineTransform(part.matrix[:3, :3].ravel().tolist(), part.matrix[:3, 3].tolist())
-    vectors, grid = part.vectors.array.astype(np.float64), part.vectors.grid
+    vectors = part.vectors.array.astype(np.float64)
+    grid = part.vectors.grid
     if isinstance(part, BSpline):
         return sitk.BSplineTransform([to_sitk(Image(vectors[..., axis], grid)) for axis in range(3)], 3)
     return sitk.DisplacementFieldTransform(to_sitk(Image(vectors, grid)))

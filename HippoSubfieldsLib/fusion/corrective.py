@@ -24,7 +24,11 @@ Layers = Sequence[np.ndarray]  # the hidden layer's weights and offsets, and the
 CUBE = np.array(list(itertools.product((-1.0, 0.0, 1.0), repeat=3)))
 CROSS = CUBE[np.abs(CUBE).sum(axis=1) <= 1]
 SURE = 0.97  # a voxel whose surroundings agree better than this is left alone
-HIDDEN, STEPS, BATCH, LEARNING_RATE, DECAY = 64, 4000, 512, 0.006, 0.1
+HIDDEN = 64
+STEPS = 4000
+BATCH = 512
+LEARNING_RATE = 0.006
+DECAY = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +42,13 @@ class Lessons:
 
 def describe(voi: Voi, warped: Sequence[Warped], fused: Probabilities, axes: np.ndarray) -> tuple[np.ndarray, ...]:
     """The mask of the voxels near a border, and their features. `axes` are those of a left hippocampus."""
-    grid, inside = fused.grid, fused.foreground > 0.5
+    grid = fused.grid
+    inside = fused.foreground > 0.5
     smoothed = np.stack([blur(each, 1.0) for each in np.moveaxis(fused.array, -1, 0)], axis=-1)
-    band, near = smoothed.max(axis=-1) < SURE, smoothed[..., 0] < SURE
-    points, steps = grid.points_where(band), axes.T * grid.spacing.min()
+    band = smoothed.max(axis=-1) < SURE
+    near = smoothed[..., 0] < SURE
+    points = grid.points_where(band)
+    steps = axes.T * grid.spacing.min()
 
     def around(array: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         return sample(Image(array, grid), points[:, None] + offsets @ steps).reshape(len(points), -1)
@@ -71,7 +78,9 @@ def corrected(
 ) -> Probabilities:
     if not (fused.foreground > 0.5).any():
         return fused
-    (band, features), array, layers = describe(voi, warped, fused, axes), fused.array.copy(), corrector.load_layers()
+    band, features = describe(voi, warped, fused, axes)
+    array = fused.array.copy()
+    layers = corrector.load_layers()
     if [each.shape for each in layers] != _shapes(features.shape[1], array.shape[-1]):
         raise InputError("the atlas's corrector does not fit its labels. Copy or build the atlas again.")
     array[band] = answer(layers, features, array[band])
@@ -85,10 +94,12 @@ def answer(layers: Layers, features: np.ndarray, fused: np.ndarray) -> np.ndarra
 def fit(lessons: Sequence[Lessons]) -> list[np.ndarray]:
     """By AdamW on the cross-entropy. It starts as no correction at all."""
     features, fused, truth = (np.vstack([vars(each)[name] for each in lessons]) for name in vars(lessons[0]))
-    random, width = np.random.default_rng(0), features.shape[1]
+    random = np.random.default_rng(0)
+    width = features.shape[1]
     layers = [np.zeros(shape, dtype=np.float32) for shape in _shapes(width, truth.shape[1])]
     layers[0][:] = random.normal(0, width**-0.5, layers[0].shape)
-    means, squares = [0 * each for each in layers], [0 * each for each in layers]
+    means = [0 * each for each in layers]
+    squares = [0 * each for each in layers]
     for step in range(STEPS):
         chosen = random.integers(len(features), size=BATCH)
         hidden, found = _forward(layers, given := features[chosen], fused[chosen])

@@ -52,12 +52,14 @@ def joint_fusion(
     active = np.pad(disputed[window], reach)
     strides = np.array([active.shape[1] * active.shape[2], active.shape[2], 1])
     voxels = np.flatnonzero(active)
-    patch, search = _cube(settings.patch_radius) @ strides, _cube(settings.search_radius) @ strides
+    patch = _cube(settings.patch_radius) @ strides
+    search = _cube(settings.search_radius) @ strides
 
     def statistics(contrasts: np.ndarray) -> np.ndarray:
         return np.stack([_patch_statistics(each[box], settings.patch_radius) for each in contrasts])
 
-    target, atlases = statistics(scan), np.stack([statistics(image) for image in images])
+    target = statistics(scan)
+    atlases = np.stack([statistics(image) for image in images])
     usable = np.stack([each[box].ravel()[voxels] for each in seen]).astype(np.float32)
     matches = np.stack(
         [_search(target, each, usable, voxels, search, strides, settings.patch_radius) for each in atlases]
@@ -107,14 +109,20 @@ def _search(
     radius: int,
 ) -> np.ndarray:
     """For each voxel, the atlas voxel nearby whose patch correlates best. Box sums serve all voxels at once."""
-    size, margin = target.shape[2], search.max()
-    first, second = np.zeros(size, dtype=np.float32), np.zeros(size, dtype=np.float32)
-    best, matches = np.full(len(voxels), -1e9, dtype=np.float32), voxels.copy()
-    score, per_voxel = np.empty(len(voxels), dtype=np.float32), np.float32(1 / (2 * radius + 1) ** 3)
+    size = target.shape[2]
+    margin = search.max()
+    first = np.zeros(size, dtype=np.float32)
+    second = np.zeros(size, dtype=np.float32)
+    best = np.full(len(voxels), -1e9, dtype=np.float32)
+    matches = voxels.copy()
+    score = np.empty(len(voxels), dtype=np.float32)
+    per_voxel = np.float32(1 / (2 * radius + 1) ** 3)
     for shift in search:
         score[:] = 0
         for c in range(len(target)):
-            products, ours, theirs = first[margin : size - margin], target[c, 0, margin:], atlas[c, 0, margin + shift :]
+            products = first[margin : size - margin]
+            ours = target[c, 0, margin:]
+            theirs = atlas[c, 0, margin + shift :]
             for n in range(len(products)):
                 products[n] = ours[n] * theirs[n]
             _sum_along(first, strides[2], radius, second)
@@ -127,7 +135,8 @@ def _search(
                 score[n] += usable[c, n] * covariance * target[c, 2, voxel] * atlas[c, 2, voxel + shift]
         for n in range(len(voxels)):
             if score[n] > best[n]:
-                best[n], matches[n] = score[n], voxels[n] + shift
+                best[n] = score[n]
+                matches[n] = voxels[n] + shift
     return matches
 
 
@@ -142,17 +151,23 @@ def _weights(
     ridge: float,
     power: float,
 ) -> np.ndarray:
-    count, length = len(atlases), len(patch)
+    count = len(atlases)
+    length = len(patch)
     weights = np.empty((count, len(voxels)), dtype=np.float32)
-    ours, errors = np.empty(length, dtype=np.float32), np.empty((count, len(target) * length), dtype=np.float32)
-    dependency, solution = np.empty((count, count)), np.empty(count)
+    ours = np.empty(length, dtype=np.float32)
+    errors = np.empty((count, len(target) * length), dtype=np.float32)
+    dependency = np.empty((count, count))
+    solution = np.empty(count)
     for n, voxel in enumerate(voxels):
         for c in range(len(target)):
             for p in range(length):
                 ours[p] = (target[c, 0, voxel + patch[p]] - target[c, 1, voxel]) * target[c, 2, voxel]
             for a in range(count):
-                match, values, row = matches[a, n], atlases[a, c, 0], errors[a, c * length :]
-                mean, scale = atlases[a, c, 1, match], atlases[a, c, 2, match]
+                match = matches[a, n]
+                values = atlases[a, c, 0]
+                row = errors[a, c * length :]
+                mean = atlases[a, c, 1, match]
+                scale = atlases[a, c, 2, match]
                 for p in range(length):
                     row[p] = usable[c, n] * abs(ours[p] - (values[np.uint64(match + patch[p])] - mean) * scale)
         terms = length * usable[:, n].sum()
@@ -203,7 +218,8 @@ def _vote(
     """A match votes with its whole patch, which smooths the weights."""
     for n in range(len(voxels)):
         for offset in patch:
-            here, there = np.uint64(voxels[n] + offset), np.uint64(matches[n] + offset)
+            here = np.uint64(voxels[n] + offset)
+            there = np.uint64(matches[n] + offset)
             if active[here]:
                 for label in range(shares.shape[1]):
                     votes[here, label] += weights[n] * shares[there, label]

@@ -10,7 +10,8 @@ LONG_AXIS_DEGREES = 32  # the hippocampus runs down and forwards at about this a
 
 def long_axes(axes: np.ndarray) -> np.ndarray:
     """The template's left, back and up directions, pitched so that the second runs along the hippocampus."""
-    cos, sin = np.cos(np.radians(LONG_AXIS_DEGREES)), np.sin(np.radians(LONG_AXIS_DEGREES))
+    cos = np.cos(np.radians(LONG_AXIS_DEGREES))
+    sin = np.sin(np.radians(LONG_AXIS_DEGREES))
     return axes @ np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
 
 

@@ -29,13 +29,17 @@ def standardise_locally(array: np.ndarray, sigma: float, *, noise: float) -> np.
 @njit(inline="always")
 def _convolve_rows(source: np.ndarray, kernel: np.ndarray, target: np.ndarray) -> None:
     """Along the first axis of 2D arrays, so that the inner loop is contiguous."""
-    rows, radius = len(source), len(kernel) // 2
+    rows = len(source)
+    radius = len(kernel) // 2
     for row in range(rows):
-        out, middle = target[row], source[row]
+        out = target[row]
+        middle = source[row]
         for n in range(len(out)):
             out[n] = kernel[radius] * middle[n]
         for step in range(1, radius + 1):
-            before, after, weight = source[max(row - step, 0)], source[min(row + step, rows - 1)], kernel[radius + step]
+            before = source[max(row - step, 0)]
+            after = source[min(row + step, rows - 1)]
+            weight = kernel[radius + step]
             for n in range(len(out)):
                 out[n] += weight * (before[n] + after[n])
 
@@ -45,7 +49,8 @@ def convolve_in_place(array: np.ndarray, kernel: np.ndarray, scratch: np.ndarray
     """A symmetric kernel along all three axes."""
     depth, height, width = array.shape
     _convolve_rows(array.reshape(depth, -1), kernel, scratch.reshape(depth, -1))
-    turned, smoothed = np.empty((width, height), dtype=np.float32), np.empty((width, height), dtype=np.float32)
+    turned = np.empty((width, height), dtype=np.float32)
+    smoothed = np.empty((width, height), dtype=np.float32)
     for k in range(depth):
         plane = array[k]
         _convolve_rows(scratch[k], kernel, plane)

@@ -22,7 +22,8 @@ def apply_affine(matrix: np.ndarray, points: ArrayLike) -> np.ndarray:
 
 def affine_from(linear: ArrayLike, offset: ArrayLike) -> np.ndarray:
     matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = linear, offset
+    matrix[:3, :3] = linear
+    matrix[:3, 3] = offset
     return matrix
 
 
@@ -34,7 +35,8 @@ def nearest_orthogonal(linear: np.ndarray) -> np.ndarray:
 
 def rotations(vectors: np.ndarray) -> np.ndarray:
     """The matrices (n, 3, 3) of rotation vectors (n, 3). scipy's would add a sixth of a second to every start."""
-    angles, cross = np.linalg.norm(vectors, axis=1)[:, None, None], np.cross(np.eye(3), vectors[:, None])
+    angles = np.linalg.norm(vectors, axis=1)[:, None, None]
+    cross = np.cross(np.eye(3), vectors[:, None])
     return np.eye(3) + np.sinc(angles / np.pi) * cross + np.sinc(angles / (2 * np.pi)) ** 2 / 2 * cross @ cross
 
 
@@ -123,7 +125,8 @@ class Grid:
 
     def covers(self, other: Grid) -> np.ndarray:
         """Which voxels of `other` lie on this grid."""
-        seen, to_index = np.ones(other.shape, dtype=bool), np.linalg.inv(self.affine) @ other.affine
+        seen = np.ones(other.shape, dtype=bool)
+        to_index = np.linalg.inv(self.affine) @ other.affine
         k, j, i = (each.astype(np.float32) for each in np.ogrid[tuple(map(slice, other.shape))])
         for (a, b, c, d), count, ends in zip(
             to_index.tolist(), self.size, _bounds(self.indices(other.corners())).T, strict=False
@@ -135,7 +138,9 @@ class Grid:
 
     def window_around(self, points: ArrayLike, *, margin: float = 0.0) -> tuple[slice, ...]:
         """Array slices that hold `points` (n, 3) and a margin in mm, as far as the grid goes. Never empty."""
-        (least, most), pad, size = _bounds(self.indices(points)), margin / self.spacing, np.array(self.size)
+        least, most = _bounds(self.indices(points))
+        pad = margin / self.spacing
+        size = np.array(self.size)
         low = np.clip(np.floor(least - pad + 1e-6), 0, size - 1).astype(int)
         high = np.clip(np.ceil(most + pad - 1e-6) + 1, low + 1, size).astype(int)
         return tuple(slice(start, stop) for start, stop in zip(low[::-1].tolist(), high[::-1].tolist(), strict=True))

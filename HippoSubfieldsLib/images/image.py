@@ -57,6 +57,7 @@ class Probabilities(Volume):
 
     def labels(self) -> LabelMap:
         """Inside or outside is decided first, so that a tie between two subfields leaves no hole."""
-        inside, labels = self.array[..., 0] < 0.5, np.zeros(self.grid.shape, dtype=np.uint8)
+        inside = self.array[..., 0] < 0.5
+        labels = np.zeros(self.grid.shape, dtype=np.uint8)
         labels[inside] = self.array[inside][:, 1:].argmax(axis=1) + 1
         return LabelMap(labels, self.grid)

@@ -37,7 +37,8 @@ def canonical(image: Image) -> Image:
 def shrink(image: Image, *, spacing: float) -> Image:
     """Average whole blocks of voxels, to come as near to `spacing` mm as whole numbers allow."""
     factors = np.clip(np.rint(spacing / image.grid.spacing), 1, np.maximum(np.array(image.grid.size) // 2, 1))
-    (fi, fj, fk), (ni, nj, nk) = factors.astype(int), np.array(image.grid.size) // factors.astype(int)
+    fi, fj, fk = factors.astype(int)
+    ni, nj, nk = np.array(image.grid.size) // factors.astype(int)
     blocks = np.empty((nk, nj, ni), dtype=np.float32)
     for k in range(nk):  # a layer at a time, so that a large scan is never copied whole
         layer = finite_floats(image.array[k * fk : (k + 1) * fk, : nj * fj, : ni * fi]).sum(axis=0)
@@ -92,7 +93,8 @@ def on_grid(probabilities: Probabilities, grid: Grid) -> Probabilities:
     """Resampled, with background beyond their own grid."""
     if probabilities.grid is grid:
         return probabilities
-    if (window := probabilities.grid.window_of(grid)) is not None:
+    window = probabilities.grid.window_of(grid)
+    if window is not None:
         return Probabilities(np.ascontiguousarray(probabilities.array[window]), grid)
     array = sample(probabilities, grid, outside=0)
     array[..., 0] = np.maximum(1 - array[..., 1:] @ np.ones(array.shape[-1] - 1, dtype=np.float32), 0)

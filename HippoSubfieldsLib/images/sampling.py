@@ -15,11 +15,16 @@ def sample(volume: Volume, at: np.ndarray | Grid, *, outside: float | None = Non
     Beyond the volume they are `outside`, or those of its nearest edge if that is None.
     """
     array = np.ascontiguousarray(volume.array, dtype=np.float32).reshape(*volume.grid.shape, -1)
-    to_index, shape = np.linalg.inv(volume.grid.affine), at.shape if isinstance(at, Grid) else at.shape[:-1]
+    to_index = np.linalg.inv(volume.grid.affine)
+    shape = at.shape if isinstance(at, Grid) else at.shape[:-1]
     if isinstance(at, Grid):  # the first voxel of each row stands for it
-        starts, stride, length = at.cropped(np.s_[:, :, :1]).points(), to_index[:3, :3] @ at.affine[:3, 0], at.size[0]
+        starts = at.cropped(np.s_[:, :, :1]).points()
+        stride = to_index[:3, :3] @ at.affine[:3, 0]
+        length = at.size[0]
     else:
-        starts, stride, length = at, np.zeros(3), 1
+        starts = at
+        stride = np.zeros(3)
+        length = 1
     values = _linear(array, _flat(starts), to_index, stride, length, outside is None, float(outside or 0))
     return values.reshape(shape + volume.array.shape[3:])
 
@@ -116,34 +121,44 @@ def _cubic(array: np.ndarray, points: np.ndarray, to_index: np.ndarray) -> np.nd
         if not (1 <= x < array.shape[2] - 2 and 1 <= y < array.shape[1] - 2 and 1 <= z < array.shape[0] - 2):
             continue
         i, j, k = int(x), int(y), int(z)
-        along_i, along_j, along_k = _cubic_weights(x - i), _cubic_weights(y - j), _cubic_weights(z - k)
+        along_i = _cubic_weights(x - i)
+        along_j = _cubic_weights(y - j)
+        along_k = _cubic_weights(z - k)
         dx = dy = dz = 0.0
         for c in range(4):
             for b in range(4):
-                row, row_weight = array[k - 1 + c, j - 1 + b], along_k[c] * along_j[b]
+                row = array[k - 1 + c, j - 1 + b]
+                row_weight = along_k[c] * along_j[b]
                 for a in range(4):
                     weight = row_weight * along_i[a]
                     dx += weight * row[i - 1 + a, 0]
                     dy += weight * row[i - 1 + a, 1]
                     dz += weight * row[i - 1 + a, 2]
-        values[n, 0], values[n, 1], values[n, 2] = dx, dy, dz
+        values[n, 0] = dx
+        values[n, 1] = dy
+        values[n, 2] = dz
     return values
 
 
 @compiled(fastmath=True)
 def _spline(array: np.ndarray, m: np.ndarray, values: np.ndarray) -> None:
     depth, height, width = array.shape
-    flat, row, plane = array.reshape(-1), np.uint64(width), np.uint64(width * height)
+    flat = array.reshape(-1)
+    row = np.uint64(width)
+    plane = np.uint64(width * height)
     for k, j, i in np.ndindex(values.shape):
         x = min(max(m[0, 0] * i + m[0, 1] * j + m[0, 2] * k + m[0, 3], 2.0), width - 3.0)
         y = min(max(m[1, 0] * i + m[1, 1] * j + m[1, 2] * k + m[1, 3], 2.0), height - 3.0)
         z = min(max(m[2, 0] * i + m[2, 1] * j + m[2, 2] * k + m[2, 3], 2.0), depth - 3.0)
-        along_i, along_j, along_k = _cubic_weights(x - int(x)), _cubic_weights(y - int(y)), _cubic_weights(z - int(z))
+        along_i = _cubic_weights(x - int(x))
+        along_j = _cubic_weights(y - int(y))
+        along_k = _cubic_weights(z - int(z))
         first = np.uint64(((int(z) - 1) * height + int(y) - 1) * width + int(x) - 1)
         s0 = s1 = s2 = s3 = np.float32(0)
         for c in range(4):
             for b in range(4):
-                n, weight = first + np.uint64(c) * plane + np.uint64(b) * row, np.float32(along_k[c] * along_j[b])
+                n = first + np.uint64(c) * plane + np.uint64(b) * row
+                weight = np.float32(along_k[c] * along_j[b])
                 s0, s1 = s0 + weight * flat[n], s1 + weight * flat[n + np.uint64(1)]
                 s2, s3 = s2 + weight * flat[n + np.uint64(2)], s3 + weight * flat[n + np.uint64(3)]
         values[k, j, i] = along_i[0] * s0 + along_i[1] * s1 + along_i[2] * s2 + along_i[3] * s3

@@ -11,7 +11,8 @@ def correlation(first: np.ndarray, second: np.ndarray) -> float:
     """Pearson's correlation; 0 if either is constant or empty."""
     if first.size == 0:
         return 0.0
-    first, second = first - first.mean(dtype=float), second - second.mean(dtype=float)
+    first = first - first.mean(dtype=float)
+    second = second - second.mean(dtype=float)
     spread = np.sqrt(np.sum(first * first) * np.sum(second * second))
     return float(np.sum(first * second) / spread) if spread > 0 else 0.0
 
@@ -42,12 +43,14 @@ def made_alike(image: np.ndarray, other: np.ndarray, mask: np.ndarray, *, scale:
     Their plain correlation then measures alignment in any contrast and under any bias. Only `image` fades at the edge
     of `mask`: an edge that both had would hold them where they are.
     """
-    level, spread = other[mask].mean(), other[mask].std()
+    level = other[mask].mean()
+    spread = other[mask].std()
     ramps = [np.maximum(other - np.float32(level + each * spread), 0) for each in (-0.8, 0.3)]
     ours, *theirs = details_of([image, other, *ramps], mask, scale=scale)
     weights = best_mixture(ours[mask], [each[mask] for each in theirs]).astype(np.float32)
     inner = np.pad(mask[1:-1, 1:-1, 1:-1], 1)  # a sample that leaves the grid must carry no weight by then
-    near, done = blur(mask, scale) + np.float32(1e-6), []
+    near = blur(mask, scale) + np.float32(1e-6)
+    done = []
     for detail in (ours, sum(weight * each for weight, each in zip(weights, theirs, strict=True))):
         squares = detail * detail * mask
         floor = np.float32(FLAT * squares.sum() / mask.sum() + 1e-12)

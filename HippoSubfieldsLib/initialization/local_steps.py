@@ -24,7 +24,8 @@ def refine_each(voi: Voi, candidates: Sequence[Candidate], *, parameters: str) -
     """elastix for every candidate, within the part of the VOI that surrounds its own labels."""
 
     def run(candidate: Candidate) -> Candidate:
-        fixed, window = voi.primary, voi.grid.window_around(candidate.label_points(), margin=OWN_VOI_MARGIN_MM)
+        fixed = voi.primary
+        window = voi.grid.window_around(candidate.label_points(), margin=OWN_VOI_MARGIN_MM)
         own = replace(fixed, image=fixed.image.cropped(window), mask=fixed.mask.cropped(window))
         moving = candidate.subject.anatomy.image(fixed.contrast)
         return Candidate(candidate.subject, refine(own, moving, candidate.transform, parameters=parameters))
@@ -34,7 +35,8 @@ def refine_each(voi: Voi, candidates: Sequence[Candidate], *, parameters: str) -
 
 def refine_together(voi: Voi, candidates: Sequence[Candidate], *, parameters: str) -> list[Candidate]:
     """elastix once, against the mean of the best candidates: their links have aligned them with each other."""
-    fixed, best = voi.primary.coarsened(spacing=1.0), candidates[:SUBJECTS_IN_MEAN]
+    fixed = voi.primary.coarsened(spacing=1.0)
+    best = candidates[:SUBJECTS_IN_MEAN]
     mappings = map_together([each.transform for each in best], fixed.image.grid.points())
     images = [sample(each.subject.anatomy.image(fixed.contrast), go()) for each, go in zip(best, mappings, strict=True)]
     mean = Image(np.mean(images, axis=0), fixed.image.grid)
@@ -48,11 +50,13 @@ def refine_densely(voi: Voi, candidates: Sequence[Candidate], guide: Guide | Non
     The network's outline, if there is one, is one more image to match: with the candidate's own outline.
     """
     guides = [replace(voi.primary, image=guide.outline(guide.learned))] if guide else []
-    points, refinement = voi.grid.points(), DenseRefinement([*voi.channels, *guides])
+    points = voi.grid.points()
+    refinement = DenseRefinement([*voi.channels, *guides])
     mappings = map_together([candidate.transform for candidate in candidates], points)
 
     def run(number: int) -> Warped:
-        candidate, mapped = candidates[number], mappings[number]()
+        candidate = candidates[number]
+        mapped = mappings[number]()
         if guide:
             start = warp_at(candidate, mapped, voi, count=count)
             correction = refinement([*start.images, guide.outline(start.probabilities)])

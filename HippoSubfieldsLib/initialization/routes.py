@@ -122,6 +122,7 @@ def _scan_key(candidate: Candidate, side: Side) -> tuple[str, bool]:
 def _align(prepared: PreparedScan, subject: Subject, side: Side, to_template: Transform | None) -> Transform:
     if to_template or prepared.coverage <= WHOLE_BRAIN:
         return (to_template or prepared.pose).then(Transform.affine(subject.link(side).matrix))
-    brain, flip = subject.load_brain(subject.contrasts[0]), np.eye(4) if subject.side == side else MIRROR
+    brain = subject.load_brain(subject.contrasts[0])
+    flip = np.eye(4) if subject.side == side else MIRROR
     mask = LabelMap(brain.array > 0, brain.grid).moved(flip)
     return register_by_moments(prepared.brain_mask, mask).then(Transform.affine(flip))

@@ -37,7 +37,8 @@ class Steering:
 
     def agrees_with(self, predicted: np.ndarray) -> bool:
         """Whether labels predicted at these points are about where the user says."""
-        if (box := self.box(1.0)) is not None:
+        box = self.box(1.0)
+        if box is not None:
             return bool(box.contains(predicted).mean() > 0.9)
         return bool(np.linalg.norm(predicted - self.centre, axis=1).min() < 3)
 

@@ -49,7 +49,8 @@ def vary_intensity(random: Random, scan: np.ndarray, *, strength: float) -> np.n
 
 def thicken_slices(random: Random, scan: np.ndarray, *, thickest: float) -> np.ndarray:
     """As if acquired in thick slices along one axis, and interpolated back."""
-    axis, thickness = int(random.integers(3)), 1.3 + (thickest - 1.3) * random.random() ** 1.5
+    axis = int(random.integers(3))
+    thickness = 1.3 + (thickest - 1.3) * random.random() ** 1.5
     voxels = np.arange(scan.shape[axis])
     slices = np.arange(-thickness * random.random(), voxels[-1] + thickness, thickness)
     acquire = np.clip(thickness / 2 + 0.5 - np.abs(np.clip(slices, 0, voxels[-1])[:, None] - voxels), 0, 1)

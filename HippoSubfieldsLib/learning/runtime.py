@@ -34,9 +34,11 @@ def run_network(network: Network, inputs: np.ndarray, *, count: int) -> tuple[np
 @compiled(fastmath=True, error_model="numpy")
 def _merged(channels: np.ndarray, goes_to: np.ndarray, count: int, is_logits: bool) -> tuple[np.ndarray, np.ndarray]:
     """The labels' probabilities (voxels, count), and that of lost tissue."""
-    merged, lost = np.zeros((channels.shape[1], count), dtype=np.float32), np.zeros(channels.shape[1], dtype=np.float32)
+    merged = np.zeros((channels.shape[1], count), dtype=np.float32)
+    lost = np.zeros(channels.shape[1], dtype=np.float32)
     for n in range(channels.shape[1]):
-        highest, total = channels[0, n], np.float32(0)
+        highest = channels[0, n]
+        total = np.float32(0)
         for c in range(1, len(channels)):
             highest = max(highest, channels[c, n])
         for c in range(len(channels)):

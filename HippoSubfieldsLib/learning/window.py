@@ -22,7 +22,8 @@ def paired_channels(views: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarra
     channels = np.zeros((4, *views[0][0].shape), dtype=np.float32)
     middle = tuple(slice(count // 8, -(count // 8), 2) for count in channels.shape[1:])
     for number, (intensities, seen) in enumerate(views):
-        if len(values := intensities[middle][seen[middle]]) > 100:
+        values = intensities[middle][seen[middle]]
+        if len(values) > 100:
             low, median, high = np.percentile(values, [2, 50, 98])
             spread = 1.2 * np.median(np.abs(values - median)) + 0.04 * (high - low) + 1e-6
             channels[2 * number] = np.arcsinh((intensities - np.float32(median)) / np.float32(spread)) * seen

@@ -20,7 +20,8 @@ BELIEVABLE = 0.4
 
 class BrainSearch:
     def __init__(self, overview: Image, template: Template) -> None:
-        self._overview, self._contrasts = overview, template.looks
+        self._overview = overview
+        self._contrasts = template.looks
         self._images = [
             template.coarse.image(contrast, skull=skull) for contrast in template.looks for skull in (True, False)
         ]
@@ -34,8 +35,10 @@ class BrainSearch:
         if found[0].correlation < CONVINCING:
             # A child's thin skull and bright scalp pass for the rim of the brain, so its inside alone is asked.
             inside = self._within(ndimage.binary_erosion(self.outline.array, iterations=2))
-            if _is_better(other := inside.find(centres), inside.match(found[0].transform)):
-                self._search, found = inside, [other, *found]
+            other = inside.find(centres)
+            if _is_better(other, inside.match(found[0].transform)):
+                self._search = inside
+                found = [other, *found]
         if found[0].correlation < CONVINCING:
             other = self._search.find(centres, tilts=_other_tilts())
             found.insert(0 if _is_better(other, found[0]) else len(found), other)

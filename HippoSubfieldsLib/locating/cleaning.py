@@ -9,7 +9,8 @@ from ..images.image import Image
 from ..images.resampling import finite_floats, shrink
 from ..images.sampling import sample
 
-MIN_EXTENT_MM, MAX_EXTENT_MM = 15, 1500
+MIN_EXTENT_MM = 15
+MAX_EXTENT_MM = 1500
 MIN_GREY_LEVELS = 32
 ROUNDING_SHEAR = 0.004  # up to here, axes that are not square come from rounding in the header
 BRIGHT = 0.3  # as a share of the scan's range
@@ -23,7 +24,8 @@ def check_scan(scan: Image) -> None:
         raise InputError(f"the scan measures {size} mm, which is no head. Check the voxel size in its header.")
     some = _some(scan)
     some = some[np.isfinite(some)]
-    if (levels := len(np.unique(some))) < MIN_GREY_LEVELS or _is_patchwork(scan):
+    levels = len(np.unique(some))
+    if levels < MIN_GREY_LEVELS or _is_patchwork(scan):
         raise InputError(f"the scan has only {levels} grey levels, so it is blank or a label map. Give the MRI itself.")
     body = some[some > -500]
     if np.mean(some < -900) > 0.05 and body.size and np.mean(np.abs(body + 20) < 120) > 0.5 and body.max() > 400:
@@ -79,7 +81,8 @@ def _with_dark_fill(scan: Image) -> Image:
 def _without_noisy_air(scan: Image) -> Image:
     """MP2RAGE fills the air with noise as bright as the brain. No tissue is as rough over so wide a region."""
     low, high = np.percentile(finite_floats(_some(scan)), [0.5, 99.5])
-    axis, steps = 2 - int(scan.grid.spacing.argmin()), np.maximum(np.rint(2 / scan.grid.spacing[::-1]), 1).astype(int)
+    axis = 2 - int(scan.grid.spacing.argmin())
+    steps = np.maximum(np.rint(2 / scan.grid.spacing[::-1]), 1).astype(int)
     if not high > low or min(scan.grid.shape // steps) < 8:
         return scan
     starts = tuple(slice(0, count - 1, step) for count, step in zip(scan.grid.shape, steps, strict=True))
@@ -122,13 +125,12 @@ def _squared(scan: Image) -> Image:
             scan.array, Grid(grid.size, affine_from(linear, grid.centre - linear @ (np.array(grid.size) - 1) / 2))
         )
     source = shrink(scan, spacing=0.6)
-    along, spacing = source.grid.corners() @ axes, source.grid.spacing
+    along = source.grid.corners() @ axes
+    spacing = source.grid.spacing
     square = Grid(
         tuple((np.ptp(along, axis=0) // spacing + 1).astype(int).tolist()),
         affine_from(axes * spacing, axes @ along.min(axis=0)),
     )
-    layers, air = (
-        (square.cropped(np.s_[k : k + 1, :, :]) for k in range(square.shape[0])),
-        float(np.percentile(source.array[::4, ::4, ::4], 0.5)),
-    )
+    layers = (square.cropped(np.s_[k : k + 1, :, :]) for k in range(square.shape[0]))
+    air = float(np.percentile(source.array[::4, ::4, ::4], 0.5))
     return Image(np.concatenate([sample(source, layer, outside=air) for layer in layers]), square)

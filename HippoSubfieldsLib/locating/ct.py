@@ -13,8 +13,10 @@ RAYS = np.random.default_rng(0).normal(size=(200, 3))
 
 def looks_like_ct(overview: Image) -> bool:
     """In a CT the brain is flat, and a much brighter skull lies right against it. In an MRI the skull is dark."""
-    values, grid = overview.array, overview.grid
-    if not (head := values > 0.1).any():
+    values = overview.array
+    grid = overview.grid
+    head = values > 0.1
+    if not head.any():
         return False
     depth = ndimage.distance_transform_edt(
         np.pad(ndimage.binary_fill_holes(head[::2, ::2, ::2]), 1), grid.spacing[::-1]
@@ -23,7 +25,8 @@ def looks_like_ct(overview: Image) -> bool:
     rays = RAYS[RAYS[:, 2] > 0] / np.linalg.norm(RAYS[RAYS[:, 2] > 0], axis=1, keepdims=True)
     profiles = sample(overview, centre + rays[:, None] * np.arange(0, 130, STEP_MM)[:, None], outside=0)
     core = profiles[:, : int(CORE_MM / STEP_MM)]
-    brain, peaks = float(np.median(core)), profiles.max(axis=1)
+    brain = float(np.median(core))
+    peaks = profiles.max(axis=1)
     rise = np.median(peaks) - brain
     if rise < 0.5 * brain or np.percentile(core, 99) > brain + 0.3 * rise:
         return False

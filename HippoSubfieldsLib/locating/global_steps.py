@@ -41,7 +41,8 @@ def global_fit(prepared: PreparedScan, template: Template, to_template: Transfor
     It is that with the best mixture of the template's contrasts, which can pass for PD or any other.
     """
     fixed = prepared.overview if prepared.crop_side else prepared.rough_overview
-    points, spacing = to_template.on(fixed.image.grid), fixed.image.grid.spacing.min()
+    points = to_template.on(fixed.image.grid)
+    spacing = fixed.image.grid.spacing.min()
     inside = ndimage.binary_erosion(sample_mask(template.coarse.brain_mask, points)) & fixed.mask.array
     looks = [sample(shrink(template.coarse.image(each), spacing=spacing), points) for each in template.looks]
     return explained_detail(fixed.image.array, looks, inside, scale=2.5)

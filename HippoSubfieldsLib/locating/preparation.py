@@ -72,10 +72,8 @@ class PreparedScan:
         sparse = self.scan.cropped(tuple(slice(None, None, step) for step in steps))
         filled = sparse.array > self.correction.low + 1e-3 * (self.correction.high - self.correction.low)
         for axis in range(3):  # only the ends of a row can be corners
-            ahead, behind = (
-                filled.cumsum(axis, dtype=np.int16),
-                np.flip(np.flip(filled, axis).cumsum(axis, dtype=np.int16), axis),
-            )
+            ahead = filled.cumsum(axis, dtype=np.int16)
+            behind = np.flip(np.flip(filled, axis).cumsum(axis, dtype=np.int16), axis)
             filled &= (ahead == 1) | (behind == 1)
         planes = scipy.spatial.ConvexHull(sparse.grid.points_where(filled), qhull_options="QJ").equations
         planes[:, 3] -= np.abs(planes[:, :3] @ sparse.grid.affine[:3, :3]).sum(axis=1) / 2
@@ -131,7 +129,8 @@ class PreparedScan:
 
     def moved(self, matrix: np.ndarray) -> "PreparedScan":
         """The same scan, carried elsewhere by a rigid, or nearly rigid, 4x4 matrix."""
-        bias, back = self.correction.log_bias, Transform.affine(np.linalg.inv(matrix))
+        bias = self.correction.log_bias
+        back = Transform.affine(np.linalg.inv(matrix))
         return replace(
             self,
             scan=self.scan.moved(matrix),

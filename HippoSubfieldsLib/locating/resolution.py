@@ -8,7 +8,8 @@ from ..images.image import Image
 from ..images.resampling import shrink
 from ..images.sampling import sample
 
-NEAR_MM, FAR_MM = 2.0, 6.0
+NEAR_MM = 2.0
+FAR_MM = 6.0
 POINTS = 3000
 # Within 25 degrees of each axis, since slices are tilted by that much before a scan is straightened.
 TILTS = np.array([(1, a, b) for a, b in itertools.product((-0.33, 0, 0.33), repeat=2)])
@@ -35,7 +36,8 @@ def real_thickness_mm(scan: Image, tissue: np.ndarray) -> float:
 def fine_detail(scan: Image, points: np.ndarray) -> float:
     """The curvature of the intensities over a short way against a long one, in the direction that has least."""
     points = points + np.random.default_rng(0).uniform(-2, 2, points.shape)  # off any lattice that the slices share
-    directions, here = DIRECTIONS @ scan.grid.axes.T, sample(scan, points)
+    directions = DIRECTIONS @ scan.grid.axes.T
+    here = sample(scan, points)
 
     def curvature(way: float) -> np.ndarray:
         ahead, behind = (sample(scan, points + sign * way * directions[:, None]) for sign in (1, -1))

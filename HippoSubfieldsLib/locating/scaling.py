@@ -25,9 +25,11 @@ def shows_skull(scan: PreparedScan) -> bool:
 def fit_affinely(first: PreparedScan, other: PreparedScan, rigid: np.ndarray, *, by_skull: bool) -> np.ndarray:
     """`rigid`, from `first` to `other`, with the stretch that their skulls ask for, or else their brains."""
     brain = first.brain_mask.labelled_points()
-    centre, grid = brain.mean(axis=0), Grid.around(brain, spacing=SPACING_MM, margin=26, axes=first.axes)
+    centre = brain.mean(axis=0)
+    grid = Grid.around(brain, spacing=SPACING_MM, margin=26, axes=first.axes)
     scans = (first.scan, other.scan.moved(np.linalg.inv(rigid)))
-    fixed, moving = (_detail(first, scans[0], grid), _detail(other, scans[1], grid))
+    fixed = _detail(first, scans[0], grid)
+    moving = _detail(other, scans[1], grid)
     chosen = sample_mask(first.brain_mask, grid)
     if by_skull:
         inner, outer = (dilate(chosen, grid, millimetres=each) for each in SKULL_MM)

@@ -23,7 +23,8 @@ TILTS_DEGREES = [(0, 0, 0), (20, 0, 0), (-20, 0, 0), (40, 0, 0), (-40, 0, 0)] + 
 ]
 START_SCALES = (0.82, 0.95)  # average templates are larger than most heads
 SCALE_LIMITS = (0.62, 1.15)
-SWEEP_POINTS, REFINE_POINTS = 250, 2500
+SWEEP_POINTS = 250
+REFINE_POINTS = 2500
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,8 @@ class Search:
     """Scores poses of a probe in one scan."""
 
     def __init__(self, scan: Image, probe: Probe) -> None:
-        self._scan, self._probe = Image(_band_pass(scan, probe.detail, scan.grid), scan.grid), probe
+        self._scan = Image(_band_pass(scan, probe.detail, scan.grid), scan.grid)
+        self._probe = probe
         self._middle = probe.points.mean(axis=0)
 
     def find(self, centres: np.ndarray, *, tilts: Sequence[Sequence[float]] = TILTS_DEGREES) -> Match:
@@ -122,17 +124,21 @@ def _band_pass(image: Image, detail: float, points: np.ndarray | Grid) -> np.nda
 def _correlate(
     scan: np.ndarray, to_index: np.ndarray, points: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    correlations, coverage = np.zeros((len(to_index), values.shape[1])), np.zeros(len(to_index))
-    found, which = np.empty(len(points)), np.empty(len(points), dtype=np.int64)
+    correlations = np.zeros((len(to_index), values.shape[1]))
+    coverage = np.zeros(len(to_index))
+    found = np.empty(len(points))
+    which = np.empty(len(points), dtype=np.int64)
     for pose in range(len(to_index)):
-        m, count = to_index[pose], 0
+        m = to_index[pose]
+        count = 0
         for n in range(len(points)):
             x, y, z = points[n, 0], points[n, 1], points[n, 2]
             i = m[0, 0] * x + m[0, 1] * y + m[0, 2] * z + m[0, 3] + 0.5
             j = m[1, 0] * x + m[1, 1] * y + m[1, 2] * z + m[1, 3] + 0.5
             k = m[2, 0] * x + m[2, 1] * y + m[2, 2] * z + m[2, 3] + 0.5
             if 0 <= i < scan.shape[2] and 0 <= j < scan.shape[1] and 0 <= k < scan.shape[0]:
-                found[count], which[count] = scan[int(k), int(j), int(i)], n
+                found[count] = scan[int(k), int(j), int(i)]
+                which[count] = n
                 count += 1
         coverage[pose] = count / len(points)
         if count < 20:
@@ -140,7 +146,8 @@ def _correlate(
         for variant in range(values.shape[1]):
             a = b = aa = bb = ab = 0.0
             for n in range(count):
-                here, there = found[n], values[which[n], variant]
+                here = found[n]
+                there = values[which[n], variant]
                 a, b, aa, bb, ab = a + here, b + there, aa + here * here, bb + there * there, ab + here * there
             spread = (aa - a * a / count) * (bb - b * b / count)
             if spread > 1e-12:

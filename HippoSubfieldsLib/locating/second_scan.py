@@ -55,7 +55,8 @@ def likeness(scans: Sequence[PreparedScan]) -> float:
     """How well one of two aligned scans explains the other's folds, in whatever contrast. No two people share them."""
     whole, part = scans
     fixed = part.whole_brain(spacing=LIKENESS_MM)
-    grid, spacing = fixed.image.grid, max(LIKENESS_MM, *(scan.scan.grid.spacing.max() for scan in scans))
+    grid = fixed.image.grid
+    spacing = max(LIKENESS_MM, *(scan.scan.grid.spacing.max() for scan in scans))
     other = whole.correction.apply(Transform().warp(shrink(whole.scan, spacing=LIKENESS_MM), grid)).array
     brain = ndimage.binary_erosion(fixed.mask.array & whole.scan.grid.covers(grid), iterations=4)
     if brain.sum() < 2000:  # too little to tell
@@ -68,7 +69,8 @@ def likeness(scans: Sequence[PreparedScan]) -> float:
 def align_rigidly(fixed: PreparedScan, moving: PreparedScan) -> Transform:
     by_anatomy = fixed.pose.then(moving.pose.inverse()).matrix
     centre = fixed.brain_mask.labelled_points().mean(axis=0)
-    landing, turn = apply_affine(by_anatomy, centre), nearest_orthogonal(by_anatomy[:3, :3])
+    landing = apply_affine(by_anatomy, centre)
+    turn = nearest_orthogonal(by_anatomy[:3, :3])
     same_session = np.linalg.norm(landing - centre) < SAME_SESSION_MM and np.trace(turn) > 2.9
     start = Transform() if same_session else Transform.affine(affine_from(turn, landing - turn @ centre))
     image = moving.correction.apply(shrink(moving.scan, spacing=1.5))

@@ -15,7 +15,8 @@ from .volumes import asymmetry_percent, sums_by_side, whole_volumes
 STARTER_WHOLE = "Hippocampus without EC"
 ALL_STRUCTURES = "All structures"
 # Two scans of one day differ by less than this, for a structure of this size; a smaller one repeats less well.
-REPEATABILITY_PERCENT, AT_MM3 = 2.0, 4000
+REPEATABILITY_PERCENT = 2.0
+AT_MM3 = 4000
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ def changes_from_first(
     volumes: Sequence[Sequence[StructureVolume]], legend: Sequence[Label], years: Sequence[float] | None = None
 ) -> tuple[Change, ...]:
     """Of each scan's structures, and of their whole."""
-    rows, changes = [_with_sums(each, legend) for each in volumes], []
+    rows = [_with_sums(each, legend) for each in volumes]
+    changes = []
     for number, scan in enumerate(rows):
         elapsed = years[number] if years else None
         for first, now in zip(rows[0], scan, strict=True):

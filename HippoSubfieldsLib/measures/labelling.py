@@ -13,7 +13,10 @@ from ..images.sampling import sample
 from .pieces import bridged, without_islands
 
 FINE_MM = 0.5
-STEPS, GAIN, SHARPNESS, MOST_LOG_ODDS = 12, 0.6, 16, 1.5
+STEPS = 12
+GAIN = 0.6
+SHARPNESS = 16
+MOST_LOG_ODDS = 1.5
 
 
 def label_scan(
@@ -48,16 +51,19 @@ def _in_one_piece(resampled: Probabilities, fine: Probabilities, scan: Grid, fre
     """
     if scan.voxel_volume < 1.5 * fine.grid.voxel_volume:
         return without_islands(resampled).labels().array
-    count, shares = fine.array.shape[-1], resampled.array
+    count = fine.array.shape[-1]
+    shares = resampled.array
     wanted = fine.array[scan.covers(fine.grid)].sum(axis=0, dtype=float) * fine.grid.voxel_volume / scan.voxel_volume
-    near, odds = shares[free & (shares[..., 0] < 0.98)], np.zeros(count, dtype=np.float32)
+    near = shares[free & (shares[..., 0] < 0.98)]
+    odds = np.zeros(count, dtype=np.float32)
     lost: np.ndarray = np.zeros(count)
     for _ in range(2):  # the second makes up for the islands that the first has lost
         odds = _odds_for(near, wanted + lost, odds)
         weighted = shares * np.exp(odds)
         weighted /= weighted @ np.ones((count, 1), dtype=np.float32)
         found = Probabilities(weighted, resampled.grid)
-        before, after = found.labels().array, without_islands(bridged(found)).labels().array
+        before = found.labels().array
+        after = without_islands(bridged(found)).labels().array
         lost = np.bincount(before[free], minlength=count) - np.bincount(after[free], minlength=count)
     return after
 
@@ -67,7 +73,8 @@ def _odds_for(shares: np.ndarray, wanted: np.ndarray, start: np.ndarray) -> np.n
 
     Voxels are counted softly. Otherwise the flip of one would move the odds, and with them many more.
     """
-    shares, odds = np.ascontiguousarray(shares.T) + np.float32(1e-6), start.copy()
+    shares = np.ascontiguousarray(shares.T) + np.float32(1e-6)
+    odds = start.copy()
     unsure = (shares * (1 - shares)).sum(axis=1) + 1
     for _ in range(STEPS):
         weighted = shares[1:] * np.exp(odds[1:, None])

@@ -30,8 +30,10 @@ def compare_masks(found: np.ndarray, reference: np.ndarray, grid: Grid) -> Agree
     """Distances run between the centres of surface voxels, both ways, pooled."""
     if (found | reference).any():
         window = ndimage.find_objects((found | reference).view(np.uint8))[0]
-        found, reference = found[window], reference[window]
-    overlap, size = dice(found, reference), int(reference.sum())
+        found = found[window]
+        reference = reference[window]
+    overlap = dice(found, reference)
+    size = int(reference.sum())
     common = np.count_nonzero(found & reference) or float("nan")
     distances = np.array([np.nan])
     if found.any() and size:

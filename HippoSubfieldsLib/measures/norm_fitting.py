@@ -12,7 +12,8 @@ from ..base.errors import InputError
 from ..records.run import RunRecord
 from .norms import FORMAT, VERSION, Model, Variables, is_cut, term_values, variables_of
 
-LEAST_CONTROLS, CONTROLS_A_TERM = 8, 4
+LEAST_CONTROLS = 8
+CONTROLS_A_TERM = 4
 CURVED_FROM_YEARS = 30  # of spread in age
 NORMED = ("volume_mm3", "thickness_mm", "signal", "asymmetry_percent", "length_mm")
 
@@ -63,7 +64,8 @@ def _fit(key: tuple[str, str, str], terms: list[str], rows: Sequence[Observation
     rows = [row for row in rows if terms[-1].split("*")[0] in ("", *row[0])]
     if len(rows) < max(LEAST_CONTROLS, CONTROLS_A_TERM * len(terms)):
         return None
-    design, values = np.array([term_values(terms, each) for each, _ in rows]), np.array([value for _, value in rows])
+    design = np.array([term_values(terms, each) for each, _ in rows])
+    values = np.array([value for _, value in rows])
     weights, _, rank, _ = np.linalg.lstsq(design, values, rcond=None)
     spread = float(np.sqrt(np.sum((values - design @ weights) ** 2) / (len(rows) - len(terms))))
     if rank < len(terms) or not spread > 1e-6:

@@ -19,9 +19,11 @@ from ..records.rows import Measure
 from ..records.run import RunRecord
 from .names import BOTH
 
-FORMAT, VERSION = "hipposubfields-norms", 1
+FORMAT = "hipposubfields-norms"
+VERSION = 1
 VARIABLES = ("age", "icv", "male")
-MIDDLE_AGE, USUAL_ICV_ML = 55.0, 1500.0
+MIDDLE_AGE = 55.0
+USUAL_ICV_ML = 1500.0
 
 Variables = Mapping[str, float]
 

@@ -21,7 +21,8 @@ def without_islands(found: Probabilities) -> Probabilities:
         stray = islands(labels)
         if not len(stray[0]):
             break
-        shares, own = array[stray], (np.arange(len(stray[0])), labels[stray])
+        shares = array[stray]
+        own = (np.arange(len(stray[0])), labels[stray])
         inside = shares[:, 1:].sum(axis=1)
         shares[own] = 0
         rest = shares[:, 1:].sum(axis=1)
@@ -45,18 +46,22 @@ def islands(labels: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def bridged(found: Probabilities) -> Probabilities:
     """Each island is joined to its structure by the likeliest way, if that is short against the island's size."""
-    array, labels = found.array.copy(), found.labels().array
+    array = found.array.copy()
+    labels = found.labels().array
     for label in np.unique(labels[islands(labels)]):
         pieces, _ = ndimage.label(labels == label, NEIGHBOURS)
         near = (pieces > 0) | (array[..., label] > LEAST_SHARE)
-        own, voxels = pieces[near], np.argwhere(near)
-        sizes, tolls = np.bincount(own), np.where(own > 0, 1e-3, 1.5 - array[..., label][near])
+        own = pieces[near]
+        voxels = np.argwhere(near)
+        sizes = np.bincount(own)
+        tolls = np.where(own > 0, 1e-3, 1.5 - array[..., label][near])
         first, second = scipy.spatial.cKDTree(voxels).query_pairs(1.8, output_type="ndarray").T
         graph = scipy.sparse.csr_array(((tolls[first] + tolls[second]) / 2, (first, second)), shape=(len(own),) * 2)
         start = np.argmax(own == sizes[1:].argmax() + 1)
         _, before = scipy.sparse.csgraph.dijkstra(graph, directed=False, indices=start, return_predecessors=True)
         for piece in range(1, len(sizes)):
-            at, way = np.argmax(own == piece), []
+            at = np.argmax(own == piece)
+            way = []
             while own[at] == piece and before[at] >= 0:
                 at = before[at]
             while own[at] == 0 and before[at] >= 0:

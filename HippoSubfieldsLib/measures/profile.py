@@ -8,9 +8,12 @@ from numpy.polynomial import polynomial
 
 from ..records.run import Plane
 
-STEP_MM, BEYOND_MM = 0.2, 8.0
-SMOOTHING_MM, FOCUS_MM = 1.0, 2.0
-LEAST_AREA_MM2, TIP_MM = 25, 7
+STEP_MM = 0.2
+BEYOND_MM = 8.0
+SMOOTHING_MM = 1.0
+FOCUS_MM = 2.0
+LEAST_AREA_MM2 = 25
+TIP_MM = 7
 
 
 @dataclass(frozen=True, eq=False)

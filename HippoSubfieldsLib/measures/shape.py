@@ -11,7 +11,8 @@ def uprightness(points: np.ndarray, axes: np.ndarray) -> float:
     if len(local) < 100:
         return 0.0
     share = (local[:, 1] - local[:, 1].min()) / max(np.ptp(local[:, 1]), 1e-6)
-    if len(body := local[(share > 0.42) & (share < 0.62)]) < 20:
+    body = local[(share > 0.42) & (share < 0.62)]
+    if len(body) < 20:
         return 0.0
     line = np.c_[np.ones(len(body)), body[:, 1]]
     width, height = (body[:, ::2] - line @ np.linalg.lstsq(line, body[:, ::2], rcond=None)[0]).std(axis=0)

@@ -21,7 +21,8 @@ def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image
 
     A smooth displacement cannot open a sliver of fluid where there was none, and would take it for growth.
     """
-    grid, inside = labels.grid, labels.array > 0
+    grid = labels.grid
+    inside = labels.array > 0
     if not inside.any():
         return np.zeros((len(cuts), count))
     distance, nearest = ndimage.distance_transform_edt(~inside, grid.spacing[::-1], return_indices=True)
@@ -41,8 +42,10 @@ def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image
 
 def _extra_tissue(fitted: np.ndarray, like: Fixed, seen: np.ndarray) -> np.ndarray:
     """Each scan's share of tissue less the mean of all, where they clearly differ. In `fitted`, grey matter has 1."""
-    fluid, spacing = FLUID_BRIGHTNESS[like.contrast], like.image.grid.spacing.min()
-    solid, clear = seen & (np.abs(fitted - fluid) > 0.7 * abs(1 - fluid)).all(axis=0), np.zeros_like(seen)
+    fluid = FLUID_BRIGHTNESS[like.contrast]
+    spacing = like.image.grid.spacing.min()
+    solid = seen & (np.abs(fitted - fluid) > 0.7 * abs(1 - fluid)).all(axis=0)
+    clear = np.zeros_like(seen)
     for _ in range(2):  # the second time without what has changed
         # A slow difference in brightness is the scanner's, and must not pass for fluid.
         gains = np.array([blur(each * (solid & ~clear), GAIN_MM / spacing) + 1e-6 for each in fitted])

@@ -18,12 +18,15 @@ SPACING_MM = 0.6
 REACH_MM = 4.5  # to either side
 RAY_STEP = 0.5  # in voxels
 MOST_POINTS = 1000
-COARSEST_ACROSS_MM, COARSEST_ALONG_MM, COARSEST_REAL_MM = 1.3, 3.05, 3.0
+COARSEST_ACROSS_MM = 1.3
+COARSEST_ALONG_MM = 3.05
+COARSEST_REAL_MM = 3.0
 OVERRULED_BELOW = 0.25  # a probability that is too low for the label that a voxel now has
 
 
 def _half_sphere(count: int) -> np.ndarray:
-    height, angle = (np.arange(count) + 0.5) / count, np.arange(count) * np.pi * (3 - np.sqrt(5))
+    height = (np.arange(count) + 0.5) / count
+    angle = np.arange(count) * np.pi * (3 - np.sqrt(5))
     return np.c_[np.sqrt(1 - height**2) * np.cos(angle), np.sqrt(1 - height**2) * np.sin(angle), height]
 
 
@@ -61,7 +64,8 @@ def ribbon_probabilities(mask: LabelMap, computed: Image | None, *, corrected: b
 
 def measure_thickness(shares: Image) -> Thickness:
     """`shares` lie on an isotropic grid."""
-    spacing, array = float(shares.grid.spacing[0]), np.pad(shares.array.astype(np.float32), 1)
+    spacing = float(shares.grid.spacing[0])
+    array = np.pad(shares.array.astype(np.float32), 1)
     ridge = blur(array, 0.9 / spacing)
     middle = (array > 0.5) & (ridge > 0.8 * ndimage.maximum_filter(ridge, 2 * round(1.1 / spacing) + 1))
     voxels = np.argwhere(middle)

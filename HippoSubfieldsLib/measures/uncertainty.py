@@ -27,7 +27,8 @@ def map_uncertainty(sides: Sequence[Image], grid: Grid) -> Image:
     """Each side's uncertainty on the scan's grid, in percent."""
     percent = np.zeros(grid.shape, dtype=np.uint8)
     for side in sides:
-        if (doubtful := side.array >= 0.01).any():
+        doubtful = side.array >= 0.01
+        if doubtful.any():
             window = grid.window_around(side.grid.points_where(doubtful))
             values = sample(side, grid.cropped(window), outside=0)
             percent[window] = np.maximum(percent[window], np.rint(100 * values))
@@ -36,7 +37,9 @@ def map_uncertainty(sides: Sequence[Image], grid: Grid) -> Image:
 
 def uncertain_places(uncertainty: Image, *, count: int = 10, apart: float = 10.0) -> list[np.ndarray]:
     """The centres of the most doubtful regions, worst first. Smoothing passes over the thin rim of every border."""
-    level, points, places = smooth(uncertainty, sigma=1.5).array, uncertainty.grid.points(), []
+    level = smooth(uncertainty, sigma=1.5).array
+    points = uncertainty.grid.points()
+    places = []
     for _ in range(count):
         if level.max() > 0.1:
             places.append(points[np.unravel_index(level.argmax(), level.shape)])
@@ -46,7 +49,8 @@ def uncertain_places(uncertainty: Image, *, count: int = 10, apart: float = 10.0
 
 def uncertain_places_in(percent: Image) -> list[np.ndarray]:
     """Of an uncertainty map on a scan's grid."""
-    if not len(points := percent.grid.points_where(percent.array > 0)):
+    points = percent.grid.points_where(percent.array > 0)
+    if not len(points):
         return []
     part = shrink(percent.cropped(percent.grid.window_around(points, margin=4)), spacing=1.0)
     return uncertain_places(Image(part.array / 100, part.grid))

@@ -60,7 +60,8 @@ def train_atlas_folder(folder: Path, *, minutes: float, from_starter: bool, noti
 
         on_trial = learner.trained(without=held_out, until=TRIAL_AT, notify=notify)
         weighed = weigh_steps(replace(atlas, network=on_trial), tried)
-        if objection := _objection(atlas, held_out, before, weighed):
+        objection = _objection(atlas, held_out, before, weighed)
+        if objection:
             more = "Give it more minutes" if from_starter else "Start from the starter, or give it more minutes"
             notify(warning(f"the atlas is as it was, since {objection}. {more} or more subjects."))
             checkpoint.unlink()
@@ -99,7 +100,8 @@ class _Learner:
                 known = [source for source in sources if source.subject.person not in held_out]
                 network, self._outputs = _from_starter(known[:ADAPTING_EXAMPLES], self._window, self._count)
             else:
-                network, self._outputs = UNet(self._count), labels
+                network = UNet(self._count)
+                self._outputs = labels
         structures: dict[Group, float] = {(label,): 1.0 for label in labels}
         loss = Loss(self._count, structures, {labels: len(labels) ** 0.7}, outputs=(0, *self._outputs))
         budget = Budget(seconds, MOST_STEPS_FROM_STARTER * len(sources)) if from_starter else Budget(seconds)

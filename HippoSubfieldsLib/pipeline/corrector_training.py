@@ -13,7 +13,8 @@ from ..images.sampling import sample_fractions
 from .leave_one_out import fuse_left_out
 
 LEAST_SUBJECTS, MOST_SUBJECTS = 16, 64  # from fewer it learns their quirks; more would make a build long
-FOLDS, MOST_VOXELS = 4, 10_000
+FOLDS = 4
+MOST_VOXELS = 10_000
 LEAST_GAIN = 0.01
 
 
@@ -25,7 +26,8 @@ def train_corrector(atlas: Atlas, notify: Notify) -> Corrector | None:
     people = sorted({each.person for each in subjects})
     if len(subjects) < LEAST_SUBJECTS or len(people) < 2 * FOLDS:
         return None
-    lessons, spacings = [], []
+    lessons = []
+    spacings = []
     for own, spacing in map_in_threads(lambda subject: _lessons(atlas, subject), subjects):
         lessons.append(own)
         spacings.append(spacing)

@@ -86,7 +86,9 @@ def segment_together(
                 strict=True,
             )
         )
-    results, volumes, about_scale = [], [], _scaling_findings(mean.members)
+    results = []
+    volumes = []
+    about_scale = _scaling_findings(mean.members)
     for number, file in enumerate(files):
         place = order.index(number)
         sides = {side: each[place] for side, each in fitted.items()}
@@ -120,9 +122,12 @@ def _scaling_findings(aligned: Sequence[PreparedScan]) -> list[Finding]:
 
 
 def _fit(side: SideState, mean: MeanScan) -> list[Fitted]:
-    grid, found = side.fused.voi.grid, side.final
-    cuts, labels = [cut_within_brain(member, grid) for member in mean.members], found.labels()
-    fields, fitted = fit_to_mean(side.fused.voi.primary, cuts), []
+    grid = side.fused.voi.grid
+    found = side.final
+    cuts = [cut_within_brain(member, grid) for member in mean.members]
+    labels = found.labels()
+    fields = fit_to_mean(side.fused.voi.primary, cuts)
+    fitted = []
     near = dilate(labels.array > 0, grid, millimetres=5) & side.fused.voi.primary.mask.array
     for cut, field, volumes in zip(
         cuts, fields, fine_volumes(labels, cuts, fields, count=found.array.shape[-1]), strict=True
@@ -138,9 +143,11 @@ def _fit(side: SideState, mean: MeanScan) -> list[Fitted]:
 def _own_result(
     pipeline: Pipeline, file: ScanFile, member: PreparedScan, to_common: np.ndarray, sides: dict[Side, Fitted]
 ) -> Segmentation:
-    grid, table = file.image.moved(to_common).grid, pipeline.atlas.table
+    grid = file.image.moved(to_common).grid
+    table = pipeline.atlas.table
     findings = list(file.findings)
-    if (likeness := min(each.likeness for each in sides.values())) < LEAST_LIKENESS:
+    likeness = min(each.likeness for each in sides.values())
+    if likeness < LEAST_LIKENESS:
         text = "The scans differ too much. Check that they are of one person and one sequence, and free of motion."
         findings.append(Finding("fail" if likeness < 0.65 else "review", text))
     found = {side: each.probabilities for side, each in sides.items()}

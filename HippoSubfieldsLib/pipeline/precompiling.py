@@ -41,7 +41,8 @@ def compiling_announced(notify: Notify) -> Iterator[None]:
 
 
 def compile_later_steps() -> None:
-    array, grid = np.random.default_rng(0).random((8, 8, 8), dtype=np.float32), Grid((8, 8, 8), np.eye(4))
+    array = np.random.default_rng(0).random((8, 8, 8), dtype=np.float32)
+    grid = Grid((8, 8, 8), np.eye(4))
     DenseRefinement([Fixed(Image(array, grid), LabelMap(array >= 0, grid), "T1")])([Image(array, grid)])
     joint_fusion(array[None], array[None] >= 0, [array[None]], [np.stack([array, 1 - array], axis=-1)])
     measure_thickness(Image(array, grid))

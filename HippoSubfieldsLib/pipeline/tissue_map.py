@@ -60,7 +60,8 @@ def cut_box(prepared: PreparedScan, to_template: Transform, *, spacing: float = 
 
 
 def _on_grid(classes: Probabilities, grid: Grid) -> LabelMap:
-    labels, window = np.zeros(grid.shape, dtype=np.uint8), grid.window_around(classes.grid.corners(), margin=3)
+    labels = np.zeros(grid.shape, dtype=np.uint8)
+    window = grid.window_around(classes.grid.corners(), margin=3)
     for k, layer in enumerate(labels[window]):  # a layer at a time, to spare memory on a large scan
         points = grid.cropped(window).cropped((slice(k, k + 1), slice(None), slice(None))).points()[0]
         layer[:] = sample(classes, points, outside=0).argmax(axis=-1)

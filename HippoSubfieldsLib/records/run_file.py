@@ -14,7 +14,8 @@ from ..images.roles import Role, default_role
 from .run import RunRecord
 from .typed_json import from_json, to_json
 
-FORMAT, VERSION = "hipposubfields-result", 1
+FORMAT = "hipposubfields-result"
+VERSION = 1
 RECORD = "run.json"
 NO_RESULT = "it holds no whole result. Give a folder made by `segment` or `follow-up`."
 
@@ -65,7 +66,8 @@ def parse_record(content: Json) -> RunRecord:
 
 def _label(row: list[Any], content: Json) -> Label:
     value, name, side, color = row[:4]
-    if role := content.get("roles", {}).get(str(value)):
+    role = content.get("roles", {}).get(str(value))
+    if role:
         return Label(int(value), str(name), side, color, Role(role))
     atlas_name = (content.get("renamed") or {}).get(str(value), name)
     return Label(int(value), str(name), side, color, default_role(atlas_name) if side else Role.NEIGHBOUR)

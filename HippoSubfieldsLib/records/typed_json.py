@@ -44,7 +44,8 @@ def from_json(kind: type[Kind], content: Any) -> Kind:
 
 
 def _converted(kind: Any, content: Any) -> Any:
-    origin, arguments = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    arguments = get_args(kind)
     if origin in (Union, UnionType):
         (present,) = (argument for argument in arguments if argument is not NoneType)
         return None if content is None else _converted(present, content)

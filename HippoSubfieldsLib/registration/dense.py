@@ -41,7 +41,8 @@ class DenseRefinement:
 
     def __call__(self, moving: Sequence[Image]) -> Image:
         """The displacement in mm from each point of the fixed images to its match in the moving ones."""
-        settings, found = self._settings, None
+        settings = self._settings
+        found = None
         kernels = gaussian_kernel(settings.update_smoothing), gaussian_kernel(settings.field_smoothing)
         for spacing, iterations, grid, fixed, seen in self._levels:
             to_world = grid.affine[:3, :3].astype(np.float32)
@@ -54,7 +55,8 @@ class DenseRefinement:
         return found
 
     def _standardised(self, images: Sequence[Image], spacing: float) -> tuple[Grid, np.ndarray]:
-        shrunk, settings = [shrink(image, spacing=spacing) for image in images], self._settings
+        shrunk = [shrink(image, spacing=spacing) for image in images]
+        settings = self._settings
         arrays = [standardise_locally(each.array, settings.window, noise=settings.noise) for each in shrunk]
         return shrunk[0].grid, np.stack(arrays)
 
@@ -70,7 +72,9 @@ def _demons(
     update_kernel: np.ndarray,
     field_kernel: np.ndarray,
 ) -> None:
-    update, warped, scratch = np.empty_like(shifts), np.empty_like(fixed[0]), np.empty_like(fixed[0])
+    update = np.empty_like(shifts)
+    warped = np.empty_like(fixed[0])
+    scratch = np.empty_like(fixed[0])
     for _ in range(iterations):
         update[:] = 0
         for channel in range(len(fixed)):
@@ -78,7 +82,8 @@ def _demons(
             _add_force(fixed[channel], warped, seen[channel], np.float32(step / len(fixed)), update)
         for axis in range(3):
             convolve_in_place(update[axis], update_kernel, scratch)
-            total, change = shifts[axis].reshape(-1), update[axis].reshape(-1)
+            total = shifts[axis].reshape(-1)
+            change = update[axis].reshape(-1)
             for n in range(len(total)):
                 total[n] += change[n]
             convolve_in_place(shifts[axis], field_kernel, scratch)
@@ -90,7 +95,9 @@ def _warp(moving: np.ndarray, shifts: np.ndarray, warped: np.ndarray) -> None:
     flat = moving.reshape(-1)
     for k in range(depth):
         for j in range(height):
-            along_i, along_j, along_k = shifts[0, k, j], shifts[1, k, j], shifts[2, k, j]
+            along_i = shifts[0, k, j]
+            along_j = shifts[1, k, j]
+            along_k = shifts[2, k, j]
             row = warped[k, j]
             for i in range(width):
                 x, y, z = np.float32(i) + along_i[i], np.float32(j) + along_j[i], np.float32(k) + along_k[i]
@@ -101,15 +108,27 @@ def _warp(moving: np.ndarray, shifts: np.ndarray, warped: np.ndarray) -> None:
 def _add_force(fixed: np.ndarray, warped: np.ndarray, seen: np.ndarray, step: float, update: np.ndarray) -> None:
     """Thirion's force with the mean of both gradients; at most half a voxel times `step`."""
     depth, height, width = fixed.shape
-    quarter, damping = np.float32(0.25), np.float32(0.05)
+    quarter = np.float32(0.25)
+    damping = np.float32(0.05)
     for k in range(1, depth - 1):
         for j in range(1, height - 1):
-            f, m, weight = fixed[k, j], warped[k, j], seen[k, j]
-            f_j0, f_j1, f_k0, f_k1 = fixed[k, j - 1], fixed[k, j + 1], fixed[k - 1, j], fixed[k + 1, j]
-            m_j0, m_j1, m_k0, m_k1 = warped[k, j - 1], warped[k, j + 1], warped[k - 1, j], warped[k + 1, j]
-            along_i, along_j, along_k = update[0, k, j], update[1, k, j], update[2, k, j]
+            f = fixed[k, j]
+            m = warped[k, j]
+            weight = seen[k, j]
+            f_j0 = fixed[k, j - 1]
+            f_j1 = fixed[k, j + 1]
+            f_k0 = fixed[k - 1, j]
+            f_k1 = fixed[k + 1, j]
+            m_j0 = warped[k, j - 1]
+            m_j1 = warped[k, j + 1]
+            m_k0 = warped[k - 1, j]
+            m_k1 = warped[k + 1, j]
+            along_i = update[0, k, j]
+            along_j = update[1, k, j]
+            along_k = update[2, k, j]
             for before in range(width - 2):
-                i, after = before + 1, before + 2
+                i = before + 1
+                after = before + 2
                 gx = quarter * (f[after] - f[before] + m[after] - m[before])
                 gy = quarter * (f_j1[i] - f_j0[i] + m_j1[i] - m_j0[i])
                 gz = quarter * (f_k1[i] - f_k0[i] + m_k1[i] - m_k0[i])

@@ -116,9 +116,11 @@ def _to_transform(found: Parameters, to_world: np.ndarray) -> Transform:
     values = numbers("TransformParameters")
     if not np.isfinite(values).all():
         raise RegistrationError("the optimizer diverged")
-    if (kind := found["Transform"][0]) in ("AffineTransform", "EulerTransform"):
+    kind = found["Transform"][0]
+    if kind in ("AffineTransform", "EulerTransform"):
         matrix = sitk.Euler3DTransform((0, 0, 0), *values[:3]).GetMatrix() if kind == "EulerTransform" else values[:9]
-        linear, centre = np.reshape(matrix, (3, 3)), numbers("CenterOfRotationPoint")
+        linear = np.reshape(matrix, (3, 3))
+        centre = numbers("CenterOfRotationPoint")
         there = affine_from(linear, values[-3:] + centre - linear @ centre)
         return Transform.affine(to_world @ there @ np.linalg.inv(to_world))
     axes = numbers("GridDirection").reshape(3, 3).T  # elastix lists it by columns

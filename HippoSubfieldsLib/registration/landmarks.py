@@ -26,7 +26,8 @@ class Landmarks:
         names = {name.lower(): name for name in (*REQUIRED, *np.ravel(EXTENTS).tolist())}
         given = {name.strip().lower(): point for name, point in points.items()}
         known = {name: np.array(given[key], dtype=float).reshape(3) for key, name in names.items() if key in given}
-        if missing := [name for name in REQUIRED if name not in known]:
+        missing = [name for name in REQUIRED if name not in known]
+        if missing:
             raise InputError(f"The landmarks lack {', '.join(missing)}. Place points named {', '.join(REQUIRED)}.")
         line = known["PC"] - known["AC"]
         if not 15 <= (length := float(np.linalg.norm(line))) <= 40:
@@ -38,7 +39,8 @@ class Landmarks:
     @property
     def frame(self) -> np.ndarray:
         """From Talairach axes (left, back and up, with AC at the origin) to the scan."""
-        back, up = self.points["PC"] - self.points["AC"], self.points["Midline"] - self.points["AC"]
+        back = self.points["PC"] - self.points["AC"]
+        up = self.points["Midline"] - self.points["AC"]
         left = np.cross(back, up)
         axes = np.stack([left, back, np.cross(left, back)], axis=1)
         return affine_from(axes / np.linalg.norm(axes, axis=0), self.points["AC"])

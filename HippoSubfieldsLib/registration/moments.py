@@ -64,7 +64,8 @@ def register_by_moments(
 ) -> Transform:
     """The rotation, scaling and translation that give `fixed` the pose of `moving`. Never a reflection."""
     points, masses = _samples(fixed, sample_spacing)
-    source, target = pose_of_points(points, masses), pose_of(moving, sample_spacing=sample_spacing)
+    source = pose_of_points(points, masses)
+    target = pose_of(moving, sample_spacing=sample_spacing)
     source_axes = source.axes(near=np.eye(3))
     probe = points[:: max(len(points) // OVERLAP_SAMPLES, 1)]
 

@@ -50,7 +50,8 @@ def refine(fixed: Fixed, moving: Image, start: Transform, *, parameters: str) ->
     window = grid.window_around(grid.points_where(shared), margin=8)  # elastix gives up on a mask that is mostly empty
     if grid.cropped(window).extent.prod() > 0.5 * grid.extent.prod():
         window = np.s_[:, :, :]  # a window that changes by one voxel changes every sample
-    ours, theirs = fixed.image.cropped(window), Image(carried, grid).cropped(window)
+    ours = fixed.image.cropped(window)
+    theirs = Image(carried, grid).cropped(window)
     mask = LabelMap(shared, grid).cropped(window)
     settings = load_parameters(parameters)
     if LOCAL_WINDOW in settings:

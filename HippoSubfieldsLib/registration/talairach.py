@@ -22,7 +22,8 @@ def template_landmarks(template: Template) -> Landmarks:
 
 def piecewise_linear(points: np.ndarray, source: Landmarks, target: Landmarks) -> np.ndarray:
     """Each of the twelve boxes of `source` is stretched onto that of `target`; the outer ones go on beyond it."""
-    local, planes = apply_affine(np.linalg.inv(source.frame), points), target.planes()
+    local = apply_affine(np.linalg.inv(source.frame), points)
+    planes = target.planes()
     for axis, knots in enumerate(source.planes([USUAL_SIZE * each for each in planes])):
         along = local[..., axis]
         box = np.clip(np.searchsorted(knots, along) - 1, 0, len(knots) - 2)
@@ -35,7 +36,8 @@ def talairach_transform(source: Landmarks, target: Landmarks) -> Transform:
     corners = apply_affine(source.frame, box_corners([-100, -100, -100], [100, 130, 100]))
     grid = Grid.around(corners, spacing=TABLE_SPACING_MM, axes=source.frame[:3, :3])
     points = grid.points()
-    mapped, inner = piecewise_linear(points, source, target), np.s_[10:-10:3, 10:-10:3, 10:-10:3]
+    mapped = piecewise_linear(points, source, target)
+    inner = np.s_[10:-10:3, 10:-10:3, 10:-10:3]
     known = np.pad(points[inner].reshape(-1, 3), ((0, 0), (0, 1)), constant_values=1)
     fit = np.linalg.lstsq(known, mapped[inner].reshape(-1, 3), rcond=None)[0].T
     matrix = affine_from(fit[:, :3], fit[:, 3])
@@ -45,7 +47,8 @@ def talairach_transform(source: Landmarks, target: Landmarks) -> Transform:
 
 def midsagittal_plane(brain: Fixed, point: np.ndarray, axes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A point and the normal of the plane of greatest symmetry, from a guess through `point` across `axes[:, 0]`."""
-    image, inside = smooth(brain.image, sigma=1.5), brain.mask.labelled_points()
+    image = smooth(brain.image, sigma=1.5)
+    inside = brain.mask.labelled_points()
     inside = np.random.default_rng(0).permutation(inside[np.abs((inside - point) @ axes[:, 0]) < 30])[:8000]
     values = sample(image, inside)
 

@@ -37,7 +37,8 @@ class Heads:
     def _flair(self) -> Image:
         """Around the brain it is like a T1, whose fluid is dark too."""
         source: Contrast = "T2" if "T2" in self.images else "T1"
-        brain, around = self.brain_mask.array > 0, self.images.get("T1", self.images[source])
+        brain = self.brain_mask.array > 0
+        around = self.images.get("T1", self.images[source])
         return Image(np.where(brain, as_flair(self.images[source], source, brain).array, around.array), around.grid)
 
     def coarsened(self) -> "Heads":

@@ -86,11 +86,13 @@ class Transform:
         """The points that map to `targets`, by fixed-point iteration. Approximate where the transform folds."""
         undo = np.linalg.inv(self.matrix)
         wanted = np.asarray(targets, dtype=float).reshape(-1, 3)
-        points, unsettled = apply_affine(undo, wanted), np.arange(len(wanted))
+        points = apply_affine(undo, wanted)
+        unsettled = np.arange(len(wanted))
         for number in range(INVERSION_ROUNDS):
             error = self(points[unsettled]) - wanted[unsettled]
             points[unsettled] -= (0.9 if number < 5 else 0.5) * error @ undo[:3, :3].T  # halves bear more stretching
-            if not len(unsettled := unsettled[np.einsum("na,na->n", error, error) > INVERSION_TOLERANCE_MM**2]):
+            unsettled = unsettled[np.einsum("na,na->n", error, error) > INVERSION_TOLERANCE_MM**2]
+            if not len(unsettled):
                 break
         return points.reshape(np.shape(targets))
 

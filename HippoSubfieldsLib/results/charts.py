@@ -37,7 +37,8 @@ def age_charts(measured: Measurements, record: RunRecord) -> Iterator[Chart]:
     """The percentiles of people with this head's size, for each side that has one."""
     for row in measured.rows:
         if (row.name, row.measure) == (WHOLE, VOLUME) and row.z is not None and measured.norms.ages:
-            model, ages = measured.norms.model_for(WHOLE, row.side, VOLUME, variables_of(record)), measured.norms.ages
+            model = measured.norms.model_for(WHOLE, row.side, VOLUME, variables_of(record))
+            ages = measured.norms.ages
             assert model is not None
             years = np.linspace(*ages, 24).tolist()
             people = [variables_of(replace(record, person=replace(record.person, age=age))) for age in years]
@@ -78,7 +79,10 @@ def ticks(low: float, high: float) -> list[float]:
 def drawn(chart: Chart, width: int, height: int) -> dict[str, Any]:
     """In the pixels of an SVG."""
     xs, ys = ([value for line in chart.lines for value in getattr(line, axis)] for axis in "xy")
-    left, right, top, bottom = 34, width - 14, 18, height - 28
+    left = 34
+    right = width - 14
+    top = 18
+    bottom = height - 28
     up = ticks(min(ys) if len(chart.lines[-1].x) == 1 else 0, max(ys) * 1.02)
 
     def x(value: float) -> float:

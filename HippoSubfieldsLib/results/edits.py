@@ -61,7 +61,8 @@ def read_label_file(path: Path, record: RunRecord, grid: Grid | None = None) -> 
     """On `grid`, or else on its own."""
     labels, added = read_segments(path, record.legend) if path.suffix == ".nrrd" else (read_labels(path), [])
     known = {label.value for label in (*record.legend, *added)}
-    if stray := set(np.unique(labels.array[labels.array != 0]).tolist()) - known:
+    stray = set(np.unique(labels.array[labels.array != 0]).tolist()) - known
+    if stray:
         raise InputError(f"{path}: its labels hold values that it does not list ({min(stray)}). Relabel those voxels.")
     return LabelFile(path, labels if grid is None else resample_labels(labels, grid), added)
 

@@ -8,7 +8,8 @@ from ..measures.norms import variables_of
 from ..records.rows import Measure
 from .content import Content
 
-NOTABLE_AREA, NOTABLE_SIGNAL_PERCENT = 1.25, 5
+NOTABLE_AREA = 1.25
+NOTABLE_SIGNAL_PERCENT = 5
 RARE_Z = 1.96
 SIGNALS = {"t2_signal": "T2", "flair_signal": "FLAIR"}
 
@@ -35,7 +36,8 @@ def sentences(content: Content) -> list[str]:
 
 def norms_note(content: Content) -> str:
     norms = content.measured.norms
-    if objection := norms.objection(content.record):
+    objection = norms.objection(content.record)
+    if objection:
         return f"There is no percentile, as {objection}."
     sized = "" if "icv" in variables_of(content.record) else " The head's size is unknown, so they allow less for it."
     return f"The norms are {norms.name}. {norms.caveat}{sized}"
@@ -69,7 +71,8 @@ def percentile_words(percentile: float) -> str:
 
 def _against_norms(found: Mapping[Any, Measure]) -> Iterator[str]:
     for side in ("left", "right"):
-        if (whole := found.get((WHOLE, side, VOLUME))) and whole.percentile is not None:
+        whole = found.get((WHOLE, side, VOLUME))
+        if whole and whole.percentile is not None:
             yield f"The {side} hippocampus lies {percentile_words(whole.percentile)} (z = {whole.z:+.1f})."
     rare = [
         f"{each.side} {each.name} ({each.z:+.1f})"
@@ -81,17 +84,18 @@ def _against_norms(found: Mapping[Any, Measure]) -> Iterator[str]:
 
 
 def _between_sides(found: Mapping[Any, Measure]) -> Iterator[str]:
-    if ratio := found.get((WHOLE, BOTH, "most_unequal_area_ratio")):
+    ratio = found.get((WHOLE, BOTH, "most_unequal_area_ratio"))
+    if ratio:
         place = found[WHOLE, BOTH, "most_unequal_place_mm"].value
         if not 1 / NOTABLE_AREA < ratio.value < NOTABLE_AREA:
             smaller, other = ("left", "right") if ratio.value < 1 else ("right", "left")
-            share, where = min(ratio.value, 1 / max(ratio.value, 1e-3)), "behind" if place > 0 else "in front of"
+            share = min(ratio.value, 1 / max(ratio.value, 1e-3))
+            where = "behind" if place > 0 else "in front of"
             yield (
                 f"The sides differ most {abs(place):.0f} mm {where} the uncal apex, "
                 f"where the {smaller} cross-section is {share:.0%} of the {other}."
             )
     for measure, name in SIGNALS.items():
-        if (gap := found.get((WHOLE, BOTH, f"{measure}_asymmetry_percent"))) and abs(
-            gap.value
-        ) >= NOTABLE_SIGNAL_PERCENT:
+        gap = found.get((WHOLE, BOTH, f"{measure}_asymmetry_percent"))
+        if gap and abs(gap.value) >= NOTABLE_SIGNAL_PERCENT:
             yield f"The {name} signal is {abs(gap.value):.0f}% higher on the {'left' if gap.value > 0 else 'right'}."

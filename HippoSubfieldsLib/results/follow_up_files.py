@@ -15,7 +15,9 @@ from ..records.run import RunRecord
 from ..records.run_file import read_record
 from .pages import write_page
 
-FORMAT, VERSION, RECORD = "hipposubfields-follow-up", 1, "follow-up.json"
+FORMAT = "hipposubfields-follow-up"
+VERSION = 1
+RECORD = "follow-up.json"
 OWN_FILES = (RECORD, "change.csv", "report.html")
 
 

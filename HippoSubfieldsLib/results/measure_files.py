@@ -24,7 +24,8 @@ RIBBONS = "probabilities.npz"
 def write_measures(measured: Measurements, source: ScanFile, to_source: np.ndarray, folder: Path) -> None:
     write_rows(folder / "measures.csv", Measure, measured.rows)
     names = list(dict.fromkeys(name for each in measured.profiles.values() for name in each.thickness_mm))
-    rows, both = [], measured.profiles.values()
+    rows = []
+    both = measured.profiles.values()
     ratios = dict(zip(*left_over_right(*both), strict=True)) if len(both) == 2 else {}
     for side, each in measured.profiles.items():
         sheets = [each.thickness_mm.get(name, np.full(len(each.places_mm), np.nan)) for name in names]
@@ -49,7 +50,8 @@ def write_measures(measured: Measurements, source: ScanFile, to_source: np.ndarr
 
 def whole_parts(parts: LabelMap, grid: Grid) -> LabelMap:
     """On the scan's `grid`, of which theirs is a window."""
-    array, (i, j, k) = np.zeros(grid.shape, dtype=np.uint8), np.rint(grid.indices(parts.grid.affine[:3, 3])).astype(int)
+    array = np.zeros(grid.shape, dtype=np.uint8)
+    i, j, k = np.rint(grid.indices(parts.grid.affine[:3, 3])).astype(int)
     depth, height, width = parts.grid.shape
     array[k : k + depth, j : j + height, i : i + width] = parts.array
     return LabelMap(array, grid)

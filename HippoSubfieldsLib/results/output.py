@@ -9,8 +9,12 @@ from ..base.files import scratch_folder
 from ..base.replacement import recover, replace_files
 from ..records.run_file import RECORD, read_record
 
-LABELS, SEG_NRRD, UNCERTAINTY = "labels.nii.gz", "segmentation.seg.nrrd", "uncertainty.nii.gz"
-AUTOMATIC, CORRECTIONS, EXCLUDED = "labels-automatic.nii.gz", "corrections.nii.gz", "excluded.nii.gz"
+LABELS = "labels.nii.gz"
+SEG_NRRD = "segmentation.seg.nrrd"
+UNCERTAINTY = "uncertainty.nii.gz"
+AUTOMATIC = "labels-automatic.nii.gz"
+CORRECTIONS = "corrections.nii.gz"
+EXCLUDED = "excluded.nii.gz"
 EDITABLE = (LABELS, SEG_NRRD)
 NOT_FROM_LABELS = ("labels-fine.nii.gz", "steps", "surfaces")  # so measuring again cannot make them anew
 CONTENTS = (

@@ -20,7 +20,8 @@ from .slices import Plane, outline
 from .solid import Solid
 
 SLICES = 6
-CORONAL_MM, SAGITTAL_MM = (44, 40), (66, 54)
+CORONAL_MM = (44, 40)
+SAGITTAL_MM = (66, 54)
 DOUBT_COLOR = "#ff5fd2"
 FIRST_ROWS = 12  # of the table, so that the first page fits a sheet of A4
 CHART_SIZE = (235, 170)
@@ -30,8 +31,12 @@ def write_report(content: Content, path: Path) -> None:
     """Its colours are always the palette's, as an imported atlas's own need not suit colour-blind readers."""
     names = list(dict.fromkeys(label.name for label in content.record.legend))
     colors = {name: PALETTE[number % len(PALETTE)] for number, name in enumerate(names)}
-    points, measured, record = content.labels.labelled_points(), content.measured, content.measured_record
-    sides, solids, painted = [], [], []
+    points = content.labels.labelled_points()
+    measured = content.measured
+    record = content.measured_record
+    sides = []
+    solids = []
+    painted = []
     if len(points):
         labels = content.labels.cropped(content.labels.grid.window_around(points, margin=3))
         sides = [found for side in record.sides if (found := _side_pictures(content, labels, side, colors))]
@@ -44,7 +49,8 @@ def write_report(content: Content, path: Path) -> None:
             painted += [(title, data_url(solid.in_thickness(measured.thickness)))] if measured.thickness else []
     columns, rows = table(measured.rows)
     last = [row for row in rows if row[0] == WHOLE or row[0] not in colors]
-    structures, shown = [row for row in rows if row not in last], FIRST_ROWS - len(last)
+    structures = [row for row in rows if row not in last]
+    shown = FIRST_ROWS - len(last)
     first_charts = [*age_charts(measured, record), *filter(None, [area_chart(measured)])]
     write_page(
         "report.html",
@@ -78,15 +84,14 @@ def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mappin
     if not len(points):
         return None
     axes = long_axes(np.array(content.record.axes))
-    (left, back, up), centre, names = (
-        axes.T,
-        _middle(points, axes),
-        {label.name for label in shown if label.role.in_hippocampus},
-    )
+    left, back, up = axes.T
+    centre = _middle(points, axes)
+    names = {label.name for label in shown if label.role.in_hippocampus}
     proper = labels.grid.points_where(np.isin(labels.array, [label.value for label in shown if label.name in names]))
     front, end = np.percentile((proper if len(proper) else points) @ back, [0.5, 99.5])
     places = front + (end - front) * np.linspace(0.1, 0.9, SLICES)
-    if (foremost := np.percentile(points @ back, 15)) < front:  # the entorhinal cortex gets the first slice
+    foremost = np.percentile(points @ back, 15)
+    if foremost < front:  # the entorhinal cortex gets the first slice
         places = np.array([foremost, *(front + (end - front) * np.linspace(0.14, 0.88, SLICES - 1))])
     near = content.scan.cropped(window := content.scan.grid.window_around(points, margin=22))
     near = Image(np.nan_to_num(near.array.astype(np.float32), posinf=0, neginf=0), near.grid)

@@ -30,7 +30,9 @@ class Solid:
         solid = blur(turned > 0, 1.2)
         first = np.maximum((solid > 0.45).argmax(axis=0), 1)
         j, i = np.indices(first.shape)
-        before, at, seen = solid[first - 1, j, i], solid[first, j, i], solid.max(axis=0) > 0.45
+        before = solid[first - 1, j, i]
+        at = solid[first, j, i]
+        seen = solid.max(axis=0) > 0.45
         depth = first - np.clip((at - 0.45) / np.maximum(at - before, 1e-6), 0, 1)
         slopes = np.array([ndimage.map_coordinates(each, [depth, j, i], order=1) for each in np.gradient(solid)])
         lit = (
@@ -50,7 +52,8 @@ class Solid:
 
     def in_thickness(self, thickness: Mapping[int, Thickness]) -> np.ndarray:
         """What has none is grey."""
-        paint, winners = np.full(self._points.shape, UNPAINTED), np.array(self._values)[self._votes.argmax(axis=0)]
+        paint = np.full(self._points.shape, UNPAINTED)
+        winners = np.array(self._values)[self._votes.argmax(axis=0)]
         for value, (points, millimetres) in thickness.items():
             own = winners == value
             near = millimetres[scipy.spatial.cKDTree(points).query(self._points[own], k=6)[1]].mean(axis=-1)

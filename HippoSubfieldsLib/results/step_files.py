@@ -17,8 +17,10 @@ def write_step(sides: Sequence[StepResult], table: LabelTable, grid: Grid, folde
     folder.mkdir(parents=True)
     write_volume(label_scan({each.side: each.probabilities for each in sides}, table, grid), folder / "labels.nii.gz")
     for each in sides:
-        values, candidate = table.values(each.side), each.best.candidate
-        found, source = each.probabilities.labels(), candidate.subject.anatomy.labels
+        values = table.values(each.side)
+        candidate = each.best.candidate
+        found = each.probabilities.labels()
+        source = candidate.subject.anatomy.labels
         volumes = {
             "labels": LabelMap(values[found.array], found.grid),
             "atlas-labels": LabelMap(values[source.array], source.grid),

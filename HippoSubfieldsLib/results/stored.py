@@ -100,5 +100,6 @@ def _check_same(scan: Image, used: ScanUsed | None, name: str, notify: Notify) -
 def _warn_of_deleted(edits: Edits, record: RunRecord, notify: Notify) -> None:
     before = {volume.index for volume in record.volumes if volume.voxels}
     now = {volume.index for volume in measure_volumes(edits.file.labels, record.legend) if volume.voxels}
-    if deleted := [segment_name(label) for label in record.legend if label.value in before - now]:
+    deleted = [segment_name(label) for label in record.legend if label.value in before - now]
+    if deleted:
         notify(warning(f"{edits.file.path.name} has nothing left of {', '.join(deleted)}, so the volumes count none."))

@@ -28,7 +28,8 @@ def write_transforms(to_template: Transform, folder: Path) -> None:
 
 def write_template_labels(labels: LabelMap, to_template: Transform, folder: Path) -> None:
     array = np.zeros(ICBM152.shape, dtype=labels.array.dtype)
-    if len(points := labels.labelled_points()):
+    points = labels.labelled_points()
+    if len(points):
         near = labels.cropped(labels.grid.window_around(points, margin=3))
         values, positions = np.unique(np.r_[0, near.array.ravel()], return_inverse=True)
         window = ICBM152.window_around(to_template(points[:: len(points) // 5000 + 1]), margin=4)

@@ -83,7 +83,8 @@ def _assemble(starter: str, wheels: Path, scratch: Path, folder: Path) -> None:
         parts = {side: first_labels(cobra, cerebra, side) for side in SIDES}
 
     def write(split_ca: bool) -> None:
-        home, (table, network) = folder / SPLIT_CA if split_ca else folder, _table_and_network(starter, split_ca)
+        home = folder / SPLIT_CA if split_ca else folder
+        table, network = _table_and_network(starter, split_ca)
         if starter == FIRST_STARTER:
             lookup = np.array([0, *network.outputs], dtype=np.uint8)
             labels = {side: LabelMap(lookup[each.array], each.grid) for side, each in parts.items()}

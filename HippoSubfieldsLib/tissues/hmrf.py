@@ -6,7 +6,9 @@ from ..base.compiling import compiled
 from ..images.image import Image, LabelMap, Probabilities
 from ..registration.template import Contrast
 
-CSF, GREY, WHITE = 1, 2, 3
+CSF = 1
+GREY = 2
+WHITE = 3
 SMOOTHNESS = 0.3  # the pull of a neighbour 1 mm away
 # Most voxels of fluid are mixed with cortex. At their mean, the class would creep into the darker grey matter.
 PURE_FLUID_PERCENTILE = 10
@@ -33,7 +35,8 @@ def classify_tissues(
     for _ in range(MAX_ITERATIONS):
         previous = means
         means, variance = _sweep(values, numbers, shares, means, max(variance, 1e-8), pulls)
-        if len(fluid := values[::7][shares[:-1:7, 0] > 0.5]):
+        fluid = values[::7][shares[:-1:7, 0] > 0.5]
+        if len(fluid):
             means[0] = np.percentile(fluid, PURE_FLUID_PERCENTILE)
         if np.abs(means - previous).max() <= TOLERANCE * np.ptp(means):
             break
@@ -46,7 +49,8 @@ def classify_tissues(
 def tissue_means(values: np.ndarray) -> np.ndarray:
     """Three rising intensities, by k-means on the histogram."""
     counts, edges = np.histogram(values, bins=256, range=tuple(np.percentile(values, [0.1, 99.9])))
-    centres, means = (edges[1:] + edges[:-1]) / 2, np.percentile(values, [3, 45, 90]).astype(float)
+    centres = (edges[1:] + edges[:-1]) / 2
+    means = np.percentile(values, [3, 45, 90]).astype(float)
     for _ in range(50):
         nearest = np.searchsorted((means[1:] + means[:-1]) / 2, centres)
         sizes = np.bincount(nearest, counts, minlength=3)
@@ -59,7 +63,10 @@ def _sweep(
     values: np.ndarray, numbers: np.ndarray, shares: np.ndarray, means: np.ndarray, variance: float, pulls: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """One mean-field update of every voxel in place, and the means and variance that follow."""
-    sizes, sums, scores, squares = np.full(3, 1e-9), means * 1e-9, np.empty(3), 0.0
+    sizes = np.full(3, 1e-9)
+    sums = means * 1e-9
+    scores = np.empty(3)
+    squares = 0.0
     for k in range(1, numbers.shape[0] - 1):
         for j in range(1, numbers.shape[1] - 1):
             for i in range(1, numbers.shape[2] - 1):
@@ -73,7 +80,8 @@ def _sweep(
                         + pulls[2] * (shares[numbers[k, j, i - 1], c] + shares[numbers[k, j, i + 1], c])
                         - (values[n] - means[c]) ** 2 / (2 * variance)
                     )
-                top, total = max(scores[0], scores[1], scores[2]), 0.0
+                top = max(scores[0], scores[1], scores[2])
+                total = 0.0
                 for c in range(3):
                     scores[c] = np.exp(scores[c] - top)
                     total += scores[c]

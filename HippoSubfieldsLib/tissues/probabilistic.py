@@ -29,7 +29,8 @@ class TissueModel:
 
 def template_model(template: Template) -> TissueModel:
     """For an atlas with no model of its own: the template is a mean brain, so its own tissues are a prior."""
-    contrast, mask = template.contrasts[0], template.coarse.brain_mask
+    contrast = template.contrasts[0]
+    mask = template.coarse.brain_mask
     classes = classify_tissues(template.coarse.images[contrast], mask, contrast).array
     classes[..., 1] += classes[..., 0]
     priors = np.stack([blur(classes[..., tissue], 0.6) for tissue in (1, 2, 3)], axis=-1)
@@ -74,7 +75,8 @@ def _bins(tones: np.ndarray) -> np.ndarray:
 
 def _fitted_shares(tones: np.ndarray, priors: np.ndarray) -> np.ndarray:
     """A Gaussian for each tissue, by expectation-maximisation on the scan itself."""
-    tones, priors = tones[::17, None], priors[::17]
+    tones = tones[::17, None]
+    priors = priors[::17]
     weights = priors**4
     for _ in range(8):
         weights /= weights.sum(axis=1, keepdims=True)

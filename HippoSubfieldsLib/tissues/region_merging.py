@@ -22,7 +22,8 @@ class Merged:
 
 def merge_regions(values: np.ndarray, mask: np.ndarray, *, seed: int = 0) -> Merged:
     least = max(INTERMEDIATE_SHARE * np.count_nonzero(mask), 8.0)
-    regions, random = Regions(values, mask, intermediate=least), np.random.default_rng(seed)
+    regions = Regions(values, mask, intermediate=least)
+    random = np.random.default_rng(seed)
     limit = max(np.diff(np.percentile(values[mask], [100 / 6, 50, 500 / 6])).min() / 2, 1e-6)
     first = float(np.clip(np.percentile(regions.nearest_differences(), 75), limit / 100, limit))
     _grow(regions, random, first, limit)
@@ -32,10 +33,12 @@ def merge_regions(values: np.ndarray, mask: np.ndarray, *, seed: int = 0) -> Mer
 
 def _grow(regions: Regions, random: np.random.Generator, first: float, limit: float) -> None:
     """Neighbours merge until the critical point, where no more volume joins the intermediate regions."""
-    threshold, mature = first, 0.0
+    threshold = first
+    mature = 0.0
     for _ in range(MAX_EPOCHS):
         tally = regions.run_epoch(random, threshold, (first + threshold) / 2)
-        before, mature = mature, regions.sizes[regions.sizes >= regions.intermediate].sum()
+        before = mature
+        mature = regions.sizes[regions.sizes >= regions.intermediate].sum()
         if threshold >= limit and mature - before < regions.intermediate:
             return
         if tally.merged < 0.4 * tally.active or not tally.active:
@@ -44,7 +47,10 @@ def _grow(regions: Regions, random: np.random.Generator, first: float, limit: fl
 
 def _join(regions: Regions, random: np.random.Generator, critical: float, limit: float) -> None:
     """Large regions may now merge with distant ones, if they are alike in intensity and texture."""
-    threshold, texture_limit, most, closing = critical, 1.5, 0, 0
+    threshold = critical
+    texture_limit = 1.5
+    most = 0
+    closing = 0
     for _ in range(MAX_EPOCHS):
         textures = _standardised(regions.measure_textures(unit=limit / 10), regions.sizes)
         large = int(np.count_nonzero(textures))

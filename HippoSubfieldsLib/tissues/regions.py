@@ -25,11 +25,15 @@ class Regions:
     """Every voxel of the mask starts as a region. One of `intermediate` voxels or more is no longer small."""
 
     def __init__(self, values: np.ndarray, mask: np.ndarray, *, intermediate: float) -> None:
-        self.intermediate, self._values, self._mask = intermediate, values.astype(np.float64), mask
-        self.intensities, count = self._values[mask], np.count_nonzero(mask)
+        self.intermediate = intermediate
+        self._values = values.astype(np.float64)
+        self._mask = mask
+        self.intensities = self._values[mask]
+        count = np.count_nonzero(mask)
         self.sizes = np.ones(count)
         self._history = np.ones(count, dtype=np.int64)  # a bit for each recent trial, behind a leading 1
-        self._of_voxel, self._renumbered = np.arange(count), np.arange(count)
+        self._of_voxel = np.arange(count)
+        self._renumbered = np.arange(count)
         numbers = self.voxels()
         pairs = [np.stack([each[:-1].ravel(), each[1:].ravel()]) for each in _along_each_axis(numbers)]
         edges = np.hstack([pair[:, (pair >= 0).all(axis=0)] for pair in pairs])
@@ -37,7 +41,8 @@ class Regions:
 
     def voxels(self) -> np.ndarray:
         """Each voxel's region, or -1."""
-        self._of_voxel, self._renumbered = self._renumbered[self._of_voxel], np.arange(len(self.sizes))
+        self._of_voxel = self._renumbered[self._of_voxel]
+        self._renumbered = np.arange(len(self.sizes))
         numbers = np.full(self._mask.shape, -1)
         numbers[self._mask] = self._of_voxel
         return numbers
@@ -55,7 +60,8 @@ class Regions:
         gaps, sums, counts = _interiors(rows[self.voxels()], self._values, len(chosen), unit)
         enough = counts >= self.intermediate / 4
         self.intensities[chosen[enough]] = sums[enough] / counts[enough]
-        textures, large = np.zeros(len(self.sizes)), gaps.sum(axis=1) >= self.intermediate
+        textures = np.zeros(len(self.sizes))
+        large = gaps.sum(axis=1) >= self.intermediate
         textures[chosen[large]] = gaps[large].sum(axis=1) ** 2 / (gaps[large] ** 2).sum(axis=1)
         return textures
 
@@ -69,7 +75,8 @@ class Regions:
         texture_limit: float = 0.0,
     ) -> Tally:
         count = len(self.sizes)
-        graph, state = (self._starts, self._neighbours), (self.intensities, self.sizes, self._history)
+        graph = (self._starts, self._neighbours)
+        state = (self.intensities, self.sizes, self._history)
         active = np.flatnonzero(random.random(count) < _activity(*graph, *state, small_threshold, self.intermediate))
         limits = (small_threshold, large_threshold, texture_limit, self.intermediate)
         textures = np.zeros(count) if textures is None else textures.copy()
@@ -95,16 +102,20 @@ def _adjacency(owners: np.ndarray, others: np.ndarray, count: int) -> tuple[np.n
     ends = np.zeros(count + 1, dtype=np.int64)
     for owner in owners:
         ends[owner + 1] += 1
-    ends, neighbours = ends.cumsum(), np.empty(len(others), dtype=np.int64)
+    ends = ends.cumsum()
+    neighbours = np.empty(len(others), dtype=np.int64)
     for n in range(len(owners)):
         neighbours[ends[owners[n]]] = others[n]
         ends[owners[n]] += 1
-    starts, seen_by, kept = np.zeros(count + 1, dtype=np.int64), np.full(count, -1), 0
+    starts = np.zeros(count + 1, dtype=np.int64)
+    seen_by = np.full(count, -1)
+    kept = 0
     for region in range(count):
         for n in range(ends[region - 1] if region else 0, ends[region]):
             other = neighbours[n]
             if other != region and seen_by[other] != region:
-                seen_by[other], neighbours[kept] = region, other
+                seen_by[other] = region
+                neighbours[kept] = other
                 kept += 1
         starts[region + 1] = kept
     return starts, neighbours[:kept]
@@ -123,7 +134,10 @@ def _activity(
     """Equations 3.13 to 3.17: a tiny region is active unless it lies on an edge, a larger one while it succeeds."""
     activity = np.empty(len(sizes))
     for region in range(len(sizes)):
-        bits, trials, successes, contrast = history[region], 0, 0, 0.0
+        bits = history[region]
+        trials = 0
+        successes = 0
+        contrast = 0.0
         while bits > 1:
             bits, trials, successes = bits >> 1, trials + 1, successes + (bits & 1)
         for other in neighbours[starts[region] : starts[region + 1]]:
@@ -157,7 +171,8 @@ def _merge(
     intermediate: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each active region makes its cheapest legal merge, in place. Returns every region's root, and a Tally."""
-    parents, mature = np.arange(len(sizes)), np.flatnonzero(sizes >= intermediate)
+    parents = np.arange(len(sizes))
+    mature = np.flatnonzero(sizes >= intermediate)
     tally = np.zeros(6, dtype=np.int64)
     for region in active:
         if parents[region] != region:
@@ -165,7 +180,8 @@ def _merge(
         others = neighbours[starts[region] : starts[region + 1]]
         if textures[region] > 0:
             others = np.unique(np.concatenate((others, mature)))
-        best, least = -1, 1.0
+        best = -1
+        least = 1.0
         for each in others:
             other = _root(parents, each)
             if other == region:
@@ -174,14 +190,16 @@ def _merge(
             cost = abs(intensities[region] - intensities[other]) / (large_threshold if both_mature else small_threshold)
             tally[2] += both_mature
             tally[3] += both_mature and cost <= 1
-            smoother, rougher = min(textures[region], textures[other]), max(textures[region], textures[other])
+            smoother = min(textures[region], textures[other])
+            rougher = max(textures[region], textures[other])
             if cost <= 1 and smoother > 0:
                 tally[4] += 1
                 if rougher > texture_limit * smoother:
                     continue
                 tally[5] += 1
             if cost <= least:
-                best, least = other, cost
+                best = other
+                least = cost
         tally[0] += 1
         tally[1] += best >= 0
         bits = 2 * history[region] + (best >= 0)
@@ -208,12 +226,15 @@ def _interiors(
 
     A gap is shared between two bins, which does the job of the paper's dithering without its randomness.
     """
-    gaps, sums, counts = np.zeros((count, GAP_BINS)), np.zeros(count), np.zeros(count)
+    gaps = np.zeros((count, GAP_BINS))
+    sums = np.zeros(count)
+    counts = np.zeros(count)
     interior = np.zeros(rows.shape, dtype=np.bool_)
     for k in range(1, rows.shape[0] - 1):
         for j in range(1, rows.shape[1] - 1):
             for i in range(1, rows.shape[2] - 1):
-                row, earlier = rows[k, j, i], ((k - 1, j, i), (k, j - 1, i), (k, j, i - 1))
+                row = rows[k, j, i]
+                earlier = ((k - 1, j, i), (k, j - 1, i), (k, j, i - 1))
                 alike = row >= 0
                 for place in (earlier[0], earlier[1], earlier[2], (k + 1, j, i), (k, j + 1, i), (k, j, i + 1)):
                     alike = alike and rows[place] == row

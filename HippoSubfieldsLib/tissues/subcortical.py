@@ -21,7 +21,8 @@ def subcortical_box(to_template: Transform, *, widened_to: np.ndarray | None = N
     """The template's box in the scan, by the affine part of the transform; it also holds the points `widened_to`."""
     back = np.linalg.inv(to_template.matrix)
     centre = apply_affine(back, BOX.mean(axis=0))
-    axes, half = nearest_orthogonal(back[:3, :3]), np.linalg.norm(back[:3, :3], axis=0) * np.ptp(BOX, axis=0) / 2
+    axes = nearest_orthogonal(back[:3, :3])
+    half = np.linalg.norm(back[:3, :3], axis=0) * np.ptp(BOX, axis=0) / 2
     corners = apply_affine(affine_from(axes, centre), box_corners(-half, half))
     return Grid.around(corners if widened_to is None else [*corners, *widened_to], spacing=spacing, axes=axes)
 

@@ -26,7 +26,8 @@ NOT_LOADED = "The worker's Python packages could not be loaded ({}). Under More 
 
 def serve(folder: Path, *, warm: bool) -> None:
     # Whatever a library prints goes to standard error, and cannot break a message.
-    replies, lock = os.fdopen(os.dup(1), "wb"), threading.Lock()
+    replies = os.fdopen(os.dup(1), "wb")
+    lock = threading.Lock()
     os.dup2(2, 1)
 
     def send(message: Message) -> None:
@@ -68,7 +69,8 @@ def serve(folder: Path, *, warm: bool) -> None:
 
 
 def _explain(error: Exception) -> str:
-    if failed := [each for each in (error, error.__cause__) if isinstance(each, ImportError)]:
+    failed = [each for each in (error, error.__cause__) if isinstance(each, ImportError)]
+    if failed:
         return NOT_LOADED.format(failed[0])
     if isinstance(error, InputError | OSError):
         return str(error)[0].upper() + str(error)[1:].replace(wheels.OFFLINE_ROUTE, packages.OFFLINE_ROUTE)

@@ -28,7 +28,8 @@ from .replies import transform_from
 
 def content_of(held: Message) -> Content:
     corrections = None
-    if automatic := held.get("automatic"):
+    automatic = held.get("automatic")
+    if automatic:
         corrections = Corrections(automatic.array, held["labels"].array, held["painted"].array)
     return Content(
         held["scan"],
@@ -55,7 +56,8 @@ def write_scene_result(held: Message, folder: Path, notify: Notify, *, template_
 def write_surfaces(surfaces: Message, legend: Sequence[Label], folder: Path) -> None:
     folder.mkdir()
     for label in legend:
-        if (triangles := surfaces.get(str(label.value))) is not None:
+        triangles = surfaces.get(str(label.value))
+        if triangles is not None:
             name = re.sub("[^A-Za-z0-9]+", "-", segment_name(label))[:60]
             write_stl(np.asarray(triangles), folder / f"{label.value}-{name}.stl")
 

@@ -81,7 +81,8 @@ class Jobs(Tools):
 
     def _step(self, step: Step, side: Side) -> Message:
         result = step_result(self.pipeline, step, side)
-        labels, grid = result.probabilities.labels(), result.scan.grid
+        labels = result.probabilities.labels()
+        grid = result.scan.grid
         view = {
             "subject": result.best.candidate.subject.title(side),
             "centre": result.best.candidate.hippocampal_body(),
@@ -97,7 +98,8 @@ class Jobs(Tools):
             frames = result.evolution.frames
             chosen = np.unique(np.rint(np.geomspace(1, len(frames), MAX_FRAMES)).astype(int)) - 1
             message["frames"] = [frames[number] for number in chosen]
-            if reliability := result.evolution.reliability:
+            reliability = result.evolution.reliability
+            if reliability:
                 volumes["reliability"] = Image(reliability.array @ np.array([1, 0.5, 0], dtype=np.float32), grid)
         return message
 

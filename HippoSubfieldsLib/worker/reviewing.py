@@ -21,7 +21,8 @@ def list_cases(root: str) -> Message:
 
 def open_case(root: str, member: Message) -> Message:
     """Its scan, and its labels as they now are."""
-    folder, own = Path(root), Member(**member)
+    folder = Path(root)
+    own = Member(**member)
     if own.problem or (record := member_record(folder, own)) is None:
         raise InputError(f"Case {own.id!r} has no result. {own.problem or 'Run the batch again.'}")
     person = own.person()[0].filled_from(record.person)
@@ -31,8 +32,10 @@ def open_case(root: str, member: Message) -> Message:
 
 def accept_case(root: str, member: Message, opened: Message, corrected: Message | None) -> Message:
     """`opened` are the checksums that its labels had when it was opened."""
-    folder, own = Path(root), Member(**member)
-    if (record := member_record(folder, own)) is None or batch_state(record).sha256 != opened:
+    folder = Path(root)
+    own = Member(**member)
+    record = member_record(folder, own)
+    if record is None or batch_state(record).sha256 != opened:
         raise InputError("This case was changed on disk since it was opened. Export your labels, and open it again.")
     if corrected is None:
         mark_accepted(folder, own, record)

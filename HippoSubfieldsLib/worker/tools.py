@@ -70,7 +70,8 @@ class Tools:
         settings: Message,
     ) -> Message:
         def base() -> Path:
-            if starter := starter_in(settings):
+            starter = starter_in(settings)
+            if starter:
                 return fetch_starter(starter, split_ca=settings["split_ca"], notify=self._notify)
             return Path(settings["atlas"])
 
@@ -95,7 +96,8 @@ class Tools:
         return {"text": " ".join([f"The atlas has a network, {network.summary}.", *network.credits[-1:]])}
 
     def population(self, folder: str) -> Message:
-        if (population := open_atlas(folder).population) is None:
+        population = open_atlas(folder).population
+        if population is None:
             raise InputError(f"{folder}: this atlas has no mean template. Build it again with one.")
         shares = population.load_tissues().shares
         assert shares is not None

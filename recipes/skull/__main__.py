@@ -41,7 +41,8 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder with head-labels")
     parser.add_argument("work", type=Path, help="a folder for the heads, the checkpoint and skull.onnx")
     arguments = parser.parse_args()
-    template, work = open_atlas(protocol=FIRST_STARTER).template, arguments.work
+    template = open_atlas(protocol=FIRST_STARTER).template
+    work = arguments.work
     with single_threaded_blas():
         paths = sorted((arguments.data / "head-labels").glob("*.nii.gz"))
         heads = [kept(work / f"{path.stem}.pickle", partial(read_head, path, template)) for path in paths]

@@ -57,15 +57,14 @@ def read_head(path: Path, template: Template) -> Layers:
     maps = {name: share(np.isin(values, own)).array for name, own in TISSUES.items()}
     maps["grey"] = share((values > 0) & ~np.isin(values, sum(TISSUES.values(), ()))).array
     within = share((values > 0) & (values < 500))
-    grid, inside = within.grid, ndimage.binary_fill_holes(within.array > 0.5)
+    grid = within.grid
+    inside = ndimage.binary_fill_holes(within.array > 0.5)
     grain = np.random.default_rng(0).normal(1, 0.01, grid.shape)  # or it would be refused as a label map
     t1 = maps["grey"] + sum(np.mean(tones) * maps[name] for name, tones in TONES["T1"].items())
     prepared = prepare(Image(t1 * grain, grid), template)
     to_template = refine_globally(prepared, template, prepared.pose, parameters="global-affine").matrix
-    maps["inside"], maps["depth"] = (
-        np.maximum(within.array, ndimage.binary_erosion(inside)),
-        -signed_distance(inside, 2),
-    )
+    maps["inside"] = np.maximum(within.array, ndimage.binary_erosion(inside))
+    maps["depth"] = -signed_distance(inside, 2)
     envelope = distance_to(distance_to(inside & (maps["grey"] + maps["white"] > 0.5), 2) > 6, 2) > 6
     maps["to brain"] = signed_distance(envelope, 2)
     points = apply_affine(np.linalg.inv(to_template), FRAME.points())
@@ -75,7 +74,8 @@ def read_head(path: Path, template: Template) -> Layers:
 
 def draw_head(random: Random, heads: Sequence[Layers], *, count: int) -> list[tuple[np.ndarray, np.ndarray]]:
     """The network's input for `count` scans of one head, each with the true share of every block of its voxels."""
-    head, stripped = heads[int(random.integers(len(heads)))], random.random() < 0.3
+    head = heads[int(random.integers(len(heads)))]
+    stripped = random.random() < 0.3
     linear = Rotation.from_rotvec(random.normal(0, 0.035, 3)).as_matrix() * np.exp(random.normal(0, 0.02, 3))
     linear *= np.exp(random.normal(0, 0.025)) * np.array([random.choice([-1, 1]), 1, 1])
     points = ((VIEW.points() - VIEW.centre) @ linear + VIEW.centre + random.normal(0, 2, 3)).astype(np.float32)
@@ -116,7 +116,8 @@ def _scan(random: Random, maps: dict, kept: np.ndarray | None) -> np.ndarray:
     for axis, (low, high) in enumerate(((14, 8), (3, 3), (7, 7))):  # the view ends, or the face was removed
         along = np.moveaxis(seen, axis, 0)
         if random.random() < 0.4:
-            along[: random.integers(low + 1)], along[len(along) - random.integers(high + 1) :] = False, False
+            along[: random.integers(low + 1)] = False
+            along[len(along) - random.integers(high + 1) :] = False
     if random.random() < 0.3:
         scan[: random.integers(14, 24), : random.integers(8, 18)] = 0
     scan = scan if kept is None else scan * kept

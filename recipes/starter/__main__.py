@@ -53,7 +53,8 @@ def main() -> None:
     parser.add_argument("--rate", type=float, default=0.6, help="scales the learning rates")
     parser.add_argument("--from-nothing", action="store_true", help="and not from the present network")
     arguments = parser.parse_args()
-    data, work = arguments.data, arguments.work
+    data = arguments.data
+    work = arguments.work
     with single_threaded_blas():
         hosts = training_hosts(data, work, open_atlas(protocol=FIRST_STARTER).template)
         experts = {expert.name: expert for expert in training_experts(data, work)}

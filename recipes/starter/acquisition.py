@@ -112,10 +112,13 @@ def _along(matrix: np.ndarray, scan: np.ndarray, axis: int) -> np.ndarray:
 def _pitched(scan: np.ndarray, degrees: float, shape: tuple[int, ...]) -> np.ndarray:
     """Turned about the last axis, onto planes of `shape`. One sparse matrix serves every plane."""
     k, j = (index.ravel() - (count - 1) / 2 for index, count in zip(np.indices(shape), shape, strict=True))
-    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    cos = np.cos(np.radians(degrees))
+    sin = np.sin(np.radians(degrees))
     turned = zip((cos * k + sin * j, cos * j - sin * k), scan.shape, strict=False)
     k, j = (np.clip(each + (count - 1) / 2, 0, count - 1.001) for each, count in turned)
-    first, v, u = k.astype(int) * scan.shape[1] + j.astype(int), k % 1, j % 1
+    first = k.astype(int) * scan.shape[1] + j.astype(int)
+    v = k % 1
+    u = j % 1
     weights = np.stack([(1 - v) * (1 - u), (1 - v) * u, v * (1 - u), v * u], axis=1).astype(np.float32)
     columns = first[:, None] + [0, 1, scan.shape[1], scan.shape[1] + 1]
     matrix = sparse.csr_array(
@@ -126,7 +129,8 @@ def _pitched(scan: np.ndarray, degrees: float, shape: tuple[int, ...]) -> np.nda
 
 def _moved(window: Window, scan: np.ndarray) -> np.ndarray:
     """Runs of lines of k-space were taken while the head lay elsewhere."""
-    axis, random = int(window.random.integers(3)), window.random
+    axis = int(window.random.integers(3))
+    random = window.random
     spectrum = fft.fftn(np.moveaxis(scan, axis, 0))
     lines, rows, columns = (fft.fftfreq(count).astype(np.float32) for count in spectrum.shape)
     runs = np.cumsum(random.random(len(lines)) < window.between(0.2, 1))

@@ -23,7 +23,8 @@ def scanned_anatomy(window: Window, host: Host, maps: Maps, age: Age) -> Scene:
     scene.shares[EC] = scene.gather(maps["entorhinal"]) * (1 - inside)
     roof = step(1 - inward @ np.array([0.5, 0, 1], dtype=np.float32), 2)
     if age.shrinkage:
-        former, own = step(0.3 - scene.gather(maps["to outline"]), 1), host.layers.at(inner)
+        former = step(0.3 - scene.gather(maps["to outline"]), 1)
+        own = host.layers.at(inner)
         wet = np.maximum(roof, window.chance(0.3))  # fluid, or white matter, fills the room that it leaves
         scene.paint(former, wet, 1 - wet)
         now = np.minimum(step(-own["to outline"], 1), np.maximum(former, inside))
@@ -34,7 +35,8 @@ def scanned_anatomy(window: Window, host: Host, maps: Maps, age: Age) -> Scene:
         lost = step(age.thinning * (1 + 0.4 * window.noise(10)) - maps["to fluid"], 1.1) - step(-maps["to fluid"], 1.1)
         lost = np.maximum(lost, 0) * (1 - scene.spread(inside - scene.shares[SUB]))
         scene.shares *= 1 - scene.gather(lost)
-        scene.fluid, scene.white = np.minimum(scene.fluid + lost, np.maximum(scene.fluid, 1)), scene.white * (1 - lost)
+        scene.fluid = np.minimum(scene.fluid + lost, np.maximum(scene.fluid, 1))
+        scene.white = scene.white * (1 - lost)
     return scene
 
 

@@ -27,7 +27,8 @@ class Examination:
 
     def example(self, spacing: float, shift: tuple[int, ...] = (0, 0, 0)) -> Example:
         """As a network with voxels of `spacing` mm sees it, when it lies `shift` voxels off."""
-        views, shares = self.views, self.dense_shares()
+        views = self.views
+        shares = self.dense_shares()
         if spacing != self.spacing:
             ratio = spacing / self.spacing
             views = [

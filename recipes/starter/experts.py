@@ -20,7 +20,9 @@ from .protocol import CA1, CA23, DG, FIMBRIA, HIPPOCAMPUS, INNER_STRATA, OUTER_S
 
 SPACING_MM = 0.3
 RIBBON_GAIN_MM = 1.3
-ALVEUS, FORNIX, AMYGDALA = 10, 11, 12
+ALVEUS = 10
+FORNIX = 11
+AMYGDALA = 12
 LEFT_AND_RIGHT = {
     CA1: (101, 1),
     CA23: (105, 5),
@@ -64,7 +66,8 @@ def _one_side(source: LabelMap, side: Side) -> LabelMap:
 def _layers(drawn: LabelMap) -> Layers:
     unshared = _thin_alveus(_longer_ribbon(_one_core(drawn.array), drawn.grid))
     labels = _share_strata(unshared)
-    whole, band = np.isin(labels, HIPPOCAMPUS), np.isin(labels, (OUTER_STRATA, INNER_STRATA))
+    whole = np.isin(labels, HIPPOCAMPUS)
+    band = np.isin(labels, (OUTER_STRATA, INNER_STRATA))
     closed = ndimage.binary_fill_holes(distance_to(distance_to(whole, SPACING_MM) > 0.7, SPACING_MM) > 0.7)
     clefts = closed & (labels == 0) & (distance_to(band | (labels == DG), SPACING_MM) < 1.0)
     maps: dict[int | str, np.ndarray] = {}

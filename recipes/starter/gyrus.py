@@ -22,8 +22,12 @@ from .masks import distance_to, from_nearest, largest_piece, smoothed
 from .matching import Pair, match
 
 ELSEWHERE, SUBICULUM, ENTORHINAL = range(3)
-MAGET_PROPER, MAGET_SUBICULUM, MAGET_WHITE, MAGET_AMYGDALA = (7, 9, 10, 11), 8, (6, 12), 13
-OLSEN_ENTORHINAL, OLSEN_NEIGHBOURS = 4, (5, 7)
+MAGET_PROPER = (7, 9, 10, 11)
+MAGET_SUBICULUM = 8
+MAGET_WHITE = (6, 12)
+MAGET_AMYGDALA = 13
+OLSEN_ENTORHINAL = 4
+OLSEN_NEIGHBOURS = (5, 7)
 BEFORE_TIP_MM = 3.0
 CORTEX_MM = 3.2  # EC reaches no deeper than this below the gyrus's face, and so not into the collateral sulcus
 FITTING = DenseSettings(
@@ -48,7 +52,8 @@ def read_guide(folder: Path, template: Template) -> Guide:
     def mask(name: str, *values: int) -> np.ndarray:
         return sample(LabelMap(np.isin(maps[name].array, values), maps[name].grid), grid.points(), outside=0) > 0.5
 
-    proper, amygdala = mask("maget-fine", *MAGET_PROPER, *MAGET_WHITE), mask("maget-fine", MAGET_AMYGDALA)
+    proper = mask("maget-fine", *MAGET_PROPER, *MAGET_WHITE)
+    amygdala = mask("maget-fine", MAGET_AMYGDALA)
     ribbon = mask("maget-fine", MAGET_SUBICULUM)
     ribbon |= mask("hippunfold", 1) & ~proper & (distance_to(ribbon, SPACING_MM) < 3)
     entorhinal = mask("olsen", OLSEN_ENTORHINAL) & ~(proper | ribbon | amygdala)
@@ -57,7 +62,8 @@ def read_guide(folder: Path, template: Template) -> Guide:
     ) & ~ribbon
     zones = from_nearest(SUBICULUM * ribbon + ENTORHINAL * entorhinal, others | ribbon | entorhinal)
     scan = resample_sharply(template.fine.image("T1", skull=False), grid).array
-    grey, white = np.median(scan[amygdala]), np.percentile(scan, 90)
+    grey = np.median(scan[amygdala])
+    white = np.percentile(scan, 90)
     return Guide(
         Image(np.interp(scan, [0.35 * grey, grey, white], [0, 1, 2]).astype(np.float32), grid),
         Image((blur(proper | ribbon, 1.5) > 0.4).astype(np.float32), grid),
@@ -68,7 +74,8 @@ def read_guide(folder: Path, template: Template) -> Guide:
 
 def label_gyrus(hemisphere: Hemisphere, grey: np.ndarray, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
     """Masks of the subiculum's ribbon and of EC. `grey` is the hemisphere's grey matter."""
-    parts, zones = hemisphere.parts, _carried_zones(hemisphere, guide)
+    parts = hemisphere.parts
+    zones = _carried_zones(hemisphere, guide)
     cortex = grey & (parts == (GYRUS if hemisphere.scanned else CORTEX))
     cortex |= grey & (parts == WHITE) & (distance_to(cortex, SPACING_MM) < 1.1)
     ribbon = smoothed((zones == SUBICULUM) & (cortex | (grey & (parts == OUTLINE))), 1.0)
@@ -85,8 +92,10 @@ def label_gyrus(hemisphere: Hemisphere, grey: np.ndarray, guide: Guide) -> tuple
 
 def _carried_zones(hemisphere: Hemisphere, guide: Guide) -> np.ndarray:
     """The outlines count only away from the subiculum, where their protocols agree."""
-    parts, tone = hemisphere.parts, hemisphere.tone
-    grid, link = Grid.around([(-22, -32, -22), (22, 32, 20)], spacing=1.0), hemisphere.to_template
+    parts = hemisphere.parts
+    tone = hemisphere.tone
+    grid = Grid.around([(-22, -32, -22), (22, 32, 20)], spacing=1.0)
+    link = hemisphere.to_template
 
     def ours(array: np.ndarray) -> Image:
         return Image(array.astype(np.float32), FRAME)
@@ -104,7 +113,8 @@ def _carried_zones(hemisphere: Hemisphere, guide: Guide) -> np.ndarray:
             Pair(ours(np.clip(tone, 0, 1)), theirs(np.clip(guide.tone.array, 0, 1))),
         ]
         link = match(pairs[:3] if outline_alone else pairs, link, grid, FITTING, sigma=0.5)
-    zones, window = np.zeros(FRAME.shape, dtype=np.uint8), FRAME.window_around(grid.corners())
+    zones = np.zeros(FRAME.shape, dtype=np.uint8)
+    window = FRAME.window_around(grid.corners())
     zones[window] = sample_fractions(guide.zones, link(FRAME.cropped(window).points()), count=3).argmax(axis=-1)
     return zones
 

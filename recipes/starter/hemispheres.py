@@ -63,8 +63,10 @@ class Hemisphere:
 
 def scanned_hemispheres(name: str, scan: Image, labels: LabelMap, template: Template) -> list[Hemisphere]:
     """Of a T1 with Neuromorphometrics' labels."""
-    prepared, parts = prepare(scan, template), _parts(labels, NEUROMORPHOMETRICS)
-    to_template, found = register_to_template(prepared, template), []
+    prepared = prepare(scan, template)
+    parts = _parts(labels, NEUROMORPHOMETRICS)
+    to_template = register_to_template(prepared, template)
+    found = []
     for side in SIDES:
         grid, shares, link = _in_frame(parts, to_template, side)
         values = prepared.correction.apply(resample_sharply(prepared.scan, grid)).array
@@ -82,7 +84,8 @@ def painted_hemispheres(name: str, labels: LabelMap, template: Template) -> list
     parts = _parts(labels, FREESURFER)
     grain = np.random.default_rng(0).normal(1, 0.01, parts.grid.shape)  # or it would be refused as a label map
     scan = Image(blur((0.4 + TONES[parts.array]) * (parts.array != OUTSIDE) * grain, 0.7), parts.grid)
-    to_template, found = register_to_template(prepare(scan, template), template), []
+    to_template = register_to_template(prepare(scan, template), template)
+    found = []
     for side in SIDES:
         _, shares, link = _in_frame(parts, to_template, side)
         found.append(Hemisphere(f"{name}-{side}", shares.argmax(axis=-1).astype(np.uint8), shares @ TONES, False, link))

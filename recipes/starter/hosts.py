@@ -60,7 +60,8 @@ def make_host(hemisphere: Hemisphere, experts: Sequence[Expert], guide: Guide) -
 
 def _tissues(hemisphere: Hemisphere) -> tuple[np.ndarray, np.ndarray]:
     """Fluid and white matter. Where the two meet, the tone between them is no grey matter."""
-    parts, tone = hemisphere.parts, hemisphere.tone
+    parts = hemisphere.parts
+    tone = hemisphere.tone
     if not hemisphere.scanned:
         return np.isin(parts, (part.OUTSIDE, part.CISTERN, part.VENTRICLE)), np.isin(
             parts, (part.WHITE, part.DEEP, part.STEM)
@@ -81,8 +82,10 @@ def _layers(
     ribbon: np.ndarray,
     entorhinal: np.ndarray,
 ) -> Layers:
-    parts, tone = hemisphere.parts, hemisphere.tone
-    seen_fluid, seen_white = blur(fluid, 1.3), blur(white, 1.3)
+    parts = hemisphere.parts
+    tone = hemisphere.tone
+    seen_fluid = blur(fluid, 1.3)
+    seen_white = blur(white, 1.3)
     no_grey = np.clip((seen_fluid + seen_white - 0.8) * 5, 0, 1) * np.clip(10 * seen_fluid, 0, 1)
     scan_fluid = no_grey * (1 - tone / 2) + (1 - no_grey) * np.maximum(1 - tone, 0)
     scan_white = no_grey + (1 - no_grey) * np.maximum(tone - 1, 0)
@@ -114,7 +117,8 @@ def _layers(
 
 def _fit(expert: Expert, hemisphere: Hemisphere, depth: Image, ribbon: np.ndarray) -> Transform:
     """By their moments, then by outline, subiculum and amygdala, and by the dark band as far as the T1 shows it."""
-    layers, outline = expert.layers, depth.array > 0
+    layers = expert.layers
+    outline = depth.array > 0
 
     def theirs(array: np.ndarray) -> Image:
         return Image(array, layers.grid)
@@ -146,7 +150,9 @@ def _ellipsoid(mask: LabelMap) -> np.ndarray:
 
 def _consensus(experts: Sequence[Expert], fits: dict[str, Transform], tissue: np.ndarray, ribbon: np.ndarray) -> Layers:
     window = FRAME.window_around(FRAME.points_where(tissue), margin=2)
-    grid, tissue, ribbon = FRAME.cropped(window), tissue[window], blur(ribbon[window], 1.0)
+    grid = FRAME.cropped(window)
+    tissue = tissue[window]
+    ribbon = blur(ribbon[window], 1.0)
     total = np.zeros((*grid.shape, len(HIPPOCAMPUS)), dtype=np.float32)
     for expert in experts:
         maps = expert.layers.at(fits[expert.name](grid.points()))
@@ -170,6 +176,7 @@ def _uncal_apex(consensus: Layers) -> float:
 
 def _inward(outline: np.ndarray) -> Image:
     coarse = shrink(Image(outline, FRAME), spacing=1.0)
-    points, weight = coarse.grid.points(), blur(coarse.array, 4.0) + 1e-6
+    points = coarse.grid.points()
+    weight = blur(coarse.array, 4.0) + 1e-6
     middle = np.stack([blur(coarse.array * points[..., axis], 4.0) for axis in range(3)], axis=-1) / weight[..., None]
     return Image(((middle - points) * np.minimum(weight / 0.003, 1)[..., None]).astype(np.float32), coarse.grid)

@@ -26,7 +26,8 @@ class Layers:
     @staticmethod
     def of(maps: Mapping[Any, np.ndarray], grid: Grid, *, ranges: Mapping[Any, tuple[float, float]]) -> "Layers":
         """A map with no entry in `ranges` holds shares from 0 to 1."""
-        array, limits = np.zeros((*grid.shape, DEPTH), dtype=np.uint8), np.zeros((DEPTH, 2), dtype=np.float32)
+        array = np.zeros((*grid.shape, DEPTH), dtype=np.uint8)
+        limits = np.zeros((DEPTH, 2), dtype=np.float32)
         for number, (name, values) in enumerate(maps.items()):
             low, high = limits[number] = ranges.get(name, (0, 1))
             array[..., number] = np.rint(255 * np.clip((values - np.float32(low)) / (high - low), 0, 1))

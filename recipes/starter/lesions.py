@@ -65,7 +65,9 @@ def add_rim(window: Window, scene: Scene, *, sharp: bool) -> None:
 
 def _depth(window: Window, maps: Maps, *, least: float, margin: float) -> np.ndarray:
     """About how far inside the lesion each voxel lies, in mm."""
-    random, points, choice = window.random, window.points, window.random.random()
+    random = window.random
+    points = window.points
+    choice = window.random.random()
     if choice < 0.3:  # along the hippocampus, as after an ablation or an infarct
         front, back = (-40, window.between(-10, 30)) if window.chance(0.7) else np.sort(random.uniform(-25, 35, 2))
         along = np.minimum(points[..., 1] - float(front), float(max(back, front + 2 * least)) - points[..., 1])

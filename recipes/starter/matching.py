@@ -24,7 +24,9 @@ class Pair(NamedTuple):
 
 def match(pairs: Sequence[Pair], start: Transform, grid: Grid, settings: DenseSettings, *, sigma: float) -> Transform:
     """`start`, corrected on `grid` so that the maps agree once they are smoothed by `sigma` mm."""
-    points, fixed, moving = grid.points(), [], []
+    points = grid.points()
+    fixed = []
+    moving = []
     for pair in pairs:
         weight = sample(pair.weight, points) if isinstance(pair.weight, Image) else np.full(grid.shape, pair.weight)
         fixed.append(Fixed(smooth(Image(sample(pair.fixed, points), grid), sigma=sigma), LabelMap(weight, grid), "T1"))

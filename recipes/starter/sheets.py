@@ -24,7 +24,8 @@ def write_sheets(sources: Sources, folder: Path) -> None:
     """A row of coronal slices for each host's consensus, each expert shape in each host, and each real scan."""
     across, along, up = np.eye(3)
     points = np.hstack([Plane(place * along, across, up, (32, 26)).points() for place in PLACES_MM])
-    hosts, experts = sources.hosts, sources.experts
+    hosts = sources.hosts
+    experts = sources.experts
     folder.mkdir(parents=True, exist_ok=True)
     kinds = {
         "consensus": [_host_row(host, "", host.consensus.at(points), points) for host in hosts if host.consensus],

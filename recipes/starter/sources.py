@@ -74,10 +74,8 @@ def _make_hosts(number: int, source: Case | Path) -> list[Path]:
 
     for side, path in paths.items():
         if not path.is_file():
-            own, experts = (
-                kept(work / "hemispheres" / f"{name}.pickle", hemispheres)[side],
-                training_experts(data, work),
-            )
+            own = kept(work / "hemispheres" / f"{name}.pickle", hemispheres)[side]
+            experts = training_experts(data, work)
             some = [experts[(3 * (2 * number + side) + n) % len(experts)] for n in range(EXPERTS_IN_PAINTED_HOST)]
             guide = kept(work / "guide.pickle", lambda: read_guide(data / "templates", template))
             kept(path, partial(make_host, own, experts if own.scanned else some, guide))

@@ -14,7 +14,9 @@ from .frames import MAGNITUDE, read_frames
 from .sources import Source, neighbours_of, sources_of
 from .stacks import SAME_PLACE_MM, UNPLACED, Stack, make_stacks
 
-T2_ECHO_MS, T1_ECHO_MS, FLAIR_INVERSION_MS = 60, 12, 1500
+T2_ECHO_MS = 60
+T1_ECHO_MS = 12
+FLAIR_INVERSION_MS = 1500
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,8 @@ def _clearly_best(choices: list[Choice]) -> list[Choice]:
 
 
 def _is_fine_t1(stack: Stack) -> bool:
-    frame, description = stack.first, stack.text("SeriesDescription")
+    frame = stack.first
+    description = stack.text("SeriesDescription")
     by_name = re.search(r"(?i)t1|mp-?2?rage|spgr|bravo|tfe", description)
     by_timing = 0 < frame.echo_ms < T1_ECHO_MS and 0 < frame.inversion_ms < FLAIR_INVERSION_MS
     other = frame.echo_ms >= T2_ECHO_MS or re.search(r"(?i)tof|swi|angio|inv[12]|map\b|scout", description)
@@ -122,7 +125,9 @@ def _is_fine_t1(stack: Stack) -> bool:
 
 
 def _is_fine_coronal_t2(stack: Stack) -> bool:
-    frame, description, grid = stack.first, stack.text("SeriesDescription"), stack.grid
+    frame = stack.first
+    description = stack.text("SeriesDescription")
+    grid = stack.grid
     weighted = frame.echo_ms >= 40 or re.search(r"(?i)t2(?!\*|.?star)", description)
     flair = frame.inversion_ms >= FLAIR_INVERSION_MS or re.search(r"(?i)flair|dark.?fluid", description)
     fine = grid.spacing[:2].max() <= 0.65 and grid.spacing[2] <= 3.05

@@ -20,7 +20,8 @@ COMPONENTS = {
     **dict.fromkeys(("R", "REAL"), "real"),
     **dict.fromkeys(("I", "IMAGINARY"), "imaginary"),
 }
-GE_COMPONENT, GE_COMPONENTS = (0x0043, 0x102F), (MAGNITUDE, "phase", "real", "imaginary")
+GE_COMPONENT = (0x0043, 0x102F)
+GE_COMPONENTS = (MAGNITUDE, "phase", "real", "imaginary")
 # The functional group that holds each attribute in an enhanced file.
 GROUPS = {
     "ImagePositionPatient": "PlanePositionSequence",
@@ -85,7 +86,8 @@ def read_frames(sources: Iterable[Source]) -> list[Frame]:
 
 def _frames_of(source: Source) -> Iterator[Frame]:
     header = read_dataset(source, pixels=False)
-    count, size = int(header.get("NumberOfFrames") or 1), (int(header.Columns), int(header.Rows))
+    count = int(header.get("NumberOfFrames") or 1)
+    size = (int(header.Columns), int(header.Rows))
     shared, own = (list(header.get(f"{name}FunctionalGroupsSequence") or ()) for name in ("Shared", "PerFrame"))
     if not 0 < count <= MAX_FRAMES:
         raise ValueError("impossible count")
@@ -115,7 +117,8 @@ def _frame(
     def number(*keywords: str, default: float = 0.0) -> float:
         return next((float(each) for keyword in keywords if np.isfinite(each := numbers(keyword, 1)[0])), default)
 
-    position, spacing = numbers("ImagePositionPatient", 3), numbers("PixelSpacing", 2)[::-1]
+    position = numbers("ImagePositionPatient", 3)
+    spacing = numbers("PixelSpacing", 2)[::-1]
     axes = numbers("ImageOrientationPatient", 6).reshape(2, 3)
     placed &= bool(np.all(np.abs(position) < 1e5) and np.all((spacing > 0.01) & (spacing < 50)))
     placed &= bool(np.all(np.abs(axes) < 2) and np.allclose(axes @ axes.T, np.eye(2), atol=0.02))

@@ -13,8 +13,10 @@ YEAR_IN = {"D": 365.25, "W": 52.18, "M": 12, "Y": 1}
 
 def person_of(stack: Stack) -> Person:
     """The stated age comes before the dates, which anonymisers move."""
-    age, sex = None, SEXES.get(stack.text("PatientSex").lower())
-    if stated := re.fullmatch(r"(\d{1,3})([DWMY])", stack.text("PatientAge")):
+    age = None
+    sex = SEXES.get(stack.text("PatientSex").lower())
+    stated = re.fullmatch(r"(\d{1,3})([DWMY])", stack.text("PatientAge"))
+    if stated:
         age = int(stated[1]) / YEAR_IN[stated[2]]
     else:
         with suppress(ValueError):

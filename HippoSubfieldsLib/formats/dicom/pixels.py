@@ -41,7 +41,8 @@ def read_stack(stack: Stack) -> Image:
         for source, own in slices.items():
             try:
                 dataset = read_dataset(source, pixels=True)
-                if (frames := _by_pydicom(dataset)) is not None:
+                frames = _by_pydicom(dataset)
+                if frames is not None:
                     stored |= {k: frames[stack.frames[k].index] for k in own}
                 else:
                     _stripped(dataset).save_as(scratch / f"{own[0]}.dcm", enforce_file_format=True)
@@ -73,7 +74,8 @@ def _stripped(dataset: pydicom.Dataset) -> pydicom.Dataset:
     bare = pydicom.Dataset()
     for keyword in (each for each in FOR_DECODING if each in dataset):
         bare[keyword] = dataset[keyword]
-    bare.PhotometricInterpretation, bare.SOPInstanceUID = "MONOCHROME2", pydicom.uid.generate_uid()
+    bare.PhotometricInterpretation = "MONOCHROME2"
+    bare.SOPInstanceUID = pydicom.uid.generate_uid()
     bare.SOPClassUID = pydicom.uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
     bare.file_meta = pydicom.dataset.FileMetaDataset()
     bare.file_meta.TransferSyntaxUID = dataset.file_meta.TransferSyntaxUID
@@ -89,7 +91,8 @@ def _decoded(path: Path, indices: dict[int, int]) -> dict[int, np.ndarray]:
 
 
 def _scaled(stack: Stack, stored: dict[int, np.ndarray]) -> np.ndarray:
-    if wrong := [k for k, pixels in stored.items() if pixels.shape != stack.grid.shape[1:]]:
+    wrong = [k for k, pixels in stored.items() if pixels.shape != stack.grid.shape[1:]]
+    if wrong:
         raise _undecodable(wrong[0])
     array = np.empty(stack.grid.shape, dtype=np.float32)
     with np.errstate(over="ignore"):

@@ -17,7 +17,8 @@ LONGEST = {"PatientID": 64, "StudyID": 16, "AccessionNumber": 16}
 
 def stand_ins(stack: Stack) -> list[Dataset]:
     """A plain single-frame image for each slice, on the stack's own grid, whatever kind of file holds that slice."""
-    grid, shared = stack.grid, _patient_and_study(stack)
+    grid = stack.grid
+    shared = _patient_and_study(stack)
     shared |= {
         "SOPClassUID": MRImageStorage,
         "Modality": "MR",
@@ -61,7 +62,8 @@ def refer_to_frames(segmentation: Dataset, images: list[Dataset], stack: Stack) 
 
 
 def _patient_and_study(stack: Stack) -> dict[str, object]:
-    text, series = stack.text, stack.first.series
+    text = stack.text
+    series = stack.first.series
     values: dict[str, object] = {key: _short(text(key), length) for key, length in LONGEST.items()}
     values |= {key: _name(text(key)) for key in ("PatientName", "ReferringPhysicianName")}
     values |= {key: _date(text(key)) for key in ("PatientBirthDate", "StudyDate")}

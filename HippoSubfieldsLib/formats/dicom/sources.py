@@ -14,7 +14,8 @@ from ...base.errors import DamagedFileError, InputError
 from ..stored_files import CUT_SHORT, is_zip
 
 MAX_FILES = 50_000
-MAX_UNPACKED_BYTES, MAX_MEMBER_BYTES = 16_000_000_000, 1_500_000_000
+MAX_UNPACKED_BYTES = 16_000_000_000
+MAX_MEMBER_BYTES = 1_500_000_000
 MAX_NEIGHBOURS = 200
 
 
@@ -62,7 +63,8 @@ def _below(folder: Path) -> Iterator[Path]:
 
 
 def _limited(paths: Iterator[Path]) -> list[Source]:
-    if len(found := list(itertools.islice(paths, MAX_FILES + 1))) > MAX_FILES:
+    found = list(itertools.islice(paths, MAX_FILES + 1))
+    if len(found) > MAX_FILES:
         raise InputError(f"it holds more than {MAX_FILES:,} files. Give the folder of one examination.")
     return [Source.of(each) for each in found]
 

@@ -12,7 +12,9 @@ from ...images.grid import Grid, affine_from
 from .frames import Frame
 
 LEAST_SLICES = 8
-SAME_AXES, SAME_SPACING, SAME_PLACE_MM = 0.005, 0.002, 0.02
+SAME_AXES = 0.005
+SAME_SPACING = 0.002
+SAME_PLACE_MM = 0.02
 ROUNDING_MM = 0.06  # positions may have a single decimal
 NOT_ANATOMY = {"DIFFUSION", "MOSAIC", "MIP", "ADC", "FA", "TRACEW", "PERFUSION", "FMRI", "ASL", "PROJECTION IMAGE"}
 UNPLACED = "does not say where its slices lie, or how large its voxels are"
@@ -46,7 +48,8 @@ class Stack:
     @cached_property
     def unsuitable(self) -> str:
         """Why it is no anatomical MRI volume; empty if it is one."""
-        if (modality := self.text("Modality")) != "MR":
+        modality = self.text("Modality")
+        if modality != "MR":
             return f"is {'CT' if modality == 'CT' else 'another kind of image'}, not MRI"
         if self.first.position is None:
             return UNPLACED
@@ -63,7 +66,8 @@ class Stack:
         """Through all the positions, so that their rounding cancels. A tilted stack keeps its shear."""
         axes = np.mean([each.axes for each in self.frames], axis=0)
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-        normal, count = np.cross(*axes) / np.linalg.norm(np.cross(*axes)), len(self.frames)
+        normal = np.cross(*axes) / np.linalg.norm(np.cross(*axes))
+        count = len(self.frames)
         step = np.polyfit(np.arange(count), self._positions, 1)[0]
         if np.linalg.norm(step - (step @ normal) * normal) * (count - 1) < 2 * ROUNDING_MM:
             step = (step @ normal) * normal
@@ -74,7 +78,8 @@ class Stack:
         """Closing up a gap would shift every slice beyond it."""
         steps = self._steps
         usual = float(np.median(steps))
-        if len(uneven := np.flatnonzero(np.abs(steps - usual) > min(0.1 * usual + 2 * ROUNDING_MM, 0.45 * usual))):
+        uneven = np.flatnonzero(np.abs(steps - usual) > min(0.1 * usual + 2 * ROUNDING_MM, 0.45 * usual))
+        if len(uneven):
             raise DamagedFileError(
                 f"there is a gap of {steps[uneven[0]]:.1f} mm between slices {uneven[0] + 1} and {uneven[0] + 2}, "
                 f"where {usual:.1f} mm is usual, so a slice is missing or damaged. Export the series again."
@@ -97,7 +102,8 @@ def make_stacks(frames: Iterable[Frame]) -> list[Stack]:
     groups: dict[tuple, list[list[Frame]]] = defaultdict(list)
     for frame in frames:
         alike = groups[frame.series, frame.size, frame.component, frame.position is None, "LOCALIZER" in frame.words]
-        if (group := next((each for each in alike if _parallel(each[0], frame)), None)) is None:
+        group = next((each for each in alike if _parallel(each[0], frame)), None)
+        if group is None:
             alike.append(group := [])
         group.append(frame)
     return [Stack(_sorted(part)) for alike in groups.values() for group in alike for part in _volumes(group)]

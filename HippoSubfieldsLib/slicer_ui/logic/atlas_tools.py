@@ -17,7 +17,8 @@ class AtlasTools:
         run = self._bench.current_run()
         corrected = result_nodes.read_corrected(run)
         corrected.check()
-        if renamed := volume_table.renamed(run):
+        renamed = volume_table.renamed(run)
+        if renamed:
             names = ", ".join(sorted(set(renamed.values())))
             raise InputError(f"An atlas takes only its own structures. Give {names} its name back, or delete it.")
         case = {"id": id, "person": subject or id, "labels": corrected.labels, **run.images()}

@@ -19,7 +19,8 @@ SURROUNDINGS_MM = 16  # of the labels, which the measures look at
 
 def to_measure(run: Run, corrected: Corrected) -> Message:
     """Only the part of the scan that they need."""
-    held, labels = _labelled(run, corrected), corrected.labels
+    held = _labelled(run, corrected)
+    labels = corrected.labels
     window = labels.grid.window_around(labels.labelled_points(), margin=SURROUNDINGS_MM)
     return held | {"scan": held["scan"].cropped(window), "labels": labels.cropped(window)}
 

@@ -26,7 +26,8 @@ class JobQueue:
     def __init__(self, on_change: Callable[[], None], on_failure: Callable[[], None]) -> None:
         self.status = Status()
         self.worker = WorkerProcess(self._receive)
-        self._on_change, self._on_failure = on_change, on_failure
+        self._on_change = on_change
+        self._on_failure = on_failure
         self._jobs: deque[tuple[Message, Handler]] = deque()
         self._asides: deque[Handler] = deque()
         self._handling = False
@@ -97,7 +98,8 @@ class JobQueue:
             self._give_up(Status(error=message["text"]) if self.busy else self.status)
             return
         if kind == "progress":
-            self.status.text, self.status.fraction = message["text"], message["fraction"]
+            self.status.text = message["text"]
+            self.status.fraction = message["fraction"]
         elif kind == "warning":
             self.status.warnings.append(message["text"])
         elif kind in ("step", "done"):
@@ -105,11 +107,13 @@ class JobQueue:
         self._on_change()
 
     def _handle(self, message: Message) -> None:
-        done, (_, handler) = message["kind"] == "done", self._jobs[0]
+        done = message["kind"] == "done"
+        _, handler = self._jobs[0]
         if done:
             self._jobs.popleft()
             self.status.text = message.get("text", "")
-        more, self._handling = done and self.busy, True
+        more = done and self.busy
+        self._handling = True
         try:
             handler(message)
         except Exception as error:  # else the queue would wait for ever

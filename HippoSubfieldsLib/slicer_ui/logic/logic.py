@@ -38,8 +38,11 @@ class Logic(Workbench):
 
     def __init__(self) -> None:
         super().__init__()
-        self.scans, self.atlases, self.review = ScanTools(self), AtlasTools(self), Review(self)
-        self.setup, self.measuring = SetupTools(self), MeasureTools(self)
+        self.scans = ScanTools(self)
+        self.atlases = AtlasTools(self)
+        self.review = Review(self)
+        self.setup = SetupTools(self)
+        self.measuring = MeasureTools(self)
 
     def segment(
         self,
@@ -79,7 +82,8 @@ class Logic(Workbench):
     def run_again(self) -> None:
         """Repeat from the VOI on, for each side whose box was changed or that has a point."""
         run = self.current_run()
-        if not (changed := step_nodes.read_steering(run)):
+        changed = step_nodes.read_steering(run)
+        if not changed:
             raise InputError("Nothing has changed. Move or resize a VOI box, or place a point in the hippocampus.")
         earlier = [step for step in run.steps if step.position < Step.VOI.position]
         self._advance(run, run["steering"] | changed, earlier, Step.CONTOURS)
@@ -103,7 +107,8 @@ class Logic(Workbench):
     def next_uncertain_region(self) -> np.ndarray:
         """Centre the views on the next place that was flagged or is unsure, worst first, and return it in RAS."""
         run = self.current_run()
-        if not (places := run["uncertain_places"]):
+        places = run["uncertain_places"]
+        if not places:
             raise InputError("This result has no uncertain region to show.")
         place = nodes.to_world(run.scan, run.frame.in_scan([places[self._next_place % len(places)]]))[0]
         self._next_place += 1
@@ -152,7 +157,8 @@ class Logic(Workbench):
             self.wait()
 
     def _finished_run(self) -> Run:
-        if (run := self.current_run()).segmentation is None:
+        run = self.current_run()
+        if run.segmentation is None:
             raise InputError("There is no result yet. Press Segment first.")
         return run
 

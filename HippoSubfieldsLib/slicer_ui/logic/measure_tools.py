@@ -73,12 +73,14 @@ class MeasureTools:
         if not (self._measurable and dependencies.can_run()):
             return False
         run = self._bench.current_run()
-        if (state := self._state(run)) in (self._asked, self._answered):
+        state = self._state(run)
+        if state in (self._asked, self._answered):
             return True
 
         def keep(reply: Message) -> None:
             if reply.get("error") != "":
-                self._reply, self._answered = reply, state
+                self._reply = reply
+                self._answered = state
             self._asked = ""
             self._bench.announce()
 

@@ -39,7 +39,8 @@ class Review:
         read_cohort(root)
 
         def show_first(reply: Message) -> None:
-            self.folder, self.cases = root, reply["cases"]
+            self.folder = root
+            self.cases = reply["cases"]
             if self.run is None:
                 self.step(+1)
             else:
@@ -49,7 +50,8 @@ class Review:
 
     def step(self, direction: int) -> None:
         """To the next case that has a result, or with -1 the one before."""
-        if (number := self._neighbour(direction)) is None:
+        number = self._neighbour(direction)
+        if number is None:
             raise InputError("There is no further case with a result.")
         self.show(number)
 
@@ -58,12 +60,15 @@ class Review:
         if self.has_unsaved_edits and not discard:
             raise InputError("This case has corrections that are not saved. Accept it, or discard them.")
         assert self.folder is not None
-        folder, member, earlier = self.folder, self.cases[number]["member"], self.run
+        folder = self.folder
+        member = self.cases[number]["member"]
+        earlier = self.run
         settings = read_cohort(folder).settings
 
         def store(reply: Message) -> None:
             if earlier is not None and earlier.state.GetScene() and (discard or not self.has_unsaved_edits):
-                scan, second = earlier.node("scan"), earlier.node("second")
+                scan = earlier.node("scan")
+                second = earlier.node("second")
                 earlier.remove()
                 for node in filter(None, (scan, second)) if not Run.of(scan) else ():
                     nodes.remove(node)
@@ -96,7 +101,8 @@ class Review:
         if self._bench.run is None or self._bench.run["id"] != run["id"]:
             self._bench.select(run)
             raise InputError("Another result was on show. Look at this case, and then accept it.")
-        corrected, checksum = result_nodes.read_corrected(run), result_nodes.labels_checksum(run)
+        corrected = result_nodes.read_corrected(run)
+        checksum = result_nodes.labels_checksum(run)
         held = to_write(run, corrected) if self.has_unsaved_edits else None
 
         def note(reply: Message) -> None:

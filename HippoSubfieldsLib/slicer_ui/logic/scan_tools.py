@@ -78,7 +78,8 @@ class ScanTools:
         dates: Sequence[date | str] | None = None,
     ) -> None:
         """Each scan gets a run with its labels, and the scene a table of the change from the first."""
-        settings, volumes = run_settings(atlas, split_ca, protocol, options), list(volumes)
+        settings = run_settings(atlas, split_ca, protocol, options)
+        volumes = list(volumes)
         scans = {"scans": [_image(each) for each in volumes], "sources": [sources.source_of(each) for each in volumes]}
 
         def store(reply: Message) -> None:

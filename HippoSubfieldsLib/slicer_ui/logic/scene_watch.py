@@ -15,7 +15,8 @@ from ..scene.run import Run, follow_scan
 class SceneWatch(VTKObservationMixin):
     def __init__(self, on_change: Callable[[], None]) -> None:
         VTKObservationMixin.__init__(self)
-        self._on_change, self._removed = on_change, False
+        self._on_change = on_change
+        self._removed = False
         self._later = qt.QTimer()  # Slicer changes a volume or deletes a folder in several steps
         self._later.setSingleShot(True)
         self._later.timeout.connect(self.catch_up)
@@ -33,7 +34,8 @@ class SceneWatch(VTKObservationMixin):
         if slicer.mrmlScene.IsBatchProcessing():
             self._later.start(100)
             return
-        changed, self._removed = self._removed, False
+        changed = self._removed
+        self._removed = False
         for run in Run.all(deleted=True):
             if not run.exists:
                 run.remove()

@@ -18,7 +18,8 @@ class SetupTools:
         self, *, training: bool = False, wheels: PathLike | None = None, then: Callable[[], object] = lambda: None
     ) -> None:
         """Afresh. A folder of `wheels` stands in for the network, and gives the starter atlas and torch if it can."""
-        bench, folder = self._bench, str(packages_folder())
+        bench = self._bench
+        folder = str(packages_folder())
         training |= any(Path(wheels).glob("torch-*.whl")) if wheels else not unmet(TRAINING, [folder])
 
         def go_on(reply: Message) -> None:

@@ -43,7 +43,9 @@ class Workbench(VTKObservationMixin):
         return self._run if self._run and self._run.exists else None
 
     def select(self, run: Run | None) -> None:
-        self._run, self._next_place, self.edits = run, 0, self.edits + 1
+        self._run = run
+        self._next_place = 0
+        self.edits = self.edits + 1
         self._watch.watch_scans()
         self._follow_edits()
         self.announce()
@@ -93,7 +95,8 @@ class Workbench(VTKObservationMixin):
 
     def _abandon(self) -> None:
         self._in_worker = None
-        if (run := self.run) is not None and not run.steps:
+        run = self.run
+        if run is not None and not run.steps:
             scan = run.node("scan")
             run.remove()
             self.select_newest_of(scan)

@@ -52,7 +52,8 @@ class WorkerProcess:
             self._process.waitForReadyRead(100)
 
     def stop(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is None:
             return
         process.blockSignals(True)
@@ -67,7 +68,9 @@ class WorkerProcess:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _start(self, *, warm: bool) -> None:
-        self._folder, self._unread, self._complaint = Path(tempfile.mkdtemp(prefix="hipposubfields-")), b"", ""
+        self._folder = Path(tempfile.mkdtemp(prefix="hipposubfields-"))
+        self._unread = b""
+        self._complaint = ""
         self._process = process = qt.QProcess()
         process.setWorkingDirectory(str(Path(__file__).resolve().parents[3]))  # where -m finds the package
         process.readyReadStandardOutput.connect(self._read)
@@ -89,7 +92,8 @@ class WorkerProcess:
             line, self._unread = self._unread.split(b"\n", 1)
             if line.startswith(b'{"kind"'):  # a launcher may print lines of its own
                 message = decode(line, self._folder)
-                self.pid, self.loaded = message.get("pid", self.pid), self.loaded or message["kind"] == "loaded"
+                self.pid = message.get("pid", self.pid)
+                self.loaded = self.loaded or message["kind"] == "loaded"
                 self._on_message(message)
 
     def _log(self) -> None:

@@ -47,7 +47,8 @@ class AtlasSection(Section):
         )
 
     def _import(self) -> None:
-        source, folder = required(self.manifest.path, "what to import"), required(self.folder.path, "a new folder")
+        source = required(self.manifest.path, "what to import")
+        folder = required(self.folder.path, "a new folder")
         details = {"labels": self.labels.path or None, "mean_template": self.mean_template.checked}
         self.when_set_up(lambda: self.logic.atlases.import_from(source, folder, **details))
 

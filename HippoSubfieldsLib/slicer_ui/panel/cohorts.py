@@ -7,7 +7,8 @@ class CohortSection(Section):
     def __init__(self, logic: Logic) -> None:
         super().__init__(logic, "Review a batch", collapsed=True)
         review = logic.review
-        self.folder, self.case = PathField("The output folder of a batch", folder=True), choice([], elastic=True)
+        self.folder = PathField("The output folder of a batch", folder=True)
+        self.case = choice([], elastic=True)
         self.open = self.button("Open", self._open, "List its cases, worst first, and show the first.")
         self.previous = self.button("Previous", lambda: review.step(-1), "Show the case before.")
         self.next = self.button("Skip", lambda: review.step(+1), "Show the next case, and leave this one unchecked.")
@@ -20,7 +21,8 @@ class CohortSection(Section):
 
     def refresh(self) -> None:
         super().refresh()
-        review, idle = self.logic.review, not self.logic.jobs.busy
+        review = self.logic.review
+        idle = not self.logic.jobs.busy
         captions = (
             ", ".join(filter(None, (case["member"]["id"], case["verdict"], case["checked"]))) for case in review.cases
         )

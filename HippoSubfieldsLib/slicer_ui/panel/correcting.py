@@ -14,7 +14,9 @@ FADE_ON_VISIT = 50  # percent, of the uncertainty
 class CorrectSection(Section):
     def __init__(self, logic: Logic, inputs: InputSection, inspect: InspectSection) -> None:
         super().__init__(logic, "4. Correct")
-        self._inputs, self._inspect, self.editor = inputs, inspect, Editor()
+        self._inputs = inputs
+        self._inspect = inspect
+        self.editor = Editor()
         visit = "Jump to where the labels are least sure (key U)."
         self.uncertain = self.button("Next uncertain region", self._next, visit)
         self.edit = self.button("Edit", self._edit, "Paint and erase here, with the Segment Editor's tools.")
@@ -26,7 +28,8 @@ class CorrectSection(Section):
     def refresh(self) -> None:
         """The editor never stays on labels that are not on show."""
         super().refresh()
-        run, edited = self.logic.run, self.editor.segmentation
+        run = self.logic.run
+        edited = self.editor.segmentation
         labels = run and run.segmentation
         if edited is not None and not (edited is labels or self._is_lesion_of_scan(edited)):
             self.editor.close()

@@ -53,7 +53,8 @@ class Editor:
 
 
 def _editor_node() -> Any:
-    if (node := slicer.mrmlScene.GetSingletonNode(MODULE, NODE_CLASS)) is None:
+    node = slicer.mrmlScene.GetSingletonNode(MODULE, NODE_CLASS)
+    if node is None:
         node = getattr(slicer, NODE_CLASS)()
         node.SetSingletonTag(MODULE)
         node = slicer.mrmlScene.AddNode(node)

@@ -18,7 +18,8 @@ class ExportSection(Section):
         )
         self.template_space = qt.QCheckBox("Also in the ICBM152 template's space")
         self.atlas = PathField("Your atlas, or a new folder for it", folder=True)
-        self.case, self.subject = qt.QLineEdit(), qt.QLineEdit()
+        self.case = qt.QLineEdit()
+        self.subject = qt.QLineEdit()
         self.case.setPlaceholderText("Scan pseudonym")
         self.subject.setPlaceholderText("Person (optional)")
         self.add = self.button("Add to my atlas", self._add, "Store these labels and this scan as an atlas subject.")
@@ -65,5 +66,6 @@ class ExportSection(Section):
 
     def _add(self) -> None:
         folder = required(self.atlas.path, "your atlas's folder")
-        case, subject = required(self.case.text, "a pseudonym for the scan"), self.subject.text.strip()
+        case = required(self.case.text, "a pseudonym for the scan")
+        subject = self.subject.text.strip()
         self.when_run_is_set_up(lambda: self.logic.atlases.add(folder, id=case, subject=subject))

@@ -18,7 +18,9 @@ class FollowUpSection(Section):
         self._dates: dict[Any, str] = {}
         self.date = qt.QLineEdit()
         self.date.setPlaceholderText("Its date, as 2026-03-31, for the change a year")
-        self.listed, self.verdict, self.table = text_label(), text_label(), table(CHANGE_COLUMNS)
+        self.listed = text_label()
+        self.verdict = text_label()
+        self.table = table(CHANGE_COLUMNS)
         self.add = self.button("Add the scan", self._add, "List the scan chosen under Input. Start with the earliest.")
         self.clear = self.button("Clear", lambda: self._list([]), "Empty the list.")
         self.compare = self.button("Compare", self._compare, "Segment the scans together, and measure the change.")
@@ -46,7 +48,8 @@ class FollowUpSection(Section):
         self.compare.setEnabled(len(scans) > 1 and not self.logic.jobs.busy)
 
     def _add(self) -> None:
-        if (scan := self._inputs.scan.currentNode()) is None or scan in self._scans:
+        scan = self._inputs.scan.currentNode()
+        if scan is None or scan in self._scans:
             raise InputError("Choose a scan under Input that is not listed yet.")
         self._dates[scan] = self.date.text.strip()
         self.date.clear()

@@ -37,7 +37,8 @@ class InputSection(Section):
         self.protocol = choice([("Current (starter-2)", STARTER), ("Of release 0.1 (starter-1)", FIRST_STARTER)])
         self.file = PathField("Or a file, or one DICOM slice", folder=False)
         self.open = self.button("Open", self._open, "Load it, with the checks of the command line.")
-        self.age, self.sex = qt.QSpinBox(), choice([("Sex unknown", ""), ("Female", "F"), ("Male", "M")])
+        self.age = qt.QSpinBox()
+        self.sex = choice([("Sex unknown", ""), ("Female", "F"), ("Male", "M")])
         self.age.setRange(0, OLDEST)
         self.age.setSpecialValueText("unknown")
         self.age.valueChanged.connect(lambda years: self.attempt(self._set_person))
@@ -85,7 +86,8 @@ class InputSection(Section):
     def refresh(self) -> None:
         """A run that is opened or selected brings back its own settings."""
         super().refresh()
-        run, idle = self.logic.run, not self.logic.jobs.busy
+        run = self.logic.run
+        idle = not self.logic.jobs.busy
         for widget in (self.scan, self.second, self.open, self.from_dicom):
             widget.setEnabled(idle)
         if run is None:
@@ -100,14 +102,16 @@ class InputSection(Section):
         set_choice(self.sex, person.sex or "")
 
     def _show_run(self, run: Run) -> None:
-        if (scan := run.node("scan")) is not self.scan.currentNode():
+        scan = run.node("scan")
+        if scan is not self.scan.currentNode():
             self._following = True
             self.scan.setCurrentNode(scan)
             self._following = False
         if scan is None or scan is not self.scan.currentNode():
             self.logic.select(next(reversed(Run.of(self.scan.currentNode())), None))
         elif run["id"] != self._shown_run:
-            self._shown_run, self._paired = run["id"], scan.GetID()
+            self._shown_run = run["id"]
+            self._paired = scan.GetID()
             self.second.setCurrentNode(run.node("second"))
             self._show_settings(run["settings"])
 

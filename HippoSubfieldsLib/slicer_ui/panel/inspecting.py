@@ -15,22 +15,29 @@ FRAME_MILLISECONDS = 180
 class InspectSection(Section):
     def __init__(self, logic: Logic, inputs: InputSection) -> None:
         super().__init__(logic, "3. Inspect")
-        self.step, self.side, self.overlay = choice([]), choice([]), choice([])
+        self.step = choice([])
+        self.side = choice([])
+        self.overlay = choice([])
         self.previous = self.button("Previous", lambda: self._turn(-1), "Show the step before (key P).")
         self.next = self.button("Next", lambda: self._turn(+1), "Show the next step (key N).")
         self.style = self.button("", self._next_style, "Show the labels filled, as outlines, or not at all (key O).")
-        self.fade, self.note = slider(100, lambda percent: views.set_fade(percent / 100)), text_label()
-        self.series, self.across = qt.QCheckBox("Head to tail"), qt.QCheckBox("Across the long axis")
+        self.fade = slider(100, lambda percent: views.set_fade(percent / 100))
+        self.note = text_label()
+        self.series = qt.QCheckBox("Head to tail")
+        self.across = qt.QCheckBox("Across the long axis")
         self.series.setToolTip("Six coronal views, each with both sides.")
         self.across.setToolTip("Tilt the coronal views. Else they lie in the scan's own planes, as painting needs.")
         self.frame = slider(0, lambda number: self.attempt(lambda: self._show_frame(number)))
         self.play = self.button("Play contours", self._play, "Replay the contour evolution.")
-        self.timer, self._settled = qt.QTimer(), qt.QTimer()
+        self.timer = qt.QTimer()
+        self._settled = qt.QTimer()
         self.timer.setInterval(FRAME_MILLISECONDS)
         self.timer.timeout.connect(self._next_frame)
         self._settled.setSingleShot(True)
         self._settled.timeout.connect(lambda: self.guarded(self._place_series))
-        self._inputs, self._style, self._usual_layout = inputs, "fill", slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView
+        self._inputs = inputs
+        self._style = "fill"
+        self._usual_layout = slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView
         self._offered: tuple[str, list[tuple[str, str]]] = ("", [])
         for box in (self.step, self.side):
             box.currentIndexChanged.connect(lambda index: self.attempt(self.show))
@@ -48,12 +55,15 @@ class InspectSection(Section):
     def refresh(self) -> None:
         """Each step is shown as it arrives. A scan with no result is shown bare."""
         super().refresh()
-        run, scan = self.logic.run, self._inputs.scan.currentNode()
+        run = self.logic.run
+        scan = self._inputs.scan.currentNode()
         steps = [(step.caption, str(step)) for step in run.steps if not run["opened_as"]] if run else []
         steps += [("Result", RESULT)] * bool(run and run.finished)
         self.box.setEnabled(bool(steps))
-        if (offered := (run["id"] if run else scan.GetID() if scan else "", steps)) != self._offered:
-            had_steps, self._offered = self._offered[1], offered
+        offered = (run["id"] if run else scan.GetID() if scan else "", steps)
+        if offered != self._offered:
+            had_steps = self._offered[1]
+            self._offered = offered
             self.timer.stop()
             set_items(self.step, steps)
             set_items(self.side, [(side.capitalize(), side) for side in run.sides] if run else [])
@@ -79,10 +89,12 @@ class InspectSection(Section):
         self._place_series()
 
     def show(self, *, centre: bool = True) -> None:
-        run, side = self.logic.run, self.side.currentData
+        run = self.logic.run
+        side = self.side.currentData
         if run is None or not run.steps:
             return
-        final, step = self.step.currentData == RESULT, self._step
+        final = self.step.currentData == RESULT
+        step = self._step
         overlays = [("Uncertainty", "uncertainty")] if final else [("Warped atlas", "atlas")]
         if not final and run.node(step_nodes.role(step, side, "reliability")) is not None:
             overlays.append(("Edge reliability", "reliability"))
@@ -152,5 +164,6 @@ class InspectSection(Section):
             self.frame.setValue(self.frame.value + 1)
 
     def _show_frame(self, number: int) -> None:
-        if (run := self.logic.run) is not None:
+        run = self.logic.run
+        if run is not None:
             views.set_layers(run.scan, None, step_nodes.frame_node(run, self.side.currentData, number))

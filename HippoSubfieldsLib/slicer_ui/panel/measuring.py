@@ -12,7 +12,8 @@ from .section import RED, Section
 from .widgets import PathField, choice, row, set_checked, set_items, set_rows, show_text, table, text_label
 
 SETTLE_MILLISECONDS = 600  # after the last stroke
-POINTS, PAINTED = "Points", "Thickness on the surface"
+POINTS = "Points"
+PAINTED = "Thickness on the surface"
 THICKNESS_KEY = (
     f"Purple is {min(THICKNESS_COLORS)} mm or less, green about 2 mm, and yellow {max(THICKNESS_COLORS)} mm or more."
 )
@@ -21,21 +22,20 @@ THICKNESS_KEY = (
 class MeasureSection(Section):
     def __init__(self, logic: Logic) -> None:
         super().__init__(logic, "6. Measure")
-        self.findings, self.which, self.figure = text_label(), choice([]), choice([], elastic=True)
-        self.table, self.placed = (
-            table(("Structure", "Left", "Right", "Asymmetry (%)")),
-            table(("Point", "In, or near", "mm")),
-        )
+        self.findings = text_label()
+        self.which = choice([])
+        self.figure = choice([], elastic=True)
+        self.table = table(("Structure", "Left", "Right", "Asymmetry (%)"))
+        self.placed = table(("Point", "In, or near", "mm"))
         self.planes = qt.QCheckBox("Show the planes between head, body and tail")
         self.planes.setToolTip("Drag a plane by its arrow, in the sagittal or the 3D view.")
-        self.points, self.norms = (
-            desktop.node_selector("vtkMRMLMarkupsFiducialNode", optional=True),
-            PathField("Or your site's own", folder=False),
-        )
+        self.points = desktop.node_selector("vtkMRMLMarkupsFiducialNode", optional=True)
+        self.norms = PathField("Or your site's own", folder=False)
         self.use_norms = self.button(
             "Use", lambda: logic.measuring.set_norms(self.norms.path), "Compare this result with them."
         )
-        self.timer, self._watch = qt.QTimer(), VTKObservationMixin()
+        self.timer = qt.QTimer()
+        self._watch = VTKObservationMixin()
         self.timer.setSingleShot(True)
         self.timer.timeout.connect(lambda: self.guarded(self._measure))
         self._moved = qt.QTimer()
@@ -56,7 +56,8 @@ class MeasureSection(Section):
     def refresh(self) -> None:
         """Numbers that are out of date are never shown."""
         super().refresh()
-        run, reply = self.logic.run, self.logic.measuring.latest
+        run = self.logic.run
+        reply = self.logic.measuring.latest
         finished = run is not None and run.finished
         self.box.setEnabled(finished)
         self._follow(run if finished else None)
@@ -124,7 +125,8 @@ class MeasureSection(Section):
         self.refresh()
 
     def _draw(self, run: Run | None, reply: dict[str, Any]) -> None:
-        title, (before, measures, shown) = self.figure.currentData if "rows" in reply else "", self._drawn
+        title = self.figure.currentData if "rows" in reply else ""
+        before, measures, shown = self._drawn
         if (measures is reply and shown == title) or not (title or shown):
             return
         self._drawn = (run, reply, title)

@@ -41,8 +41,10 @@ class Panel:
         tools = (self.follow_up, self.cohort, self.tissues, self.atlas, self.setup)
         self._sections = (*steps, *tools)
 
-        self.widget, self.more = qt.QWidget(), desktop.collapsible("More tools", collapsed=True)
-        layout, folded = qt.QVBoxLayout(self.widget), qt.QVBoxLayout(self.more)
+        self.widget = qt.QWidget()
+        self.more = desktop.collapsible("More tools", collapsed=True)
+        layout = qt.QVBoxLayout(self.widget)
+        folded = qt.QVBoxLayout(self.more)
         layout.setContentsMargins(0, 0, 0, 0)
         for section in self._sections:
             (layout if section in steps else folded).addWidget(section.box)

@@ -12,19 +12,29 @@ from ..logic.logic import Logic
 from ..scene import desktop
 from .widgets import row, show_text, text_label
 
-RED, AMBER, GREEN, BLUE = "#f6c6c2", "#fbe3a5", "#c8e6c9", "#d3e5f7"
+RED = "#f6c6c2"
+AMBER = "#fbe3a5"
+GREEN = "#c8e6c9"
+BLUE = "#d3e5f7"
 VERDICT_COLOURS = {"pass": GREEN, "review": AMBER, "fail": RED}
 
 
 class Section:
     def __init__(self, logic: Logic, title: str, *, collapsed: bool = False) -> None:
-        self.logic, self.box = logic, desktop.collapsible(title, collapsed=collapsed)
-        self.form, self.outer = qt.QFormLayout(), qt.QVBoxLayout(self.box)
-        self.message, self.agree, self.decline = text_label(), qt.QPushButton(), qt.QPushButton("Not now")
-        self.progress, self.cancel = qt.QProgressBar(), qt.QPushButton("Cancel")
-        self._answers, self._working = row(self.agree, self.decline), row(self.progress, self.cancel)
+        self.logic = logic
+        self.box = desktop.collapsible(title, collapsed=collapsed)
+        self.form = qt.QFormLayout()
+        self.outer = qt.QVBoxLayout(self.box)
+        self.message = text_label()
+        self.agree = qt.QPushButton()
+        self.decline = qt.QPushButton("Not now")
+        self.progress = qt.QProgressBar()
+        self.cancel = qt.QPushButton("Cancel")
+        self._answers = row(self.agree, self.decline)
+        self._working = row(self.progress, self.cancel)
         self._if_agreed: Callable[[], object] = lambda: None
-        self._started_job, self._about = False, ""
+        self._started_job = False
+        self._about = ""
         self.progress.setTextVisible(False)
         self.agree.clicked.connect(lambda: self.attempt(self._if_agreed))
         self.decline.clicked.connect(lambda: self.say(""))
@@ -82,7 +92,8 @@ class Section:
         return take_over
 
     def say(self, text: str, colour: str = "") -> None:
-        self._about, self._if_agreed = self._run_id, lambda: None
+        self._about = self._run_id
+        self._if_agreed = lambda: None
         show_text(self.message, text, colour=colour)
         self._answers.setVisible(False)
 
@@ -101,7 +112,8 @@ class Section:
             else:
                 self.logic.setup.install(training=training, then=self.afterwards(action))
 
-        if notice := dependencies.setup_notice(training=training, starter=starter):
+        notice = dependencies.setup_notice(training=training, starter=starter)
+        if notice:
             self.ask(notice, "Install and go on", install_first)
         else:
             action()

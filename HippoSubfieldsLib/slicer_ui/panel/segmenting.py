@@ -18,7 +18,9 @@ class SegmentSection(Section):
         self.finish = self.button("Finish", lambda: self._go_on(Step.CONTOURS), "Run the remaining steps.")
         self.accept = self.button("Accept", self._accept, "Note that you have checked these labels. Exports say so.")
         self.delete = self.button("Delete", self._delete, "Take this result out of the scene.")
-        self.runs, self.verdict, self.table = choice([], elastic=True), text_label(), table(VOLUME_COLUMNS)
+        self.runs = choice([], elastic=True)
+        self.verdict = text_label()
+        self.table = table(VOLUME_COLUMNS)
         self.table.setToolTip("Asymmetry is left less right, as a percentage of their mean.")
         self.runs.currentIndexChanged.connect(lambda index: logic.select(self._runs[index]))
         self.form.addRow(row(self.segment, self.step, self.finish, self.accept, self.delete))
@@ -27,7 +29,8 @@ class SegmentSection(Section):
 
     def refresh(self) -> None:
         super().refresh()
-        run, idle = self.logic.run, not self.logic.jobs.busy
+        run = self.logic.run
+        idle = not self.logic.jobs.busy
         finished = run is not None and run.finished
         for widget in (self.segment, self.step, self.finish, self.runs):
             widget.setEnabled(idle)
@@ -46,7 +49,8 @@ class SegmentSection(Section):
                 self._show_result(run)
 
     def _show_result(self, run: Run) -> None:
-        quality, accepted = run.record.quality, is_accepted(run)
+        quality = run.record.quality
+        accepted = is_accepted(run)
         lines = [HEADLINES[quality.verdict], *remarks(quality), *["You have accepted these labels."] * accepted]
         show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality.verdict])
         colours = {each.name: each.color for each in reversed(current_legend(run.segmentation, run.legend).values())}
@@ -71,7 +75,8 @@ class SegmentSection(Section):
         self.when_run_is_set_up(lambda: self.logic.resume(until=until))
 
     def _accept(self) -> None:
-        run, reviewed = self.logic.current_run(), self.logic.review.run
+        run = self.logic.current_run()
+        reviewed = self.logic.review.run
         self.logic.accept()
         if reviewed is not None and reviewed["id"] == run["id"]:
             self.logic.review.start_accepting(go_on=False)

@@ -11,7 +11,9 @@ from .widgets import choice, row, set_items
 class SteerSection(Section):
     def __init__(self, logic: Logic, inputs: InputSection, inspect: InspectSection, correct: CorrectSection) -> None:
         super().__init__(logic, "5. Steer", collapsed=True)
-        self._inputs, self._inspect, self.side = inputs, inspect, choice([])
+        self._inputs = inputs
+        self._inspect = inspect
+        self.side = choice([])
         self.adjust = self.button("Adjust VOI box", self._adjust, "Show the box, to drag its handles.")
         self.point = self.button("Place a point", self._place, "Click once inside a hippocampus that was missed.")
         again = "Repeat from the VOI on. The global steps are kept, and so are your corrections."
@@ -37,7 +39,8 @@ class SteerSection(Section):
             widget.setEnabled(not self.logic.jobs.busy)
 
     def _find_landmarks(self) -> None:
-        scan, atlas = self._inputs.scan.currentNode(), self._inputs.atlas.path or None
+        scan = self._inputs.scan.currentNode()
+        atlas = self._inputs.atlas.path or None
         self.when_set_up(lambda: self.logic.scans.find_landmarks(scan, atlas=atlas), starter=not atlas)
 
     def _from_landmarks(self) -> None:
@@ -49,7 +52,8 @@ class SteerSection(Section):
         self.say("Drag the box's handles in a view, then run again.", BLUE)
 
     def _place(self) -> None:
-        if (run := self.logic.run) is not None:
+        run = self.logic.run
+        if run is not None:
             points = step_nodes.point_node(run, self.side.currentData)
             points.RemoveAllControlPoints()
             views.start_placing(points)

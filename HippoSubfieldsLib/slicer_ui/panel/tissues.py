@@ -9,7 +9,8 @@ METHODS = [("Markov random field", "hmrf"), ("Probabilistic atlas", "atlas"), ("
 class TissueSection(Section):
     def __init__(self, logic: Logic, inputs: InputSection) -> None:
         super().__init__(logic, "Tissues", collapsed=True)
-        self._inputs, self.method = inputs, choice(METHODS)
+        self._inputs = inputs
+        self.method = choice(METHODS)
         self.classify = self.button("Classify", self._classify, "Label CSF, grey and white matter in the scan.")
         self.form.addRow(row(self.method, self.classify))
 
@@ -18,5 +19,7 @@ class TissueSection(Section):
         self.classify.setEnabled(not self.logic.jobs.busy)
 
     def _classify(self) -> None:
-        scan, atlas, method = self._inputs.scan.currentNode(), self._inputs.atlas.path or None, self.method.currentData
+        scan = self._inputs.scan.currentNode()
+        atlas = self._inputs.atlas.path or None
+        method = self.method.currentData
         self.when_set_up(lambda: self.logic.scans.classify_tissues(scan, method=method, atlas=atlas), starter=not atlas)

@@ -37,7 +37,8 @@ def set_items(box: Any, items: Sequence[tuple[str, str]]) -> None:
     """Silently, and keeping the choice if it is still offered."""
     if [(box.itemText(n), box.itemData(n)) for n in range(box.count)] == list(items):
         return
-    chosen, was_blocked = box.currentData, box.blockSignals(True)
+    chosen = box.currentData
+    was_blocked = box.blockSignals(True)
     box.clear()
     for caption, value in items:
         box.addItem(caption, value)
@@ -113,7 +114,8 @@ class PathField:
     """A line for a path, with a button to browse for it."""
 
     def __init__(self, placeholder: str, *, folder: bool) -> None:
-        self.edit, browse = qt.QLineEdit(), qt.QToolButton()
+        self.edit = qt.QLineEdit()
+        browse = qt.QToolButton()
         self.edit.setPlaceholderText(placeholder)
         browse.setText("...")
         browse.clicked.connect(lambda: self._browse(folder))

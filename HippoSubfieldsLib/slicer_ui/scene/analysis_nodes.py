@@ -31,7 +31,8 @@ def store_tissues(scan: Any, tissues: LabelMap, method: str) -> Any:
 
 def store_population(name: str, reply: Message) -> None:
     """The maps as volumes, with grey matter fading over the mean; the tissue model as a table and a plot."""
-    folder, volumes = nodes.folder(nodes.module_folder(), f"{name} template"), {}
+    folder = nodes.folder(nodes.module_folder(), f"{name} template")
+    volumes = {}
     for title, image in reply["maps"].items():
         volumes[title] = nodes.add_node("vtkMRMLScalarVolumeNode", title, folder)
         Frame(FLIP).fill(volumes[title], image)

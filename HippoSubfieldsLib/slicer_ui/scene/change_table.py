@@ -22,7 +22,8 @@ VERDICT, BASIS, RUNS = (f"{MODULE}.{each}" for each in ("Verdict", "Basis", "run
 
 def store_changes(runs: Sequence[Run], found: Mapping[str, Any]) -> None:
     table = nodes.add_node("vtkMRMLTableNode", f"Change from {runs[0].scan.GetName()}", nodes.module_folder())
-    scans, quality = [], found["quality"]
+    scans = []
+    quality = found["quality"]
     for number, run in enumerate(runs, start=1):
         fine = structure_volumes(found["changes"], number, {(each.name, each.side): each.value for each in run.legend})
         counted = {each.index: each.volume_mm3 for each in current_volumes(run)}
@@ -48,10 +49,12 @@ def latest_changes(scan: Any) -> Any:
 
 
 def _fill(table: Any, legend: Sequence[Label], corrected: Run | None) -> None:
-    basis, volumes = json.loads(table.GetAttribute(BASIS)), []
+    basis = json.loads(table.GetAttribute(BASIS))
+    volumes = []
     for scan in basis["scans"]:
         if corrected is not None and scan["run"] == corrected["id"]:
-            now, scale = current_volumes(corrected), corrected.record.scanner_scale or 1
+            now = current_volumes(corrected)
+            scale = corrected.record.scanner_scale or 1
             scan["gained"] = {e.index: (e.volume_mm3 - scan["counted"].get(str(e.index), 0)) / scale for e in now}
         gained = {int(value): each for value, each in scan.get("gained", {}).items()}
         volumes.append(after_corrections([StructureVolume(**each) for each in scan["fine"]], gained))

@@ -48,7 +48,8 @@ def show_thickness(run: Run, thickness: Mapping[str, Sequence[Any]]) -> Any:
     run.segmentation.CreateClosedSurfaceRepresentation()
     joined = vtk.vtkAppendPolyData()
     for value, (points, millimetres) in thickness.items():
-        if (surface := run.segmentation.GetClosedSurfaceInternalRepresentation(f"Label_{value}")) is not None:
+        surface = run.segmentation.GetClosedSurfaceInternalRepresentation(f"Label_{value}")
+        if surface is not None:
             joined.AddInputData(_painted(on_scan(surface, run), run.frame.in_scan(points), np.array(millimetres)))
     joined.Update()
     model = run.ensure("thickness", "vtkMRMLModelNode", "Thickness", subfolder="Measures")
@@ -67,7 +68,8 @@ def show_thickness(run: Run, thickness: Mapping[str, Sequence[Any]]) -> Any:
 
 
 def hide_figures(run: Run) -> None:
-    if (model := run.node("thickness")) is not None:
+    model = run.node("thickness")
+    if model is not None:
         model.SetDisplayVisibility(False)
     if run.segmentation is not None:
         run.segmentation.GetDisplayNode().SetVisibility3D(True)
@@ -77,12 +79,15 @@ def hide_figures(run: Run) -> None:
 
 
 def _painted(surface: Any, points: np.ndarray, millimetres: np.ndarray) -> Any:
-    samples, places, values = vtk.vtkPolyData(), vtk.vtkPoints(), numpy_to_vtk(millimetres, deep=True)
+    samples = vtk.vtkPolyData()
+    places = vtk.vtkPoints()
+    values = numpy_to_vtk(millimetres, deep=True)
     places.SetData(numpy_to_vtk(points, deep=True))
     samples.SetPoints(places)
     values.SetName(THICKNESS)
     samples.GetPointData().AddArray(values)
-    kernel, spread = vtk.vtkLinearKernel(), vtk.vtkPointInterpolator()
+    kernel = vtk.vtkLinearKernel()
+    spread = vtk.vtkPointInterpolator()
     kernel.SetKernelFootprintToNClosest()
     kernel.SetNumberOfPoints(6)
     spread.SetKernel(kernel)

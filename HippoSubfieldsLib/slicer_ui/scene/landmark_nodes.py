@@ -33,7 +33,8 @@ def store_landmarks(scan: Any, points: Mapping[str, Any]) -> None:
 
 def read_landmarks(scan: Any) -> dict[str, list[float]]:
     """In the engine's frame, and checked."""
-    if (node := landmark_node(scan)) is None:
+    node = landmark_node(scan)
+    if node is None:
         raise InputError("This scan has no landmarks yet. Press Talairach landmarks first.")
     follow_scan(scan)
     placed = (

@@ -19,7 +19,8 @@ LESION = Label(1, "Lesion", "", "#d55e00")
 def lesion_node(scan: Any) -> Any:
     """The scan's segmentation for it, made with one empty segment if there is none."""
     follow_scan(scan)
-    if (node := scan.GetNodeReference(ROLE)) is None:
+    node = scan.GetNodeReference(ROLE)
+    if node is None:
         node = nodes.add_node("vtkMRMLSegmentationNode", f"{scan.GetName()} lesion", nodes.module_folder(), beside=scan)
         node.SetReferenceImageGeometryParameterFromVolumeNode(scan)
         node.GetSegmentation().AddEmptySegment(LESION.name, LESION.name, rgb(LESION.color))
@@ -29,9 +30,11 @@ def lesion_node(scan: Any) -> Any:
 
 def keep_lesion(run: Run) -> None:
     """A copy of it as it now is, so that painting on does not change what this run was made with."""
-    if (node := run.scan.GetNodeReference(ROLE)) is None:
+    node = run.scan.GetNodeReference(ROLE)
+    if node is None:
         return
-    if (painted := read_segments(node, run.scan, current_legend(node, [LESION])) > 0).any():
+    painted = read_segments(node, run.scan, current_legend(node, [LESION])) > 0
+    if painted.any():
         copy = run.ensure("lesion", "vtkMRMLLabelMapVolumeNode", "Excluded", hidden=True)
         run.frame.fill(copy, LabelMap(painted.view(np.uint8), run.frame.grid(run.scan)))
 
@@ -39,6 +42,7 @@ def keep_lesion(run: Run) -> None:
 def kept_lesion(run: Run) -> LabelMap | None:
     if run.node("lesion") is None:
         return None
-    if (kept := run.volume("lesion")) is None:
+    kept = run.volume("lesion")
+    if kept is None:
         raise InputError("The scene has lost the lesion that this result excludes. Segment the scan again.")
     return LabelMap(kept.array, kept.grid)

@@ -49,7 +49,8 @@ def ribbons(run: Run) -> dict[str, Image]:
 
 def plane_nodes(run: Run) -> list[Any]:
     """Made on first use. The user drags them along their normals."""
-    if not (planes := run.record.planes):
+    planes = run.record.planes
+    if not planes:
         raise InputError("This result was made before hippocampi were divided into parts. Segment the scan again.")
     for side, name in ((side, name) for side in planes for name in PLANES if run.node(f"{side}.{name}") is None):
         node = run.ensure(f"{side}.{name}", "vtkMRMLMarkupsPlaneNode", PLANES[name].format(side), subfolder="Parts")

@@ -24,7 +24,8 @@ def ijk_to_ras(node: Any) -> np.ndarray:
 
 def linear_to_world(node: Any) -> np.ndarray | None:
     """The matrix of all transforms above a node; None if one of them is not linear."""
-    matrix, parent = vtk.vtkMatrix4x4(), node.GetParentTransformNode()
+    matrix = vtk.vtkMatrix4x4()
+    parent = node.GetParentTransformNode()
     if parent is not None:
         if not parent.IsTransformToWorldLinear():
             return None
@@ -56,7 +57,8 @@ class Frame:
     """
 
     def __init__(self, to_engine: np.ndarray) -> None:
-        self.to_engine, self.to_scan = to_engine, np.linalg.inv(to_engine)
+        self.to_engine = to_engine
+        self.to_scan = np.linalg.inv(to_engine)
 
     @staticmethod
     def of(scan: Any) -> "Frame":
@@ -90,7 +92,8 @@ def subject_hierarchy() -> Any:
 def folder(parent: int, name: str) -> int:
     """The subject-hierarchy folder of that name in `parent`, made if it is not there."""
     hierarchy = subject_hierarchy()
-    if not (item := hierarchy.GetItemChildWithName(parent, name)):
+    item = hierarchy.GetItemChildWithName(parent, name)
+    if not item:
         item = hierarchy.CreateFolderItem(parent, name)
         hierarchy.SetItemExpanded(item, parent == hierarchy.GetSceneItemID())
     return item
@@ -144,8 +147,10 @@ def fill_colors(table: Any, structures: Collection[Sequence[str]]) -> None:
 
 def color_ramp(name: str, colors: Sequence[str]) -> Any:
     """The scene's colour table of that name, which runs evenly through `colors`."""
-    if (table := slicer.mrmlScene.GetFirstNodeByName(name)) is None:
-        table, places = add_node("vtkMRMLColorTableNode", name, None), np.linspace(0, 255, len(colors))
+    table = slicer.mrmlScene.GetFirstNodeByName(name)
+    if table is None:
+        table = add_node("vtkMRMLColorTableNode", name, None)
+        places = np.linspace(0, 255, len(colors))
         table.SetTypeToUser()
         table.SetNumberOfColors(256)
         channels = np.transpose([rgb(each) for each in colors])
@@ -156,7 +161,8 @@ def color_ramp(name: str, colors: Sequence[str]) -> Any:
 
 def file_under(parent: int, node: Any) -> None:
     hierarchy = subject_hierarchy()
-    if item := hierarchy.GetItemByDataNode(node):
+    item = hierarchy.GetItemByDataNode(node)
+    if item:
         hierarchy.SetItemParent(item, parent)
     else:
         hierarchy.CreateItem(parent, node)
@@ -178,7 +184,8 @@ def remove_folder(item: int) -> None:
     children: list[int] = []
     hierarchy.GetItemChildren(item, children, True)
     for child in children:
-        if (node := hierarchy.GetItemDataNode(child)) is not None and node.GetScene() is not None:
+        node = hierarchy.GetItemDataNode(child)
+        if node is not None and node.GetScene() is not None:
             hierarchy.SetItemParent(child, hierarchy.GetSceneItemID())
             if node.GetNodeReference(FOLLOWS) is not None:
                 remove(node)

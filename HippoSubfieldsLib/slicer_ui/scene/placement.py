@@ -16,7 +16,8 @@ import vtk
 from ...images.grid import affine_from
 from .nodes import FOLLOWS, MODULE, ijk_to_ras, transform_between
 
-PLACEMENT, TRANSFORM = f"{MODULE}.Placement", f"{MODULE}.transform"
+PLACEMENT = f"{MODULE}.Placement"
+TRANSFORM = f"{MODULE}.transform"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,11 @@ def bring_followers(scan: Any) -> Move | None:
     """None if nothing has changed. A follower that the user has put under another transform stays there."""
     if not is_remembered(scan) or scan.GetImageData() is None:
         return None
-    known, former = json.loads(scan.GetAttribute(PLACEMENT)), scan.GetNodeReference(TRANSFORM)
-    array, affine, parent = slicer.util.arrayFromVolume(scan), ijk_to_ras(scan), scan.GetParentTransformNode()
+    known = json.loads(scan.GetAttribute(PLACEMENT))
+    former = scan.GetNodeReference(TRANSFORM)
+    array = slicer.util.arrayFromVolume(scan)
+    affine = ijk_to_ras(scan)
+    parent = scan.GetParentTransformNode()
     same = _checksum(array) == known["voxels"]
     if same and former is parent and np.allclose(affine, known["affine"], atol=1e-4):
         return None

@@ -40,7 +40,8 @@ class Corrected:
     def far_off(self) -> bool:
         if self.baseline is None:
             return False
-        now, then = self.labels.array > 0, self.baseline.computed > 0
+        now = self.labels.array > 0
+        then = self.baseline.computed > 0
         return bool(np.count_nonzero(now & then) < 0.3 * min(np.count_nonzero(now), np.count_nonzero(then)))
 
     @property
@@ -51,7 +52,8 @@ class Corrected:
         """Before they are written anywhere."""
         if not self.labels.array.any():
             raise InputError("No label lies on the scan. Check the segments and their transform, or segment again.")
-        if repeated := [name for name, count in Counter(map(segment_name, self.legend)).items() if count > 1]:
+        repeated = [name for name, count in Counter(map(segment_name, self.legend)).items() if count > 1]
+        if repeated:
             raise InputError(f"Two segments are named {repeated[0]}. Rename one.")
 
 
@@ -62,7 +64,8 @@ def read_corrected(run: Run) -> Corrected:
     run.follow_scan()
     legend = current_legend(run.segmentation, run.legend)
     labels = LabelMap(read_segments(run.segmentation, run.scan, legend), run.frame.grid(run.scan))
-    if (baseline := nearest_baseline(run, labels)) is None:
+    baseline = nearest_baseline(run, labels)
+    if baseline is None:
         return Corrected(labels, list(legend.values()), np.ones(labels.grid.shape, dtype=bool), None)
     return Corrected(labels, list(legend.values()), (labels.array != baseline.computed) | baseline.painted, baseline)
 
@@ -96,7 +99,9 @@ def store_result(run: Run, result: Message, *, steered: list[str]) -> None:
 
 def adopt_result(run: Run, result: Message) -> None:
     """For labels that were made elsewhere: the run has them, and none of the earlier steps."""
-    labels, record, views = result["labels"], parse_record(result["record"]), {}
+    labels = result["labels"]
+    record = parse_record(result["record"])
+    views = {}
     for side in record.sides:
         own = [label.value for label in record.legend if label.side == side]
         points = labels.grid.points_where(np.isin(labels.array, own))

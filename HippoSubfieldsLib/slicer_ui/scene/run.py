@@ -120,7 +120,8 @@ class Run:
 
     @property
     def scan(self) -> Any:
-        if (scan := self.node("scan")) is None:
+        scan = self.node("scan")
+        if scan is None:
             raise InputError("The scan of this result is no longer in the scene. Load it, and segment it again.")
         return scan
 
@@ -130,14 +131,17 @@ class Run:
 
     def images(self) -> dict[str, Image | None]:
         """The scan and the second contrast, as the engine takes them."""
-        scan, second, frame = self.scan, self.node("second"), self.frame
+        scan = self.scan
+        second = self.node("second")
+        frame = self.frame
         images: dict[str, Image | None] = {
             "scan": Image(slicer.util.arrayFromVolume(scan), frame.grid(scan)),
             "second": None,
         }
         if second is not None:
             check_volumes(scan, second)
-            ours, theirs = nodes.linear_to_world(scan), nodes.linear_to_world(second)
+            ours = nodes.linear_to_world(scan)
+            theirs = nodes.linear_to_world(second)
             between = np.eye(4) if ours is None or theirs is None else np.linalg.inv(ours) @ theirs
             grid = Frame(frame.to_engine @ between).grid(second)
             images["second"] = Image(slicer.util.arrayFromVolume(second), grid)
@@ -145,12 +149,14 @@ class Run:
 
     def second_as_it_was(self) -> Image | None:
         """Where it lay when the run aligned it, however it was moved since."""
-        second, affine = self.volume("second"), self["second_affine"]
+        second = self.volume("second")
+        affine = self["second_affine"]
         return second and (Image(second.array, Grid(second.grid.size, np.array(affine))) if affine else second)
 
     def volume(self, role: str) -> Image | None:
         """In the engine's frame; None if the node is gone, or its file was."""
-        if (node := self.node(role)) is None or node.GetImageData() is None:
+        node = self.node(role)
+        if node is None or node.GetImageData() is None:
             return None
         return Image(slicer.util.arrayFromVolume(node), self.frame.grid(node))
 
@@ -159,7 +165,8 @@ class Run:
 
     def adopt_nodes(self) -> None:
         """Those of release 0.1 do not yet follow their scan."""
-        if (scan := self.node("scan")) is None or scan.GetImageData() is None:
+        scan = self.node("scan")
+        if scan is None or scan.GetImageData() is None:
             return
         own = [self.node(role) for role in self._own_roles()]
         for node in (*own, *(scan.GetNodeReference(f"{MODULE}.{each}") for each in ("landmarks", "lesion"))):
@@ -178,7 +185,8 @@ class Run:
 
     def ensure(self, role: str, kind: str, name: str, *, subfolder: str = "", hidden: bool = False) -> Any:
         """The node in `role`; a new one of class `kind`, in the run's folder, if there is none."""
-        if (node := self.node(role)) is not None:
+        node = self.node(role)
+        if node is not None:
             return node
         parent = None if hidden else nodes.folder(self.folder(), subfolder) if subfolder else self.folder()
         self.refer(role, node := nodes.add_node(kind, name, parent, beside=self.scan))
@@ -186,19 +194,22 @@ class Run:
         return node
 
     def discard(self, role: str) -> None:
-        if (node := self.node(role)) is not None:
+        node = self.node(role)
+        if node is not None:
             nodes.remove(node)
 
     def remove(self) -> None:
         """Take the run and its nodes out of the scene, but not its scans."""
         for role in self._own_roles():
             self.discard(role)
-        if folder := self._own_folder():
+        folder = self._own_folder()
+        if folder:
             nodes.remove_folder(folder)
         slicer.mrmlScene.RemoveNode(self.state)
 
     def folder(self) -> int:
-        if not (item := self._own_folder()):
+        item = self._own_folder()
+        if not item:
             item = nodes.subject_hierarchy().CreateFolderItem(nodes.module_folder(), self.name)
             nodes.subject_hierarchy().SetItemAttribute(item, f"{MODULE}.Run", self["id"])
         return item
@@ -225,10 +236,12 @@ def follow_scan(scan: Any) -> bool:
     """Bring all that was made from `scan` to where it now lies. Returns whether anything had to move."""
     if not placement.is_remembered(scan) and scan.GetImageData() is not None:
         placement.remember(scan)
-    if (move := placement.bring_followers(scan)) is None:
+    move = placement.bring_followers(scan)
+    if move is None:
         return False
     for run in Run.of(scan):
-        to_engine, stretch = run.frame.to_engine @ np.linalg.inv(move.matrix), abs(np.linalg.det(move.matrix))
+        to_engine = run.frame.to_engine @ np.linalg.inv(move.matrix)
+        stretch = abs(np.linalg.det(move.matrix))
         boxes = {f"{side}.box": (move.matrix @ run[f"{side}.box"]).tolist() for side in run.sides if run[f"{side}.box"]}
         run.update(frame=to_engine.tolist(), **boxes)
         resized = abs(stretch - 1) > 0.005 and abs(abs(np.linalg.det(to_engine)) - 1) > 0.005

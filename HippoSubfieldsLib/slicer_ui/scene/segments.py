@@ -18,13 +18,15 @@ LABELMAP = "Binary labelmap"
 
 
 def load_terminology() -> None:
-    if module := getattr(slicer.modules, "terminologies", None):
+    module = getattr(slicer.modules, "terminologies", None)
+    if module:
         module.logic().LoadTerminologyFromFile(str(resource_path(TERMINOLOGY_FILE)))
 
 
 def write_segments(node: Any, scan: Any, array: np.ndarray, legend: Sequence[Label]) -> None:
     """Give the segments of `legend` the voxels of `array`, which lies on the scan's grid. Others are left alone."""
-    segmentation, own = node.GetSegmentation(), np.isin(array, [label.value for label in legend])
+    segmentation = node.GetSegmentation()
+    own = np.isin(array, [label.value for label in legend])
     spans = [np.flatnonzero(own.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
     window = tuple(slice(span[0], span[-1] + 1) if len(span) else slice(0, 1) for span in spans)
     layer = np.zeros(array[window].shape, dtype=np.uint8)
@@ -50,12 +52,15 @@ def write_segments(node: Any, scan: Any, array: np.ndarray, legend: Sequence[Lab
 
 def current_legend(node: Any, legend: Sequence[Label]) -> dict[str, Label]:
     """By segment id, as the user has named and coloured them. Their own segments get values above the atlas's."""
-    known, segmentation = {segment_id(label): label for label in legend}, node.GetSegmentation()
-    spare, found = itertools.count(max(label.value for label in legend) + 1), {}
+    known = {segment_id(label): label for label in legend}
+    segmentation = node.GetSegmentation()
+    spare = itertools.count(max(label.value for label in legend) + 1)
+    found = {}
     for each in segmentation.GetSegmentIDs():
         segment = segmentation.GetSegment(each)
         color = "#" + bytes(round(255 * channel) for channel in segment.GetColor()).hex()
-        name, label = " ".join((segment.GetName() or "").split()) or each, known.get(each)
+        name = " ".join((segment.GetName() or "").split()) or each
+        label = known.get(each)
         if label is None or not label.side:
             found[each] = Label(label.value if label else next(spare), name, "", color)
         else:
@@ -73,7 +78,8 @@ def read_segments(node: Any, scan: Any, legend: dict[str, Label]) -> np.ndarray:
     reference = slicer.vtkOrientedImageData()
     reference.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(nodes.ijk_to_ras(scan)))
     reference.SetExtent(scan.GetImageData().GetExtent())
-    merged, shape = slicer.vtkOrientedImageData(), scan.GetImageData().GetDimensions()[::-1]
+    merged = slicer.vtkOrientedImageData()
+    shape = scan.GetImageData().GetDimensions()[::-1]
     if not legend:
         return np.zeros(shape, dtype=np.uint8)
     if node.GetTransformNodeID() == scan.GetTransformNodeID():
@@ -92,7 +98,8 @@ def read_segments(node: Any, scan: Any, legend: dict[str, Label]) -> np.ndarray:
 
 def segment_volumes(node: Any) -> dict[str, float]:
     """In mm3 of the node's own coordinates, by segment id. Quick enough to follow every brush stroke."""
-    segmentation, volumes = node.GetSegmentation(), {}
+    segmentation = node.GetSegmentation()
+    volumes = {}
     for each in segmentation.GetSegmentIDs():
         segment = segmentation.GetSegment(each)
         image = segment.GetRepresentation(LABELMAP)

@@ -22,7 +22,8 @@ def add_scan(scan: Image, name: str, path: str) -> Any:
 
 def source_of(node: Any) -> str:
     """Empty if there is none."""
-    if instances := node.GetAttribute("DICOM.instanceUIDs"):
+    instances = node.GetAttribute("DICOM.instanceUIDs")
+    if instances:
         return desktop.dicom_file(instances.split()[0])
     storage = node.GetStorageNode()
     return node.GetAttribute(SOURCE) or (storage and storage.GetFileName()) or ""

@@ -27,14 +27,17 @@ def store_step(run: Run, message: Message) -> None:
     _store_colors(run, message["structures"])
     for side, content in message["sides"].items():
         volumes = content["volumes"]
-        if (voi := volumes.pop("voi", None)) is not None:
+        voi = volumes.pop("voi", None)
+        if voi is not None:
             _store_volume(run, f"{side}.voi", f"VOI {side}", voi, Step.VOI.caption)
             _store_box(run, side, voi.grid)
         for what, volume in volumes.items():
             _store_volume(run, role(step, side, what), f"{step.caption} {side} {what}", volume, step.caption)
-        if frames := content.get("frames"):
+        frames = content.get("frames")
+        if frames:
             # One node holds them all, stacked along k.
-            stack, grid = np.concatenate([frame.array for frame in frames]), frames[0].grid
+            stack = np.concatenate([frame.array for frame in frames])
+            grid = frames[0].grid
             node = run.ensure(f"{side}.frames", "vtkMRMLLabelMapVolumeNode", f"Contour frames {side}", hidden=True)
             run.frame.fill(node, LabelMap(stack, Grid(stack.shape[::-1], grid.affine)))
         content["view"]["frames"] = len(frames or ())
@@ -43,7 +46,8 @@ def store_step(run: Run, message: Message) -> None:
 
 def frame_node(run: Run, side: str, number: int) -> Any:
     """A label map that shows the contours at one moment of their evolution."""
-    stack, count = run.volume(f"{side}.frames"), run["steps"][Step.CONTOURS][side]["frames"]
+    stack = run.volume(f"{side}.frames")
+    count = run["steps"][Step.CONTOURS][side]["frames"]
     if stack is None or not count or len(stack.array) % count:
         raise InputError("This result has no contour evolution to play. Segment again with a contour method.")
     array = np.split(stack.array, count)[number]
@@ -61,15 +65,18 @@ def point_node(run: Run, side: str) -> Any:
 
 def read_steering(run: Run) -> dict[str, Message]:
     """For each side where the user placed a point or changed the box, that place in the engine's frame."""
-    steering, to_engine = {}, run.frame.to_engine
+    steering = {}
+    to_engine = run.frame.to_engine
     for side in run.sides:
-        point, box = run.node(f"{side}.point"), run.node(f"{side}.box")
+        point = run.node(f"{side}.point")
+        box = run.node(f"{side}.box")
         if point is not None and point.GetNumberOfDefinedControlPoints():
             local = nodes.to_local(run.scan, np.array(point.GetNthControlPointPositionWorld(0)))
             steering[side] = {"centre": apply_affine(to_engine, local).tolist()}
         elif box is not None and np.abs(_box_matrix(box) - run[f"{side}.box"]).max() > MOVED_MM:
             matrix = to_engine @ _box_matrix(box)
-            size, axes = np.linalg.norm(matrix[:3, :3], axis=0), nearest_orthogonal(matrix[:3, :3])
+            size = np.linalg.norm(matrix[:3, :3], axis=0)
+            axes = nearest_orthogonal(matrix[:3, :3])
             steering[side] = {"centre": matrix[:3, 3].tolist(), "size": size.tolist(), "axes": axes.tolist()}
     return steering
 

@@ -14,10 +14,12 @@ from .segments import current_legend
 
 def triangles_of(run: Run) -> dict[int, np.ndarray]:
     """By label value: (n, 3 corners, 3) in the LPS coordinates of the scan itself."""
-    node, found = run.segmentation, {}
+    node = run.segmentation
+    found = {}
     node.CreateClosedSurfaceRepresentation()
     for each, label in current_legend(node, run.legend).items():
-        if (surface := node.GetClosedSurfaceInternalRepresentation(each)) is not None and surface.GetNumberOfPolys():
+        surface = node.GetClosedSurfaceInternalRepresentation(each)
+        if surface is not None and surface.GetNumberOfPolys():
             moved = on_scan(surface, run)
             corners = vtk_to_numpy(moved.GetPolys().GetConnectivityArray()).reshape(-1, 3)
             found[label.value] = apply_affine(FLIP, vtk_to_numpy(moved.GetPoints().GetData()))[corners]
@@ -26,7 +28,8 @@ def triangles_of(run: Run) -> dict[int, np.ndarray]:
 
 def on_scan(surface: Any, run: Run) -> Any:
     """One of the segmentation's surfaces, as triangles in the scan's own coordinates."""
-    moved, triangles = vtk.vtkTransformPolyDataFilter(), vtk.vtkTriangleFilter()
+    moved = vtk.vtkTransformPolyDataFilter()
+    triangles = vtk.vtkTriangleFilter()
     moved.SetTransform(transform_between(*(each.GetParentTransformNode() for each in (run.segmentation, run.scan))))
     moved.SetInputData(surface)
     triangles.SetInputConnection(moved.GetOutputPort())

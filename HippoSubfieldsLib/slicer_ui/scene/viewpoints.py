@@ -41,7 +41,8 @@ def turn_to_scan(scan: Any) -> None:
     """Each view about its own centre. On any other plane, labels and brush strokes come out striped."""
     for view in _views():
         centre = _centre(view)
-        if orientation := ORIENTATIONS.get(view.GetLayoutName()):
+        orientation = ORIENTATIONS.get(view.GetLayoutName())
+        if orientation:
             view.SetOrientation(orientation)
         view.RotateToVolumePlane(scan)
         _place(view, centre, scan)
@@ -87,9 +88,11 @@ def set_layout(number: int) -> int:
 def place_series(run: Run, step: Step, *, across: bool) -> None:
     """Coronal slices from head to tail, each with both sides."""
     sides = [_in_world(run, step, side) for side in run.sides]
-    middle, axes = np.mean([centre for centre, _ in sides], axis=0), sides[0][1]
+    middle = np.mean([centre for centre, _ in sides], axis=0)
+    axes = sides[0][1]
     for name, offset in zip(SERIES_VIEWS, np.linspace(-17, 15, len(SERIES_VIEWS)), strict=True):
-        if (view := slicer.mrmlScene.GetSingletonNode(name, "vtkMRMLSliceNode")) is not None:
+        view = slicer.mrmlScene.GetSingletonNode(name, "vtkMRMLSliceNode")
+        if view is not None:
             centre = middle + offset * axes[:, 1] - 2 * axes[:, 2]
             _cut_across(view, axes, centre)
             if not across:

@@ -24,7 +24,8 @@ def show_step(run: Run, step: Step, side: str, *, overlay: str = "atlas") -> Non
 
 def show_result(run: Run) -> None:
     """The editable labels over the scan, with the uncertainty to fade in."""
-    if (doubt := run.node("uncertainty")) is not None and (display := doubt.GetDisplayNode()) is not None:
+    doubt = run.node("uncertainty")
+    if doubt is not None and (display := doubt.GetDisplayNode()) is not None:
         display.SetAndObserveColorNodeID(nodes.color_ramp("HippoSubfieldsDoubt", DOUBT_COLORS).GetID())
         display.AutoWindowLevelOff()
         display.SetWindowLevelMinMax(LEAST_DOUBT, 100)

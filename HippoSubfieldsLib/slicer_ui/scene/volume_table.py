@@ -23,7 +23,8 @@ def renamed(run: Run) -> dict[str, str]:
 
 def current_volumes(run: Run) -> list[StructureVolume]:
     """A segment that was deleted has none."""
-    legend, scan = current_legend(run.segmentation, run.legend), run.scan
+    legend = current_legend(run.segmentation, run.legend)
+    scan = run.scan
     if run.segmentation.GetTransformNodeID() == scan.GetTransformNodeID():
         scale = abs(np.linalg.det(run.frame.to_engine))
         sizes = {legend[each].value: round(scale * size, 1) for each, size in segment_volumes(run.segmentation).items()}
@@ -49,7 +50,8 @@ def volume_rows(run: Run) -> list[tuple[str, ...]]:
 
 
 def update_volume_table(run: Run) -> None:
-    rows, table = volume_rows(run), run.ensure("volumes", "vtkMRMLTableNode", f"{run.name} volumes")
+    rows = volume_rows(run)
+    table = run.ensure("volumes", "vtkMRMLTableNode", f"{run.name} volumes")
     nodes.fill_table(table, {title: [row[number] for row in rows] for number, title in enumerate(VOLUME_COLUMNS)})
 
 
