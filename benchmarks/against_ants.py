@@ -41,12 +41,12 @@ def with_ants(side: Alignment) -> tuple[Probabilities, float]:
     started = time.perf_counter()
     images = []
     labels = []
-    for each in atlases:
-        found = ants.registration(target, image(each.images[0].array), "SyN")
-        share = ants.apply_transforms(target, image(each.probabilities.foreground), found["fwdtransforms"])
+    for subject in atlases:
+        found = ants.registration(target, image(subject.images[0].array), "SyN")
+        share = ants.apply_transforms(target, image(subject.probabilities.foreground), found["fwdtransforms"])
         images.append(found["warpedmovout"])
         labels.append(image(1 + (share.numpy() > 0.5)))  # it treats 0 as no label at all
-    mask = image(dilate(np.any([each.numpy() > 1 for each in labels], axis=0), side.voi.grid, millimetres=1))
+    mask = image(dilate(np.any([label.numpy() > 1 for label in labels], axis=0), side.voi.grid, millimetres=1))
     fused = ants.joint_label_fusion(target, mask, images, label_list=labels, rad=2, r_search=2)["segmentation"].numpy()
     return Probabilities(np.eye(2, dtype=np.float32)[(fused == 2) * 1], side.voi.grid), time.perf_counter() - started
 

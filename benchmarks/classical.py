@@ -29,7 +29,7 @@ def measure(atlas: Atlas, cases: Sequence[Case], *, steps: bool, ablation: bool,
         pipeline.run()
         for side, local in pipeline.by_side.items():
             truth = LabelMap(atlas.table.positions(reference.array, side), reference.grid)
-            for step in (each for each in pipeline.steps if steps and each != Step.VOI):
+            for step in (step for step in pipeline.steps if steps and step != Step.VOI):
                 by_step[str(step)].append(
                     np.mean(structure_dice(step_result(pipeline, step, side).probabilities, truth))
                 )

@@ -19,7 +19,7 @@ from .common import DATA, WHOLE, in_processes, print_means
 def _compare(paths: list[Path]) -> list[tuple[str, float]]:
     """The first is the T1. The fine labels are compared, since thick slices lie differently in each scan."""
     pipelines = [Pipeline(read_image(path), open_atlas(), Options()) for path in paths]
-    results = [result_of(each, fine=True) for each in pipelines]
+    results = [result_of(pipeline, fine=True) for pipeline in pipelines]
     scores = []
     t1 = results[0].fine_labels
     for path, pipeline, result in zip(paths, pipelines, results, strict=True):

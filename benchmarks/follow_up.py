@@ -41,14 +41,16 @@ def main() -> None:
                 [result_of(Pipeline(scan, atlas, Options())).volumes for scan in scans], atlas.table.labels()
             )
             for how, changes in (("together", forward), ("apart", apart)):
-                for change in (each for each in changes if each.scan == 2):
+                for change in (change for change in changes if change.scan == 2):
                     differences[f"{how}: {change.name}"].append(abs(change.change_percent))
     for case in cases[::4]:
         scan, labels = read_case(case)
         for how, later in (("contraction", contract(scan, labels, 0.05)), ("fluid", wither(scan, labels, 0.05)[0])):
             changes = together(scan, rescanned(later, np.random.default_rng(0))).changes
             losses[how] += [
-                -each.change_percent for each in changes if each.scan == 2 and each.name.startswith("Hippocampus")
+                -change.change_percent
+                for change in changes
+                if change.scan == 2 and change.name.startswith("Hippocampus")
             ]
     print_means("Rescans differ by %", differences)
     print_means("A loss of 5.1% of the mean, by", losses)

@@ -30,7 +30,7 @@ Rows = dict[tuple[str, str, str], Measure]
 
 def _measured(path: Path, id: str) -> Rows:
     result = segment(path, age=float(PEOPLE[id]["age"]), sex=PEOPLE[id]["sex"])
-    return {(each.name, each.side, each.measure): each for each in result.measures}
+    return {(measure.name, measure.side, measure.measure): measure for measure in result.measures}
 
 
 def _of_case(case: Case) -> Rows:
@@ -79,7 +79,7 @@ def parts(split: str = "validation", every: int = 1) -> None:
 
 def _losses(id: str) -> str:
     """Sclerosis by faults/clinical.py, and fluid in the place of a third of the front of both hippocampi."""
-    case = next(each for each in read_manifest(VALIDATION) if each.id == id)
+    case = next(case for case in read_manifest(VALIDATION) if case.id == id)
     sclerosis = runpy.run_path(str(DATA.parent / "faults/clinical.py"))["sclerosis"]
     scan, labels = read_case(case)
     along = scan.grid.points()[..., 1]

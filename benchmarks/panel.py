@@ -26,7 +26,7 @@ def main() -> None:
     seconds = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
         packages.install(f"{folder}/packages", False, "", notify=lambda line: None)
-        print(f"Installed: {sum(each.stat().st_size for each in Path(folder).rglob('*')) / 1e6:.0f} MB")
+        print(f"Installed: {sum(file.stat().st_size for file in Path(folder).rglob('*')) / 1e6:.0f} MB")
         for _ in range(ROUNDS):
             command = ("segment", SCAN, "-o", f"{folder}/out", "--overwrite", "--quiet")
             seconds["The command line"].append(timed_command(*command)[0])

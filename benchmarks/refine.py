@@ -144,15 +144,15 @@ def trials(split: str, kind: str) -> list[Trial]:
 
 def main() -> None:
     split, *kinds = sys.argv[1:] or ["validation"]
-    shares = defaultdict(list)
+    fractions = defaultdict(list)
     seconds = defaultdict(list)
     for kind in kinds or KINDS:
         for trial in trials(split, kind):
             for first_slice in (0.2, 0.7):
                 started = time.perf_counter()
-                shares[kind].append(removed_share(trial, first_slice))
+                fractions[kind].append(removed_share(trial, first_slice))
                 seconds[kind].append(time.perf_counter() - started)
-    print_means("Share of the wrong voxels removed", shares)
+    print_means("Share of the wrong voxels removed", fractions)
     print_means("Seconds", seconds)
 
 

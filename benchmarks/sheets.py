@@ -47,7 +47,9 @@ def draw(name: str) -> str:
         middle = np.median(local, axis=0)
         steps = axes[:, [0, 2, 1]] * [PIXEL_MM, -PIXEL_MM, 1]
         starts = [axes @ [middle[0], front + place * (back - front), middle[2] - 2] for place in PLACES]
-        grids = [Grid((*SIZE, 1), affine_from(steps, each - steps @ [SIZE[0] / 2, SIZE[1] / 2, 0])) for each in starts]
+        grids = [
+            Grid((*SIZE, 1), affine_from(steps, start - steps @ [SIZE[0] / 2, SIZE[1] / 2, 0])) for start in starts
+        ]
         grey = np.hstack([resample_sharply(scan, grid).array[0] for grid in grids])
         plain = np.interp(grey, np.percentile(grey, [1, 99]), [0, 255])[..., None].repeat(3, axis=-1)
         points = np.hstack([grid.points()[0] for grid in grids])
@@ -60,7 +62,7 @@ def draw(name: str) -> str:
             outlined[inside & ~ndimage.binary_erosion(inside)] = color
         rows += [outlined, plain]
     Picture.fromarray(np.vstack(rows).astype(np.uint8)).save(WORK / f"sheet-{name}.png")
-    volumes = ", ".join(f"{each.name} {each.volume_mm3:.0f}" for each in result.volumes)
+    volumes = ", ".join(f"{volume.name} {volume.volume_mm3:.0f}" for volume in result.volumes)
     return f"{name}: {volumes}; {result.quality.verdict}. {' '.join([*result.quality.reasons, *result.quality.notes])}"
 
 

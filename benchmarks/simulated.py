@@ -55,8 +55,8 @@ def simulate(host: Host, expert: Expert, random: np.random.Generator) -> tuple[I
     steps = long_axes(np.eye(3)) * FINE_SPACING_MM * [1, SLICE_VOXELS, 1]
     slab = Grid(scan.shape[::-1], affine_from(steps, np.zeros(3)))
     real, imaginary = random.normal(0, NOISE * np.median(scan), (2, *scan.shape))
-    shares = [in_slices(scene.spread(scene.shares[list(classes)].sum(axis=0))) for classes in MERGED.values()]
-    truth = Probabilities(np.stack([1 - sum(shares), *shares], axis=-1), slab)
+    fractions = [in_slices(scene.spread(scene.shares[list(classes)].sum(axis=0))) for classes in MERGED.values()]
+    truth = Probabilities(np.stack([1 - sum(fractions), *fractions], axis=-1), slab)
     values = np.array([0, *(STRUCTURES[name] for name in MERGED)], dtype=np.uint8)
     return Image(np.hypot(scan + real, imaginary).astype(np.float32), slab), LabelMap(
         values[truth.labels().array], slab
@@ -113,7 +113,7 @@ def main() -> None:
     found: dict[str, list[float]] = defaultdict(list)
     for scores in in_processes(scores_in, read_manifest(VALIDATION)[:8:2]):
         for name in scores[0]:
-            found[name] += [each[name] for each in scores]
+            found[name] += [score[name] for score in scores]
     print_means("Dice on SYNTHETIC scans", found)
 
 

@@ -42,10 +42,10 @@ def contract(scan: Image, labels: LabelMap, loss: float) -> Image:
         inside = labels.array[window] == value
         # The flow out of a source that fills the hippocampus changes volume there alone.
         waves = np.meshgrid(*(2 * np.pi * fft.fftfreq(count) for count in inside.shape), indexing="ij")
-        potential = fft.fftn(ndimage.gaussian_filter(inside * 1.0, 0.5)) / (sum(each**2 for each in waves) + 1e-9)
+        potential = fft.fftn(ndimage.gaussian_filter(inside * 1.0, 0.5)) / (sum(wave**2 for wave in waves) + 1e-9)
         fading = np.clip((15 - ndimage.distance_transform_edt(~inside)) / 10, 0, 1)
-        flow = np.array([fft.ifftn(-1j * each * potential).real * fading for each in waves])
-        divergence = sum(np.gradient(each, axis=axis) for axis, each in enumerate(flow))[inside].mean()  # type: ignore[index]
+        flow = np.array([fft.ifftn(-1j * wave * potential).real * fading for wave in waves])
+        divergence = sum(np.gradient(component, axis=axis) for axis, component in enumerate(flow))[inside].mean()  # type: ignore[index]
         places = np.indices(inside.shape) + flow * -np.log(1 - loss) / divergence
         array[window] = ndimage.map_coordinates(array[window], places, order=3, mode="nearest")
     return Image(np.maximum(array, 0) * (scan.array > 0), scan.grid)
@@ -159,7 +159,9 @@ def scrambling(scan: Image, labels: LabelMap, side: str, strength: float, random
 def stripes(scan: Image, labels: LabelMap, side: str, strength: float, random: Random) -> Case:
     """A spike in k-space. No training example is like it."""
     wave = random.normal(0, 0.6, 3).astype(np.float32)
-    phase = sum(axis * each for axis, each in zip(np.ogrid[tuple(map(slice, scan.grid.shape))], wave, strict=True))
+    phase = sum(
+        axis * component for axis, component in zip(np.ogrid[tuple(map(slice, scan.grid.shape))], wave, strict=True)
+    )
     array = np.abs(scan.array + 0.6 * strength * _white(scan.array) * np.sin(np.float32(phase))) * (scan.array > 0)
     return Image(array, scan.grid), labels
 

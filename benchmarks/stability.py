@@ -35,9 +35,9 @@ def gaps(path: Path) -> str:
     moves = {}
     points = points[runs[0].by_side[side].alignment.voi.grid.contains(points)]
     for step in runs[0].initializations:
-        moves[step] = [each.initializations[step].to_template(points) for each in runs]
+        moves[step] = [run.initializations[step].to_template(points) for run in runs]
     for step in runs[0].by_side[side].alignments:
-        moves[step] = [each.by_side[side].alignments[step].candidates[0].transform(points) for each in runs]
+        moves[step] = [run.by_side[side].alignments[step].candidates[0].transform(points) for run in runs]
     steps = ", ".join(f"{step} {np.linalg.norm(a - b, axis=1).mean():.4f}" for step, (a, b) in moves.items())
     changed = np.sum(first.labels.array != second.labels.array) / np.count_nonzero(first.labels.array)
     counts = [(abs(a.voxels - b.voxels), max(a.voxels, 1)) for a, b in zip(first.volumes, second.volumes, strict=True)]

@@ -50,7 +50,7 @@ def miccai() -> None:
             scores[name] += values
     print_means("Dice", scores)
     names = [*STRUCTURES, "Whole"]
-    print_means("mm3", dict(zip(names, np.vstack([each[0] for each in volumes.values()]).T, strict=True)))
+    print_means("mm3", dict(zip(names, np.vstack([volume[0] for volume in volumes.values()]).T, strict=True)))
     gaps = np.vstack([200 * np.abs(a - b) / (a + b) for a, b in (pair for pair in volumes.values() if len(pair) == 2)])
     print_means("Rescans differ by %", dict(zip(names, gaps.T, strict=True)))
 
@@ -73,8 +73,8 @@ def _slopes(case: Case) -> np.ndarray:
     losses = np.array([0, 0.15, 0.4])
     scan, labels = read_case(case)
     results = [segmented(wither(scan, labels, loss)[0] if loss else scan) for loss in losses]
-    volumes = np.array([[np.isin(each.labels.array, WHOLE + n).sum() for n in SIDES] for each in results])
-    print(case.id, (1 - volumes / volumes[0])[1:].round(2).tolist(), [each.quality.verdict for each in results])
+    volumes = np.array([[np.isin(result.labels.array, WHOLE + n).sum() for n in SIDES] for result in results])
+    print(case.id, (1 - volumes / volumes[0])[1:].round(2).tolist(), [result.quality.verdict for result in results])
     return np.polyfit(losses, 1 - volumes / volumes[0], 1)[0]
 
 

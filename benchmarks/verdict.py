@@ -46,10 +46,10 @@ def trial(job: tuple[Case, int, int]) -> dict:
 
 def fitted_weights(trials: list[dict]) -> np.ndarray:
     """Any Dice under 0.55 is as wrong as another. What the scan does not show cannot be estimated."""
-    sides = [(side, each["dice"]) for each in trials for side in each.get("record", {"sides": {}})["sides"].values()]
+    sides = [(side, trial["dice"]) for trial in trials for side in trial.get("record", {"sides": {}})["sides"].values()]
     sides = [(side, overlap) for side, overlap in sides if side["volume_mm3"] and not side["cut_structures"]]
     known = np.array([features(from_json(SideEvidence, side)) for side, _ in sides])
-    wanted = np.maximum([each for _, each in sides], 0.55)
+    wanted = np.maximum([side for _, side in sides], 0.55)
     ridge = 0.02 * np.diag([0] + [1] * (known.shape[1] - 1))
     return np.linalg.solve(known.T @ known + ridge, known.T @ wanted)
 
@@ -63,15 +63,15 @@ def main() -> None:
     jobs = [(case, n, kind) for n, case in enumerate(cases * rounds) for kind in range(len(SPOILERS))]
     WORK.mkdir(exist_ok=True)
     with (WORK / f"verdict-{split}.jsonl").open("w") as log:
-        for each in in_processes(trial, jobs):
-            print(json.dumps(each), file=log, flush=True)
-            trials.append(each)
-            band = next(name for name, (low, high) in BANDS.items() if low <= each["dice"] < high)
-            counts.update((kind, band) for kind in (each["kind"], "all"))
-            counts.update((kind, band, each["verdict"] != "pass") for kind in (each["kind"], "all"))
+        for outcome in in_processes(trial, jobs):
+            print(json.dumps(outcome), file=log, flush=True)
+            trials.append(outcome)
+            band = next(name for name, (low, high) in BANDS.items() if low <= outcome["dice"] < high)
+            counts.update((kind, band) for kind in (outcome["kind"], "all"))
+            counts.update((kind, band, outcome["verdict"] != "pass") for kind in (outcome["kind"], "all"))
     rows = [
         [kind, *(f"{counts[kind, band, True]} of {counts[kind, band]}" for band in BANDS)]
-        for kind in (*(each.__name__ for each in SPOILERS), "all")
+        for kind in (*(spoiler.__name__ for spoiler in SPOILERS), "all")
     ]
     print_table(["Flagged, with Dice", *BANDS], rows)
     if split == "train":

@@ -64,9 +64,11 @@ def main() -> None:
         models = []
     for side in SIDES:
         own = nomis_models(next(row for row in nomis if row["side"] == side[0]), side)
-        shares = [volumes[side] / own[0].value_at(0, variables_of(record)) for record, volumes in results]
-        level = statistics.mean(shares)
-        print(f"{side}: {level:.3f} times FreeSurfer's volume, with a spread of {statistics.stdev(shares) / level:.1%}")
+        fractions = [volumes[side] / own[0].value_at(0, variables_of(record)) for record, volumes in results]
+        level = statistics.mean(fractions)
+        print(
+            f"{side}: {level:.3f} times FreeSurfer's volume, with a spread of {statistics.stdev(fractions) / level:.1%}"
+        )
         for model in own:
             terms = {term: round(level * weight, 2) for term, weight in model.terms.items()}
             models.append(asdict(replace(model, terms=terms, spread=round(level * model.spread, 1))))

@@ -74,7 +74,7 @@ def evaluate_cases(
     if not listed:
         raise InputError(f"The label table lists nothing on the {options.side} side. Choose the other side.")
     options = replace(options, side="both" if len(listed) == 2 else listed[0])
-    for case in (each for each in cases if each.side in (None, *listed)):
+    for case in (case for case in cases if case.side in (None, *listed)):
         with naming(case):
             scan, reference = read_case(case)
             own = replace(options, side=case.side) if case.side else options

@@ -41,7 +41,7 @@ def write_index(folder: Path, index: Json) -> None:
 def _check_contained(folder: Path) -> None:
     """Every entry that could be read or written is a plain file or folder within the atlas."""
     home = folder.resolve()
-    parts = [each for name in FOLDERS if not (folder / name).is_symlink() for each in (folder / name).rglob("*")]
+    parts = [entry for name in FOLDERS if not (folder / name).is_symlink() for entry in (folder / name).rglob("*")]
     for path in (*folder.iterdir(), *parts):
         linked = path.is_symlink() and not (path.is_file() and path.resolve().is_relative_to(home))
         if linked or (path.exists() and not (path.is_file() or path.is_dir())):

@@ -26,16 +26,18 @@ def parse_population(folder: Path, entry: Json, table: LabelTable) -> Population
 
     def load_maps() -> dict[str, Image]:
         names = {"Mean template": "mean"} | {f"Probability of {name}": name for name in TISSUES}
-        names |= {f"Probability of {each.name} {each.side}": f"label-{each.value}" for each in table.labels(sides)}
+        names |= {f"Probability of {label.name} {label.side}": f"label-{label.value}" for label in table.labels(sides)}
         return {title: read_atlas_file(home / f"{name}.nii.gz") for title, name in names.items()}
 
     def load_tissues() -> TissueModel:
         maps = [read_atlas_file(home / f"{name}.nii.gz") for name in TISSUES]
         rows = read_rows(home / "tissue-model.csv", tuple(name.lower() for name in TISSUES))
         try:
-            shares = np.array([[row.cells[name.lower()] for name in TISSUES] for row in rows], dtype=float)
-            require(shares.shape == (len(TONES), 3) and bool(np.all((shares > 0) & (shares <= 1))), "")
-            return TissueModel(Image(np.stack([each.array for each in maps], axis=-1), maps[0].grid), contrast, shares)
+            fractions = np.array([[row.cells[name.lower()] for name in TISSUES] for row in rows], dtype=float)
+            require(fractions.shape == (len(TONES), 3) and bool(np.all((fractions > 0) & (fractions <= 1))), "")
+            return TissueModel(
+                Image(np.stack([tissue.array for tissue in maps], axis=-1), maps[0].grid), contrast, fractions
+            )
         except ValueError as error:
             raise InputError(f"{home}: its tissue model is damaged. Copy or build the atlas again.") from error
 

@@ -44,7 +44,9 @@ def load_atlas(folder: Path) -> Atlas:
         corrector = parse_corrector(folder, index["corrector"]) if index.get("corrector") else None
         grey = bool(index["grey_matter_only"])
         name = str(index["name"])
-        protocol = index.get("protocol") or unrecorded_protocol(name, credits, [each.name for each in table.structures])
+        protocol = index.get("protocol") or unrecorded_protocol(
+            name, credits, [structure.name for structure in table.structures]
+        )
         return Atlas(name, str(protocol), credits, table, template, subjects, grey, network, population, corrector)
     except InputError:
         raise
@@ -192,7 +194,9 @@ def _parse_subject(folder: Path, entry: Json, side: Any, table: LabelTable) -> S
             raise InputError(f"{path}: its values do not match {INDEX}. Copy or build the atlas again.")
         link = Transform((Field(read_atlas_file(folder / home / f"{side}-link.nii.gz", channels=3)), Affine(affine)))
         return Anatomy(
-            {each: _read_intensities(folder, f"{home}/{side}-{each}.nii.gz") for each in contrasts}, labels, link
+            {contrast: _read_intensities(folder, f"{home}/{side}-{contrast}.nii.gz") for contrast in contrasts},
+            labels,
+            link,
         )
 
     return Subject(

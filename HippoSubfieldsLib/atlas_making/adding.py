@@ -52,7 +52,7 @@ def add_case(
         index = read_index(base)
         atlas = load_atlas(base)
         _check_protocol(atlas, labels, protocol, notify)
-        for name in (each for each in FOLDERS if (base / each).is_dir()):
+        for name in (name for name in FOLDERS if (base / name).is_dir()):
             shutil.copytree(base / name, scratch / name)
         for path in (*base.glob("network-*.onnx"), *base.glob(CORRECTOR_FILE)):
             shutil.copyfile(path, scratch / path.name)
@@ -69,7 +69,9 @@ def _add(
     structures = atlas.table.structures
     check_count(len({subject.id for subject in atlas.subjects}) + 1, folder)
     table = LabelTable(
-        tuple(replace(each, sources={side: (each.values[side],) for side in SIDES}) for each in structures)
+        tuple(
+            replace(structure, sources={side: (structure.values[side],) for side in SIDES}) for structure in structures
+        )
     )
     _check_values(labels, table, notify)
     try:
@@ -80,7 +82,7 @@ def _add(
     with scratch_folder(folder) as scratch:
         entry = write_subject(scratch, 0, subjects)
         index = read_index(folder)
-        entry["number"] = max(int(each["number"]) for each in index["subjects"]) + 1
+        entry["number"] = max(int(entry["number"]) for entry in index["subjects"]) + 1
         while (folder / subject_folder(entry["number"])).exists():  # left by an addition that was cut short
             entry["number"] += 1
         home = folder / subject_folder(entry["number"])

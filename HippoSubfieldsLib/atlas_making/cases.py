@@ -68,10 +68,10 @@ def survey_cases(cases: Sequence[Case], table: LabelTable, notify: Notify) -> Su
             return str(error)
 
     outcomes = list(map_in_threads(examine, cases))
-    problems = [each for each in outcomes if isinstance(each, str)]
+    problems = [outcome for outcome in outcomes if isinstance(outcome, str)]
     if problems:
         raise InputError("\n".join(problems))
-    values, whole = zip(*(each for each in outcomes if not isinstance(each, str)), strict=True)
+    values, whole = zip(*(outcome for outcome in outcomes if not isinstance(outcome, str)), strict=True)
     drawn = set().union(*values)
     kept = []
     for structure in table.structures:
@@ -83,7 +83,7 @@ def survey_cases(cases: Sequence[Case], table: LabelTable, notify: Notify) -> Su
         lacking = [case.id for case, held in zip(cases, values, strict=True) if not own & held]
         if lacking:
             notify(warning(f"there is no {structure.name} in {', '.join(map(repr, lacking))}."))
-    unlisted = drawn - {0, *(value for each in kept for side in SIDES for value in each.sources[side])}
+    unlisted = drawn - {0, *(value for case in kept for side in SIDES for value in case.sources[side])}
     if unlisted:
         notify(warning(f"the label table does not list {_listed(unlisted)}, so those voxels are background."))
     return Survey(LabelTable(tuple(kept)), sum(whole))

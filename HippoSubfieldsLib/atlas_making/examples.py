@@ -75,8 +75,8 @@ def varied_example(random: Random, sources: Sequence[Source], window: Window, *,
 
 
 def _example(source: Source, points: np.ndarray, views: Sequence[tuple[np.ndarray, np.ndarray]], count: int) -> Example:
-    shares = sample_fractions(source.subject.anatomy.labels, points, count=count)
-    return Example.of(paired_channels(views), shares[..., 1:])
+    fractions = sample_fractions(source.subject.anatomy.labels, points, count=count)
+    return Example.of(paired_channels(views), fractions[..., 1:])
 
 
 def _size(extent_mm: np.ndarray) -> tuple[int, ...]:

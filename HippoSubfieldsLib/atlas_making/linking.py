@@ -40,7 +40,7 @@ def link_subjects(
     by_side = {side: table.positions(source.array, side) for side in SIDES}
     scans = prepare_scans(scan, second, template, sides=tuple(side for side in sides if by_side[side].any()))
     prepared = scans[0]
-    brains = {each.contrast: _stripped_brain(each) for each in scans}
+    brains = {scan.contrast: _stripped_brain(scan) for scan in scans}
     if len(brains) < len(scans):
         raise InputError(f"both its scans look {prepared.contrast}-weighted. Give a T1 and a T2, or one scan.")
     to_template = refine_globally(prepared, template, prepared.pose, parameters="global-affine")
@@ -118,9 +118,9 @@ def _anatomy(
         to_template = refine(voi, moving, to_template, parameters=parameters)
     points = labels.labelled_points()
     images = {}
-    for each in scans:
-        crop = each.scan.cropped(each.scan.grid.window_around(np.vstack([points, region]), margin=CONTEXT_MM))
-        images[each.contrast] = each.correction.apply(Image(finite_floats(crop.array), crop.grid))
+    for scan in scans:
+        crop = scan.scan.cropped(scan.scan.grid.window_around(np.vstack([points, region]), margin=CONTEXT_MM))
+        images[scan.contrast] = scan.correction.apply(Image(finite_floats(crop.array), crop.grid))
     return Anatomy(
         images,
         labels.cropped(labels.grid.window_around(points, margin=2 * labels.grid.spacing.max())),

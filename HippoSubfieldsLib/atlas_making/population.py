@@ -52,7 +52,7 @@ def average_subjects(atlas: Atlas, tissue_maps: Mapping[str, Callable[[], LabelM
     for scan, (score, maps) in zip(
         scans, map_in_threads(lambda each: reference.bring(each, tissue_maps.get(each.id)), scans), strict=True
     ):
-        sums |= {name: sums.get(name, 0) + each for name, each in maps.items()}
+        sums |= {name: sums.get(name, 0) + values for name, values in maps.items()}
         scores[scan.id] = round(score, 4)
         notify(f"Averaged {scan.id} ({len(scores)} of {len(scans)})")
     del scores[reference.subject.id]
@@ -108,7 +108,7 @@ class _Reference:
             "tissues": sample_fractions(tissues, onward(self._coarse), count=4),
             "tones": tone_histograms(tones_of(values, contrast), tissues.array[inside.array, None] == np.arange(1, 4)),
         }
-        for own in (each for each in self._atlas.subjects if each.id == scan.id):
+        for own in (subject for subject in self._atlas.subjects if subject.id == scan.id):
             maps[own.side] = (
                 self._from_template.then(onward)
                 .warp_labels(own.anatomy.labels, self.regions[own.side], count=count)
@@ -148,7 +148,8 @@ def _whole_brains(atlas: Atlas) -> tuple[Contrast, list[Subject]]:
 
     scans = {subject.id: subject for subject in atlas.subjects}.values()
     whole = {
-        each: [scan for scan in scans if each in scan.contrasts and is_whole(scan, each)] for each in TEMPLATE_CONTRASTS
+        contrast: [scan for scan in scans if contrast in scan.contrasts and is_whole(scan, contrast)]
+        for contrast in TEMPLATE_CONTRASTS
     }
     contrast = max(whole, key=lambda each: len(whole[each]))
     if len(whole[contrast]) < LEAST_BRAINS:
@@ -176,7 +177,7 @@ def _fixed(brain: Image, contrast: Contrast) -> Fixed:
 
 
 def _register(fixed: Fixed, brain: Image, steps: Sequence[str]) -> Transform:
-    found = register_by_moments(*(LabelMap(each.array > 0.1, each.grid) for each in (fixed.image, brain)))
+    found = register_by_moments(*(LabelMap(image.array > 0.1, image.grid) for image in (fixed.image, brain)))
     for parameters in steps:
         found = refine(fixed, brain, found, parameters=parameters)
     return found

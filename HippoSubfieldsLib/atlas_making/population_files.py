@@ -21,8 +21,8 @@ def write_population(folder: Path, averages: Averages, table: LabelTable) -> Jso
     home.mkdir()
     write_volume(Image(averages.mean.array.round(3), averages.mean.grid), home / "mean.nii.gz")
     maps = {name: (model.priors, number) for number, name in enumerate(TISSUES)}
-    for side, each in averages.labels.items():
-        maps |= {f"label-{value}": (each, number) for number, value in enumerate(table.values(side)[1:])}
+    for side, label in averages.labels.items():
+        maps |= {f"label-{value}": (label, number) for number, value in enumerate(table.values(side)[1:])}
     for name, (image, channel) in maps.items():
         write_volume(Image(image.array[..., channel].astype(np.float32), image.grid), home / f"{name}.nii.gz")
     assert model.shares is not None

@@ -46,8 +46,8 @@ def find_members(
         found = list(_from_folder(source, output))
     if not found:
         raise InputError(f"{source}: no scan was found here. Give a BIDS data set, a folder of scans, or a manifest.")
-    places = {each.id: each.prefix for each in earlier}
-    taken = {each.prefix.lower() for each in earlier}
+    places = {member.id: member.prefix for member in earlier}
+    taken = {member.prefix.lower() for member in earlier}
     members: dict[str, Member] = {}
     for member in found:
         if member.id in members:
@@ -82,7 +82,7 @@ def _from_bids(root: Path, selection: Selection, notify: Notify) -> Iterator[Mem
     except InputError as error:
         notify(warning(f"no ages were read. {error}"))
         people = {}
-    for entry in (each for each in entries if not wanted or each.name.split("_")[0] in wanted):
+    for entry in (entry for entry in entries if not wanted or entry.name.split("_")[0] in wanted):
         home = "/".join(re.findall(r"(?:^sub|(?<=_)ses)-[^_]+", entry.name))
         scan, second = (os.path.abspath(path) if path else "" for path in (entry.scan, entry.second))
         person = _person(people.get(home) or people.get(home.split("/")[0], {}))

@@ -64,7 +64,7 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
         __version__,
         version,
         repr(task.options),
-        *(_content(Path(each)) for each in (member.scan, member.second) if each),
+        *(_content(Path(file)) for file in (member.scan, member.second) if file),
     ]
     fingerprint = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
     asked = {**vars(member.person()[0]), **vars(task.extras)}
@@ -88,8 +88,8 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
 def _content(path: Path) -> list[str]:
     """Checksums, so that copying or touching a scan does not make it stale."""
     if path.is_dir():
-        return [checksum(each) for each in sorted({*path.rglob("*"), *map(Path, dicom_files(path))}) if each.is_file()]
-    return [checksum(each) for each in (path, path.with_suffix(".img")) if each.is_file()]
+        return [checksum(file) for file in sorted({*path.rglob("*"), *map(Path, dicom_files(path))}) if file.is_file()]
+    return [checksum(file) for file in (path, path.with_suffix(".img")) if file.is_file()]
 
 
 def _set_aside(root: Path, member: Member) -> None:

@@ -80,8 +80,8 @@ def _read_ahead(member: Member) -> None:
     """From a slow disk into the system's cache, while the cases before it run."""
     for path in map(Path, filter(None, (member.scan, member.second))):
         with suppress(OSError):
-            for each in filter(Path.is_file, (path, *path.rglob("*"))):
-                checksum(each)
+            for file in filter(Path.is_file, (path, *path.rglob("*"))):
+                checksum(file)
 
 
 def _start_worker(threads: int) -> None:

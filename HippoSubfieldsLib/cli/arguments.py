@@ -173,12 +173,12 @@ def _add_atlas_commands(parser: ArgumentParser) -> None:
     bring.add_argument("source", type=Path, metavar="SOURCE", help=SOURCES)
     bring.add_argument("--labels", type=Path, metavar="TABLE", help="default: the source's own label file")
     bring.add_argument("--side", choices=("left", "right"), help="of an nnU-Net folder's crops; default: inferred")
-    for each in (build, bring):
-        each.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder")
-        each.add_argument("--name", help="default: the folder's name")
-        each.add_argument("--credit", metavar="TEXT", help="who labelled the scans, and on what terms")
-        each.add_argument("--grey-matter-only", action="store_true", help="the labels leave out alveus and fimbria")
-        each.add_argument("--mean-template", action="store_true", help="also make a template and probability maps")
+    for command in (build, bring):
+        command.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="a new folder")
+        command.add_argument("--name", help="default: the folder's name")
+        command.add_argument("--credit", metavar="TEXT", help="who labelled the scans, and on what terms")
+        command.add_argument("--grey-matter-only", action="store_true", help="the labels leave out alveus and fimbria")
+        command.add_argument("--mean-template", action="store_true", help="also make a template and probability maps")
 
     add = _command(commands, "add", "atlas:add", "store a corrected result as a new subject")
     add.add_argument("atlas", type=Path, metavar="DIR", help="an atlas, or a new folder")
@@ -213,9 +213,9 @@ def _add_evaluate_commands(parser: ArgumentParser) -> None:
     loso = _command(commands, "leave-one-out", "evaluate:leave_one_out", "score each case with the other subjects")
     atlas.add_argument("manifest", type=Path, metavar="MANIFEST")
     loso.add_argument("manifest", type=Path, metavar="SOURCE", help=f"a manifest, or {SOURCES}")
-    for each in (atlas, loso):
-        each.add_argument("--labels", type=Path, metavar="TABLE", help="the values of its label maps")
+    for command in (atlas, loso):
+        command.add_argument("--labels", type=Path, metavar="TABLE", help="the values of its label maps")
     _add_method_options(atlas)
     _add_method_options(loso, atlas_help="an atlas built from SOURCE; default: one is built")
-    for each in (pair, atlas, loso):
-        each.add_argument("-o", "--output", type=Path, metavar="CSV", help="also write every score to this file")
+    for command in (pair, atlas, loso):
+        command.add_argument("-o", "--output", type=Path, metavar="CSV", help="also write every score to this file")

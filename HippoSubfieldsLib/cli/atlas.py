@@ -45,9 +45,9 @@ def _describe(atlas: Atlas) -> None:
     subjects = atlas.subjects
     print(f"Atlas: {atlas.name}")
     print(f"Protocol: {atlas.protocol}")
-    print(f"Subjects: {len({each.person for each in subjects})}")
-    contrasts = sorted({contrast for each in subjects for contrast in each.contrasts})
-    print(f"Scans: {len({each.id for each in subjects})} ({', '.join(contrasts)})")
+    print(f"Subjects: {len({subject.person for subject in subjects})}")
+    contrasts = sorted({contrast for subject in subjects for contrast in subject.contrasts})
+    print(f"Scans: {len({subject.id for subject in subjects})} ({', '.join(contrasts)})")
     print(f"Hippocampi: {len(subjects)} ({' and '.join(atlas.sides)}; mirrored, each serves both sides)")
     rows = [
         [structure.name, *map(str, structure.values.values()), structure.role] for structure in atlas.table.structures

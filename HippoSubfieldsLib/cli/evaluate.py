@@ -95,6 +95,6 @@ def _print_figures(scores: Sequence[Score]) -> None:
 
 def _write(scores: Sequence[Score], output: Path | None) -> None:
     if output is not None:
-        rows = [(each.case, each.step, each.name, each.side, *astuple(each.agreement)) for each in scores]
+        rows = [(score.case, score.step, score.name, score.side, *astuple(score.agreement)) for score in scores]
         with replacing(output) as path:
             write_table(path, ["id", "step", "name", "side", *FIGURES], rows)

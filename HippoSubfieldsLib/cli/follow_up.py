@@ -18,11 +18,11 @@ def compare(arguments: Namespace) -> None:
     )
     rows = [
         [
-            *(each.name, each.side, str(each.scan), f"{each.volume_mm3:.0f}", f"{each.change_percent:+.1f}"),
-            *(f"{each.repeatability_percent:.1f}", f"{each.change_percent_per_year:+.1f}" if each.years else ""),
+            *(change.name, change.side, str(change.scan), f"{change.volume_mm3:.0f}", f"{change.change_percent:+.1f}"),
+            *(f"{change.repeatability_percent:.1f}", f"{change.change_percent_per_year:+.1f}" if change.years else ""),
         ]
-        for each in result.changes
-        if each.scan > 1
+        for change in result.changes
+        if change.scan > 1
     ]
     print_table(["structure", "side", "scan", "mm3", "% from scan 1", "% by rescan", "% a year"], rows)
     print_quality(result.quality)

@@ -32,9 +32,10 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_norms(measures: Sequence[Measure]) -> None:
-    for each in measures:
-        if (each.name, each.measure) == (WHOLE, VOLUME) and each.z is not None:
-            print(f"The {each.side} hippocampus against the norms: z {each.z:+.1f}, percentile {each.percentile:g}")
+    for measure in measures:
+        if (measure.name, measure.measure) == (WHOLE, VOLUME) and measure.z is not None:
+            standing = f"z {measure.z:+.1f}, percentile {measure.percentile:g}"
+            print(f"The {measure.side} hippocampus against the norms: {standing}")
 
 
 def print_quality(quality: Quality) -> None:

@@ -47,8 +47,8 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
 
 def _print_result(result: Segmentation) -> None:
     rows = [
-        [each.name, *("" if volume is None else f"{volume:.0f}" for volume in (each.left, each.right))]
-        for each in side_by_side(with_wholes(result.volumes, result.legend))
+        [row.name, *("" if volume is None else f"{volume:.0f}" for volume in (row.left, row.right))]
+        for row in side_by_side(with_wholes(result.volumes, result.legend))
     ]
     print_table(["mm3", "left", "right"], rows)
     print_norms(result.measures)

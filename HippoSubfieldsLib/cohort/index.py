@@ -31,7 +31,12 @@ ENDINGS = {
 }
 OPTIONAL = ("segmentation.dcm", "points.csv", "labels-template.nii.gz", "corrections.nii.gz", "excluded.nii.gz")
 IN_BIDS = ("dseg.json", "dseg.nii.gz", "dseg.tsv")
-NOT_BIDS = ("cohort.*", "index.html", "earlier-*", *(f"*_{each}" for each in ENDINGS.values() if each not in IN_BIDS))
+NOT_BIDS = (
+    "cohort.*",
+    "index.html",
+    "earlier-*",
+    *(f"*_{ending}" for ending in ENDINGS.values() if ending not in IN_BIDS),
+)
 
 Json = dict[str, Any]
 
@@ -77,8 +82,8 @@ def read_cohort(root: Path) -> Cohort:
             raise InputError(
                 f"{root / COHORT}: its format version is {stored['version']}, not {VERSION}. Update HippoSubfields."
             )
-        members = [Member(**each) for each in stored["members"]]
-        if not all(re.fullmatch(r"sub-[\w+-]+(/[\w+-]+)+", each.prefix) for each in members):
+        members = [Member(**entry) for entry in stored["members"]]
+        if not all(re.fullmatch(r"sub-[\w+-]+(/[\w+-]+)+", member.prefix) for member in members):
             raise TypeError
         return Cohort(dict(stored["settings"]), members)
     except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:

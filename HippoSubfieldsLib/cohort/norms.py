@@ -14,11 +14,11 @@ def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, 
     if output.is_dir() or (output.exists() and not overwrite):
         raise InputError(f"{output}: it exists already. Choose another file, or add --overwrite.")
     cases = summarise(root)
-    usable = [each for each in cases if each.record and each.record.measures and each.verdict != "fail"]
-    left_out = [each.member.id for each in cases if each not in usable]
+    usable = [case for case in cases if case.record and case.record.measures and case.verdict != "fail"]
+    left_out = [case.member.id for case in cases if case not in usable]
     if left_out:
         notify(warning(f"these have no usable result, and are left out: {', '.join(left_out)}."))
-    doubtful = [each.member.id for each in usable if each.verdict == "review" and not each.checked]
+    doubtful = [case.member.id for case in usable if case.verdict == "review" and not case.checked]
     if doubtful:
         notify(warning(f"these are counted, though nobody has reviewed them yet: {', '.join(doubtful)}."))
     with about(root):

@@ -51,12 +51,12 @@ def summarise(root: Path) -> list[Summary]:
     cohort = read_cohort(root)
     norms = norms_or_usual(Norms.if_any(cohort.settings.get("norms")))
     found = [summarise_member(root, member, norms) for member in cohort.members]
-    if len({each.protocol for each in found} - {""}) > 1:
+    if len({case.protocol for case in found} - {""}) > 1:
         found = [
-            replace(each, remarks=(f"Protocol {each.protocol}. {MIXED}", *each.remarks)) if each.protocol else each
-            for each in found
+            replace(case, remarks=(f"Protocol {case.protocol}. {MIXED}", *case.remarks)) if case.protocol else case
+            for case in found
         ]
-    return sorted(found, key=lambda each: (bool(each.checked), WORST_FIRST.index(each.verdict), -each.uncertainty))
+    return sorted(found, key=lambda case: (bool(case.checked), WORST_FIRST.index(case.verdict), -case.uncertainty))
 
 
 def summarise_member(root: Path, member: Member, norms: Norms) -> Summary:

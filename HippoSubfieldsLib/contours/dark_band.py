@@ -28,7 +28,7 @@ def shows_dark_band(scan: PreparedScan, axes: np.ndarray) -> bool:
     return bool(np.sqrt(across * up) <= COARSEST_ACROSS_MM and along <= COARSEST_ALONG_MM)
 
 
-def dark_band_costs(voi: Voi, band: Band, shares: np.ndarray, dark: DarkBand) -> np.ndarray:
+def dark_band_costs(voi: Voi, band: Band, memberships: np.ndarray, dark: DarkBand) -> np.ndarray:
     """Costs (voxels, labels) from -1 to 1, which give each flank of the band to the structure on that side.
 
     Going into DG, the intensity falls on CA's flank and rises on DG's. With no band there is no slope, and no cost.
@@ -39,13 +39,13 @@ def dark_band_costs(voi: Voi, band: Band, shares: np.ndarray, dark: DarkBand) ->
     inwards = np.array(np.gradient(blur(start[..., dark.inner] - start[..., dark.outer], 0.6 / spacing), spacing))
     slopes = np.array(np.gradient(blur(channel.image.array[band.window], SIGMA_MM / spacing), spacing))
     steepness = np.sqrt((inwards * inwards).sum(axis=0))[band.mask]
-    both = shares[:, dark.outer] + shares[:, dark.inner]
+    both = memberships[:, dark.outer] + memberships[:, dark.inner]
     grey = np.median(band.gather(channel.image.array)[both >= min(both.max(), 0.5)]) + 1e-3
     rise = (
         (inwards * slopes).sum(axis=0)[band.mask] / (steepness + 1e-6) / grey * (-1 if channel.contrast == "T1" else 1)
     )
-    at_border = np.clip(4 * np.sqrt(shares[:, dark.outer] * shares[:, dark.inner]), 0, 1) * both**2
-    costs = np.zeros(shares.shape)
+    at_border = np.clip(4 * np.sqrt(memberships[:, dark.outer] * memberships[:, dark.inner]), 0, 1) * both**2
+    costs = np.zeros(memberships.shape)
     costs[:, dark.outer] = np.tanh(rise / CLEAR_SLOPE) * at_border * band.gather(channel.mask.array)
     costs[:, dark.inner] = -costs[:, dark.outer]
     return costs

@@ -39,7 +39,7 @@ def evolve_with_snakes(voi: Voi, start: Probabilities, *, settings: SnakeSetting
     """Slices are those across the VOI's second axis. The outline moves; subfields keep their shares inside it."""
     window = start.grid.window_around(start.labels().labelled_points(), margin=MARGIN_MM)
     part = start.cropped(window)
-    scans = [np.where(each.mask.array, each.image.array, np.nan)[window] for each in voi.channels]
+    scans = [np.where(channel.mask.array, channel.image.array, np.nan)[window] for channel in voi.channels]
     distances = np.stack(
         [
             _follow_slice(part.foreground[:, j], [scan[:, j] for scan in scans], settings)
@@ -48,10 +48,10 @@ def evolve_with_snakes(voi: Voi, start: Probabilities, *, settings: SnakeSetting
         axis=2,
     )
     movement = ndimage.gaussian_filter1d(distances - distances[0], settings.between_slices, axis=2)
-    stages = [_filled(part, distances[0], each) for each in movement]
+    stages = [_filled(part, distances[0], shift) for shift in movement]
     array = start.array.copy()
     array[window] = stages[-1].array
-    return Evolution(Probabilities(array, start.grid), (), tuple(each.labels() for each in stages), converged=True)
+    return Evolution(Probabilities(array, start.grid), (), tuple(stage.labels() for stage in stages), converged=True)
 
 
 def _follow_slice(share: np.ndarray, scans: list[np.ndarray], settings: SnakeSettings) -> np.ndarray:
@@ -100,6 +100,8 @@ def _filled(start: Probabilities, distance: np.ndarray, movement: np.ndarray) ->
     """A voxel that the outline takes in joins the subfields around it."""
     inside = np.where(np.abs(movement) > 1e-3, np.clip(0.5 - distance - movement, 0, 1), start.foreground)
     own = start.array[..., 1:]
-    shares = own + 0.01 * np.stack([blur(each, 1.5) for each in np.moveaxis(own, -1, 0)], axis=-1) + 1e-12
-    shares *= (inside / shares.sum(axis=-1))[..., None]
-    return Probabilities(np.concatenate([1 - inside[..., None], shares], axis=-1).astype(np.float32), start.grid)
+    memberships = (
+        own + 0.01 * np.stack([blur(component, 1.5) for component in np.moveaxis(own, -1, 0)], axis=-1) + 1e-12
+    )
+    memberships *= (inside / memberships.sum(axis=-1))[..., None]
+    return Probabilities(np.concatenate([1 - inside[..., None], memberships], axis=-1).astype(np.float32), start.grid)

@@ -76,20 +76,20 @@ def initial_functions(band: Band, *, width: float) -> np.ndarray:
     """Signed distances in units of `width` mm, steeper where the starting probabilities are sure."""
     labels = band.start.labels().array[band.window]
     spacing = band.grid.spacing[::-1]
-    shares = band.gather(band.start.array).astype(float)
-    distances = np.full(shares.shape, 1000.0)  # a label that is absent stays absent
+    memberships = band.gather(band.start.array).astype(float)
+    distances = np.full(memberships.shape, 1000.0)  # a label that is absent stays absent
     for label in np.unique(labels):
         outside = ndimage.distance_transform_edt(labels != label, sampling=spacing)[band.mask]
         # The contour lies half a voxel from the nearest centre, or where the shares put it.
         distances[:, label] = np.maximum(outside - spacing.min(), 0)
-    return distances / width - np.log(shares + 0.05)
+    return distances / width - np.log(memberships + 0.05)
 
 
 def sure_functions(band: Band) -> np.ndarray:
     """For a network's probabilities, which say well how sure each border is, and change smoothly with the scan."""
-    shares = band.gather(band.start.array).astype(float) + 1e-4
-    sharp = shares**SHARPNESS
-    inside = shares[:, 1:].sum(axis=1, keepdims=True)
+    memberships = band.gather(band.start.array).astype(float) + 1e-4
+    sharp = memberships**SHARPNESS
+    inside = memberships[:, 1:].sum(axis=1, keepdims=True)
     # As one against the background, or the outline would draw in wherever two structures share it.
     sharp[:, 1:] *= inside**SHARPNESS / sharp[:, 1:].sum(axis=1, keepdims=True)
     return -np.log(sharp)

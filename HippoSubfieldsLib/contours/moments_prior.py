@@ -128,22 +128,25 @@ def evolve_with_moments(
 def _prior(
     voi: Voi,
     band: Band,
-    shares: np.ndarray,
+    memberships: np.ndarray,
     candidates: Sequence[Candidate],
     learned: Probabilities | None,
     weight: float,
 ) -> MomentsPrior:
     """Where the atlas lacks the scan's contrast, the moments are of shape alone."""
-    alike = all(voi.primary.contrast in each.subject.contrasts for each in candidates)
+    alike = all(voi.primary.contrast in candidate.subject.contrasts for candidate in candidates)
     contrast = voi.primary.contrast if alike else None
-    weights = _relative(band.gather(voi.primary.image.array), shares) if alike else np.ones(len(shares))
-    moments = RelativeMoments(band.points(), weights, shares, voxel=band.grid.voxel_volume, near=band.grid.axes)
-    examples = [subject_moments(each, moments.axes, count=shares.shape[1], contrast=contrast) for each in candidates]
+    weights = _relative(band.gather(voi.primary.image.array), memberships) if alike else np.ones(len(memberships))
+    moments = RelativeMoments(band.points(), weights, memberships, voxel=band.grid.voxel_volume, near=band.grid.axes)
+    examples = [
+        subject_moments(candidate, moments.axes, count=memberships.shape[1], contrast=contrast)
+        for candidate in candidates
+    ]
     if learned is not None and (seen := band.gather(learned.labels().array)).any():
         # Else a small atlas would press its own proportions on every scan.
-        examples.append(moments(np.eye(shares.shape[1])[seen]))
+        examples.append(moments(np.eye(memberships.shape[1])[seen]))
     # The other terms are sums over voxels, so the prior counts once for each voxel of the formation.
-    return MomentsPrior(moments, np.array(examples), weight=weight * float(shares[:, 1:].sum()))
+    return MomentsPrior(moments, np.array(examples), weight=weight * float(memberships[:, 1:].sum()))
 
 
 def _relative(intensities: np.ndarray, memberships: np.ndarray) -> np.ndarray:

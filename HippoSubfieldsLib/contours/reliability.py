@@ -37,8 +37,10 @@ class ReliabilitySettings:
 
 def grey_matter(voi: Voi) -> Image:
     """The probability of grey matter, averaged over the channels that see each voxel."""
-    total = sum(classify_tissues(each.image, each.mask, each.contrast).array[..., GREY] for each in voi.channels)
-    seen = sum(each.mask.array.astype(np.float32) for each in voi.channels)
+    total = sum(
+        classify_tissues(channel.image, channel.mask, channel.contrast).array[..., GREY] for channel in voi.channels
+    )
+    seen = sum(channel.mask.array.astype(np.float32) for channel in voi.channels)
     return Image(np.where(seen, total / np.maximum(seen, 1), 1).astype(np.float32), voi.grid)
 
 
@@ -66,7 +68,7 @@ def evolve_with_reliability(
     settings: ReliabilitySettings = ReliabilitySettings(),
 ) -> Evolution:
     """`weights` are those of the warped candidates, and `grey` is the probability of grey matter."""
-    atlases = [each.probabilities.labels().array for each in warped]
+    atlases = [subject.probabilities.labels().array for subject in warped]
     if grey_correction:
         atlases = [labels * (grey.array >= 0.5) for labels in atlases]
         corrected = keep_grey_matter(start, grey)
@@ -86,22 +88,22 @@ def reliability_terms(
 ) -> list[Term]:
     """Equation 11, as energies. Intensities count in standard deviations of the formation, so T1 and T2 are alike."""
     strong, weak, missing = blend.T
-    shares = band.gather(band.start.array).astype(float)
-    formation = shares[:, 1:].sum(axis=1)
-    structures = np.arange(shares.shape[1]) > 0
+    memberships = band.gather(band.start.array).astype(float)
+    formation = memberships[:, 1:].sum(axis=1)
+    structures = np.arange(memberships.shape[1]) > 0
     regional = weak + strong  # the paper leaves strong edges to the edge term alone, which measured worse
     terms: list[Term] = []
-    stopping = np.zeros(len(shares))
+    stopping = np.zeros(len(memberships))
     for channel in voi.channels:
         seen = band.gather(channel.mask.array) / len(voi.channels)
         values = band.gather(channel.image.array).astype(float)
         inside = formation * seen + 1e-9
         spread = np.sqrt(np.cov(values, aweights=inside, ddof=0)) + 1e-3
         slopes = np.gradient(blur(channel.image.array, 0.5), *voi.grid.spacing[::-1])
-        stopping += 1 / (1 + np.sqrt(sum(band.gather(each) ** 2 for each in slopes)) / spread) / len(voi.channels)
+        stopping += 1 / (1 + np.sqrt(sum(band.gather(slope) ** 2 for slope in slopes)) / spread) / len(voi.channels)
         # The surroundings have no one intensity, so only the inside is held to its mean.
         terms.append(ChanVese(values / spread, settings.region * regional * seen, outside=0))
-        costs = settings.likelihood * intensity_costs(values, shares * seen[:, None])
+        costs = settings.likelihood * intensity_costs(values, memberships * seen[:, None])
         terms.append(
             VoxelCosts((costs - settings.region * settings.expansion * structures) * (regional * seen)[:, None])
         )
@@ -110,5 +112,5 @@ def reliability_terms(
         BoundaryArea(band, weight=settings.area + settings.edge * strong * stopping),
         VoxelCosts(np.outer(-settings.balloon * strong * stopping, structures)),
         ChanVese(band.gather(blur(grey.array, 0.5)).astype(float), settings.grey * regional, outside=1),
-        VoxelCosts(settings.prior * missing[:, None] * (1 - 2 * shares)),
+        VoxelCosts(settings.prior * missing[:, None] * (1 - 2 * memberships)),
     ]

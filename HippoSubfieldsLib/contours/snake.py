@@ -18,7 +18,7 @@ def gradient_vector_flow(edges: np.ndarray, *, smoothness: float = 0.2, iteratio
     """The gradient of an edge map from 0 to 1, spread to where there is none. `smoothness` is mu, at most 0.25."""
     gradient = edge_gradient(edges)
     strength = (gradient**2).sum(axis=0)
-    return np.array([_diffuse(each, strength, smoothness, iterations) for each in gradient])
+    return np.array([_diffuse(slope, strength, smoothness, iterations) for slope in gradient])
 
 
 def move_snake(
@@ -30,7 +30,9 @@ def move_snake(
             points = evenly_spaced(points)
             bend = 2 - 2 * np.cos(2 * np.pi * np.fft.rfftfreq(len(points)))
             damping = 1 / (1 + tension * bend + rigidity * bend**2)[:, None]
-        pull = np.stack([ndimage.map_coordinates(each, points.T, order=1, mode="nearest") for each in force], axis=1)
+        pull = np.stack(
+            [ndimage.map_coordinates(component, points.T, order=1, mode="nearest") for component in force], axis=1
+        )
         points = np.fft.irfft(damping * np.fft.rfft(points + step * pull, axis=0), len(points), axis=0)
     return points
 

@@ -27,7 +27,7 @@ class Entry:
 
 def is_bids(root: Path) -> bool:
     described = (root / "dataset_description.json").is_file()
-    return any(described or DATA_TYPES & {each.name for each in visit.iterdir()} for visit in _visits(root))
+    return any(described or DATA_TYPES & {file.name for file in visit.iterdir()} for visit in _visits(root))
 
 
 def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
@@ -65,8 +65,8 @@ def _table(path: Path, key: str, prefix: str) -> dict[str, dict[str, str]]:
 
 
 def _visits(root: Path) -> Iterator[Path]:
-    for subject in sorted(each for each in root.glob("sub-*") if _is_entity(each)):
-        sessions = sorted(each for each in subject.glob("ses-*") if _is_entity(each))
+    for subject in sorted(folder for folder in root.glob("sub-*") if _is_entity(folder)):
+        sessions = sorted(folder for folder in subject.glob("ses-*") if _is_entity(folder))
         # A pipeline's output keeps the anatomy beside the sessions.
         yield from [subject] * (not sessions or (subject / "anat").is_dir()) + sessions
 

@@ -73,7 +73,7 @@ def table_of(entries: Iterable[Entry], path: Path) -> LabelTable:
         name = spellings.setdefault(name.casefold(), name)
         if names.setdefault(value, name) != name:
             raise InputError(f"{entry.where}: the value {value} is also given to {names[value]!r}. Keep one of them.")
-        if entry.rgb and all(re.fullmatch("[0-9]{1,3}", each) and int(each) < 256 for each in entry.rgb):
+        if entry.rgb and all(re.fullmatch("[0-9]{1,3}", channel) and int(channel) < 256 for channel in entry.rgb):
             colors.setdefault(name, "#" + bytes(map(int, entry.rgb)).hex())
         if entry.role and roles.setdefault(name, _role(entry)) != _role(entry):
             raise InputError(f"{entry.where}: {name!r} has another role in an earlier row. Give it one role.")

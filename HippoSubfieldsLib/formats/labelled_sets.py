@@ -68,9 +68,11 @@ def _completed(
     """Such label files are often out of date, and dropping what an expert drew would be a silent loss."""
     check_count(len(cases), path)
     drawn: set[int] = set()
-    for file in (each for case in cases for each in (case.labels, case.right_labels) if each):
+    for file in (file for case in cases for file in (case.labels, case.right_labels) if file):
         drawn |= set(np.unique(read_labels(file).array).tolist())
-    listed = {value for each in table_of(entries, path).structures for side in SIDES for value in each.sources[side]}
+    listed = {
+        value for structure in table_of(entries, path).structures for side in SIDES for value in structure.sources[side]
+    }
     for value in (unnamed := sorted(drawn - listed - {0, *ignored})):
         notify(warning(f"{path.name} does not name the label maps' value {value}. It is kept as 'Label {value}'."))
     return Source(
@@ -104,12 +106,12 @@ def _ashs_package(folder: Path) -> list[Case]:
     if stated.isdecimal() and int(stated) != len(homes):
         raise InputError(f"{folder}: it should hold {stated} subjects and has {len(homes)}. Unpack the atlas again.")
     cases = []
-    for home in (f"train/{each.name}" for each in homes):
+    for home in (f"train/{home.name}" for home in homes):
         name = Path(home).name
-        has = {each.name for each in (folder / home).iterdir()}
+        has = {child.name for child in (folder / home).iterdir()}
         sides = [side for side in SIDES if f"tse_native_chunk_{side}_seg.nii.gz" in has] or list(SIDES)
         if {"tse.nii.gz", "seg_left.nii.gz", "seg_right.nii.gz"} <= has:
-            t2, left, right = (_within(folder, f"{home}/{each}.nii.gz") for each in ("tse", "seg_left", "seg_right"))
+            t2, left, right = (_within(folder, f"{home}/{name}.nii.gz") for name in ("tse", "seg_left", "seg_right"))
             t1 = _within(folder, f"{home}/mprage.nii.gz") if "mprage.nii.gz" in has else None
             cases.append(Case(name, name, t2, left, second=t1, right_labels=right, on_scan_voxels=True))
             continue
@@ -134,11 +136,12 @@ def _nnunet_folder(folder: Path, side: Side | None) -> tuple[list[Case], list[En
         raise InputError(f"{path}: it lists no labels. Correct it, or give --labels with a manifest.") from error
     entries = [Entry(str(path), value, name) for value, name in names.items()]
     cases = []
-    for labels in sorted(each for each in (folder / "labelsTr").glob("*") if each.name[0] != "."):
+    for labels in sorted(file for file in (folder / "labelsTr").glob("*") if file.name[0] != "."):
         id, ending = re.findall(r"(?is)^(.*?)((?:\.[^.]*)?(?:\.gz)?)$", labels.name)[0]
         channels = [f"imagesTr/{id}{end}{ending}" for end in ("", "_0000", "_0001")]
         image, *second = [
-            _within(folder, name) for name in [each for each in channels if (folder / each).exists()] or channels[:1]
+            _within(folder, name)
+            for name in [channel for channel in channels if (folder / channel).exists()] or channels[:1]
         ]
         cases.append(
             Case(id, id, image, _within(folder, f"labelsTr/{labels.name}"), second[0] if second else None, side=side)
@@ -149,7 +152,8 @@ def _nnunet_folder(folder: Path, side: Side | None) -> tuple[list[Case], list[En
 def _names_of_values(pairs: list[tuple[Any, str]]) -> dict[str, str]:
     """Regions overlap, so a value is named after the smallest that holds it. Values that share it stay apart."""
     regions = [
-        ([str(each) for each in values] if isinstance(values, list) else [str(values)], name) for values, name in pairs
+        ([str(value) for value in values] if isinstance(values, list) else [str(values)], name)
+        for values, name in pairs
     ]
     names = {value: name for values, name in sorted(regions, key=lambda region: -len(region[0])) for value in values}
     shared = Counter(names.values())

@@ -23,7 +23,7 @@ def read_points(path: Path) -> list[UserPoint]:
     text = read_text(path)
     try:
         points = list(_from_fcsv(text) if text.startswith("#") else _from_json(text))
-        if not points or not all(each.shape == (3,) and (np.abs(each) < 1e6).all() for _, each in points):
+        if not points or not all(point.shape == (3,) and (np.abs(point) < 1e6).all() for _, point in points):
             raise ValueError
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         raise InputError(f"{path}: this is no list of points. Save them from Slicer as .mrk.json.") from error
@@ -48,9 +48,9 @@ def _from_json(text: str) -> Iterator[tuple[str, np.ndarray]]:
         scale = {"mm": 1, "um": 1e-3}[
             units if isinstance(units := markup.get("coordinateUnits", "mm"), str) else units[0]
         ]
-        for each in markup["controlPoints"]:
-            if each.get("positionStatus", "defined") == "defined":
-                yield str(each.get("label", "")), scale * signs * np.array(each["position"], dtype=float)
+        for point in markup["controlPoints"]:
+            if point.get("positionStatus", "defined") == "defined":
+                yield str(point.get("label", "")), scale * signs * np.array(point["position"], dtype=float)
 
 
 def _from_fcsv(text: str) -> Iterator[tuple[str, np.ndarray]]:

@@ -13,7 +13,9 @@ DETACHED_HEADERS = (".nhdr", ".mhd")  # these name their data files
 
 def is_plain(path: Path | str) -> bool:
     text = str(path)
-    return text.isascii() or (sys.platform != "win32" and not any("\ud800" <= each <= "\udfff" for each in text))
+    return text.isascii() or (
+        sys.platform != "win32" and not any("\ud800" <= character <= "\udfff" for character in text)
+    )
 
 
 @contextmanager
@@ -33,11 +35,11 @@ def readable(path: Path) -> Iterator[Path]:
         return
     stem, ending = _split(path.name)
     with plain_scratch() as scratch:
-        for each in path.parent.iterdir():
-            if _split(each.name)[0] == stem and is_plain(_split(each.name)[1]):
-                _link(each, scratch / f"volume{_split(each.name)[1]}")
-            if ending.lower() in DETACHED_HEADERS and is_plain(each.name) and _is_named(each.name, path):
-                _link(each, scratch / each.name)
+        for file in path.parent.iterdir():
+            if _split(file.name)[0] == stem and is_plain(_split(file.name)[1]):
+                _link(file, scratch / f"volume{_split(file.name)[1]}")
+            if ending.lower() in DETACHED_HEADERS and is_plain(file.name) and _is_named(file.name, path):
+                _link(file, scratch / file.name)
         yield scratch / f"volume{ending if is_plain(ending) else ''}"
 
 

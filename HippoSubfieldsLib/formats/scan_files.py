@@ -92,7 +92,7 @@ def is_dicom(path: Path) -> bool:
     """A folder is taken to be."""
     if not path.is_file():
         return path.is_dir()
-    if ending(path) == ".img" and any(path.with_suffix(each).is_file() for each in (".hdr", ".HDR")):
+    if ending(path) == ".img" and any(path.with_suffix(ending).is_file() for ending in (".hdr", ".HDR")):
         return False
     return starts_like_dicom(first_bytes(path)) or is_zip(path) or ending(path) in (".dcm", ".ima")
 

@@ -27,9 +27,9 @@ def segment_id(label: Label) -> str:
 def segment_codes(label: Label) -> tuple[dict[str, Any], ...]:
     """Category, type and side; the last is empty if there is none."""
     category = _terminology()["SegmentationCodes"]["Category"][0]
-    types = {each["3dSlicerLabel"].casefold(): each for each in category["Type"]}
+    types = {code["3dSlicerLabel"].casefold(): code for code in category["Type"]}
     kind = types.get(label.name.casefold(), types[UNLISTED.casefold()])
-    side: dict[str, str] = next((each for each in kind["Modifier"] if each["CodeMeaning"].lower() == label.side), {})
+    side: dict[str, str] = next((code for code in kind["Modifier"] if code["CodeMeaning"].lower() == label.side), {})
     return category, kind, side
 
 

@@ -54,4 +54,4 @@ def _part_from_itk(part: sitk.Transform) -> Part:
     if isinstance(part, sitk.AffineTransform):
         return Affine(affine_from(np.reshape(part.GetMatrix(), (3, 3)), part.TransformPoint((0, 0, 0))))
     images = part.GetCoefficientImages()
-    return BSpline(Image(np.stack([sitk.GetArrayFromImage(each) for each in images], axis=-1), grid_of(images[0])))
+    return BSpline(Image(np.stack([sitk.GetArrayFromImage(image) for image in images], axis=-1), grid_of(images[0])))

@@ -98,9 +98,9 @@ def check_complete(path: Path, reader: sitk.ImageFileReader) -> None:
         else:
             stem = path.name[: path.name.lower().rindex(ending(path))]
             pair = [
-                each for each in path.parent.iterdir() if each.name.startswith(f"{stem}.") and ending(each) == ".img"
+                file for file in path.parent.iterdir() if file.name.startswith(f"{stem}.") and ending(file) == ".img"
             ]
-            complete = any(stored_bytes(each) >= expected for each in pair)
+            complete = any(stored_bytes(file) >= expected for file in pair)
     else:
         complete = ending(path) not in READERS or path.stat().st_size * GREATEST_COMPRESSION >= voxels
     if not complete:

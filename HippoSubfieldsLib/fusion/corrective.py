@@ -62,14 +62,14 @@ def describe(voi: Voi, warped: Sequence[Warped], fused: Probabilities, axes: np.
         around(np.ascontiguousarray(smoothed[..., 1:]), 2 * CROSS),
     ]
     for number, channel in sorted(enumerate(voi.channels), key=lambda each: each[1].contrast):
-        atlases = np.mean([each.images[number].array for each in warped], axis=0)
+        atlases = np.mean([subject.images[number].array for subject in warped], axis=0)
         columns += [around(standardised(channel.image.array), CUBE), around(standardised(atlases), CROSS)]
     return band, np.hstack(columns, dtype=np.float32)
 
 
 def suits(corrector: Corrector, voi: Voi) -> bool:
     """Whether it has learnt from scans of these contrasts and this resolution."""
-    same_contrasts = sorted(each.contrast for each in voi.channels) == sorted(corrector.contrasts)
+    same_contrasts = sorted(channel.contrast for channel in voi.channels) == sorted(corrector.contrasts)
     return same_contrasts and bool(np.isclose(voi.grid.spacing.min(), corrector.spacing_mm, rtol=0.2))
 
 
@@ -81,7 +81,7 @@ def corrected(
     band, features = describe(voi, warped, fused, axes)
     array = fused.array.copy()
     layers = corrector.load_layers()
-    if [each.shape for each in layers] != _shapes(features.shape[1], array.shape[-1]):
+    if [layer.shape for layer in layers] != _shapes(features.shape[1], array.shape[-1]):
         raise InputError("the atlas's corrector does not fit its labels. Copy or build the atlas again.")
     array[band] = answer(layers, features, array[band])
     return Probabilities(array, fused.grid)
@@ -93,13 +93,13 @@ def answer(layers: Layers, features: np.ndarray, fused: np.ndarray) -> np.ndarra
 
 def fit(lessons: Sequence[Lessons]) -> list[np.ndarray]:
     """By AdamW on the cross-entropy. It starts as no correction at all."""
-    features, fused, truth = (np.vstack([vars(each)[name] for each in lessons]) for name in vars(lessons[0]))
+    features, fused, truth = (np.vstack([vars(lesson)[name] for lesson in lessons]) for name in vars(lessons[0]))
     random = np.random.default_rng(0)
     width = features.shape[1]
     layers = [np.zeros(shape, dtype=np.float32) for shape in _shapes(width, truth.shape[1])]
     layers[0][:] = random.normal(0, width**-0.5, layers[0].shape)
-    means = [0 * each for each in layers]
-    squares = [0 * each for each in layers]
+    means = [0 * layer for layer in layers]
+    squares = [0 * layer for layer in layers]
     for step in range(STEPS):
         chosen = random.integers(len(features), size=BATCH)
         hidden, found = _forward(layers, given := features[chosen], fused[chosen])

@@ -29,14 +29,14 @@ def joint_fusion(
     scan: np.ndarray,
     seen: np.ndarray,
     images: Sequence[np.ndarray],
-    shares: Sequence[np.ndarray],
+    fractions: Sequence[np.ndarray],
     settings: JointSettings = JointSettings(),
 ) -> np.ndarray:
     """Probabilities (k, j, i, labels).
 
-    `scan`, its mask `seen` and each of `images` are (contrasts, k, j, i); each of `shares` is (k, j, i, labels).
+    `scan`, its mask `seen` and each of `images` are (contrasts, k, j, i); each of `fractions` is (k, j, i, labels).
     """
-    fused = np.asarray(sum(shares), dtype=np.float32) / len(shares)
+    fused = np.asarray(sum(fractions), dtype=np.float32) / len(fractions)
     disputed = (np.maximum.reduce(list(np.moveaxis(fused, -1, 0))) < 1 - settings.disagreement) & seen.any(axis=0)
     if not disputed.any():
         return fused
@@ -56,18 +56,18 @@ def joint_fusion(
     search = _cube(settings.search_radius) @ strides
 
     def statistics(contrasts: np.ndarray) -> np.ndarray:
-        return np.stack([_patch_statistics(each[box], settings.patch_radius) for each in contrasts])
+        return np.stack([_patch_statistics(contrast[box], settings.patch_radius) for contrast in contrasts])
 
     target = statistics(scan)
     atlases = np.stack([statistics(image) for image in images])
     usable = np.stack([each[box].ravel()[voxels] for each in seen]).astype(np.float32)
     matches = np.stack(
-        [_search(target, each, usable, voxels, search, strides, settings.patch_radius) for each in atlases]
+        [_search(target, subject, usable, voxels, search, strides, settings.patch_radius) for subject in atlases]
     )
     weights = _weights(target, atlases, usable, voxels, matches, patch, settings.ridge, settings.power)
     votes = np.zeros((active.size, fused.shape[-1]), dtype=np.float32)
-    for atlas, each in enumerate(shares):
-        _vote(each[box].reshape(votes.shape), weights[atlas], voxels, matches[atlas], patch, active.ravel(), votes)
+    for atlas, share in enumerate(fractions):
+        _vote(share[box].reshape(votes.shape), weights[atlas], voxels, matches[atlas], patch, active.ravel(), votes)
     kept = np.maximum(votes[voxels], 0)  # weights can be negative
     fused[window][disputed[window]] = kept / kept.sum(axis=1, keepdims=True)
     return fused
@@ -207,7 +207,7 @@ def _solve_for_ones(lower: np.ndarray, solution: np.ndarray) -> None:
 
 @compiled(fastmath=True)
 def _vote(
-    shares: np.ndarray,
+    fractions: np.ndarray,
     weights: np.ndarray,
     voxels: np.ndarray,
     matches: np.ndarray,
@@ -221,5 +221,5 @@ def _vote(
             here = np.uint64(voxels[n] + offset)
             there = np.uint64(matches[n] + offset)
             if active[here]:
-                for label in range(shares.shape[1]):
-                    votes[here, label] += weights[n] * shares[there, label]
+                for label in range(fractions.shape[1]):
+                    votes[here, label] += weights[n] * fractions[there, label]

@@ -19,8 +19,8 @@ def fuse(method: str, voi: Voi, warped: Sequence[Warped]) -> Probabilities:
 
 
 def vote(warped: Sequence[Warped], weights: np.ndarray) -> Probabilities:
-    shares = (weights / weights.sum()).astype(np.float32)
-    total = sum(share * each.probabilities.array for share, each in zip(shares, warped, strict=True))
+    fractions = (weights / weights.sum()).astype(np.float32)
+    total = sum(share * subject.probabilities.array for share, subject in zip(fractions, warped, strict=True))
     return Probabilities(np.asarray(total), warped[0].probabilities.grid)
 
 
@@ -33,7 +33,7 @@ def _jointly(voi: Voi, warped: Sequence[Warped]) -> Probabilities:
     fused = joint_fusion(
         np.stack([channel.image.array for channel in voi.channels]),
         np.stack([channel.mask.array for channel in voi.channels]),
-        [np.stack([image.array for image in each.images]) for each in warped],
-        [each.probabilities.array for each in warped],
+        [np.stack([image.array for image in subject.images]) for subject in warped],
+        [subject.probabilities.array for subject in warped],
     )
     return Probabilities(fused, voi.grid)

@@ -49,7 +49,7 @@ def _columns(points: np.ndarray) -> np.ndarray:
 
 
 def _bounds(points: np.ndarray) -> np.ndarray:
-    return np.array([[each.min(), each.max()] for each in _columns(points)]).T
+    return np.array([[coordinates.min(), coordinates.max()] for coordinates in _columns(points)]).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,8 +118,8 @@ class Grid:
 
     def contains(self, points: ArrayLike) -> np.ndarray:
         i, j, k = (
-            (each >= -0.5) & (each < count - 0.5)
-            for each, count in zip(_columns(self.indices(points)), self.size, strict=True)
+            (coordinates >= -0.5) & (coordinates < count - 0.5)
+            for coordinates, count in zip(_columns(self.indices(points)), self.size, strict=True)
         )
         return i & j & k
 
@@ -127,7 +127,7 @@ class Grid:
         """Which voxels of `other` lie on this grid."""
         seen = np.ones(other.shape, dtype=bool)
         to_index = np.linalg.inv(self.affine) @ other.affine
-        k, j, i = (each.astype(np.float32) for each in np.ogrid[tuple(map(slice, other.shape))])
+        k, j, i = (coordinates.astype(np.float32) for coordinates in np.ogrid[tuple(map(slice, other.shape))])
         for (a, b, c, d), count, ends in zip(
             to_index.tolist(), self.size, _bounds(self.indices(other.corners())).T, strict=False
         ):
@@ -148,8 +148,8 @@ class Grid:
     def cropped(self, window: tuple[slice, ...]) -> Grid:
         """The grid of `array[window]`."""
         ranges = [range(*part.indices(count)) for part, count in zip(window[::-1], self.size, strict=True)]
-        step = affine_from(np.diag([each.step for each in ranges]), [each.start for each in ranges])
-        return Grid(tuple(len(each) for each in ranges), self.affine @ step)
+        step = affine_from(np.diag([span.step for span in ranges]), [span.start for span in ranges])
+        return Grid(tuple(len(span) for span in ranges), self.affine @ step)
 
     def rounded_up(self, multiple: int = 4) -> Grid:
         """About the same centre. Its size then seldom changes when what it was made around moves a little."""

@@ -75,7 +75,7 @@ class LabelTable:
     def values(self, side: Side) -> np.ndarray:
         """The result value of each position."""
         dtype = np.min_scalar_type(max(label.value for label in self.labels()))
-        return np.array([0, *(each.values[side] for each in self.structures)], dtype=dtype)
+        return np.array([0, *(structure.values[side] for structure in self.structures)], dtype=dtype)
 
     def positions(self, source: np.ndarray, side: Side) -> np.ndarray:
         """A source label array as positions, with all that is not listed for `side` as background."""
@@ -88,7 +88,7 @@ class LabelTable:
     @property
     def shares_values(self) -> bool:
         """Whether some source value stands for both sides, which only its place can then tell apart."""
-        left, right = ({value for each in self.structures for value in each.sources[side]} for side in SIDES)
+        left, right = ({value for structure in self.structures for value in structure.sources[side]} for side in SIDES)
         return bool(left & right)
 
 

@@ -26,7 +26,7 @@ def canonical(image: Image) -> Image:
 
     Stochastic registration magnifies any difference, so a scan must reach it alike however it was stored or loaded.
     """
-    order = np.array(max(itertools.permutations(range(3)), key=lambda each: np.abs(image.grid.axes[:, each]).trace()))
+    order = np.array(max(itertools.permutations(range(3)), key=lambda order: np.abs(image.grid.axes[:, order]).trace()))
     turned = Grid(tuple(image.grid.size[axis] for axis in order), image.grid.affine[:, [*order, 3]])
     flips = tuple(slice(None, None, -1 if sign < 0 else 1) for sign in np.diag(turned.affine)[2::-1])
     affine = turned.cropped(flips).affine

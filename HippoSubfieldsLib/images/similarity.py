@@ -20,7 +20,7 @@ def correlation(first: np.ndarray, second: np.ndarray) -> float:
 def details_of(arrays: Sequence[np.ndarray], within: np.ndarray, *, scale: float) -> list[np.ndarray]:
     """What is finer than `scale` voxels in each, by the voxels of the mask `within` alone."""
     weights = blur(within, scale) + np.float32(1e-6)
-    return [each - blur(each * within, scale) / weights for each in arrays]
+    return [array - blur(array * within, scale) / weights for array in arrays]
 
 
 def best_mixture(wanted: np.ndarray, others: Sequence[np.ndarray]) -> np.ndarray:
@@ -47,11 +47,11 @@ def made_alike(image: np.ndarray, other: np.ndarray, mask: np.ndarray, *, scale:
     spread = other[mask].std()
     ramps = [np.maximum(other - np.float32(level + each * spread), 0) for each in (-0.8, 0.3)]
     ours, *theirs = details_of([image, other, *ramps], mask, scale=scale)
-    weights = best_mixture(ours[mask], [each[mask] for each in theirs]).astype(np.float32)
+    weights = best_mixture(ours[mask], [other[mask] for other in theirs]).astype(np.float32)
     inner = np.pad(mask[1:-1, 1:-1, 1:-1], 1)  # a sample that leaves the grid must carry no weight by then
     near = blur(mask, scale) + np.float32(1e-6)
     done = []
-    for detail in (ours, sum(weight * each for weight, each in zip(weights, theirs, strict=True))):
+    for detail in (ours, sum(weight * other for weight, other in zip(weights, theirs, strict=True))):
         squares = detail * detail * mask
         floor = np.float32(FLAT * squares.sum() / mask.sum() + 1e-12)
         done.append(detail / np.sqrt(blur(squares, scale) / near + floor))

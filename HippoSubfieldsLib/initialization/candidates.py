@@ -51,18 +51,18 @@ def warp_all(candidates: Sequence[Candidate], voi: Voi, *, count: int) -> Iterat
 
 def warp_at(candidate: Candidate, points: np.ndarray, voi: Voi, *, count: int) -> Warped:
     """`points` are the VOI's, already mapped into the subject."""
-    shares = sample_fractions(candidate.subject.anatomy.labels, points, count=count)
-    return Warped(candidate, images_at(candidate, points, voi), Probabilities(shares, voi.grid))
+    fractions = sample_fractions(candidate.subject.anatomy.labels, points, count=count)
+    return Warped(candidate, images_at(candidate, points, voi), Probabilities(fractions, voi.grid))
 
 
 def images_at(candidate: Candidate, points: np.ndarray, voi: Voi) -> tuple[Image, ...]:
     anatomy = candidate.subject.anatomy
-    return tuple(Image(sample(anatomy.image(each.contrast), points), voi.grid) for each in voi.channels)
+    return tuple(Image(sample(anatomy.image(channel.contrast), points), voi.grid) for channel in voi.channels)
 
 
 def similarities(voi: Voi, warped: Sequence[Warped]) -> np.ndarray:
     """Each one's correlation with the scan in and around the labels, averaged over the channels."""
-    labelled = np.asarray(sum(each.probabilities.foreground for each in warped)) > 0.25 * len(warped)
+    labelled = np.asarray(sum(subject.probabilities.foreground for subject in warped)) > 0.25 * len(warped)
     near = dilate(labelled, voi.grid, millimetres=SURROUNDINGS_MM)
     by_channel = []
     for number, channel in enumerate(voi.channels):

@@ -41,12 +41,12 @@ def shifted_towards(guide: Guide, candidates: Sequence[Candidate]) -> list[Candi
     found = grid.points_where(guide.network.comparable(guide.learned).foreground > 0.5)
     if len(found) * grid.voxel_volume < LEAST_VOLUME_MM3:
         return None
-    expected = np.vstack([each.label_points(without=guide.network.unlike_atlas) for each in candidates[:3]])
+    expected = np.vstack([candidate.label_points(without=guide.network.unlike_atlas) for candidate in candidates[:3]])
     shift = expected.mean(axis=0) - found.mean(axis=0)
     if np.linalg.norm(shift) < SHIFT_BEYOND_MM:
         return None
     move = Transform.affine(affine_from(np.eye(3), shift))
-    return [Candidate(each.subject, move.then(each.transform)) for each in candidates]
+    return [Candidate(candidate.subject, move.then(candidate.transform)) for candidate in candidates]
 
 
 def blend(learned: Probabilities, fused: Probabilities, *, share: float) -> Probabilities:

@@ -37,11 +37,13 @@ def refine_together(voi: Voi, candidates: Sequence[Candidate], *, parameters: st
     """elastix once, against the mean of the best candidates: their links have aligned them with each other."""
     fixed = voi.primary.coarsened(spacing=1.0)
     best = candidates[:SUBJECTS_IN_MEAN]
-    mappings = map_together([each.transform for each in best], fixed.image.grid.points())
-    images = [sample(each.subject.anatomy.image(fixed.contrast), go()) for each, go in zip(best, mappings, strict=True)]
+    mappings = map_together([subject.transform for subject in best], fixed.image.grid.points())
+    images = [
+        sample(subject.subject.anatomy.image(fixed.contrast), go()) for subject, go in zip(best, mappings, strict=True)
+    ]
     mean = Image(np.mean(images, axis=0), fixed.image.grid)
     correction = refine(fixed, mean, Transform(), parameters=parameters)
-    return [Candidate(each.subject, correction.then(each.transform)) for each in candidates]
+    return [Candidate(candidate.subject, correction.then(candidate.transform)) for candidate in candidates]
 
 
 def refine_densely(voi: Voi, candidates: Sequence[Candidate], guide: Guide | None, *, count: int) -> Iterator[Warped]:

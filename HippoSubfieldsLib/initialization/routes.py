@@ -79,14 +79,18 @@ class PerSubject:
     def refined(self, parameters: str) -> "PerSubject":
         whole = self.prepared.whole_brain(spacing=1.0)
         brain = replace(whole, image=Image(whole.image.array * whole.mask.array, whole.image.grid))
-        jobs = {_scan_key(each, side): each for side, candidates in self.by_side.items() for each in candidates}
+        jobs = {
+            _scan_key(candidate, side): candidate
+            for side, candidates in self.by_side.items()
+            for candidate in candidates
+        }
 
         def run(candidate: Candidate) -> Transform:
             return refine(brain, candidate.subject.brain(brain.contrast), candidate.transform, parameters=parameters)
 
         found = dict(zip(jobs, map_in_threads(run, jobs.values()), strict=True))
         by_side = {
-            side: [Candidate(each.subject, found[_scan_key(each, side)]) for each in candidates]
+            side: [Candidate(candidate.subject, found[_scan_key(candidate, side)]) for candidate in candidates]
             for side, candidates in self.by_side.items()
         }
         return replace(self, by_side=by_side)

@@ -38,7 +38,7 @@ class Voi:
 
     def matching(self, contrasts: Collection[Contrast]) -> "Voi":
         """The channels that an atlas of these contrasts can be compared with; failing any, the first."""
-        return Voi(tuple(each for each in self.channels if each.contrast in contrasts) or self.channels[:1])
+        return Voi(tuple(channel for channel in self.channels if channel.contrast in contrasts) or self.channels[:1])
 
 
 def working_spacing(scans: Sequence[PreparedScan], atlas_spacing: float) -> float:

@@ -21,17 +21,17 @@ def adapted(model: bytes, classes: int, examples: Sequence[Example]) -> tuple[UN
     starter = UNet(classes)
     load_weights(starter, model)
     overlaps = np.sum([_overlaps(starter, example) for example in examples], axis=0) + 1e-3
-    shares = overlaps / overlaps.sum(axis=0)  # (labels, classes)
+    fractions = overlaps / overlaps.sum(axis=0)  # (labels, classes)
     pairs = [(0, 0)]
-    for label in range(1, len(shares)):
-        chosen = {*np.flatnonzero(shares[label] > LEAST_SHARE).tolist(), int(overlaps[label].argmax())}
+    for label in range(1, len(fractions)):
+        chosen = {*np.flatnonzero(fractions[label] > LEAST_SHARE).tolist(), int(overlaps[label].argmax())}
         pairs += [(label, old) for old in sorted(chosen)]
     labels, olds = (list(column) for column in zip(*pairs, strict=True))
 
     network = UNet(len(pairs))
     state = starter.state_dict()
     state["head.weight"] = state["head.weight"][:, olds]
-    state["head.bias"] = state["head.bias"][olds] + torch.from_numpy(np.log(shares[labels, olds])).float()
+    state["head.bias"] = state["head.bias"][olds] + torch.from_numpy(np.log(fractions[labels, olds])).float()
     network.load_state_dict(state)
     return network, tuple(labels[1:])
 

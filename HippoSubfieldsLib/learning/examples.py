@@ -13,10 +13,10 @@ class Example:
     trust_in_borders: float = 1.0  # between the structures, against that in their common outline
 
     @staticmethod
-    def of(channels: np.ndarray, shares: np.ndarray, *, trust_in_borders: float = 1.0) -> "Example":
-        """`shares` are (k, j, i, classes), without the background."""
-        shares = shares.reshape(-1, shares.shape[-1])
-        inside = shares @ np.ones(shares.shape[-1], dtype=np.float32)
+    def of(channels: np.ndarray, fractions: np.ndarray, *, trust_in_borders: float = 1.0) -> "Example":
+        """`fractions` are (k, j, i, classes), without the background."""
+        fractions = fractions.reshape(-1, fractions.shape[-1])
+        inside = fractions @ np.ones(fractions.shape[-1], dtype=np.float32)
         labelled = np.flatnonzero(inside > 1e-3)
         background = np.maximum(1 - inside[labelled], 0)
-        return Example(channels, labelled, np.vstack([background, shares[labelled].T]), trust_in_borders)
+        return Example(channels, labelled, np.vstack([background, fractions[labelled].T]), trust_in_borders)

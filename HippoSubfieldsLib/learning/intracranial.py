@@ -30,7 +30,7 @@ def intracranial_volume_ml(scan: PreparedScan, to_template: np.ndarray) -> float
     channels = head_channels(image.array, scan.scan.grid.covers(grid))
     session = session_of(resource_path("skull.onnx").read_bytes())
     blocks = [
-        session.run(None, {"scan": each[None]})[0][0, 1].sum(dtype=float) for each in (channels, channels[..., ::-1])
+        session.run(None, {"scan": view[None]})[0][0, 1].sum(dtype=float) for view in (channels, channels[..., ::-1])
     ]
     volume = float(np.mean(blocks) * 8 * VIEW.voxel_volume / abs(np.linalg.det(to_template)) / 1000)
     return volume / BEYOND_T1 if scan.skull and scan.contrast != "T1" else volume

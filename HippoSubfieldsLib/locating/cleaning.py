@@ -86,7 +86,7 @@ def _without_noisy_air(scan: Image) -> Image:
     if not high > low or min(scan.grid.shape // steps) < 8:
         return scan
     starts = tuple(slice(0, count - 1, step) for count, step in zip(scan.grid.shape, steps, strict=True))
-    beside = tuple(slice(1, None, each.step) if n == axis else each for n, each in enumerate(starts))
+    beside = tuple(slice(1, None, start.step) if n == axis else start for n, start in enumerate(starts))
 
     def gaps_in(planes: slice) -> np.ndarray:
         return np.abs(finite_floats(scan.array[starts][planes]) - finite_floats(scan.array[beside][planes])) / (
@@ -101,9 +101,11 @@ def _without_noisy_air(scan: Image) -> Image:
     core = ndimage.minimum_filter(ndimage.uniform_filter(rough, 3) > NOISY, 5)
     if not 0.08 < core.mean() < 0.98 or np.percentile(rough[rough > 0], 3) > NOISY / 1.5:
         return scan
-    tones = (finite_floats(scan.array[starts]) - low) / (high - low)
+    intensities = (finite_floats(scan.array[starts]) - low) / (high - low)
     calm = (gaps > 0) & (rough <= NOISY / 1.5)
-    if not calm.any() or min(np.median(tones[core]), np.median(tones[calm])) < BRIGHT:  # a noisy scan with dark air
+    if (
+        not calm.any() or min(np.median(intensities[core]), np.median(intensities[calm])) < BRIGHT
+    ):  # a noisy scan with dark air
         return scan
     pieces, _ = ndimage.label(rough > 0.5 * np.median(rough[core]))
     air = ndimage.minimum_filter(ndimage.maximum_filter(np.isin(pieces, np.unique(pieces[core & (pieces > 0)])), 3), 3)

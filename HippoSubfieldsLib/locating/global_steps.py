@@ -21,12 +21,12 @@ def refine_globally(prepared: PreparedScan, template: Template, start: Transform
     """If the result fits poorly, or elastix gives up, the scan's other poses are tried, and the best fit is kept."""
     moving = template.coarse.image(prepared.contrast, skull=prepared.skull)
     tried = []
-    for each in (start, *prepared.other_poses):
+    for pose in (start, *prepared.other_poses):
         with contextlib.suppress(RegistrationError):
-            each = refine(prepared.overview, moving, each, parameters=parameters)
-        tried.append((global_fit(prepared, template, each), each))
+            pose = refine(prepared.overview, moving, pose, parameters=parameters)
+        tried.append((global_fit(prepared, template, pose), pose))
         if tried[-1][0] >= GOOD_FIT:
-            return each
+            return pose
     return max([*tried, (global_fit(prepared, template, start), start)], key=lambda pair: pair[0])[1]
 
 
@@ -44,7 +44,7 @@ def global_fit(prepared: PreparedScan, template: Template, to_template: Transfor
     points = to_template.on(fixed.image.grid)
     spacing = fixed.image.grid.spacing.min()
     inside = ndimage.binary_erosion(sample_mask(template.coarse.brain_mask, points)) & fixed.mask.array
-    looks = [sample(shrink(template.coarse.image(each), spacing=spacing), points) for each in template.looks]
+    looks = [sample(shrink(template.coarse.image(look), spacing=spacing), points) for look in template.looks]
     return explained_detail(fixed.image.array, looks, inside, scale=2.5)
 
 

@@ -29,7 +29,7 @@ class MeanScan(PreparedScan):
 
     @staticmethod
     def of(members: Sequence[PreparedScan]) -> "MeanScan":
-        leading = max(members, key=lambda each: round(each.coverage, 1))
+        leading = max(members, key=lambda member: round(member.coverage, 1))
         return MeanScan(**{each.name: getattr(leading, each.name) for each in fields(leading)}, members=tuple(members))
 
     def cut(self, grid: Grid) -> Fixed:
@@ -54,10 +54,12 @@ def halfway_transforms(scans: Sequence[PreparedScan]) -> list[np.ndarray]:
         pairs = zip(scans[1:], from_first[1:], strict=True)
         from_first[1:] = [fit_affinely(scans[0], scan, rigid, by_skull=True) for scan, rigid in pairs]
     centre = scans[0].brain_mask.labelled_points().mean(axis=0)
-    turns, stretches = zip(*(scipy.linalg.polar(each[:3, :3]) for each in from_first), strict=True)
+    turns, stretches = zip(*(scipy.linalg.polar(matrix[:3, :3]) for matrix in from_first), strict=True)
     linear = nearest_orthogonal(np.mean(turns, axis=0)) @ np.mean(stretches, axis=0)
-    mean = affine_from(linear, np.mean([apply_affine(each, centre) for each in from_first], axis=0) - linear @ centre)
-    return [mean @ np.linalg.inv(each) for each in from_first]
+    mean = affine_from(
+        linear, np.mean([apply_affine(matrix, centre) for matrix in from_first], axis=0) - linear @ centre
+    )
+    return [mean @ np.linalg.inv(matrix) for matrix in from_first]
 
 
 def brain_size_gap(aligned: Sequence[PreparedScan]) -> float:

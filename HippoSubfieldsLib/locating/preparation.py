@@ -140,7 +140,7 @@ class PreparedScan:
             lesion=self.lesion and self.lesion.moved(matrix),
             placement=matrix @ self.placement,
             pose=back.then(self.pose),
-            other_poses=tuple(back.then(each) for each in self.other_poses),
+            other_poses=tuple(back.then(pose) for pose in self.other_poses),
         )
 
 
@@ -193,7 +193,7 @@ def _prepare_crop(
 ) -> PreparedScan:
     """A crop holds too little tissue to tell bias from anatomy, and all of it counts as brain."""
     matches = {side: find_hippocampus(overview, template, side, near=scan.grid.centre, reach=12) for side in sides}
-    side = max(matches, key=lambda each: matches[each].correlation)
+    side = max(matches, key=lambda contrast: matches[contrast].correlation)
     match = _accepted(matches[side])
     everything = LabelMap(np.ones(overview.grid.shape, dtype=bool), overview.grid)
     contrast = template.looks[match.variant]

@@ -32,7 +32,7 @@ def fit_affinely(first: PreparedScan, other: PreparedScan, rigid: np.ndarray, *,
     moving = _detail(other, scans[1], grid)
     chosen = sample_mask(first.brain_mask, grid)
     if by_skull:
-        inner, outer = (dilate(chosen, grid, millimetres=each) for each in SKULL_MM)
+        inner, outer = (dilate(chosen, grid, millimetres=depth) for depth in SKULL_MM)
         chosen = outer & ~inner & ((grid.points() - centre) @ first.axes[:, 2] > -ABOVE_JAW_MM)
     chosen &= ~dilate(~(scans[0].grid.covers(grid) & scans[1].grid.covers(grid)), grid, millimetres=6)
     random = np.random.default_rng(0)

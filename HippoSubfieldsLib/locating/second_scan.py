@@ -44,7 +44,7 @@ def prepare_scans(
     return first, other.moved(align_rigidly(other, first).matrix)
 
 
-def without_stranger(scans: tuple[PreparedScan, ...]) -> tuple[PreparedScan, ...]:
+def of_one_person(scans: tuple[PreparedScan, ...]) -> tuple[PreparedScan, ...]:
     """Without a second scan that shows another brain."""
     if len(scans) == 1 or any(scan.crop_side for scan in scans) or likeness(scans) >= LEAST_LIKENESS:
         return scans

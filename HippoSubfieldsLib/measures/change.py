@@ -37,7 +37,7 @@ class Change:
 
 def years_from_first(dates: Sequence[date | str], count: int) -> list[float]:
     try:
-        days = [(date.fromisoformat(each.strip()) if isinstance(each, str) else each).toordinal() for each in dates]
+        days = [(date.fromisoformat(day.strip()) if isinstance(day, str) else day).toordinal() for day in dates]
     except (ValueError, AttributeError) as error:
         raise InputError(f"A date cannot be read ({error}). Write it as 2026-03-31.") from error
     if len(days) != count or any(later < earlier for earlier, later in pairwise(days)):
@@ -49,14 +49,14 @@ def changes_from_first(
     volumes: Sequence[Sequence[StructureVolume]], legend: Sequence[Label], years: Sequence[float] | None = None
 ) -> tuple[Change, ...]:
     """Of each scan's structures, and of their whole."""
-    rows = [_with_sums(each, legend) for each in volumes]
+    rows = [_with_sums(volume, legend) for volume in volumes]
     changes = []
     for number, scan in enumerate(rows):
         elapsed = years[number] if years else None
         for first, now in zip(rows[0], scan, strict=True):
             percent = asymmetry_percent(now.volume_mm3, first.volume_mm3)
             noise = REPEATABILITY_PERCENT * math.sqrt(2 * AT_MM3 / max(first.volume_mm3 + now.volume_mm3, 1))
-            rates = [round(each / elapsed, 2) if elapsed else None for each in (percent, noise)]
+            rates = [round(value / elapsed, 2) if elapsed else None for value in (percent, noise)]
             sizes = now.volume_mm3, round(now.volume_mm3 - first.volume_mm3, 1)
             changes.append(
                 Change(number + 1, now.name, now.side, *sizes, round(percent, 2), round(noise, 2), elapsed, *rates)
@@ -77,12 +77,15 @@ def _with_sums(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> l
 
 def after_corrections(volumes: Sequence[StructureVolume], gained: Mapping[int, float]) -> list[StructureVolume]:
     """`gained` is what a user's corrections have added to each label value, in mm³."""
-    return [replace(each, volume_mm3=round(max(each.volume_mm3 + gained.get(each.index, 0), 0), 1)) for each in volumes]
+    return [
+        replace(volume, volume_mm3=round(max(volume.volume_mm3 + gained.get(volume.index, 0), 0), 1))
+        for volume in volumes
+    ]
 
 
 def structure_volumes(
     changes: Sequence[Mapping], scan: int, values: Mapping[tuple[str, str], int]
 ) -> list[StructureVolume]:
     """Those of one scan in a table of changes. `values` has the label of each structure's name and side."""
-    own = [each for each in changes if each["scan"] == scan and (each["name"], each["side"]) in values]
+    own = [change for change in changes if change["scan"] == scan and (change["name"], change["side"]) in values]
     return [StructureVolume(e["name"], e["side"], e["volume_mm3"], values[e["name"], e["side"]], 0) for e in own]

@@ -52,14 +52,14 @@ def _in_one_piece(resampled: Probabilities, fine: Probabilities, scan: Grid, fre
     if scan.voxel_volume < 1.5 * fine.grid.voxel_volume:
         return without_islands(resampled).labels().array
     count = fine.array.shape[-1]
-    shares = resampled.array
+    fractions = resampled.array
     wanted = fine.array[scan.covers(fine.grid)].sum(axis=0, dtype=float) * fine.grid.voxel_volume / scan.voxel_volume
-    near = shares[free & (shares[..., 0] < 0.98)]
+    near = fractions[free & (fractions[..., 0] < 0.98)]
     odds = np.zeros(count, dtype=np.float32)
     lost: np.ndarray = np.zeros(count)
     for _ in range(2):  # the second makes up for the islands that the first has lost
         odds = _odds_for(near, wanted + lost, odds)
-        weighted = shares * np.exp(odds)
+        weighted = fractions * np.exp(odds)
         weighted /= weighted @ np.ones((count, 1), dtype=np.float32)
         found = Probabilities(weighted, resampled.grid)
         before = found.labels().array
@@ -68,17 +68,17 @@ def _in_one_piece(resampled: Probabilities, fine: Probabilities, scan: Grid, fre
     return after
 
 
-def _odds_for(shares: np.ndarray, wanted: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """The log odds that leave each structure its `wanted` number of the voxels `shares` (n, labels).
+def _odds_for(fractions: np.ndarray, wanted: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The log odds that leave each structure its `wanted` number of the voxels `fractions` (n, labels).
 
     Voxels are counted softly. Otherwise the flip of one would move the odds, and with them many more.
     """
-    shares = np.ascontiguousarray(shares.T) + np.float32(1e-6)
+    fractions = np.ascontiguousarray(fractions.T) + np.float32(1e-6)
     odds = start.copy()
-    unsure = (shares * (1 - shares)).sum(axis=1) + 1
+    unsure = (fractions * (1 - fractions)).sum(axis=1) + 1
     for _ in range(STEPS):
-        weighted = shares[1:] * np.exp(odds[1:, None])
-        inside = 1 / (1 + np.clip(shares[0] / weighted.sum(axis=0), 0.1, 10) ** SHARPNESS)
+        weighted = fractions[1:] * np.exp(odds[1:, None])
+        inside = 1 / (1 + np.clip(fractions[0] / weighted.sum(axis=0), 0.1, 10) ** SHARPNESS)
         likeliest = np.maximum(weighted / weighted.max(axis=0), 0.1) ** SHARPNESS
         missing = wanted[1:] - likeliest @ (inside / likeliest.sum(axis=0))
         odds[1:] = np.clip(odds[1:] + GAIN * missing / unsure[1:], -MOST_LOG_ODDS, MOST_LOG_ODDS)
@@ -87,5 +87,5 @@ def _odds_for(shares: np.ndarray, wanted: np.ndarray, start: np.ndarray) -> np.n
 
 def fine_grid(sides: Mapping[Side, Probabilities], scan: Grid) -> Grid:
     """Along the scan's own axes, and around the labels."""
-    corners = np.vstack([each.grid.corners() for each in sides.values()])
+    corners = np.vstack([side.grid.corners() for side in sides.values()])
     return Grid.around(corners, spacing=min(FINE_MM, float(scan.spacing.min())), axes=nearest_orthogonal(scan.axes))

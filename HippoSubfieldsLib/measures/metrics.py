@@ -38,7 +38,7 @@ def compare_masks(found: np.ndarray, reference: np.ndarray, grid: Grid) -> Agree
     distances = np.array([np.nan])
     if found.any() and size:
         surfaces = [mask & ~ndimage.binary_erosion(mask) for mask in (found, reference)]
-        to_surface = [ndimage.distance_transform_edt(~each, sampling=grid.spacing[::-1]) for each in surfaces]
+        to_surface = [ndimage.distance_transform_edt(~surface, sampling=grid.spacing[::-1]) for surface in surfaces]
         distances = np.hstack([to_surface[1][surfaces[0]], to_surface[0][surfaces[1]]])
     return Agreement(
         dice=overlap,

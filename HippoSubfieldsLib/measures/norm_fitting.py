@@ -64,7 +64,7 @@ def _fit(key: tuple[str, str, str], terms: list[str], rows: Sequence[Observation
     rows = [row for row in rows if terms[-1].split("*")[0] in ("", *row[0])]
     if len(rows) < max(LEAST_CONTROLS, CONTROLS_A_TERM * len(terms)):
         return None
-    design = np.array([term_values(terms, each) for each, _ in rows])
+    design = np.array([term_values(terms, row) for row, _ in rows])
     values = np.array([value for _, value in rows])
     weights, _, rank, _ = np.linalg.lstsq(design, values, rcond=None)
     spread = float(np.sqrt(np.sum((values - design @ weights) ** 2) / (len(rows) - len(terms))))

@@ -74,7 +74,7 @@ class Norms:
                 raise TypeError
             if content["version"] != VERSION:
                 raise InputError(f"its format version is {content['version']}, not {VERSION}. Update HippoSubfields.")
-            models = tuple(Model(**each) for each in content["models"])
+            models = tuple(Model(**entry) for entry in content["models"])
             for model in models:
                 if not (model.spread > 0 and math.isfinite(model.z_of(1, dict.fromkeys(VARIABLES, 1)))):
                     raise TypeError
@@ -91,8 +91,8 @@ class Norms:
         return None if content is None else Norms.of(content)
 
     def model_for(self, name: str, side: str, measure: str, variables: Variables) -> Model | None:
-        own = (each for each in self.models if (each.name, each.side, each.measure) == (name, side, measure))
-        return next((each for each in own if each.fits(variables)), None)
+        own = (model for model in self.models if (model.name, model.side, model.measure) == (name, side, measure))
+        return next((model for model in own if model.fits(variables)), None)
 
     def objection(self, record: RunRecord) -> str:
         """Why a result cannot be compared with them; empty if it can."""

@@ -21,15 +21,15 @@ def without_islands(found: Probabilities) -> Probabilities:
         stray = islands(labels)
         if not len(stray[0]):
             break
-        shares = array[stray]
+        fractions = array[stray]
         own = (np.arange(len(stray[0])), labels[stray])
-        inside = shares[:, 1:].sum(axis=1)
-        shares[own] = 0
-        rest = shares[:, 1:].sum(axis=1)
+        inside = fractions[:, 1:].sum(axis=1)
+        fractions[own] = 0
+        rest = fractions[:, 1:].sum(axis=1)
         kept = (rest > 0.02) & (round_number < ROUNDS - 2)
-        shares[:, 1:] *= np.where(kept, inside / np.maximum(rest, 0.02), 0)[:, None]
-        shares[:, 0] = 1 - shares[:, 1:].sum(axis=1)
-        array[stray] = shares
+        fractions[:, 1:] *= np.where(kept, inside / np.maximum(rest, 0.02), 0)[:, None]
+        fractions[:, 0] = 1 - fractions[:, 1:].sum(axis=1)
+        array[stray] = fractions
     return Probabilities(array, found.grid)
 
 

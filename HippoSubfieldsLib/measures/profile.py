@@ -76,7 +76,8 @@ def left_over_right(left: Profile, right: Profile) -> tuple[np.ndarray, np.ndarr
     """The places where both can be compared, and the ratio of their areas there. The tips are left out."""
     at = np.intersect1d(left.places_mm[TIP_MM:-TIP_MM], right.places_mm[TIP_MM:-TIP_MM])
     ours, theirs = (
-        _sums(at, each.places_mm, each.area_mm2, FOCUS_MM) / (FOCUS_MM * np.sqrt(2 * np.pi)) for each in (left, right)
+        _sums(at, profile.places_mm, profile.area_mm2, FOCUS_MM) / (FOCUS_MM * np.sqrt(2 * np.pi))
+        for profile in (left, right)
     )
     kept = np.maximum(ours, theirs) > LEAST_AREA_MM2
     return at[kept], (ours / np.maximum(theirs, 0.1))[kept]

@@ -28,7 +28,7 @@ def fine_volumes(labels: LabelMap, cuts: Sequence[Fixed], fields: Sequence[Image
     distance, nearest = ndimage.distance_transform_edt(~inside, grid.spacing[::-1], return_indices=True)
     seen = np.all([cut.mask.array for cut in cuts], axis=0)
     rimmed = labels.array[tuple(nearest)] * ((distance <= RIM_MM) & seen)
-    fitted = np.array([sample(cut.image, grid.points() + each.array) for cut, each in zip(cuts, fields, strict=True)])
+    fitted = np.array([sample(cut.image, grid.points() + field.array) for cut, field in zip(cuts, fields, strict=True)])
     extras = _extra_tissue(fitted / (np.median(fitted.mean(axis=0)[inside]) + 1e-6), cuts[0], seen)
     volumes = []
     for field, extra in zip(fields, extras, strict=True):
@@ -48,11 +48,11 @@ def _extra_tissue(fitted: np.ndarray, like: Fixed, seen: np.ndarray) -> np.ndarr
     clear = np.zeros_like(seen)
     for _ in range(2):  # the second time without what has changed
         # A slow difference in brightness is the scanner's, and must not pass for fluid.
-        gains = np.array([blur(each * (solid & ~clear), GAIN_MM / spacing) + 1e-6 for each in fitted])
+        gains = np.array([blur(scan * (solid & ~clear), GAIN_MM / spacing) + 1e-6 for scan in fitted])
         tissue = np.clip((fitted * gains.mean(axis=0) / gains - fluid) / (1 - fluid), 0, 2)
         tissue /= np.maximum(tissue.max(axis=0), 1)  # white matter is no more tissue than grey
         extras = tissue - tissue.mean(axis=0)
-        gaps = np.max([np.abs(blur(each, WITHIN_MM / spacing)) for each in extras], axis=0)
+        gaps = np.max([np.abs(blur(extra, WITHIN_MM / spacing)) for extra in extras], axis=0)
         clear = ndimage.binary_dilation(gaps > LEAST_DIFFERENCE)
     return extras * clear
 

@@ -62,17 +62,17 @@ def ribbon_probabilities(mask: LabelMap, computed: Image | None, *, corrected: b
     return Image(overruled * own + (1 - overruled) * sample(computed, grid, outside=0), grid)
 
 
-def measure_thickness(shares: Image) -> Thickness:
-    """`shares` lie on an isotropic grid."""
-    spacing = float(shares.grid.spacing[0])
-    array = np.pad(shares.array.astype(np.float32), 1)
+def measure_thickness(fractions: Image) -> Thickness:
+    """`fractions` lie on an isotropic grid."""
+    spacing = float(fractions.grid.spacing[0])
+    array = np.pad(fractions.array.astype(np.float32), 1)
     ridge = blur(array, 0.9 / spacing)
     middle = (array > 0.5) & (ridge > 0.8 * ndimage.maximum_filter(ridge, 2 * round(1.1 / spacing) + 1))
     voxels = np.argwhere(middle)
     voxels = voxels[:: len(voxels) // (2 * MOST_POINTS) + 1]
     chords, off_centre = _shortest_chords(array, voxels.astype(float), DIRECTIONS, REACH_MM / spacing)
     kept = off_centre <= 0.55
-    points = (voxels[kept, ::-1] - 1) @ shares.grid.affine[:3, :3].T + shares.grid.affine[:3, 3]
+    points = (voxels[kept, ::-1] - 1) @ fractions.grid.affine[:3, :3].T + fractions.grid.affine[:3, 3]
     return Thickness(points, chords[kept] * spacing)
 
 

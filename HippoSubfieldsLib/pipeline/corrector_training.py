@@ -20,10 +20,10 @@ LEAST_GAIN = 0.01
 
 def train_corrector(atlas: Atlas, notify: Notify) -> Corrector | None:
     """None if the atlas is too small, or if subjects that a corrector has not seen gain nothing from it."""
-    contrasts = Counter(each.contrasts for each in atlas.subjects).most_common(1)[0][0]
-    alike = [each for each in atlas.subjects if each.contrasts == contrasts]
+    contrasts = Counter(subject.contrasts for subject in atlas.subjects).most_common(1)[0][0]
+    alike = [subject for subject in atlas.subjects if subject.contrasts == contrasts]
     subjects = [alike[n] for n in np.random.default_rng(0).permutation(len(alike))[:MOST_SUBJECTS]]
-    people = sorted({each.person for each in subjects})
+    people = sorted({subject.person for subject in subjects})
     if len(subjects) < LEAST_SUBJECTS or len(people) < 2 * FOLDS:
         return None
     lessons = []
@@ -32,16 +32,18 @@ def train_corrector(atlas: Atlas, notify: Notify) -> Corrector | None:
         lessons.append(own)
         spacings.append(spacing)
         notify(f"Learnt from the errors on {len(lessons)} of {len(subjects)} hippocampi")
-    folds = [people.index(each.person) % FOLDS for each in subjects]
+    folds = [people.index(subject.person) % FOLDS for subject in subjects]
     *without_fold, layers = map_in_threads(
-        lambda left_out: fit([each for each, fold in zip(lessons, folds, strict=True) if fold != left_out]),
+        lambda left_out: fit([lesson for lesson, fold in zip(lessons, folds, strict=True) if fold != left_out]),
         range(FOLDS + 1),
     )
-    answers = [answer(without_fold[fold], each.features, each.fused) for each, fold in zip(lessons, folds, strict=True)]
-    gain = 1 - _errors(answers, lessons) / max(_errors([each.fused for each in lessons], lessons), 1)
+    answers = [
+        answer(without_fold[fold], lesson.features, lesson.fused) for lesson, fold in zip(lessons, folds, strict=True)
+    ]
+    gain = 1 - _errors(answers, lessons) / max(_errors([lesson.fused for lesson in lessons], lessons), 1)
     if gain < LEAST_GAIN:
         return None
-    everyone = tuple(sorted({each.person for each in atlas.subjects}))
+    everyone = tuple(sorted({subject.person for subject in atlas.subjects}))
     return Corrector(lambda: layers, contrasts, round(float(np.median(spacings)), 3), everyone, round(gain, 3))
 
 
@@ -56,4 +58,6 @@ def _lessons(atlas: Atlas, subject: Subject) -> tuple[Lessons, float]:
 
 
 def _errors(answers: Sequence[np.ndarray], lessons: Sequence[Lessons]) -> int:
-    return int(np.sum(np.vstack(answers).argmax(axis=1) != np.vstack([each.truth for each in lessons]).argmax(axis=1)))
+    return int(
+        np.sum(np.vstack(answers).argmax(axis=1) != np.vstack([lesson.truth for lesson in lessons]).argmax(axis=1))
+    )

@@ -50,7 +50,7 @@ class FollowUp:
 
     @property
     def record(self) -> dict[str, Any]:
-        changes = [asdict(each) for each in self.changes]
+        changes = [asdict(change) for change in self.changes]
         about = {"protocol": self.scans[0].run.protocol, "years": self.years, "corrected": False}
         basis = [basis_of(changes, number, scan.run) for number, scan in enumerate(self.scans, start=1)]
         return {**about, "quality": asdict(self.quality), "changes": changes, "basis": basis}
@@ -91,11 +91,11 @@ def segment_together(
     about_scale = _scaling_findings(mean.members)
     for number, file in enumerate(files):
         place = order.index(number)
-        sides = {side: each[place] for side, each in fitted.items()}
+        sides = {side: own[place] for side, own in fitted.items()}
         file = replace(file, findings=(*file.findings, *about_scale))
         results.append(_own_result(pipeline, file, mean.members[place], to_common[place], sides))
         volumes.append(_named_volumes(sides, atlas))
-    quality = _joint_quality([each.quality for each in results])
+    quality = _joint_quality([result.quality for result in results])
     return FollowUp(tuple(results), changes_from_first(volumes, results[0].legend, years), quality, years)
 
 
@@ -133,7 +133,7 @@ def _fit(side: SideState, mean: MeanScan) -> list[Fitted]:
         cuts, fields, fine_volumes(labels, cuts, fields, count=found.array.shape[-1]), strict=True
     ):
         likeness = np.median(
-            [correlation(cut.image.array[near], each.image.array[near]) for each in cuts if each is not cut]
+            [correlation(cut.image.array[near], other.image.array[near]) for other in cuts if other is not cut]
         )
         carried = Transform((Field(field),)).inverse(grid).warp(Image(found.array, grid), grid)
         fitted.append(Fitted(Probabilities(carried.array, grid), volumes, float(likeness)))
@@ -146,14 +146,14 @@ def _own_result(
     grid = file.image.moved(to_common).grid
     table = pipeline.atlas.table
     findings = list(file.findings)
-    likeness = min(each.likeness for each in sides.values())
+    likeness = min(own.likeness for own in sides.values())
     if likeness < LEAST_LIKENESS:
         text = "The scans differ too much. Check that they are of one person and one sequence, and free of motion."
         findings.append(Finding("fail" if likeness < 0.65 else "review", text))
-    found = {side: each.probabilities for side, each in sides.items()}
+    found = {side: own.probabilities for side, own in sides.items()}
     labels = LabelMap(label_scan(found, table, grid, one_piece=pipeline.method.one_piece).array, file.image.grid)
     uncertainty = Image(
-        map_uncertainty([each.uncertainty for each in pipeline.by_side.values()], grid).array, file.image.grid
+        map_uncertainty([state.uncertainty for state in pipeline.by_side.values()], grid).array, file.image.grid
     )
     back = np.linalg.inv(to_common)
     scale = float(np.linalg.det(back))
@@ -184,4 +184,6 @@ def _joint_quality(qualities: Sequence[Quality]) -> Quality:
         for number, quality in enumerate(qualities, start=1)
         for reason in quality.reasons
     ]
-    return replace(max(qualities, key=lambda each: each.severity), reasons=tuple(dict.fromkeys(reasons)), places=())
+    return replace(
+        max(qualities, key=lambda quality: quality.severity), reasons=tuple(dict.fromkeys(reasons)), places=()
+    )

@@ -20,7 +20,7 @@ from ..initialization.steering import Steering
 from ..learning.intracranial import intracranial_volume_ml
 from ..locating.landmark_search import find_landmarks
 from ..locating.preparation import NEARLY_WHOLE, PreparedScan
-from ..locating.second_scan import prepare_scans, without_stranger
+from ..locating.second_scan import of_one_person, prepare_scans
 from ..registration.elastix import RegistrationError
 from ..registration.landmarks import Landmarks
 from ..registration.talairach import talairach_transform, template_landmarks
@@ -131,7 +131,7 @@ class Pipeline:
         pose = Transform.affine(self._by_landmarks(self.landmarks).matrix) if self.landmarks else None
         if not self.scans:
             scans = prepare_scans(self.scan, self.second, self.atlas.template, sides=self.options.sides, pose=pose)
-            self.scans = tuple(replace(scan, lesion=self.lesion) for scan in without_stranger(scans))
+            self.scans = tuple(replace(scan, lesion=self.lesion) for scan in of_one_person(scans))
         self.initializations[Step.MOMENTS] = self._started(None)
 
     def _register_globally(self, step: Step) -> None:

@@ -36,7 +36,7 @@ class DenseRefinement:
         self._levels = []
         for spacing, iterations in settings.levels:
             grid, fixed = self._standardised([channel.image for channel in channels], spacing)
-            seen = [shrink(Image(each.mask.array, each.mask.grid), spacing=spacing).array for each in channels]
+            seen = [shrink(Image(channel.mask.array, channel.mask.grid), spacing=spacing).array for channel in channels]
             self._levels.append((spacing, iterations, grid, fixed, np.stack(seen)))
 
     def __call__(self, moving: Sequence[Image]) -> Image:
@@ -57,7 +57,7 @@ class DenseRefinement:
     def _standardised(self, images: Sequence[Image], spacing: float) -> tuple[Grid, np.ndarray]:
         shrunk = [shrink(image, spacing=spacing) for image in images]
         settings = self._settings
-        arrays = [standardise_locally(each.array, settings.window, noise=settings.noise) for each in shrunk]
+        arrays = [standardise_locally(image.array, settings.window, noise=settings.noise) for image in shrunk]
         return shrunk[0].grid, np.stack(arrays)
 
 

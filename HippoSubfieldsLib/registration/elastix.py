@@ -58,7 +58,7 @@ def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: Label
     run = _run_simpleitk if binding() == "simpleitk" else _run_itk
     # Which samples elastix keeps turns on rounding errors in the geometry, so it always gets the same plain one.
     plain = Grid(fixed.grid.size, affine_from(np.diag(fixed.grid.spacing.round(3)), 0))
-    fixed_there, moving_there = (Image(each.array, plain) for each in (fixed, moving))
+    fixed_there, moving_there = (Image(image.array, plain) for image in (fixed, moving))
     try:
         with ONE_ITK_THREAD.held(), NO_ITK_WARNINGS.held():
             found = run(fixed_there, moving_there, settings, mask and LabelMap(mask.array, plain))

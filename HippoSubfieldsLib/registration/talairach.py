@@ -24,7 +24,7 @@ def piecewise_linear(points: np.ndarray, source: Landmarks, target: Landmarks) -
     """Each of the twelve boxes of `source` is stretched onto that of `target`; the outer ones go on beyond it."""
     local = apply_affine(np.linalg.inv(source.frame), points)
     planes = target.planes()
-    for axis, knots in enumerate(source.planes([USUAL_SIZE * each for each in planes])):
+    for axis, knots in enumerate(source.planes([USUAL_SIZE * plane for plane in planes])):
         along = local[..., axis]
         box = np.clip(np.searchsorted(knots, along) - 1, 0, len(knots) - 2)
         local[..., axis] = planes[axis][box] + (along - knots[box]) * (np.diff(planes[axis]) / np.diff(knots))[box]

@@ -43,7 +43,13 @@ def age_charts(measured: Measurements, record: RunRecord) -> Iterator[Chart]:
             years = np.linspace(*ages, 24).tolist()
             people = [variables_of(replace(record, person=replace(record.person, age=age))) for age in years]
             lines = [
-                Line(str(n), GREY, years, [model.value_at(special.ndtri(n / 100), each) for each in people], n != 50)
+                Line(
+                    str(n),
+                    GREY,
+                    years,
+                    [model.value_at(special.ndtri(n / 100), variables) for variables in people],
+                    n != 50,
+                )
                 for n in PERCENTILES
             ]
             own = Line("", SIDE_COLORS[row.side], [record.person.age or 0], [row.value])
@@ -52,18 +58,18 @@ def age_charts(measured: Measurements, record: RunRecord) -> Iterator[Chart]:
 
 def area_chart(measured: Measurements) -> Chart | None:
     lines = [
-        Line(side, SIDE_COLORS[side], each.places_mm.tolist(), each.area_mm2.tolist(), side == "right")
-        for side, each in measured.profiles.items()
+        Line(side, SIDE_COLORS[side], profile.places_mm.tolist(), profile.area_mm2.tolist(), side == "right")
+        for side, profile in measured.profiles.items()
     ]
     return Chart("Cross-section", _across(measured), "mm²", lines, _marks(measured)) if lines else None
 
 
 def thickness_charts(measured: Measurements) -> Iterator[Chart]:
-    for name in dict.fromkeys(name for each in measured.profiles.values() for name in each.thickness_mm):
+    for name in dict.fromkeys(name for profile in measured.profiles.values() for name in profile.thickness_mm):
         lines = [
-            Line(side, SIDE_COLORS[side], each.places_mm[known].tolist(), values[known].tolist(), side == "right")
-            for side, each in measured.profiles.items()
-            if (values := each.thickness_mm.get(name)) is not None and (known := np.isfinite(values)).sum() > 1
+            Line(side, SIDE_COLORS[side], profile.places_mm[known].tolist(), values[known].tolist(), side == "right")
+            for side, profile in measured.profiles.items()
+            if (values := profile.thickness_mm.get(name)) is not None and (known := np.isfinite(values)).sum() > 1
         ]
         if lines:
             yield Chart(f"Thickness of {name}", _across(measured), "mm", lines, _marks(measured))
@@ -93,8 +99,8 @@ def drawn(chart: Chart, width: int, height: int) -> dict[str, Any]:
 
     return {
         **{"chart": chart, "width": width, "height": height, "frame": (left, right, top, bottom)},
-        "across": [(x(each), f"{each:g}") for each in ticks(min(xs), max(xs)) if min(xs) <= each <= max(xs)],
-        "up": [(y(each), f"{each:g}") for each in up],
+        "across": [(x(tick), f"{tick:g}") for tick in ticks(min(xs), max(xs)) if min(xs) <= tick <= max(xs)],
+        "up": [(y(tick), f"{tick:g}") for tick in up],
         "lines": [(line, [(x(a), y(b)) for a, b in zip(line.x, line.y, strict=True)]) for line in chart.lines],
         "marks": [(x(place), name) for place, name in chart.marks if min(xs) < place < max(xs)],
     }
@@ -105,5 +111,5 @@ def _across(measured: Measurements) -> str:
 
 
 def _marks(measured: Measurements) -> list[tuple[float, str]]:
-    tails = [each.tail_mm for each in measured.profiles.values() if each.tail_mm is not None]
+    tails = [profile.tail_mm for profile in measured.profiles.values() if profile.tail_mm is not None]
     return [(0.0, "body"), (float(np.mean(tails)), "tail")] if tails else []

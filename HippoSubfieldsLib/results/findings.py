@@ -30,7 +30,7 @@ COLUMNS = (
 
 
 def sentences(content: Content) -> list[str]:
-    found = {each.key: each for each in content.measured.rows}
+    found = {row.key: row for row in content.measured.rows}
     return [*_against_norms(found), *_between_sides(found)]
 
 
@@ -45,19 +45,19 @@ def norms_note(content: Content) -> str:
 
 def table(rows: Sequence[Measure]) -> tuple[list[Column], list[tuple[str, list[list[Measure | None]]]]]:
     """The columns that have values; and for each structure and part, its left, right and asymmetry in each."""
-    found = {each.key: each for each in rows}
-    names = dict.fromkeys(each.name for each in rows if each.measure == VOLUME and each.side)
-    columns = [column for column in COLUMNS if any(each.measure == column.measure for each in rows)]
+    found = {row.key: row for row in rows}
+    names = dict.fromkeys(row.name for row in rows if row.measure == VOLUME and row.side)
+    columns = [column for column in COLUMNS if any(row.measure == column.measure for row in rows)]
 
     def cells(name: str, prefix: str) -> list[list[Measure | None]]:
         return [
-            [found.get((name, side, prefix + each.measure)) for side in ("left", "right")]
-            + [found.get((name, BOTH, f"{prefix}{each.measure.split('_mm')[0]}_asymmetry_percent"))]
-            for each in columns
+            [found.get((name, side, prefix + column.measure)) for side in ("left", "right")]
+            + [found.get((name, BOTH, f"{prefix}{column.measure.split('_mm')[0]}_asymmetry_percent"))]
+            for column in columns
         ]
 
     parts = [(part.capitalize(), cells(WHOLE, f"{part}_")) for part in PARTS]
-    return columns, [*((name, cells(name, "")) for name in names), *(each for each in parts if any(each[1][0]))]
+    return columns, [*((name, cells(name, "")) for name in names), *(part for part in parts if any(part[1][0]))]
 
 
 def percentile_words(percentile: float) -> str:
@@ -75,9 +75,9 @@ def _against_norms(found: Mapping[Any, Measure]) -> Iterator[str]:
         if whole and whole.percentile is not None:
             yield f"The {side} hippocampus lies {percentile_words(whole.percentile)} (z = {whole.z:+.1f})."
     rare = [
-        f"{each.side} {each.name} ({each.z:+.1f})"
-        for each in found.values()
-        if each.measure == VOLUME and each.name != WHOLE and abs(each.z or 0) > RARE_Z
+        f"{row.side} {row.name} ({row.z:+.1f})"
+        for row in found.values()
+        if row.measure == VOLUME and row.name != WHOLE and abs(row.z or 0) > RARE_Z
     ]
     if rare:
         yield f"These volumes lie outside the middle 95% of the controls, with their z: {', '.join(rare[:8])}."

@@ -22,8 +22,8 @@ OWN_FILES = (RECORD, "change.csv", "report.html")
 
 
 def write_follow_up(record: Mapping[str, Any], folder: Path) -> None:
-    columns = [each.name for each in fields(Change)]
-    write_table(folder / "change.csv", columns, ([each[name] for name in columns] for each in record["changes"]))
+    columns = [column.name for column in fields(Change)]
+    write_table(folder / "change.csv", columns, ([change[name] for name in columns] for change in record["changes"]))
     write_page("follow-up.html", folder / "report.html", record=record)
     write_json(folder / RECORD, {"format": FORMAT, "version": VERSION, **record})
 

@@ -23,14 +23,16 @@ RIBBONS = "probabilities.npz"
 
 def write_measures(measured: Measurements, source: ScanFile, to_source: np.ndarray, folder: Path) -> None:
     write_rows(folder / "measures.csv", Measure, measured.rows)
-    names = list(dict.fromkeys(name for each in measured.profiles.values() for name in each.thickness_mm))
+    names = list(dict.fromkeys(name for profile in measured.profiles.values() for name in profile.thickness_mm))
     rows = []
     both = measured.profiles.values()
     ratios = dict(zip(*left_over_right(*both), strict=True)) if len(both) == 2 else {}
-    for side, each in measured.profiles.items():
-        sheets = [each.thickness_mm.get(name, np.full(len(each.places_mm), np.nan)) for name in names]
+    for side, profile in measured.profiles.items():
+        sheets = [profile.thickness_mm.get(name, np.full(len(profile.places_mm), np.nan)) for name in names]
         table = (
-            np.column_stack([each.places_mm, each.area_mm2, [ratios.get(at, np.nan) for at in each.places_mm], *sheets])
+            np.column_stack(
+                [profile.places_mm, profile.area_mm2, [ratios.get(at, np.nan) for at in profile.places_mm], *sheets]
+            )
             .round(2)
             .tolist()
         )
@@ -43,9 +45,9 @@ def write_measures(measured: Measurements, source: ScanFile, to_source: np.ndarr
     if measured.parts is not None:
         source.write_on_grid(whole_parts(measured.parts.moved(to_source), source.image.grid), folder / "parts.nii.gz")
     if measured.points:
-        places = apply_affine(to_source, [(each.x, each.y, each.z) for each in measured.points]).round(2).tolist()
-        rows = [[each.label, *at, *astuple(each)[4:]] for each, at in zip(measured.points, places, strict=True)]
-        write_table(folder / "points.csv", [each.name for each in fields(PointPlace)], rows)
+        places = apply_affine(to_source, [(point.x, point.y, point.z) for point in measured.points]).round(2).tolist()
+        rows = [[point.label, *at, *astuple(point)[4:]] for point, at in zip(measured.points, places, strict=True)]
+        write_table(folder / "points.csv", [column.name for column in fields(PointPlace)], rows)
 
 
 def whole_parts(parts: LabelMap, grid: Grid) -> LabelMap:
@@ -58,8 +60,8 @@ def whole_parts(parts: LabelMap, grid: Grid) -> LabelMap:
 
 
 def write_ribbons(ribbons: Mapping[int, Image], folder: Path) -> None:
-    arrays = {f"{value}": np.rint(255 * each.array).astype(np.uint8) for value, each in ribbons.items()}
-    arrays |= {f"{value}-affine": each.grid.affine for value, each in ribbons.items()}
+    arrays = {f"{value}": np.rint(255 * ribbon.array).astype(np.uint8) for value, ribbon in ribbons.items()}
+    arrays |= {f"{value}-affine": ribbon.grid.affine for value, ribbon in ribbons.items()}
     np.savez_compressed(folder / RIBBONS, **arrays)  # type: ignore[arg-type]
 
 
@@ -69,7 +71,9 @@ def read_ribbons(path: Path) -> dict[int, Image]:
         return {}
     try:
         with np.load(path, allow_pickle=False) as stored:
-            shares = {int(key): stored[key] / np.float32(255) for key in stored if key.isdecimal()}
-            return {key: Image(each, Grid(each.shape[::-1], stored[f"{key}-affine"])) for key, each in shares.items()}
+            fractions = {int(key): stored[key] / np.float32(255) for key in stored if key.isdecimal()}
+            return {
+                key: Image(share, Grid(share.shape[::-1], stored[f"{key}-affine"])) for key, share in fractions.items()
+            }
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: {CUT_SHORT}") from error

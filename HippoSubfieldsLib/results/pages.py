@@ -25,8 +25,8 @@ def write_page(template: str, path: Path, **values: object) -> None:
 
 def load_pages(*templates: str) -> None:
     """Ahead of their use, since compiling them takes as long as drawing the pictures."""
-    for each in templates:
-        _pages().get_template(each)
+    for template in templates:
+        _pages().get_template(template)
 
 
 @cache

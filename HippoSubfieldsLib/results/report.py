@@ -22,7 +22,7 @@ from .solid import Solid
 SLICES = 6
 CORONAL_MM = (44, 40)
 SAGITTAL_MM = (66, 54)
-DOUBT_COLOR = "#ff5fd2"
+UNCERTAINTY_COLOR = "#ff5fd2"
 FIRST_ROWS = 12  # of the table, so that the first page fits a sheet of A4
 CHART_SIZE = (235, 170)
 
@@ -44,7 +44,7 @@ def write_report(content: Content, path: Path) -> None:
         for title, view in {"From above": (-left, back, -up), "From below": (left, back, up)}.items():
             solid = Solid(labels, np.array(view).T)
             solids.append(
-                (title, data_url(solid.in_colors({each.value: colors[each.name] for each in content.record.legend})))
+                (title, data_url(solid.in_colors({label.value: colors[label.name] for label in content.record.legend})))
             )
             painted += [(title, data_url(solid.in_thickness(measured.thickness)))] if measured.thickness else []
     columns, rows = table(measured.rows)
@@ -64,17 +64,17 @@ def write_report(content: Content, path: Path) -> None:
         rows=structures[:shown] + last,
         more_rows=structures[shown:],
         whole=WHOLE,
-        unsided=[each for each in content.measured_record.volumes if not each.side],
-        has_signal=any(each.measure in SIGNALS for each in columns),
+        unsided=[volume for volume in content.measured_record.volumes if not volume.side],
+        has_signal=any(column.measure in SIGNALS for column in columns),
         points=measured.points,
-        first_charts=[drawn(each, *CHART_SIZE) for each in first_charts],
-        thickness_charts=[drawn(each, *CHART_SIZE) for each in thickness_charts(measured)],
+        first_charts=[drawn(chart, *CHART_SIZE) for chart in first_charts],
+        thickness_charts=[drawn(chart, *CHART_SIZE) for chart in thickness_charts(measured)],
         thickness_key=THICKNESS_COLORS.items(),
         colors=colors,
         sides=sides,
         solids=solids,
         painted=painted,
-        doubt_color=DOUBT_COLOR,
+        doubt_color=UNCERTAINTY_COLOR,
     )
 
 
@@ -95,8 +95,8 @@ def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mappin
         places = np.array([foremost, *(front + (end - front) * np.linspace(0.14, 0.88, SLICES - 1))])
     near = content.scan.cropped(window := content.scan.grid.window_around(points, margin=22))
     near = Image(np.nan_to_num(near.array.astype(np.float32), posinf=0, neginf=0), near.grid)
-    doubt = content.uncertainty and content.uncertainty.cropped(window)
-    doubt = doubt and Image(doubt.array.astype(np.float32), doubt.grid)
+    uncertainty = content.uncertainty and content.uncertainty.cropped(window)
+    uncertainty = uncertainty and Image(uncertainty.array.astype(np.float32), uncertainty.grid)
     planes = [Plane(centre + (place - centre @ back) * back, left, up, CORONAL_MM) for place in places]
     greys = [_seen(near, plane.points()) for plane in planes]
     dark, bright = np.nanpercentile(greys, [1, 99.5])
@@ -115,7 +115,7 @@ def _side_pictures(content: Content, labels: LabelMap, side: str, colors: Mappin
             {
                 "picture": picture(grey),
                 "outlines": outlines,
-                "doubt": _doubt(doubt, at),
+                "doubt": _uncertainty_overlay(uncertainty, at),
                 "mm": place - front,
             }
         )
@@ -147,8 +147,8 @@ def _middle(points: np.ndarray, axes: np.ndarray) -> np.ndarray:
     return axes @ np.percentile(points @ axes, [0.5, 99.5], axis=0).mean(axis=0)
 
 
-def _doubt(uncertainty: Image | None, points: np.ndarray) -> str | None:
+def _uncertainty_overlay(uncertainty: Image | None, points: np.ndarray) -> str | None:
     if uncertainty is None:
         return None
     opacity = np.clip((sample(uncertainty, points[::2, ::2], outside=0) - 55) / 60, 0, 1)
-    return data_url(np.dstack([np.broadcast_to(rgb(DOUBT_COLOR), (*opacity.shape, 3)), opacity]), "png")
+    return data_url(np.dstack([np.broadcast_to(rgb(UNCERTAINTY_COLOR), (*opacity.shape, 3)), opacity]), "png")

@@ -48,7 +48,7 @@ def write_result(
         if content.uncertainty is not None:
             source.write_on_grid(Image(content.uncertainty.array, grid), folder / UNCERTAINTY)
         write_seg_nrrd(labels, legend, folder / SEG_NRRD)
-        write_ribbons({value: each.moved(to_source) for value, each in content.ribbons.items()}, folder)
+        write_ribbons({value: ribbon.moved(to_source) for value, ribbon in content.ribbons.items()}, folder)
         write_measures(measured, source, to_source, folder)
         if content.to_template is not None:
             to_template = Transform.affine(np.linalg.inv(to_source)).then(content.to_template)

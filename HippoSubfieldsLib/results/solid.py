@@ -34,7 +34,7 @@ class Solid:
         at = solid[first, j, i]
         seen = solid.max(axis=0) > 0.45
         depth = first - np.clip((at - 0.45) / np.maximum(at - before, 1e-6), 0, 1)
-        slopes = np.array([ndimage.map_coordinates(each, [depth, j, i], order=1) for each in np.gradient(solid)])
+        slopes = np.array([ndimage.map_coordinates(slope, [depth, j, i], order=1) for slope in np.gradient(solid)])
         lit = (
             np.array([LIGHT[2], -LIGHT[1], -LIGHT[0]]) @ slopes.swapaxes(0, 1) / (np.linalg.norm(slopes, axis=0) + 1e-9)
         )
@@ -44,11 +44,13 @@ class Solid:
         self._cover = np.clip((_enlarged(solid.max(axis=0)) - 0.45) * 12 + 0.5, 0, 1)[..., None]
         self._points = apply_affine(grid.affine, np.stack([i, j, depth], axis=-1))[nearest]
         self._values = [value for value in np.unique(beneath).tolist() if value] or [0]
-        self._votes = np.array([ndimage.gaussian_filter((beneath == each).mean(axis=0), 0.9) for each in self._values])
+        self._votes = np.array(
+            [ndimage.gaussian_filter((beneath == value).mean(axis=0), 0.9) for value in self._values]
+        )
 
     def in_colors(self, colors: Mapping[int, str]) -> np.ndarray:
-        palette = np.array([rgb(colors[each]) if each in colors else [UNPAINTED] * 3 for each in self._values])
-        return self._lit(palette.astype(np.float32)[np.argmax([_enlarged(each) for each in self._votes], axis=0)])
+        palette = np.array([rgb(colors[value]) if value in colors else [UNPAINTED] * 3 for value in self._values])
+        return self._lit(palette.astype(np.float32)[np.argmax([_enlarged(vote) for vote in self._votes], axis=0)])
 
     def in_thickness(self, thickness: Mapping[int, Thickness]) -> np.ndarray:
         """What has none is grey."""
@@ -57,8 +59,8 @@ class Solid:
         for value, (points, millimetres) in thickness.items():
             own = winners == value
             near = millimetres[scipy.spatial.cKDTree(points).query(self._points[own], k=6)[1]].mean(axis=-1)
-            channels = np.transpose([rgb(each) for each in THICKNESS_COLORS.values()])
-            paint[own] = np.transpose([np.interp(near, list(THICKNESS_COLORS), each) for each in channels])
+            channels = np.transpose([rgb(channel) for channel in THICKNESS_COLORS.values()])
+            paint[own] = np.transpose([np.interp(near, list(THICKNESS_COLORS), channel) for channel in channels])
         return self._lit(np.dstack([_enlarged(paint[..., channel]) for channel in range(3)]))
 
     def _lit(self, paint: np.ndarray) -> np.ndarray:

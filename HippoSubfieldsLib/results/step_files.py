@@ -15,20 +15,20 @@ from .segmentation import StepResult
 def write_step(sides: Sequence[StepResult], table: LabelTable, grid: Grid, folder: Path) -> None:
     folder = folder / "steps" / sides[0].step
     folder.mkdir(parents=True)
-    write_volume(label_scan({each.side: each.probabilities for each in sides}, table, grid), folder / "labels.nii.gz")
-    for each in sides:
-        values = table.values(each.side)
-        candidate = each.best.candidate
-        found = each.probabilities.labels()
+    write_volume(label_scan({side.side: side.probabilities for side in sides}, table, grid), folder / "labels.nii.gz")
+    for side in sides:
+        values = table.values(side.side)
+        candidate = side.best.candidate
+        found = side.probabilities.labels()
         source = candidate.subject.anatomy.labels
         volumes = {
             "labels": LabelMap(values[found.array], found.grid),
             "atlas-labels": LabelMap(values[source.array], source.grid),
-            "voi": each.scan,
-            "atlas": each.best.images[0],
-            "reliability": each.evolution.reliability if each.evolution else None,
+            "voi": side.scan,
+            "atlas": side.best.images[0],
+            "reliability": side.evolution.reliability if side.evolution else None,
         }
         for name, volume in volumes.items():
             if volume is not None:
-                write_volume(volume, folder / f"{each.side}-{name}.nii.gz")
-        write_transform(candidate.transform, folder / f"{each.side}-transform.h5")
+                write_volume(volume, folder / f"{side.side}-{name}.nii.gz")
+        write_transform(candidate.transform, folder / f"{side.side}-transform.h5")

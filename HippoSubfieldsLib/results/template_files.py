@@ -34,8 +34,8 @@ def write_template_labels(labels: LabelMap, to_template: Transform, folder: Path
         values, positions = np.unique(np.r_[0, near.array.ravel()], return_inverse=True)
         window = ICBM152.window_around(to_template(points[:: len(points) // 5000 + 1]), margin=4)
         places = to_template.preimage(ICBM152.cropped(window).points())
-        shares = sample_fractions(
+        fractions = sample_fractions(
             LabelMap(positions[1:].reshape(near.grid.shape), near.grid), places, count=len(values)
         )
-        array[window] = values[shares[..., 1:].argmax(axis=-1) + 1] * (shares[..., 0] < 0.5)
+        array[window] = values[fractions[..., 1:].argmax(axis=-1) + 1] * (fractions[..., 0] < 0.5)
     write_volume(LabelMap(array, ICBM152), folder / IN_TEMPLATE)

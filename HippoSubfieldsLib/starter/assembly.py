@@ -72,9 +72,10 @@ def _assemble(starter: str, wheels: Path, scratch: Path, folder: Path) -> None:
 
     mask = read_labels(mni("icbm152/mni_icbm152_t1_tal_nlin_sym_09c_mask.nii"))
     heads = {
-        each: read_image(mni(f"icbm152/mni_icbm152_{each.lower()}_tal_nlin_sym_09c.nii")) for each in TEMPLATE_CONTRASTS
+        contrast: read_image(mni(f"icbm152/mni_icbm152_{contrast.lower()}_tal_nlin_sym_09c.nii"))
+        for contrast in TEMPLATE_CONTRASTS
     }
-    heads = {each: Image(head.array / intensity_range(head)[1], head.grid) for each, head in heads.items()}
+    heads = {contrast: Image(head.array / intensity_range(head)[1], head.grid) for contrast, head in heads.items()}
     fine = Heads(heads, LabelMap(mask.array > 0, mask.grid))
     template = Template(fine.coarsened(), lambda: fine, REGION)
     if starter == FIRST_STARTER:
@@ -87,7 +88,7 @@ def _assemble(starter: str, wheels: Path, scratch: Path, folder: Path) -> None:
         table, network = _table_and_network(starter, split_ca)
         if starter == FIRST_STARTER:
             lookup = np.array([0, *network.outputs], dtype=np.uint8)
-            labels = {side: LabelMap(lookup[each.array], each.grid) for side, each in parts.items()}
+            labels = {side: LabelMap(lookup[part.array], part.grid) for side, part in parts.items()}
         else:
             left = learned_labels(network, template, count=table.count)
             labels = {"left": left, "right": left.moved(MIRROR).cropped(np.s_[:, :, ::-1])}
@@ -136,7 +137,7 @@ def _write(
     ]
     if starter_of(protocol) == STARTER:
         # Registration gains nothing from labels finer than the template. Equal bounds show that the sides are twins.
-        sides = [replace(each, spacing=1.0, bounds=sides[0].bounds) for each in sides]
+        sides = [replace(side, spacing=1.0, bounds=sides[0].bounds) for side in sides]
     write_index(folder, index | {"subjects": [write_subject(folder, 1, sides)]})
 
 

@@ -47,7 +47,7 @@ def starter_folder(starter: str = STARTER, *, split_ca: bool = False) -> Path:
 
 def refuse_starter(folder: Path) -> Path:
     """`folder`, unless it lies in the cache, which may be cleared at any time."""
-    if any(folder.resolve().is_relative_to(starter_folder(each).resolve()) for each in CREDITS):
+    if any(folder.resolve().is_relative_to(starter_folder(starter).resolve()) for starter in CREDITS):
         raise InputError(f"{folder}: the starter atlas cannot be changed. Add cases to a new folder, which copies it.")
     return folder
 

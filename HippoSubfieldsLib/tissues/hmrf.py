@@ -28,21 +28,21 @@ def classify_tissues(
     numbers = np.full(np.add(inside.shape, 2), len(values), dtype=np.int32)  # the last row is nobody's neighbour
     numbers[1:-1, 1:-1, 1:-1][inside] = np.arange(len(values))
     means = tissue_means(values)
-    shares = np.zeros((len(values) + 1, 3), dtype=np.float32)
-    shares[np.arange(len(values)), np.searchsorted((means[1:] + means[:-1]) / 2, values)] = 1
+    fractions = np.zeros((len(values) + 1, 3), dtype=np.float32)
+    fractions[np.arange(len(values)), np.searchsorted((means[1:] + means[:-1]) / 2, values)] = 1
     pulls = smoothness / np.maximum(image.grid.spacing[::-1], 1.0)
-    variance = float(np.mean((values - shares[:-1] @ means) ** 2))
+    variance = float(np.mean((values - fractions[:-1] @ means) ** 2))
     for _ in range(MAX_ITERATIONS):
         previous = means
-        means, variance = _sweep(values, numbers, shares, means, max(variance, 1e-8), pulls)
-        fluid = values[::7][shares[:-1:7, 0] > 0.5]
+        means, variance = _sweep(values, numbers, fractions, means, max(variance, 1e-8), pulls)
+        fluid = values[::7][fractions[:-1:7, 0] > 0.5]
         if len(fluid):
             means[0] = np.percentile(fluid, PURE_FLUID_PERCENTILE)
         if np.abs(means - previous).max() <= TOLERANCE * np.ptp(means):
             break
     array = np.zeros((*inside.shape, 4), dtype=np.float32)
     array[..., 0] = ~inside
-    array[inside, 1:] = shares[:-1, [0, 2, 1]] if contrast == "FLAIR" else shares[:-1]
+    array[inside, 1:] = fractions[:-1, [0, 2, 1]] if contrast == "FLAIR" else fractions[:-1]
     return Probabilities(array, image.grid)
 
 
@@ -60,7 +60,12 @@ def tissue_means(values: np.ndarray) -> np.ndarray:
 
 @compiled(fastmath=True)
 def _sweep(
-    values: np.ndarray, numbers: np.ndarray, shares: np.ndarray, means: np.ndarray, variance: float, pulls: np.ndarray
+    values: np.ndarray,
+    numbers: np.ndarray,
+    fractions: np.ndarray,
+    means: np.ndarray,
+    variance: float,
+    pulls: np.ndarray,
 ) -> tuple[np.ndarray, float]:
     """One mean-field update of every voxel in place, and the means and variance that follow."""
     sizes = np.full(3, 1e-9)
@@ -75,9 +80,9 @@ def _sweep(
                     continue
                 for c in range(3):
                     scores[c] = (
-                        pulls[0] * (shares[numbers[k - 1, j, i], c] + shares[numbers[k + 1, j, i], c])
-                        + pulls[1] * (shares[numbers[k, j - 1, i], c] + shares[numbers[k, j + 1, i], c])
-                        + pulls[2] * (shares[numbers[k, j, i - 1], c] + shares[numbers[k, j, i + 1], c])
+                        pulls[0] * (fractions[numbers[k - 1, j, i], c] + fractions[numbers[k + 1, j, i], c])
+                        + pulls[1] * (fractions[numbers[k, j - 1, i], c] + fractions[numbers[k, j + 1, i], c])
+                        + pulls[2] * (fractions[numbers[k, j, i - 1], c] + fractions[numbers[k, j, i + 1], c])
                         - (values[n] - means[c]) ** 2 / (2 * variance)
                     )
                 top = max(scores[0], scores[1], scores[2])
@@ -87,7 +92,7 @@ def _sweep(
                     total += scores[c]
                 for c in range(3):
                     share = scores[c] / total
-                    shares[n, c] = share
+                    fractions[n, c] = share
                     sizes[c] += share
                     sums[c] += share * values[n]
                     squares += share * (values[n] - means[c]) ** 2

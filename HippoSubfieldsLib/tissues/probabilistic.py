@@ -44,9 +44,9 @@ def tones_of(values: np.ndarray, contrast: Contrast) -> np.ndarray:
     return 1 + (values - grey) / max(white - grey, 1e-6)
 
 
-def tone_histograms(tones: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def tone_histograms(intensities: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For `weights` (voxels, tissues): each tissue's smoothed histogram over TONES, summing to 1."""
-    counts = np.array([np.bincount(_bins(tones), each, minlength=len(TONES)) for each in weights.T])
+    counts = np.array([np.bincount(_bins(intensities), each, minlength=len(TONES)) for each in weights.T])
     counts = ndimage.gaussian_filter1d(counts, 1.0, axis=1) + 1e-9
     return (counts / counts.sum(axis=1, keepdims=True)).T
 
@@ -60,28 +60,33 @@ def classify_with_atlas(
     )
     fitted = Transform((Field(DenseRefinement([prepared.overview], FITTING)([moving])),)).then(to_template)
     priors = sample(fitted.warp(model.priors, moving.grid), mask.labelled_points()) + np.float32(LEAST_PRIOR)
-    tones = tones_of(image.array[mask.array], prepared.contrast)
-    shares = model.shares if model.contrast == prepared.contrast else None
-    posterior = priors * (_fitted_shares(tones, priors) if shares is None else shares).astype(np.float32)[_bins(tones)]
+    intensities = tones_of(image.array[mask.array], prepared.contrast)
+    fractions = model.shares if model.contrast == prepared.contrast else None
+    posterior = (
+        priors
+        * (_fitted_shares(intensities, priors) if fractions is None else fractions).astype(np.float32)[
+            _bins(intensities)
+        ]
+    )
     array = np.zeros((*mask.grid.shape, 4), dtype=np.float32)
     array[..., 0] = ~mask.array
     array[mask.array, 1:] = posterior / posterior.sum(axis=1, keepdims=True)
     return Probabilities(array, mask.grid)
 
 
-def _bins(tones: np.ndarray) -> np.ndarray:
-    return np.clip(np.rint((tones - TONES[0]) / (TONES[1] - TONES[0])), 0, len(TONES) - 1).astype(int)
+def _bins(intensities: np.ndarray) -> np.ndarray:
+    return np.clip(np.rint((intensities - TONES[0]) / (TONES[1] - TONES[0])), 0, len(TONES) - 1).astype(int)
 
 
-def _fitted_shares(tones: np.ndarray, priors: np.ndarray) -> np.ndarray:
+def _fitted_shares(intensities: np.ndarray, priors: np.ndarray) -> np.ndarray:
     """A Gaussian for each tissue, by expectation-maximisation on the scan itself."""
-    tones = tones[::17, None]
+    intensities = intensities[::17, None]
     priors = priors[::17]
     weights = priors**4
     for _ in range(8):
         weights /= weights.sum(axis=1, keepdims=True)
-        means = (weights * tones).sum(axis=0) / weights.sum(axis=0)
-        variances = (weights * (tones - means) ** 2).sum(axis=0) / weights.sum(axis=0) + 1e-3
-        shares = np.exp(-((TONES[:, None] - means) ** 2) / (2 * variances)) / np.sqrt(variances) + 1e-9
-        weights = priors * shares[_bins(tones[:, 0])]
-    return shares
+        means = (weights * intensities).sum(axis=0) / weights.sum(axis=0)
+        variances = (weights * (intensities - means) ** 2).sum(axis=0) / weights.sum(axis=0) + 1e-3
+        fractions = np.exp(-((TONES[:, None] - means) ** 2) / (2 * variances)) / np.sqrt(variances) + 1e-9
+        weights = priors * fractions[_bins(intensities[:, 0])]
+    return fractions

@@ -69,7 +69,7 @@ def serve(folder: Path, *, warm: bool) -> None:
 
 
 def _explain(error: Exception) -> str:
-    failed = [each for each in (error, error.__cause__) if isinstance(each, ImportError)]
+    failed = [cause for cause in (error, error.__cause__) if isinstance(cause, ImportError)]
     if failed:
         return NOT_LOADED.format(failed[0])
     if isinstance(error, InputError | OSError):

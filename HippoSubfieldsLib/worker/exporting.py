@@ -36,7 +36,7 @@ def content_of(held: Message) -> Content:
         held["labels"],
         parse_record(held["record"]),
         second=held["second"],
-        ribbons={int(value): each for value, each in held["ribbons"].items()},
+        ribbons={int(value): ribbon for value, ribbon in held["ribbons"].items()},
         norms=Norms.if_any(held["norms"]),
         uncertainty=held.get("uncertainty"),
         steps={caption: partial(_labelled_share, sides) for caption, sides in held.get("steps", {}).items()},

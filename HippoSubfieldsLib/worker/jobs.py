@@ -43,7 +43,9 @@ class Jobs(Tools):
         lesion: LabelMap | None = None,
     ) -> Message:
         """`findings` are those of an earlier opening; failing them, the files in `sources` are asked."""
-        known = [each for path in sources for each in source_findings(Path(path))] if findings is None else findings
+        known = (
+            [finding for path in sources for finding in source_findings(Path(path))] if findings is None else findings
+        )
         self.pipeline = Pipeline(
             scan,
             self._atlas_of(settings),
@@ -52,7 +54,7 @@ class Jobs(Tools):
             second=second,
             landmarks=Landmarks.of(landmarks) if landmarks else None,
             lesion=lesion,
-            findings=[Finding(*each) for each in known],
+            findings=[Finding(*finding) for finding in known],
         )
         self._steered = {}
         return {"findings": self.pipeline.findings}
@@ -65,7 +67,7 @@ class Jobs(Tools):
         for step in wanted[:1] if until == "next" else [s for s in wanted if s.position <= Step(until).position]:
             with compiling_announced(self._notify):
                 pipeline.run(step)
-            names = [[each.name, each.color] for each in pipeline.atlas.table.structures]
+            names = [[structure.name, structure.color] for structure in pipeline.atlas.table.structures]
             sides = {side: self._step(step, side) for side in pipeline.sides}
             if step == Step.CONTOURS:  # in the same message, so that the scene never has the last step alone
                 result = result_message(result_of(pipeline))

@@ -24,7 +24,7 @@ def result_message(result: Segmentation | Content) -> Message:
     others = [
         place
         for place in uncertain_places_in(result.uncertainty)
-        if all(np.linalg.norm(place - each) > 5 for each in flagged)
+        if all(np.linalg.norm(place - other) > 5 for other in flagged)
     ]
     return {
         "labels": result.labels,
@@ -52,18 +52,18 @@ def measures_message(content: Content) -> Message:
     columns, rows = table(measured.rows)
     charts = [*age_charts(measured, content.record), area_chart(measured), *thickness_charts(measured)]
     return {
-        "rows": [asdict(each) for each in measured.rows],
+        "rows": [asdict(row) for row in measured.rows],
         "findings": [*sentences(content), norms_note(content)],
         "tables": {
             column.title: [
-                [name, *(_text(each, column.form) for each in cells[number][:2]), _text(cells[number][2], "{:+.1f}")]
+                [name, *(_text(cell, column.form) for cell in cells[number][:2]), _text(cells[number][2], "{:+.1f}")]
                 for name, cells in rows
                 if any(cells[number])
             ]
             for number, column in enumerate(columns)
         },
-        "points": [asdict(each) for each in measured.points],
-        "charts": [each._asdict() for each in charts if each],
+        "points": [asdict(point) for point in measured.points],
+        "charts": [chart._asdict() for chart in charts if chart],
         "thickness": measured.thickness,
     }
 

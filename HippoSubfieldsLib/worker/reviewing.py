@@ -50,10 +50,10 @@ def accept_case(root: str, member: Message, opened: Message, corrected: Message 
 def _listed(cases: Iterable[Summary]) -> list[Message]:
     return [
         {
-            "member": asdict(each.member),
-            "verdict": each.verdict,
-            "checked": each.checked,
-            "done": each.record is not None,
+            "member": asdict(case.member),
+            "verdict": case.verdict,
+            "checked": case.checked,
+            "done": case.record is not None,
         }
-        for each in cases
+        for case in cases
     ]

@@ -99,9 +99,9 @@ class Tools:
         population = open_atlas(folder).population
         if population is None:
             raise InputError(f"{folder}: this atlas has no mean template. Build it again with one.")
-        shares = population.load_tissues().shares
-        assert shares is not None
-        model = {"Intensity (grey 1, white 2)": TONES, **dict(zip(TISSUES, shares.T, strict=True))}
+        fractions = population.load_tissues().shares
+        assert fractions is not None
+        model = {"Intensity (grey 1, white 2)": TONES, **dict(zip(TISSUES, fractions.T, strict=True))}
         return {"maps": population.load_maps(), "model": model, "text": f"The reference is {population.reference}."}
 
     def tissues(self, scan: Image, atlas: str, method: str) -> Message:
@@ -125,7 +125,7 @@ class Tools:
         found = segment_together(
             files, self._atlas_of(settings), Options(**settings["options"]), self._name_step, years
         )
-        return {**found.record, "results": [result_message(each) for each in found.scans]}
+        return {**found.record, "results": [result_message(scan) for scan in found.scans]}
 
     def measure(self, held: Message) -> Message:
         return measures_message(content_of(held))

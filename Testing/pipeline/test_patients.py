@@ -14,7 +14,7 @@ from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.learning.intracranial import intracranial_volume_ml
 from HippoSubfieldsLib.locating.global_steps import refine_globally
 from HippoSubfieldsLib.locating.preparation import prepare
-from HippoSubfieldsLib.locating.second_scan import prepare_scans, without_stranger
+from HippoSubfieldsLib.locating.second_scan import of_one_person, prepare_scans
 from Testing.phantoms import cube, ellipsoid, overlap
 
 LEFT, WHOLE = Options(side="left"), np.array([1, 2, 3, 8])
@@ -87,7 +87,7 @@ def test_a_real_flair_is_known_and_another_persons_scan_is_left_out(starter, dat
         read_image(data / f"clinical/{name}.nii.gz")
         for name in ("ms01_visit2_FLAIR", "ms01_visit2_T1", "ms03_visit2_T1")
     )
-    same, strange = (without_stranger(prepare_scans(flair, each, starter.template)) for each in (own, other))
+    same, strange = (of_one_person(prepare_scans(flair, each, starter.template)) for each in (own, other))
     assert ([each.contrast for each in same], [each.contrast for each in strange]) == (["FLAIR", "T1"], ["FLAIR"])
 
 

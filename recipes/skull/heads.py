@@ -60,7 +60,7 @@ def read_head(path: Path, template: Template) -> Layers:
     grid = within.grid
     inside = ndimage.binary_fill_holes(within.array > 0.5)
     grain = np.random.default_rng(0).normal(1, 0.01, grid.shape)  # or it would be refused as a label map
-    t1 = maps["grey"] + sum(np.mean(tones) * maps[name] for name, tones in TONES["T1"].items())
+    t1 = maps["grey"] + sum(np.mean(intensities) * maps[name] for name, intensities in TONES["T1"].items())
     prepared = prepare(Image(t1 * grain, grid), template)
     to_template = refine_globally(prepared, template, prepared.pose, parameters="global-affine").matrix
     maps["inside"] = np.maximum(within.array, ndimage.binary_erosion(inside))
@@ -68,7 +68,7 @@ def read_head(path: Path, template: Template) -> Layers:
     envelope = distance_to(distance_to(inside & (maps["grey"] + maps["white"] > 0.5), 2) > 6, 2) > 6
     maps["to brain"] = signed_distance(envelope, 2)
     points = apply_affine(np.linalg.inv(to_template), FRAME.points())
-    placed = {name: sample(Image(each, grid), points) for name, each in maps.items()}
+    placed = {name: sample(Image(values, grid), points) for name, values in maps.items()}
     return Layers.of(placed, FRAME, ranges={"depth": (-16, 16), "to brain": (-12, 16)})
 
 
@@ -98,14 +98,20 @@ def _scan(random: Random, maps: dict, kept: np.ndarray | None) -> np.ndarray:
     def noise(period: float) -> np.ndarray:
         return smooth_noise(random, VIEW.shape, period=period)
 
-    tones = {name: random.uniform(*each) for name, each in list(TONES.values())[random.choice(4, p=ODDS)].items()}
-    tones |= {"eye": tones["fluid"], "bone": random.uniform(0.03, 0.5), "vein": random.uniform(0.1, 1.4)}
+    intensities = {name: random.uniform(*each) for name, each in list(TONES.values())[random.choice(4, p=ODDS)].items()}
+    intensities |= {"eye": intensities["fluid"], "bone": random.uniform(0.03, 0.5), "vein": random.uniform(0.1, 1.4)}
     patchy = np.exp(random.uniform(0.1, 0.45) * noise(random.uniform(1.5, 5)))
-    scan = maps["grey"] + sum(tones[name] * maps[name] * (patchy if name in AROUND else 1) for name in tones)
+    scan = maps["grey"] + sum(
+        intensities[name] * maps[name] * (patchy if name in AROUND else 1) for name in intensities
+    )
     dura = step(random.uniform(0, 2.2) - maps["depth"], 3) * maps["fluid"]
-    scan += dura * (random.uniform(0.1, 1) - tones["fluid"])
+    scan += dura * (random.uniform(0.1, 1) - intensities["fluid"])
     scan += (
-        random.uniform(0, 0.5) * maps["grey"] * step(maps["to brain"] + 3, 4) * (tones["fluid"] - 1) * random.random()
+        random.uniform(0, 0.5)
+        * maps["grey"]
+        * step(maps["to brain"] + 3, 4)
+        * (intensities["fluid"] - 1)
+        * random.random()
     )
     scan *= np.exp(random.uniform(0, 0.2) * noise(random.uniform(10, 25)) + random.uniform(0, 0.06) * noise(2))
     scan = blur(scan, random.uniform(0.2, 0.5))

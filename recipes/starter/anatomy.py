@@ -17,8 +17,8 @@ def scanned_anatomy(window: Window, host: Host, maps: Maps, age: Age) -> Scene:
     fluid = maps["scan fluid"].copy()
     scene = _empty_scene(maps, fluid, maps["scan white"] * np.maximum(1 - fluid, 0))
     points, inner, inward = shrunken(window, host, scene, age)
-    shares = host.consensus.at(inner)
-    scene.shares[list(HIPPOCAMPUS)] = [shares[label] for label in HIPPOCAMPUS]
+    fractions = host.consensus.at(inner)
+    scene.shares[list(HIPPOCAMPUS)] = [fractions[label] for label in HIPPOCAMPUS]
     inside = scene.shares.sum(axis=0)
     scene.shares[EC] = scene.gather(maps["entorhinal"]) * (1 - inside)
     roof = step(1 - inward @ np.array([0.5, 0, 1], dtype=np.float32), 2)

@@ -28,23 +28,23 @@ class Examination:
     def example(self, spacing: float, shift: tuple[int, ...] = (0, 0, 0)) -> Example:
         """As a network with voxels of `spacing` mm sees it, when it lies `shift` voxels off."""
         views = self.views
-        shares = self.dense_shares()
+        fractions = self.dense_shares()
         if spacing != self.spacing:
             ratio = spacing / self.spacing
             views = [
                 (acquisition.at_spacing(scan, ratio), acquisition.at_spacing(seen, ratio) > 0.5) for scan, seen in views
             ]
             coarse = Grid(views[0][0].shape[::-1], affine_from(ratio * np.eye(3), np.full(3, (ratio - 1) / 2)))
-            shares = sample(Image(shares, Grid(shares.shape[2::-1], np.eye(4))), coarse)
+            fractions = sample(Image(fractions, Grid(fractions.shape[2::-1], np.eye(4))), coarse)
         channels = np.roll(paired_channels(views), shift, axis=(1, 2, 3))
         trust = 1.0 if self.borders_known else TRUST_IN_INFERRED_BORDERS
-        return Example.of(channels, np.roll(shares, shift, axis=(0, 1, 2)), trust_in_borders=trust)
+        return Example.of(channels, np.roll(fractions, shift, axis=(0, 1, 2)), trust_in_borders=trust)
 
     def dense_shares(self) -> np.ndarray:
         """(k, j, i, classes), without the background."""
-        shares = np.zeros((*self.views[0][0].shape, len(self.shares) - 1), dtype=np.float32)
-        shares.reshape(-1, shares.shape[-1])[self.near] = self.shares[1:].T
-        return shares
+        fractions = np.zeros((*self.views[0][0].shape, len(self.shares) - 1), dtype=np.float32)
+        fractions.reshape(-1, fractions.shape[-1])[self.near] = self.shares[1:].T
+        return fractions
 
 
 def scanned_view(

@@ -68,9 +68,9 @@ def scanned_hemispheres(name: str, scan: Image, labels: LabelMap, template: Temp
     to_template = register_to_template(prepared, template)
     found = []
     for side in SIDES:
-        grid, shares, link = _in_frame(parts, to_template, side)
+        grid, fractions, link = _in_frame(parts, to_template, side)
         values = prepared.correction.apply(resample_sharply(prepared.scan, grid)).array
-        own = shares.argmax(axis=-1).astype(np.uint8)
+        own = fractions.argmax(axis=-1).astype(np.uint8)
         cortex, white = (float(np.median(values[np.isin(own, each)])) for each in ((GYRUS, OUTLINE), WHITE))
         fluid = float(np.percentile(values[np.isin(own, (CISTERN, VENTRICLE))], 8))
         fluid = min(fluid, 0.4 * cortex)  # a narrow ventricle holds no voxel of pure fluid
@@ -87,8 +87,10 @@ def painted_hemispheres(name: str, labels: LabelMap, template: Template) -> list
     to_template = register_to_template(prepare(scan, template), template)
     found = []
     for side in SIDES:
-        _, shares, link = _in_frame(parts, to_template, side)
-        found.append(Hemisphere(f"{name}-{side}", shares.argmax(axis=-1).astype(np.uint8), shares @ TONES, False, link))
+        _, fractions, link = _in_frame(parts, to_template, side)
+        found.append(
+            Hemisphere(f"{name}-{side}", fractions.argmax(axis=-1).astype(np.uint8), fractions @ TONES, False, link)
+        )
     return found
 
 
@@ -106,6 +108,6 @@ def _in_frame(parts: LabelMap, to_template: Transform, side: Side) -> tuple[Grid
     points = points[(to_template(points)[:, 0] > 0) == (side == "left")]
     to_scan = affine_from(axes, axes @ (np.percentile(points @ axes, [1, 99], axis=0).mean(axis=0) + FORMATION_OFFSET))
     grid = Grid(FRAME.size, to_scan @ FRAME.affine)
-    shares = sample_fractions(parts, grid.points(), count=PARTS)
-    shares = np.stack([blur(shares[..., part], 0.8) for part in range(PARTS)], axis=-1)
-    return grid, shares, Transform.affine(to_scan).then(to_template).then(Transform.affine(to_left(side)))
+    fractions = sample_fractions(parts, grid.points(), count=PARTS)
+    fractions = np.stack([blur(fractions[..., part], 0.8) for part in range(PARTS)], axis=-1)
+    return grid, fractions, Transform.affine(to_scan).then(to_template).then(Transform.affine(to_left(side)))

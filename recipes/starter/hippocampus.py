@@ -37,19 +37,19 @@ def digitations(window: Window, scene: Scene, points: np.ndarray, inward: np.nda
 
 def paint_hippocampus(window: Window, scene: Scene, own: Maps, ribbon: np.ndarray, *, depth: np.ndarray) -> None:
     """`own` are the expert's maps, `ribbon` the host's medial subiculum, and `depth` the mm below the host's fluid."""
-    shares = scene.shares
-    shares[list(HIPPOCAMPUS)] = [own[label] for label in HIPPOCAMPUS]
-    shares[[OUTER_STRATA, INNER_STRATA]] += own["cleft"] / 2
-    shares[SUB] += ribbon * np.maximum(1 - shares.sum(axis=0), 0)
-    shares /= np.maximum(shares.sum(axis=0), 1)
-    inside = shares.sum(axis=0)
+    fractions = scene.shares
+    fractions[list(HIPPOCAMPUS)] = [own[label] for label in HIPPOCAMPUS]
+    fractions[[OUTER_STRATA, INNER_STRATA]] += own["cleft"] / 2
+    fractions[SUB] += ribbon * np.maximum(1 - fractions.sum(axis=0), 0)
+    fractions /= np.maximum(fractions.sum(axis=0), 1)
+    inside = fractions.sum(axis=0)
 
     myelin = _myelin(window, scene, own, depth)
     scene.paint(inside, 0, myelin / np.maximum(inside, 1e-3))
     scene.band = inside * _dark_band(window, scene, own)
     fluid = _sulcus_and_cysts(window, scene, own) * inside
     scene.paint(fluid, 1, 0)
-    shares *= 1 - np.clip(2 * fluid - 0.4, 0, 1)  # a trace of fluid in the band leaves its labels
+    fractions *= 1 - np.clip(2 * fluid - 0.4, 0, 1)  # a trace of fluid in the band leaves its labels
 
 
 def _varying(window: Window, scene: Scene, mean: float, spread: float, period_mm: float) -> np.ndarray:
@@ -58,13 +58,13 @@ def _varying(window: Window, scene: Scene, mean: float, spread: float, period_mm
 
 def _myelin(window: Window, scene: Scene, own: Maps, depth: np.ndarray) -> np.ndarray:
     """How far each voxel is on the way from cortex to white matter, apart from the band."""
-    tones = np.zeros(len(CLASSES), dtype=np.float32)
-    tones[[CA1, OUTER_STRATA]] = window.between(-0.15, 0.15)
-    tones[CA23] = tones[CA1] + window.between(-0.05, 0.25)
-    tones[[DG, INNER_STRATA]] = window.between(-0.2, 0.2)
-    tones[SUB] = tones[CA1] + window.between(-0.05, 0.2)
-    tones[FIMBRIA] = window.between(0.7, 1.4)
-    myelin = tones @ scene.shares
+    intensities = np.zeros(len(CLASSES), dtype=np.float32)
+    intensities[[CA1, OUTER_STRATA]] = window.between(-0.15, 0.15)
+    intensities[CA23] = intensities[CA1] + window.between(-0.05, 0.25)
+    intensities[[DG, INNER_STRATA]] = window.between(-0.2, 0.2)
+    intensities[SUB] = intensities[CA1] + window.between(-0.05, 0.2)
+    intensities[FIMBRIA] = window.between(0.7, 1.4)
+    myelin = intensities @ scene.shares
 
     # The subiculum darkens towards its medial end, and the perforant path lines its surface.
     across = scene.gather(window.points[..., 0])

@@ -158,10 +158,10 @@ def _consensus(experts: Sequence[Expert], fits: dict[str, Transform], tissue: np
         maps = expert.layers.at(fits[expert.name](grid.points()))
         total += np.stack([maps[label] for label in HIPPOCAMPUS], axis=-1)
     total = from_nearest(total, total.sum(axis=-1) > 0.5)
-    shares = total / total.sum(axis=-1, keepdims=True) * (1 - ribbon[..., None])
-    shares[..., HIPPOCAMPUS.index(SUB)] += ribbon
+    fractions = total / total.sum(axis=-1, keepdims=True) * (1 - ribbon[..., None])
+    fractions[..., HIPPOCAMPUS.index(SUB)] += ribbon
     inside = blur(tissue, 0.7)
-    return Layers.of({label: inside * shares[..., n] for n, label in enumerate(HIPPOCAMPUS)}, grid, ranges={})
+    return Layers.of({label: inside * fractions[..., n] for n, label in enumerate(HIPPOCAMPUS)}, grid, ranges={})
 
 
 def _uncal_apex(consensus: Layers) -> float:

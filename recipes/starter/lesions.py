@@ -51,7 +51,7 @@ def add_rim(window: Window, scene: Scene, *, sharp: bool) -> None:
     whole = scene.shares[list(HIPPOCAMPUS)].sum(axis=0)
     smooth = blur(scene.spread(whole), RIM_SMOOTHING_MM / window.spacing)
     depth = (scene.gather(smooth) - 0.5) * 3 * RIM_SMOOTHING_MM  # about so many mm
-    inward = np.stack([scene.gather(each) for each in np.gradient(smooth)[::-1]], axis=-1)
+    inward = np.stack([scene.gather(slope) for slope in np.gradient(smooth)[::-1]], axis=-1)
     attacked = np.array([0.5, 0, 1]) + window.random.normal(0, 0.45, 3)
     facing = -inward @ attacked / (np.linalg.norm(inward, axis=-1) * np.linalg.norm(attacked) + 1e-3)
     reach = window.between(-0.1, 0.8) + window.between(0, 1) * facing + 0.25 * scene.gather(window.noise(12))

@@ -50,10 +50,10 @@ def twin_growths(random: Random) -> tuple[np.ndarray, np.ndarray]:
 
 def grown(window: Window, host: Host, expert: Expert, growth: np.ndarray) -> Window:
     """The window whose points show the host and the expert's shape after that growth. Nothing is drawn yet."""
-    voxels, shares = _parts_on_grid(host, expert)
+    voxels, fractions = _parts_on_grid(host, expert)
     places = np.unravel_index(voxels, GRID.shape)[1]
     log_growth = np.zeros(GRID.shape, dtype=np.float32)
-    log_growth.ravel()[voxels] = (shares * growth[:, places]).sum(axis=0)
+    log_growth.ravel()[voxels] = (fractions * growth[:, places]).sum(axis=0)
     displacements = growth_field(Image(log_growth, GRID), steps=2).vectors
     return replace(window, points=window.points + sample(displacements, window.points, outside=0))
 

@@ -68,9 +68,9 @@ class Scene:
 
 def step(values: np.ndarray, width: float = SPACING_MM) -> np.ndarray:
     """The share of a voxel that lies inside a border, from its depth in mm."""
-    shares = values * np.float32(1 / width)
-    shares += 0.5
-    return shares.clip(0, 1, out=shares)
+    fractions = values * np.float32(1 / width)
+    fractions += 0.5
+    return fractions.clip(0, 1, out=fractions)
 
 
 def placed_window(random: Random, size: tuple[int, ...], spacing: float, *, strength: float = 1.0) -> Window:

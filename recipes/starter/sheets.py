@@ -57,9 +57,9 @@ def _host_row(host: Host, expert: str, labels: Maps, points: np.ndarray) -> np.n
 
 
 def _row(title: str, grey: np.ndarray, labels: Maps) -> np.ndarray:
-    shares = np.stack([sum(labels[label] for label in classes) for classes in MERGED.values()], axis=-1)
-    paint = np.array([rgb(color) for color in PALETTE])[shares.argmax(axis=-1)]
-    labelled = shares.sum(axis=-1, keepdims=True) > 0.5
+    fractions = np.stack([sum(labels[label] for label in classes) for classes in MERGED.values()], axis=-1)
+    paint = np.array([rgb(color) for color in PALETTE])[fractions.argmax(axis=-1)]
+    labelled = fractions.sum(axis=-1, keepdims=True) > 0.5
     pixels = np.where(labelled, 0.55 * grey[..., None] + 0.45 * paint, grey[..., None])
     picture = Picture.fromarray(np.rint(255 * np.clip(pixels, 0, 1)).astype(np.uint8))
     ImageDraw.Draw(picture).text((2, 0), title, fill="red")

@@ -162,15 +162,15 @@ def _real_twins(random: Random, sides: Sequence[RealSide], size: tuple[int, ...]
     window = placed_window(random, size, SPACING_MM)
     labels = side.labels.at(window.points.reshape(-1, 3))
     near = np.flatnonzero(sum(labels.values()) > 0.01)
-    shares = np.zeros((len(CLASSES), len(near)), dtype=np.float32)
-    shares[1 : len(labels) + 1] = [values[near] for values in labels.values()]
+    fractions = np.zeros((len(CLASSES), len(near)), dtype=np.float32)
+    fractions[1 : len(labels) + 1] = [values[near] for values in labels.values()]
     twins = []
     for contrast in random.choice(list(side.scans), 2, replace=not several):
         finest = "slab" if side.resolution_mm < 0.7 else "usual"
         kind = "thick" if window.chance(0.35 if contrast == "FLAIR" else 0.2) else finest
         sequence = acquisition.Sequence.drawn(window, contrast, kind)
         view = scanned_view(window, sample(side.scans[contrast], window.points), sequence, side.resolution_mm, None)
-        twins.append(Examination([view], near, shares, window.spacing, borders_known=False))
+        twins.append(Examination([view], near, fractions, window.spacing, borders_known=False))
     return twins
 
 

@@ -39,17 +39,17 @@ def choose(path: Path, wanted: Wanted = Wanted()) -> Choice:
     """The stack that a file belongs to, or the best of a folder or an archive if that is clear."""
     stacks = find_stacks(path)
     if path.is_file() and not is_zip(path) and path.name.upper() != "DICOMDIR":
-        own = [each for each in stacks if any(frame.source == Source.of(path) for frame in each.frames)]
+        own = [stack for stack in stacks if any(frame.source == Source.of(path) for frame in stack.frames)]
         asked = wanted.echo or wanted.image_type
-        stacks = [each for each in stacks if own and each.first.series == own[0].first.series] if asked else own
+        stacks = [stack for stack in stacks if own and stack.first.series == own[0].first.series] if asked else own
     if not stacks:
         raise InputError("no DICOM image was found here. Give a DICOM folder or file, or a volume file.")
-    if wanted.series is not None and not (stacks := [each for each in stacks if each.number == wanted.series]):
+    if wanted.series is not None and not (stacks := [stack for stack in stacks if stack.number == wanted.series]):
         raise InputError(f"there is no series {wanted.series} here. Leave out --series to see the list.")
     by_series = defaultdict(list)
-    for stack in (each for each in stacks if not each.unsuitable):
+    for stack in (stack for stack in stacks if not stack.unsuitable):
         by_series[stack.first.series].append(stack)
-    choices = [choice for each in by_series.values() for choice in _within_series(each, wanted)]
+    choices = [choice for series in by_series.values() for choice in _within_series(series, wanted)]
     if not choices:
         raise _none_suitable(stacks, wanted, any_suitable=bool(by_series))
     return choices[0] if len(choices) == 1 else _within_examination(choices)
@@ -58,22 +58,24 @@ def choose(path: Path, wanted: Wanted = Wanted()) -> Choice:
 def find_stacks(path: Path) -> list[Stack]:
     frames = read_frames(sources_of(path))
     if frames and not (path.is_file() and is_zip(path)):
-        series = {each.series for each in frames}
-        places = np.array([each.position for each in frames if each.position is not None]).reshape(-1, 3)
+        series = {frame.series for frame in frames}
+        places = np.array([frame.position for frame in frames if frame.position is not None]).reshape(-1, 3)
         for sources in neighbours_of(path if path.is_dir() else path.parent):
-            if any(each.series in series for each in read_frames(sources[:1] + sources[-1:])):
-                more = [each for each in read_frames(sources) if each.series in series and each.position is not None]
-                if not any((np.abs(places - each.position).max(axis=1) < SAME_PLACE_MM).any() for each in more):
+            if any(frame.series in series for frame in read_frames(sources[:1] + sources[-1:])):
+                more = [
+                    frame for frame in read_frames(sources) if frame.series in series and frame.position is not None
+                ]
+                if not any((np.abs(places - frame.position).max(axis=1) < SAME_PLACE_MM).any() for frame in more):
                     frames += more  # else it is a copy, and no continuation
     return make_stacks(frames)
 
 
 def _within_series(stacks: list[Stack], wanted: Wanted) -> list[Choice]:
     """The magnitude of one echo: a T2-weighted one if there is one, else the first, which has the most signal."""
-    kinds = {each.first.component for each in stacks}
+    kinds = {stack.first.component for stack in stacks}
     kind = wanted.image_type or (MAGNITUDE if MAGNITUDE in kinds else "real")
-    stacks = [each for each in stacks if each.first.component == kind]
-    echoes = sorted({(each.first.echo_ms, each.first.echo_number) for each in stacks})
+    stacks = [stack for stack in stacks if stack.first.component == kind]
+    echoes = sorted({(stack.first.echo_ms, stack.first.echo_number) for stack in stacks})
     number = wanted.echo or next((n for n, (ms, _) in enumerate(echoes, start=1) if ms >= T2_ECHO_MS), 1)
     notes = []
     if len(echoes) > 1:
@@ -82,19 +84,27 @@ def _within_series(stacks: list[Stack], wanted: Wanted) -> list[Choice]:
         notes.append(Finding("pass", f"The {kind} images were taken. Others can be chosen with --image-type."))
     chosen = echoes[number - 1 : number] if number > 0 else []
     return [
-        Choice(each, notes=tuple(notes)) for each in stacks if (each.first.echo_ms, each.first.echo_number) in chosen
+        Choice(stack, notes=tuple(notes))
+        for stack in stacks
+        if (stack.first.echo_ms, stack.first.echo_number) in chosen
     ]
 
 
 def _within_examination(choices: list[Choice]) -> Choice:
-    one_visit = len({tuple(each.stack.text(key) for key in ("StudyInstanceUID", "PatientID")) for each in choices}) == 1
-    t1, t2 = ([each for each in choices if test(each.stack)] for test in (_is_fine_t1, _is_fine_coronal_t2))
+    one_visit = (
+        len({tuple(choice.stack.text(key) for key in ("StudyInstanceUID", "PatientID")) for choice in choices}) == 1
+    )
+    t1, t2 = ([choice for choice in choices if test(choice.stack)] for test in (_is_fine_t1, _is_fine_coronal_t2))
     t1, t2 = _clearly_best(t1), _clearly_best(t2)
     if not one_visit or len(t1) > 1 or len(t2) > 1 or not (t1 or t2):
-        titles = "; ".join(each.stack.title for each in sorted(choices, key=lambda each: each.stack.number))
+        titles = "; ".join(
+            choice.stack.title for choice in sorted(choices, key=lambda candidate: candidate.stack.number)
+        )
         raise InputError(f"several series are suitable: {titles}. Choose with --series N, or give one file of it.")
     names = [
-        f"{each.stack.number} (a {kind})" for kind, own in (("fine coronal T2", t2), ("3D T1", t1)) for each in own
+        f"{candidate.stack.number} (a {kind})"
+        for kind, own in (("fine coronal T2", t2), ("3D T1", t1))
+        for candidate in own
     ]
     note = Finding("pass", f"Of the examination, series {' with '.join(names)} was taken. --series chooses another.")
     first, *second = t2 + t1
@@ -109,8 +119,12 @@ def _clearly_best(choices: list[Choice]) -> list[Choice]:
         named = re.search(r"(?i)\bpost|\bgad|\bgd\b|\+ ?c\b|\bkm\b", stack.text("SeriesDescription").replace("_", " "))
         return bool(stack.text("ContrastBolusAgent") or named), "DERIVED" in stack.first.words
 
-    best = [each for each in choices if faults(each) == min(map(faults, choices))]
-    return [each for each in best if each.stack.grid.voxel_volume < 1.2 * min(b.stack.grid.voxel_volume for b in best)]
+    best = [choice for choice in choices if faults(choice) == min(map(faults, choices))]
+    return [
+        candidate
+        for candidate in best
+        if candidate.stack.grid.voxel_volume < 1.2 * min(b.stack.grid.voxel_volume for b in best)
+    ]
 
 
 def _is_fine_t1(stack: Stack) -> bool:
@@ -136,9 +150,9 @@ def _is_fine_coronal_t2(stack: Stack) -> bool:
 
 def _none_suitable(stacks: list[Stack], wanted: Wanted, *, any_suitable: bool) -> InputError:
     if any_suitable and (wanted.echo or wanted.image_type):
-        held = dict.fromkeys(f"{each.first.component} at {each.first.echo_ms:g} ms" for each in stacks)
+        held = dict.fromkeys(f"{stack.first.component} at {stack.first.echo_ms:g} ms" for stack in stacks)
         return InputError(f"there is no such echo or image type. It holds {', '.join(held)}.")
-    causes = dict.fromkeys(f"series {each.number} {each.unsuitable or 'is no anatomical image'}" for each in stacks)
-    unplaced = all(each.unsuitable == UNPLACED for each in stacks)
+    causes = dict.fromkeys(f"series {stack.number} {stack.unsuitable or 'is no anatomical image'}" for stack in stacks)
+    unplaced = all(stack.unsuitable == UNPLACED for stack in stacks)
     remedy = "Export it again with its geometry." if unplaced else "Give a T1- or T2-weighted series of the head."
     return InputError(f"no series is suitable: {'; '.join(list(causes)[:20])}. {remedy}")

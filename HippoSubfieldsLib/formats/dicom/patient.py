@@ -20,7 +20,7 @@ def person_of(stack: Stack) -> Person:
         age = int(stated[1]) / YEAR_IN[stated[2]]
     else:
         with suppress(ValueError):
-            scanned, born = (date.fromisoformat(stack.text(each)) for each in ("StudyDate", "PatientBirthDate"))
+            scanned, born = (date.fromisoformat(stack.text(keyword)) for keyword in ("StudyDate", "PatientBirthDate"))
             age = (scanned - born).days / YEAR_IN["D"]
     with suppress(InputError):
         return Person.of(age or None, sex)

@@ -72,7 +72,7 @@ def _by_pydicom(dataset: pydicom.Dataset) -> np.ndarray | None:
 def _stripped(dataset: pydicom.Dataset) -> pydicom.Dataset:
     """The pixels alone: nothing of the patient's reaches the scratch folder, and GDCM has nothing to rescale by."""
     bare = pydicom.Dataset()
-    for keyword in (each for each in FOR_DECODING if each in dataset):
+    for keyword in (keyword for keyword in FOR_DECODING if keyword in dataset):
         bare[keyword] = dataset[keyword]
     bare.PhotometricInterpretation = "MONOCHROME2"
     bare.SOPInstanceUID = pydicom.uid.generate_uid()

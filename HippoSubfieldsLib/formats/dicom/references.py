@@ -43,14 +43,14 @@ def refer_to_frames(segmentation: Dataset, images: list[Dataset], stack: Stack) 
     real = {image.SOPInstanceUID: frame for image, frame in zip(images, stack.frames, strict=True)}
 
     def repoint(references: list[Dataset], *, with_frames: bool) -> list[Dataset]:
-        copies = [deepcopy(each) for each in references]  # highdicom uses one item in several places
-        for each in copies:
-            frame = real[each.ReferencedSOPInstanceUID]
-            each.ReferencedSOPClassUID = _uid(str(frame.header.get("SOPClassUID") or MRImageStorage))
-            each.ReferencedSOPInstanceUID = _uid(str(frame.header.get("SOPInstanceUID") or frame.source.name))
+        copies = [deepcopy(reference) for reference in references]  # highdicom uses one item in several places
+        for copy in copies:
+            frame = real[copy.ReferencedSOPInstanceUID]
+            copy.ReferencedSOPClassUID = _uid(str(frame.header.get("SOPClassUID") or MRImageStorage))
+            copy.ReferencedSOPInstanceUID = _uid(str(frame.header.get("SOPInstanceUID") or frame.source.name))
             if with_frames and "NumberOfFrames" in frame.header:
-                each.ReferencedFrameNumber = frame.index + 1
-        return list({each.ReferencedSOPInstanceUID: each for each in copies}.values())
+                copy.ReferencedFrameNumber = frame.index + 1
+        return list({copy.ReferencedSOPInstanceUID: copy for copy in copies}.values())
 
     segmentation.SourceImageSequence = repoint(segmentation.SourceImageSequence, with_frames=False)
     for series in segmentation.ReferencedSeriesSequence:
@@ -100,4 +100,4 @@ def _uid(text: str) -> str:
 
 
 def _decimals(numbers: np.ndarray) -> list[DSfloat]:
-    return [DSfloat(round(float(each), 9), auto_format=True) for each in np.ravel(numbers)]
+    return [DSfloat(round(float(number), 9), auto_format=True) for number in np.ravel(numbers)]

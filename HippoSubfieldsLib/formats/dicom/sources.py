@@ -35,23 +35,23 @@ def sources_of(path: Path) -> list[Source]:
         return _members(path)
     if path.is_dir() or path.name.upper() == "DICOMDIR":
         return _limited(_below(path if path.is_dir() else path.parent))
-    return _limited(itertools.chain([path], (each for each in _files_in(path.parent) if each != path)))
+    return _limited(itertools.chain([path], (file for file in _files_in(path.parent) if file != path)))
 
 
 def neighbours_of(folder: Path) -> Iterator[list[Source]]:
     """The files of each folder beside this one: some exports start a new folder in the middle of a series."""
     folder = folder.absolute()
     try:
-        others = sorted(each for each in folder.parent.iterdir() if each.is_dir() and each != folder)
+        others = sorted(sibling for sibling in folder.parent.iterdir() if sibling.is_dir() and sibling != folder)
     except OSError:
         return
     for other in others if len(others) <= MAX_NEIGHBOURS else ():
-        yield [Source.of(each) for each in _files_in(other)[:MAX_FILES]]
+        yield [Source.of(file) for file in _files_in(other)[:MAX_FILES]]
 
 
 def _files_in(folder: Path) -> list[Path]:
     try:
-        return sorted(each for each in folder.iterdir() if each.is_file())
+        return sorted(child for child in folder.iterdir() if child.is_file())
     except OSError:
         return []
 
@@ -74,16 +74,16 @@ def _members(path: Path) -> list[Source]:
         archive = zipfile.ZipFile(path)
     except Exception as error:  # a bad directory fails in many ways
         raise DamagedFileError(CUT_SHORT) from error
-    members = [each for each in archive.infolist() if each.file_size]
-    sizes = [each.file_size for each in members] or [0]
+    members = [entry for entry in archive.infolist() if entry.file_size]
+    sizes = [member.file_size for member in members] or [0]
     if len(members) > MAX_FILES or sum(sizes) > MAX_UNPACKED_BYTES or max(sizes) > MAX_MEMBER_BYTES:
         raise InputError(
             f"the archive is beyond the limits of {MAX_FILES:,} files, {MAX_MEMBER_BYTES / 1e9:g} GB a file and "
             f"{MAX_UNPACKED_BYTES / 1e9:g} GB in all. Give the folder of one examination."
         )
-    if any(each.flag_bits & 1 for each in members):
+    if any(member.flag_bits & 1 for member in members):
         raise InputError("the archive needs a password. Unpack it, and give its folder.")
-    return [Source(each.filename, partial(_read_member, archive, each)) for each in members]
+    return [Source(member.filename, partial(_read_member, archive, member)) for member in members]
 
 
 def _read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> BinaryIO:

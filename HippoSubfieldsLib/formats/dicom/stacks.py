@@ -64,7 +64,7 @@ class Stack:
     @cached_property
     def grid(self) -> Grid:
         """Through all the positions, so that their rounding cancels. A tilted stack keeps its shear."""
-        axes = np.mean([each.axes for each in self.frames], axis=0)
+        axes = np.mean([frame.axes for frame in self.frames], axis=0)
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
         normal = np.cross(*axes) / np.linalg.norm(np.cross(*axes))
         count = len(self.frames)
@@ -91,7 +91,7 @@ class Stack:
 
     @cached_property
     def _positions(self) -> np.ndarray:
-        return np.array([each.position for each in self.frames], dtype=float)
+        return np.array([frame.position for frame in self.frames], dtype=float)
 
     @property
     def _steps(self) -> np.ndarray:
@@ -135,4 +135,4 @@ def _overlap(frames: list[Frame]) -> bool:
 
 def _sorted(frames: list[Frame]) -> tuple[Frame, ...]:
     normal = np.cross(*frames[0].axes)
-    return tuple(sorted(frames, key=lambda each: 0.0 if each.position is None else float(each.position @ normal)))
+    return tuple(sorted(frames, key=lambda frame: 0.0 if frame.position is None else float(frame.position @ normal)))

@@ -80,7 +80,10 @@ class ScanTools:
         """Each scan gets a run with its labels, and the scene a table of the change from the first."""
         settings = run_settings(atlas, split_ca, protocol, options)
         volumes = list(volumes)
-        scans = {"scans": [_image(each) for each in volumes], "sources": [sources.source_of(each) for each in volumes]}
+        scans = {
+            "scans": [_image(volume) for volume in volumes],
+            "sources": [sources.source_of(volume) for volume in volumes],
+        }
 
         def store(reply: Message) -> None:
             runs = [Run.create(volume, None, settings) for volume in volumes]

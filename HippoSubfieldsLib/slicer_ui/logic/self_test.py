@@ -19,5 +19,5 @@ def run_self_test(logic: Logic) -> None:
     assert len(volumes) == 10, f"Expected five structures a side, got {list(volumes)}"
     assert all(100 < size < 4000 for size in volumes.values()), f"Implausible volumes: {volumes}"
     assert run.record.quality.verdict == "pass", run.record.quality
-    left, right = (run.segmentation.GetSegmentCenterRAS(each)[0] for each in ("Label_1", "Label_101"))
+    left, right = (run.segmentation.GetSegmentCenterRAS(segment_id)[0] for segment_id in ("Label_1", "Label_101"))
     assert left < 0 < right, f"The sides are swapped: left at {left} mm, right at {right} mm"

@@ -24,7 +24,7 @@ class SetupTools:
 
         def go_on(reply: Message) -> None:
             bench.stop_worker()  # the next one finds the new packages
-            if wheels and all(Path(wheels, each.file_name).is_file() for each in WHEELS):
+            if wheels and all(Path(wheels, wheel.file_name).is_file() for wheel in WHEELS):
                 bench.start_job({"job": "fetch", "wheels": absolute(wheels)}, lambda reply: then())
             else:
                 then()
@@ -37,6 +37,6 @@ class SetupTools:
 
     def download(self, folder: PathLike, *, training: bool, then: Callable[[], object]) -> None:
         """Every wheel that a computer like this one needs."""
-        others = [each.requirement for each in WHEELS]
+        others = [wheel.requirement for wheel in WHEELS]
         request = {"job": "download", "folder": absolute(folder), "training": training, "others": others}
         self._bench.jobs.start((request, lambda reply: then()))

@@ -67,7 +67,7 @@ class MeasureSection(Section):
         show_text(self.findings, "\n".join(lines), colour=RED if "error" in reply else "")
         if "tables" in reply or not finished:
             titles = [*reply.get("tables", ()), *[POINTS] * bool(reply.get("points"))]
-            figures = [each["title"] for each in reply.get("charts", ())] + [PAINTED] * bool(reply.get("thickness"))
+            figures = [chart["title"] for chart in reply.get("charts", ())] + [PAINTED] * bool(reply.get("thickness"))
             set_items(self.which, [(title, title) for title in titles])
             set_items(self.figure, [("No figure", ""), *((title, title) for title in figures)])
         set_rows(self.table, reply.get("tables", {}).get(self.which.currentData, []))
@@ -93,10 +93,10 @@ class MeasureSection(Section):
         self._following = True
         self.points.setCurrentNode(points)
         self._following = False
-        set_checked(self.planes, any(each.GetDisplayVisibility() for each in planes))
+        set_checked(self.planes, any(plane.GetDisplayVisibility() for plane in planes))
         own = (run and run["settings"].get("norms")) or {}
         self.norms.edit.setPlaceholderText(own.get("name", "Or your site's own"))
-        watched = [each for each in (*planes, points) if each is not None]
+        watched = [node for node in (*planes, points) if node is not None]
         if watched != self._watched:
             self._watched = watched
             self._watch.removeObservers()
@@ -135,4 +135,4 @@ class MeasureSection(Section):
         if run is not None and title == PAINTED:
             figure_nodes.show_thickness(run, reply["thickness"])
         elif run is not None and title:
-            figure_nodes.show_chart(run, next(each for each in reply["charts"] if each["title"] == title))
+            figure_nodes.show_chart(run, next(chart for chart in reply["charts"] if chart["title"] == title))

@@ -39,7 +39,7 @@ class SegmentSection(Section):
         self.delete.setEnabled(idle and run is not None)
         self.accept.setVisible(not self._unfinished)
         self.accept.setEnabled(idle and finished)
-        set_items(self.runs, [(each.name, each["id"]) for each in self._runs])
+        set_items(self.runs, [(run.name, run["id"]) for run in self._runs])
         self.runs.setVisible(self.runs.count > 1)
         show_text(self.verdict, "")
         set_rows(self.table, [])
@@ -53,7 +53,7 @@ class SegmentSection(Section):
         accepted = is_accepted(run)
         lines = [HEADLINES[quality.verdict], *remarks(quality), *["You have accepted these labels."] * accepted]
         show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality.verdict])
-        colours = {each.name: each.color for each in reversed(current_legend(run.segmentation, run.legend).values())}
+        colours = {label.name: label.color for label in reversed(current_legend(run.segmentation, run.legend).values())}
         set_rows(self.table, volume_rows(run), colours=colours)
 
     @property

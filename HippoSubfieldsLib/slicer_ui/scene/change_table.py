@@ -17,7 +17,7 @@ from .run import Run
 from .volume_table import current_volumes
 
 CHANGE_COLUMNS = ("Structure", "Side", "Scan", "Volume (mm3)", "Change (%)", "Rescan (%)", "A year (%)")
-VERDICT, BASIS, RUNS = (f"{MODULE}.{each}" for each in ("Verdict", "Basis", "runs"))
+VERDICT, BASIS, RUNS = (f"{MODULE}.{name}" for name in ("Verdict", "Basis", "runs"))
 
 
 def store_changes(runs: Sequence[Run], found: Mapping[str, Any]) -> None:
@@ -25,8 +25,10 @@ def store_changes(runs: Sequence[Run], found: Mapping[str, Any]) -> None:
     scans = []
     quality = found["quality"]
     for number, run in enumerate(runs, start=1):
-        fine = structure_volumes(found["changes"], number, {(each.name, each.side): each.value for each in run.legend})
-        counted = {each.index: each.volume_mm3 for each in current_volumes(run)}
+        fine = structure_volumes(
+            found["changes"], number, {(label.name, label.side): label.value for label in run.legend}
+        )
+        counted = {row.index: row.volume_mm3 for row in current_volumes(run)}
         scans.append(
             {"run": run["id"], "name": run.scan.GetName(), "fine": list(map(asdict, fine)), "counted": counted}
         )
@@ -57,22 +59,24 @@ def _fill(table: Any, legend: Sequence[Label], corrected: Run | None) -> None:
             scale = corrected.record.scanner_scale or 1
             scan["gained"] = {e.index: (e.volume_mm3 - scan["counted"].get(str(e.index), 0)) / scale for e in now}
         gained = {int(value): each for value, each in scan.get("gained", {}).items()}
-        volumes.append(after_corrections([StructureVolume(**each) for each in scan["fine"]], gained))
+        volumes.append(after_corrections([StructureVolume(**entry) for entry in scan["fine"]], gained))
     table.SetAttribute(BASIS, json.dumps(basis))
     rows = [
         (
-            *(each.name, each.side, basis["scans"][each.scan - 1]["name"], f"{each.volume_mm3:.0f}"),
-            *(f"{each.change_percent:+.1f}", f"± {each.repeatability_percent:.1f}"),
-            f"{each.change_percent_per_year:+.1f} ± {each.repeatability_percent_per_year:.1f}" if each.years else "",
+            *(change.name, change.side, basis["scans"][change.scan - 1]["name"], f"{change.volume_mm3:.0f}"),
+            *(f"{change.change_percent:+.1f}", f"± {change.repeatability_percent:.1f}"),
+            f"{change.change_percent_per_year:+.1f} ± {change.repeatability_percent_per_year:.1f}"
+            if change.years
+            else "",
         )
-        for each in changes_from_first(volumes, legend, basis["years"])
-        if each.scan > 1
+        for change in changes_from_first(volumes, legend, basis["years"])
+        if change.scan > 1
     ]
     nodes.fill_table(table, dict(zip(CHANGE_COLUMNS, zip(*rows, strict=True), strict=True)))
 
 
 def _tables() -> list[Any]:
-    return [each for each in slicer.util.getNodesByClass("vtkMRMLTableNode") if each.GetAttribute(VERDICT)]
+    return [table for table in slicer.util.getNodesByClass("vtkMRMLTableNode") if table.GetAttribute(VERDICT)]
 
 
 def _is_about(table: Any, scan: Any) -> bool:

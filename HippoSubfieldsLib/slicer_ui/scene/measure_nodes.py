@@ -34,9 +34,9 @@ def set_person(scan: Any, person: Person) -> None:
 def store_basis(run: Run, result: Message, *, steered: list[str]) -> None:
     """A plane that the user has moved stays, unless its side was `steered`."""
     run.update(to_template=result["to_template"], ribbons=list(result["ribbons"]))
-    for value, shares in result["ribbons"].items():
+    for value, fractions in result["ribbons"].items():
         node = run.ensure(f"probability.{value}", "vtkMRMLScalarVolumeNode", f"Probability of {value}", hidden=True)
-        run.frame.fill(node, Image(np.rint(255 * shares.array).astype(np.uint8), shares.grid))
+        run.frame.fill(node, Image(np.rint(255 * fractions.array).astype(np.uint8), fractions.grid))
     for role in (f"{side}.{name}" for side in steered for name in PLANES):
         run.discard(role)
     set_person(run.scan, person_of(run.scan).filled_from(run.record.person))

@@ -153,9 +153,9 @@ def color_ramp(name: str, colors: Sequence[str]) -> Any:
         places = np.linspace(0, 255, len(colors))
         table.SetTypeToUser()
         table.SetNumberOfColors(256)
-        channels = np.transpose([rgb(each) for each in colors])
+        channels = np.transpose([rgb(color) for color in colors])
         for level in range(256):
-            table.SetColor(level, str(level), *(np.interp(level, places, each) for each in channels), 1)
+            table.SetColor(level, str(level), *(np.interp(level, places, channel) for channel in channels), 1)
     return table
 
 
@@ -173,9 +173,9 @@ def remove(node: Any) -> None:
     helpers = [node.GetStorageNode()] if node.IsA("vtkMRMLStorableNode") else []
     if node.IsA("vtkMRMLDisplayableNode"):
         helpers += [node.GetNthDisplayNode(number) for number in range(node.GetNumberOfDisplayNodes())]
-    for each in (node, *helpers):
-        if each is not None and each.GetScene() is not None:
-            slicer.mrmlScene.RemoveNode(each)
+    for own in (node, *helpers):
+        if own is not None and own.GetScene() is not None:
+            slicer.mrmlScene.RemoveNode(own)
 
 
 def remove_folder(item: int) -> None:

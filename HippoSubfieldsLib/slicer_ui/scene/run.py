@@ -82,7 +82,7 @@ class Run:
     def has_own_names(self) -> bool:
         """Whether no segment was renamed or recoloured."""
         now = current_legend(self.segmentation, self.legend)
-        return all(now.get(segment_id(each), each) == each for each in self.legend)
+        return all(now.get(segment_id(label), label) == label for label in self.legend)
 
     @property
     def frame(self) -> Frame:
@@ -169,7 +169,7 @@ class Run:
         if scan is None or scan.GetImageData() is None:
             return
         own = [self.node(role) for role in self._own_roles()]
-        for node in (*own, *(scan.GetNodeReference(f"{MODULE}.{each}") for each in ("landmarks", "lesion"))):
+        for node in (*own, *(scan.GetNodeReference(f"{MODULE}.{kind}") for kind in ("landmarks", "lesion"))):
             if node is not None and node.IsA("vtkMRMLTransformableNode"):
                 node.SetNodeReferenceID(FOLLOWS, scan.GetID())
                 _keep_out_of_selectors(node)

@@ -56,18 +56,18 @@ def current_legend(node: Any, legend: Sequence[Label]) -> dict[str, Label]:
     segmentation = node.GetSegmentation()
     spare = itertools.count(max(label.value for label in legend) + 1)
     found = {}
-    for each in segmentation.GetSegmentIDs():
-        segment = segmentation.GetSegment(each)
+    for identifier in segmentation.GetSegmentIDs():
+        segment = segmentation.GetSegment(identifier)
         color = "#" + bytes(round(255 * channel) for channel in segment.GetColor()).hex()
-        name = " ".join((segment.GetName() or "").split()) or each
-        label = known.get(each)
+        name = " ".join((segment.GetName() or "").split()) or identifier
+        label = known.get(identifier)
         if label is None or not label.side:
-            found[each] = Label(label.value if label else next(spare), name, "", color)
+            found[identifier] = Label(label.value if label else next(spare), name, "", color)
         else:
             stem, _, last = name.rpartition(" ")
             name, side = (stem, last.lower()) if stem and last.lower() in SIDES else (name, label.side)
             same = name == " ".join(label.name.split())
-            found[each] = Label(label.value, label.name if same else name, side, color, label.role)
+            found[identifier] = Label(label.value, label.name if same else name, side, color, label.role)
     return found
 
 
@@ -100,14 +100,14 @@ def segment_volumes(node: Any) -> dict[str, float]:
     """In mm3 of the node's own coordinates, by segment id. Quick enough to follow every brush stroke."""
     segmentation = node.GetSegmentation()
     volumes = {}
-    for each in segmentation.GetSegmentIDs():
-        segment = segmentation.GetSegment(each)
+    for identifier in segmentation.GetSegmentIDs():
+        segment = segmentation.GetSegment(identifier)
         image = segment.GetRepresentation(LABELMAP)
         scalars = None if image is None or image.IsEmpty() else image.GetPointData().GetScalars()
         count = (
             0 if scalars is None else np.count_nonzero(numpy_support.vtk_to_numpy(scalars) == segment.GetLabelValue())
         )
-        volumes[each] = float(count * np.prod(image.GetSpacing())) if count else 0.0
+        volumes[identifier] = float(count * np.prod(image.GetSpacing())) if count else 0.0
     return volumes
 
 

@@ -17,8 +17,8 @@ def triangles_of(run: Run) -> dict[int, np.ndarray]:
     node = run.segmentation
     found = {}
     node.CreateClosedSurfaceRepresentation()
-    for each, label in current_legend(node, run.legend).items():
-        surface = node.GetClosedSurfaceInternalRepresentation(each)
+    for identifier, label in current_legend(node, run.legend).items():
+        surface = node.GetClosedSurfaceInternalRepresentation(identifier)
         if surface is not None and surface.GetNumberOfPolys():
             moved = on_scan(surface, run)
             corners = vtk_to_numpy(moved.GetPolys().GetConnectivityArray()).reshape(-1, 3)
@@ -30,7 +30,7 @@ def on_scan(surface: Any, run: Run) -> Any:
     """One of the segmentation's surfaces, as triangles in the scan's own coordinates."""
     moved = vtk.vtkTransformPolyDataFilter()
     triangles = vtk.vtkTriangleFilter()
-    moved.SetTransform(transform_between(*(each.GetParentTransformNode() for each in (run.segmentation, run.scan))))
+    moved.SetTransform(transform_between(*(node.GetParentTransformNode() for node in (run.segmentation, run.scan))))
     moved.SetInputData(surface)
     triangles.SetInputConnection(moved.GetOutputPort())
     triangles.Update()

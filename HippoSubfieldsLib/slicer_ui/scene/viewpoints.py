@@ -104,7 +104,7 @@ def place_series(run: Run, step: Step, *, across: bool) -> None:
 
 def _views() -> list[Any]:
     return [
-        each for each in slicer.util.getNodesByClass("vtkMRMLSliceNode") if each.GetLayoutName() not in SERIES_VIEWS
+        view for view in slicer.util.getNodesByClass("vtkMRMLSliceNode") if view.GetLayoutName() not in SERIES_VIEWS
     ]
 
 

@@ -11,8 +11,8 @@ from .step_nodes import role
 
 # The opacity of the labels' fill, and whether they are shown at all.
 STYLES = {"fill": (0.35, True), "outline": (0.0, True), "hidden": (0.0, False)}
-LEAST_DOUBT = 55  # percent; less is found along every border
-DOUBT_COLORS = ("#991ad9", "#ff5fd2")
+LEAST_UNCERTAINTY = 55  # percent; less is found along every border
+UNCERTAINTY_COLORS = ("#991ad9", "#ff5fd2")
 
 
 def show_step(run: Run, step: Step, side: str, *, overlay: str = "atlas") -> None:
@@ -24,16 +24,16 @@ def show_step(run: Run, step: Step, side: str, *, overlay: str = "atlas") -> Non
 
 def show_result(run: Run) -> None:
     """The editable labels over the scan, with the uncertainty to fade in."""
-    doubt = run.node("uncertainty")
-    if doubt is not None and (display := doubt.GetDisplayNode()) is not None:
-        display.SetAndObserveColorNodeID(nodes.color_ramp("HippoSubfieldsDoubt", DOUBT_COLORS).GetID())
+    uncertainty = run.node("uncertainty")
+    if uncertainty is not None and (display := uncertainty.GetDisplayNode()) is not None:
+        display.SetAndObserveColorNodeID(nodes.color_ramp("HippoSubfieldsDoubt", UNCERTAINTY_COLORS).GetID())
         display.AutoWindowLevelOff()
-        display.SetWindowLevelMinMax(LEAST_DOUBT, 100)
-        display.SetThreshold(LEAST_DOUBT, 255)
+        display.SetWindowLevelMinMax(LEAST_UNCERTAINTY, 100)
+        display.SetThreshold(LEAST_UNCERTAINTY, 255)
         display.ApplyThresholdOn()
-    show_volumes(run.scan, doubt, None)
+    show_volumes(run.scan, uncertainty, None)
     run.segmentation.SetDisplayVisibility(True)
-    hidden = [each.segmentation for each in Run.all() if each.segmentation not in (None, run.segmentation)]
+    hidden = [other.segmentation for other in Run.all() if other.segmentation not in (None, run.segmentation)]
     for editor in slicer.util.getNodesByClass("vtkMRMLSegmentEditorNode"):
         if editor.GetSegmentationNode() in hidden:  # else strokes would go on into labels that are out of sight
             editor.SetAndObserveSegmentationNode(run.segmentation)

@@ -16,7 +16,7 @@ VOLUME_COLUMNS = ("Structure", "Left (mm3)", "Right (mm3)", "Asymmetry (%)")
 def renamed(run: Run) -> dict[str, str]:
     """The atlas's name of each label value whose segment the user has given another name or side."""
     now = current_legend(run.segmentation, run.legend)
-    pairs = [(each, now.get(segment_id(each), each)) for each in run.legend if each.side]
+    pairs = [(label, now.get(segment_id(label), label)) for label in run.legend if label.side]
     changed = {str(old.value): old.name for old, new in pairs if (old.name, old.side) != (new.name, new.side)}
     return changed | (run.record.renamed or {})
 
@@ -27,12 +27,15 @@ def current_volumes(run: Run) -> list[StructureVolume]:
     scan = run.scan
     if run.segmentation.GetTransformNodeID() == scan.GetTransformNodeID():
         scale = abs(np.linalg.det(run.frame.to_engine))
-        sizes = {legend[each].value: round(scale * size, 1) for each, size in segment_volumes(run.segmentation).items()}
+        sizes = {
+            legend[identifier].value: round(scale * size, 1)
+            for identifier, size in segment_volumes(run.segmentation).items()
+        }
     else:
         labels = LabelMap(read_segments(run.segmentation, scan, legend), run.frame.grid(scan))
-        sizes = {each.index: each.volume_mm3 for each in measure_volumes(labels, list(legend.values()))}
-    labels_now = ({segment_id(each): each for each in run.legend} | legend).values()
-    return [StructureVolume(each.name, each.side, sizes.get(each.value, 0), each.value, 0) for each in labels_now]
+        sizes = {row.index: row.volume_mm3 for row in measure_volumes(labels, list(legend.values()))}
+    labels_now = ({segment_id(label): label for label in run.legend} | legend).values()
+    return [StructureVolume(label.name, label.side, sizes.get(label.value, 0), label.value, 0) for label in labels_now]
 
 
 def volume_rows(run: Run) -> list[tuple[str, ...]]:
@@ -65,4 +68,4 @@ def is_accepted(run: Run) -> bool:
 
 
 def _sizes(run: Run) -> list[list[object]]:
-    return [[each.name, each.side, each.volume_mm3] for each in current_volumes(run)]
+    return [[row.name, row.side, row.volume_mm3] for row in current_volumes(run)]
