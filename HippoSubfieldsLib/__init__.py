@@ -5,11 +5,26 @@ from typing import TYPE_CHECKING, Any
 
 from .base.errors import InputError
 from .base.events import Progress, Step, StepFinished
+from .base.notices import Notice, Severity
 from .base.options import Options
 from .version import __version__
 
 if TYPE_CHECKING:
     from .api import (
+        Atlas,
+        Change,
+        FollowUp,
+        Grid,
+        Image,
+        Label,
+        LabelMap,
+        Measure,
+        PointPlace,
+        Profile,
+        Quality,
+        Role,
+        Segmentation,
+        StructureVolume,
         add_to_atlas,
         build_atlas,
         classify_tissues,
@@ -23,11 +38,27 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "Atlas",
+    "Change",
+    "FollowUp",
+    "Grid",
+    "Image",
     "InputError",
+    "Label",
+    "LabelMap",
+    "Measure",
+    "Notice",
     "Options",
+    "PointPlace",
+    "Profile",
     "Progress",
+    "Quality",
+    "Role",
+    "Segmentation",
+    "Severity",
     "Step",
     "StepFinished",
+    "StructureVolume",
     "__version__",
     "add_to_atlas",
     "build_atlas",

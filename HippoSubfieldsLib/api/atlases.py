@@ -29,7 +29,26 @@ from .conventions import PathLike
 def open_atlas(
     folder: PathLike | None = None, *, split_ca: bool = False, protocol: str | None = None, notify: Notify = silent
 ) -> Atlas:
-    """An atlas, to use for many scans. With no folder it is the starter of `protocol`, fetched on first use."""
+    """Load an atlas, to use for many scans.
+
+    Args:
+        folder: The atlas's folder. Without it, the starter is taken, and downloaded on first use.
+        split_ca: Whether the starter gives CA1, CA2-3 and Strata in place of CA.
+        protocol: That of the starter: `starter-2`, or `starter-1` for the labels of release 0.1.
+        notify: It is called with each line of progress, and with the starter's terms when it is first assembled.
+
+    Returns:
+        The atlas, to be passed as `atlas=`.
+
+    Raises:
+        InputError: If the folder holds no whole atlas, or the starter cannot be downloaded.
+
+    Example:
+        ```python
+        atlas = open_atlas()
+        results = [segment(scan, atlas=atlas) for scan in ("a.nii.gz", "b.nii.gz")]
+        ```
+    """
     if protocol and folder is not None:
         raise InputError(f"{folder}: an atlas has its own protocol. Leave out that option, or the atlas.")
     if split_ca and folder is not None:
@@ -51,7 +70,29 @@ def build_atlas(
     mean_template: bool = False,
     notify: Notify = silent,
 ) -> Atlas:
-    """Build an atlas in the new folder `output`, from a manifest of labelled scans and a label table."""
+    """Build an atlas from labelled scans.
+
+    Args:
+        manifest: A table with the columns `id`, `subject`, `image` and `labels`.
+        labels: A label table with the columns `value`, `name` and `side`.
+        output: A new folder.
+        name: The atlas's name. The default is that of its folder.
+        credit: Who labelled the scans, and on what terms. Every report shows it.
+        grey_matter_only: Whether the labels leave out the alveus and the fimbria.
+        mean_template: Whether to make a template and probability maps too.
+        notify: It is called with each line of progress and each warning.
+
+    Returns:
+        The new atlas.
+
+    Raises:
+        InputError: If a table or a case is faulty, or `output` is not empty.
+
+    Example:
+        ```python
+        atlas = build_atlas("manifest.csv", "labels.csv", "my-atlas")
+        ```
+    """
     source = Source(read_manifest(Path(manifest)), read_label_table(Path(labels)))
     return _build(source, Path(output), name, credit, grey_matter_only, mean_template, notify)
 
@@ -68,7 +109,30 @@ def import_atlas(
     mean_template: bool = False,
     notify: Notify = silent,
 ) -> Atlas:
-    """Build an atlas from an ASHS manifest or package, or a Decathlon or nnU-Net folder. `side` is that of crops."""
+    """Build an atlas from another tool's labelled scans.
+
+    Args:
+        source: An ASHS manifest or atlas package, or a Decathlon or nnU-Net folder.
+        output: A new folder.
+        labels: A label table, in place of the source's own.
+        side: That of the crops in an nnU-Net folder. By default it is inferred.
+        name: The atlas's name. The default is that of its folder.
+        credit: Who labelled the scans, and on what terms. Every report shows it.
+        grey_matter_only: Whether the labels leave out the alveus and the fimbria.
+        mean_template: Whether to make a template and probability maps too.
+        notify: It is called with each line of progress and each warning.
+
+    Returns:
+        The new atlas.
+
+    Raises:
+        InputError: If a table or a case is faulty, or `output` is not empty.
+
+    Example:
+        ```python
+        atlas = import_atlas("ashs-atlas", "my-atlas")
+        ```
+    """
     found = read_source(Path(source), None if labels is None else Path(labels), side=side, notify=notify)
     return _build(found, Path(output), name, credit, grey_matter_only, mean_template, notify)
 
@@ -84,7 +148,29 @@ def add_to_atlas(
     start_from: PathLike | None = None,
     notify: Notify = silent,
 ) -> Atlas:
-    """Store a corrected result as a new subject. A new folder starts as a copy of `start_from`, or of the starter."""
+    """Store a corrected result as a new subject of an atlas.
+
+    Args:
+        atlas: The atlas's folder, or a new folder.
+        scan: The scan that was labelled.
+        labels: Its label map, with the values of this atlas's results.
+        id: A pseudonym for the scan.
+        subject: A pseudonym for the person. The default is the id.
+        second: A scan of the same visit in another contrast.
+        start_from: The atlas that a new folder starts as a copy of. The default is the starter.
+        notify: It is called with each line of progress and each warning.
+
+    Returns:
+        The atlas, with the new subject.
+
+    Raises:
+        InputError: If the id is taken, or the labels do not fit the scan or the atlas's protocol.
+
+    Example:
+        ```python
+        add_to_atlas("my-atlas", "head.nii.gz", "out/labels.nii.gz", id="case-017")
+        ```
+    """
     folder = refuse_starter(Path(atlas))
     image, found = read_case(Case(id, subject or id, Path(scan), Path(labels)), notify)
     other = None if second is None else read_scan(Path(second)).image
@@ -100,7 +186,28 @@ def add_to_atlas(
 
 
 def train_atlas(atlas: PathLike, *, minutes: float = 10, from_starter: bool = False, notify: Notify = silent) -> Atlas:
-    """Give an atlas a learned prior, trained on its own subjects within `minutes`. Needs the extra `train`."""
+    """Train a network on an atlas's own subjects. It needs the extra `train`.
+
+    The network is kept only if people who were held out are segmented better with it. Otherwise the atlas stays as
+    it was, and a warning says why.
+
+    Args:
+        atlas: The atlas's folder.
+        minutes: The time to spend. An interrupted training is resumed.
+        from_starter: Whether to start from the starter's network. The atlas is then for non-commercial use only.
+        notify: It is called with each line of progress and each warning.
+
+    Returns:
+        The atlas as it now is.
+
+    Raises:
+        InputError: If the folder holds no atlas, or torch is missing.
+
+    Example:
+        ```python
+        atlas = train_atlas("my-atlas", from_starter=True, notify=print)
+        ```
+    """
     if not 0 < minutes < 10_000:
         raise InputError(f"{minutes} minutes is no time budget. Give a positive number.")
     folder = refuse_starter(Path(atlas))

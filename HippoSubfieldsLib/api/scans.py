@@ -64,7 +64,44 @@ def segment(
     listener: Listener = silent,
     notify: Notify = silent,
 ) -> Segmentation:
-    """Segment a scan, and write a result folder if `output` is given. Raises InputError for unsuitable input."""
+    """Segment the hippocampal subfields in one scan, and measure them.
+
+    Args:
+        scan: A volume file, or a DICOM file, folder or zip archive.
+        output: The result folder. Without it, nothing is written.
+        atlas: An atlas's folder, or what `open_atlas` returned. The default is the starter.
+        second: Another scan of the same person and visit.
+        series: The number of the series to take from a DICOM folder.
+        echo: The echo to take from that series, from 1.
+        image_type: `magnitude`, `phase`, `real` or `imaginary`, of that series.
+        landmarks: A markups file with Talairach landmarks, to start from.
+        exclude: The mask of a lesion, which is ignored and gets no labels.
+        age: In years, for the norms.
+        sex: `F` or `M`, for the norms.
+        age_from_dicom: Whether to take age and sex from the header, and so to record them.
+        norms: A site's own norms file.
+        points: A file of points, at each of which the structure is named.
+        options: The side, and the methods.
+        fine: Whether to give the labels on a grid of 0.5 mm or finer too.
+        template_space: Whether to write the labels in the ICBM152 template's space too.
+        keep_steps: Whether to write each step's labels and transform too.
+        overwrite: Whether to replace a result that `output` holds.
+        listener: It is called with each `Progress` and `StepFinished`, possibly on another thread.
+        notify: It is called with each line of progress and each warning.
+
+    Returns:
+        The labels, the measures and the verdict. Read its `quality` before you use its numbers.
+
+    Raises:
+        InputError: If an input is unsuitable. The message gives the cause and the remedy.
+        OSError: If a file cannot be written. An earlier result is then as it was.
+
+    Example:
+        ```python
+        result = segment("head.nii.gz", "out", age=71)
+        print(result.quality.verdict, result.volumes[0].volume_mm3)
+        ```
+    """
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
     wanted = Wanted.of(age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, points=points)
@@ -94,12 +131,8 @@ def segment(
             excluded=sample_mask(pipeline.lesion, source.image.grid) if pipeline.lesion else None,
         )
         result = _finish(result, wanted.applied(content, source, notify), source, folder, notify, template_space)
-        if folder is not None:
-            for step in pipeline.steps if keep_steps else ():
-                sides = [step_result(pipeline, step, side) for side in pipeline.sides]
-                write_step(sides, pipeline.atlas.table, source.image.grid, folder)
-            if keep_steps and pipeline.landmarks:
-                write_landmarks(pipeline.landmarks, folder / "steps" / Step.TALAIRACH / "landmarks.mrk.json")
+        if keep_steps and folder is not None:
+            _write_steps(pipeline, folder)
     return result
 
 
@@ -118,7 +151,35 @@ def follow_up(
     listener: Listener = silent,
     notify: Notify = silent,
 ) -> FollowUp:
-    """Segment scans of one person together, and measure each structure's change from the first."""
+    """Segment scans of one person together, and measure each structure's change from the first.
+
+    Args:
+        scans: From 2 to 12 scans of one sequence, with the earliest first.
+        output: The follow-up folder. Without it, nothing is written.
+        atlas: An atlas's folder, or what `open_atlas` returned. The default is the starter.
+        dates: One for each scan, such as `2026-03-31`, for the change a year.
+        age: In years at the first scan, for the norms.
+        sex: `F` or `M`, for the norms.
+        age_from_dicom: Whether to take age and sex from the headers, and so to record them.
+        norms: A site's own norms file.
+        options: The side, and the methods.
+        overwrite: Whether to replace a follow-up that `output` holds.
+        listener: It is called with each `Progress` and `StepFinished`, possibly on another thread.
+        notify: It is called with each line of progress and each warning.
+
+    Returns:
+        A result for each scan, the changes, and the verdict on them all.
+
+    Raises:
+        InputError: If a scan is unsuitable, or the scans differ in contrast.
+        OSError: If a file cannot be written. An earlier follow-up is then as it was.
+
+    Example:
+        ```python
+        found = follow_up(["2024.nii.gz", "2026.nii.gz"], "change", dates=["2024-03-01", "2026-04-15"])
+        print(found.changes[-1].change_percent)
+        ```
+    """
     years = years_from_first(dates, len(scans)) if dates else None
     wanted = Wanted.of(age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms)
     with _folder(output, overwrite, (*OWN_FILES, *(f"scan-{n}" for n in range(1, MAX_SCANS + 1)))) as folder:
@@ -142,7 +203,27 @@ def classify_tissues(
     overwrite: bool = False,
     notify: Notify = silent,
 ) -> LabelMap:
-    """1 CSF, 2 grey, 3 white and 0 outside, on the scan's grid; also as tissues.nii.gz in `output`."""
+    """Classify the brain into cerebrospinal fluid, grey matter and white matter.
+
+    Args:
+        scan: A volume file, or a DICOM file, folder or zip archive.
+        output: A folder for tissues.nii.gz. Without it, nothing is written.
+        method: `hmrf`, `atlas` or `ehrm`.
+        atlas: The atlas whose template and tissue model are used. The default is the starter.
+        overwrite: Whether to replace a tissue map that `output` holds.
+        notify: It is called with each line of progress and each warning.
+
+    Returns:
+        1 for fluid, 2 for grey matter, 3 for white matter and 0 outside, on the scan's grid.
+
+    Raises:
+        InputError: If the scan is unsuitable.
+
+    Example:
+        ```python
+        grey = classify_tissues("head.nii.gz").array == 2
+        ```
+    """
     with _folder(output, overwrite, ["tissues.nii.gz"]) as folder:
         source = read_scan(Path(scan))
         opened = _opened(atlas, notify)
@@ -151,6 +232,14 @@ def classify_tissues(
         if folder is not None:
             source.write_on_grid(tissues, folder / "tissues.nii.gz")
     return tissues
+
+
+def _write_steps(pipeline: Pipeline, folder: Path) -> None:
+    for step in pipeline.steps:
+        sides = [step_result(pipeline, step, side) for side in pipeline.sides]
+        write_step(sides, pipeline.atlas.table, pipeline.scan.grid, folder)
+    if pipeline.landmarks:
+        write_landmarks(pipeline.landmarks, folder / "steps" / Step.TALAIRACH / "landmarks.mrk.json")
 
 
 def _opened(atlas: Atlas | PathLike | None, notify: Notify) -> Atlas:

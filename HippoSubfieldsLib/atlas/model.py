@@ -151,6 +151,8 @@ class Population:
 
 @dataclass(frozen=True, eq=False)
 class Atlas:
+    """Labelled scans, and perhaps a network. Its only public use is as the argument `atlas=`."""
+
     name: str
     protocol: str
     credits: tuple[str, ...]

@@ -6,6 +6,8 @@ from enum import StrEnum
 
 
 class Step(StrEnum):
+    """The steps of a run, in their order. Later releases may add some."""
+
     MOMENTS = "moments"
     TALAIRACH = "talairach"
     GLOBAL_AFFINE = "global-affine"
@@ -29,12 +31,16 @@ class Step(StrEnum):
 
 @dataclass(frozen=True)
 class Progress:
+    """A `step` is under way, and the `fraction` of it from 0 to 1 is done."""
+
     step: Step
-    fraction: float  # of that step
+    fraction: float
 
 
 @dataclass(frozen=True)
 class StepFinished:
+    """A `step` is done, and has taken so many `seconds`."""
+
     step: Step
     seconds: float
 

@@ -8,6 +8,8 @@ Notify = Callable[[str], None]
 
 
 class Severity(StrEnum):
+    """Whether a `Notice` only tells of progress, or warns."""
+
     PROGRESS = "progress"
     WARNING = "warning"
 

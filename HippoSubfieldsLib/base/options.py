@@ -37,15 +37,30 @@ TISSUE_METHODS = ("hmrf", "atlas", "ehrm")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """`fusion` and `contour` default to the preset's."""
+    """What a run does. An unknown value raises `InputError`.
+
+    Attributes:
+        side: `left`, `right` or `both`.
+        preset: `default`, `fast` or `thesis`.
+        fusion: `best`, `majority`, `weighted` or `joint`. The default is the preset's.
+        contour: `none`, `moments`, `reliability` or `gvf`. The default is the preset's.
+        start: What the global steps start from: `moments` or `talairach`.
+        grey_matter: Where the reliability contour's map of it comes from: `hmrf` or `ehrm`.
+        learned: Whether to use the atlas's network, if it has one.
+
+    Example:
+        ```python
+        segment("head.nii.gz", options=Options(side="left", contour="none"))
+        ```
+    """
 
     side: str = "both"
     preset: str = "default"
     fusion: str | None = None
     contour: str | None = None
-    start: str = "moments"  # of the global steps
-    grey_matter: str = "hmrf"  # where the reliability contour's map of it comes from
-    learned: bool = True  # use the atlas's network, if it has one
+    start: str = "moments"
+    grey_matter: str = "hmrf"
+    learned: bool = True
 
     def __post_init__(self) -> None:
         for name in ("side", "preset", "start", "grey_matter"):

@@ -11,6 +11,8 @@ RIBBON_NAMES = re.compile(r"(?i)(ca|ca ?[1-3]([-/ ]?(ca)?[23])?|sub|subiculum|ec
 
 
 class Role(StrEnum):
+    """Whether a structure counts towards the whole hippocampus, and whether it is a ribbon that has a thickness."""
+
     HIPPOCAMPUS = "hippocampus"
     HIPPOCAMPAL_RIBBON = "hippocampal ribbon"
     NEIGHBOUR = "neighbour"

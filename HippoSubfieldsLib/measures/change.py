@@ -21,14 +21,27 @@ AT_MM3 = 4000
 
 @dataclass(frozen=True)
 class Change:
-    """From the first scan. Swapping two scans only flips the signs."""
+    """One row of change.csv: a structure's change from the first scan. Swapping two scans only flips the signs.
 
-    scan: int  # from 1
+    Attributes:
+        scan: The scan's number, from 1.
+        name: The structure.
+        side: `left` or `right`.
+        volume_mm3: Its volume in this scan.
+        change_mm3: That, less its volume in the first.
+        change_percent: The same as a percentage of the mean of the two volumes.
+        repeatability_percent: How far two scans may differ with no true change.
+        years: The time since the first scan, if dates were given.
+        change_percent_per_year: The change, divided by that time.
+        repeatability_percent_per_year: The repeatability, divided by that time.
+    """
+
+    scan: int
     name: str
     side: str
     volume_mm3: float
     change_mm3: float
-    change_percent: float  # of the mean of the two volumes
+    change_percent: float
     repeatability_percent: float = 0.0
     years: float | None = None
     change_percent_per_year: float | None = None

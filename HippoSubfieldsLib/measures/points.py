@@ -13,14 +13,27 @@ from .names import PARTS
 
 @dataclass(frozen=True)
 class PointPlace:
+    """One row of points.csv.
+
+    Attributes:
+        label: The point's own name.
+        x: Its place, in millimetres towards the left.
+        y: The same towards the back.
+        z: The same upwards.
+        name: The structure that it lies in, or nearest to.
+        side: That structure's side.
+        part: `head`, `body` or `tail`.
+        distance_mm: To that structure's nearest voxel, or 0 inside it.
+    """
+
     label: str
-    x: float  # LPS
+    x: float
     y: float
     z: float
     name: str
     side: str
     part: str
-    distance_mm: float  # to that structure's nearest voxel; 0 inside it
+    distance_mm: float
 
 
 def place_points(

@@ -49,10 +49,19 @@ class LongAxis:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    places_mm: np.ndarray  # whole millimetres behind the end of the head
+    """What lies along one hippocampus.
+
+    Attributes:
+        places_mm: Whole millimetres behind the end of the head.
+        area_mm2: The cross-section at each place.
+        thickness_mm: By structure, the thickness at each place, or NaN where it has none.
+        tail_mm: Where the tail begins.
+    """
+
+    places_mm: np.ndarray
     area_mm2: np.ndarray
-    thickness_mm: dict[str, np.ndarray]  # by structure; NaN where it has none
-    tail_mm: float | None = None  # where the tail begins
+    thickness_mm: dict[str, np.ndarray]
+    tail_mm: float | None = None
 
 
 def area_profile(places: np.ndarray, voxel_mm3: float, *, slice_mm: float) -> tuple[np.ndarray, np.ndarray]:

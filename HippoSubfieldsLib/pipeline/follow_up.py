@@ -43,13 +43,23 @@ LEAST_LIKENESS = 0.8  # the correlation of two scans around a hippocampus
 
 @dataclass(frozen=True, eq=False)
 class FollowUp:
-    scans: tuple[Segmentation, ...]  # in the order given, each on its own grid
+    """The result of segmenting several scans of one person together.
+
+    Attributes:
+        scans: A result for each, in the order given and on its own grid.
+        changes: The rows of change.csv.
+        quality: The worst of the scans' verdicts, with all their reasons.
+        years: The time of each scan from the first, if dates were given.
+    """
+
+    scans: tuple[Segmentation, ...]
     changes: tuple[Change, ...]
     quality: Quality
-    years: Sequence[float] | None = None  # of each scan, from the first
+    years: Sequence[float] | None = None
 
     @property
     def record(self) -> dict[str, Any]:
+        """The content of follow-up.json."""
         changes = [asdict(change) for change in self.changes]
         about = {"protocol": self.scans[0].run.protocol, "years": self.years, "corrected": False}
         basis = [basis_of(changes, number, scan.run) for number, scan in enumerate(self.scans, start=1)]
