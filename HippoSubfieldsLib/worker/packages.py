@@ -20,8 +20,17 @@ from ..base.replacement import recover, replace_files
 Floors = Mapping[str, str]  # the least version of each package
 
 ENGINE = {
-    **{"contourpy": "1.2", "highdicom": "0.23", "Jinja2": "3.1", "nibabel": "5.2", "numba": "0.60", "numpy": "2.0"},
-    **{"onnxruntime": "1.17", "pillow": "10", "pydicom": "3", "scipy": "1.13", "threadpoolctl": "3"},
+    "contourpy": "1.2.1",
+    "highdicom": "0.27",
+    "Jinja2": "3.1",
+    "nibabel": "5.2.1",
+    "numba": "0.60",
+    "numpy": "2.0",
+    "onnxruntime": "1.19",
+    "pillow": "10",
+    "pydicom": "3",
+    "scipy": "1.15",
+    "threadpoolctl": "3",
 }
 # The second is for a system that has no wheel of the first. It is a gigabyte larger, and slow to load.
 BINDINGS = ({"SimpleITK": "2.6"}, {"SimpleITK": "2.5.2", "itk-elastix": "0.21"})

@@ -36,7 +36,8 @@ def pretend_installed(folder, versions):
 
 
 def test_the_worker_asks_for_what_the_package_does():
-    wanted = set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]) - {"pip"}
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    wanted = {line for line in listed if ";" not in line} - {"pip"}  # the worker takes nothing that has no wheel
     assert set(packages.requirements(packages.ENGINE | packages.BINDINGS[1])) == wanted | {"itk-elastix>=0.21"}
 
 
@@ -62,7 +63,7 @@ def test_the_install_resolves_on_every_platform_whatever_slicer_bundles(tmp_path
 def test_a_version_that_is_too_old_does_not_count(tmp_path):
     old = pretend_installed(tmp_path / "old", packages.ENGINE | {"highdicom": "0.22.0", "SimpleITK": "2.10.0"})
     new = pretend_installed(tmp_path / "new", {"highdicom": "0.100"})
-    assert packages.unmet(packages.ENGINE, [old]) == ["highdicom>=0.23"]
+    assert packages.unmet(packages.ENGINE, [old]) == ["highdicom>=0.27"]
     assert (packages.has_engine([old]), packages.has_engine([new, old])) == (False, True)
 
 
