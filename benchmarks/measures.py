@@ -1,13 +1,11 @@
 """The measures on real scans, with the starter atlas: `measures [healthy|parts|parts-train|losses ...]`."""
 
 import csv
-import runpy
 import sys
 from collections import defaultdict
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import nibabel
 import numpy as np
 from scipy import stats
 
@@ -20,6 +18,7 @@ from HippoSubfieldsLib.measures.names import PARTS, VOLUME, WHOLE
 from HippoSubfieldsLib.records.rows import Measure
 
 from .common import DATA, VALIDATION, in_processes, print_means
+from .diseases import sclerosis_with_fluid
 from .spoiling import wither
 
 PEOPLE = {row["id"]: row for row in csv.DictReader(VALIDATION.read_text().splitlines())} if VALIDATION.exists() else {}
@@ -78,14 +77,13 @@ def parts(split: str = "validation", every: int = 1) -> None:
 
 
 def _losses(id: str) -> str:
-    """Sclerosis by faults/clinical.py, and fluid in the place of a third of the front of both hippocampi."""
+    """Sclerosis, and fluid in the place of a third of the front of both hippocampi."""
     case = next(case for case in read_manifest(VALIDATION) if case.id == id)
-    sclerosis = runpy.run_path(str(DATA.parent / "faults/clinical.py"))["sclerosis"]
     scan, labels = read_case(case)
     along = scan.grid.points()[..., 1]
     front = along < np.percentile(along[np.isin(labels.array, (47, 48))], 35)
     with TemporaryDirectory() as scratch:
-        nibabel.save(sclerosis(*map(nibabel.load, (case.image, case.labels)))["scan"], Path(scratch, "a.nii"))
+        write_volume(sclerosis_with_fluid(scan, labels)[0], Path(scratch, "a.nii"))
         write_volume(
             Image(np.where(front, wither(scan, labels, 0.35)[0].array, scan.array), scan.grid), Path(scratch, "b.nii")
         )

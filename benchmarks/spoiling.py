@@ -1,6 +1,6 @@
 """Real scans changed on purpose, with their labels: by disease, by time, and by all that goes wrong in a scanner."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 from scipy import fft, ndimage
@@ -15,12 +15,14 @@ Random = np.random.Generator
 Case = tuple[Image, LabelMap]
 
 
-def wither(scan: Image, labels: LabelMap, loss: float) -> Case:
+def wither(scan: Image, labels: LabelMap, loss: float, sides: Collection[str] = HIPPOCAMPI) -> Case:
     """Fluid replaces the share `loss` of each hippocampus, from its upper and outer surface inwards."""
     array = scan.array.astype(np.float32)
     left = labels.array.copy()
     fluid = np.percentile(scan.array[np.isin(labels.array, (51, 52))], 10)  # narrow ventricles are mostly mixed voxels
-    for value, outwards in zip(HIPPOCAMPI.values(), (1, -1), strict=True):
+    for side in sides:
+        value = HIPPOCAMPI[side]
+        outwards = 1 if side == "left" else -1
         window = labels.grid.window_around(labels.grid.points_where(labels.array == value), margin=4)
         inside = labels.array[window] == value
         points = labels.grid.cropped(window).points()
@@ -34,10 +36,10 @@ def wither(scan: Image, labels: LabelMap, loss: float) -> Case:
     return Image(array, scan.grid), LabelMap(left, labels.grid)
 
 
-def contract(scan: Image, labels: LabelMap, loss: float) -> Image:
+def contract(scan: Image, labels: LabelMap, loss: float, sides: Collection[str] = HIPPOCAMPI) -> Image:
     """Each hippocampus shrinks towards its own axis by the share `loss`, and its surroundings stretch to follow."""
     array = scan.array.astype(np.float32)
-    for value in HIPPOCAMPI.values():
+    for value in (HIPPOCAMPI[side] for side in sides):
         window = labels.grid.window_around(labels.grid.points_where(labels.array == value), margin=16)
         inside = labels.array[window] == value
         # The flow out of a source that fills the hippocampus changes volume there alone.

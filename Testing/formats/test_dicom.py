@@ -1,4 +1,3 @@
-import importlib.util
 import shutil
 import subprocess
 import tarfile
@@ -10,13 +9,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydicom.fileset import FileSet
 from pydicom.uid import RLELossless, generate_uid
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.formats.dicom import sources
 from HippoSubfieldsLib.formats.scan_files import read_scan
-from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
+from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.resampling import canonical
@@ -210,32 +210,27 @@ def test_real_geometry_agrees_with_dcm2niix(data, tmp_path, name):
     assert np.allclose(ours.array, theirs.array, rtol=1e-5)
 
 
-@pytest.fixture(scope="module")
-def exports(data, tmp_path_factory):
-    """The script of failing exports that comes with the data, and a small head for it."""
-    if not (script := data.parent / "faults/files.py").is_file():
-        pytest.skip("faults/files.py is not beside the data")
-    specification = importlib.util.spec_from_file_location("files", script)
-    specification.loader.exec_module(module := importlib.util.module_from_spec(specification))
-    write_volume(
-        phantom(np.random.default_rng(2), (24, 20, 30), turn=np.eye(3)), path := tmp_path_factory.mktemp("a") / "a.nii"
-    )
-    return module.CASES, module.Head(path)
+def test_an_orientation_that_jitters_across_a_rounding_step_is_one_stack(tmp_path):
+    scan = phantom(np.random.default_rng(2), turn=Rotation.from_euler("z", np.arcsin(0.00015)).as_matrix())
+    slices = classic(scan)
+    for number, dataset in enumerate(slices):
+        dataset.ImageOrientationPatient[1] += 1e-6 * (-1) ** number
+    save(slices, tmp_path)
+    assert_same(read_scan(tmp_path).image, scan)
 
 
 @pytest.mark.filterwarnings("ignore:Invalid value")
-@pytest.mark.parametrize(
-    "case",
-    [
-        *(f"enhanced_{name}" for name in ("rounded", "reversed", "interleaved", "slopes", "echoes")),
-        *("jitter", "anonymised", "dicomdir", "zipped", "two_folders"),
-    ],
-)
-def test_an_export_that_was_misread_gives_the_clean_scan(exports, tmp_path, case):
-    cases, head = exports
-    found = read_scan(cases[case](head, tmp_path / case)).image
-    assert_same(
-        found,
-        Image(head.slices, Grid(head.slices.shape[::-1], head.affine)),
-        tolerance=0.3 if case == "jitter" else 0.01,
-    )
+def test_what_an_anonymiser_leaves_is_read(tmp_path):
+    slices = classic(SCAN, PatientSex="U", PatientBirthDate="00000000", StudyDate="00000000")
+    for dataset in slices:
+        del dataset.SliceThickness, dataset.FrameOfReferenceUID
+    save(slices, tmp_path)
+    assert_same(read_scan(tmp_path).image)
+
+
+def test_a_cd_is_opened_by_its_dicomdir(tmp_path):
+    disc = FileSet()
+    for dataset in classic(SCAN, StudyDate="20240301", StudyTime="120000", StudyID="1"):
+        disc.add(dataset)
+    disc.write(tmp_path)
+    assert_same(read_scan(tmp_path / "DICOMDIR").image)

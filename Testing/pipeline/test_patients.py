@@ -1,12 +1,10 @@
 """Diseased brains and faulty scans must get right labels, or a first reason that names the cause."""
 
-import runpy
-
-import nibabel
 import numpy as np
 import pytest
 from scipy import ndimage
 
+from benchmarks.diseases import PATIENTS
 from HippoSubfieldsLib import InputError, Options, follow_up, segment
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
@@ -22,13 +20,11 @@ LEFT, WHOLE = Options(side="left"), np.array([1, 2, 3, 8])
 
 @pytest.fixture
 def made(starter, data, tmp_path):
-    if not (script := data.parent / "faults/clinical.py").is_file():
-        pytest.skip("faults/clinical.py is not beside the data")
-
     def make(name):
-        given = (nibabel.load(data / f"miccai2012/{kind}/1003.nii.gz") for kind in ("images", "labels"))
-        for stem, volume in runpy.run_path(str(script))["CASES"][name][0](*given).items():
-            nibabel.save(volume, tmp_path / f"{stem}.nii")
+        scan = read_image(data / "miccai2012/images/1003.nii.gz")
+        scan, truth = PATIENTS[name](scan, read_labels(data / "miccai2012/labels/1003.nii.gz"))
+        write_volume(scan, tmp_path / "scan.nii")
+        write_volume(truth, tmp_path / "truth.nii")
         return tmp_path / "scan.nii"
 
     return make
@@ -55,7 +51,7 @@ def test_a_scar_is_flagged_at_its_place_and_can_be_excluded(made, data, tmp_path
     assert overlap(np.isin(found, WHOLE), truth.array == 48) > 0.7
 
 
-@pytest.mark.parametrize("name", ["sclerosis", "sclerosis_contracted"])
+@pytest.mark.parametrize("name", ["sclerosis_with_fluid", "sclerosis_contracted"])
 def test_sclerosis_passes_with_its_small_volume_and_its_side_named(made, tmp_path, name):
     result, truth = segment(made(name)), read_labels(tmp_path / "truth.nii").array
     ratio = np.isin(result.labels.array, WHOLE).sum() / np.isin(result.labels.array, WHOLE + 100).sum()
@@ -63,8 +59,6 @@ def test_sclerosis_passes_with_its_small_volume_and_its_side_named(made, tmp_pat
     asymmetry = 200 * (1 - ratio) / (1 + ratio)
     assert f"The left side is the smaller, with an asymmetry of {asymmetry:.0f}%" in " ".join(result.quality.notes)
     error = ratio / (np.sum(truth == 48) / np.sum(truth == 47)) - 1
-    if name == "sclerosis" and 0.15 < error < 0.25:
-        pytest.xfail("a known miss, given in docs/accuracy.md: a sixth of this brain's pale rim of fluid is labelled")
     assert abs(error) <= 0.15
 
 
@@ -77,8 +71,10 @@ def test_a_scanners_scaling_is_taken_out_by_the_skull(starter, data, tmp_path):
     assert after / before == pytest.approx(0.98**3, abs=0.005)
 
 
-def test_without_a_skull_the_scaling_gets_a_warning(made, tmp_path):
-    quality = follow_up([made("scanner_drift"), tmp_path / "later.nii"], options=LEFT).quality
+def test_without_a_skull_the_scaling_gets_a_warning(starter, data, tmp_path):
+    first = data / "miccai2012/images/1003.nii.gz"
+    write_volume(read_image(first).moved(np.diag([0.98, 0.98, 0.98, 1])), tmp_path / "later.nii")
+    quality = follow_up([first, tmp_path / "later.nii"], options=LEFT).quality
     assert "scanner's scaling" in quality.reasons[0]
 
 
