@@ -65,6 +65,7 @@ def test_the_adapted_network_knows_another_label_table_before_any_training(start
     assert overlap(found == 1, truth == 1) > 0.7
 
 
+@pytest.mark.xdist_group("brains")
 def test_a_network_that_has_learnt_too_little_is_not_installed(brains_folder, tmp_path, monkeypatch):
     monkeypatch.setattr(atlas_training, "Budget", lambda *_: Budget(steps=3))
     folder, said = shutil.copytree(brains_folder, tmp_path / "atlas"), []
@@ -74,6 +75,7 @@ def test_a_network_that_has_learnt_too_little_is_not_installed(brains_folder, tm
     assert not list(folder.glob("*.pt"))
 
 
+@pytest.mark.xdist_group("brains")
 def test_from_the_starter_three_people_give_a_better_atlas_with_the_starters_terms(
     brains_folder, tmp_path, monkeypatch
 ):

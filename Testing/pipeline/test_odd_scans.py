@@ -158,10 +158,3 @@ def test_ct_and_a_label_map_of_many_values_are_refused_with_the_cause(clean, sta
     parts = read_labels(data / "miccai2012/labels/1000.nii.gz")
     with pytest.raises(InputError, match="label map"):
         Pipeline(Image(parts.array, parts.grid), starter, LEFT).run()
-
-
-def test_a_real_t2_slab_works_alone(starter, data):
-    result = result_of(Pipeline(read_image(data / "highres-t2/t2-slab.nii.gz"), starter, Options()))
-    theirs = read_labels(data / "highres-t2/model-labels.nii.gz").array
-    assert overlap(np.isin(result.labels.array % 100, (1, 2, 3, 8)), theirs > 0) > 0.75
-    assert result.record["intracranial_volume_ml"] is None

@@ -18,7 +18,7 @@ def test_one_part_in_100_000_changes_hardly_a_voxel(starter, data, name):
         result_of(Pipeline(each, starter, Options(side="left")))
         for each in (scan, Image(scan.array * (1 + 1e-5 * noise), scan.grid))
     )
-    assert np.sum(first.labels.array != second.labels.array) <= 0.01 * np.count_nonzero(first.labels.array)
+    assert np.sum(first.labels.array != second.labels.array) <= 0.001 * np.count_nonzero(first.labels.array)
     assert [each.voxels for each in second.volumes] == pytest.approx(
         [e.voxels for e in first.volumes], rel=0.003, abs=1
     )

@@ -37,6 +37,13 @@ def test_each_structure_is_one_piece_and_lies_where_the_protocol_says(result, of
     assert sub_height < dg_height < roof
 
 
+def test_a_slab_works_alone(result, data):
+    """Without the network, its Dice is under 0.85."""
+    theirs = read_labels(data / "highres-t2/model-labels.nii.gz").array
+    assert overlap(np.isin(result.labels.array % 100, (CA, DG, SUB, FIMBRIA)), theirs > 0) > 0.89
+    assert result.record["intracranial_volume_ml"] is None
+
+
 def test_the_back_half_agrees_with_a_third_partys_model(result, data):
     theirs, ours = read_labels(data / "highres-t2/model-labels.nii.gz"), result.labels.array % 100
     along = theirs.grid.points() @ np.array(result.record["axes"])[:, 1]
