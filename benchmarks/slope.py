@@ -1,15 +1,22 @@
 """How much of a loss in one subfield is measured, on real scans that were not trained on: `slope [KIND ...]`.
 
 Each subfield in turn is shrunk by a quarter. The slope is its measured change over its true one. What a neighbour is
-charged is its own false change in percent, over the same true one.
+charged is its own false change in percent, over the same true one. The figures are stored in Resources, from where
+the report and the panel quote them.
 """
 
+import json
 import sys
 from collections import defaultdict
 
 import numpy as np
 
+from HippoSubfieldsLib.base.files import write_json
+from HippoSubfieldsLib.base.protocols import STARTER
+from HippoSubfieldsLib.base.resources import resource_path
 from HippoSubfieldsLib.formats.volume_files import read_image
+from HippoSubfieldsLib.measures.sensitivity import FILE
+from HippoSubfieldsLib.starter.assembly import starter_network
 
 from .common import DATA, STRUCTURES, in_processes, print_means, segmented
 from .selective import shrink_structure
@@ -48,6 +55,16 @@ def responses(job: tuple[str, str]) -> dict[str, list[float]]:
     return found
 
 
+def store(kind: str, slopes: dict[str, list[float]], charged: dict[str, list[float]]) -> None:
+    path = resource_path(FILE)
+    by_network = json.loads(path.read_text(encoding="utf-8"))
+    by_network.setdefault(starter_network(STARTER).id, {})[kind] = {
+        "slopes": {name: round(float(np.mean(values)), 2) for name, values in slopes.items()},
+        "charged": round(max(float(np.mean(values)) for values in charged.values()), 2),
+    }
+    write_json(path, by_network)
+
+
 def main() -> None:
     for kind in sys.argv[1:] or SCANS:
         jobs = [(path, shrunk) for path in SCANS[kind] for shrunk in SUBFIELDS]
@@ -59,6 +76,7 @@ def main() -> None:
                 charged[f"{shrunk} to {name}"] += values
         print_means(f"{kind}: slope", slopes)
         print_means(f"{kind}: charged to a neighbour", charged)
+        store(kind, slopes, charged)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from ..images.image import Image, LabelMap
 from ..images.label_table import PALETTE
 from ..images.sampling import sample
 from ..measures.names import WHOLE
+from ..measures.sensitivity import sensitivity_note
 from .charts import age_charts, area_chart, drawn, thickness_charts
 from .colors import THICKNESS_COLORS
 from .content import Content
@@ -60,6 +61,7 @@ def write_report(content: Content, path: Path) -> None:
         protocol=record.protocol,
         findings=sentences(content),
         norms_note=norms_note(content),
+        sensitivity_note=sensitivity_note(record),
         columns=columns,
         rows=structures[:shown] + last,
         more_rows=structures[shown:],

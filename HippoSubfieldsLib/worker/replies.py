@@ -6,6 +6,7 @@ import numpy as np
 
 from ..images.grid import Grid
 from ..images.image import Image, LabelMap
+from ..measures.sensitivity import sensitivity_note
 from ..measures.uncertainty import uncertain_places_in
 from ..records.rows import Measure
 from ..records.run_file import record_content
@@ -53,7 +54,7 @@ def measures_message(content: Content) -> Message:
     charts = [*age_charts(measured, content.record), area_chart(measured), *thickness_charts(measured)]
     return {
         "rows": [asdict(row) for row in measured.rows],
-        "findings": [*sentences(content), norms_note(content)],
+        "findings": [*sentences(content), norms_note(content), sensitivity_note(content.record)],
         "tables": {
             column.title: [
                 [name, *(_text(cell, column.form) for cell in cells[number][:2]), _text(cells[number][2], "{:+.1f}")]
