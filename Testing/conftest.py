@@ -12,7 +12,7 @@ from HippoSubfieldsLib.pipeline.scan import Pipeline
 from HippoSubfieldsLib.starter.assembly import fetch_starter
 from HippoSubfieldsLib.starter.wheels import download_wheels
 from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, moved_template, write_manifest
-from Testing.promises.release import released_code, stored  # noqa: F401
+from Testing.promises.release import release, released_code, released_protocol, stored  # noqa: F401
 
 settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
 settings.load_profile("quick")
@@ -23,6 +23,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"wheels", "data"} & set(item.fixturenames) or item.get_closest_marker("installs"):
             item.add_marker(pytest.mark.slow)
+    items[:] = filter(_is_about_its_release, items)
+
+
+def _is_about_its_release(item):
+    marker = item.get_closest_marker("of_release")
+    return marker is None or item.callspec.params["release"] in marker.args
 
 
 @pytest.fixture(scope="session", autouse=True)

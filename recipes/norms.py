@@ -73,6 +73,7 @@ def main() -> None:
             terms = {term: round(level * weight, 2) for term, weight in model.terms.items()}
             models.append(asdict(replace(model, terms=terms, spread=round(level * model.spread, 1))))
     about = {"format": FORMAT, "version": VERSION, "name": "those of the starter atlas", "protocol": STARTER}
+    about["network_id"] = results[0][0].network_id
     content = {"learned": True, "ages": AGES, "caveat": CAVEAT.format(count=len(results)), "models": models}
     write_json(resource_path("norms.json"), about | content)
 

@@ -8,7 +8,7 @@ from ..base.notices import Notify, warning
 from ..base.person import Person
 from ..formats.markups import read_points
 from ..formats.scan_files import ScanFile
-from ..measures.norms import Norms, read_norms
+from ..measures.norms import OTHER_NETWORK, Norms, norms_or_usual, read_norms
 from ..records.run import UserPoint
 from ..results.content import Content
 from .conventions import NormsLike, PathLike
@@ -46,6 +46,8 @@ class Wanted:
                 notify(warning("the scan has no DICOM header that gives an age."))
         record = content.record
         record = replace(record, person=person.filled_from(record.person), points=self.points or record.points)
+        if norms_or_usual(self.norms).are_of_another_network(record):
+            notify(warning(OTHER_NETWORK))
         return replace(content, record=record, norms=self.norms)
 
     def at_scan(self, number: int, years: Sequence[float] | None) -> "Wanted":

@@ -9,6 +9,8 @@ STARTER = "starter-2"
 FIRST_STARTER = "starter-1"
 STARTERS = (STARTER, FIRST_STARTER)
 SPLIT = "-split-ca"
+# The network that each starter had in the releases that did not record it.
+UNRECORDED_NETWORKS = {FIRST_STARTER: "6aeea958fbfd", STARTER: "e9927c759f6e"}
 
 
 def starter_protocol(starter: str, *, split_ca: bool) -> str:

@@ -11,7 +11,7 @@ from ..base.options import Options
 from ..base.protocols import STARTER, starter_in
 from ..base.threads import usable_cores
 from ..cohort.index import COHORT, Cohort, Json, read_cohort, write_cohort
-from ..cohort.summary import MIXED, Summary, write_summary
+from ..cohort.summary import MIXED, MIXED_NETWORKS, Summary, write_summary
 from ..starter.cache import starter_folder
 from .discovery import Selection, find_members
 from .one_case import Extras, Task
@@ -33,6 +33,7 @@ def run_batch(
     scheduler: str | None,
     notify: Notify,
     extras: Extras,
+    renew: bool = False,
 ) -> list[Summary]:
     if jobs is not None and (jobs < 1 or scheduler):
         raise InputError("--jobs must be 1 or more, and cannot go with --scheduler. Leave it out.")
@@ -43,7 +44,9 @@ def run_batch(
     if before and not (atlas or protocol) and (protocol := starter_in(before.settings)) not in (None, STARTER):
         notify(f"This cohort goes on with its protocol, {protocol}. For {STARTER}, give a new output folder.")
     found = find_members(source, root, earlier, selection, notify)
-    open_atlas(atlas, split_ca=split_ca, protocol=protocol, notify=notify)  # before any worker meets a faulty one
+    # It is opened here, before any worker meets a faulty one.
+    network = open_atlas(atlas, split_ca=split_ca, protocol=protocol, notify=notify).network
+    starters_network = network.id if network and not atlas else None
     settings: Json = {"atlas": str(atlas.absolute()) if atlas else "", "split_ca": split_ca, "options": asdict(options)}
     settings["protocol"] = None if atlas else protocol or STARTER
     settings["norms"] = extras.norms
@@ -51,7 +54,9 @@ def run_batch(
     write_cohort(root, Cohort(settings, list(members.values())))
 
     folder = atlas.absolute() if atlas else starter_folder(protocol or STARTER, split_ca=split_ca)
-    tasks = [Task(root.absolute(), member, folder, options, extras) for member in found]
+    tasks = [
+        Task(root.absolute(), member, folder, options, extras, None if renew else starters_network) for member in found
+    ]
     jobs = min(jobs or min(usable_cores(), USUAL_JOBS), len(tasks))
     try:
         with closing(
@@ -66,4 +71,10 @@ def run_batch(
     protocols = sorted({case.protocol for case in cases} - {""})
     if len(protocols) > 1:
         notify(warning(f"the cohort mixes the protocols {' and '.join(protocols)}. {MIXED}"))
+    elif len(networks := sorted({case.network_id for case in cases} - {""})) > 1:
+        notify(warning(f"the cohort mixes the networks {' and '.join(networks)}. {MIXED_NETWORKS}"))
+    elif networks and starters_network and networks != [starters_network]:
+        notify(
+            warning("the cohort was labelled by an earlier network. With --renew, its unchecked cases are done anew.")
+        )
     return cases

@@ -16,9 +16,12 @@ from ..cohort.index import ENDINGS, OPTIONAL, Json, Member
 from ..cohort.store import batch_state, checked_by_user, member_record, member_result
 from ..formats.bids import SUFFIXES
 from ..formats.scan_files import dicom_files
-from ..records.run import BatchState
+from ..records.run import BatchState, RunRecord
+from ..records.run_file import RECORD
 from ..results.output import EDITABLE
 from ..version import __version__
+
+EARLIER_NETWORK = "kept, as an earlier network labelled it"
 
 # Loaded once a worker, and again if its index has changed.
 _load_atlas = lru_cache(maxsize=1)(lambda folder, version: load_atlas(folder))
@@ -38,6 +41,7 @@ class Task:
     atlas: Path
     options: Options
     extras: Extras = Extras()
+    keep_other_than: str | None = None  # the starter's present network, if labels of an earlier one are to stay
 
 
 def run_case(task: Task) -> tuple[Member, str]:
@@ -74,6 +78,8 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
         current = batch_state(record).fingerprint == fingerprint
         if checked_by_user(root, member, record):
             return replace(member, stale=not current), "kept"
+        if _is_of_an_earlier_starter(task, record):
+            return member, EARLIER_NETWORK
         whole = all((root / member.file(name)).exists() for name in ENDINGS if name not in OPTIONAL)
         if current and whole and batch_state(record).measuring == measuring:
             return member, "up to date"
@@ -83,6 +89,23 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
         atlas = _load_atlas(task.atlas, version)
         segment(member.scan, folder, atlas=atlas, second=member.second or None, options=task.options, **asked)
     return member, "segmented"
+
+
+def _is_of_an_earlier_starter(task: Task, record: RunRecord) -> bool:
+    """Whether nothing but an update of the program would change it."""
+    if (
+        task.keep_other_than is None
+        or record.atlas.name != "starter"
+        or record.network_id in (None, task.keep_other_than)
+    ):
+        return False
+    options = replace(task.options, fusion=task.options.fusion_method, contour=task.options.contour_method)
+    protocol = _load_atlas(task.atlas, checksum(task.atlas / "atlas.json")).protocol
+    written = (task.root / task.member.file(RECORD)).stat().st_mtime
+    scans = [Path(path) for path in (task.member.scan, task.member.second) if path]
+    return (record.options, record.protocol) == (options, protocol) and all(
+        scan.stat().st_mtime <= written for scan in scans
+    )
 
 
 def _content(path: Path) -> list[str]:

@@ -84,6 +84,7 @@ def make_parser() -> ArgumentParser:
     batch.add_argument("-o", "--output", type=Path, metavar="DIR")
     batch.add_argument("--participant-label", "--participant_label", nargs="+", metavar="LABEL", help="of a BIDS set")
     batch.add_argument("--pair-t2", action="store_true", help="BIDS: label a fine T2w, with the T1w as second scan")
+    batch.add_argument("--renew", action="store_true", help="also redo the cases that an earlier network labelled")
     batch.add_argument("--jobs", type=int, metavar="N", help="processes on this machine; default: one a core, up to 4")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
     _add_measuring_options(batch, ("age_from_dicom", "norms", "template_space"))

@@ -12,7 +12,9 @@ from .printing import notify
 
 
 def run(arguments: Namespace) -> None:
-    details = {name: getattr(arguments, name) for name in ("atlas", "split_ca", "protocol", "jobs", "scheduler")}
+    details = {
+        name: getattr(arguments, name) for name in ("atlas", "split_ca", "protocol", "jobs", "scheduler", "renew")
+    }
     details["extras"] = Extras(
         arguments.age_from_dicom, arguments.norms and read_norms(arguments.norms), arguments.template_space
     )

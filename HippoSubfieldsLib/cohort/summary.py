@@ -7,7 +7,7 @@ from pathlib import Path
 from ..base.errors import InputError
 from ..base.files import replacing, write_table
 from ..measures.names import VOLUME
-from ..measures.norms import Norms, norms_or_usual
+from ..measures.norms import OTHER_NETWORK, Norms, norms_or_usual
 from ..measures.volumes import whole_volumes
 from ..records.run import RunRecord
 from .index import Member, read_cohort
@@ -16,6 +16,7 @@ from .store import checked_by_user, current_volumes, edited_file, member_content
 NO_RESULT = "no result"
 WORST_FIRST = (NO_RESULT, "fail", "review", "pass")
 MIXED = "Volumes of different protocols cannot be compared."
+MIXED_NETWORKS = "Volumes from different networks differ by some percent. `batch --renew` makes them alike."
 STALE = "Its scan or the settings have changed since it was checked. The checked labels were kept."
 EDITED = "Its labels were changed by another program. The numbers here follow them; `measure` renews its report."
 NO_SCAN = "Its scan cannot be read, so it has only its volumes."
@@ -37,6 +38,10 @@ class Summary:
         return self.record.protocol if self.record else ""
 
     @property
+    def network_id(self) -> str:
+        return (self.record.network_id or "") if self.record else ""
+
+    @property
     def uncertainty(self) -> float:
         return max(side.doubt for side in self.record.sides.values()) if self.record else 0.0
 
@@ -56,6 +61,13 @@ def summarise(root: Path) -> list[Summary]:
             replace(case, remarks=(f"Protocol {case.protocol}. {MIXED}", *case.remarks)) if case.protocol else case
             for case in found
         ]
+    elif len({case.network_id for case in found} - {""}) > 1:
+        found = [
+            replace(case, remarks=(f"Network {case.network_id}. {MIXED_NETWORKS}", *case.remarks))
+            if case.network_id
+            else case
+            for case in found
+        ]
     return sorted(found, key=lambda case: (bool(case.checked), WORST_FIRST.index(case.verdict), -case.uncertainty))
 
 
@@ -73,6 +85,8 @@ def summarise_member(root: Path, member: Member, norms: Norms) -> Summary:
             remarks += [EDITED] if record.measures else [EDITED, NO_SCAN]
     except InputError as error:
         return Summary(member, (str(error),))
+    if norms.are_of_another_network(record):
+        remarks.append(OTHER_NETWORK)
     record = replace(record, measures=tuple(norms.compare(record.measures, record)))
     remarks = [*record.quality.reasons, *record.quality.notes, *remarks]
     return Summary(member, tuple(remarks), record, checked_by_user(root, member, record))
@@ -91,7 +105,7 @@ def write_summary(root: Path) -> list[Summary]:
 
     cases = summarise(root)
     rows = [_cells(case) for case in sorted(cases, key=lambda case: case.member.id)]
-    groups = [dict.fromkeys(name for row in rows for name in row[number]) for number in range(4)]
+    groups = [dict.fromkeys(name for row in rows for name in row[number]) for number in range(5)]
     with replacing(root / "cohort.csv") as path:
         cells = ([own.get(name) for own, group in zip(row, groups, strict=True) for name in group] for row in rows)
         write_table(path, [name for group in groups for name in group], cells)
@@ -101,7 +115,7 @@ def write_summary(root: Path) -> list[Summary]:
 
 
 def _cells(case: Summary) -> list[dict[str, object]]:
-    """By column, in four groups. The columns that release 0.1 had come first, in their order."""
+    """By column, in five groups. The columns that release 0.1 had come first, in their order."""
     first: dict[str, object] = {"id": case.member.id, "verdict": case.verdict, "checked": case.checked}
     about: dict[str, object] = {"icv_ml": None, "remarks": " ".join(case.remarks), "protocol": case.protocol}
     volumes: dict[str, object] = {}
@@ -116,7 +130,7 @@ def _cells(case: Summary) -> list[dict[str, object]]:
                 measures[column] = row.value
             if row.z is not None:
                 measures |= {f"{column}_z": row.z, f"{column}_percentile": row.percentile}
-    return [first, volumes, about, measures]
+    return [first, volumes, about, measures, {"network": case.network_id}]
 
 
 def _column(*words: str) -> str:

@@ -24,6 +24,8 @@ def fit_norms(controls: Sequence[RunRecord], name: str) -> dict[str, Any]:
     """The content of a norms file. If enough controls have an age, those that have none are left out."""
     if len({(record.protocol, record.atlas.network) for record in controls}) > 1:
         raise InputError("the controls were segmented by different protocols or methods. Run their batch again.")
+    if len({record.network_id for record in controls}) > 1:
+        raise InputError("the controls were segmented by different networks. Run their batch again, with --renew.")
     ages = [record.person.age for record in controls if record.person.age is not None]
     if len(ages) >= LEAST_CONTROLS:
         controls = [record for record in controls if record.person.age is not None]
@@ -43,6 +45,7 @@ def fit_norms(controls: Sequence[RunRecord], name: str) -> dict[str, Any]:
         "name": name,
         "protocol": controls[0].protocol,
         "learned": controls[0].atlas.network,
+        "network_id": controls[0].network_id,
         "ages": [math.floor(min(ages)), math.floor(max(ages)) + 1] if ages else None,
         "caveat": f"They come from {len(controls)} controls{'' if ages else ' of unknown age'}, "
         "and hold only for scans like theirs.",

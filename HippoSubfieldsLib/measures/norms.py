@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from ..base.errors import InputError
-from ..base.protocols import SPLIT
+from ..base.protocols import SPLIT, UNRECORDED_NETWORKS, starter_of
 from ..base.resources import resource_path
 from ..formats.tables import read_text
 from ..records.rows import Measure
@@ -24,6 +24,10 @@ VERSION = 1
 VARIABLES = ("age", "icv", "male")
 MIDDLE_AGE = 55.0
 USUAL_ICV_ML = 1500.0
+OTHER_NETWORK = (
+    "The norms were fitted to the labels of another network, which may shift every z-score. "
+    "Segment this scan and any controls of your own with the same release."
+)
 
 Variables = Mapping[str, float]
 
@@ -66,6 +70,7 @@ class Norms:
     ages: tuple[float, float] | None  # None if age plays no part
     caveat: str
     models: tuple[Model, ...]  # of a measure, the first that fits is used
+    network_id: str | None = None
 
     @staticmethod
     def of(content: Any) -> "Norms":
@@ -80,7 +85,11 @@ class Norms:
                     raise TypeError
             ages = content["ages"] and (float(content["ages"][0]), float(content["ages"][1]))
             learned = bool(content["learned"])
-            return Norms(str(content["name"]), str(content["protocol"]), learned, ages, str(content["caveat"]), models)
+            protocol = str(content["protocol"])
+            unrecorded = UNRECORDED_NETWORKS.get(starter_of(protocol) or "") if learned else None
+            network_id = content.get("network_id", unrecorded)
+            caveat = str(content["caveat"])
+            return Norms(str(content["name"]), protocol, learned, ages, caveat, models, network_id and str(network_id))
         except InputError:
             raise
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
@@ -109,6 +118,11 @@ class Norms:
         if age is None:
             return "no age was given"
         return "" if youngest <= age <= oldest else f"the norms cover only the ages from {youngest:g} to {oldest:g}"
+
+    def are_of_another_network(self, record: RunRecord) -> bool:
+        """Whether they are applied to it in spite of that."""
+        ids = {self.network_id, record.network_id}
+        return len(ids) > 1 and None not in ids and not self.objection(record)
 
     def compare(self, measures: Iterable[Measure], record: RunRecord) -> list[Measure]:
         """With a z-score and percentile wherever they apply. A side that the scan's edge cuts gets none."""

@@ -109,7 +109,7 @@ class RunRecord:
     protocol: str
     options: Options
     atlas: AtlasUsed
-    network_id: str | None = optional()  # earlier releases did not record it
+    network_id: str | None = optional()  # None without a network, or for an own atlas of an earlier release
     scans: tuple[ScanUsed, ...]
     dicom_choice: DicomChoice | None = optional()
     sides: dict[str, SideEvidence]

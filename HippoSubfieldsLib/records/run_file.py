@@ -7,7 +7,7 @@ from typing import Any
 
 from ..base.errors import InputError
 from ..base.files import write_json
-from ..base.protocols import unrecorded_protocol
+from ..base.protocols import UNRECORDED_NETWORKS, starter_of, unrecorded_protocol
 from ..base.replacement import recover
 from ..images.label_table import Label
 from ..images.roles import Role, default_role
@@ -61,6 +61,8 @@ def parse_record(content: Json) -> RunRecord:
     known = {"format", "version", "roles", *(member.name for member in fields(RunRecord))}
     unknown = {key: value for key, value in content.items() if key not in known}
     record = from_json(RunRecord, content | {"protocol": protocol, "legend": [], "unknown": unknown})
+    if record.atlas.network and record.network_id is None and record.atlas.name == "starter":
+        record = replace(record, network_id=UNRECORDED_NETWORKS.get(starter_of(protocol) or ""))
     return replace(record, legend=legend)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ..measures.names import BOTH, PARTS, VOLUME, WHOLE
-from ..measures.norms import variables_of
+from ..measures.norms import OTHER_NETWORK, variables_of
 from ..records.rows import Measure
 from .content import Content
 
@@ -40,7 +40,8 @@ def norms_note(content: Content) -> str:
     if objection:
         return f"There is no percentile, as {objection}."
     sized = "" if "icv" in variables_of(content.record) else " The head's size is unknown, so they allow less for it."
-    return f"The norms are {norms.name}. {norms.caveat}{sized}"
+    other = f" {OTHER_NETWORK}" if norms.are_of_another_network(content.record) else ""
+    return f"The norms are {norms.name}. {norms.caveat}{sized}{other}"
 
 
 def table(rows: Sequence[Measure]) -> tuple[list[Column], list[tuple[str, list[list[Measure | None]]]]]:

@@ -14,20 +14,37 @@ from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.resampling import resample_labels
 
-RELEASE = "2d09d7b"
+FIRST, SECOND = "2d09d7b", "bb8ae0c"
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 
 
+@pytest.fixture(
+    scope="session", params=[pytest.param(commit, marks=pytest.mark.xdist_group(commit)) for commit in (FIRST, SECOND)]
+)
+def release(request):
+    return request.param
+
+
 @pytest.fixture(scope="session")
-def released_code(tmp_path_factory):
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASE], capture_output=True)
+def released_protocol(release):
+    return "starter-1" if release == FIRST else "starter-2"
+
+
+@pytest.fixture(scope="session")
+def released_code(release, tmp_path_factory):
+    archive = subprocess.run(["git", "-C", ROOT, "archive", release], capture_output=True)
     if archive.returncode:
-        pytest.skip(f"git's history with commit {RELEASE} is needed")
+        pytest.skip(f"git's history with commit {release} is needed")
     folder = tmp_path_factory.mktemp("release")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder
+
+
+def only(commit):
+    """For a test of what just one release stored."""
+    return pytest.mark.of_release(commit)
 
 
 def run_script(code, name, *arguments):

@@ -1,5 +1,6 @@
 """`store.py FOLDER WHEELS [torch] [slicer]`, run with the released code: all that a user could store."""
 
+import json
 import shutil
 import sys
 from pathlib import Path
@@ -7,12 +8,24 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from HippoSubfieldsLib import Options
+from HippoSubfieldsLib import Options, __version__
 from HippoSubfieldsLib.cli.main import main
 
 
 def run(*arguments):
     assert main(list(map(str, arguments))) == 0
+
+
+def store_norms(folder):
+    """From eight copies of the result, with other volumes."""
+    from HippoSubfieldsLib.measures.norm_fitting import fit_norms
+
+    record = json.loads((folder / "result/run.json").read_text())
+    controls = [
+        record | {"measures": [[*row[:3], factor * row[3], None, None] for row in record["measures"]]}
+        for factor in (0.95, 1.05) * 4
+    ]
+    (folder / "norms.json").write_text(json.dumps(fit_norms(controls, "site")))
 
 
 def store_scene(folder):
@@ -55,5 +68,7 @@ if __name__ == "__main__":
     for name in ("built", "grown", "trained"):
         if (folder / name).is_dir():
             run("segment", b, "-o", folder / f"by-{name}", "--atlas", folder / name, *left)
+    if __version__ != "0.1.0":
+        store_norms(folder)
     if "slicer" in extras:
         store_scene(folder)

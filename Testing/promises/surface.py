@@ -15,6 +15,9 @@ LOGIC = {
     "atlases": "add build import_from train show_template",
     "review": "open step accept",
 }
+if package.__version__ != "0.1.0":
+    LOGIC[""] += " lesion accept delete"
+    LOGIC["measuring"] = "rows set_person read_person set_norms set_points planes"
 
 
 def commands(parser, name):

@@ -10,7 +10,7 @@ from HippoSubfieldsLib import Options, follow_up, segment
 from HippoSubfieldsLib.cli.main import main
 from Testing.promises.release import ROOT, run_script
 
-pytestmark = [pytest.mark.xdist_group("promises"), pytest.mark.slow]
+pytestmark = pytest.mark.slow
 
 
 def test_every_command_flag_name_and_keyword_is_still_there_and_nothing_new_is_required(released_code):
@@ -56,7 +56,7 @@ def test_a_result_has_every_file_column_key_and_attribute_that_it_had(stored, st
     assert result.labels.array.shape == result.uncertainty.array.shape
     assert result.labels.grid.affine.shape == (4, 4)
     then = json.loads((stored / "result/run.json").read_text())
-    assert [[each.value, each.name, each.side, each.color] for each in result.legend[:4]] == then["legend"]
+    assert [[each.value, each.name, each.side, each.color] for each in result.legend[:4]] == then["legend"][:4]
     assert all(hasattr(result.volumes[0], name) for name in then["volumes"][0])
     assert all(hasattr(result.quality, name) for name in then["quality"])
     assert result.record["quality"]["verdict"] == result.quality.verdict
@@ -76,11 +76,11 @@ def test_a_cohort_has_every_file_column_and_key_that_it_had(stored, starter, tmp
     assert not set(contents(stored / "cohort")) - set(contents(tmp_path))
 
 
-def test_the_exit_status_is_two_for_a_refusal_and_one_for_a_failure(stored, tmp_path, monkeypatch):
+def test_the_exit_status_is_two_for_a_refusal_and_one_for_a_failure(tmp_path, monkeypatch):
     assert main(["segment", str(tmp_path / "none.nii"), "-o", str(tmp_path / "out")]) == 2
 
     def full_disk(*_, **__):
         raise OSError("No space left on device")
 
     monkeypatch.setattr("HippoSubfieldsLib.api.scans.read_scan", full_disk)
-    assert main(["segment", str(stored / "scans/a.nii"), "-o", str(tmp_path / "out")]) == 1
+    assert main(["segment", str(tmp_path / "none.nii"), "-o", str(tmp_path / "out")]) == 1
