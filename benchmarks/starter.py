@@ -5,15 +5,17 @@ from collections import defaultdict
 
 import numpy as np
 
-from HippoSubfieldsLib import open_atlas, segment
+from HippoSubfieldsLib import Options, open_atlas
 from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
-from HippoSubfieldsLib.formats.volume_files import read_labels
+from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.images.directions import long_axes
 from HippoSubfieldsLib.measures.metrics import dice
 from HippoSubfieldsLib.measures.pieces import islands
+from HippoSubfieldsLib.pipeline.outcome import result_of
+from HippoSubfieldsLib.pipeline.scan import Pipeline
 
-from .common import DATA, STRUCTURES, VALIDATION, WHOLE, in_processes, print_means, segmented
+from .common import DATA, STRUCTURES, VALIDATION, WHOLE, in_processes, network_labels, print_means, segmented
 from .spoiling import wither
 
 SIDES = {0: 48, 100: 47}  # our offset, and MICCAI's hippocampus
@@ -21,7 +23,9 @@ SIDES = {0: 48, 100: 47}  # our offset, and MICCAI's hippocampus
 
 def _scores(case: Case) -> tuple[dict[str, list[float]], np.ndarray]:
     scan, truth = read_case(case)
-    result = segmented(scan)
+    pipeline = Pipeline(scan, open_atlas(), Options())
+    result = result_of(pipeline)
+    alone = network_labels(pipeline).array
     bare = segmented(scan, learned=False).labels.array
     found = result.labels.array
     back = long_axes(np.array(result.record["axes"]))[:, 1]
@@ -29,6 +33,7 @@ def _scores(case: Case) -> tuple[dict[str, list[float]], np.ndarray]:
     for offset, theirs in SIDES.items():
         whole = np.isin(found, WHOLE + offset)
         scores["Whole"].append(dice(whole, truth.array == theirs))
+        scores["Whole, network alone"].append(dice(np.isin(alone, WHOLE + offset), truth.array == theirs))
         scores["Whole, without the network"].append(dice(np.isin(bare, WHOLE + offset), truth.array == theirs))
         for name, value in STRUCTURES.items():
             scores[f"{name}, with against without"].append(dice(found == value + offset, bare == value + offset))
@@ -56,17 +61,19 @@ def miccai() -> None:
 
 
 def highres() -> None:
-    ours = segment(DATA / "highres-t2/t2-slab.nii.gz", atlas=open_atlas())
-    found = ours.labels.array % 100
+    pipeline = Pipeline(read_image(DATA / "highres-t2/t2-slab.nii.gz"), open_atlas(), Options())
+    result = result_of(pipeline)
     theirs = read_labels(DATA / "highres-t2/model-labels.nii.gz")
-    along = theirs.grid.points() @ np.array(ours.record["axes"])[:, 1]
+    along = theirs.grid.points() @ np.array(result.run.axes)[:, 1]
     back = along > (along[theirs.array > 0].min() + along[theirs.array > 0].max()) / 2
-    scores = {"Whole, all of it": [dice(np.isin(found, WHOLE), theirs.array > 0)]}
-    for name, value in (("CA", 1), ("DG", 3), ("Sub", 2)):
-        scores[f"{name}, back half"] = [dice((found == STRUCTURES[name]) & back, (theirs.array == value) & back)]
-    roofed = np.isin(found, (STRUCTURES["CA"], STRUCTURES["Fimbria"]))
-    scores["CA and Fimbria, back half"] = [dice(roofed & back, (theirs.array == 1) & back)]
-    print_means("Agreement with a third party's model", scores)
+    for title, labels in (("The result", result.labels), ("The network alone", network_labels(pipeline))):
+        found = labels.array % 100
+        scores = {"Whole, all of it": [dice(np.isin(found, WHOLE), theirs.array > 0)]}
+        for name, value in (("CA", 1), ("DG", 3), ("Sub", 2)):
+            scores[f"{name}, back half"] = [dice((found == STRUCTURES[name]) & back, (theirs.array == value) & back)]
+        roofed = np.isin(found, (STRUCTURES["CA"], STRUCTURES["Fimbria"]))
+        scores["CA and Fimbria, back half"] = [dice(roofed & back, (theirs.array == 1) & back)]
+        print_means(f"{title}, against a third party's model", scores)
 
 
 def _slopes(case: Case) -> np.ndarray:

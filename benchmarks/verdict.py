@@ -10,6 +10,7 @@ from collections import Counter
 from functools import lru_cache
 
 import numpy as np
+from scipy import optimize
 
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.atlas_making.cases import read_case
@@ -18,7 +19,7 @@ from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.measures.metrics import dice
 from HippoSubfieldsLib.records.evidence import SideEvidence
 from HippoSubfieldsLib.records.typed_json import from_json
-from HippoSubfieldsLib.verdict.expected_dice import features
+from HippoSubfieldsLib.verdict.expected_dice import SIGNS, features
 
 from .common import DATA, WHOLE, WORK, in_processes, segmented
 from .spoiling import HIPPOCAMPI, SPOILERS
@@ -50,8 +51,9 @@ def fitted_weights(trials: list[dict]) -> np.ndarray:
     sides = [(side, overlap) for side, overlap in sides if side["volume_mm3"] and not side["cut_structures"]]
     known = np.array([features(from_json(SideEvidence, side)) for side, _ in sides])
     wanted = np.maximum([side for _, side in sides], 0.55)
-    ridge = 0.02 * np.diag([0] + [1] * (known.shape[1] - 1))
-    return np.linalg.solve(known.T @ known + ridge, known.T @ wanted)
+    ridge = np.sqrt(0.02) * np.diag([0] + [1] * (known.shape[1] - 1))
+    bounds = np.where(np.array(SIGNS) > 0, 0, -np.inf), np.where(np.array(SIGNS) < 0, 0, np.inf)
+    return optimize.lsq_linear(np.vstack([known, ridge]), np.r_[wanted, np.zeros(len(ridge))], bounds).x
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from ..images.fluid import towards_fluid
 from ..registration.refinement import Fixed
 from .level_set import Band
 
-BORDER = {"T1": 0.357, "FLAIR": 0.53, "T2": 0.55}  # on the way from grey matter. A thin rim is pale in a T1
+BORDER = {"T1": 0.41, "FLAIR": 0.53, "T2": 0.55}  # on the way from grey matter. A thin rim is pale in a T1
 RAMP = 0.3  # of that way, to either side
 LEAST_SPREADS = 2.0  # of the grey matter's own values, so that noise never passes for fluid
 NOISE_MM = 0.3

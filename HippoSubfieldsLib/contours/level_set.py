@@ -16,7 +16,6 @@ from ..images.grid import Grid
 from ..images.image import Image, LabelMap, Probabilities
 
 BAND_MM = 3.0  # the farthest that the outer contour can move
-SHARPNESS = 2.0
 MAX_ITERATIONS = 200
 TOLERANCE = 0.004  # converged when a full step would move no more than this share of the formation
 SMALLEST_STEP = 1e-3
@@ -87,12 +86,7 @@ def initial_functions(band: Band, *, width: float) -> np.ndarray:
 
 def sure_functions(band: Band) -> np.ndarray:
     """For a network's probabilities, which say well how sure each border is, and change smoothly with the scan."""
-    memberships = band.gather(band.start.array).astype(float) + 1e-4
-    sharp = memberships**SHARPNESS
-    inside = memberships[:, 1:].sum(axis=1, keepdims=True)
-    # As one against the background, or the outline would draw in wherever two structures share it.
-    sharp[:, 1:] *= inside**SHARPNESS / sharp[:, 1:].sum(axis=1, keepdims=True)
-    return -np.log(sharp)
+    return -np.log(band.gather(band.start.array).astype(float) + 1e-4)
 
 
 def total_energy(functions: np.ndarray, initial: np.ndarray, terms: Sequence[Term]) -> tuple[float, np.ndarray]:

@@ -46,7 +46,9 @@ AFTER_FUSION = MomentsSettings()
 AFTER_COARSE_NETWORK = MomentsSettings(area=0.1)  # whose outline is smooth already
 # A stronger prior makes the descent ten times as long for the same labels, and more smoothing wears away the fimbria.
 AFTER_FINE_NETWORK = MomentsSettings(prior=0.0004, area=0.02, reach_mm=1.3, width_mm=None, iterations=5)
-AFTER_STARTERS_NETWORK = replace(AFTER_FINE_NETWORK, fluid=15.0)  # whose protocol leaves all fluid out
+# The starter's protocol leaves all fluid out. In a coarse scan, its network has read all else that the image shows.
+AFTER_STARTERS_NETWORK = replace(AFTER_FINE_NETWORK, fluid=8.0, intensity=0, area=0)
+AFTER_STARTERS_NETWORK_ON_FINE_SCAN = replace(AFTER_FINE_NETWORK, fluid=8.0, intensity=0.8, area=0.01)
 
 
 class MomentsPrior:
@@ -108,7 +110,7 @@ def evolve_with_moments(
     band = Band.around(start, settings.reach_mm)
     memberships = band.gather(start.array).astype(float)
     costs = np.zeros(memberships.shape)
-    for channel in voi.channels:
+    for channel in voi.channels if settings.intensity else ():
         seen = band.gather(channel.mask.array)[:, None]
         costs += intensity_costs(band.gather(channel.image.array), memberships * seen) * seen / len(voi.channels)
     costs *= settings.intensity
@@ -119,8 +121,9 @@ def evolve_with_moments(
     terms: list[Term] = [
         _prior(voi, band, memberships, candidates, learned, settings.prior),
         VoxelCosts(costs),
-        BoundaryArea(band, weight=settings.area),
     ]
+    if settings.area:
+        terms.append(BoundaryArea(band, weight=settings.area))
     initial = sure_functions(band) if settings.width_mm is None else initial_functions(band, width=settings.width_mm)
     return evolve(band, initial, terms, iterations=settings.iterations)
 

@@ -21,6 +21,7 @@ class Method:
     one_piece: bool  # whether each structure is
     across_dark_band: tuple[int, int] | None  # the positions of CA and DG, if their border runs along it
     contours: MomentsSettings
+    contours_on_fine_scan: MomentsSettings
 
     @staticmethod
     def of(atlas: Atlas, options: Options) -> "Method":
@@ -30,6 +31,7 @@ class Method:
         starter_protocol = starter_of(atlas.protocol) == STARTER
         outer = atlas.table.position_of("CA")
         inner = atlas.table.position_of("DG")
+        contours = _contour_settings(network)
         return Method(
             atlas,
             options,
@@ -39,7 +41,8 @@ class Method:
             fine_labels=starter_protocol or network_is_fine,
             one_piece=starter_protocol,
             across_dark_band=(outer, inner) if starter_protocol and outer and inner else None,
-            contours=_contour_settings(network),
+            contours=contours,
+            contours_on_fine_scan=moments_prior.AFTER_STARTERS_NETWORK_ON_FINE_SCAN if is_starters else contours,
         )
 
     @property

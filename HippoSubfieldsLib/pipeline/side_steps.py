@@ -110,11 +110,13 @@ def evolve_contours(
     if contour == "none" or not (start.foreground > 0.5).any():
         return None
     if contour == "moments":
+        is_fine = any(shows_dark_band(scan, task.axes) for scan in task.scans)
+        settings = method.contours_on_fine_scan if is_fine else method.contours
         evolution = evolve_with_moments(
             voi,
             start,
             alignment.candidates,
-            method.contours.weakened(fusion.contour_strength),
+            settings.weakened(fusion.contour_strength),
             learned=on_grid(learned.probabilities, voi.grid) if learned else None,
             dark=_dark_band(task),
         )

@@ -19,7 +19,8 @@ CREDITS = {
         TEMPLATE_CREDIT,
         "Subfields: model-labelled, from the shapes of Winterburn et al. 2013, Amaral et al. 2016 and Treadway et al. "
         "2014 (CC BY-NC-SA 4.0), with extents from MAGeT, HippUnfold and Olsen's group.",
-        "Network: trained on MICCAI 2012 (OASIS scans, labels by Neuromorphometrics, CC BY-NC) and SynthSeg's heads.",
+        "Network: trained on MICCAI 2012 (OASIS scans, labels by Neuromorphometrics, CC BY-NC), SynthSeg's heads, "
+        "OpenNeuro ds002748 (CC0), and scans of Lesjak et al. 2018 and Pauli et al. 2018 (CC BY).",
         NON_COMMERCIAL,
     ),
     FIRST_STARTER: (

@@ -6,6 +6,7 @@ from ..records.evidence import SideEvidence
 
 # Fitted to spoiled training scans by `python -m benchmarks.verdict train`, in the order of `features`.
 WEIGHTS = np.array([1.006, -0.479, 0.042, -0.026, -0.058, 0.092])
+SIGNS = (+1, -1, +1, +1, -1, -1)  # that the fit must keep, so that no bad sign can raise the estimate
 
 
 def features(evidence: SideEvidence) -> np.ndarray:
