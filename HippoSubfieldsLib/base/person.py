@@ -18,9 +18,11 @@ class Person:
     @staticmethod
     def of(age: object = None, sex: object = None) -> "Person":
         """Checked. Either may be text, as a table has it."""
+        if isinstance(age, str) and age.strip().endswith("+"):
+            raise InputError(f"{age!r} is no age, but a lower limit, so the true age is unknown.")
         if isinstance(age, str):
             try:
-                age = None if age.strip().lower() in UNKNOWN else float(age.replace(",", ".").removesuffix("+"))
+                age = None if age.strip().lower() in UNKNOWN else float(age.replace(",", "."))
             except ValueError as error:
                 raise InputError(f"{age!r} is no age. Give it in years.") from error
         if age is not None and not (isinstance(age, Real) and 0 <= float(age) <= OLDEST):

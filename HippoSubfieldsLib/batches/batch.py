@@ -11,9 +11,9 @@ from ..base.options import Options
 from ..base.protocols import STARTER, starter_in
 from ..base.threads import usable_cores
 from ..cohort.index import COHORT, Cohort, Json, read_cohort, write_cohort
-from ..cohort.summary import MIXED, MIXED_NETWORKS, Summary, write_summary
+from ..cohort.summary import Summary, mixtures, write_summary
 from ..starter.cache import starter_folder
-from .discovery import Selection, find_members
+from .discovery import Selection, find_members, without_dropped
 from .one_case import Extras, Task
 from .workers import run_locally, run_on_cluster
 
@@ -50,7 +50,11 @@ def run_batch(
     settings: Json = {"atlas": str(atlas.absolute()) if atlas else "", "split_ca": split_ca, "options": asdict(options)}
     settings["protocol"] = None if atlas else protocol or STARTER
     settings["norms"] = extras.norms
-    members = {member.id: member for member in (*earlier, *found)}
+    staying = earlier if selection.participants else without_dropped(earlier, found)
+    dropped = [now.id for then, now in zip(earlier, staying, strict=True) if then.listed and not now.listed]
+    if dropped:
+        notify(f"These are no longer in the input, and leave the table. Their files are kept: {', '.join(dropped)}.")
+    members = {member.id: member for member in (*staying, *found)}
     write_cohort(root, Cohort(settings, list(members.values())))
 
     folder = atlas.absolute() if atlas else starter_folder(protocol or STARTER, split_ca=split_ca)
@@ -68,13 +72,13 @@ def run_batch(
     finally:
         write_cohort(root, Cohort(settings, list(members.values())))
         cases = write_summary(root)
-    protocols = sorted({case.protocol for case in cases} - {""})
-    if len(protocols) > 1:
-        notify(warning(f"the cohort mixes the protocols {' and '.join(protocols)}. {MIXED}"))
-    elif len(networks := sorted({case.network_id for case in cases} - {""})) > 1:
-        notify(warning(f"the cohort mixes the networks {' and '.join(networks)}. {MIXED_NETWORKS}"))
-    elif networks and starters_network and networks != [starters_network]:
+    for mixture in mixtures(cases):
+        notify(warning(f"the cohort mixes the {mixture.what}s {' and '.join(mixture.kinds)}. {mixture.consequence}"))
+    networks = {case.network_id for case in cases} - {""}
+    if starters_network and len(networks) == 1 and starters_network not in networks:
         notify(
             warning("the cohort was labelled by an earlier network. With --renew, its unchecked cases are done anew.")
         )
+    if any((root / member.file("segmentation.dcm")).exists() for member in found):
+        notify("The files that end in dseg.dcm name the patients, as their series do.")
     return cases

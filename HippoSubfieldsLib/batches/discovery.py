@@ -4,15 +4,15 @@ import hashlib
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from ..base.errors import InputError
 from ..base.notices import Notify, warning
 from ..cohort.index import COHORT, Member
 from ..formats.bids import find_entries, is_bids, read_people
+from ..formats.people import Particulars, particulars_in
 from ..formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
 from ..formats.stored_files import ending, is_zip
 from ..formats.tables import read_rows
@@ -56,8 +56,18 @@ def find_members(
             _prefix(member.id, distinct=True) if member.prefix.lower() in taken else member.prefix
         )
         taken.add(prefix.lower())
-        members[member.id] = replace(member, prefix=prefix)
+        members[member.id] = replace(member, prefix=prefix, source=os.path.abspath(source))
     return list(members.values())
+
+
+def without_dropped(earlier: Sequence[Member], found: Sequence[Member]) -> list[Member]:
+    """`earlier`, where those that their input no longer lists are marked so. Another input's members stay."""
+    ids = {member.id for member in found}
+    renewed = {found[0].source} | {member.source for member in earlier if member.id in ids}
+    return [
+        replace(member, listed=False) if member.source in renewed and member.id not in ids else member
+        for member in earlier
+    ]
 
 
 def _from_manifest(path: Path) -> Iterator[Member]:
@@ -68,7 +78,7 @@ def _from_manifest(path: Path) -> Iterator[Member]:
         scan, second = (row.cells.get(column, "").replace("\\", "/") for column in ("image", "second"))
         paths = os.path.abspath(path.parent / scan), second and os.path.abspath(path.parent / second)
         id = unicodedata.normalize("NFC", row.cells["id"])
-        yield Member(id, _prefix(id), *paths, **_person(row.cells))
+        yield Member(id, _prefix(id), *paths, **asdict(particulars_in(row.cells)))
 
 
 def _from_bids(root: Path, selection: Selection, notify: Notify) -> Iterator[Member]:
@@ -85,12 +95,8 @@ def _from_bids(root: Path, selection: Selection, notify: Notify) -> Iterator[Mem
     for entry in (entry for entry in entries if not wanted or entry.name.split("_")[0] in wanted):
         home = "/".join(re.findall(r"(?:^sub|(?<=_)ses)-[^_]+", entry.name))
         scan, second = (os.path.abspath(path) if path else "" for path in (entry.scan, entry.second))
-        person = _person(people.get(home) or people.get(home.split("/")[0], {}))
+        person = asdict(people.get(home) or people.get(home.split("/")[0]) or Particulars())
         yield Member(entry.name, f"{home}/anat/{re.sub('_desc-[^_]+', '', entry.name)}", scan, second, **person)
-
-
-def _person(cells: Mapping[str, str]) -> dict[str, Any]:
-    return {"age": cells.get("age", ""), "sex": cells.get("sex", cells.get("gender", ""))}
 
 
 def _from_folder(root: Path, output: Path) -> Iterator[Member]:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -52,12 +53,22 @@ def run_case(task: Task) -> tuple[Member, str]:
     try:
         return _bring_up_to_date(replace(task, member=member))
     except (InputError, OSError) as error:
-        problem = str(error).replace(member.scan, Path(member.scan).name)
+        problem = _without_paths(str(error), member)
     except MemoryError:
         problem = "The computer ran out of memory. Use fewer --jobs."
     except Exception as error:
         problem = f"Something unexpected went wrong ({error!r}). Run `segment` on this scan for the details."
+        problem = _without_paths(problem, member)
     return replace(member, problem=problem), "failed"
+
+
+def _without_paths(message: str, member: Member) -> str:
+    """A folder is often named for the patient, whom the cohort knows only by a pseudonym."""
+    paths = {member.scan: "The scan", member.second: "The second scan"}
+    for path in sorted(filter(None, paths), key=len, reverse=True):
+        for spelling in (path, repr(path)[1:-1]):
+            message = re.sub(re.escape(spelling) + r"(?:[/\\][^:']*)?", paths[path], message)
+    return message
 
 
 def _bring_up_to_date(task: Task) -> tuple[Member, str]:

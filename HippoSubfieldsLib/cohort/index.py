@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -51,11 +51,21 @@ class Member:
     stale: bool = False  # its scan or the settings have changed, but the user's labels were kept
     age: str = ""  # as its table has them
     sex: str = ""
+    subject: str = ""  # the person, if its table names them
+    note: str = ""  # on how its age was read
+    columns: dict[str, str] = field(default_factory=dict)  # the other cells of its row
+    source: str = ""  # the input that listed it
+    listed: bool = True  # if not, it keeps its files and their names, and counts for nothing
+
+    @property
+    def who(self) -> str:
+        """The same for all scans of one person."""
+        return self.subject or self.prefix.split("/")[0]
 
     def person(self) -> tuple[Person, list[str]]:
         """What cannot be read is left out, with a remark."""
         known = Person()
-        remarks = []
+        remarks = [self.note] if self.note else []
         for cell in ({"age": self.age}, {"sex": self.sex}):
             try:
                 known = known.filled_from(Person.of(**cell))

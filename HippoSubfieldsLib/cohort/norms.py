@@ -18,6 +18,10 @@ def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, 
     left_out = [case.member.id for case in cases if case not in usable]
     if left_out:
         notify(warning(f"these have no usable result, and are left out: {', '.join(left_out)}."))
+    one_each = {case.member.who: case for case in usable}  # the best of each person's, which comes last
+    if len(one_each) < len(usable):
+        notify(f"There are {len(usable)} scans of {len(one_each)} people. One scan of each person counts.")
+    usable = list(one_each.values())
     doubtful = [case.member.id for case in usable if case.verdict == "review" and not case.checked]
     if doubtful:
         notify(warning(f"these are counted, though nobody has reviewed them yet: {', '.join(doubtful)}."))

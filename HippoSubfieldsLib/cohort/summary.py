@@ -1,6 +1,7 @@
 """The cohort's table and index page, made from what lies in its folder now."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -15,8 +16,12 @@ from .store import checked_by_user, current_volumes, edited_file, member_content
 
 NO_RESULT = "no result"
 WORST_FIRST = (NO_RESULT, "fail", "review", "pass")
-MIXED = "Volumes of different protocols cannot be compared."
-MIXED_NETWORKS = "Volumes from different networks differ by some percent. `batch --renew` makes them alike."
+# What must be the same for all cases: its name, the property of `Summary` that gives it, and what a mixture means.
+ALIKE = (
+    ("protocol", "protocol", "Volumes of different protocols cannot be compared."),
+    ("network", "network_id", "Their volumes differ by some percent. `batch --renew` redoes the unchecked cases."),
+    ("ICV method", "icv_method", "Their intracranial volumes differ by a tenth or more, and so do corrected volumes."),
+)
 STALE = "Its scan or the settings have changed since it was checked. The checked labels were kept."
 EDITED = "Its labels were changed by another program. The numbers here follow them; `measure` renews its report."
 NO_SCAN = "Its scan cannot be read, so it has only its volumes."
@@ -42,6 +47,10 @@ class Summary:
         return (self.record.network_id or "") if self.record else ""
 
     @property
+    def icv_method(self) -> str:
+        return self.record.icv_method if self.record else ""
+
+    @property
     def uncertainty(self) -> float:
         return max(side.doubt for side in self.record.sides.values()) if self.record else 0.0
 
@@ -51,23 +60,34 @@ class Summary:
         return {whole.side: whole.volume_mm3 for whole in wholes}
 
 
+@dataclass(frozen=True)
+class Mixture:
+    what: str
+    attribute: str
+    consequence: str
+    kinds: list[str]
+
+    def remarked_on(self, case: Summary) -> Summary:
+        own = getattr(case, self.attribute)
+        remark = f"The cohort mixes {self.what}s, and this case's is {own}. {self.consequence}"
+        return replace(case, remarks=(remark, *case.remarks)) if own else case
+
+
+def mixtures(cases: Sequence[Summary]) -> list[Mixture]:
+    found = [
+        Mixture(what, attribute, consequence, sorted({getattr(case, attribute) for case in cases} - {""}))
+        for what, attribute, consequence in ALIKE
+    ]
+    return [mixture for mixture in found if len(mixture.kinds) > 1]
+
+
 def summarise(root: Path) -> list[Summary]:
     """Worst first; those that a user has checked come last."""
     cohort = read_cohort(root)
     norms = norms_or_usual(Norms.if_any(cohort.settings.get("norms")))
-    found = [summarise_member(root, member, norms) for member in cohort.members]
-    if len({case.protocol for case in found} - {""}) > 1:
-        found = [
-            replace(case, remarks=(f"Protocol {case.protocol}. {MIXED}", *case.remarks)) if case.protocol else case
-            for case in found
-        ]
-    elif len({case.network_id for case in found} - {""}) > 1:
-        found = [
-            replace(case, remarks=(f"Network {case.network_id}. {MIXED_NETWORKS}", *case.remarks))
-            if case.network_id
-            else case
-            for case in found
-        ]
+    found = [summarise_member(root, member, norms) for member in cohort.members if member.listed]
+    for mixture in mixtures(found):
+        found = [mixture.remarked_on(case) for case in found]
     return sorted(found, key=lambda case: (bool(case.checked), WORST_FIRST.index(case.verdict), -case.uncertainty))
 
 
@@ -87,7 +107,7 @@ def summarise_member(root: Path, member: Member, norms: Norms) -> Summary:
         return Summary(member, (str(error),))
     if norms.are_of_another_network(record):
         remarks.append(OTHER_NETWORK)
-    record = replace(record, measures=tuple(norms.compare(record.measures, record)))
+    record = replace(record, measures=tuple(norms.compare(record.measures, record)), norms=norms.name)
     remarks = [*record.quality.reasons, *record.quality.notes, *remarks]
     return Summary(member, tuple(remarks), record, checked_by_user(root, member, record))
 
@@ -130,7 +150,12 @@ def _cells(case: Summary) -> list[dict[str, object]]:
                 measures[column] = row.value
             if row.z is not None:
                 measures |= {f"{column}_z": row.z, f"{column}_percentile": row.percentile}
-    return [first, volumes, about, measures, {"network": case.network_id}]
+    has_norms = case.record and any(row.z is not None for row in case.record.measures)
+    norms = case.record.norms if case.record and has_norms else ""
+    made_with: dict[str, object] = {"network": case.network_id, "norms": norms, "icv_method": case.icv_method}
+    ours = {*first, *about, "age", "sex", *made_with}
+    carried = {f"table_{name}" if name in ours else name: cell for name, cell in case.member.columns.items()}
+    return [first, volumes, about, measures, made_with | carried]
 
 
 def _column(*words: str) -> str:

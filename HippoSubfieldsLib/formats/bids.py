@@ -1,19 +1,29 @@
 """The anatomical scans of a BIDS data set."""
 
+import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 
+import numpy as np
+
 from ..base.person import UNKNOWN
-from .tables import read_rows
-from .volume_files import voxel_size
+from .people import Particulars, particulars_in
+from .tables import read_rows, read_text
+from .volume_files import read_grid
 
 SUFFIXES = ("T1w", "UNIT1", "T2w", "FLAIR", "PDw")  # the first that a visit has is taken
 NAME = re.compile(rf"(sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_({'|'.join(SUFFIXES)})\.nii(?:\.gz)?")
 NOT_AS_ACQUIRED = re.compile(r"_part-(phase|real|imag)|_space-(?!(orig|native)_)|_res-")
 DATA_TYPES = {"anat", "func", "dwi", "fmap", "perf", "pet", "eeg", "meg", "ieeg", "beh"}
 FINE_MM = 0.7
+CORONAL_SLICES_MM = 3.05
+OTHER_SLICES_MM = 0.85
+
+Cells = dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -49,19 +59,77 @@ def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
             yield Entry("_".join(visit.relative_to(root).parts), None)
 
 
-def read_people(root: Path) -> dict[str, dict[str, str]]:
-    """The cells of participants.tsv by `sub-X`, and over them those of each sessions.tsv by `sub-X/ses-Y`."""
-    people = _table(root / "participants.tsv", "participant_id", "sub-")
-    for path in sorted(root.glob("sub-*/sub-*_sessions.tsv")):
-        for visit, cells in _table(path, "session_id", "ses-").items():
-            known = {name: cell for name, cell in cells.items() if cell.lower() not in UNKNOWN}
-            people[f"{path.parent.name}/{visit}"] = people.get(path.parent.name, {}) | known
+def read_people(root: Path) -> dict[str, Particulars]:
+    """By `sub-X`, and by `sub-X/ses-Y` for each visit. A session's own cells count before the participant's."""
+    unit = _age_unit(root / "participants.json")
+    rows: dict[str, list[Cells]] = defaultdict(list)
+    for cells in _table(root / "participants.tsv", "participant_id"):
+        rows["sub-" + cells["participant_id"].removeprefix("sub-")].append(cells)
+    people = {}
+    for subject in sorted({visit.relative_to(root).parts[0] for visit in _visits(root)}):
+        own = rows.get(subject, [])
+        people[subject] = particulars_in(_in_common(own), unit=unit)
+        sessions = {
+            _session(cells): cells for cells in _table(root / subject / f"{subject}_sessions.tsv", "session_id")
+        }
+        session_unit = _age_unit(root / subject / f"{subject}_sessions.json") or _age_unit(root / "sessions.json")
+        visits = [folder.name for folder in sorted((root / subject).glob("ses-*"))]
+        for visit in visits:
+            row = next((cells for cells in own if _session(cells) == visit), None)
+            known = particulars_in(row, unit=unit) if row else people[subject]
+            of_visit = particulars_in(_filled_cells(sessions.get(visit, {})), unit=session_unit or unit)
+            found = replace(known, sex=of_visit.sex or known.sex, columns=known.columns | of_visit.columns)
+            if of_visit.age:
+                found = replace(found, age=of_visit.age)
+            elif row is None and len(own) > 1 and not known.age:
+                found = replace(
+                    found, note="participants.tsv has several rows for this person, and none for the visit."
+                )
+            elif row is None and len(visits) > 1:
+                found = _aged(found, visit, sessions)
+            people[f"{subject}/{visit}"] = found
     return people
 
 
-def _table(path: Path, key: str, prefix: str) -> dict[str, dict[str, str]]:
-    rows = read_rows(path, (key,)) if path.is_file() else []
-    return {prefix + row.cells[key].removeprefix(prefix): row.cells for row in rows}
+def _aged(person: Particulars, visit: str, sessions: Mapping[str, Cells]) -> Particulars:
+    """For one of several visits, when there is one age for them all. It is taken to be that at the first."""
+    try:
+        age = float(person.age)
+    except ValueError:
+        return person
+    try:
+        days = {name: date.fromisoformat(cells["acq_time"][:10]).toordinal() for name, cells in sessions.items()}
+        later = age + (days[visit] - min(days.values())) / 365.25
+    except (KeyError, ValueError):
+        return replace(
+            person, note="One age is given for all of this person's visits, and it may be wrong for this one."
+        )
+    note = "The age was counted on from the first visit, by the dates." if later > age else ""
+    return replace(person, age=f"{later:.1f}", note=note)
+
+
+def _table(path: Path, key: str) -> list[Cells]:
+    return [row.cells for row in read_rows(path, (key,))] if path.is_file() else []
+
+
+def _session(cells: Cells) -> str:
+    return "ses-" + (cells.get("session_id") or cells.get("session") or "").removeprefix("ses-")
+
+
+def _in_common(rows: Sequence[Cells]) -> Cells:
+    return {name: cell for name, cell in rows[0].items() if all(row[name] == cell for row in rows)} if rows else {}
+
+
+def _filled_cells(cells: Cells) -> Cells:
+    return {name: cell for name, cell in cells.items() if cell.lower() not in UNKNOWN and name != "acq_time"}
+
+
+def _age_unit(description: Path) -> str | None:
+    try:
+        columns = json.loads(read_text(description))
+        return next(str(about["Units"]) for name, about in columns.items() if name.lower() == "age")
+    except (ValueError, LookupError, TypeError, AttributeError, StopIteration, RecursionError):
+        return None
 
 
 def _visits(root: Path) -> Iterator[Path]:
@@ -76,5 +144,10 @@ def _is_entity(folder: Path) -> bool:
 
 
 def _is_fine(path: Path) -> bool:
-    size = voxel_size(path)
-    return size is not None and sorted(size)[1] <= FINE_MM
+    """Whether its voxels are small across the hippocampus."""
+    grid = read_grid(path)
+    if grid is None:
+        return False
+    _, pixel, thickness = np.sort(grid.spacing)
+    is_coronal = abs(grid.axes[1, grid.spacing.argmax()]) > 0.7
+    return bool(pixel <= FINE_MM and thickness <= (CORONAL_SLICES_MM if is_coronal else OTHER_SLICES_MM))

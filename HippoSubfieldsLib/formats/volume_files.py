@@ -10,7 +10,7 @@ import SimpleITK as sitk
 
 from ..base.errors import DamagedFileError, InputError, about
 from ..images.conversion import NO_ITK_WARNINGS, grid_of, to_sitk
-from ..images.grid import Grid
+from ..images.grid import Grid, affine_from
 from ..images.image import Image, LabelMap, Volume
 from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
 from .plain_paths import readable, writable
@@ -82,10 +82,13 @@ def opened(path: Path) -> Iterator[sitk.ImageFileReader | None]:
         yield reader
 
 
-def voxel_size(path: Path) -> tuple[float, ...] | None:
+def read_grid(path: Path) -> Grid | None:
     """From the header alone; None if it cannot be read."""
     with opened(path) as reader:
-        return reader and tuple(reader.GetSpacing()[:3])
+        if reader is None or (count := reader.GetDimension()) < 3:
+            return None
+        steps = np.reshape(reader.GetDirection(), (count, count))[:3, :3] * reader.GetSpacing()[:3]
+        return Grid(reader.GetSize()[:3], affine_from(steps, reader.GetOrigin()[:3]))
 
 
 def check_complete(path: Path, reader: sitk.ImageFileReader) -> None:

@@ -138,6 +138,13 @@ class RunRecord:
     batch: BatchState | None = optional()
     unknown: dict[str, Any] = field(default_factory=dict)  # keys of a later release or of the user's, which are kept
 
+    @property
+    def icv_method(self) -> str:
+        """Empty if there is no intracranial volume."""
+        if self.intracranial_volume_ml is None:
+            return ""
+        return "brain size" if self.versions.get("hipposubfields", "").startswith("0.1.") else "skull network"
+
     def scan_used(self, *, second: bool = False) -> ScanUsed | None:
         return next((used for used in self.scans if used.is_second == second), None)
 

@@ -158,6 +158,7 @@ def test_a_bids_cohort_takes_its_ages_and_becomes_a_sites_norms(crop, starter, t
             "id": str(number),
             "prefix": f"sub-0/anat/sub-{number}",
             "age": str(40 + 3 * number),
+            "subject": str(number),
         }
         cohort["members"].append(member)
         for path in (out / "sub-0/anat").iterdir():
@@ -167,6 +168,9 @@ def test_a_bids_cohort_takes_its_ages_and_becomes_a_sites_norms(crop, starter, t
         (controls / f"{member['prefix']}_desc-subfields_dseg.json").write_text(json.dumps(own))
     (controls / "cohort.json").write_text(json.dumps(cohort | {"members": cohort["members"][1:]}))
     assert main(["norms", "build", str(controls), "-o", str(tmp_path / "site.json")]) == 0
+    two_people = [member | {"subject": str(number % 2)} for number, member in enumerate(cohort["members"][1:])]
+    (controls / "cohort.json").write_text(json.dumps(cohort | {"members": two_people}))
+    assert main(["norms", "build", str(controls), "-o", str(tmp_path / "too-few.json")]) == 2
     assert main([*batch, "--norms", str(tmp_path / "site.json")]) == 0
     (row,) = table(out / "cohort.csv")
     assert -1.8 < float(row["DG_left_mm3_z"]) < -1.2  # 10% under controls that spread by 5%, of whom there are few
