@@ -10,15 +10,18 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..base.errors import InputError
+from ..base.files import checksum
 from ..base.process import tune_process
-from ..base.threads import THREADS_VARIABLE, usable_cores
-from ..cohort.index import Member
-from ..cohort.store import checksum
+from ..base.threads import THREADS_VARIABLE, usable_cores, usable_threads
+from ..cohort.index import COHORT, Member
+from ..version import __version__
 from .one_case import Task, run_case
 
 DIED = "The computation stopped unexpectedly, perhaps for lack of memory. Run the batch again, with fewer --jobs."
+WAIT_FOR_WORKERS_SECONDS = 60
 Outcome = tuple[Member, str]
 
 
@@ -26,7 +29,7 @@ def run_locally(tasks: Sequence[Task], *, jobs: int) -> Generator[Outcome, None,
     """Each job has a pool of its own, since a process that dies takes every case of its pool with it."""
 
     def new_pool() -> ProcessPoolExecutor:
-        threads = max(usable_cores() // jobs, 1)
+        threads = usable_threads() if os.environ.get(THREADS_VARIABLE) else max(usable_cores() // jobs, 1)
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (threads,))
 
     idle = [new_pool() for _ in range(jobs)]
@@ -65,6 +68,7 @@ def run_on_cluster(tasks: Sequence[Task], *, scheduler: str) -> Generator[Outcom
     except (OSError, ValueError) as error:
         raise InputError(f"{scheduler}: no Dask scheduler answers there. Check the address.") from error
     with client:
+        _check_cluster(client, scheduler, tasks[0])
         futures = {client.submit(run_case, task, pure=False): task for task in tasks}
         for future in as_completed(futures, loop=client.loop):
             try:
@@ -74,6 +78,33 @@ def run_on_cluster(tasks: Sequence[Task], *, scheduler: str) -> Generator[Outcom
                     f"No worker could finish it ({type(error).__name__}). Check their memory and their installation."
                 )
                 yield replace(futures[future].member, problem=problem), "failed"
+
+
+def _check_cluster(client: Any, scheduler: str, task: Task) -> None:
+    try:
+        client.wait_for_workers(1, timeout=WAIT_FOR_WORKERS_SECONDS)
+    except TimeoutError as error:
+        raise InputError(f"{scheduler}: this cluster has no workers. Start some, and run the batch again.") from error
+
+    def look(paths: list[str]) -> tuple[str, list[str]]:
+        """It is sent whole, and so runs on a worker that lacks the package too."""
+        import importlib
+        import os
+
+        try:
+            version = importlib.import_module("HippoSubfieldsLib.version").__version__
+        except ImportError:
+            version = "none"
+        return version, [path for path in paths if not os.path.exists(path)]
+
+    needed = [str(task.root / COHORT), str(task.atlas / "atlas.json")]
+    for worker, (version, unseen) in client.run(look, needed).items():
+        if version != __version__:
+            raise InputError(
+                f"{worker}: this worker's version of HippoSubfields is {version}. Install {__version__} there."
+            )
+        if unseen:
+            raise InputError(f"{worker}: this worker cannot see {unseen[0]}. Use folders that all the nodes share.")
 
 
 def _read_ahead(member: Member) -> None:
@@ -88,3 +119,11 @@ def _start_worker(threads: int) -> None:
     tune_process()
     os.environ[THREADS_VARIABLE] = str(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+    parent.join()
+    os._exit(1)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..base.errors import InputError
+from ..base.pip_output import complaint_in
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,14 @@ OFFLINE_ROUTE = (
 def download_wheels(folder: Path) -> None:
     """Through pip, so that the user's own index, proxy and certificates apply."""
     options = ["--no-deps", "--only-binary=:all:", "--ignore-requires-python", "--no-input", "--retries=2"]
-    command = [sys.executable, "-m", "pip", "download", *options, "--dest", "."]
+    command = [sys.executable, "-m", "pip", "download", *options, "--disable-pip-version-check", "--dest", "."]
     command += [wheel.requirement for wheel in WHEELS]
     # No path is among the arguments, since Slicer 5.10's launcher garbles those that are not ASCII.
     finished = subprocess.run(
         command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
     )
     if finished.returncode != 0:
-        cause = (finished.stderr.strip().splitlines() or ["pip failed"])[-1]
+        cause = complaint_in(finished.stderr.splitlines())
         raise InputError(f"The starter atlas could not be downloaded ({cause}). {OFFLINE_ROUTE}")
 
 

@@ -15,6 +15,7 @@ from ..base.caches import cache_folder
 from ..base.errors import InputError
 from ..base.files import scratch_folder
 from ..base.notices import Notify
+from ..base.pip_output import complaint_in
 from ..base.replacement import recover, replace_files
 
 Floors = Mapping[str, str]  # the least version of each package
@@ -119,8 +120,7 @@ def _pip(arguments: list[str], folder: Path, notify: Notify) -> str:
                 notify(f"Fetching {name[1]}...")
             elif line.startswith("Installing collected"):
                 notify("Unpacking...")
-    complaints = [line.removeprefix("ERROR: ") for line in lines if line.startswith("ERROR")] or lines[-1:]
-    return (complaints or ["pip failed"])[-1] if pip.returncode else ""
+    return complaint_in(lines) if pip.returncode else ""
 
 
 def _numbers(version: str) -> list[int]:

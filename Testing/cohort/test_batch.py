@@ -11,8 +11,12 @@ import numpy as np
 import psutil
 import pytest
 
+from HippoSubfieldsLib import InputError, Options
+from HippoSubfieldsLib.batches import workers
 from HippoSubfieldsLib.batches.discovery import find_members
+from HippoSubfieldsLib.batches.one_case import Task
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.cohort.index import Member
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.images.image import LabelMap
 from Testing.dicom_phantom import write_series
@@ -158,3 +162,36 @@ def test_a_cluster_finishes_every_case_though_a_worker_is_killed_halfway(crop, t
             process.kill()
             process.communicate()
     assert [row["verdict"] for row in table(out).values()] == ["pass"] * 6
+
+
+def test_workers_end_when_their_parent_is_killed(crop, tmp_path):
+    source, out = scans(crop, tmp_path / "in", "a.nii", "b.nii"), tmp_path / "out"
+    batch = command("HippoSubfieldsLib", "batch", source, "-o", out, "--jobs", "1", *QUICK)
+    wait_for(lambda: list(out.glob("sub-a/anat/.incomplete*")))
+    children = psutil.Process(batch.pid).children()
+    batch.kill()
+    batch.communicate(timeout=60)  # which returns once no child holds its output open
+    assert len(children) > 0
+    assert not [
+        child for child in children if child.is_running() and child.status() != psutil.STATUS_ZOMBIE and child.cmdline()
+    ]
+
+
+def test_a_cluster_is_checked_before_anything_is_submitted(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="it is in the extra `batch`")
+    monkeypatch.setattr(workers, "WAIT_FOR_WORKERS_SECONDS", 0.3)
+    tasks = [Task(tmp_path / "elsewhere", Member("a", "sub-a/anat/sub-a", "a.nii"), tmp_path, Options())]
+    local = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, **local) as cluster:
+
+        def refusal():
+            with pytest.raises(InputError) as caught:
+                next(workers.run_on_cluster(tasks, scheduler=cluster.scheduler_address))
+            return str(caught.value)
+
+        assert "has no workers" in refusal()
+        monkeypatch.setattr(workers, "WAIT_FOR_WORKERS_SECONDS", 60)
+        cluster.scale(1)
+        assert "cannot see" in refusal()
+        monkeypatch.setattr(workers, "__version__", "99")
+        assert "Install 99 there" in refusal()
