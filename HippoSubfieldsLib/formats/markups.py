@@ -1,4 +1,4 @@
-"""Point lists as Slicer saves them (.mrk.json)."""
+"""Lists of points, as Slicer saves them or as BIDS lists electrodes."""
 
 import csv
 import json
@@ -12,19 +12,25 @@ from ..base.errors import InputError, about
 from ..base.files import write_json
 from ..records.run import UserPoint
 from ..registration.landmarks import Landmarks
-from .tables import read_text
+from .tables import read_rows, read_text
 
 SCHEMA = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#"
+FCSV_PLACED = "2"  # in the column of its status, which Slicer 5 adds
 FROM_RAS = np.array([-1, -1, 1])
 
 
 def read_points(path: Path) -> list[UserPoint]:
-    """The label and LPS position of every placed point, in a .mrk.json or an older .fcsv."""
+    """The label and LPS position of every placed point, in a .mrk.json, an older .fcsv or an electrodes.tsv."""
     text = read_text(path)
     try:
-        points = list(_from_fcsv(text) if text.startswith("#") else _from_json(text))
+        if path.suffix.lower() == ".tsv":
+            points = list(_from_electrodes(path))
+        else:
+            points = list(_from_fcsv(text) if text.startswith("#") else _from_json(text))
         if not points or not all(point.shape == (3,) and (np.abs(point) < 1e6).all() for _, point in points):
             raise ValueError
+    except InputError:
+        raise
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         raise InputError(f"{path}: this is no list of points. Save them from Slicer as .mrk.json.") from error
     return [UserPoint(label, tuple(position.tolist())) for label, position in points]
@@ -57,4 +63,19 @@ def _from_fcsv(text: str) -> Iterator[tuple[str, np.ndarray]]:
     system = re.search(r"CoordinateSystem *= *(\w+)", text)
     signs = {"0": FROM_RAS, "RAS": FROM_RAS, "1": np.ones(3), "LPS": np.ones(3)}[system[1] if system else "RAS"]
     for row in csv.reader(line for line in text.splitlines() if line.strip() and not line.startswith("#")):
-        yield row[11], signs * np.array(row[1:4], dtype=float)
+        if row[14:15] in ([], [""], [FCSV_PLACED]):
+            yield row[11], signs * np.array(row[1:4], dtype=float)
+
+
+def _from_electrodes(path: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """They are in RAS. The coordsystem.json beside them says of what, and in which unit."""
+    description = path.with_name(path.name.removesuffix("electrodes.tsv") + "coordsystem.json")
+    about = json.loads(read_text(description)) if description.is_file() else {}
+    system = about.get("iEEGCoordinateSystem") or next(iter(re.findall("space-([^_]+)", path.name)), "ScanRAS")
+    if not re.fullmatch("(?i)scanras|acpc|other|individual|native|t1w", system):
+        raise InputError(f"{path}: its points lie in the space {system}. Give them in the scan's own coordinates.")
+    scale = {"m": 1000, "cm": 10, "mm": 1}[about.get("iEEGCoordinateUnits", "mm")]
+    for row in read_rows(path, ("name", "x", "y", "z")):
+        place = [row.cells[axis] for axis in "xyz"]
+        if "n/a" not in place:
+            yield row.cells["name"], scale * FROM_RAS * np.array(place, dtype=float)

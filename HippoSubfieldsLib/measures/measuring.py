@@ -53,7 +53,10 @@ def measure(result: Labelled) -> Measurements:
     rows += [Measure(volume.name, "", VOLUME, volume.volume_mm3) for volume in unsided]
     if record.intracranial_volume_ml:
         rows.append(Measure("Intracranial", "", "volume_ml", record.intracranial_volume_ml))
-    rows += [Measure(point.label, point.side, f"distance_to_{point.name}_mm", point.distance_mm) for point in points]
+    rows += [
+        Measure(point.label, point.side, f"distance_to_{point.name or 'nearest'}_mm", point.distance_mm)
+        for point in points
+    ]
     norms = norms_or_usual(result.norms)
     return Measurements(tuple(norms.compare(rows, record)), parts, profiles, thickness, tuple(points), norms)
 

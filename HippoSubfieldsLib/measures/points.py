@@ -10,6 +10,8 @@ from ..images.label_table import Label
 from ..records.run import UserPoint, as_point
 from .names import PARTS
 
+NEAR_MM = 10  # a point that is further from every structure is given to none
+
 
 @dataclass(frozen=True)
 class PointPlace:
@@ -20,7 +22,7 @@ class PointPlace:
         x: Its place, in millimetres towards the left.
         y: The same towards the back.
         z: The same upwards.
-        name: The structure that it lies in, or nearest to.
+        name: The structure that it lies in, or nearest to. It is empty if none lies within 10 mm.
         side: That structure's side.
         part: `head`, `body` or `tail`.
         distance_mm: To that structure's nearest voxel, or 0 inside it.
@@ -52,5 +54,7 @@ def place_points(
         label = by_value[labels.array[nearest]]
         part = ("", *PARTS)[parts.array[nearest] % 100] if parts else ""
         x, y, z = as_point(point.position, 2)
-        placed.append(PointPlace(point.label, x, y, z, label.name, label.side, part, round(float(distances.min()), 2)))
+        distance = round(float(distances.min()), 2)
+        structure = (label.name, label.side, part) if distance <= NEAR_MM else ("", "", "")
+        placed.append(PointPlace(point.label, x, y, z, *structure, distance))
     return placed

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.formats.markups import read_points
+from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.measures.points import place_points
+from HippoSubfieldsLib.records.run import UserPoint
+from Testing.made_records import legend_of
+from Testing.phantoms import cube
+
+
+def test_a_point_that_was_never_placed_is_no_point(tmp_path):
+    rows = ["# CoordinateSystem = LPS", "1,25,20,-12,0,0,0,1,1,1,0,A1,,,2,0", "2,0,0,0,0,0,0,1,1,1,0,A2,,,0,0"]
+    (tmp_path / "a.fcsv").write_text("\n".join(rows))
+    assert read_points(tmp_path / "a.fcsv") == [UserPoint("A1", (25, 20, -12))]
+
+
+def test_bids_electrodes_are_read_in_their_unit_and_refused_in_a_templates_space(tmp_path):
+    path = tmp_path / "sub-01_electrodes.tsv"
+    path.write_text("name\tx\ty\tz\tsize\nA1\t-2.5\t-2\t-1.5\t5\nA2\tn/a\tn/a\tn/a\t5\n")
+    description = tmp_path / "sub-01_coordsystem.json"
+    description.write_text('{"iEEGCoordinateSystem": "ScanRAS", "iEEGCoordinateUnits": "cm"}')
+    assert read_points(path) == [UserPoint("A1", (25, 20, -15))]
+    description.write_text('{"iEEGCoordinateSystem": "MNI152NLin2009cAsym"}')
+    with pytest.raises(InputError, match="lie in the space MNI152"):
+        read_points(path)
+
+
+def test_a_distant_point_is_given_to_no_structure():
+    labels = LabelMap(np.ones(cube(2).shape, dtype=np.uint8), cube(2))
+    near, far = place_points(
+        [UserPoint("a", (5.5, 0, 0)), UserPoint("b", (240.5, 0, 0))], labels, legend_of("CA"), None
+    )
+    assert [(near.name, near.distance_mm), (far.name, far.distance_mm)] == [("CA", 3), ("", 238)]
