@@ -67,11 +67,14 @@ def write_result(
     write_rows(folder / "volumes.csv", StructureVolume, record.volumes)
     write_record(record, folder / RECORD)
     if source.stack:
+        from ..formats.dicom.references import replaced_uids
         from ..formats.dicom.seg import write_dicom_seg
 
         try:
             write_dicom_seg(labels, legend, source.stack, folder / "segmentation.dcm", corrected=record.corrected)
             notify("segmentation.dcm names the patient, as its series does. No other file of the result does.")
+            if replaced := replaced_uids(source.stack):
+                notify(warning(f"the series has no usable {replaced[0]}, so an archive may not file the SEG with it."))
         except InputError as error:
             notify(warning(f"{error}"))
 

@@ -61,6 +61,24 @@ def refer_to_frames(segmentation: Dataset, images: list[Dataset], stack: Stack) 
             derivation.SourceImageSequence = repoint(derivation.SourceImageSequence, with_frames=True)
 
 
+def take_over_details(segmentation: Dataset, stack: Stack) -> None:
+    """Who issued the patient's id, and that the source had lost detail."""
+    for keyword in ("IssuerOfPatientID", "StudyDescription"):
+        if stack.text(keyword):
+            setattr(segmentation, keyword, _short(stack.text(keyword), 64))
+    if stack.text("LossyImageCompression") == "01":
+        segmentation.LossyImageCompression = "01"
+        for keyword in ("LossyImageCompressionRatio", "LossyImageCompressionMethod"):
+            if stack.text(keyword):
+                segmentation[keyword] = deepcopy(stack.first.header[keyword])
+
+
+def replaced_uids(stack: Stack) -> list[str]:
+    """The keywords of those that the SEG cannot share with its series."""
+    keywords = ("StudyInstanceUID", "SeriesInstanceUID", "SOPInstanceUID")
+    return [keyword for keyword in keywords if _uid(stack.text(keyword)) != stack.text(keyword)]
+
+
 def _patient_and_study(stack: Stack) -> dict[str, object]:
     text = stack.text
     series = stack.first.series
@@ -70,7 +88,7 @@ def _patient_and_study(stack: Stack) -> dict[str, object]:
     values |= {key: _uid(text(key) or key + series) for key in ("StudyInstanceUID", "FrameOfReferenceUID")}
     time = text("StudyTime").replace(":", "")
     return values | {
-        "SeriesInstanceUID": _uid(series),
+        "SeriesInstanceUID": _uid(text("SeriesInstanceUID") or series),
         "StudyTime": time if re.fullmatch(r"([01]\d|2[0-3])([0-5]\d([0-5]\d(\.\d{1,6})?)?)?", time, re.ASCII) else "",
         "PatientSex": text("PatientSex") if text("PatientSex") in ("M", "F", "O") else "",
         "SpecificCharacterSet": "ISO_IR 192",
@@ -94,9 +112,9 @@ def _date(text: str) -> str:
 
 
 def _uid(text: str) -> str:
-    """Itself if it is valid, or else always the same valid one."""
-    valid = len(text) <= 64 and re.fullmatch(r"[012](\.(0|[1-9]\d*))+", text, re.ASCII)
-    return text if valid else generate_uid(entropy_srcs=[ascii(text)])
+    """Itself if archives take it, as they do with leading zeros; or else always the same valid one."""
+    usable = len(text) <= 64 and re.fullmatch(r"\d+(\.\d+)+", text, re.ASCII)
+    return text if usable else generate_uid(entropy_srcs=[ascii(text)])
 
 
 def _decimals(numbers: np.ndarray) -> list[DSfloat]:

@@ -13,7 +13,7 @@ from ...images.image import LabelMap
 from ...images.label_table import Label
 from ...version import __version__
 from ..terminology import segment_codes, segment_name
-from .references import refer_to_frames, stand_ins
+from .references import refer_to_frames, stand_ins, take_over_details
 from .stacks import Stack
 
 
@@ -47,6 +47,7 @@ def write_dicom_seg(labels: LabelMap, legend: Sequence[Label], stack: Stack, pat
             )
             segmentation.SpecificCharacterSet = "ISO_IR 192"
             refer_to_frames(segmentation, images, stack)
+            take_over_details(segmentation, stack)
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"No DICOM SEG was written, as highdicom {highdicom.__version__} said: {error}") from error
     segmentation.save_as(path)

@@ -1,5 +1,6 @@
 """Frames that make one volume: grouped, sorted and checked here, whatever files they came in."""
 
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -37,7 +38,8 @@ class Stack:
     def text(self, keyword: str) -> str:
         """An attribute of its header, or nothing if that is damaged."""
         try:
-            return "".join(filter(str.isprintable, str(self.first.header.get(keyword) or ""))).strip()
+            text = str(self.first.header.get(keyword) or "")
+            return "".join(sign for sign in text if sign.isprintable() or unicodedata.category(sign) == "Zs").strip()
         except Exception:  # pydicom converts a value only when it is asked for
             return ""
 
