@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -12,16 +12,16 @@ from ..base.notices import Notify, warning
 from ..cohort.index import read_cohort
 from ..cohort.store import CohortCase, find_case
 from ..cohort.summary import write_summary
-from ..formats.scan_files import ScanFile, is_dicom, read_scan
+from ..formats.scan_files import read_scan
 from ..measures.change import years_from_first
 from ..measures.norms import Norms, norms_or_usual
-from ..records.run import DicomChoice, RunRecord
+from ..records.run import DicomChoice
 from ..records.run_file import RECORD, read_record
 from ..results import follow_up_files
 from ..results.content import Content
 from ..results.output import NOT_FROM_LABELS, holds_result, result_folder
 from ..results.saving import write_result
-from ..results.stored import ResultFolder, StoredResult, read_stored
+from ..results.stored import ResultFolder, StoredResult, read_as_before, read_stored
 from ..results.template_files import IN_TEMPLATE
 from .wanted import Wanted
 
@@ -83,7 +83,7 @@ def _rewrite(stored: StoredResult, scan: Path, revision: Revision, copy: Path | 
     notify = revision.notify
     wanted = revision.wanted
     record = read_record(stored.path(RECORD))
-    source = _read_as_before(scan, revision.choice, record)
+    source = read_as_before(scan, record, revision.choice)
     second = source.companion if revision.second is None else read_scan(revision.second)
     found, edits = read_stored(stored.path, record, source.image, second.image if second else None, notify)
     if second is None and record.scan_used(second=True):
@@ -115,13 +115,6 @@ def _loses_strokes(before: Content, after: Content) -> bool:
         return False
     painted = before.corrections.painted
     return bool((before.labels.array[painted] != after.labels.array[painted]).any())
-
-
-def _read_as_before(scan: Path, choice: DicomChoice, record: RunRecord) -> ScanFile:
-    asked = {name: value for name, value in asdict(choice).items() if value is not None}
-    if record.dicom_choice and is_dicom(scan):
-        asked = asdict(record.dicom_choice) | asked
-    return read_scan(scan, **asked)
 
 
 def scans_by_name(folder: Path, paths: Sequence[Path]) -> dict[str, Path]:

@@ -22,6 +22,7 @@ from ..formats.volume_files import write_volume
 from ..images.image import LabelMap
 from ..images.resampling import sample_mask
 from ..measures.change import years_from_first
+from ..pipeline.examination import covering_series
 from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
 from ..pipeline.inspection import labelled_share, step_result
 from ..pipeline.outcome import result_of
@@ -109,10 +110,15 @@ def segment(
     with _folder(output, overwrite, CONTENTS) as folder, compiling_announced(notify):
         read = partial(read_scan, Path(scan), series=series, echo=echo, image_type=image_type)
         source, _ = together(read, start_compiler)
+        opened = _opened(atlas, notify)
+        covering = covering_series(source, opened.template)
+        if covering is not source and covering.stack:
+            source = covering
+            choice = DicomChoice(covering.stack.number, echo, image_type)
         other = source.companion if second is None else read_scan(Path(second))
         pipeline = Pipeline(
             source.image,
-            _opened(atlas, notify),
+            opened,
             options or Options(),
             listener,
             second=other.image if other else None,
@@ -184,9 +190,13 @@ def follow_up(
     wanted = Wanted.of(age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms)
     with _folder(output, overwrite, (*OWN_FILES, *(f"scan-{n}" for n in range(1, MAX_SCANS + 1)))) as folder:
         sources = [read_scan(Path(scan)) for scan in scans]
+        opened = _opened(atlas, notify)
+        sources = [covering_series(source, opened.template) for source in sources]
         finished = []
-        result = segment_together(sources, _opened(atlas, notify), options or Options(), listener, years)
+        result = segment_together(sources, opened, options or Options(), listener, years)
         for number, (own, source) in enumerate(zip(result.scans, sources, strict=True)):
+            choice = DicomChoice(source.stack.number) if source.stack else None
+            own = replace(own, run=replace(own.run, dicom_choice=choice))
             content = wanted.at_scan(number, years).applied(_content(own, source), source, notify)
             finished.append(_finish(own, content, source, folder and folder / f"scan-{number + 1}", notify, False))
         if folder is not None:

@@ -18,7 +18,7 @@ from ..results.content import Content
 from ..results.edits import read_label_file
 from ..results.output import EDITABLE, LABELS, result_folder
 from ..results.saving import LEGEND_COLUMNS
-from ..results.stored import read_stored
+from ..results.stored import read_as_before, read_stored
 from .index import COHORT, ENDINGS, Member, read_cohort
 
 
@@ -114,7 +114,7 @@ def current_volumes(root: Path, member: Member, record: RunRecord) -> tuple[Stru
 
 def member_content(root: Path, member: Member, record: RunRecord) -> Content:
     """With its scans, and its labels as they now are."""
-    source = read_scan(Path(member.scan))
+    source = read_as_before(Path(member.scan), record)
     second = read_scan(Path(member.second)) if member.second else source.companion
     return read_stored(CohortCase(root, member).path, record, source.image, second.image if second else None)[0]
 

@@ -14,7 +14,7 @@ from ..images.grid import Grid, affine_from
 from ..images.image import Image, LabelMap, Volume
 from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
 from .plain_paths import readable, writable
-from .stored_files import CUT_SHORT, ending, ends_whole, has_mixed_case, stored_bytes
+from .stored_files import CUT_SHORT, ending, ends_whole, first_bytes, has_mixed_case, stored_bytes
 
 NIFTI = "NiftiImageIO"
 # ITK's own choice of reader depends on the letter case of the ending.
@@ -114,6 +114,8 @@ def _read(path: Path) -> tuple[np.ndarray, Grid]:
     with about(path):
         if not path.is_file():
             raise InputError("there is no such file. Check the path.")
+        if ending(path) in (".mnc", ".mnc2") and first_bytes(path).startswith(b"\x89HDF"):  # ITK turns it round
+            raise InputError("this is a MINC 2 file, whose orientation would be misread. Convert it with mnc2nii.")
         with opened(path) as reader:
             if reader is not None:
                 return _read_with_itk(path, reader, channels=1, limit=MAX_VOXELS)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Protocol
 
 from ..base.errors import InputError, about
 from ..base.notices import Notify, silent, warning
+from ..formats.scan_files import ScanFile, is_dicom, read_scan
 from ..formats.terminology import segment_name
 from ..formats.transform_files import read_transform
 from ..formats.volume_files import read_image, read_labels
@@ -15,7 +16,7 @@ from ..images.image import Image
 from ..images.resampling import resample_labels
 from ..images.signature import likeness, signature_of
 from ..measures.volumes import measure_volumes
-from ..records.run import RunRecord, ScanUsed
+from ..records.run import DicomChoice, RunRecord, ScanUsed
 from ..records.run_file import RECORD
 from .content import Content
 from .edits import Edits, Place, read_edits
@@ -48,6 +49,13 @@ class ResultFolder:
         made_anew = [name for name in CONTENTS if name not in NOT_FROM_LABELS]
         with result_folder(self.folder, overwrite=True, contents=made_anew) as scratch:
             yield scratch
+
+
+def read_as_before(scan: Path, record: RunRecord, choice: DicomChoice | None = None) -> ScanFile:
+    """Of a DICOM folder, the same images as in the run, unless `choice` asks for others."""
+    asked = asdict(record.dicom_choice) if record.dicom_choice and is_dicom(scan) else {}
+    asked |= {name: value for name, value in asdict(choice or DicomChoice()).items() if value is not None}
+    return read_scan(scan, **asked)
 
 
 def read_stored(

@@ -11,7 +11,7 @@ import numpy as np
 from ..base.errors import InputError
 from ..base.notices import Notify, warning
 from ..correcting.corrections import Corrections
-from ..formats.scan_files import ScanFile, read_scan
+from ..formats.scan_files import ScanFile
 from ..formats.stl import write_stl
 from ..formats.terminology import segment_name
 from ..images.grid import Grid
@@ -19,9 +19,11 @@ from ..images.image import Image, LabelMap
 from ..images.label_table import Label
 from ..images.sampling import sample
 from ..measures.norms import Norms
+from ..records.run import RunRecord
 from ..records.run_file import parse_record
 from ..results.content import Content
 from ..results.saving import write_result
+from ..results.stored import read_as_before
 from .messages import Message
 from .replies import transform_from
 
@@ -49,7 +51,7 @@ def content_of(held: Message) -> Content:
 def write_scene_result(held: Message, folder: Path, notify: Notify, *, template_space: bool) -> None:
     """The files lie on the scan's own grid, without any transform above it, so that they fit its file."""
     own = Image(held["scan"].array, Grid(held["scan"].grid.size, np.array(held["own_affine"])))
-    source = _as_scan_file(own, held["source"], notify)
+    source = _as_scan_file(own, held["source"], parse_record(held["record"]), notify)
     write_result(content_of(held), source, folder, notify, template_space=template_space)
 
 
@@ -62,12 +64,13 @@ def write_surfaces(surfaces: Message, legend: Sequence[Label], folder: Path) -> 
             write_stl(np.asarray(triangles), folder / f"{label.value}-{name}.stl")
 
 
-def _as_scan_file(own: Image, path: str, notify: Notify) -> ScanFile:
+def _as_scan_file(own: Image, path: str, record: RunRecord, notify: Notify) -> ScanFile:
     """What its file adds counts only while the scan still lies where the file does."""
     with contextlib.suppress(InputError, OSError):
-        if path and (file := read_scan(Path(path))):
-            if file.image.grid.matches(own.grid, tolerance=0.05):
-                return file
+        if path and (file := read_as_before(Path(path), record)):
+            for series in filter(None, (file, file.companion)):
+                if series.image.grid.matches(own.grid, tolerance=0.05):
+                    return series
             if file.stack:
                 notify(warning("no DICOM SEG was written, as the scan no longer lies where its series does."))
     return ScanFile(own)

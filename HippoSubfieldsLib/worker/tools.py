@@ -20,6 +20,7 @@ from ..images.image import Image, LabelMap
 from ..locating.landmark_search import find_landmarks
 from ..locating.preparation import prepare
 from ..measures.norms import read_norms
+from ..pipeline.examination import covering_series
 from ..pipeline.follow_up import segment_together
 from ..pipeline.preloading import preload
 from ..pipeline.tissue_map import label_tissues
@@ -54,6 +55,8 @@ class Tools:
 
     def read(self, path: str) -> Message:
         scan = read_scan(Path(path))
+        if scan.companion and starter_is_ready():
+            scan = covering_series(scan, self._atlas("").template)
         for finding in scan.findings:
             self._notify(warning(f"{finding.text}"))
         return {"scan": scan.image, "second": scan.companion.image if scan.companion else None}

@@ -20,7 +20,7 @@ from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.images.grid import Grid, affine_from
 from HippoSubfieldsLib.images.image import Image
 from HippoSubfieldsLib.images.resampling import canonical
-from Testing.dicom_phantom import classic, enhanced, save, write_series
+from Testing.dicom_phantom import classic, enhanced, item, save, write_series
 
 
 def phantom(random, size=(7, 9, 10), spacing=None, turn=None):
@@ -234,3 +234,71 @@ def test_a_cd_is_opened_by_its_dicomdir(tmp_path):
         disc.add(dataset)
     disc.write(tmp_path)
     assert_same(read_scan(tmp_path / "DICOMDIR").image)
+
+
+def test_slices_with_a_series_uid_each_or_exported_twice_or_marked_as_projections_are_read(tmp_path):
+    series = generate_uid()
+    each_its_own = classic(SCAN)
+    for dataset in each_its_own:
+        dataset.SeriesInstanceUID = generate_uid()
+    exports = {
+        "uids": each_its_own,
+        "twice": classic(SCAN, series=series) + classic(SCAN, series=series),
+        "reformat": classic(SCAN, ImageType=["ORIGINAL", "PRIMARY", "PROJECTION IMAGE", "M", "FFE"]),
+    }
+    for name, datasets in exports.items():
+        save(datasets, tmp_path / name / "series")
+        assert_same(read_scan(tmp_path / name / "series").image)
+    save(
+        classic(SCAN, series=series) + classic(Image(SCAN.array + 1, SCAN.grid), series=series),
+        tmp_path / "unlike/series",
+    )
+    with pytest.raises(InputError, match="time series"):
+        read_scan(tmp_path / "unlike/series")
+
+
+def test_a_neighbour_without_a_series_uid_does_not_continue_the_series(tmp_path):
+    for name, scan in (("a", SCAN), ("b", SCAN.moved(affine_from(np.eye(3), [3, -8, 5.4])))):
+        save(classic(scan, SeriesInstanceUID=""), tmp_path / name)
+    assert_same(read_scan(tmp_path / "a").image)
+
+
+def test_what_cannot_be_unpacked_or_decoded_is_refused_by_its_name(tmp_path):
+    path = zipped(tmp_path, map(str, range(10)))
+    content = bytearray(path.read_bytes())
+    with zipfile.ZipFile(path) as archive:
+        content[archive.start_dir + 10] = 9  # Deflate64
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="Unpack it"):
+        read_scan(path)
+
+    packed = enhanced(SCAN)
+    packed.compress(RLELossless)
+    file = tmp_path / "xl/a.dcm"
+    file.parent.mkdir()
+    packed.file_meta.TransferSyntaxUID = "1.2.840.10008.1.2.4.201"
+    packed.save_as(file, enforce_file_format=True)
+    file.write_bytes(file.read_bytes().replace(b"1.2.4.201", b"1.2.4.110"))
+    with pytest.raises(InputError, match="JPEG XL"):
+        read_scan(file)
+
+    (tmp_path / "a.mnc").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(200))
+    with pytest.raises(InputError, match="MINC 2"):
+        read_scan(tmp_path / "a.mnc")
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"description": "sag", "InversionTime": 409, "RepetitionTime": 3000},
+        {"description": "mp2rage", "ImageType": ["DERIVED", "PRIMARY", "T1 MAP"]},
+        {"ContrastBolusAgentSequence": [item(CodeMeaning="Gadolinium")]},
+    ],
+    ids=["FGATIR", "T1 map", "gadolinium"],
+)
+def test_a_finer_scan_that_is_no_plain_t1_does_not_beat_one(tmp_path, other):
+    random = np.random.default_rng(1)
+    plain = {"EchoTime": 3, "InversionTime": 900, "ImageType": ["DERIVED", "PRIMARY", "M"]}
+    write_series(phantom(random, (72, 72, 72), [1.45] * 3), tmp_path, number=2, **plain)
+    write_series(phantom(random, (90, 90, 72), [1.15, 1.15, 1.45]), tmp_path, number=7, **plain | other)
+    assert read_scan(tmp_path).stack.number == 2

@@ -10,13 +10,14 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.findings import Finding
 from ..stored_files import is_zip
-from .frames import MAGNITUDE, read_frames
+from .frames import MAGNITUDE, read_frames, regrouped
 from .sources import Source, neighbours_of, sources_of
 from .stacks import SAME_PLACE_MM, UNPLACED, Stack, make_stacks
 
 T2_ECHO_MS = 60
 T1_ECHO_MS = 12
 FLAIR_INVERSION_MS = 1500
+NOT_A_PLAIN_T1 = r"(?i)tof|swi|angio|inv[12]|map\b|t1_images|scout|fgatir|wmn"
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def find_stacks(path: Path) -> list[Stack]:
                 ]
                 if not any((np.abs(places - frame.position).max(axis=1) < SAME_PLACE_MM).any() for frame in more):
                     frames += more  # else it is a copy, and no continuation
-    return make_stacks(frames)
+    return make_stacks(regrouped(frames))
 
 
 def _within_series(stacks: list[Stack], wanted: Wanted) -> list[Choice]:
@@ -117,7 +118,8 @@ def _clearly_best(choices: list[Choice]) -> list[Choice]:
     def faults(choice: Choice) -> tuple[bool, bool]:
         stack = choice.stack
         named = re.search(r"(?i)\bpost|\bgad|\bgd\b|\+ ?c\b|\bkm\b", stack.text("SeriesDescription").replace("_", " "))
-        return bool(stack.text("ContrastBolusAgent") or named), "DERIVED" in stack.first.words
+        agent = stack.text("ContrastBolusAgent") or stack.text("ContrastBolusAgentSequence")
+        return bool(agent or named), bool({"DERIVED", "PROJECTION IMAGE"} & stack.first.words)
 
     best = [choice for choice in choices if faults(choice) == min(map(faults, choices))]
     return [
@@ -132,7 +134,9 @@ def _is_fine_t1(stack: Stack) -> bool:
     description = stack.text("SeriesDescription")
     by_name = re.search(r"(?i)t1|mp-?2?rage|spgr|bravo|tfe", description)
     by_timing = 0 < frame.echo_ms < T1_ECHO_MS and 0 < frame.inversion_ms < FLAIR_INVERSION_MS
-    other = frame.echo_ms >= T2_ECHO_MS or re.search(r"(?i)tof|swi|angio|inv[12]|map\b|scout", description)
+    other = frame.echo_ms >= T2_ECHO_MS or re.search(NOT_A_PLAIN_T1, description)
+    nulls_white_matter = 0 < frame.inversion_ms < 550 and frame.repetition_ms > 2500
+    other = other or nulls_white_matter or any("MAP" in word for word in frame.words)
     return bool(
         (by_name or by_timing) and not other and stack.grid.spacing.max() <= 1.5 and stack.grid.extent.min() > 100
     )
@@ -145,7 +149,8 @@ def _is_fine_coronal_t2(stack: Stack) -> bool:
     weighted = frame.echo_ms >= 40 or re.search(r"(?i)t2(?!\*|.?star)", description)
     flair = frame.inversion_ms >= FLAIR_INVERSION_MS or re.search(r"(?i)flair|dark.?fluid", description)
     fine = grid.spacing[:2].max() <= 0.65 and grid.spacing[2] <= 3.05
-    return bool(weighted and not flair and fine and abs(grid.axes[1, 2]) > 0.7)
+    stir = 0 < frame.inversion_ms < 350 or re.search(r"(?i)stir", description)
+    return bool(weighted and not (flair or stir) and fine and abs(grid.axes[1, 2]) > 0.7)
 
 
 def _none_suitable(stacks: list[Stack], wanted: Wanted, *, any_suitable: bool) -> InputError:

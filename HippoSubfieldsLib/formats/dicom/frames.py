@@ -1,8 +1,11 @@
 """Every image of a file, classic or enhanced, as a frame that knows its own place, scaling, echo and type."""
 
+import os
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -72,16 +75,41 @@ def read_dataset(source: Source, *, pixels: bool) -> pydicom.Dataset:
 def read_frames(sources: Iterable[Source]) -> list[Frame]:
     """A second copy of an image is passed over, and so is a stray file. A damaged one shows as a gap."""
     found: dict[tuple, Frame] = {}
+    by_number: dict[tuple, Source] = {}  # a second export gives the same images new UIDs
+    same_pixels = lru_cache(maxsize=1)(_same_pixels)
     for source in sources:
         try:
             with warnings.catch_warnings(action="ignore"):
                 for frame in list(_frames_of(source)):
                     place = None if frame.position is None else tuple(frame.position)
                     name = str(frame.header.get("SOPInstanceUID") or source.name)
-                    found.setdefault((name, frame.index, place, frame.component, frame.echo_ms), frame)
+                    position = (frame.index, place, frame.component, frame.echo_ms)
+                    twin = by_number.setdefault(
+                        (frame.series, str(frame.header.get("InstanceNumber")), position), source
+                    )
+                    if twin is source or not same_pixels(twin, source):
+                        found.setdefault((name, position), frame)
         except Exception:  # a stray file fails in many ways
             continue
     return list(found.values())
+
+
+def _same_pixels(first: Source, second: Source) -> bool:
+    return read_dataset(first, pixels=True).PixelData == read_dataset(second, pixels=True).PixelData
+
+
+def regrouped(frames: list[Frame]) -> list[Frame]:
+    """Some anonymisers give every file a series UID of its own."""
+    counts = Counter(frame.series for frame in frames)
+    return [
+        replace(frame, series=_series_without_uid(frame.source, frame.header)) if counts[frame.series] == 1 else frame
+        for frame in frames
+    ]
+
+
+def _series_without_uid(source: Source, header: pydicom.Dataset) -> str:
+    """Nothing shows that such a series goes on in another folder."""
+    return repr([os.path.dirname(source.name), *(str(header.get(key)) for key in ("PatientID", "SeriesNumber"))])
 
 
 def _frames_of(source: Source) -> Iterator[Frame]:
@@ -127,7 +155,7 @@ def _frame(
         source,
         header,
         index,
-        series=str(header.get("SeriesInstanceUID") or header.get("SeriesNumber")),
+        series=str(header.get("SeriesInstanceUID") or _series_without_uid(source, header)),
         size=size,
         position=position if placed else None,
         axes=axes if placed else np.eye(3)[:2],

@@ -1,5 +1,6 @@
 """A stack's voxels."""
 
+import json
 import math
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pydicom
 
-from ...base.errors import DamagedFileError
+from ...base.errors import DamagedFileError, InputError
 from ...images.image import Image
 from ..limits import MAX_VOXELS, check_shape
 from ..plain_paths import plain_scratch
@@ -19,10 +20,13 @@ from .stacks import Stack
 
 # GDCM decodes the kinds of JPEG that pydicom needs plug-ins for. It can abort on a bad file, so it gets a process.
 WITH_GDCM = """
-import sys, numpy, pathlib, SimpleITK
-for path in pathlib.Path(sys.argv[1]).glob("*.dcm"):
+import json, pathlib, sys
+folder, sys.path[:] = json.load(sys.stdin)
+import numpy, SimpleITK
+for path in pathlib.Path(folder).glob("*.dcm"):
     numpy.save(path.with_suffix(".npy"), SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(path, imageIO="GDCMImageIO")))
 """
+JPEG_XL = tuple(f"1.2.840.10008.1.2.4.{kind}" for kind in (110, 111, 112))
 FOR_DECODING = (
     *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PixelRepresentation", "PixelData"),
     *("BitsAllocated", "BitsStored", "HighBit"),
@@ -32,6 +36,8 @@ FOR_DECODING = (
 def read_stack(stack: Stack) -> Image:
     stack.check()
     check_shape(stack.grid.size)
+    if stack.first.header.file_meta.TransferSyntaxUID in JPEG_XL:
+        raise InputError("it is compressed as JPEG XL, which cannot be decoded here. Export it without compression.")
     slices = defaultdict(list)
     for k, frame in enumerate(stack.frames):
         slices[frame.source].append(k)
@@ -50,7 +56,9 @@ def read_stack(stack: Stack) -> Image:
             except Exception as error:  # a bad file fails in many ways
                 raise _undecodable(own[0]) from error
         if waiting:
-            subprocess.run([sys.executable, "-c", WITH_GDCM, scratch], capture_output=True, stdin=subprocess.DEVNULL)
+            # Slicer's worker keeps its packages in a folder of its own.
+            task = json.dumps([str(scratch), sys.path]).encode()
+            subprocess.run([sys.executable, "-c", WITH_GDCM], input=task, capture_output=True)
         for first, own in waiting.items():
             stored |= _decoded(scratch / f"{first}.npy", {k: stack.frames[k].index for k in own})
     return Image(_scaled(stack, stored), stack.grid)

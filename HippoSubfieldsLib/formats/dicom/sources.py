@@ -17,6 +17,7 @@ MAX_FILES = 50_000
 MAX_UNPACKED_BYTES = 16_000_000_000
 MAX_MEMBER_BYTES = 1_500_000_000
 MAX_NEIGHBOURS = 200
+READABLE_METHODS = (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA)
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,8 @@ def _members(path: Path) -> list[Source]:
         )
     if any(member.flag_bits & 1 for member in members):
         raise InputError("the archive needs a password. Unpack it, and give its folder.")
+    if any(member.compress_type not in READABLE_METHODS for member in members):
+        raise InputError("the archive is packed by a method that cannot be read here. Unpack it, and give its folder.")
     return [Source(member.filename, partial(_read_member, archive, member)) for member in members]
 
 

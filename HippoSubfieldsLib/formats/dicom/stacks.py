@@ -17,7 +17,7 @@ SAME_AXES = 0.005
 SAME_SPACING = 0.002
 SAME_PLACE_MM = 0.02
 ROUNDING_MM = 0.06  # positions may have a single decimal
-NOT_ANATOMY = {"DIFFUSION", "MOSAIC", "MIP", "ADC", "FA", "TRACEW", "PERFUSION", "FMRI", "ASL", "PROJECTION IMAGE"}
+NOT_ANATOMY = {"DIFFUSION", "MOSAIC", "MIP", "ADC", "FA", "TRACEW", "PERFUSION", "FMRI", "ASL"}
 UNPLACED = "does not say where its slices lie, or how large its voxels are"
 
 
@@ -59,7 +59,9 @@ class Stack:
             return "is echo-planar, as for fMRI or diffusion"
         if len(self.frames) < LEAST_SLICES or "LOCALIZER" in self.first.words:
             return "is a localiser, or has too few slices"
-        if NOT_ANATOMY & self.first.words or self.text("SamplesPerPixel") not in ("", "1"):
+        # Philips calls its reformats projections too.
+        is_projection = "PROJECTION IMAGE" in self.first.words and "MIP" in self.text("SeriesDescription").upper()
+        if is_projection or NOT_ANATOMY & self.first.words or self.text("SamplesPerPixel") not in ("", "1"):
             return "is no anatomical image"
         return "is a time series" if (self._steps < SAME_PLACE_MM).any() else ""
 
