@@ -134,9 +134,9 @@ def _is_fine_t1(stack: Stack) -> bool:
     description = stack.text("SeriesDescription")
     by_name = re.search(r"(?i)t1|mp-?2?rage|spgr|bravo|tfe", description)
     by_timing = 0 < frame.echo_ms < T1_ECHO_MS and 0 < frame.inversion_ms < FLAIR_INVERSION_MS
-    other = frame.echo_ms >= T2_ECHO_MS or re.search(NOT_A_PLAIN_T1, description)
     nulls_white_matter = 0 < frame.inversion_ms < 550 and frame.repetition_ms > 2500
-    other = other or nulls_white_matter or any("MAP" in word for word in frame.words)
+    is_map = any("MAP" in word for word in frame.words)
+    other = frame.echo_ms >= T2_ECHO_MS or nulls_white_matter or is_map or re.search(NOT_A_PLAIN_T1, description)
     return bool(
         (by_name or by_timing) and not other and stack.grid.spacing.max() <= 1.5 and stack.grid.extent.min() > 100
     )
