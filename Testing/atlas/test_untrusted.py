@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -11,10 +12,13 @@ from hypothesis import strategies as st
 
 from HippoSubfieldsLib import InputError, add_to_atlas, open_atlas
 from HippoSubfieldsLib.atlas.model_check import is_plain_model
+from HippoSubfieldsLib.atlas.network_file import write_network
 from HippoSubfieldsLib.formats.label_files import read_label_table
 from HippoSubfieldsLib.formats.labelled_sets import read_source
 from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.starter.assembly import starter_network
 from HippoSubfieldsLib.starter.cache import starter_folder
+from Testing.failing_files import each_failure
 
 ONE_FOLDER = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=120)
 JSON = st.recursive(
@@ -93,3 +97,14 @@ def test_a_network_that_names_a_file_or_another_operator_is_not_plain(starter):
         False,
         False,
     ]
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_whatever_fails_while_a_network_is_stored_the_atlas_has_the_old_one_or_the_new(starter, tmp_path, kill):
+    new = replace(starter.network, load_model=starter_network("starter-1").load_model)
+
+    def store(folder):
+        write_network(folder, new, starter.table)
+
+    attempts = each_failure(starter_folder(split_ca=True), tmp_path, store, kill=kill)
+    assert {open_atlas(folder).network.id for folder, _ in attempts} == {starter.network.id, new.id}

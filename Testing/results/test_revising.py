@@ -10,6 +10,8 @@ import pytest
 from scipy import ndimage
 
 from HippoSubfieldsLib import InputError, Options, follow_up, measure, refine, segment
+from HippoSubfieldsLib.api import revising
+from HippoSubfieldsLib.api.wanted import Wanted
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.seg_nrrd import write_seg_nrrd
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
@@ -19,6 +21,7 @@ from HippoSubfieldsLib.images.resampling import resample_sharply
 from HippoSubfieldsLib.images.signature import likeness, signature_of
 from HippoSubfieldsLib.records.run_file import read_record
 from HippoSubfieldsLib.results.stored import ANOTHER_SCAN
+from Testing.failing_files import each_failure, files_in
 
 pytestmark = pytest.mark.xdist_group("revising")
 QUICK = Options(side="left", learned=False, contour="none")
@@ -179,3 +182,32 @@ def test_a_cohorts_case_is_refined_where_it_lies_and_the_table_follows(made, sca
     refine(root, scan, restore_automatic=True)
     (restored,), (first,) = table(root / "cohort.csv"), table(made / "cohort/cohort.csv")
     assert (restored["checked"], restored["Sub_left_mm3"]) == ("", first["Sub_left_mm3"])
+
+
+@pytest.mark.parametrize("kind", ["follow-up", "cohort"])
+def test_whichever_file_cannot_be_moved_the_correction_is_kept(made, scan, tmp_path, monkeypatch, kind):
+    """The new files are made once, and only copied in each attempt."""
+    original = shutil.copytree(made / kind, tmp_path / "original")
+    edited = next(original.rglob("scan-1/labels.nii.gz" if kind == "follow-up" else "*_dseg.nii.gz"))
+    painted = widen_the_subiculum(edited)
+    new, write = tmp_path / "new", revising.write_result
+
+    def copy_result(content, source, folder, notify, **details):
+        if not new.exists():
+            new.mkdir()
+            write(content, source, new, notify, **details)
+        shutil.copytree(new, folder, dirs_exist_ok=True)
+
+    monkeypatch.setattr(revising, "write_result", copy_result)
+    monkeypatch.setattr(revising, "write_summary", lambda root: None)
+    place = edited.relative_to(original)
+    revision = revising.Revision(Wanted.of(), lambda line: None)
+
+    def measure_again(folder):
+        revising.revise(folder / place.parent, scan, revision)
+
+    for folder, error in each_failure(original, tmp_path, measure_again, kill=False, operations=[(os, "replace")]):
+        assert np.array_equal(read_labels(folder / place).array, painted)
+        if error is not None:
+            assert "it cannot be replaced" in str(error)
+            assert files_in(folder) == files_in(original)
