@@ -1,4 +1,4 @@
-"""Whole processes beside those of release 0.1, taking turns, and where the time goes: `speed [ROUNDS]`."""
+"""Whole processes beside those of release 0.2, taking turns, and where the time goes: `speed [ROUNDS]`."""
 
 import compileall
 import io
@@ -18,7 +18,7 @@ from HippoSubfieldsLib.cli.printing import print_table
 from .common import DATA, ROOT, WORK, timed_command
 from .scaling import write_head
 
-RELEASE = "2d09d7b"
+RELEASE = "bb8ae0c"
 
 
 def released_code() -> Path:
@@ -32,7 +32,7 @@ def released_code() -> Path:
 
 def main() -> None:
     rounds = int(sys.argv[1]) if sys.argv[1:] else 3
-    versions = {"release 0.1": released_code(), "now": ROOT}
+    versions = {"release 0.2": released_code(), "now": ROOT}
     runs = defaultdict(list)
     steps = defaultdict[str, dict](lambda: defaultdict(list))
     with tempfile.TemporaryDirectory() as name:
