@@ -5,7 +5,7 @@ import numpy as np
 from ..records.evidence import SideEvidence
 
 # Fitted to spoiled training scans by `python -m benchmarks.verdict train`, in the order of `features`.
-WEIGHTS = np.array([1.006, -0.479, 0.042, -0.026, -0.058, 0.092])
+WEIGHTS = np.array([0.872, -0.306, 0.113, 0.0, -0.024, 0.0])
 SIGNS = (+1, -1, +1, +1, -1, -1)  # that the fit must keep, so that no bad sign can raise the estimate
 
 

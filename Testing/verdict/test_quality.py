@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 from HippoSubfieldsLib.records.quality import Quality
+from HippoSubfieldsLib.verdict.expected_dice import expected_dice
 from HippoSubfieldsLib.verdict.facts import RunFacts, SideFacts
 from HippoSubfieldsLib.verdict.judging import judge
 from HippoSubfieldsLib.verdict.wording import remarks
@@ -61,3 +62,12 @@ def test_a_fault_is_named_with_where_to_look(change, verdict, words):
     quality = judged(**change)
     assert quality.verdict == verdict
     assert words in " ".join(quality.reasons)
+
+
+@pytest.mark.parametrize(
+    "worse",
+    [{"volume_mm3": 1700}, {"volume_mm3": 5000}, {"doubt": 0.4}, {"network_agreement": 0.6}, {"lost_mm3": 900}],
+)
+def test_no_bad_sign_raises_the_expected_dice(worse):
+    change = expected_dice(replace(SOUND_SIDE, **worse)) - expected_dice(SOUND_SIDE)
+    assert change <= 0 if "volume_mm3" in worse else change < 0
