@@ -68,10 +68,10 @@ def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: Label
 
 
 def _run_simpleitk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap | None) -> Parameters:
+    """It takes the default number of threads. Its own setting would cap those of the whole process, for good."""
     elastix = sitk.ElastixImageFilter()
     elastix.LogToConsoleOff()
     elastix.SetOutputDirectory("")
-    elastix.SetNumberOfThreads(1)
     elastix.SetFixedImage(to_sitk(fixed))
     elastix.SetMovingImage(to_sitk(moving))
     if mask is not None:
@@ -102,7 +102,6 @@ def _run_itk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap
         elastix = method.New(to_itk(fixed, np.float32), to_itk(moving, np.float32))
         elastix.SetParameterObject(settings)
         elastix.SetLogToConsole(False)
-        elastix.SetNumberOfThreads(1)
         if mask is not None:
             elastix.SetMovingMask(to_itk(mask, np.uint8))
         elastix.UpdateLargestPossibleRegion()
