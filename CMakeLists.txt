@@ -21,7 +21,7 @@ add_subdirectory(HippoSubfields)
 
 # The macro keeps paths relative to the calling folder, so from here the package and Resources land beside the module.
 file(GLOB_RECURSE package_scripts RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS "HippoSubfieldsLib/*.py")
-file(GLOB_RECURSE package_resources RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS "Resources/*")
+file(GLOB_RECURSE package_resources RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS "Resources/*" "HippoSubfieldsLib/py.typed")
 slicerMacroBuildScriptedModule(
   NAME HippoSubfieldsLib
   SCRIPTS ${package_scripts}

@@ -27,6 +27,7 @@ def made_record(**changes):
         protocol="starter-2",
         options=Options(fusion="joint", contour="moments"),
         atlas=AtlasUsed("starter", 2, True, ()),
+        network_id="0123456789ab",
         scans=(ScanUsed((180, 220, 180), (1.0, 1.0, 1.0), "T1", True, 0.8),),
         sides={"left": SOUND_SIDE, "right": SOUND_SIDE},
         timings={},

@@ -24,7 +24,7 @@ SLICES = 6
 CORONAL_MM = (44, 40)
 SAGITTAL_MM = (66, 54)
 UNCERTAINTY_COLOR = "#ff5fd2"
-FIRST_ROWS = 12  # of the table, so that the first page fits a sheet of A4
+FIRST_ROWS = 11  # of the table, so that the first page fits a sheet of A4
 CHART_SIZE = (235, 170)
 
 

@@ -103,8 +103,10 @@ def test_a_network_that_names_a_file_or_another_operator_is_not_plain(starter):
 def test_whatever_fails_while_a_network_is_stored_the_atlas_has_the_old_one_or_the_new(starter, tmp_path, kill):
     new = replace(starter.network, load_model=starter_network("starter-1").load_model)
 
+    original = shutil.copytree(starter_folder(), tmp_path / "original", ignore=shutil.ignore_patterns("split-ca"))
+
     def store(folder):
         write_network(folder, new, starter.table)
 
-    attempts = each_failure(starter_folder(split_ca=True), tmp_path, store, kill=kill)
+    attempts = each_failure(original, tmp_path, store, kill=kill)
     assert {open_atlas(folder).network.id for folder, _ in attempts} == {starter.network.id, new.id}

@@ -77,7 +77,7 @@ def test_a_label_map_agrees_with_itself(result, capsys):
 def test_atlas_info_gives_structures_and_terms(starter, capsys):
     assert main(["atlas", "info"]) == 0
     printed = capsys.readouterr().out
-    assert all(word in printed for word in ("Sub", "104", "non-commercial", "Network: trained on 15"))
+    assert all(word in printed for word in ("Sub", "104", "non-commercial", "Network: trained on 42"))
 
 
 @pytest.mark.parametrize(

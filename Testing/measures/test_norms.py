@@ -108,9 +108,9 @@ def test_damaged_norms_are_refused(tmp_path, change):
 
 
 def test_age_and_sex_are_read_as_tables_have_them():
-    cells = [("63,5", "female"), ("89+", "m"), ("n/a", "n/a"), ("", "")]
+    cells = [("63,5", "female"), ("89", "m"), ("n/a", "n/a"), ("", "")]
     assert [Person.of(*each) for each in cells] == [Person(63.5, "F"), Person(89, "M"), Person(), Person()]
-    for age in ("20-25", -1, 400, float("nan"), "inf"):
+    for age in ("20-25", "89+", -1, 400, float("nan"), "inf"):
         with pytest.raises(InputError, match="is no age"):
             Person.of(age)
 

@@ -102,5 +102,5 @@ def test_a_point_gets_the_structure_that_it_lies_in_or_the_nearest_and_its_dista
     legend = [Label(1, "CA", "left", ""), Label(2, "DG", "right", "")]
     points = [UserPoint("a", (5, 1, 1)), UserPoint("b", (-6, 9, 0)), UserPoint("c", (5, 0, 90))]
     found = place_points(points, labels, legend, None)
-    assert [(each.name, each.side) for each in found] == [("CA", "left"), ("DG", "right"), ("CA", "left")]
+    assert [(each.name, each.side) for each in found] == [("CA", "left"), ("DG", "right"), ("", "")]
     assert [each.distance_mm for each in found] == pytest.approx([0, 6, 86], abs=0.35)

@@ -13,7 +13,7 @@ from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.learning.inference import Prediction
 from HippoSubfieldsLib.pipeline import corrector_training, side_steps
 from HippoSubfieldsLib.pipeline.leave_one_out import fuse_left_out
-from HippoSubfieldsLib.pipeline.weighing import weigh_steps
+from HippoSubfieldsLib.pipeline.weighing import mean_dice, weigh_steps
 from HippoSubfieldsLib.registration.transform import Transform
 from Testing.phantoms import overlap, write_manifest
 
@@ -83,9 +83,9 @@ def test_a_network_gets_the_weight_that_it_earns(folder, monkeypatch, off_mm, tr
         return Prediction(shift.warp_labels(known.anatomy.labels, grid, count=count))
 
     monkeypatch.setattr(side_steps, "predict", predict)
-    weights = weigh_steps(atlas, atlas.subjects[:3], seconds=1e6)
-    assert weights.network > 0.75 if trusted else weights.network < 0.4
-    assert weigh_steps(atlas, atlas.subjects[:3], seconds=0) is None
+    weighed = weigh_steps(atlas, atlas.subjects[:3])
+    assert weighed.weights.network > 0.75 if trusted else weighed.weights.network < 0.4
+    assert (weighed.dice > mean_dice(replace(atlas, network=None), atlas.subjects[:3])) == trusted
 
 
 def test_the_weights_are_stored_and_used(folder, starter, tmp_path, monkeypatch):

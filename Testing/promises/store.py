@@ -18,12 +18,12 @@ def run(*arguments):
 
 def store_norms(folder):
     """From eight copies of the result, with other volumes."""
+    from HippoSubfieldsLib.measures.measure import Measure
     from HippoSubfieldsLib.measures.norm_fitting import fit_norms
 
     record = json.loads((folder / "result/run.json").read_text())
     controls = [
-        record | {"measures": [[*row[:3], factor * row[3], None, None] for row in record["measures"]]}
-        for factor in (0.95, 1.05) * 4
+        (record, [Measure(*row[:3], factor * row[3]) for row in record["measures"]]) for factor in (0.95, 1.05) * 4
     ]
     (folder / "norms.json").write_text(json.dumps(fit_norms(controls, "site")))
 

@@ -13,6 +13,7 @@ from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.markups import read_points
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
+from HippoSubfieldsLib.images.conversion import to_sitk
 from HippoSubfieldsLib.images.grid import affine_from, apply_affine
 from HippoSubfieldsLib.images.image import Image, LabelMap
 from HippoSubfieldsLib.images.resampling import resample_labels
@@ -87,6 +88,7 @@ def test_itk_carries_the_labels_to_the_template_and_back_with_the_two_transforms
     there, back = (sitk.ReadTransform(str(out / name)) for name in ("scan-to-template.h5", "template-to-scan.h5"))
     carried = sitk.GetArrayFromImage(sitk.Resample(own, written, there, sitk.sitkLabelLinear))
     assert overlap(carried > 0, sitk.GetArrayFromImage(written) > 0) > 0.96
+    carried = sitk.GetArrayFromImage(sitk.Resample(to_sitk(head[1]), written, there, sitk.sitkLabelLinear))
     assert overlap((carried > 0) & (carried < 100), resample_labels(truth, ICBM152).array > 0) > 0.85
     for point in head[1].labelled_points()[::500]:
         assert back.TransformPoint(point) == pytest.approx(apply_affine(TO_TEMPLATE, point), abs=1.5)
