@@ -29,7 +29,7 @@ ENGINE = {
     "numpy": "2.0",
     "onnxruntime": "1.19",
     "pillow": "10",
-    "pydicom": "3",
+    "pydicom": "3.0.1",
     "scipy": "1.15",
     "threadpoolctl": "3",
 }
