@@ -14,6 +14,8 @@ from . import sheets
 from .common import DATA, ROOT, STRUCTURES, WORK, segmented
 
 IMAGES = ROOT / "docs/images"
+CA = STRUCTURES["CA"] + 100
+SUB = STRUCTURES["Sub"] + 100
 MOVED_MM = 2.2
 HALF_VIEW = 20  # voxels
 ZOOM = 6
@@ -30,16 +32,15 @@ def draw_protocol() -> None:
 
 def draw_refine() -> None:
     scan = canonical(read_image(DATA / "heads/studyforrest_T1.nii.gz"))
-    result = segmented(scan, side="left")
+    result = segmented(scan, side="right")
     automatic = result.labels.array
-    front, back = np.percentile(np.nonzero(automatic == STRUCTURES["Sub"])[1], [58, 90])
-    if scan.grid.axes[1, 1] < 0:
-        front, back = np.percentile(np.nonzero(automatic == STRUCTURES["Sub"])[1], [42, 10])
+    body = [52, 90] if scan.grid.axes[1, 1] > 0 else [48, 10]
+    front, back = np.percentile(np.nonzero(automatic == SUB)[1], body)
     slices = np.rint(np.linspace(front, back, 5)).astype(int)
     painted = automatic.copy()
     for j in slices[[0, -1]]:
-        from_sub = ndimage.distance_transform_edt(automatic[:, j] != STRUCTURES["Sub"], scan.grid.spacing[::-2])
-        painted[:, j][(from_sub <= MOVED_MM) & (automatic[:, j] == STRUCTURES["CA"])] = STRUCTURES["Sub"]
+        from_sub = ndimage.distance_transform_edt(automatic[:, j] != SUB, scan.grid.spacing[::-2])
+        painted[:, j][(from_sub <= MOVED_MM) & (automatic[:, j] == CA)] = SUB
     edited = Corrections.none(automatic).edited_to(painted)
     refined = carry_corrections(scan, edited, result.run, uncertainty=result.uncertainty).labels
 

@@ -62,11 +62,11 @@ def test_an_unknown_option_is_refused():
 
 
 def test_the_starter_finds_the_oldest_real_hippocampi(starter, data):
-    """Without the network, their Dice is under 0.8."""
+    """Without the network, their Dice is about 0.82."""
     found = segment(data / "miccai2012/images/1125.nii.gz", atlas=starter).labels.array
     truth = read_labels(data / "miccai2012/labels/1125.nii.gz").array
-    assert overlap(np.isin(found, LEFT), truth == 48) > 0.82
-    assert overlap(np.isin(found, RIGHT), truth == 47) > 0.82
+    assert overlap(np.isin(found, LEFT), truth == 48) > 0.835
+    assert overlap(np.isin(found, RIGHT), truth == 47) > 0.835
 
 
 def test_a_real_slab_is_labelled_on_its_own_grid_with_a_head_to_locate_it(starter, data):

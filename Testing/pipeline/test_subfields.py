@@ -38,9 +38,9 @@ def test_each_structure_is_one_piece_and_lies_where_the_protocol_says(result, of
 
 
 def test_a_slab_works_alone(result, data):
-    """Without the network, its Dice is under 0.85."""
+    """Without the network, its Dice is 0.885."""
     theirs = read_labels(data / "highres-t2/model-labels.nii.gz").array
-    assert overlap(np.isin(result.labels.array % 100, (CA, DG, SUB, FIMBRIA)), theirs > 0) > 0.89
+    assert overlap(np.isin(result.labels.array % 100, (CA, DG, SUB, FIMBRIA)), theirs > 0) > 0.905
     assert result.record["intracranial_volume_ml"] is None
 
 
