@@ -9,6 +9,7 @@ from ..base.errors import DamagedFileError, InputError, about
 from ..base.findings import Finding
 from ..base.person import Person
 from ..images.image import Image, Volume
+from ..records.run import DicomChoice
 from .headers import disagreement, header_findings
 from .stored_files import ending, first_bytes, is_zip, starts_like_dicom
 from .volume_files import check_complete, opened, read_image, write_volume
@@ -47,11 +48,11 @@ def read_scan(
 ) -> ScanFile:
     """The options choose among the DICOM images of a folder that holds several volumes."""
     if is_dicom(path):
-        from .dicom.choosing import Wanted, choose
+        from .dicom.choosing import choose
         from .dicom.pixels import read_stack
 
         with about(path):
-            choice = choose(path, Wanted(series, echo, image_type))
+            choice = choose(path, DicomChoice(series, echo, image_type))
             second = ScanFile(read_stack(choice.second), stack=choice.second) if choice.second else None
             return ScanFile(read_stack(choice.stack), choice.notes, choice.stack, companion=second)
     if (series, echo, image_type) != (None, None, None):

@@ -51,7 +51,7 @@ class ScanUsed:
 
 @dataclass(frozen=True)
 class DicomChoice:
-    """What the user has asked for of a DICOM folder."""
+    """What the user has asked for of a DICOM folder. Echoes count from 1, by their time."""
 
     series: int | None = None
     echo: int | None = None

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...base.errors import InputError
 from ...base.findings import Finding
+from ...records.run import DicomChoice
 from ..stored_files import is_zip
 from .frames import MAGNITUDE, read_frames, regrouped
 from .sources import Source, neighbours_of, sources_of
@@ -17,16 +18,8 @@ from .stacks import SAME_PLACE_MM, UNPLACED, Stack, make_stacks
 T2_ECHO_MS = 60
 T1_ECHO_MS = 12
 FLAIR_INVERSION_MS = 1500
+THE_BEST = DicomChoice()
 NOT_A_PLAIN_T1 = r"(?i)tof|swi|angio|inv[12]|map\b|t1_images|scout|fgatir|wmn"
-
-
-@dataclass(frozen=True)
-class Wanted:
-    """What the user has asked for. Echoes count from 1, by their time."""
-
-    series: int | None = None
-    echo: int | None = None
-    image_type: str | None = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +29,7 @@ class Choice:
     notes: tuple[Finding, ...] = ()
 
 
-def choose(path: Path, wanted: Wanted = Wanted()) -> Choice:
+def choose(path: Path, wanted: DicomChoice = THE_BEST) -> Choice:
     """The stack that a file belongs to, or the best of a folder or an archive if that is clear."""
     stacks = find_stacks(path)
     if path.is_file() and not is_zip(path) and path.name.upper() != "DICOMDIR":
@@ -71,7 +64,7 @@ def find_stacks(path: Path) -> list[Stack]:
     return make_stacks(regrouped(frames))
 
 
-def _within_series(stacks: list[Stack], wanted: Wanted) -> list[Choice]:
+def _within_series(stacks: list[Stack], wanted: DicomChoice) -> list[Choice]:
     """The magnitude of one echo: a T2-weighted one if there is one, else the first, which has the most signal."""
     kinds = {stack.first.component for stack in stacks}
     kind = wanted.image_type or (MAGNITUDE if MAGNITUDE in kinds else "real")
@@ -153,7 +146,7 @@ def _is_fine_coronal_t2(stack: Stack) -> bool:
     return bool(weighted and not (flair or stir) and fine and abs(grid.axes[1, 2]) > 0.7)
 
 
-def _none_suitable(stacks: list[Stack], wanted: Wanted, *, any_suitable: bool) -> InputError:
+def _none_suitable(stacks: list[Stack], wanted: DicomChoice, *, any_suitable: bool) -> InputError:
     if any_suitable and (wanted.echo or wanted.image_type):
         held = dict.fromkeys(f"{stack.first.component} at {stack.first.echo_ms:g} ms" for stack in stacks)
         return InputError(f"there is no such echo or image type. It holds {', '.join(held)}.")
