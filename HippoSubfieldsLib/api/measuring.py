@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ..base.errors import InputError
 from ..base.notices import Notify, silent
-from ..correcting.carrying import carry_corrections
 from ..correcting.corrections import Corrections
 from ..images.image import LabelMap
 from ..records.rows import Measure
@@ -134,15 +133,7 @@ def refine(
                 f"{folder}: it does not hold its automatic labels, so your corrections cannot be told from them. "
                 "Use `measure`, or segment the scan again into another folder and correct that."
             )
-        corrections = Corrections.none(content.corrections.automatic)
-        if not restore_automatic:
-            corrections = carry_corrections(
-                content.scan,
-                content.corrections,
-                content.record,
-                uncertainty=content.uncertainty,
-                excluded=content.excluded,
-            )
+        corrections = Corrections.none(content.corrections.automatic) if restore_automatic else content.refined()
         record = content.record
         if (corrections.labels != content.labels.array).any():
             record = replace(record, accepted=False)

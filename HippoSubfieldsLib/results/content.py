@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..correcting.carrying import carry_corrections
 from ..correcting.corrections import Corrections
 from ..images.image import Image
 from ..measures.measuring import Measurements, measure
@@ -26,6 +27,13 @@ class Content(Labelled):
     to_template: Transform | None = None
     corrections: Corrections | None = None  # which lead to `labels`; None if the automatic labels are lost
     excluded: np.ndarray | None = None  # the mask of a lesion, on the scan's grid
+
+    def refined(self) -> Corrections:
+        """Its corrections, carried from the painted slices to the others."""
+        assert self.corrections is not None
+        return carry_corrections(
+            self.scan, self.corrections, self.record, uncertainty=self.uncertainty, excluded=self.excluded
+        )
 
     @cached_property
     def measured(self) -> Measurements:

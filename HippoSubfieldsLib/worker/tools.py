@@ -14,7 +14,6 @@ from ..base.events import Progress, StepFinished
 from ..base.notices import severity_of, warning
 from ..base.options import Options
 from ..base.protocols import STARTER, starter_in
-from ..correcting.carrying import carry_corrections
 from ..formats.scan_files import ScanFile, is_dicom, read_scan, source_findings
 from ..images.image import Image, LabelMap
 from ..locating.landmark_search import find_landmarks
@@ -135,15 +134,7 @@ class Tools:
 
     def refine(self, held: Message) -> Message:
         content = content_of(held)
-        assert content.corrections is not None
-        carried = carry_corrections(
-            content.scan,
-            content.corrections,
-            content.record,
-            uncertainty=content.uncertainty,
-            excluded=content.excluded,
-        )
-        return {"labels": LabelMap(carried.labels, content.labels.grid)}
+        return {"labels": LabelMap(content.refined().labels, content.labels.grid)}
 
     def person(self, path: str) -> Message:
         if not (path and is_dicom(Path(path))) or (person := read_scan(Path(path)).person()).age is None:
