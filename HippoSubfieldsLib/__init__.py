@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .base.errors import InputError
-from .base.events import Progress, Step, StepFinished
-from .base.notices import Notice, Severity
-from .base.options import Options
+from .core.errors import InputError
+from .core.events import Progress, Step, StepFinished
+from .core.notices import Notice, Severity
+from .core.options import Options
 from .version import __version__
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import settings
 
 from HippoSubfieldsLib import Options, build_atlas, open_atlas
-from HippoSubfieldsLib.base.caches import CACHE_VARIABLE
+from HippoSubfieldsLib.core.caches import CACHE_VARIABLE
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
-from HippoSubfieldsLib.pipeline.scan import Pipeline
-from HippoSubfieldsLib.starter.assembly import fetch_starter
-from HippoSubfieldsLib.starter.wheels import download_wheels
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
+from HippoSubfieldsLib.studies.atlases.starter.assembly import fetch_starter
+from HippoSubfieldsLib.studies.atlases.starter.wheels import download_wheels
 from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, moved_template, write_manifest
 from Testing.promises.release import release, released_code, released_protocol, stored  # noqa: F401
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.base import replacement
+from HippoSubfieldsLib.core import replacement
 
 OPERATIONS = [(os, "replace"), (os, "rename"), (os, "mkdir"), (os, "rmdir"), (os, "unlink"), (Path, "write_text")]
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from HippoSubfieldsLib import Options
-from HippoSubfieldsLib.images.label_table import make_label_table
-from HippoSubfieldsLib.records.evidence import ScanEvidence, SideEvidence
-from HippoSubfieldsLib.records.quality import Quality
-from HippoSubfieldsLib.records.run import AtlasUsed, RunRecord, ScanUsed, as_matrix
+from HippoSubfieldsLib.core.images.label_table import make_label_table
+from HippoSubfieldsLib.results.records.evidence import ScanEvidence, SideEvidence
+from HippoSubfieldsLib.results.records.quality import Quality
+from HippoSubfieldsLib.results.records.run import AtlasUsed, RunRecord, ScanUsed, as_matrix
 
 SOUND_SCAN = ScanEvidence(thickness=1.0, real_thickness=1.2, voxel=1.0, pixel=1.0, ghosts=0.0)
 SOUND_SIDE = SideEvidence(0.8, 0.85, 0.88, 0.2, "head", 0.0, "body", 1.0, (), "tail", False, 3500, 3500, True)

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib.images.grid import Grid, affine_from, apply_affine
-from HippoSubfieldsLib.images.image import Image, LabelMap, Probabilities
-from HippoSubfieldsLib.images.resampling import resample_labels
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.registration.refinement import Fixed
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from, apply_affine
+from HippoSubfieldsLib.core.images.image import Image, LabelMap, Probabilities
+from HippoSubfieldsLib.core.images.resampling import resample_labels
+from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.segmentation.registration.refinement import Fixed
 
 HEAD_TO_TEMPLATE = Rotation.from_euler("xyz", [20, -6, 9], degrees=True).as_matrix() @ np.diag([1.1, 1.05, 1.12])
 HEAD_OFFSET = np.array([40, -120, 65])

@@ -4,10 +4,10 @@ import edt
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import labels_at, resample_labels, resample_sharply
-from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import labels_at, resample_labels, resample_sharply
+from HippoSubfieldsLib.core.images.sampling import sample
 from recipes.growth import growth_field
 
 HIPPOCAMPI, VENTRICLES, WHITE = (47, 48), (49, 50, 51, 52), (44, 45)

@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.images.image import LabelMap, Probabilities
+from HippoSubfieldsLib.core.images.resampling import dilate
 from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.image import LabelMap, Probabilities
-from HippoSubfieldsLib.images.resampling import dilate
-from HippoSubfieldsLib.initialization.candidates import warp_all
-from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.pipeline.scan import Pipeline
-from HippoSubfieldsLib.pipeline.side_values import Alignment
+from HippoSubfieldsLib.segmentation.initialization.candidates import warp_all
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.pipeline.side_values import Alignment
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, WORK, print_means, timed_command, training_atlas
 from .variants import structure_dice

@@ -4,8 +4,8 @@ import tempfile
 from pathlib import Path
 
 from HippoSubfieldsLib import open_atlas
-from HippoSubfieldsLib.base.files import write_table
 from HippoSubfieldsLib.cli.printing import print_table
+from HippoSubfieldsLib.core.files import write_table
 
 from .common import DATA, timed_command
 

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.atlas.model import Atlas
-from HippoSubfieldsLib.atlas_making.cases import read_case
-from HippoSubfieldsLib.base.threads import single_threaded_blas
+from HippoSubfieldsLib.core.images.image import LabelMap
+from HippoSubfieldsLib.core.threads import single_threaded_blas
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
-from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.pipeline.inspection import step_result
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.atlas.model import Atlas
+from HippoSubfieldsLib.segmentation.pipeline.inspection import step_result
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, print_means, training_atlas
 from .variants import body_slice_dice, structure_dice, variants

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
+from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.resampling import resample_labels
-from HippoSubfieldsLib.locating.second_scan import align_rigidly
-from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.locating.second_scan import align_rigidly
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 
 from .common import DATA, WHOLE, in_processes, print_means
 

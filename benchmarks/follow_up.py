@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
-from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.formats.scan_files import ScanFile
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.pipeline.follow_up import segment_together
+from HippoSubfieldsLib.studies.atlases.cases import read_case
+from HippoSubfieldsLib.studies.follow_up.together import segment_together
 
 from .common import DATA, VALIDATION, in_processes, print_means
 from .spoiling import contract, rescanned, with_open_horns, wither

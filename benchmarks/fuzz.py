@@ -16,9 +16,9 @@ import numpy as np
 import pydicom
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.batches.discovery import find_members
 from HippoSubfieldsLib.formats.dicom.references import stand_ins
 from HippoSubfieldsLib.formats.scan_files import read_scan
+from HippoSubfieldsLib.studies.cohort.discovery import find_members
 
 from .common import DATA, WORK
 

@@ -10,15 +10,15 @@ import numpy as np
 from scipy import stats
 
 from HippoSubfieldsLib import Options, segment
-from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.measures.names import PARTS, VOLUME, WHOLE
-from HippoSubfieldsLib.records.rows import Measure
 from HippoSubfieldsLib.results.content import Content
-from HippoSubfieldsLib.results.findings import sentences
-from HippoSubfieldsLib.results.shown import shown_tables
+from HippoSubfieldsLib.results.measures.names import PARTS, VOLUME, WHOLE
+from HippoSubfieldsLib.results.records.rows import Measure
+from HippoSubfieldsLib.results.report.findings import sentences
+from HippoSubfieldsLib.results.report.shown import shown_tables
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, VALIDATION, in_processes, print_means, validation_adults
 from .diseases import sclerosis_with_fluid

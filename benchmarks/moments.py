@@ -3,12 +3,12 @@
 import time
 from collections import defaultdict
 
+from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.images.image import LabelMap
+from HippoSubfieldsLib.core.images.resampling import sample_mask
 from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.resampling import sample_mask
-from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.registration.moments import register_by_moments
+from HippoSubfieldsLib.segmentation.registration.moments import register_by_moments
 
 from .common import DATA, print_means
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import slicer
 
-from HippoSubfieldsLib.worker import packages
+from HippoSubfieldsLib.slicer_ui.worker import packages
 from Testing.slicer_ui import headless
 
 from .common import DATA, print_means, timed_command

@@ -4,9 +4,9 @@ import sys
 
 import numpy as np
 
-from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.core.images.agreement import dice
 from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.measures.metrics import dice
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import VALIDATION, WHOLE, in_processes, segmented
 from .diseases import PATIENTS

@@ -4,11 +4,11 @@ import numpy as np
 from PIL import Image as Picture
 from scipy import ndimage
 
-from HippoSubfieldsLib.correcting.carrying import carry_corrections
-from HippoSubfieldsLib.correcting.corrections import Corrections
+from HippoSubfieldsLib.core.images.resampling import canonical
 from HippoSubfieldsLib.formats.terminology import rgb
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.resampling import canonical
+from HippoSubfieldsLib.results.correcting.carrying import carry_corrections
+from HippoSubfieldsLib.results.correcting.corrections import Corrections
 
 from . import sheets
 from .common import DATA, ROOT, STRUCTURES, WORK, segmented

@@ -15,16 +15,16 @@ import numpy as np
 from scipy import ndimage
 
 from HippoSubfieldsLib import Options
-from HippoSubfieldsLib.atlas_making.cases import read_case
-from HippoSubfieldsLib.correcting.carrying import carry_corrections
-from HippoSubfieldsLib.correcting.corrections import Corrections
+from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
-from HippoSubfieldsLib.records.run import RunRecord
-from HippoSubfieldsLib.results.segmentation import Segmentation
+from HippoSubfieldsLib.results.correcting.carrying import carry_corrections
+from HippoSubfieldsLib.results.correcting.corrections import Corrections
+from HippoSubfieldsLib.results.records.run import RunRecord
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.pipeline.segmentation import Segmentation
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 from recipes.starter.sources import kept
 
 from .common import DATA, STRUCTURES, WHOLE, WORK, print_means, segmented, training_atlas

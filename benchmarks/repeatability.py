@@ -13,14 +13,14 @@ import numpy as np
 from scipy import ndimage
 
 from HippoSubfieldsLib import open_atlas, segment
-from HippoSubfieldsLib.base.files import write_json
-from HippoSubfieldsLib.base.resources import resource_path
+from HippoSubfieldsLib.core.files import write_json
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.neighbours import COLORS
+from HippoSubfieldsLib.core.resources import resource_path
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.neighbours import COLORS
-from HippoSubfieldsLib.measures.names import BOTH, OCCUPANCY, PARTS, VOLUME, WHOLE
-from HippoSubfieldsLib.measures.repeatability import FILE, Repeatability, key_of
-from HippoSubfieldsLib.measures.scan_kinds import KINDS
+from HippoSubfieldsLib.results.measures.names import BOTH, OCCUPANCY, PARTS, VOLUME, WHOLE
+from HippoSubfieldsLib.results.measures.repeatability import FILE, Repeatability, key_of
+from HippoSubfieldsLib.results.measures.scan_kinds import KINDS
 
 from .common import DATA, ROOT, in_processes, print_means
 from .spoiling import rescanned

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.locating.resolution import POINTS, THICKNESSES_MM, fine_detail
+from HippoSubfieldsLib.segmentation.locating.resolution import POINTS, THICKNESSES_MM, fine_detail
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, print_means
 from .spoiling import in_thick_slices

@@ -5,10 +5,10 @@ from collections.abc import Collection
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.sampling import sample
 from recipes.growth import growth_field
 
 SPACING_MM = 0.5

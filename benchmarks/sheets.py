@@ -8,15 +8,15 @@ from PIL import Image as Picture
 from scipy import ndimage
 
 from HippoSubfieldsLib import segment
+from HippoSubfieldsLib.core.images.directions import long_axes
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.label_table import Label
+from HippoSubfieldsLib.core.images.resampling import resample_sharply
+from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.formats.terminology import rgb
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.directions import long_axes
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.label_table import Label
-from HippoSubfieldsLib.images.resampling import resample_sharply
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.records.run import RunRecord
+from HippoSubfieldsLib.results.records.run import RunRecord
 
 from .common import DATA, WHOLE, WORK, in_processes
 

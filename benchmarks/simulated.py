@@ -11,15 +11,15 @@ import numpy as np
 from scipy import ndimage
 
 from HippoSubfieldsLib import Options, open_atlas
-from HippoSubfieldsLib.atlas_making.cases import read_case
-from HippoSubfieldsLib.base.protocols import FIRST_STARTER
+from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.images.directions import long_axes
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap, Probabilities
+from HippoSubfieldsLib.core.protocols import FIRST_STARTER
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
-from HippoSubfieldsLib.images.directions import long_axes
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap, Probabilities
-from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 from recipes.starter.ageing import Age
 from recipes.starter.anatomy import painted_anatomy
 from recipes.starter.contrasts import render

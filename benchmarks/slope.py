@@ -11,12 +11,12 @@ from collections import defaultdict
 
 import numpy as np
 
-from HippoSubfieldsLib.base.files import write_json
-from HippoSubfieldsLib.base.protocols import STARTER
-from HippoSubfieldsLib.base.resources import resource_path
+from HippoSubfieldsLib.core.files import write_json
+from HippoSubfieldsLib.core.protocols import STARTER
+from HippoSubfieldsLib.core.resources import resource_path
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.measures.sensitivity import FILE
-from HippoSubfieldsLib.starter.assembly import starter_network
+from HippoSubfieldsLib.results.measures.sensitivity import FILE
+from HippoSubfieldsLib.studies.atlases.starter.assembly import starter_network
 
 from .common import DATA, STRUCTURES, in_processes, print_means, segmented
 from .selective import shrink_structure

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import resample_sharply
+from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import resample_sharply
 
 HIPPOCAMPI = {"left": 48, "right": 47}  # in MICCAI 2012
 Random = np.random.Generator

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
+from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 
 from .common import DATA, in_processes
 

@@ -6,14 +6,14 @@ from collections import defaultdict
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
-from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.images.directions import long_axes
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
-from HippoSubfieldsLib.images.directions import long_axes
-from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.measures.pieces import islands
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.labelling.pieces import islands
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, STRUCTURES, VALIDATION, WHOLE, in_processes, network_labels, print_means, segmented
 from .spoiling import wither

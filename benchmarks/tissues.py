@@ -11,21 +11,21 @@ import numpy as np
 from scipy.cluster.vq import kmeans2
 
 from HippoSubfieldsLib import build_atlas, open_atlas
-from HippoSubfieldsLib.atlas.model import Atlas
-from HippoSubfieldsLib.atlas_making.cases import read_case
-from HippoSubfieldsLib.base.files import write_table
+from HippoSubfieldsLib.core.files import write_table
+from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import resample_labels
+from HippoSubfieldsLib.core.images.transform import Transform
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import resample_labels
-from HippoSubfieldsLib.locating.global_steps import register_to_template
-from HippoSubfieldsLib.locating.preparation import PreparedScan, prepare
-from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.pipeline.tissue_map import cut_box, label_tissues
-from HippoSubfieldsLib.registration.refinement import Fixed
-from HippoSubfieldsLib.registration.transform import Transform
-from HippoSubfieldsLib.tissues.hmrf import classify_tissues
-from HippoSubfieldsLib.tissues.subcortical import classify_by_merging, tissues_by_intensity
+from HippoSubfieldsLib.segmentation.atlas.model import Atlas
+from HippoSubfieldsLib.segmentation.locating.global_steps import register_to_template
+from HippoSubfieldsLib.segmentation.locating.preparation import PreparedScan, prepare
+from HippoSubfieldsLib.segmentation.pipeline.tissue_map import cut_box, label_tissues
+from HippoSubfieldsLib.segmentation.registration.refinement import Fixed
+from HippoSubfieldsLib.segmentation.tissues.hmrf import classify_tissues
+from HippoSubfieldsLib.segmentation.tissues.subcortical import classify_by_merging, tissues_by_intensity
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, WORK, print_means, timed_command
 

@@ -15,11 +15,11 @@ from scipy import ndimage
 
 from HippoSubfieldsLib import Options, Step, build_atlas, open_atlas, train_atlas
 from HippoSubfieldsLib.api.evaluation import WHOLE, evaluate_cases
-from HippoSubfieldsLib.atlas.model import Atlas
-from HippoSubfieldsLib.base.files import write_table
+from HippoSubfieldsLib.core.files import write_table
+from HippoSubfieldsLib.core.images.image import LabelMap
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.segmentation.atlas.model import Atlas
 
 from .common import DATA, STRUCTURES, TABLES, WORK, print_means
 from .simulated import other_convention, synthetic_slabs

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from HippoSubfieldsLib.contours.moments_prior import MomentsSettings, evolve_with_moments
-from HippoSubfieldsLib.contours.reliability import (
+from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.images.image import LabelMap, Probabilities
+from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.segmentation.contours.moments_prior import MomentsSettings, evolve_with_moments
+from HippoSubfieldsLib.segmentation.contours.reliability import (
     ReliabilitySettings,
     evolve_with_reliability,
     grey_matter,
     grey_matter_by_merging,
     keep_grey_matter,
 )
-from HippoSubfieldsLib.fusion.voting import fuse, similarity_weights
-from HippoSubfieldsLib.images.image import LabelMap, Probabilities
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.pipeline.side import SideState
-from HippoSubfieldsLib.pipeline.side_steps import evolve_contours
+from HippoSubfieldsLib.segmentation.fusion.voting import fuse, similarity_weights
+from HippoSubfieldsLib.segmentation.pipeline.side import SideState
+from HippoSubfieldsLib.segmentation.pipeline.side_steps import evolve_contours
 
 
 def variants(side: SideState, *, ablation: bool, every: bool) -> Iterator[tuple[str, Probabilities]]:

@@ -13,13 +13,13 @@ import numpy as np
 from scipy import optimize
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.cli.printing import print_table
+from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.typed_json import from_json
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
-from HippoSubfieldsLib.measures.metrics import dice
-from HippoSubfieldsLib.records.evidence import SideEvidence
-from HippoSubfieldsLib.records.typed_json import from_json
-from HippoSubfieldsLib.verdict.expected_dice import SIGNS, features
+from HippoSubfieldsLib.results.records.evidence import SideEvidence
+from HippoSubfieldsLib.segmentation.evidence.expected_dice import SIGNS, features
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, WHOLE, WORK, in_processes, segmented
 from .spoiling import HIPPOCAMPI, SPOILERS

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.registration.transform import Field
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.core.images.transform import Field
 
 FADE_MM = 5.0  # at the edge of the grid, so that nothing beyond it moves
 

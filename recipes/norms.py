@@ -13,14 +13,22 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from HippoSubfieldsLib import segment
-from HippoSubfieldsLib.base.files import write_json
-from HippoSubfieldsLib.base.protocols import STARTER
-from HippoSubfieldsLib.base.resources import resource_path
-from HippoSubfieldsLib.base.sides import SIDES
-from HippoSubfieldsLib.images.neighbours import HORN
-from HippoSubfieldsLib.measures.names import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE
-from HippoSubfieldsLib.measures.norms import FORMAT, MIDDLE_AGE, SCALES, USUAL_ICV_ML, VERSION, Model, variables_of
-from HippoSubfieldsLib.records.run import RunRecord
+from HippoSubfieldsLib.core.files import write_json
+from HippoSubfieldsLib.core.images.neighbours import HORN
+from HippoSubfieldsLib.core.protocols import STARTER
+from HippoSubfieldsLib.core.resources import resource_path
+from HippoSubfieldsLib.core.sides import SIDES
+from HippoSubfieldsLib.results.measures.names import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE
+from HippoSubfieldsLib.results.measures.norms import (
+    FORMAT,
+    MIDDLE_AGE,
+    SCALES,
+    USUAL_ICV_ML,
+    VERSION,
+    Model,
+    variables_of,
+)
+from HippoSubfieldsLib.results.records.run import RunRecord
 
 NOMIS_AGE = 54.96
 NOMIS_ICV_ML = 1523.161

@@ -1,17 +1,17 @@
 """The public functions, and the types that they return. docs/python.md has examples."""
 
-from ..atlas.model import Atlas
-from ..images.grid import Grid
-from ..images.image import Image, LabelMap
-from ..images.label_table import Label
-from ..images.roles import Role
-from ..measures.change import Change
-from ..measures.points import PointPlace
-from ..measures.profile import Profile
-from ..pipeline.follow_up import FollowUp
-from ..records.quality import Quality
-from ..records.rows import Measure, StructureVolume
-from ..results.segmentation import Segmentation
+from ..core.images.grid import Grid
+from ..core.images.image import Image, LabelMap
+from ..core.images.label_table import Label
+from ..core.images.roles import Role
+from ..results.measures.points import PointPlace
+from ..results.measures.profile import Profile
+from ..results.records.quality import Quality
+from ..results.records.rows import Measure, StructureVolume
+from ..segmentation.atlas.model import Atlas
+from ..segmentation.pipeline.segmentation import Segmentation
+from ..studies.follow_up.change import Change
+from ..studies.follow_up.together import FollowUp
 from .atlases import add_to_atlas, build_atlas, import_atlas, open_atlas, train_atlas
 from .measuring import measure, refine
 from .scans import classify_tissues, follow_up, segment

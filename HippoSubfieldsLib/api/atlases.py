@@ -4,25 +4,25 @@ from pathlib import Path
 
 import numpy as np
 
-from ..atlas.model import Atlas
-from ..atlas.storage import load_atlas
-from ..atlas_making.adding import add_case
-from ..atlas_making.building import build_atlas_folder
-from ..atlas_making.cases import read_case
-from ..base.errors import InputError
-from ..base.notices import Notify, silent, warning
-from ..base.protocols import FIRST_STARTER, SPLIT, STARTER, checked_starter, starter_of
-from ..base.sides import Side
+from ..core.errors import InputError
+from ..core.images.image import LabelMap
+from ..core.notices import Notify, silent, warning
+from ..core.protocols import FIRST_STARTER, SPLIT, STARTER, checked_starter, starter_of
+from ..core.sides import Side
 from ..formats.label_files import read_label_table
 from ..formats.labelled_sets import Source, read_source
 from ..formats.manifest import Case, read_manifest
 from ..formats.scan_files import read_scan
-from ..images.image import LabelMap
-from ..pipeline.corrector_training import train_corrector
-from ..pipeline.precompiling import compiling_announced
-from ..results.output import recorded_protocol
-from ..starter.assembly import VALUES, fetch_starter
-from ..starter.cache import TEMPLATE_CREDIT, refuse_starter
+from ..results.store.output import recorded_protocol
+from ..segmentation.atlas.model import Atlas
+from ..segmentation.atlas.storage import load_atlas
+from ..segmentation.pipeline.precompiling import compiling_announced
+from ..studies.atlases.adding import add_case
+from ..studies.atlases.building import build_atlas_folder
+from ..studies.atlases.cases import read_case
+from ..studies.atlases.corrector_training import train_corrector
+from ..studies.atlases.starter.assembly import VALUES, fetch_starter
+from ..studies.atlases.starter.cache import TEMPLATE_CREDIT, refuse_starter
 from .conventions import PathLike
 
 
@@ -212,8 +212,8 @@ def train_atlas(atlas: PathLike, *, minutes: float = 10, from_starter: bool = Fa
         raise InputError(f"{minutes} minutes is no time budget. Give a positive number.")
     folder = refuse_starter(Path(atlas))
     try:
-        from ..learning.training import has_muon
-        from ..pipeline.atlas_training import train_atlas_folder
+        from ..segmentation.learning.training import has_muon
+        from ..studies.atlases.atlas_training import train_atlas_folder
     except ImportError as error:
         raise InputError(f"Training needs {error.name}. Install the extra `train`: pip install torch onnx") from error
     if not has_muon():

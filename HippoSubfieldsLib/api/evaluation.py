@@ -5,21 +5,21 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ..atlas.model import Atlas
-from ..atlas_making.cases import naming, read_case, read_second
-from ..atlas_making.linking import keep_side
-from ..base.errors import InputError
-from ..base.events import Step
-from ..base.options import Options
-from ..base.sides import SIDES, Side
+from ..core.errors import InputError
+from ..core.events import Step
+from ..core.images.agreement import Agreement, compare_masks
+from ..core.images.image import LabelMap
+from ..core.images.label_table import LabelTable
+from ..core.images.resampling import resample_labels
+from ..core.options import Options
+from ..core.sides import SIDES, Side
 from ..formats.manifest import Case
-from ..images.image import LabelMap
-from ..images.label_table import LabelTable
-from ..images.resampling import resample_labels
-from ..measures.labelling import label_scan
-from ..measures.metrics import Agreement, compare_masks
-from ..pipeline.inspection import step_result
-from ..pipeline.scan import Pipeline
+from ..segmentation.atlas.model import Atlas
+from ..segmentation.labelling.labelling import label_scan
+from ..segmentation.pipeline.inspection import step_result
+from ..segmentation.pipeline.scan import Pipeline
+from ..studies.atlases.cases import naming, read_case, read_second
+from ..studies.atlases.linking import keep_side
 
 WHOLE = "(whole)"
 MEASURED_STEPS = tuple(step for step in Step if step != Step.VOI)

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..base.errors import InputError
-from ..base.notices import Notify, silent
-from ..correcting.corrections import Corrections
-from ..images.image import LabelMap
-from ..measures.change import Day
-from ..records.rows import Measure
-from ..records.run import DicomChoice
+from ..core.errors import InputError
+from ..core.images.image import LabelMap
+from ..core.notices import Notify, silent
+from ..core.options import DicomChoice
 from ..results.content import Content
-from ..results.follow_up_files import is_follow_up
+from ..results.correcting.corrections import Corrections
+from ..results.records.rows import Measure
+from ..studies.follow_up.change import Day
+from ..studies.follow_up.files import is_follow_up
 from .conventions import NormsLike, PathLike
 from .revising import Revision, revise, revise_follow_up, scans_by_name
 from .wanted import Wanted

@@ -6,23 +6,23 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
-from ..base.errors import InputError
-from ..base.files import earlier_name
-from ..base.notices import Notify, warning
-from ..cohort.index import read_cohort
-from ..cohort.store import CohortCase, find_case
-from ..cohort.summary import write_summary
+from ..core.errors import InputError
+from ..core.files import earlier_name
+from ..core.notices import Notify, warning
+from ..core.options import DicomChoice
 from ..formats.scan_files import read_scan
-from ..measures.change import years_from_first
-from ..measures.norms import Norms, norms_or_usual
-from ..records.run import DicomChoice
-from ..records.run_file import RECORD, read_record
-from ..results import follow_up_files
 from ..results.content import Content
-from ..results.output import NOT_FROM_LABELS, holds_result, result_folder
-from ..results.saving import write_result
-from ..results.stored import ResultFolder, StoredResult, read_as_before, read_stored
-from ..results.template_files import IN_TEMPLATE
+from ..results.measures.norms import Norms, norms_or_usual
+from ..results.records.run_file import RECORD, read_record
+from ..results.store.output import NOT_FROM_LABELS, holds_result, result_folder
+from ..results.store.saving import write_result
+from ..results.store.stored import ResultFolder, StoredResult, read_as_before, read_stored
+from ..results.store.template_files import IN_TEMPLATE
+from ..studies.cohort.index import read_cohort
+from ..studies.cohort.store import CohortCase, find_case
+from ..studies.cohort.summary import write_summary
+from ..studies.follow_up import files
+from ..studies.follow_up.change import years_from_first
 from .wanted import Wanted
 
 
@@ -41,7 +41,7 @@ def revise(result: Path, scan: Path, revision: Revision) -> Content:
     if case is not None:
         return _revise_case(case, scan, revision)
     parent = result.resolve().parent
-    if follow_up_files.is_follow_up(parent) and result.resolve().name in follow_up_files.scan_names(parent):
+    if files.is_follow_up(parent) and result.resolve().name in files.scan_names(parent):
         return revise_follow_up(parent, {result.resolve().name: scan}, revision)
     return _rewrite(ResultFolder(result), scan, revision)
 
@@ -50,11 +50,11 @@ def revise_follow_up(
     folder: Path, scans: dict[str, Path], revision: Revision, dates: Sequence[date | str] | None = None
 ) -> Content:
     """`scans` are by the name of their folder. They and the table of changes are replaced as one."""
-    names = follow_up_files.scan_names(folder)
-    record = follow_up_files.read_follow_up(folder)
+    names = files.scan_names(folder)
+    record = files.read_follow_up(folder)
     if dates:
         record["years"] = years_from_first(dates, len(names))
-    with result_folder(folder, overwrite=True, contents=(*follow_up_files.OWN_FILES, *scans)) as scratch:
+    with result_folder(folder, overwrite=True, contents=(*files.OWN_FILES, *scans)) as scratch:
         for name, scan in scans.items():
             wanted = revision.wanted
             if len(scans) > 1:
@@ -63,7 +63,7 @@ def revise_follow_up(
             content = _rewrite(ResultFolder(folder / name), scan, replace(revision, wanted=wanted), scratch / name)
         homes = [(scratch if name in scans else folder) / name for name in names]
         runs = [read_record(home / RECORD) for home in homes]
-        follow_up_files.write_follow_up(follow_up_files.following(record, runs), scratch, homes)
+        files.write_follow_up(files.following(record, runs), scratch, homes)
     return content
 
 
@@ -119,7 +119,7 @@ def _loses_strokes(before: Content, after: Content) -> bool:
 
 
 def scans_by_name(folder: Path, paths: Sequence[Path]) -> dict[str, Path]:
-    names = follow_up_files.scan_names(folder)
+    names = files.scan_names(folder)
     if len(paths) != len(names):
         raise InputError(f"{folder}: this follow-up has {len(names)} scans. Give them all, in their order.")
     return dict(zip(names, paths, strict=True))

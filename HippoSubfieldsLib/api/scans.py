@@ -6,34 +6,33 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from ..atlas.model import Atlas
-from ..base.compiling import start_compiler
-from ..base.errors import InputError, about
-from ..base.events import Listener, Step
-from ..base.notices import Notify, silent
-from ..base.options import Options
-from ..base.threads import together
-from ..correcting.corrections import Corrections
+from ..core.compiling import start_compiler
+from ..core.errors import InputError, about
+from ..core.events import Listener, Step
+from ..core.images.image import LabelMap
+from ..core.notices import Notify, silent
+from ..core.options import DicomChoice, Options
+from ..core.threads import together
 from ..formats.lesions import read_lesion
 from ..formats.markups import read_landmarks, write_landmarks
 from ..formats.scan_files import ScanFile, read_scan
 from ..formats.volume_files import write_volume
-from ..images.image import LabelMap
-from ..measures.change import Day, years_from_first
-from ..pipeline.examination import covering_series
-from ..pipeline.follow_up import MAX_SCANS, FollowUp, segment_together
-from ..pipeline.inspection import labelled_share, step_result
-from ..pipeline.outcome import result_of
-from ..pipeline.precompiling import compiling_announced
-from ..pipeline.scan import Pipeline
-from ..pipeline.tissue_map import label_tissues
-from ..records.run import DicomChoice
 from ..results.content import Content
-from ..results.follow_up_files import OWN_FILES, write_follow_up
-from ..results.output import CONTENTS, result_folder
-from ..results.saving import write_result
-from ..results.segmentation import Segmentation
-from ..results.step_files import write_step
+from ..results.correcting.corrections import Corrections
+from ..results.store.output import CONTENTS, result_folder
+from ..results.store.saving import write_result
+from ..segmentation.atlas.model import Atlas
+from ..segmentation.pipeline.examination import covering_series
+from ..segmentation.pipeline.inspection import labelled_share, step_result
+from ..segmentation.pipeline.outcome import result_of
+from ..segmentation.pipeline.precompiling import compiling_announced
+from ..segmentation.pipeline.scan import Pipeline
+from ..segmentation.pipeline.segmentation import Segmentation
+from ..segmentation.pipeline.step_files import write_step
+from ..segmentation.pipeline.tissue_map import label_tissues
+from ..studies.follow_up.change import Day, years_from_first
+from ..studies.follow_up.files import OWN_FILES, write_follow_up
+from ..studies.follow_up.together import MAX_SCANS, FollowUp, segment_together
 from .atlases import open_atlas
 from .conventions import NormsLike, PathLike
 from .wanted import Wanted

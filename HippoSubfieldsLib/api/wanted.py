@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..base.notices import Notify, warning
-from ..base.person import Person
+from ..core.images.landmarks import UserPoint
+from ..core.notices import Notify, warning
+from ..core.person import Person
 from ..formats.markups import read_points
 from ..formats.scan_files import ScanFile
-from ..measures.change import Day, day_of
-from ..measures.norms import OTHER_NETWORK, Norms, norms_or_usual, read_norms
-from ..records.run import UserPoint
 from ..results.content import Content
+from ..results.measures.norms import OTHER_NETWORK, Norms, norms_or_usual, read_norms
+from ..studies.follow_up.change import Day, day_of
 from .conventions import NormsLike, PathLike
 
 FROM_DICOM = "dicom"  # in place of a date

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..base.options import CHOICES, TISSUE_METHODS, Options
-from ..base.protocols import STARTER, STARTERS
+from ..core.options import CHOICES, TISSUE_METHODS, Options
+from ..core.protocols import STARTER, STARTERS
 from ..version import __version__
 
 SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"

@@ -1,9 +1,9 @@
 from argparse import Namespace
 
 from ..api import add_to_atlas, build_atlas, import_atlas, open_atlas, train_atlas
-from ..atlas.model import Atlas
-from ..base.protocols import STARTER
-from ..starter.assembly import fetch_starter
+from ..core.protocols import STARTER
+from ..segmentation.atlas.model import Atlas
+from ..studies.atlases.starter.assembly import fetch_starter
 from .printing import notify, print_table
 
 BUILD_OPTIONS = ("name", "credit", "grey_matter_only", "mean_template")

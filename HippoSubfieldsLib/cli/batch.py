@@ -1,12 +1,12 @@
 from argparse import Namespace
 from collections import Counter
 
-from ..base.errors import InputError
-from ..batches.batch import run_batch
-from ..batches.discovery import Selection
-from ..batches.one_case import Extras
-from ..cohort.summary import NO_RESULT, write_summary
-from ..measures.norms import read_norms
+from ..core.errors import InputError
+from ..results.measures.norms import read_norms
+from ..studies.cohort.batch import run_batch
+from ..studies.cohort.discovery import Selection
+from ..studies.cohort.one_case import Extras
+from ..studies.cohort.summary import NO_RESULT, write_summary
 from .arguments import options_from
 from .printing import notify
 

@@ -6,16 +6,16 @@ from pathlib import Path
 
 from ..api import open_atlas
 from ..api.evaluation import Score, compare_label_maps, evaluate_cases, mean_agreement
-from ..atlas.model import Atlas
-from ..atlas_making.building import build_atlas_folder
-from ..base.errors import InputError, about
-from ..base.events import Step
-from ..base.files import replacing, write_table
+from ..core.errors import InputError, about
+from ..core.events import Step
+from ..core.files import replacing, write_table
+from ..core.images.agreement import Agreement
 from ..formats.label_files import read_label_table
 from ..formats.labelled_sets import Source, read_source
 from ..formats.manifest import read_manifest
 from ..formats.volume_files import read_labels
-from ..measures.metrics import Agreement
+from ..segmentation.atlas.model import Atlas
+from ..studies.atlases.building import build_atlas_folder
 from .arguments import options_from
 from .printing import notify, print_table
 

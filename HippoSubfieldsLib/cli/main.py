@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from ..base.errors import InputError
-from ..base.process import tune_process
+from ..core.errors import InputError
+from ..core.process import tune_process
 from .arguments import make_parser
 
 OK = 0

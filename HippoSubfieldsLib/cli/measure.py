@@ -2,7 +2,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..api import measure, refine
-from ..cohort.norms import build_norms
+from ..studies.cohort.norms import build_norms
 from .arguments import DICOM, MEASURING
 from .printing import notify, print_norms
 

@@ -3,12 +3,12 @@
 import sys
 from collections.abc import Sequence
 
-from ..base.events import Progress, StepFinished
-from ..measures.names import VOLUME, WHOLE
-from ..records.quality import Quality
-from ..records.rows import Measure
-from ..results.findings import percentile_words
-from ..verdict.wording import remarks
+from ..core.events import Progress, StepFinished
+from ..results.measures.names import VOLUME, WHOLE
+from ..results.records.quality import Quality
+from ..results.records.rows import Measure
+from ..results.report.findings import percentile_words
+from ..results.verdict.wording import remarks
 
 
 def notify(message: str) -> None:

@@ -3,11 +3,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..api import open_atlas, segment
-from ..base.options import Options
-from ..measures.repeatability import Repeatability
-from ..measures.volumes import side_by_side, with_wholes
-from ..results.segmentation import Segmentation
-from ..starter.cache import DEMO_SCAN, starter_folder
+from ..core.options import Options
+from ..results.measures.repeatability import Repeatability
+from ..results.measures.volumes import side_by_side, with_wholes
+from ..segmentation.pipeline.segmentation import Segmentation
+from ..studies.atlases.starter.cache import DEMO_SCAN, starter_folder
 from .arguments import MEASURING, options_from
 from .printing import notify, print_norms, print_quality, print_table, show_progress
 

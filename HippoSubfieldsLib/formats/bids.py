@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.person import UNKNOWN
+from ..core.person import UNKNOWN
 from .people import Particulars, particulars_in
 from .tables import read_rows, read_text
 from .volume_files import read_grid

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..base.findings import Finding
-from ..images.grid import apply_affine, box_corners
+from ..core.findings import Finding
+from ..core.images.grid import apply_affine, box_corners
 
 DISAGREEMENT_MM = 1.0
 SAME_MM = 0.01

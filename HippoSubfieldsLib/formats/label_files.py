@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..base.errors import InputError
-from ..base.sides import SIDES, Side
-from ..images.label_table import MAX_STRUCTURES, LabelTable, make_label_table
-from ..images.roles import Role
+from ..core.errors import InputError
+from ..core.images.label_table import MAX_STRUCTURES, LabelTable, make_label_table
+from ..core.images.roles import Role
+from ..core.sides import SIDES, Side
 from .tables import read_rows, read_text
 
 MAX_VALUE = 999_999

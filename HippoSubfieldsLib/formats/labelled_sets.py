@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..base.notices import Notify, warning
-from ..base.sides import SIDES, Side
-from ..images.label_table import LabelTable
+from ..core.errors import InputError
+from ..core.images.label_table import LabelTable
+from ..core.notices import Notify, warning
+from ..core.sides import SIDES, Side
 from .label_files import Entry, read_entries, table_of
 from .manifest import Case, check_count, existing_file, read_manifest
 from .tables import read_text

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.errors import InputError
-from ..images.grid import Grid
-from ..images.image import LabelMap
+from ..core.errors import InputError
+from ..core.images.grid import Grid
+from ..core.images.image import LabelMap
 from .volume_files import read_labels
 
 LARGEST_ML = 700

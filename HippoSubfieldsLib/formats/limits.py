@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..base.errors import InputError
+from ..core.errors import InputError
 
 MAX_VOXELS = 600_000_000  # about twice a whole head at 0.35 mm
 MAX_ATLAS_FILE_VOXELS = 100_000_000

@@ -4,8 +4,8 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..base.errors import InputError
-from ..base.sides import Side
+from ..core.errors import InputError
+from ..core.sides import Side
 from .tables import read_rows
 
 COLUMNS = ("id", "subject", "image", "labels")

@@ -8,10 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.errors import InputError, about
-from ..base.files import write_json
-from ..records.run import UserPoint
-from ..registration.landmarks import Landmarks
+from ..core.errors import InputError, about
+from ..core.files import write_json
+from ..core.images.landmarks import Landmarks, UserPoint
 from .tables import read_rows, read_text
 
 SCHEMA = "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/Resources/Schema/markups-schema-v1.0.3.json#"

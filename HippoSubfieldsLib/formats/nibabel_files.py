@@ -8,9 +8,9 @@ import nibabel
 import numpy as np
 from nibabel.imageglobals import LoggingOutputSuppressor
 
-from ..base.errors import DamagedFileError, InputError
-from ..images.grid import FLIP, Grid
-from ..images.image import Volume
+from ..core.errors import DamagedFileError, InputError
+from ..core.images.grid import FLIP, Grid
+from ..core.images.image import Volume
 from .limits import check_shape
 from .stored_files import CUT_SHORT, has_mixed_case, stored_bytes
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..base.person import UNKNOWN
+from ..core.person import UNKNOWN
 
 YEARS_IN = {"year": 1.0, "month": 1 / 12, "week": 7 / 365.25, "day": 1 / 365.25}
 UNIT_WORDS = {"y": "year", "yr": "year", "m": "month", "mo": "month", "wk": "week", "d": "day"}

@@ -7,11 +7,11 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..base.errors import DamagedFileError, InputError, about
-from ..base.findings import Finding
-from ..base.person import Person
-from ..images.image import Image, Volume
-from ..records.run import DicomChoice
+from ..core.errors import DamagedFileError, InputError, about
+from ..core.findings import Finding
+from ..core.images.image import Image, Volume
+from ..core.options import DicomChoice
+from ..core.person import Person
 from .headers import SAME_MM, disagreement, has_one_geometry, header_findings
 from .stored_files import ending, first_bytes, is_zip, starts_like_dicom, unpacked_start
 from .volume_files import check_complete, opened, read_image, write_volume

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from ..base.errors import InputError
-from ..images.conversion import grid_of
-from ..images.image import LabelMap
-from ..images.label_table import Label
+from ..core.errors import InputError
+from ..core.images.conversion import grid_of
+from ..core.images.image import LabelMap
+from ..core.images.label_table import Label
 from .plain_paths import readable
 from .stored_files import CUT_SHORT
 from .terminology import rgb, segment_id, segment_name, terminology_entry

@@ -4,7 +4,7 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from ..base.errors import InputError
+from ..core.errors import InputError
 
 GZIP = 16 + zlib.MAX_WBITS
 CUT_SHORT = "the file is cut short or damaged. Copy or export it again."

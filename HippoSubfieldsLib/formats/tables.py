@@ -6,7 +6,7 @@ import io
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..base.errors import InputError
+from ..core.errors import InputError
 
 MAX_TABLE_BYTES = 5_000_000
 DELIMITERS = ",;\t|"

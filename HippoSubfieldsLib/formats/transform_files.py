@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from ..base.errors import InputError
-from ..images.conversion import grid_of, to_sitk
-from ..images.grid import affine_from
-from ..images.image import Image
-from ..registration.transform import Affine, BSpline, Part, Transform
+from ..core.errors import InputError
+from ..core.images.conversion import grid_of, to_sitk
+from ..core.images.grid import affine_from
+from ..core.images.image import Image
+from ..core.images.transform import Affine, BSpline, Part, Transform
 from .plain_paths import readable, writable
 from .stored_files import CUT_SHORT
 

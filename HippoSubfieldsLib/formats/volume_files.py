@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
-from ..base.errors import DamagedFileError, InputError, about
-from ..images.conversion import NO_ITK_WARNINGS, grid_of, to_sitk
-from ..images.grid import Grid, affine_from
-from ..images.image import Image, LabelMap, Volume
+from ..core.errors import DamagedFileError, InputError, about
+from ..core.images.conversion import NO_ITK_WARNINGS, grid_of, to_sitk
+from ..core.images.grid import Grid, affine_from
+from ..core.images.image import Image, LabelMap, Volume
 from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
 from .plain_paths import readable, writable
 from .stored_files import CUT_SHORT, ending, ends_whole, first_bytes, has_mixed_case, stored_bytes

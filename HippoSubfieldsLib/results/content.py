@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..correcting.carrying import carry_corrections
-from ..correcting.corrections import Corrections
-from ..images.image import Image
-from ..measures.measuring import Measurements, measure
-from ..measures.one_side import Labelled
-from ..measures.volumes import measure_volumes, with_neighbour_volumes
-from ..records.run import CorrectionSize, RunRecord
-from ..registration.transform import Transform
+from ..core.images.image import Image
+from ..core.images.transform import Transform
+from .correcting.carrying import carry_corrections
+from .correcting.corrections import Corrections
+from .measures.measuring import Measurements, measure
+from .measures.one_side import Labelled
+from .measures.volumes import measure_volumes, with_neighbour_volumes
+from .records.run import CorrectionSize, RunRecord
 
 # For a side and points (..., 3), the share of each that a step had labelled.
 StepLabels = Callable[[Any, np.ndarray], np.ndarray]

@@ -11,13 +11,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from HippoSubfieldsLib import InputError, add_to_atlas, open_atlas
-from HippoSubfieldsLib.atlas.model_check import is_plain_model
-from HippoSubfieldsLib.atlas.network_file import write_network
 from HippoSubfieldsLib.formats.label_files import read_label_table
 from HippoSubfieldsLib.formats.labelled_sets import read_source
 from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.starter.assembly import starter_network
-from HippoSubfieldsLib.starter.cache import starter_folder
+from HippoSubfieldsLib.segmentation.atlas.model_check import is_plain_model
+from HippoSubfieldsLib.segmentation.atlas.network_file import write_network
+from HippoSubfieldsLib.studies.atlases.starter.assembly import starter_network
+from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder
 from Testing.failing_files import each_failure
 
 ONE_FOLDER = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=120)

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, classify_tissues, open_atlas, segment
-from HippoSubfieldsLib.atlas_making import adding
-from HippoSubfieldsLib.atlas_making.population import choose_reference
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.images.directions import MIRROR
+from HippoSubfieldsLib.core.images.image import LabelMap
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.images.directions import MIRROR
-from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.studies.atlases import adding
+from HippoSubfieldsLib.studies.atlases.population import choose_reference
 from Testing.failing_files import each_failure
 from Testing.phantoms import overlap, write_manifest
 

@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, Options, import_atlas, segment
-from HippoSubfieldsLib.atlas_making.cases import read_case, survey_cases
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.label_table import make_label_table
 from HippoSubfieldsLib.formats.labelled_sets import read_source
 from HippoSubfieldsLib.formats.manifest import Case
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.label_table import make_label_table
+from HippoSubfieldsLib.studies.atlases.cases import read_case, survey_cases
 from Testing.phantoms import cube, ellipsoid, overlap, texture
 
 

@@ -10,7 +10,7 @@ import SimpleITK as sitk
 
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from Testing.phantoms import overlap
 
 pytestmark = pytest.mark.xdist_group("cli")

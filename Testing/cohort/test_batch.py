@@ -12,13 +12,13 @@ import psutil
 import pytest
 
 from HippoSubfieldsLib import InputError, Options
-from HippoSubfieldsLib.batches import workers
-from HippoSubfieldsLib.batches.discovery import find_members
-from HippoSubfieldsLib.batches.one_case import Task
 from HippoSubfieldsLib.cli.main import main
-from HippoSubfieldsLib.cohort.index import Member
+from HippoSubfieldsLib.core.images.image import LabelMap
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
-from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.studies.cohort import workers
+from HippoSubfieldsLib.studies.cohort.discovery import find_members
+from HippoSubfieldsLib.studies.cohort.index import Member
+from HippoSubfieldsLib.studies.cohort.one_case import Task
 from Testing.dicom_phantom import write_series
 
 pytestmark = pytest.mark.usefixtures("starter")

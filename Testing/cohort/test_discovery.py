@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.batches.discovery import Selection, find_members
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.studies.cohort.discovery import Selection, find_members
 from Testing.dicom_phantom import classic, save, write_series
 from Testing.phantoms import cube
 

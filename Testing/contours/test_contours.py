@@ -1,15 +1,21 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.contours.level_set import Band, evolve, initial_functions, memberships_of, total_energy
-from HippoSubfieldsLib.contours.moments_prior import MomentsPrior
-from HippoSubfieldsLib.contours.relative_moments import RelativeMoments
-from HippoSubfieldsLib.contours.reliability import evolve_with_reliability, grey_matter
-from HippoSubfieldsLib.contours.reliability_map import reliability_map
-from HippoSubfieldsLib.contours.terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.initialization.candidates import Warped
-from HippoSubfieldsLib.initialization.voi import Voi
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.segmentation.contours.level_set import (
+    Band,
+    evolve,
+    initial_functions,
+    memberships_of,
+    total_energy,
+)
+from HippoSubfieldsLib.segmentation.contours.moments_prior import MomentsPrior
+from HippoSubfieldsLib.segmentation.contours.relative_moments import RelativeMoments
+from HippoSubfieldsLib.segmentation.contours.reliability import evolve_with_reliability, grey_matter
+from HippoSubfieldsLib.segmentation.contours.reliability_map import reliability_map
+from HippoSubfieldsLib.segmentation.contours.terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
+from HippoSubfieldsLib.segmentation.initialization.candidates import Warped
+from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, soft
 
 GRID = cube(18)

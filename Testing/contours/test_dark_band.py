@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.contours.dark_band import DarkBand, dark_band_costs
-from HippoSubfieldsLib.contours.level_set import Band, evolve, initial_functions
-from HippoSubfieldsLib.contours.terms import VoxelCosts
-from HippoSubfieldsLib.initialization.voi import Voi
+from HippoSubfieldsLib.segmentation.contours.dark_band import DarkBand, dark_band_costs
+from HippoSubfieldsLib.segmentation.contours.level_set import Band, evolve, initial_functions
+from HippoSubfieldsLib.segmentation.contours.terms import VoxelCosts
+from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, soft
 
 GRID = cube(9, spacing=0.4)

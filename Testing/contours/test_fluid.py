@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.contours.fluid import fluid_shares
-from HippoSubfieldsLib.contours.level_set import Band
-from HippoSubfieldsLib.images.image import Probabilities
+from HippoSubfieldsLib.core.images.image import Probabilities
+from HippoSubfieldsLib.segmentation.contours.fluid import fluid_shares
+from HippoSubfieldsLib.segmentation.contours.level_set import Band
 from Testing.phantoms import as_fixed, cube, ellipsoid
 
 

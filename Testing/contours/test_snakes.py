@@ -2,10 +2,15 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from HippoSubfieldsLib.contours.gvf import SnakeSettings, evolve_with_snakes
-from HippoSubfieldsLib.contours.snake import edge_gradient, gradient_vector_flow, move_snake, signed_distance
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.initialization.voi import Voi
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.segmentation.contours.gvf import SnakeSettings, evolve_with_snakes
+from HippoSubfieldsLib.segmentation.contours.snake import (
+    edge_gradient,
+    gradient_vector_flow,
+    move_snake,
+    signed_distance,
+)
+from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, soft
 
 ANGLES = np.linspace(0, 2 * np.pi, 200, endpoint=False)

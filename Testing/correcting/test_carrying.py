@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.correcting.carrying import carry_corrections
-from HippoSubfieldsLib.correcting.corrections import Corrections
-from HippoSubfieldsLib.images.directions import long_axes
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image
+from HippoSubfieldsLib.core.images.directions import long_axes
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.results.correcting.carrying import carry_corrections
+from HippoSubfieldsLib.results.correcting.corrections import Corrections
 from Testing.made_records import made_record
 
 AXES = long_axes(np.eye(3))

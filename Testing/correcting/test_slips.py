@@ -1,7 +1,7 @@
 import numpy as np
 
-from HippoSubfieldsLib.correcting.slips import slips
-from HippoSubfieldsLib.images.image import LabelMap
+from HippoSubfieldsLib.core.images.image import LabelMap
+from HippoSubfieldsLib.results.correcting.slips import slips
 from Testing.made_records import legend_of
 from Testing.phantoms import cube, ellipsoid
 

@@ -14,12 +14,12 @@ from pydicom.uid import RLELossless, generate_uid
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.resampling import canonical
 from HippoSubfieldsLib.formats.dicom import sources
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.resampling import canonical
 from Testing.dicom_phantom import classic, enhanced, item, save, write_series
 
 

@@ -11,14 +11,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import segment
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.label_table import Label
+from HippoSubfieldsLib.core.images.neighbours import joined
+from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.dicom.seg import write_dicom_seg
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.label_table import Label
-from HippoSubfieldsLib.images.neighbours import joined
-from HippoSubfieldsLib.images.resampling import resample_labels
 from Testing.dicom_phantom import IDENTITY, enhanced, save, write_series
 
 pytestmark = pytest.mark.xdist_group("child")

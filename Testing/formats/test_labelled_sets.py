@@ -3,12 +3,12 @@ import json
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.atlas_making.cases import read_case
+from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.formats.label_files import read_label_table
 from HippoSubfieldsLib.formats.labelled_sets import read_source
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 from Testing.phantoms import cube, texture
 
 GRID = cube(4)

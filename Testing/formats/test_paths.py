@@ -9,11 +9,11 @@ import pytest
 import SimpleITK as sitk
 
 import HippoSubfieldsLib
+from HippoSubfieldsLib.core.images.conversion import to_sitk
+from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats import plain_paths
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.images.conversion import to_sitk
-from HippoSubfieldsLib.images.image import Image
 from Testing.dicom_phantom import write_series
 from Testing.phantoms import cube
 
@@ -55,8 +55,8 @@ def test_an_install_that_cannot_be_written_to_works_with_no_home(tmp_path):
     (tmp_path / "Resources").symlink_to(package.parent / "Resources")
     (tmp_path / "scratch").mkdir()
     script = (
-        "from HippoSubfieldsLib.images.filters import blur, np; print(blur(np.ones((4, 4, 4)), 1).mean())\n"
-        "from HippoSubfieldsLib.starter.cache import starter_folder; print(starter_folder())"
+        "from HippoSubfieldsLib.core.images.filters import blur, np; print(blur(np.ones((4, 4, 4)), 1).mean())\n"
+        "from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder; print(starter_folder())"
     )
     environment = {"HOME": os.devnull, "TMPDIR": str(tmp_path / "scratch")}
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)

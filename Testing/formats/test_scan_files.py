@@ -8,12 +8,12 @@ import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.core.images.conversion import to_sitk
+from HippoSubfieldsLib.core.images.grid import FLIP, Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.formats.headers import has_one_geometry
 from HippoSubfieldsLib.formats.scan_files import read_scan, source_findings
 from HippoSubfieldsLib.formats.stored_files import unpacked_start
-from HippoSubfieldsLib.images.conversion import to_sitk
-from HippoSubfieldsLib.images.grid import FLIP, Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
 from Testing.dicom_phantom import write_series
 
 RAS = np.array([[0, -0.6, 1.6, 10], [1.2, 0, 0, 20], [0, 0.8, 1.2, -30], [0, 0, 0, 1]])

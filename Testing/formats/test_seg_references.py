@@ -2,10 +2,10 @@ import numpy as np
 import pydicom
 import pytest
 
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.formats.dicom.references import replaced_uids
 from HippoSubfieldsLib.formats.dicom.seg import write_dicom_seg
 from HippoSubfieldsLib.formats.scan_files import read_scan
-from HippoSubfieldsLib.images.image import Image, LabelMap
 from Testing.dicom_phantom import write_series
 from Testing.made_records import legend_of
 from Testing.phantoms import cube

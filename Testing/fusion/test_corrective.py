@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.atlas.model import Corrector
-from HippoSubfieldsLib.fusion.corrective import Lessons, corrected, describe, fit, suits
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.initialization.candidates import Warped
-from HippoSubfieldsLib.initialization.voi import Voi
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.segmentation.atlas.model import Corrector
+from HippoSubfieldsLib.segmentation.fusion.corrective import Lessons, corrected, describe, fit, suits
+from HippoSubfieldsLib.segmentation.initialization.candidates import Warped
+from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, soft
 
 GRID = cube(12)

@@ -3,11 +3,11 @@ import itertools
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.fusion.joint import NOISE_VARIANCE, JointSettings, joint_fusion
-from HippoSubfieldsLib.fusion.voting import fuse
-from HippoSubfieldsLib.images.image import Image, Probabilities
-from HippoSubfieldsLib.initialization.candidates import Warped
-from HippoSubfieldsLib.initialization.voi import Voi
+from HippoSubfieldsLib.core.images.image import Image, Probabilities
+from HippoSubfieldsLib.segmentation.fusion.joint import NOISE_VARIANCE, JointSettings, joint_fusion
+from HippoSubfieldsLib.segmentation.fusion.voting import fuse
+from HippoSubfieldsLib.segmentation.initialization.candidates import Warped
+from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, texture
 
 

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib.images.conversion import to_sitk
-from HippoSubfieldsLib.images.filters import blur, gaussian_kernel
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap, Probabilities
-from HippoSubfieldsLib.images.resampling import canonical, resample_sharply, shrink
-from HippoSubfieldsLib.images.sampling import sample, sample_fractions
-from HippoSubfieldsLib.locating.intensity import IntensityCorrection, estimate_log_bias
+from HippoSubfieldsLib.core.images.conversion import to_sitk
+from HippoSubfieldsLib.core.images.filters import blur, gaussian_kernel
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap, Probabilities
+from HippoSubfieldsLib.core.images.resampling import canonical, resample_sharply, shrink
+from HippoSubfieldsLib.core.images.sampling import sample, sample_fractions
+from HippoSubfieldsLib.segmentation.locating.intensity import IntensityCorrection, estimate_log_bias
 from Testing.phantoms import cube, ellipsoid, texture
 
 seeds = st.integers(0, 10_000)

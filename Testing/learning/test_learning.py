@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, train_atlas
-from HippoSubfieldsLib.atlas.model import Network
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.learning.augmentation import thicken_slices
-from HippoSubfieldsLib.learning.inference import predict
-from HippoSubfieldsLib.learning.runtime import run_network
-from HippoSubfieldsLib.starter.cache import starter_folder
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.segmentation.atlas.model import Network
+from HippoSubfieldsLib.segmentation.learning.augmentation import thicken_slices
+from HippoSubfieldsLib.segmentation.learning.inference import predict
+from HippoSubfieldsLib.segmentation.learning.runtime import run_network
+from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder
 from Testing.phantoms import cube, ellipsoid
 
 

@@ -3,13 +3,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.core.images.directions import MIRROR
+from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.resampling import sample_mask
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.directions import MIRROR
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.resampling import sample_mask
-from HippoSubfieldsLib.locating.preparation import prepare
-from HippoSubfieldsLib.locating.second_scan import prepare_scans
+from HippoSubfieldsLib.segmentation.locating.preparation import prepare
+from HippoSubfieldsLib.segmentation.locating.second_scan import prepare_scans
 from Testing.phantoms import cube, ellipsoid, overlap, texture
 
 TILT = affine_from(Rotation.from_euler("x", 30, degrees=True).as_matrix(), [300, 20, -50])

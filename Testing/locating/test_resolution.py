@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.locating.resolution import real_thickness_mm
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.segmentation.locating.resolution import real_thickness_mm
 from Testing.phantoms import cube
 
 GRID = cube(40)

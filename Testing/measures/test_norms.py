@@ -6,13 +6,13 @@ import pytest
 from scipy import stats
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.base.person import Person
-from HippoSubfieldsLib.measures.change import changes_from_first, years_from_first
-from HippoSubfieldsLib.measures.norm_fitting import fit_norms
-from HippoSubfieldsLib.measures.norms import Norms, norms_or_usual, read_norms
-from HippoSubfieldsLib.records.quality import Quality
-from HippoSubfieldsLib.records.rows import Measure, StructureVolume
-from HippoSubfieldsLib.records.run import AtlasUsed, ScanUsed
+from HippoSubfieldsLib.core.person import Person
+from HippoSubfieldsLib.results.measures.norm_fitting import fit_norms
+from HippoSubfieldsLib.results.measures.norms import Norms, norms_or_usual, read_norms
+from HippoSubfieldsLib.results.records.quality import Quality
+from HippoSubfieldsLib.results.records.rows import Measure, StructureVolume
+from HippoSubfieldsLib.results.records.run import AtlasUsed, ScanUsed
+from HippoSubfieldsLib.studies.follow_up.change import changes_from_first, years_from_first
 from Testing.made_records import SOUND_SCAN, SOUND_SIDE, legend_of, made_record
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 
-from HippoSubfieldsLib.images.directions import long_axes
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import Probabilities
-from HippoSubfieldsLib.measures.pieces import bridged, without_islands
-from HippoSubfieldsLib.measures.shape import uprightness
+from HippoSubfieldsLib.core.images.directions import long_axes
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import Probabilities
+from HippoSubfieldsLib.segmentation.evidence.shape import uprightness
+from HippoSubfieldsLib.segmentation.labelling.pieces import bridged, without_islands
 from Testing.phantoms import cube, ellipsoid, soft
 
 GRID = cube(24)

@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from HippoSubfieldsLib import open_atlas
-from HippoSubfieldsLib.measures.norms import norms_or_usual
-from HippoSubfieldsLib.measures.repeatability import Repeatability, measured_limits
-from HippoSubfieldsLib.records.run import ScanUsed
+from HippoSubfieldsLib.results.measures.norms import norms_or_usual
+from HippoSubfieldsLib.results.measures.repeatability import Repeatability, measured_limits
+from HippoSubfieldsLib.results.records.run import ScanUsed
 from Testing.made_records import made_record
 
 

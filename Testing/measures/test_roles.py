@@ -3,13 +3,13 @@
 import pytest
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.roles import Role, default_role
 from HippoSubfieldsLib.formats.label_files import read_label_table
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.roles import Role, default_role
-from HippoSubfieldsLib.measures.change import changes_from_first
-from HippoSubfieldsLib.measures.measuring import measure
-from HippoSubfieldsLib.measures.one_side import Labelled
-from HippoSubfieldsLib.measures.volumes import measure_volumes, whole_volumes
+from HippoSubfieldsLib.results.measures.measuring import measure
+from HippoSubfieldsLib.results.measures.one_side import Labelled
+from HippoSubfieldsLib.results.measures.volumes import measure_volumes, whole_volumes
+from HippoSubfieldsLib.studies.follow_up.change import changes_from_first
 from Testing.made_records import legend_of, made_record
 from Testing.phantoms import cube, ellipsoid
 

@@ -1,8 +1,8 @@
 import pytest
 
-from HippoSubfieldsLib.measures.sensitivity import sensitivity_note
-from HippoSubfieldsLib.records.run import ScanUsed
-from HippoSubfieldsLib.starter.assembly import starter_network
+from HippoSubfieldsLib.results.measures.sensitivity import sensitivity_note
+from HippoSubfieldsLib.results.records.run import ScanUsed
+from HippoSubfieldsLib.studies.atlases.starter.assembly import starter_network
 from Testing.made_records import legend_of, made_record
 
 

@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.label_table import Label
-from HippoSubfieldsLib.measures.parts import parts_of
-from HippoSubfieldsLib.measures.points import place_points
-from HippoSubfieldsLib.measures.profile import LongAxis, Profile, area_profile, left_over_right, length_mm
-from HippoSubfieldsLib.measures.signal import relative_signals
-from HippoSubfieldsLib.measures.thickness import measure_thickness, resolves_thickness, ribbon_probabilities
-from HippoSubfieldsLib.records.run import Plane, Planes, UserPoint
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.label_table import Label
+from HippoSubfieldsLib.core.images.landmarks import UserPoint
+from HippoSubfieldsLib.results.measures.parts import parts_of
+from HippoSubfieldsLib.results.measures.points import place_points
+from HippoSubfieldsLib.results.measures.profile import LongAxis, Profile, area_profile, left_over_right, length_mm
+from HippoSubfieldsLib.results.measures.signal import relative_signals
+from HippoSubfieldsLib.results.measures.thickness import measure_thickness, resolves_thickness, ribbon_probabilities
+from HippoSubfieldsLib.results.records.run import Plane, Planes
 from Testing.phantoms import cube, ellipsoid
 
 TILT = Rotation.from_euler("xyz", [17, 8, -11], degrees=True).as_matrix()

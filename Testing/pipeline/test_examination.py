@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.scan_files import read_scan
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.pipeline.examination import covering_series
+from HippoSubfieldsLib.segmentation.pipeline.examination import covering_series
 from Testing.dicom_phantom import write_series
 
 

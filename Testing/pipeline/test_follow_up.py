@@ -7,11 +7,11 @@ from scipy.spatial.transform import Rotation
 
 from benchmarks.spoiling import contract, rescanned, with_open_horns, wither
 from HippoSubfieldsLib import InputError, Options, follow_up, measure
+from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap, Probabilities
+from HippoSubfieldsLib.core.images.resampling import resample_sharply
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap, Probabilities
-from HippoSubfieldsLib.images.resampling import resample_sharply
-from HippoSubfieldsLib.measures.stretching import fluid_change, less_fluid, stretched_volumes
+from HippoSubfieldsLib.studies.follow_up.stretching import fluid_change, less_fluid, stretched_volumes
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap
 
 LEFT = Options(side="left")

@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, open_atlas, segment
-from HippoSubfieldsLib.atlas.model import Network, StepWeights
-from HippoSubfieldsLib.atlas.network_file import write_network
+from HippoSubfieldsLib.core.images.transform import Transform
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.learning.inference import Prediction
-from HippoSubfieldsLib.pipeline import corrector_training, side_steps
-from HippoSubfieldsLib.pipeline.leave_one_out import fuse_left_out
-from HippoSubfieldsLib.pipeline.weighing import mean_dice, weigh_steps
-from HippoSubfieldsLib.registration.transform import Transform
+from HippoSubfieldsLib.segmentation.atlas.model import Network, StepWeights
+from HippoSubfieldsLib.segmentation.atlas.network_file import write_network
+from HippoSubfieldsLib.segmentation.learning.inference import Prediction
+from HippoSubfieldsLib.segmentation.pipeline import side_steps
+from HippoSubfieldsLib.studies.atlases import corrector_training
+from HippoSubfieldsLib.studies.atlases.leave_one_out import fuse_left_out
+from HippoSubfieldsLib.studies.atlases.weighing import mean_dice, weigh_steps
 from Testing.phantoms import overlap, write_manifest
 
 pytestmark = pytest.mark.xdist_group("leave-one-out")

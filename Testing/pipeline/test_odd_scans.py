@@ -8,15 +8,15 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, Step
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.resampling import canonical, resample_labels, resample_sharply, sample_mask
+from HippoSubfieldsLib.core.images.transform import Transform
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.resampling import canonical, resample_labels, resample_sharply, sample_mask
-from HippoSubfieldsLib.locating.cleaning import cleaned
-from HippoSubfieldsLib.locating.global_steps import fitted_brain_mask, global_fit, register_to_template
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
-from HippoSubfieldsLib.registration.transform import Transform
+from HippoSubfieldsLib.segmentation.locating.cleaning import cleaned
+from HippoSubfieldsLib.segmentation.locating.global_steps import fitted_brain_mask, global_fit, register_to_template
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 from Testing.phantoms import overlap
 
 LEFT = Options(side="left")

@@ -7,12 +7,12 @@ from scipy import ndimage
 from benchmarks.diseases import PATIENTS
 from HippoSubfieldsLib import InputError, Options, follow_up, segment
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.learning.intracranial import intracranial_volume_ml
-from HippoSubfieldsLib.locating.global_steps import refine_globally
-from HippoSubfieldsLib.locating.preparation import prepare
-from HippoSubfieldsLib.locating.second_scan import mismatch_of, prepare_scans
+from HippoSubfieldsLib.segmentation.learning.intracranial import intracranial_volume_ml
+from HippoSubfieldsLib.segmentation.locating.global_steps import refine_globally
+from HippoSubfieldsLib.segmentation.locating.preparation import prepare
+from HippoSubfieldsLib.segmentation.locating.second_scan import mismatch_of, prepare_scans
 from Testing.phantoms import cube, ellipsoid, overlap
 
 LEFT, WHOLE = Options(side="left"), np.array([1, 2, 3, 8])

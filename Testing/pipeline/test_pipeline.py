@@ -3,13 +3,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, Step, StepFinished, segment
-from HippoSubfieldsLib.contours.moments_prior import evolve_with_moments
+from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.transform import Transform
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.initialization.steering import Steering
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
-from HippoSubfieldsLib.registration.transform import Transform
+from HippoSubfieldsLib.segmentation.contours.moments_prior import evolve_with_moments
+from HippoSubfieldsLib.segmentation.initialization.steering import Steering
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 from Testing.phantoms import moved_template, overlap, soft
 
 LEFT, RIGHT = (1, 2, 3, 8), (101, 102, 103, 108)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import Options
+from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.measures.labelling import label_scan
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.labelling.labelling import label_scan
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 
 
 def run_twice(scan, atlas):

@@ -5,9 +5,9 @@ import pytest
 from scipy import ndimage
 
 from HippoSubfieldsLib import segment
+from HippoSubfieldsLib.core.images.directions import long_axes
+from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
-from HippoSubfieldsLib.images.directions import long_axes
-from HippoSubfieldsLib.images.resampling import resample_labels
 from Testing.phantoms import overlap
 
 CA, DG, SUB, EC, FIMBRIA = 1, 2, 3, 4, 8

@@ -7,14 +7,14 @@ import pytest
 
 from benchmarks.spoiling import in_thick_slices, noise
 from HippoSubfieldsLib import Options, segment
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.resampling import labels_at, resample_sharply
+from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.resampling import labels_at, resample_sharply
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.locating.resolution import resolves_finely
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.locating.resolution import resolves_finely
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 from Testing import unusual_scans as unusual
 from Testing.phantoms import overlap
 

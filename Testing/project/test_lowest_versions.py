@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from HippoSubfieldsLib.worker import packages
+from HippoSubfieldsLib.slicer_ui.worker import packages
 from Testing.dicom_phantom import write_series
 
 ROOT = Path(__file__).resolve().parents[2]

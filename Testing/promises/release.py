@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import resample_labels
 
 FIRST, SECOND = "2d09d7b", "bb8ae0c"
 HERE = Path(__file__).resolve().parent

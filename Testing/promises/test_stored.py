@@ -9,10 +9,10 @@ import pytest
 
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, measure, open_atlas, refine, segment
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.images.similarity import correlation
 from HippoSubfieldsLib.formats.seg_nrrd import read_seg_nrrd
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
-from HippoSubfieldsLib.images.similarity import correlation
-from HippoSubfieldsLib.records.run_file import read_record
+from HippoSubfieldsLib.results.records.run_file import read_record
 from Testing.phantoms import overlap
 from Testing.promises.release import FIRST, SECOND, only
 

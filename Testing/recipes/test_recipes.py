@@ -7,15 +7,15 @@ import pytest
 
 pytest.importorskip("torch", reason="training needs the extra `train`")
 
-from HippoSubfieldsLib.atlas.model import Network
-from HippoSubfieldsLib.atlas.model_check import is_plain_model
-from HippoSubfieldsLib.atlas_making.cases import read_case
 from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.learning.export import load_weights, to_onnx
-from HippoSubfieldsLib.learning.network import UNet
-from HippoSubfieldsLib.learning.runtime import run_network
-from HippoSubfieldsLib.learning.training import Budget, Training
+from HippoSubfieldsLib.segmentation.atlas.model import Network
+from HippoSubfieldsLib.segmentation.atlas.model_check import is_plain_model
+from HippoSubfieldsLib.segmentation.learning.export import load_weights, to_onnx
+from HippoSubfieldsLib.segmentation.learning.network import UNet
+from HippoSubfieldsLib.segmentation.learning.runtime import run_network
+from HippoSubfieldsLib.segmentation.learning.training import Budget, Training
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 from recipes.neighbours import synthesis as neighbours
 from recipes.neighbours.__main__ import from_starter, loss_of
 from recipes.neighbours.labels import AMYGDALA, neighbours_in

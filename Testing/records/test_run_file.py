@@ -6,12 +6,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.base.person import Person
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.roles import Role
-from HippoSubfieldsLib.records.rows import Measure
-from HippoSubfieldsLib.records.run import BatchState, Plane, Planes, UserPoint
-from HippoSubfieldsLib.records.run_file import parse_record, read_record, record_content, write_record
+from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.landmarks import UserPoint
+from HippoSubfieldsLib.core.images.roles import Role
+from HippoSubfieldsLib.core.person import Person
+from HippoSubfieldsLib.results.records.rows import Measure
+from HippoSubfieldsLib.results.records.run import BatchState, Plane, Planes
+from HippoSubfieldsLib.results.records.run_file import parse_record, read_record, record_content, write_record
 from Testing.made_records import made_record
 
 PLANE = Plane((20.0, 10.0, -5.0), (0.0, 1.0, 0.0))

@@ -4,11 +4,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
+from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.image import LabelMap
+from HippoSubfieldsLib.core.images.resampling import sample_mask
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.resampling import sample_mask
-from HippoSubfieldsLib.registration.moments import pose_of, register_by_moments
+from HippoSubfieldsLib.segmentation.registration.moments import pose_of, register_by_moments
 from Testing.phantoms import cube, ellipsoid, overlap
 
 GRID = cube(34)

@@ -7,11 +7,15 @@ from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, segment
+from HippoSubfieldsLib.core.images.grid import affine_from, apply_affine
+from HippoSubfieldsLib.core.images.landmarks import EXTENTS, Landmarks
 from HippoSubfieldsLib.formats.markups import read_landmarks
-from HippoSubfieldsLib.images.grid import affine_from, apply_affine
-from HippoSubfieldsLib.locating.landmark_search import find_landmarks
-from HippoSubfieldsLib.registration.landmarks import EXTENTS, Landmarks
-from HippoSubfieldsLib.registration.talairach import piecewise_linear, talairach_transform, template_landmarks
+from HippoSubfieldsLib.segmentation.locating.landmark_search import find_landmarks
+from HippoSubfieldsLib.segmentation.registration.talairach import (
+    piecewise_linear,
+    talairach_transform,
+    template_landmarks,
+)
 from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, overlap
 
 

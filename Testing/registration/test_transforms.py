@@ -5,15 +5,15 @@ import pytest
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib.base.threads import map_in_threads
+from HippoSubfieldsLib.core.images.grid import affine_from, apply_affine
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.core.images.transform import Affine, BSpline, Field, Transform, map_together
+from HippoSubfieldsLib.core.threads import map_in_threads
 from HippoSubfieldsLib.formats.transform_files import write_transform
-from HippoSubfieldsLib.images.grid import affine_from, apply_affine
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.registration.dense import DenseRefinement
-from HippoSubfieldsLib.registration.elastix import BINDING_VARIABLE, RegistrationError, load_parameters
-from HippoSubfieldsLib.registration.refinement import refine
-from HippoSubfieldsLib.registration.transform import Affine, BSpline, Field, Transform, map_together
+from HippoSubfieldsLib.segmentation.registration.dense import DenseRefinement
+from HippoSubfieldsLib.segmentation.registration.elastix import BINDING_VARIABLE, RegistrationError, load_parameters
+from HippoSubfieldsLib.segmentation.registration.refinement import refine
 from Testing.phantoms import as_fixed, cube, texture
 
 TURN = Rotation.from_rotvec([0.4, -0.3, 0.6]).as_matrix()

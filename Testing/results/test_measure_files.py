@@ -10,14 +10,14 @@ import SimpleITK as sitk
 
 from HippoSubfieldsLib import InputError, Options, follow_up, measure, segment
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.images.conversion import to_sitk
+from HippoSubfieldsLib.core.images.grid import affine_from, apply_affine
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.markups import read_points
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
-from HippoSubfieldsLib.images.conversion import to_sitk
-from HippoSubfieldsLib.images.grid import affine_from, apply_affine
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import resample_labels
-from HippoSubfieldsLib.results.template_files import ICBM152
+from HippoSubfieldsLib.results.store.template_files import ICBM152
 from Testing.dicom_phantom import write_series
 from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, moved_template, overlap
 

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from HippoSubfieldsLib.base import replacement
-from HippoSubfieldsLib.results.output import holds_result, result_folder
+from HippoSubfieldsLib.core import replacement
+from HippoSubfieldsLib.results.store.output import holds_result, result_folder
 from Testing.failing_files import each_failure, files_in
 
 OLD = {"run.json": b"old", "labels.nii.gz": b"corrected", "measures.csv": b"old", "steps/a/b": b"old", "mine": b"mine"}

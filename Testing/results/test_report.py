@@ -10,17 +10,17 @@ from functools import partial
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.base.person import Person
-from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.label_table import Label
-from HippoSubfieldsLib.pipeline.inspection import labelled_share
-from HippoSubfieldsLib.pipeline.outcome import result_of
-from HippoSubfieldsLib.records.quality import Quality
-from HippoSubfieldsLib.records.run import UserPoint
+from HippoSubfieldsLib.core.images.image import LabelMap
+from HippoSubfieldsLib.core.images.label_table import Label
+from HippoSubfieldsLib.core.images.landmarks import UserPoint
+from HippoSubfieldsLib.core.person import Person
 from HippoSubfieldsLib.results.content import Content
-from HippoSubfieldsLib.results.report import write_report
-from HippoSubfieldsLib.results.slices import outline
-from HippoSubfieldsLib.results.solid import Solid
+from HippoSubfieldsLib.results.records.quality import Quality
+from HippoSubfieldsLib.results.report.report import write_report
+from HippoSubfieldsLib.results.report.slices import outline
+from HippoSubfieldsLib.results.report.solid import Solid
+from HippoSubfieldsLib.segmentation.pipeline.inspection import labelled_share
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from HippoSubfieldsLib.version import __version__
 from Testing.phantoms import cube, ellipsoid
 

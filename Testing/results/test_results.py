@@ -3,8 +3,8 @@ import csv
 import pytest
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.base.files import write_table
-from HippoSubfieldsLib.results.output import result_folder
+from HippoSubfieldsLib.core.files import write_table
+from HippoSubfieldsLib.results.store.output import result_folder
 
 
 def test_names_stay_text_in_a_table(tmp_path):

@@ -13,14 +13,14 @@ from HippoSubfieldsLib import InputError, Options, follow_up, measure, refine, s
 from HippoSubfieldsLib.api import revising
 from HippoSubfieldsLib.api.wanted import Wanted
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.label_table import Label
+from HippoSubfieldsLib.core.images.resampling import resample_sharply
+from HippoSubfieldsLib.core.images.signature import likeness, signature_of
 from HippoSubfieldsLib.formats.seg_nrrd import write_seg_nrrd
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.label_table import Label
-from HippoSubfieldsLib.images.resampling import resample_sharply
-from HippoSubfieldsLib.images.signature import likeness, signature_of
-from HippoSubfieldsLib.records.run_file import read_record
-from HippoSubfieldsLib.results.stored import ANOTHER_SCAN
+from HippoSubfieldsLib.results.records.run_file import read_record
+from HippoSubfieldsLib.results.store.stored import ANOTHER_SCAN
 from Testing.failing_files import each_failure, files_in
 
 pytestmark = pytest.mark.xdist_group("revising")

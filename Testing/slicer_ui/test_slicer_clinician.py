@@ -10,9 +10,9 @@ import qt
 import slicer
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.core.images.directions import long_axes
+from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.directions import long_axes
-from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.slicer_ui.scene.nodes import ijk_to_ras
 from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
 from HippoSubfieldsLib.slicer_ui.scene.run import Run

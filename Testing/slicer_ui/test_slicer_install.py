@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.base.caches import CACHE_VARIABLE
+from HippoSubfieldsLib.core.caches import CACHE_VARIABLE
 from HippoSubfieldsLib.slicer_ui.logic import dependencies
 from HippoSubfieldsLib.slicer_ui.scene import desktop
-from HippoSubfieldsLib.worker import packages
+from HippoSubfieldsLib.slicer_ui.worker import packages
 from Testing.dicom_phantom import write_series
 from Testing.slicer_ui.actions import choose, load, press, spin
 
@@ -116,7 +116,7 @@ def test_a_first_use_asks_and_then_runs_in_its_own_packages_and_leaves_slicers_p
     assert (tmp_path / "out/segmentation.dcm").is_file()
     assert json.loads((tmp_path / "out/run.json").read_text())["elastix_binding"] == "simpleitk"
     assert set((tmp_path / "Slicer").rglob("*.dist-info")) == before
-    assert set((tmp_path / "arguments").read_text().splitlines()) == {"-m HippoSubfieldsLib.worker"}
+    assert set((tmp_path / "arguments").read_text().splitlines()) == {"-m HippoSubfieldsLib.slicer_ui.worker"}
     assert 400e6 < sum(each.stat().st_size for each in own.rglob("*") if each.is_file()) < 900e6
 
     widget.logic.cancel()
@@ -142,5 +142,5 @@ def test_with_no_network_the_advice_is_a_folder_of_wheels(widget, head_file, tmp
 
 
 def test_the_worker_loads_no_numpy_before_its_own_folder_is_on_the_path():
-    script = "import sys, HippoSubfieldsLib.worker.__main__; sys.exit('numpy' in sys.modules)"
+    script = "import sys, HippoSubfieldsLib.slicer_ui.worker.__main__; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], cwd=ROOT).returncode == 0

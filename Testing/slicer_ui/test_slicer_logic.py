@@ -11,9 +11,9 @@ import vtk
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, Step, segment
+from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.images.grid import affine_from
-from HippoSubfieldsLib.pipeline.outcome import result_of
+from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from HippoSubfieldsLib.slicer_ui.scene.volume_table import volume_rows

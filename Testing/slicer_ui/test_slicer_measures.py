@@ -6,8 +6,8 @@ import pytest
 import slicer
 from vtk.util.numpy_support import vtk_to_numpy
 
+from HippoSubfieldsLib.core.images.grid import FLIP, apply_affine
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.grid import FLIP, apply_affine
 from HippoSubfieldsLib.slicer_ui.scene.sources import add_scan
 from Testing.slicer_ui.actions import around, choose, paint, press, segments_as_array, spin
 from Testing.slicer_ui.test_slicer_transforms import linear

@@ -10,8 +10,8 @@ import qt
 import slicer
 from scipy import ndimage
 
+from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.grid import affine_from
 from HippoSubfieldsLib.slicer_ui.scene import viewpoints
 from HippoSubfieldsLib.slicer_ui.scene.acceptance import is_accepted
 from HippoSubfieldsLib.slicer_ui.scene.nodes import ijk_to_ras

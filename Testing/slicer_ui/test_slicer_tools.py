@@ -8,11 +8,11 @@ import pytest
 import slicer
 
 from HippoSubfieldsLib import Options, Step
+from HippoSubfieldsLib.core.images.grid import FLIP
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.resampling import canonical
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.images.grid import FLIP
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.resampling import canonical
 from HippoSubfieldsLib.slicer_ui.scene.landmark_nodes import landmark_node
 from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
 from HippoSubfieldsLib.slicer_ui.scene.run import Run

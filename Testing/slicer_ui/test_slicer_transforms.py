@@ -11,8 +11,8 @@ import vtk
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError, Options, open_atlas
+from HippoSubfieldsLib.core.images.grid import FLIP, affine_from, apply_affine
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.grid import FLIP, affine_from, apply_affine
 from HippoSubfieldsLib.slicer_ui.logic.logic import Logic
 from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
 from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected

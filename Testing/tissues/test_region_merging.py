@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
+from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.locating.global_steps import register_to_template
-from HippoSubfieldsLib.locating.preparation import prepare
-from HippoSubfieldsLib.pipeline.tissue_map import cut_box
-from HippoSubfieldsLib.tissues.hmrf import classify_tissues
-from HippoSubfieldsLib.tissues.region_merging import merge_regions
-from HippoSubfieldsLib.tissues.regions import Regions
-from HippoSubfieldsLib.tissues.subcortical import classify_by_merging
+from HippoSubfieldsLib.segmentation.locating.global_steps import register_to_template
+from HippoSubfieldsLib.segmentation.locating.preparation import prepare
+from HippoSubfieldsLib.segmentation.pipeline.tissue_map import cut_box
+from HippoSubfieldsLib.segmentation.tissues.hmrf import classify_tissues
+from HippoSubfieldsLib.segmentation.tissues.region_merging import merge_regions
+from HippoSubfieldsLib.segmentation.tissues.regions import Regions
+from HippoSubfieldsLib.segmentation.tissues.subcortical import classify_by_merging
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap
 
 GRID = cube(22)

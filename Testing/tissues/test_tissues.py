@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.tissues.hmrf import classify_tissues
+from HippoSubfieldsLib.segmentation.tissues.hmrf import classify_tissues
 from Testing.phantoms import cube, ellipsoid, overlap
 
 

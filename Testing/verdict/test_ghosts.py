@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.verdict.ghosts import ghost_percent
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.segmentation.evidence.ghosts import ghost_percent
 from Testing.phantoms import cube, ellipsoid
 
 GRID = cube(110, 2.0)

@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import pytest
 
-from HippoSubfieldsLib.records.quality import Quality
-from HippoSubfieldsLib.verdict.expected_dice import expected_dice
-from HippoSubfieldsLib.verdict.facts import RunFacts, SideFacts
-from HippoSubfieldsLib.verdict.judging import judge
-from HippoSubfieldsLib.verdict.wording import remarks
+from HippoSubfieldsLib.results.records.quality import Quality
+from HippoSubfieldsLib.results.verdict.facts import RunFacts, SideFacts
+from HippoSubfieldsLib.results.verdict.judging import judge
+from HippoSubfieldsLib.results.verdict.wording import remarks
+from HippoSubfieldsLib.segmentation.evidence.expected_dice import expected_dice
 from Testing.made_records import SOUND_SCAN, SOUND_SIDE
 
 

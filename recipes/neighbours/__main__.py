@@ -9,18 +9,18 @@ from pathlib import Path
 import torch
 
 from HippoSubfieldsLib import open_atlas
-from HippoSubfieldsLib.base.files import replacing, write_json
-from HippoSubfieldsLib.base.protocols import FIRST_STARTER
-from HippoSubfieldsLib.base.resources import resource_path
-from HippoSubfieldsLib.base.sides import SIDES
-from HippoSubfieldsLib.base.threads import single_threaded_blas
+from HippoSubfieldsLib.core.files import replacing, write_json
+from HippoSubfieldsLib.core.protocols import FIRST_STARTER
+from HippoSubfieldsLib.core.resources import resource_path
+from HippoSubfieldsLib.core.sides import SIDES
+from HippoSubfieldsLib.core.threads import single_threaded_blas
 from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.learning.examples import Example
-from HippoSubfieldsLib.learning.export import load_weights, to_onnx
-from HippoSubfieldsLib.learning.loss import Loss
-from HippoSubfieldsLib.learning.network import UNet
-from HippoSubfieldsLib.learning.training import Budget, Training
+from HippoSubfieldsLib.segmentation.learning.examples import Example
+from HippoSubfieldsLib.segmentation.learning.export import load_weights, to_onnx
+from HippoSubfieldsLib.segmentation.learning.loss import Loss
+from HippoSubfieldsLib.segmentation.learning.network import UNet
+from HippoSubfieldsLib.segmentation.learning.training import Budget, Training
 
 from ..starter import protocol
 from ..starter.hosts import Host

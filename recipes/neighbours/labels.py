@@ -6,10 +6,10 @@ the floor of each person's own collateral sulcus.
 
 import numpy as np
 
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import LabelMap
+from HippoSubfieldsLib.core.images.sampling import sample
 
 from ..starter.hemispheres import FRAME, SPACING_MM, Hemisphere
 from ..starter.hosts import Host

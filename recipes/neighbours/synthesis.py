@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from HippoSubfieldsLib.learning.augmentation import Random
-from HippoSubfieldsLib.learning.examples import Example
-from HippoSubfieldsLib.learning.window import paired_channels
+from HippoSubfieldsLib.segmentation.learning.augmentation import Random
+from HippoSubfieldsLib.segmentation.learning.examples import Example
+from HippoSubfieldsLib.segmentation.learning.window import paired_channels
 
 from ..starter.ageing import Age
 from ..starter.anatomy import painted_anatomy, scanned_anatomy

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 
 from HippoSubfieldsLib import open_atlas
-from HippoSubfieldsLib.base.files import replacing
-from HippoSubfieldsLib.base.protocols import FIRST_STARTER
-from HippoSubfieldsLib.base.threads import single_threaded_blas
-from HippoSubfieldsLib.learning.export import to_onnx
-from HippoSubfieldsLib.learning.network import UNet, in_low_precision
-from HippoSubfieldsLib.learning.training import Budget, Training
+from HippoSubfieldsLib.core.files import replacing
+from HippoSubfieldsLib.core.protocols import FIRST_STARTER
+from HippoSubfieldsLib.core.threads import single_threaded_blas
+from HippoSubfieldsLib.segmentation.learning.export import to_onnx
+from HippoSubfieldsLib.segmentation.learning.network import UNet, in_low_precision
+from HippoSubfieldsLib.segmentation.learning.training import Budget, Training
 
 from ..starter.sources import kept
 from .heads import draw_head, read_head

@@ -7,17 +7,17 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.grid import Grid, apply_affine
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.resampling import shrink
+from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.images.grid import Grid, apply_affine
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.resampling import shrink
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.learning.augmentation import Random, smooth_noise, thicken_slices
-from HippoSubfieldsLib.learning.intracranial import VIEW, head_channels
-from HippoSubfieldsLib.locating.global_steps import refine_globally
-from HippoSubfieldsLib.locating.preparation import prepare
-from HippoSubfieldsLib.registration.template import Template
+from HippoSubfieldsLib.segmentation.learning.augmentation import Random, smooth_noise, thicken_slices
+from HippoSubfieldsLib.segmentation.learning.intracranial import VIEW, head_channels
+from HippoSubfieldsLib.segmentation.locating.global_steps import refine_globally
+from HippoSubfieldsLib.segmentation.locating.preparation import prepare
+from HippoSubfieldsLib.segmentation.registration.template import Template
 
 from ..starter.layers import Layers
 from ..starter.masks import distance_to, signed_distance

@@ -10,17 +10,17 @@ from pathlib import Path
 import torch
 
 from HippoSubfieldsLib import open_atlas
-from HippoSubfieldsLib.base.files import replacing, write_json
-from HippoSubfieldsLib.base.protocols import FIRST_STARTER
-from HippoSubfieldsLib.base.resources import resource_path
-from HippoSubfieldsLib.base.threads import single_threaded_blas
+from HippoSubfieldsLib.core.files import replacing, write_json
+from HippoSubfieldsLib.core.protocols import FIRST_STARTER
+from HippoSubfieldsLib.core.resources import resource_path
+from HippoSubfieldsLib.core.threads import single_threaded_blas
 from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.learning.augmentation import Random
-from HippoSubfieldsLib.learning.examples import Example
-from HippoSubfieldsLib.learning.export import load_weights, to_onnx
-from HippoSubfieldsLib.learning.loss import Loss
-from HippoSubfieldsLib.learning.network import UNet
-from HippoSubfieldsLib.learning.training import Budget, Training
+from HippoSubfieldsLib.segmentation.learning.augmentation import Random
+from HippoSubfieldsLib.segmentation.learning.examples import Example
+from HippoSubfieldsLib.segmentation.learning.export import load_weights, to_onnx
+from HippoSubfieldsLib.segmentation.learning.loss import Loss
+from HippoSubfieldsLib.segmentation.learning.network import UNet
+from HippoSubfieldsLib.segmentation.learning.training import Budget, Training
 
 from .protocol import CLASSES, HIPPOCAMPUS, LOST, MERGED
 from .real_scans import people_in

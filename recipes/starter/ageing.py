@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from HippoSubfieldsLib.images.sampling import sample
+from HippoSubfieldsLib.core.images.sampling import sample
 
 from .hosts import Host
 from .layers import Maps

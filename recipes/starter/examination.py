@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.learning.examples import Example
-from HippoSubfieldsLib.learning.window import paired_channels
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.segmentation.learning.examples import Example
+from HippoSubfieldsLib.segmentation.learning.window import paired_channels
 
 from . import acquisition
 from .scene import Window

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.base.sides import SIDES, Side
+from HippoSubfieldsLib.core.images.directions import to_left
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import LabelMap
+from HippoSubfieldsLib.core.images.resampling import resample_labels
+from HippoSubfieldsLib.core.sides import SIDES, Side
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.directions import to_left
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import LabelMap
-from HippoSubfieldsLib.images.resampling import resample_labels
 
 from .layers import Layers
 from .masks import distance_to, from_nearest, signed_distance

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import resample_sharply
+from HippoSubfieldsLib.core.images.sampling import sample, sample_fractions
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import resample_sharply
-from HippoSubfieldsLib.images.sampling import sample, sample_fractions
-from HippoSubfieldsLib.registration.dense import DenseSettings
-from HippoSubfieldsLib.registration.template import Template
+from HippoSubfieldsLib.segmentation.registration.dense import DenseSettings
+from HippoSubfieldsLib.segmentation.registration.template import Template
 
 from .hemispheres import AMYGDALA, CORTEX, FRAME, GYRUS, OUTLINE, SPACING_MM, VENTRICLE, WHITE, Hemisphere
 from .masks import distance_to, from_nearest, largest_piece, smoothed

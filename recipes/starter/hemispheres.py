@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from HippoSubfieldsLib.base.sides import SIDES, Side
-from HippoSubfieldsLib.images.directions import long_axes, to_left
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.images.grid import Grid, affine_from, nearest_orthogonal
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import resample_sharply
-from HippoSubfieldsLib.images.sampling import sample_fractions
-from HippoSubfieldsLib.learning.neighbours import FORMATION_OFFSET
-from HippoSubfieldsLib.locating.global_steps import register_to_template
-from HippoSubfieldsLib.locating.preparation import prepare
-from HippoSubfieldsLib.registration.template import Template
-from HippoSubfieldsLib.registration.transform import Transform
+from HippoSubfieldsLib.core.images.directions import long_axes, to_left
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from, nearest_orthogonal
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import resample_sharply
+from HippoSubfieldsLib.core.images.sampling import sample_fractions
+from HippoSubfieldsLib.core.images.transform import Transform
+from HippoSubfieldsLib.core.sides import SIDES, Side
+from HippoSubfieldsLib.segmentation.learning.neighbours import FORMATION_OFFSET
+from HippoSubfieldsLib.segmentation.locating.global_steps import register_to_template
+from HippoSubfieldsLib.segmentation.locating.preparation import prepare
+from HippoSubfieldsLib.segmentation.registration.template import Template
 
 SPACING_MM = 0.5
 FRAME = Grid.around([(-30, -39, -30), (30, 39, 30)], spacing=SPACING_MM)  # outwards, backwards and upwards

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from HippoSubfieldsLib.images.filters import blur
-from HippoSubfieldsLib.images.grid import Grid, affine_from
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import shrink
-from HippoSubfieldsLib.registration.dense import DenseSettings
-from HippoSubfieldsLib.registration.moments import pose_of
-from HippoSubfieldsLib.registration.transform import Transform
+from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import shrink
+from HippoSubfieldsLib.core.images.transform import Transform
+from HippoSubfieldsLib.segmentation.registration.dense import DenseSettings
+from HippoSubfieldsLib.segmentation.registration.moments import pose_of
 
 from . import hemispheres as part
 from .experts import Expert

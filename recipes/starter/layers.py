@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.trilinear import cell_at, interpolated
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.trilinear import cell_at, interpolated
 
 DEPTH = 16  # a fixed number of maps lets the compiler take them in one vector
 

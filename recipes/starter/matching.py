@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import Image, LabelMap
-from HippoSubfieldsLib.images.resampling import smooth
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.registration.dense import DenseRefinement, DenseSettings
-from HippoSubfieldsLib.registration.refinement import Fixed
-from HippoSubfieldsLib.registration.transform import Field, Transform
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import smooth
+from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.core.images.transform import Field, Transform
+from HippoSubfieldsLib.segmentation.registration.dense import DenseRefinement, DenseSettings
+from HippoSubfieldsLib.segmentation.registration.refinement import Fixed
 
 
 class Pair(NamedTuple):

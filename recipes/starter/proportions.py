@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from HippoSubfieldsLib.images.grid import Grid
-from HippoSubfieldsLib.images.image import Image
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.learning.augmentation import Random, smooth_noise
+from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.segmentation.learning.augmentation import Random, smooth_noise
 
 from ..growth import growth_field
 from .experts import Expert

@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.atlas.model import Atlas
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from, rotations
+from HippoSubfieldsLib.core.images.image import Image, Probabilities
+from HippoSubfieldsLib.core.images.resampling import on_grid, resample_sharply
 from HippoSubfieldsLib.formats.tables import read_rows
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.images.grid import Grid, affine_from, rotations
-from HippoSubfieldsLib.images.image import Image, Probabilities
-from HippoSubfieldsLib.images.resampling import on_grid, resample_sharply
-from HippoSubfieldsLib.learning.runtime import run_network
-from HippoSubfieldsLib.learning.window import paired_channels, window_grid
-from HippoSubfieldsLib.pipeline.scan import Pipeline
+from HippoSubfieldsLib.segmentation.atlas.model import Atlas
+from HippoSubfieldsLib.segmentation.learning.runtime import run_network
+from HippoSubfieldsLib.segmentation.learning.window import paired_channels, window_grid
+from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 
 from .hemispheres import FRAME
 from .layers import Layers

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.learning.augmentation import Random
+from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.segmentation.learning.augmentation import Random
 
 from . import acquisition
 from .contrasts import render

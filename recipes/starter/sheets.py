@@ -6,10 +6,10 @@ import numpy as np
 from PIL import Image as Picture
 from PIL import ImageDraw
 
+from HippoSubfieldsLib.core.images.label_table import PALETTE
+from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.formats.terminology import rgb
-from HippoSubfieldsLib.images.label_table import PALETTE
-from HippoSubfieldsLib.images.sampling import sample
-from HippoSubfieldsLib.results.slices import Plane
+from HippoSubfieldsLib.results.report.slices import Plane
 
 from .hosts import Host
 from .layers import Maps

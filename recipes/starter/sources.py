@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from HippoSubfieldsLib import open_atlas
-from HippoSubfieldsLib.atlas_making.cases import read_case
-from HippoSubfieldsLib.base.files import replacing
-from HippoSubfieldsLib.base.sides import SIDES
-from HippoSubfieldsLib.base.threads import map_in_threads, usable_cores
+from HippoSubfieldsLib.core.files import replacing
+from HippoSubfieldsLib.core.sides import SIDES
+from HippoSubfieldsLib.core.threads import map_in_threads, usable_cores
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.registration.template import Template
+from HippoSubfieldsLib.segmentation.registration.template import Template
+from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .experts import Expert, read_experts
 from .gyrus import read_guide

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.findings import Finding
-from ...records.run import DicomChoice
+from ...core.errors import InputError
+from ...core.findings import Finding
+from ...core.options import DicomChoice
 from ..stored_files import is_zip
 from .frames import MAGNITUDE, Frame, read_frames, regrouped
 from .sources import Source, neighbours_of, sources_of

@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 from datetime import date
 
-from ...base.errors import InputError
-from ...base.person import SEXES, Person
+from ...core.errors import InputError
+from ...core.person import SEXES, Person
 from .stacks import Stack
 
 YEAR_IN = {"D": 365.25, "W": 52.18, "M": 12, "Y": 1}

@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pydicom
 
-from ...base.errors import DamagedFileError, InputError
-from ...images.image import Image
+from ...core.errors import DamagedFileError, InputError
+from ...core.images.image import Image
 from ..limits import MAX_VOXELS, check_shape
 from ..plain_paths import plain_scratch
 from .frames import read_dataset

@@ -8,9 +8,9 @@ import highdicom
 import numpy as np
 from pydicom.sr.codedict import codes
 
-from ...base.errors import InputError
-from ...images.image import LabelMap
-from ...images.label_table import Label
+from ...core.errors import InputError
+from ...core.images.image import LabelMap
+from ...core.images.label_table import Label
 from ...version import __version__
 from ..terminology import segment_codes, segment_name
 from .references import refer_to_frames, stand_ins, take_over_details

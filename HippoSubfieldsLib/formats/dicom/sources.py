@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from ...base.errors import DamagedFileError, InputError
+from ...core.errors import DamagedFileError, InputError
 from ..stored_files import CUT_SHORT, is_zip
 
 MAX_FILES = 50_000

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...base.errors import DamagedFileError
-from ...images.grid import Grid, affine_from
+from ...core.errors import DamagedFileError
+from ...core.images.grid import Grid, affine_from
 from .frames import Frame
 
 LEAST_SLICES = 8

@@ -3,9 +3,9 @@
 import os
 from dataclasses import asdict
 
-from ...base.options import Options
-from ...base.protocols import checked_starter
-from ...worker.messages import Message
+from ...core.options import Options
+from ...core.protocols import checked_starter
+from ..worker.messages import Message
 
 PathLike = str | os.PathLike[str]
 

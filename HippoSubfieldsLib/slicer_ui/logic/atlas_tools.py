@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...base.errors import InputError
+from ...core.errors import InputError
 from ..scene import analysis_nodes, result_nodes, volume_table
 from .arguments import PathLike, absolute
 from .workbench import Workbench

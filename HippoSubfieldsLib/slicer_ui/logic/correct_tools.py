@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...images.label_table import Label
+from ...core.errors import InputError
+from ...core.images.label_table import Label
 from ..scene import places, relabelling, result_nodes, viewpoints
 from .workbench import Workbench
 

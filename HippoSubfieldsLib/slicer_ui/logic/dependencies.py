@@ -2,10 +2,10 @@
 
 import sys
 
-from ...base.caches import cache_folder
-from ...base.protocols import STARTER
-from ...starter.cache import CREDITS, starter_is_ready
-from ...worker.packages import BINDINGS, TRAINING, has_engine, packages_folder, unmet
+from ...core.caches import cache_folder
+from ...core.protocols import STARTER
+from ...studies.atlases.starter.cache import CREDITS, starter_is_ready
+from ..worker.packages import BINDINGS, TRAINING, has_engine, packages_folder, unmet
 
 SIZE = "a download of up to 220 MB, and up to 900 MB on disk"
 

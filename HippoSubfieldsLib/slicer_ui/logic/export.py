@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 
-from ...base.events import Step
-from ...images.grid import FLIP
-from ...images.image import LabelMap, Volume
-from ...records.run_file import record_content
-from ...worker.messages import Message
+from ...core.events import Step
+from ...core.images.grid import FLIP
+from ...core.images.image import LabelMap, Volume
+from ...results.records.run_file import record_content
 from ..scene import measure_nodes, volume_table
 from ..scene.acceptance import is_accepted
 from ..scene.neighbour_nodes import read_neighbours
@@ -16,6 +15,7 @@ from ..scene.result_nodes import FAR_OFF, Corrected
 from ..scene.run import Run
 from ..scene.sources import source_of
 from ..scene.step_nodes import role
+from ..worker.messages import Message
 
 SURROUNDINGS_MM = 16  # of the labels, which the measures look at
 

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from ...base.errors import InputError
-from ...worker.messages import Message
+from ...core.errors import InputError
+from ..worker.messages import Message
 from .worker_process import WorkerProcess
 
 Handler = Callable[[Message], object]

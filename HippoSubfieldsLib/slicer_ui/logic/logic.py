@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.events import Step
-from ...base.options import Options
-from ...worker.messages import Message
+from ...core.errors import InputError
+from ...core.events import Step
+from ...core.options import Options
 from ..scene import (
     acceptance,
     landmark_nodes,
@@ -22,6 +21,7 @@ from ..scene import (
     viewpoints,
 )
 from ..scene.run import Run, check_volumes
+from ..worker.messages import Message
 from . import dependencies
 from .arguments import PathLike, absolute, run_settings
 from .atlas_tools import AtlasTools

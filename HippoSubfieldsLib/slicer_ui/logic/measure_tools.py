@@ -4,11 +4,11 @@ import hashlib
 import json
 from typing import Any
 
-from ...base.errors import InputError
-from ...base.person import Person
-from ...worker.messages import Message
+from ...core.errors import InputError
+from ...core.person import Person
 from ..scene import measure_nodes, result_nodes, sources
 from ..scene.run import Run, check_volumes
+from ..worker.messages import Message
 from . import dependencies
 from .arguments import PathLike, absolute
 from .export import to_measure

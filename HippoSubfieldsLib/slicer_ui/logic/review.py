@@ -3,13 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ...base.errors import InputError
-from ...cohort.index import read_cohort
-from ...records.run_file import parse_record, record_content
-from ...worker.messages import Message
+from ...core.errors import InputError
+from ...results.records.run_file import parse_record, record_content
+from ...studies.cohort.index import read_cohort
 from ..scene import acceptance, measure_nodes, nodes, result_nodes
 from ..scene.run import Run
 from ..scene.sources import add_scan
+from ..worker.messages import Message
 from .arguments import PathLike
 from .export import to_write
 from .workbench import Workbench

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 import slicer
 
-from ...base.options import Options
-from ...images.image import Image
-from ...measures.change import years_from_first
-from ...worker.messages import Message
+from ...core.images.image import Image
+from ...core.options import Options
+from ...studies.follow_up.change import years_from_first
 from ..scene import (
     analysis_nodes,
     change_table,
@@ -25,6 +24,7 @@ from ..scene import (
     views,
 )
 from ..scene.run import Run, check_volumes
+from ..worker.messages import Message
 from .arguments import PathLike, absolute, run_settings
 from .workbench import Workbench
 

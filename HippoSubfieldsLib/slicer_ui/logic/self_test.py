@@ -2,7 +2,7 @@
 
 import slicer
 
-from ...starter.cache import DEMO_SCAN, starter_folder
+from ...studies.atlases.starter.cache import DEMO_SCAN, starter_folder
 from ..scene.segments import segment_volumes
 from .logic import Logic
 

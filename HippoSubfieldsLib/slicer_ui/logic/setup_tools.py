@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from ...starter.wheels import WHEELS
-from ...worker.messages import Message
-from ...worker.packages import TRAINING, packages_folder, unmet
+from ...studies.atlases.starter.wheels import WHEELS
+from ..worker.messages import Message
+from ..worker.packages import TRAINING, packages_folder, unmet
 from .arguments import PathLike, absolute
 from .workbench import Workbench
 

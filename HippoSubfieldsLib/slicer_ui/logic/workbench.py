@@ -7,14 +7,14 @@ from typing import Any
 import slicer
 from slicer.util import VTKObservationMixin
 
-from ...base.errors import InputError
-from ...worker.messages import Message
+from ...core.errors import InputError
 from ..scene import histories, views
 from ..scene.acceptance import adopt_acceptance
 from ..scene.change_table import follow_corrections
 from ..scene.run import Run
 from ..scene.segments import load_terminology
 from ..scene.volume_table import update_volume_table
+from ..worker.messages import Message
 from . import dependencies
 from .job_queue import Handler, JobQueue
 from .scene_watch import SceneWatch

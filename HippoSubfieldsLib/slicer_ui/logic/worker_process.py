@@ -12,8 +12,8 @@ from typing import Any
 
 import qt
 
-from ...worker.messages import Message, decode, encode
 from ..scene import desktop
+from ..worker.messages import Message, decode, encode
 from . import dependencies
 
 CRASHED = "The computation stopped unexpectedly, perhaps for lack of memory. Nothing in the scene was lost: try again."
@@ -76,7 +76,7 @@ class WorkerProcess:
         process.readyReadStandardOutput.connect(self._read)
         process.readyReadStandardError.connect(self._log)
         process.finished.connect(self._ended)
-        process.start(desktop.python_executable(), ["-m", "HippoSubfieldsLib.worker"])
+        process.start(desktop.python_executable(), ["-m", "HippoSubfieldsLib.slicer_ui.worker"])
         if not process.waitForStarted(20000):
             self.stop()
             raise OSError(NOT_STARTED)

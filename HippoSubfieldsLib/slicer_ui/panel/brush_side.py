@@ -8,8 +8,8 @@ import qt
 import slicer
 from slicer.util import VTKObservationMixin
 
+from ...core.images.label_table import Label
 from ...formats.terminology import segment_id
-from ...images.label_table import Label
 from ..logic.logic import Logic
 from ..scene import relabelling, viewpoints
 from ..scene.neighbour_nodes import neighbours_legend

@@ -2,7 +2,7 @@ from typing import Any
 
 import qt
 
-from ...base.errors import InputError
+from ...core.errors import InputError
 from ..logic.logic import Logic
 from ..scene import lesion_nodes, relabelling, viewpoints, views
 from .brush_side import BrushSide

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import qt
 
-from ...results.output import holds_result
+from ...results.store.output import holds_result
 from ..logic.logic import Logic
 from ..scene import desktop
 from .section import Section, required

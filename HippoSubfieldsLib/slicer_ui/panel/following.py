@@ -2,7 +2,7 @@ from typing import Any
 
 import qt
 
-from ...base.errors import InputError
+from ...core.errors import InputError
 from ..logic.logic import Logic
 from ..scene.change_table import CHANGE_COLUMNS, VERDICT, latest_changes
 from .inputs import InputSection

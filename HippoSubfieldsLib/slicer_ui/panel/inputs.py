@@ -3,9 +3,9 @@ from typing import Any
 import qt
 import slicer
 
-from ...base.options import CHOICES, Options
-from ...base.person import OLDEST, Person
-from ...base.protocols import FIRST_STARTER, STARTER, starter_in
+from ...core.options import CHOICES, Options
+from ...core.person import OLDEST, Person
+from ...core.protocols import FIRST_STARTER, STARTER, starter_in
 from ..logic.logic import Logic
 from ..scene import desktop
 from ..scene.measure_nodes import person_of

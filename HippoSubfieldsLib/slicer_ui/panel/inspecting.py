@@ -5,7 +5,7 @@ import slicer
 import vtk
 from slicer.util import VTKObservationMixin
 
-from ...base.events import Step
+from ...core.events import Step
 from ..logic.logic import Logic
 from ..scene import step_nodes, viewpoints, views
 from .inputs import InputSection

@@ -4,7 +4,7 @@ import qt
 import slicer
 from slicer.util import VTKObservationMixin
 
-from ...results.colors import THICKNESS_COLORS
+from ...results.report.colors import THICKNESS_COLORS
 from ..logic.logic import Logic
 from ..scene import desktop, figure_nodes, measure_nodes, viewpoints
 from ..scene.run import Run

@@ -5,7 +5,7 @@ from typing import Any
 
 import qt
 
-from ...base.errors import InputError
+from ...core.errors import InputError
 from ..logic import dependencies
 from ..logic.job_queue import explain
 from ..logic.logic import Logic

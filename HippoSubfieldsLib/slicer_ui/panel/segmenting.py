@@ -1,6 +1,6 @@
-from ...base.events import Step
-from ...measures.repeatability import Repeatability
-from ...verdict.wording import HEADLINES, remarks
+from ...core.events import Step
+from ...results.measures.repeatability import Repeatability
+from ...results.verdict.wording import HEADLINES, remarks
 from ..logic.logic import Logic
 from ..scene.acceptance import is_accepted
 from ..scene.run import Run

@@ -1,4 +1,4 @@
-from ...base.events import Step
+from ...core.events import Step
 from ..logic.logic import Logic
 from ..scene import step_nodes, views
 from .correcting import CorrectSection

@@ -5,10 +5,10 @@ from typing import Any
 import slicer
 import vtk
 
+from ...core.images.grid import FLIP
+from ...core.images.image import LabelMap
 from ...formats.terminology import rgb
-from ...images.grid import FLIP
-from ...images.image import LabelMap
-from ...worker.messages import Message
+from ..worker.messages import Message
 from . import nodes, viewpoints, views
 from .nodes import Frame
 from .run import follow_scan

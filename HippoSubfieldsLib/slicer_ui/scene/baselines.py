@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...images.image import Image, LabelMap
+from ...core.images.image import Image, LabelMap
 from .run import Run
 
 COMPUTED, PAINTED = "automatic", "edited"  # the roles' names are those of the first release

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import slicer
 
+from ...core.images.label_table import Label
+from ...core.images.neighbours import APART, LEGEND
 from ...formats.terminology import segment_id
-from ...images.label_table import Label
-from ...images.neighbours import APART, LEGEND
-from ...measures.change import after_corrections, changes_from_first, structure_volumes
-from ...records.rows import StructureVolume
-from ...verdict.wording import HEADLINES
+from ...results.records.rows import StructureVolume
+from ...results.verdict.wording import HEADLINES
+from ...studies.follow_up.change import after_corrections, changes_from_first, structure_volumes
 from . import nodes
 from .nodes import MODULE
 from .run import Run

@@ -9,7 +9,7 @@ import vtk
 from vtk.util.numpy_support import numpy_to_vtk
 
 from ...formats.terminology import rgb
-from ...results.colors import THICKNESS_COLORS
+from ...results.report.colors import THICKNESS_COLORS
 from . import nodes
 from .run import Run
 from .surfaces import on_scan

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import slicer
 
-from ...base.errors import InputError
-from ...images.grid import apply_affine
-from ...registration.landmarks import Landmarks
+from ...core.errors import InputError
+from ...core.images.grid import apply_affine
+from ...core.images.landmarks import Landmarks
 from . import nodes
 from .nodes import Frame
 from .run import follow_scan

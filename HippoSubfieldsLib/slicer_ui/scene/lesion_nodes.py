@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...core.errors import InputError
+from ...core.images.image import LabelMap
+from ...core.images.label_table import Label
 from ...formats.terminology import rgb
-from ...images.image import LabelMap
-from ...images.label_table import Label
 from . import nodes
 from .run import Run, follow_scan
 from .segments import current_legend, read_segments

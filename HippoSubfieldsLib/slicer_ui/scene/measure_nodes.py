@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.person import Person
-from ...images.image import Image
-from ...records.run import Plane, Planes, RunRecord, UserPoint, as_point
-from ...worker.messages import Message
+from ...core.errors import InputError
+from ...core.images.image import Image
+from ...core.images.landmarks import UserPoint
+from ...core.person import Person
+from ...results.records.run import Plane, Planes, RunRecord, as_point
+from ..worker.messages import Message
 from .nodes import MODULE
 from .run import Run
 

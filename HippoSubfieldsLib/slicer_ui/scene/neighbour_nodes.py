@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...base.errors import InputError
+from ...core.errors import InputError
+from ...core.images.image import LabelMap
+from ...core.images.label_table import Label
+from ...core.images.neighbours import LEGEND
 from ...formats.terminology import segment_id
-from ...images.image import LabelMap
-from ...images.label_table import Label
-from ...images.neighbours import LEGEND
 from .run import Run
 from .segments import current_legend, read_segments, write_segments
 

@@ -9,9 +9,9 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
+from ...core.images.grid import FLIP, Grid, apply_affine
+from ...core.images.image import Volume
 from ...formats.terminology import rgb
-from ...images.grid import FLIP, Grid, apply_affine
-from ...images.image import Volume
 
 MODULE = "HippoSubfields"
 FOLLOWS = f"{MODULE}.follows"  # the role in which a node refers to the scan that it was made from

@@ -13,7 +13,7 @@ import numpy as np
 import slicer
 import vtk
 
-from ...images.grid import affine_from
+from ...core.images.grid import affine_from
 from .nodes import FOLLOWS, MODULE, ijk_to_ras, transform_between
 
 PLACEMENT = f"{MODULE}.Placement"

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...images.directions import long_axes
-from ...records.run import RunRecord
+from ...core.images.directions import long_axes
+from ...results.records.run import RunRecord
 from .run import Run
 
 # By the name that the verdict's evidence has for a place.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...correcting.corrections import Corrections
-from ...correcting.slips import Midline, on_wrong_side, slips
-from ...images.grid import Grid
-from ...images.image import Image, LabelMap
-from ...images.label_table import Label
+from ...core.errors import InputError
+from ...core.images.grid import Grid
+from ...core.images.image import Image, LabelMap
+from ...core.images.label_table import Label
+from ...results.correcting.corrections import Corrections
+from ...results.correcting.slips import Midline, on_wrong_side, slips
 from . import nodes
 from .baselines import Baseline, store_baseline
 from .neighbour_nodes import neighbours_legend

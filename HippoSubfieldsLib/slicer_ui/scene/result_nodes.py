@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...base.errors import InputError
-from ...base.events import Step
+from ...core.errors import InputError
+from ...core.events import Step
+from ...core.images.image import LabelMap
+from ...core.images.label_table import Label
 from ...formats.terminology import segment_name
-from ...images.image import LabelMap
-from ...images.label_table import Label
-from ...records.run_file import parse_record
-from ...worker.messages import Message
+from ...results.records.run_file import parse_record
+from ..worker.messages import Message
 from . import histories, nodes
 from .baselines import Baseline, nearest_baseline, store_baseline
 from .measure_nodes import store_basis

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import slicer
 
-from ...base.errors import InputError
-from ...base.events import Step
+from ...core.errors import InputError
+from ...core.events import Step
+from ...core.images.grid import Grid, apply_affine
+from ...core.images.image import Image
+from ...core.images.label_table import Label
 from ...formats.terminology import segment_id
-from ...images.grid import Grid, apply_affine
-from ...images.image import Image
-from ...images.label_table import Label
-from ...records.run import RunRecord
-from ...records.run_file import parse_record, record_content
+from ...results.records.run import RunRecord
+from ...results.records.run_file import parse_record, record_content
 from . import nodes, placement
 from .nodes import FOLLOWS, MODULE, Frame
 from .segments import current_legend

@@ -8,10 +8,10 @@ import numpy as np
 import slicer
 from vtk.util import numpy_support
 
-from ...base.resources import resource_path
-from ...base.sides import SIDES
+from ...core.images.label_table import Label
+from ...core.resources import resource_path
+from ...core.sides import SIDES
 from ...formats.terminology import TERMINOLOGY_FILE, rgb, segment_id, segment_name, terminology_entry
-from ...images.label_table import Label
 from . import nodes
 
 LABELMAP = "Binary labelmap"

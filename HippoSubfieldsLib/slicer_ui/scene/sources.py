@@ -4,8 +4,8 @@ from typing import Any
 
 import slicer
 
-from ...images.grid import FLIP
-from ...images.image import Image
+from ...core.images.grid import FLIP
+from ...core.images.image import Image
 from . import desktop
 from .nodes import Frame, unique_name
 

@@ -6,11 +6,11 @@ import numpy as np
 import slicer
 import vtk
 
-from ...base.errors import InputError
-from ...base.events import Step
-from ...images.grid import Grid, affine_from, nearest_orthogonal
-from ...images.image import LabelMap, Volume
-from ...worker.messages import Message
+from ...core.errors import InputError
+from ...core.events import Step
+from ...core.images.grid import Grid, affine_from, nearest_orthogonal
+from ...core.images.image import LabelMap, Volume
+from ..worker.messages import Message
 from . import nodes
 from .run import Run
 

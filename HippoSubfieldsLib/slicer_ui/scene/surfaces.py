@@ -6,7 +6,7 @@ import numpy as np
 import vtk
 from vtk.util.numpy_support import vtk_to_numpy
 
-from ...images.grid import FLIP, apply_affine
+from ...core.images.grid import FLIP, apply_affine
 from .nodes import transform_between
 from .run import Run
 from .segments import current_legend

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import slicer
 
-from ...base.events import Step
-from ...images.directions import long_axes
-from ...images.grid import affine_from, apply_affine, nearest_orthogonal
+from ...core.events import Step
+from ...core.images.directions import long_axes
+from ...core.images.grid import affine_from, apply_affine, nearest_orthogonal
 from . import nodes
 from .run import Run
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import slicer
 
-from ...base.events import Step
+from ...core.events import Step
 from . import nodes
 from .run import Run
 from .step_nodes import role

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ...core.images.image import LabelMap
 from ...formats.terminology import segment_id
-from ...images.image import LabelMap
-from ...measures.volumes import measure_volumes, side_by_side, with_wholes
-from ...records.rows import StructureVolume
+from ...results.measures.volumes import measure_volumes, side_by_side, with_wholes
+from ...results.records.rows import StructureVolume
 from . import nodes
 from .run import Run
 from .segments import current_legend, read_segments, segment_volumes

@@ -1,1 +1,0 @@
-"""Running a cohort's scans, on this machine or on a cluster."""

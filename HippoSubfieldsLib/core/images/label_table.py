@@ -1,0 +1,126 @@
+"""Which structures an atlas has, and the values that stand for them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..sides import SIDES, Side
+from .roles import Role, default_role
+
+MAX_STRUCTURES = 40
+# Okabe and Ito's palette, then Tol's: both stay distinct for colour-blind readers.
+PALETTE = (
+    *("#d55e00", "#56b4e9", "#f0e442", "#009e73", "#cc79a7", "#e69f00", "#0072b2"),
+    *("#882255", "#44aa99", "#999933", "#aa4499", "#ddcc77", "#332288", "#117733"),
+)
+
+
+@dataclass(frozen=True)
+class Structure:
+    name: str
+    color: str
+    values: dict[Side, int]  # in results
+    sources: dict[Side, tuple[int, ...]]  # in the label maps that the atlas was built from
+    role: Role
+
+
+@dataclass(frozen=True)
+class Label:
+    """One structure on one side.
+
+    Attributes:
+        value: What stands for it in the label map.
+        name: Its name, without the side.
+        side: `left` or `right`; empty for a segment that the user added.
+        color: As `#rrggbb`.
+        role: Whether it is a part of the hippocampus, and whether it is a ribbon of cortex.
+    """
+
+    value: int
+    name: str
+    side: str
+    color: str
+    role: Role = Role.NEIGHBOUR
+
+
+@dataclass(frozen=True)
+class LabelTable:
+    """Inside the engine a structure is its position here, from 1, on either side."""
+
+    structures: tuple[Structure, ...]
+
+    @property
+    def count(self) -> int:
+        """The number of labels, background included."""
+        return len(self.structures) + 1
+
+    def labels(self, sides: Iterable[Side] = SIDES) -> list[Label]:
+        return [
+            Label(structure.values[side], structure.name, side, structure.color, structure.role)
+            for side in sides
+            for structure in self.structures
+        ]
+
+    def position_of(self, name: str) -> int | None:
+        names = [structure.name for structure in self.structures]
+        return names.index(name) + 1 if name in names else None
+
+    @property
+    def hippocampal(self) -> list[int]:
+        """The positions that make up the whole hippocampus; all of them in an atlas that holds only neighbours."""
+        positions = range(1, self.count)
+        return [position for position in positions if self.structures[position - 1].role.in_hippocampus] or [*positions]
+
+    def values(self, side: Side) -> np.ndarray:
+        """The result value of each position."""
+        dtype = np.min_scalar_type(max(label.value for label in self.labels()))
+        return np.array([0, *(structure.values[side] for structure in self.structures)], dtype=dtype)
+
+    def positions(self, source: np.ndarray, side: Side) -> np.ndarray:
+        """A source label array as positions, with all that is not listed for `side` as background."""
+        positions = np.zeros(source.shape, dtype=np.uint8)
+        for position, structure in enumerate(self.structures, start=1):
+            for value in structure.sources[side]:
+                positions[source == value] = position
+        return positions
+
+    @property
+    def shares_values(self) -> bool:
+        """Whether some source value stands for both sides, which only its place can then tell apart."""
+        left, right = ({value for structure in self.structures for value in structure.sources[side]} for side in SIDES)
+        return bool(left & right)
+
+
+def make_label_table(
+    entries: Iterable[tuple[int, str, Side]],
+    colors: Mapping[str, str] | None = None,
+    roles: Mapping[str, Role] | None = None,
+) -> LabelTable:
+    """Entries that share a name and side merge, under the first one's value. `colors` and `roles` go by name.
+
+    A side with no value of its own gets the other side's plus an offset: 100, or the next power of ten that
+    lies above every value.
+    """
+    sources: dict[str, dict[Side, list[int]]] = {}
+    for value, name, side in entries:
+        sources.setdefault(name, {"left": [], "right": []})[side].append(value)
+    largest = max(value for sides in sources.values() for values in sides.values() for value in values)
+    offset = max(100, 10 ** len(str(largest)))
+    on_left = {sides["left"][0] for sides in sources.values() if sides["left"]}
+    structures = []
+    for position, (name, sides) in enumerate(sources.items()):
+        right_value = (sides["right"] or sides["left"])[0]
+        if right_value in on_left:
+            right_value += offset
+        left_value = sides["left"][0] if sides["left"] else right_value + offset
+        structures.append(
+            Structure(
+                name,
+                color=(colors or {}).get(name, PALETTE[position % len(PALETTE)]),
+                values={"left": left_value, "right": right_value},
+                sources={side: tuple(sides[side]) for side in SIDES},
+                role=(roles or {}).get(name) or default_role(name),
+            )
+        )
+    return LabelTable(tuple(structures))

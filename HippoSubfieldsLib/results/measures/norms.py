@@ -1,0 +1,231 @@
+"""Norms: linear models of what is usual for a person's age and head size. docs/formats.md has their file."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ...core.errors import InputError
+from ...core.protocols import SPLIT, UNRECORDED_NETWORKS, starter_of
+from ...core.resources import resource_path
+from ...formats.tables import read_text
+from ..records.rows import Measure
+from ..records.run import RunRecord
+from .names import BOTH
+from .reliance import reason_against_scan, reason_against_side
+
+FORMAT = "hipposubfields-norms"
+VERSION = 1
+VARIABLES = ("age", "icv", "male")
+MIDDLE_AGE = 55.0
+USUAL_ICV_ML = 1500.0
+RARE_Z = 1.96
+OTHER_NETWORK = (
+    "The norms were fitted to the labels of another network, which may shift every z-score. "
+    "Segment this scan and any controls of your own with the same release."
+)
+
+# For each, the way there and back. A horn may have no volume at all, which makes an occupancy of 1.
+SCALES: dict[str, tuple[Callable[[float], float], Callable[[float], float]]] = {
+    "linear": (float, float),
+    "log": (lambda value: math.log(max(value, 10)), math.exp),
+    "logit": (lambda value: special.logit(min(max(value, 0.003), 0.997)), special.expit),
+}
+
+Variables = Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Model:
+    name: str
+    side: str
+    measure: str
+    terms: dict[str, float]  # the weight of each product of variables, such as "age*age"; "" is the constant
+    spread: float
+    freedom: int | None = None  # its degrees, if few controls make the spread itself uncertain
+    leverage: list[list[float]] | None = None  # the inverse of the terms' products over the controls
+    scale: str = "linear"  # on which the controls' values are normally distributed: one of SCALES
+    ages: list[float] | None = None  # to which it is limited, if that is narrower than the norms' own range
+
+    def fits(self, variables: Variables) -> bool:
+        age = round(MIDDLE_AGE + 10 * variables.get("age", math.inf), 3)
+        if self.ages and not self.ages[0] <= age <= self.ages[1]:
+            return False
+        return all(name in variables for term in self.terms for name in term.split("*") if name)
+
+    def value_at(self, z: float, variables: Variables) -> float:
+        mean, spread = self._usual(variables)
+        t = z if self.freedom is None else special.stdtrit(self.freedom, special.ndtr(z))
+        _, back = SCALES[self.scale]
+        return float(back(mean + spread * t))
+
+    def z_of(self, value: float, variables: Variables) -> float:
+        mean, spread = self._usual(variables)
+        there, _ = SCALES[self.scale]
+        t = float(there(value) - mean) / spread
+        if self.freedom is None:
+            return t
+        return math.copysign(special.ndtri(max(special.stdtr(self.freedom, -abs(t)), 1e-300)), t)
+
+    def _usual(self, variables: Variables) -> tuple[float, float]:
+        row = term_values(self.terms, variables)
+        wider = 0.0 if self.leverage is None else max(row @ np.array(self.leverage) @ row, 0)
+        return float(row @ list(self.terms.values())), self.spread * math.sqrt(1 + wider)
+
+
+@dataclass(frozen=True)
+class Norms:
+    name: str
+    protocol: str
+    learned: bool  # whether the controls were segmented with a network
+    ages: tuple[float, float] | None  # None if age plays no part
+    caveat: str
+    models: tuple[Model, ...]  # of a measure, the first that fits is used
+    network_id: str | None = None
+    contrasts: tuple[str, ...] = ()  # of the controls' scans; empty if that was not recorded
+
+    @staticmethod
+    def of(content: Any) -> "Norms":
+        try:
+            if content["format"] != FORMAT:
+                raise TypeError
+            if content["version"] != VERSION:
+                raise InputError(f"its format version is {content['version']}, not {VERSION}. Update HippoSubfields.")
+            models = tuple(Model(**entry) for entry in content["models"])
+            for model in models:
+                if not (model.spread > 0 and math.isfinite(model.z_of(1, dict.fromkeys(VARIABLES, 1)))):
+                    raise TypeError
+            ages = content["ages"] and (float(content["ages"][0]), float(content["ages"][1]))
+            learned = bool(content["learned"])
+            protocol = str(content["protocol"])
+            unrecorded = UNRECORDED_NETWORKS.get(starter_of(protocol) or "") if learned else None
+            network_id = content.get("network_id", unrecorded)
+            caveat = str(content["caveat"])
+            contrasts = tuple(map(str, content.get("contrasts", ())))
+            return Norms(
+                str(content["name"]), protocol, learned, ages, caveat, models, network_id and str(network_id), contrasts
+            )
+        except InputError:
+            raise
+        except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+            raise InputError("these are no norms. Give a file made by `hipposubfields norms build`.") from error
+
+    @staticmethod
+    def if_any(content: Any) -> "Norms | None":
+        return None if content is None else Norms.of(content)
+
+    def model_for(self, name: str, side: str, measure: str, variables: Variables) -> Model | None:
+        own = (model for model in self.models if (model.name, model.side, model.measure) == (name, side, measure))
+        return next((model for model in own if model.fits(variables)), None)
+
+    def objection(self, record: RunRecord) -> str:
+        """Why a result cannot be compared with them; empty if it can."""
+        age = record.person.age
+        first = record.scan_used()
+        if reason := self._objection_to_labels(record):
+            return reason
+        if first and self.contrasts and first.contrast not in self.contrasts:
+            return f"the norms are for {' and '.join(self.contrasts)} scans, and another contrast gives other volumes"
+        if reason := reason_against_scan(record):
+            return reason
+        if self.ages is None:
+            return ""
+        youngest, oldest = self.ages
+        if age is None:
+            return "no age was given"
+        return "" if youngest <= age <= oldest else f"the norms cover only the ages from {youngest:g} to {oldest:g}"
+
+    def _objection_to_labels(self, record: RunRecord) -> str:
+        if self.protocol not in (record.protocol, record.protocol.removesuffix(SPLIT)):
+            return f"the norms are for the protocol {self.protocol}, and these labels follow {record.protocol}"
+        if self.learned != record.atlas.network:
+            return f"the norms are for labels that were made {'with' if self.learned else 'without'} the network"
+        return "the verdict is fail" if record.quality.verdict == "fail" else ""
+
+    def usual_range(self, measure: Measure, record: RunRecord) -> tuple[float, float] | None:
+        """The middle 95% of the controls. That of an asymmetry holds in any contrast, and needs no age."""
+        variables = variables_of(record)
+        model = self._model_of(measure, record, variables)
+        objection = self._objection_to_labels(record) if measure.side == BOTH else self.objection(record)
+        if model is None or objection:
+            return None
+        return model.value_at(-RARE_Z, variables), model.value_at(RARE_Z, variables)
+
+    def _model_of(self, measure: Measure, record: RunRecord, variables: Variables) -> Model | None:
+        """None where its side is cut or unclear, and for a name that --split-ca gives to less than it usually has."""
+        sides = [side for side in record.sides if measure.side in (side, BOTH)]
+        if is_cut(measure, record) or any(reason_against_side(record, side) for side in sides):
+            return None
+        if self.protocol != record.protocol and measure.name == "DG":
+            return None
+        return self.model_for(*measure.key, variables)
+
+    def are_of_another_network(self, record: RunRecord) -> bool:
+        """Whether they are applied to it in spite of that."""
+        ids = {self.network_id, record.network_id}
+        return len(ids) > 1 and None not in ids and not self.objection(record)
+
+    def compare(self, measures: Iterable[Measure], record: RunRecord) -> list[Measure]:
+        """With a z-score and percentile wherever they apply."""
+        variables = variables_of(record)
+        applies = not self.objection(record)
+        compared = []
+        for measure in measures:
+            model = self._model_of(measure, record, variables) if applies else None
+            if model is None:
+                compared.append(replace(measure, z=None, percentile=None))
+            else:
+                z = model.z_of(measure.value, variables)
+                compared.append(replace(measure, z=round(z, 2), percentile=round(100 * float(special.ndtr(z)), 2)))
+        return compared
+
+
+def is_cut(measure: Measure, record: RunRecord) -> bool:
+    """Whether the scan's edge cuts its structure, or any part of the hippocampus on its side."""
+    cut = [label for side in record.sides if measure.side in (side, BOTH) for label in record.cut_labels(side)]
+    return any(label.name == measure.name or label.role.in_hippocampus for label in cut)
+
+
+def variables_of(record: RunRecord) -> dict[str, float]:
+    """Those that are known: decades from 55 years, hundreds of ml from 1,500, and 0.5 for male or -0.5 for female."""
+    variables = {}
+    if record.person.age is not None:
+        variables["age"] = (record.person.age - MIDDLE_AGE) / 10
+    if record.intracranial_volume_ml:
+        variables["icv"] = (record.intracranial_volume_ml - USUAL_ICV_ML) / 100
+    if record.person.sex:
+        variables["male"] = 0.5 if record.person.sex == "M" else -0.5
+    return variables
+
+
+def term_values(terms: Iterable[str], variables: Variables) -> np.ndarray:
+    return np.array([math.prod(variables[name] for name in term.split("*") if name) for term in terms], dtype=float)
+
+
+def read_norms(path: Path) -> dict[str, Any]:
+    """The content of the file, checked."""
+    text = read_text(path)
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError):
+        content = None
+    try:
+        Norms.of(content)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    return content
+
+
+def norms_or_usual(own: Norms | None) -> Norms:
+    return own or _usual_norms()
+
+
+@cache
+def _usual_norms() -> Norms:
+    return Norms.of(read_norms(resource_path("norms.json")))

@@ -1,0 +1,121 @@
+"""The thickness of a sheet of cortex: the shortest way through its probabilities, at points of its middle surface."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy import ndimage
+
+from ...core.compiling import compiled
+from ...core.images.filters import blur
+from ...core.images.grid import Grid
+from ...core.images.image import Image, LabelMap
+from ...core.images.resampling import smooth
+from ...core.images.sampling import sample
+from ...core.images.trilinear import cell_at, interpolated
+
+SPACING_MM = 0.6
+REACH_MM = 4.5  # to either side
+RAY_STEP = 0.5  # in voxels
+MOST_POINTS = 1000
+COARSEST_ACROSS_MM = 1.3
+COARSEST_ALONG_MM = 3.05
+COARSEST_REAL_MM = 3.0
+OVERRULED_BELOW = 0.25  # a probability that is too low for the label that a voxel now has
+
+
+def _half_sphere(count: int) -> np.ndarray:
+    height = (np.arange(count) + 0.5) / count
+    angle = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    return np.c_[np.sqrt(1 - height**2) * np.cos(angle), np.sqrt(1 - height**2) * np.sin(angle), height]
+
+
+DIRECTIONS = _half_sphere(64)
+
+
+class Thickness(NamedTuple):
+    points: np.ndarray  # (n, 3), spread evenly over the middle surface
+    millimetres: np.ndarray
+
+
+def resolves_thickness(grid: Grid, long_axes: np.ndarray, real_slice_mm: float) -> bool:
+    """Whether the voxels are small enough across the hippocampus, and were not resampled from thick slices."""
+    across, along, up = np.linalg.norm(long_axes.T @ grid.affine[:3, :3], axis=1)
+    resampled = real_slice_mm > max(COARSEST_REAL_MM, grid.spacing.max() + 1)
+    return bool(max(across, up) <= COARSEST_ACROSS_MM and along <= COARSEST_ALONG_MM and not resampled)
+
+
+def ribbon_probabilities(mask: LabelMap, computed: Image | None, *, corrected: bool) -> Image:
+    """The `computed` probabilities, but the mask's own smoothed shares where a user has overruled them."""
+    points = mask.labelled_points()
+    grid = Grid.around(points, spacing=SPACING_MM, margin=2.5, axes=computed.grid.axes if computed else None)
+    if computed is not None and not corrected:
+        fine = np.allclose(computed.grid.spacing, computed.grid.spacing[0]) and computed.grid.spacing[0] < 0.61
+        return computed if fine else Image(sample(computed, grid, outside=0), grid)
+    mask = mask.cropped(mask.grid.window_around(points, margin=4))
+    own = sample(smooth(Image(mask.array, mask.grid), sigma=0.35), grid, outside=0)
+    if computed is None:
+        return Image(own, grid)
+    gap = np.abs(sample(computed, mask.grid, outside=0) - mask.array)
+    changed = sample(Image(gap > 1 - OVERRULED_BELOW, mask.grid), grid, outside=0)
+    overruled = np.minimum(6 * blur(changed, 1.2), 1)  # with the unsure voxels beside them
+    return Image(overruled * own + (1 - overruled) * sample(computed, grid, outside=0), grid)
+
+
+def measure_thickness(fractions: Image) -> Thickness:
+    """`fractions` lie on an isotropic grid."""
+    spacing = float(fractions.grid.spacing[0])
+    array = np.pad(fractions.array.astype(np.float32), 1)
+    ridge = blur(array, 0.9 / spacing)
+    middle = (array > 0.5) & (ridge > 0.8 * ndimage.maximum_filter(ridge, 2 * round(1.1 / spacing) + 1))
+    voxels = np.argwhere(middle)
+    voxels = voxels[:: len(voxels) // (2 * MOST_POINTS) + 1]
+    chords, off_centre = _shortest_chords(array, voxels.astype(float), DIRECTIONS, REACH_MM / spacing)
+    kept = off_centre <= 0.55
+    points = (voxels[kept, ::-1] - 1) @ fractions.grid.affine[:3, :3].T + fractions.grid.affine[:3, 3]
+    return Thickness(points, chords[kept] * spacing)
+
+
+@compiled(fastmath=True)
+def _shortest_chords(
+    array: np.ndarray, starts: np.ndarray, directions: np.ndarray, reach: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """In voxels: their lengths, and how far their middles lie from the starts."""
+    chords = np.full(len(starts), 2 * reach)
+    off_centre = np.full(len(starts), reach)
+    flat = array.reshape(-1)
+    best = 0
+    for n in range(len(starts)):
+        start = starts[n, 0], starts[n, 1], starts[n, 2]
+        first_tried = best  # the neighbour's direction is nearly right, and cuts the others short
+        for turn in range(len(directions)):
+            tried = (first_tried + turn) % len(directions)
+            k, j, i = directions[tried, 0], directions[tried, 1], directions[tried, 2]
+            ahead = _way_through(flat, array.shape, start, (k, j, i), reach, chords[n])
+            behind = _way_through(flat, array.shape, start, (-k, -j, -i), reach, chords[n] - ahead)
+            if ahead + behind < chords[n]:
+                chords[n] = ahead + behind
+                off_centre[n] = abs(ahead - behind) / 2
+                best = tried
+    return chords, off_centre
+
+
+@njit(inline="always")
+def _way_through(
+    flat: np.ndarray, shape: tuple[int, ...], start: tuple, direction: tuple, reach: float, enough: float
+) -> float:
+    """The sum of the probabilities along a ray, until it leaves the structure or has `enough`."""
+    total = 0.0
+    before = 1.0
+    way = RAY_STEP / 2
+    while way < reach and total < enough:
+        k = start[0] + way * direction[0]
+        j = start[1] + way * direction[1]
+        i = start[2] + way * direction[2]
+        probability = interpolated(flat, cell_at(i, j, k, shape, 1), 0)
+        if probability < 0.005 or before < min(probability, 0.5):  # out of it, or on into its next fold
+            break
+        total += probability * RAY_STEP
+        before = probability
+        way += RAY_STEP
+    return total

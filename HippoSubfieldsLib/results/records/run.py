@@ -1,0 +1,197 @@
+"""How a result was made, and what was found. It holds no path, and nothing from a header unless that was asked for."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.images.grid import Point, apply_affine, nearest_orthogonal
+from ...core.images.label_table import Label
+from ...core.images.landmarks import UserPoint
+from ...core.images.neighbours import APART
+from ...core.options import DicomChoice, Options
+from ...core.person import Person
+from ...core.typed_json import optional
+from .evidence import OUT_OF_VIEW, ScanEvidence, SideEvidence
+from .quality import Quality
+from .rows import Measure, StructureVolume
+
+Matrix = tuple[tuple[float, ...], ...]
+
+
+def as_point(values: Any, digits: int = 3) -> Point:
+    return tuple(np.round(values, digits).tolist())
+
+
+def as_matrix(values: Any, digits: int = 12) -> Matrix:
+    return tuple(as_point(row, digits) for row in values)
+
+
+@dataclass(frozen=True)
+class AtlasUsed:
+    name: str
+    hippocampi: int
+    network: bool  # whether one was used
+    credits: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class ScanUsed:
+    size: tuple[int, ...]
+    spacing_mm: tuple[float, ...]
+    contrast: str
+    skull: bool
+    template_correlation: float
+    signature: str | None = optional()  # by which the scan is known again
+    t1_map: bool | None = optional()  # it is treated as a T2, but has no signal
+    alignment: Matrix | None = optional()  # of a second scan: from where its file puts it onto the first
+
+    @property
+    def is_second(self) -> bool:
+        return self.alignment is not None
+
+
+@dataclass(frozen=True)
+class CorrectionSize:
+    """How far the labels differ from the automatic ones: by the user's hand, and by what Refine has made of that."""
+
+    painted_voxels: int
+    carried_voxels: int
+    painted_mm3: float
+    carried_mm3: float
+
+
+@dataclass(frozen=True)
+class NeighboursFound:
+    """Of neighbours.nii.gz."""
+
+    network_id: str
+    cut: tuple[int, ...]  # the values of those that are not wholly in view, and so have no volume
+    volumes: tuple[StructureVolume, ...] = ()  # of the others
+    corrected: bool = False
+
+
+@dataclass(frozen=True)
+class Plane:
+    point: Point
+    normal: Point  # which points backwards
+
+    def moved(self, matrix: np.ndarray) -> "Plane":
+        normal = np.array(self.normal) @ np.linalg.inv(matrix[:3, :3])
+        return Plane(as_point(apply_affine(matrix, self.point)), as_point(normal / np.linalg.norm(normal), 5))
+
+
+@dataclass(frozen=True)
+class Planes:
+    head: Plane  # where it ends
+    tail: Plane  # where it begins
+
+
+@dataclass(frozen=True)
+class BatchState:
+    """Of a cohort's case."""
+
+    fingerprint: str  # of the scans, the atlas and the options
+    checked: str  # "accepted", "corrected", "rejected" or empty
+    sha256: dict[str, str] = field(default_factory=dict)  # of the label files as they were written
+    measuring: str = ""  # a fingerprint of what was asked to be measured
+    reader: str | None = optional()  # who has checked it
+    comment: str | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunRecord:
+    """The content of run.json. docs/formats.md explains each key."""
+
+    versions: dict[str, str]
+    elastix_binding: str
+    protocol: str
+    options: Options
+    atlas: AtlasUsed
+    network_id: str | None = optional()  # None without a network, or for an own atlas of an earlier release
+    scans: tuple[ScanUsed, ...]
+    dicom_choice: DicomChoice | None = optional()
+    sides: dict[str, SideEvidence]
+    timings: dict[str, float]
+    global_fit: float
+    scan_measures: ScanEvidence | None = optional()
+    excluded: bool = False
+    axes: Matrix  # the template's left, back and up in the scan, as columns
+    intracranial_volume_ml: float | None
+    inner_borders: str = "inferred"
+    planes: dict[str, Planes] | None = optional()
+    steered: tuple[str, ...] = ()
+    corrected: bool = False
+    corrections: CorrectionSize | None = optional()
+    accepted: bool | None = optional()
+    renamed: dict[str, str] | None = optional()  # the atlas's name of each value that a user has renamed
+    quality: Quality
+    person: Person = field(default_factory=Person)
+    case_id: str | None = optional()  # the name that the user has given it
+    scanned_on: str | None = optional()  # as the user has given it, such as 2026-03-31
+    segmented_on: str | None = optional()
+    points: tuple[UserPoint, ...] | None = optional()
+    likeness: float | None = optional()  # in a follow-up: to the other scans
+    scanner_scale: float | None = optional()  # in a follow-up: the factor on volumes that was taken out
+    legend: tuple[Label, ...]
+    volumes: tuple[StructureVolume, ...] = ()
+    neighbours: NeighboursFound | None = optional()
+    measures: tuple[Measure, ...] = ()
+    norms: str | None = optional()  # their name
+    batch: BatchState | None = optional()
+    unknown: dict[str, Any] = field(default_factory=dict)  # keys of a later release or of the user's, which are kept
+
+    @property
+    def icv_method(self) -> str:
+        """Empty if there is no intracranial volume."""
+        if self.intracranial_volume_ml is None:
+            return ""
+        return "brain size" if self.versions.get("hipposubfields", "").startswith("0.1.") else "skull network"
+
+    @property
+    def all_volumes(self) -> list[StructureVolume]:
+        """Those of its own labels, and then those of the neighbours, with their values set apart."""
+        theirs = self.neighbours.volumes if self.neighbours else ()
+        return [*self.volumes, *(replace(volume, index=volume.index + APART) for volume in theirs)]
+
+    def scan_used(self, *, second: bool = False) -> ScanUsed | None:
+        return next((used for used in self.scans if used.is_second == second), None)
+
+    @property
+    def sides_in_view(self) -> list[str]:
+        sides = dict.fromkeys(label.side for label in self.legend if label.side)
+        return [side for side in sides if side not in self.sides or self.sides[side].coverage >= OUT_OF_VIEW]
+
+    def cut_labels(self, side: str) -> list[Label]:
+        """The structures of a side that the scan's edge cuts."""
+        cut = self.sides[side].cut_structures if side in self.sides else ()
+        renamed = self.renamed or {}
+        return [
+            label for label in self.legend if label.side == side and renamed.get(str(label.value), label.name) in cut
+        ]
+
+    def moved(self, matrix: np.ndarray) -> "RunRecord":
+        """With every place and direction carried by a 4x4 matrix."""
+
+        def place(point: Point, digits: int = 1) -> Point:
+            return as_point(apply_affine(matrix, point), digits)
+
+        def side(evidence: SideEvidence) -> SideEvidence:
+            return replace(evidence, places={name: place(point) for name, point in evidence.places.items()})
+
+        def scan(used: ScanUsed) -> ScanUsed:
+            return replace(used, alignment=used.alignment and as_matrix(matrix @ used.alignment))
+
+        planes = {
+            name: Planes(own.head.moved(matrix), own.tail.moved(matrix)) for name, own in (self.planes or {}).items()
+        }
+        points = tuple(UserPoint(point.label, place(point.position, 3)) for point in self.points or ())
+        return replace(
+            self,
+            axes=as_matrix(nearest_orthogonal(matrix[:3, :3]) @ self.axes, 5),
+            quality=replace(self.quality, places=tuple(map(place, self.quality.places))),
+            sides={name: side(evidence) for name, evidence in self.sides.items()},
+            scans=tuple(map(scan, self.scans)),
+            planes=planes or None,
+            points=points or None,
+        )

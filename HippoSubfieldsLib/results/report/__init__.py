@@ -1,0 +1,1 @@
+"""Decides what a result's page says, and draws it."""

@@ -1,0 +1,92 @@
+"""An atlas's network on disk."""
+
+import hashlib
+import re
+from contextlib import suppress
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+
+from ...core.errors import InputError
+from ...core.files import replacing
+from ...core.images.label_table import LabelTable
+from .index import VERSION, WITH_FINE_NETWORK, Json, read_index, require, write_index
+from .model import Network, StepWeights, Window
+from .model_check import is_plain_model
+
+MAX_MODEL_BYTES = 50_000_000
+
+
+def write_network(folder: Path, network: Network, table: LabelTable) -> None:
+    """The file is named by its checksum, so that the index switches to a new one in a single rename."""
+    model = network.load_model()
+    index = read_index(folder)
+    checksum = hashlib.sha256(model).hexdigest()
+    with replacing(folder / _file_name(checksum)) as path:
+        path.write_bytes(model)
+    names = [None, *(structure.name for structure in table.structures)]
+    index["version"] = WITH_FINE_NETWORK if network.window else VERSION
+    index["network"] = {
+        "sha256": checksum,
+        "outputs": [names[position] for position in network.outputs],
+        "unlike_atlas": [names[position] for position in network.unlike_atlas],
+        "usual_volume_mm3": network.usual_volume_mm3,
+        "subjects": list(network.people),
+        "held_out_dice": network.held_out_dice,
+        "window": network.window and asdict(network.window),
+        "credits": list(network.credits),
+        "weights": network.weights and asdict(network.weights),
+    }
+    write_index(folder, index)
+    for path in folder.glob("network-*.onnx"):
+        if path.name != _file_name(checksum):
+            with suppress(OSError):  # it does no harm there
+                path.unlink()
+
+
+def parse_network(folder: Path, entry: Json, table: LabelTable) -> Network:
+    names = [None, *(structure.name for structure in table.structures)]
+    checksum = entry["sha256"]
+    require(bool(re.fullmatch("[0-9a-f]{64}", checksum)), "the network's checksum is malformed")
+    require(
+        {*entry["outputs"], *entry["unlike_atlas"]} <= set(names), "the network names a structure that the atlas lacks"
+    )
+    usual = None if entry["usual_volume_mm3"] is None else float(entry["usual_volume_mm3"])
+    require(usual is None or 0 < usual < 1e6, "the network's usual volume is impossible")
+    window = None
+    given = entry.get("window")
+    if given:
+        window = Window(float(given["spacing_mm"]), tuple(int(count) for count in given["size"]))
+        fits = len(window.size) == 3 and all(16 <= count <= 160 for count in window.size)
+        require(fits and 0.3 <= window.spacing_mm <= 1, "the network's window is impossible")
+    weights = None
+    given = entry.get("weights")
+    if given:
+        weights = StepWeights(float(given["network"]), float(given["contours"]))
+        require(0 <= weights.network <= 1 and 0 <= weights.contours <= 1, "the weights of the steps are impossible")
+
+    @cache
+    def load_model() -> bytes:
+        path = folder / _file_name(checksum)
+        model = path.read_bytes() if path.is_file() and path.stat().st_size <= MAX_MODEL_BYTES else b""
+        if hashlib.sha256(model).hexdigest() != checksum:
+            raise InputError(f"{path}: it is missing or damaged. Copy the atlas or train it again.")
+        if not is_plain_model(model):
+            raise InputError(f"{path}: it holds more than a plain network, and is not run. Train the atlas again.")
+        return model
+
+    return Network(
+        load_model,
+        outputs=tuple(names.index(name) for name in entry["outputs"]),
+        unlike_atlas=tuple(names.index(name) for name in entry["unlike_atlas"]),
+        usual_volume_mm3=usual,
+        window=window,
+        weights=weights,
+        credits=tuple(str(line) for line in entry.get("credits", ())),
+        people=tuple(str(person) for person in entry["subjects"]),
+        held_out_dice={str(name): float(value) for name, value in dict(entry["held_out_dice"]).items()},
+    )
+
+
+def _file_name(checksum: str) -> str:
+    return f"network-{checksum[:12]}.onnx"

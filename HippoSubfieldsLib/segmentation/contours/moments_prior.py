@@ -1,0 +1,157 @@
+"""Contours driven by the joint kernel density of relative moments (Santiago Flores 2012, section 3.5)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.images.grid import nearest_orthogonal
+from ...core.images.image import Probabilities
+from ...core.images.sampling import sample
+from ..initialization.candidates import Candidate
+from ..initialization.voi import Voi
+from ..registration.template import Contrast
+from .dark_band import DarkBand, dark_band_costs
+from .fluid import fluid_shares
+from .level_set import BAND_MM, Band, Evolution, Term, evolve, initial_functions, sure_functions
+from .relative_moments import ORDERS, POWERS, RelativeMoments
+from .terms import BoundaryArea, VoxelCosts, intensity_costs
+
+# The least spread of a moment, as a share of its natural size. With fewer than three subjects nothing is known of
+# the spread, and the larger share stands in for it.
+LEAST_SPREAD = 0.03
+FALLBACK_SPREAD = 0.15
+
+
+@dataclass(frozen=True)
+class MomentsSettings:
+    """The weights of the terms, tuned by leaving one out of the training splits. A stronger prior bends subfields."""
+
+    prior: float = 0.01
+    intensity: float = 0.6
+    area: float = 0.25
+    dark_band: float = 0.6
+    fluid: float = 0.0
+    reach_mm: float = BAND_MM  # of the outer contour
+    width_mm: float | None = 0.5  # of the starting borders; None takes the probabilities' own word for it
+    iterations: int | None = None  # None goes on until nothing moves
+
+    def weakened(self, strength: float) -> "MomentsSettings":
+        return replace(
+            self, prior=strength * self.prior, intensity=strength * self.intensity, area=strength * self.area
+        )
+
+
+AFTER_FUSION = MomentsSettings()
+AFTER_COARSE_NETWORK = MomentsSettings(area=0.1)  # whose outline is smooth already
+# A stronger prior makes the descent ten times as long for the same labels, and more smoothing wears away the fimbria.
+AFTER_FINE_NETWORK = MomentsSettings(prior=0.0004, area=0.02, reach_mm=1.3, width_mm=None, iterations=5)
+# In a coarse scan, the starter's network has read nearly all that the image shows, but may label a pale rim of fluid.
+AFTER_STARTERS_NETWORK = replace(AFTER_FINE_NETWORK, fluid=8.0, intensity=0.4, area=0)
+AFTER_STARTERS_NETWORK_ON_FINE_SCAN = replace(AFTER_FINE_NETWORK, intensity=0.8, area=0.01)
+
+
+class MomentsPrior:
+    """Minus the log of equation 3.13, times `weight`. `examples` is (subjects, structures, moments)."""
+
+    def __init__(self, moments: RelativeMoments, examples: np.ndarray, *, weight: float) -> None:
+        self._moments = moments
+        self._examples = examples
+        self._weight = weight
+        self._precisions = 1 / (kernel_widths(examples) ** 2 * len(POWERS))
+
+    def __call__(self, memberships: np.ndarray) -> tuple[float, np.ndarray]:
+        moments, pull_back = self._moments.with_derivative(memberships)
+        differences = moments - self._examples
+        log_kernels = -0.5 * np.sum(differences**2 * self._precisions, axis=(1, 2))
+        kernels = np.exp(log_kernels - log_kernels.max())  # the product itself underflows
+        log_density = log_kernels.max() + np.log(kernels.mean())
+        by_moments = np.tensordot(kernels / kernels.sum(), differences, axes=1) * self._precisions
+        return -self._weight * float(log_density), self._weight * pull_back(by_moments)
+
+
+def kernel_widths(examples: np.ndarray) -> np.ndarray:
+    """A width for each structure and moment: its spread in the atlas, narrowed by Scott's rule.
+
+    Dividing by them also puts moments of different order on one scale.
+    """
+    mean = examples.mean(axis=0)
+    mass = np.maximum(mean[:, :1], 1e-3)
+    squares = [POWERS.tolist().index((2 * unit).tolist()) for unit in np.eye(3)]
+    reach = np.sqrt(np.maximum(mean[:, squares] / mass, 1e-2))
+    natural = mass * np.prod(reach[:, None] ** POWERS, axis=2)
+    if len(examples) < 3:
+        return FALLBACK_SPREAD * natural
+    spread = np.maximum(examples.std(axis=0, ddof=1), LEAST_SPREAD * natural)
+    return spread * len(examples) ** (-1 / (len(ORDERS) + 4))
+
+
+def subject_moments(candidate: Candidate, axes: np.ndarray, *, count: int, contrast: Contrast | None) -> np.ndarray:
+    """A subject's relative moments, along the principal axes that correspond to the scan's `axes`."""
+    anatomy = candidate.subject.anatomy
+    labels = anatomy.labels
+    points = labels.labelled_points()
+    memberships = np.eye(count)[labels.array[labels.array != 0]]
+    weights = _relative(sample(anatomy.image(contrast), points), memberships) if contrast else np.ones(len(points))
+    near = nearest_orthogonal(candidate.transform.matrix[:3, :3]) @ axes
+    return RelativeMoments(points, weights, memberships, voxel=labels.grid.voxel_volume, near=near)(memberships)
+
+
+def evolve_with_moments(
+    voi: Voi,
+    start: Probabilities,
+    candidates: Sequence[Candidate],
+    settings: MomentsSettings = AFTER_FUSION,
+    *,
+    learned: Probabilities | None = None,
+    dark: DarkBand | None = None,
+) -> Evolution:
+    """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example."""
+    band = Band.around(start, settings.reach_mm)
+    memberships = band.gather(start.array).astype(float)
+    costs = np.zeros(memberships.shape)
+    for channel in voi.channels if settings.intensity else ():
+        seen = band.gather(channel.mask.array)[:, None]
+        costs += intensity_costs(band.gather(channel.image.array), memberships * seen) * seen / len(voi.channels)
+    costs *= settings.intensity
+    if dark:
+        costs += settings.dark_band * dark_band_costs(voi, band, memberships, dark)
+    if settings.fluid:
+        costs[:, 1:] += settings.fluid * fluid_shares(voi.primary, band)[:, None]
+    terms: list[Term] = [
+        _prior(voi, band, memberships, candidates, learned, settings.prior),
+        VoxelCosts(costs),
+    ]
+    if settings.area:
+        terms.append(BoundaryArea(band, weight=settings.area))
+    initial = sure_functions(band) if settings.width_mm is None else initial_functions(band, width=settings.width_mm)
+    return evolve(band, initial, terms, iterations=settings.iterations)
+
+
+def _prior(
+    voi: Voi,
+    band: Band,
+    memberships: np.ndarray,
+    candidates: Sequence[Candidate],
+    learned: Probabilities | None,
+    weight: float,
+) -> MomentsPrior:
+    """Where the atlas lacks the scan's contrast, the moments are of shape alone."""
+    alike = all(voi.primary.contrast in candidate.subject.contrasts for candidate in candidates)
+    contrast = voi.primary.contrast if alike else None
+    weights = _relative(band.gather(voi.primary.image.array), memberships) if alike else np.ones(len(memberships))
+    moments = RelativeMoments(band.points(), weights, memberships, voxel=band.grid.voxel_volume, near=band.grid.axes)
+    examples = [
+        subject_moments(candidate, moments.axes, count=memberships.shape[1], contrast=contrast)
+        for candidate in candidates
+    ]
+    if learned is not None and (seen := band.gather(learned.labels().array)).any():
+        # Else a small atlas would press its own proportions on every scan.
+        examples.append(moments(np.eye(memberships.shape[1])[seen]))
+    # The other terms are sums over voxels, so the prior counts once for each voxel of the formation.
+    return MomentsPrior(moments, np.array(examples), weight=weight * float(memberships[:, 1:].sum()))
+
+
+def _relative(intensities: np.ndarray, memberships: np.ndarray) -> np.ndarray:
+    """In units of the formation's median, which means the same on any scanner."""
+    return intensities.astype(float) / max(float(np.median(intensities[memberships[:, 0] < 0.5])), 1e-3)

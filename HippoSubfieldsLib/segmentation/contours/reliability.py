@@ -1,0 +1,116 @@
+"""Contours whose edge, region, grey-matter and prior terms are blended by a reliability map (Zarpalas 2013)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.images.filters import blur
+from ...core.images.grid import Grid
+from ...core.images.image import Image, Probabilities
+from ...core.images.transform import Transform
+from ..initialization.candidates import Warped
+from ..initialization.voi import Voi
+from ..locating.preparation import PreparedScan
+from ..tissues.hmrf import GREY, classify_tissues
+from ..tissues.subcortical import classify_by_merging, subcortical_box
+from .level_set import Band, Evolution, Term, evolve, initial_functions
+from .reliability_map import reliability_map
+from .terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
+
+
+@dataclass(frozen=True)
+class ReliabilitySettings:
+    """The weights of the terms, tuned by leaving one out of the MICCAI 2012 training split."""
+
+    edge: float = 0.3
+    balloon: float = 0.45
+    region: float = 0.04
+    expansion: float = 0.6  # the paper's propagation term, in units of the region term
+    likelihood: float = 0.6
+    grey: float = 0.6
+    prior: float = 0.5
+    area: float = 0.1
+    width: float = 0.5
+    blend: bool = True  # else every term counts alike everywhere, for the ablation
+
+
+def grey_matter(voi: Voi) -> Image:
+    """The probability of grey matter, averaged over the channels that see each voxel."""
+    total = sum(
+        classify_tissues(channel.image, channel.mask, channel.contrast).array[..., GREY] for channel in voi.channels
+    )
+    seen = sum(channel.mask.array.astype(np.float32) for channel in voi.channels)
+    return Image(np.where(seen, total / np.maximum(seen, 1), 1).astype(np.float32), voi.grid)
+
+
+def grey_matter_by_merging(scan: PreparedScan, grid: Grid) -> Image:
+    """From region merging in the subcortical box, widened to hold `grid`."""
+    tissues = classify_by_merging(scan.cut(subcortical_box(scan.pose, widened_to=grid.corners())))
+    return Transform().warp(Image(np.isin(tissues.array, (0, GREY)), tissues.grid), grid)
+
+
+def keep_grey_matter(probabilities: Probabilities, grey: Image) -> Probabilities:
+    """The paper's grey-matter correction: what is not grey is background."""
+    array = probabilities.array.copy()
+    array[grey.array < 0.5] = np.eye(array.shape[-1])[0]
+    return Probabilities(array, probabilities.grid)
+
+
+def evolve_with_reliability(
+    voi: Voi,
+    start: Probabilities,
+    warped: Sequence[Warped],
+    weights: np.ndarray,
+    *,
+    grey: Image,
+    grey_correction: bool,
+    settings: ReliabilitySettings = ReliabilitySettings(),
+) -> Evolution:
+    """`weights` are those of the warped candidates, and `grey` is the probability of grey matter."""
+    atlases = [subject.probabilities.labels().array for subject in warped]
+    if grey_correction:
+        atlases = [labels * (grey.array >= 0.5) for labels in atlases]
+        corrected = keep_grey_matter(start, grey)
+        if (corrected.foreground > 0.5).any():
+            start = corrected
+    phases = [reliability_map(channel, atlases, weights).array for channel in voi.channels]
+    reliability = Image(np.mean(phases, axis=0), voi.grid)
+    band = Band.around(start)
+    blend = band.gather(reliability.array).astype(float)
+    terms = reliability_terms(voi, band, grey, blend if settings.blend else np.full_like(blend, 1 / 3), settings)
+    evolution = evolve(band, initial_functions(band, width=settings.width), terms)
+    return replace(evolution, reliability=reliability)
+
+
+def reliability_terms(
+    voi: Voi, band: Band, grey: Image, blend: np.ndarray, settings: ReliabilitySettings
+) -> list[Term]:
+    """Equation 11, as energies. Intensities count in standard deviations of the formation, so T1 and T2 are alike."""
+    strong, weak, missing = blend.T
+    memberships = band.gather(band.start.array).astype(float)
+    formation = memberships[:, 1:].sum(axis=1)
+    structures = np.arange(memberships.shape[1]) > 0
+    regional = weak + strong  # the paper leaves strong edges to the edge term alone, which measured worse
+    terms: list[Term] = []
+    stopping = np.zeros(len(memberships))
+    for channel in voi.channels:
+        seen = band.gather(channel.mask.array) / len(voi.channels)
+        values = band.gather(channel.image.array).astype(float)
+        inside = formation * seen + 1e-9
+        spread = np.sqrt(np.cov(values, aweights=inside, ddof=0)) + 1e-3
+        slopes = np.gradient(blur(channel.image.array, 0.5), *voi.grid.spacing[::-1])
+        stopping += 1 / (1 + np.sqrt(sum(band.gather(slope) ** 2 for slope in slopes)) / spread) / len(voi.channels)
+        # The surroundings have no one intensity, so only the inside is held to its mean.
+        terms.append(ChanVese(values / spread, settings.region * regional * seen, outside=0))
+        costs = settings.likelihood * intensity_costs(values, memberships * seen[:, None])
+        terms.append(
+            VoxelCosts((costs - settings.region * settings.expansion * structures) * (regional * seen)[:, None])
+        )
+    return [
+        *terms,
+        BoundaryArea(band, weight=settings.area + settings.edge * strong * stopping),
+        VoxelCosts(np.outer(-settings.balloon * strong * stopping, structures)),
+        ChanVese(band.gather(blur(grey.array, 0.5)).astype(float), settings.grey * regional, outside=1),
+        VoxelCosts(settings.prior * missing[:, None] * (1 - 2 * memberships)),
+    ]

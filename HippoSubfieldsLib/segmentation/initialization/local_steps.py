@@ -1,0 +1,74 @@
+"""Steps 3 and 4 of the initialization, and the dense refinement after them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.images.grid import apply_affine
+from ...core.images.image import Image
+from ...core.images.sampling import sample
+from ...core.images.transform import Affine, Field, Transform, map_together
+from ...core.threads import map_in_threads
+from ..registration.dense import DenseRefinement
+from ..registration.refinement import refine
+from .candidates import Candidate, Warped, images_at, warp_at
+from .guide import Guide
+from .voi import Voi
+
+OWN_VOI_MARGIN_MM = 8
+SUBJECTS_IN_MEAN = 8
+
+
+def refine_each(voi: Voi, candidates: Sequence[Candidate], *, parameters: str) -> Iterator[Candidate]:
+    """elastix for every candidate, within the part of the VOI that surrounds its own labels."""
+
+    def run(candidate: Candidate) -> Candidate:
+        fixed = voi.primary
+        window = voi.grid.window_around(candidate.label_points(), margin=OWN_VOI_MARGIN_MM)
+        own = replace(fixed, image=fixed.image.cropped(window), mask=fixed.mask.cropped(window))
+        moving = candidate.subject.anatomy.image(fixed.contrast)
+        return Candidate(candidate.subject, refine(own, moving, candidate.transform, parameters=parameters))
+
+    return map_in_threads(run, candidates)
+
+
+def refine_together(voi: Voi, candidates: Sequence[Candidate], *, parameters: str) -> list[Candidate]:
+    """elastix once, against the mean of the best candidates: their links have aligned them with each other."""
+    fixed = voi.primary.coarsened(spacing=1.0)
+    best = candidates[:SUBJECTS_IN_MEAN]
+    mappings = map_together([subject.transform for subject in best], fixed.image.grid.points())
+    images = [
+        sample(subject.subject.anatomy.image(fixed.contrast), go()) for subject, go in zip(best, mappings, strict=True)
+    ]
+    mean = Image(np.mean(images, axis=0), fixed.image.grid)
+    correction = refine(fixed, mean, Transform(), parameters=parameters)
+    return [Candidate(candidate.subject, correction.then(candidate.transform)) for candidate in candidates]
+
+
+def refine_densely(voi: Voi, candidates: Sequence[Candidate], guide: Guide | None, *, count: int) -> Iterator[Warped]:
+    """Each candidate's whole chain becomes one displacement field on the VOI's grid and one affine transform.
+
+    The network's outline, if there is one, is one more image to match: with the candidate's own outline.
+    """
+    guides = [replace(voi.primary, image=guide.outline(guide.learned))] if guide else []
+    points = voi.grid.points()
+    refinement = DenseRefinement([*voi.channels, *guides])
+    mappings = map_together([candidate.transform for candidate in candidates], points)
+
+    def run(number: int) -> Warped:
+        candidate = candidates[number]
+        mapped = mappings[number]()
+        if guide:
+            start = warp_at(candidate, mapped, voi, count=count)
+            correction = refinement([*start.images, guide.outline(start.probabilities)])
+        else:
+            correction = refinement(images_at(candidate, mapped, voi))
+        matrix = candidate.transform.matrix
+        before = Image((apply_affine(np.linalg.inv(matrix), mapped) - points).astype(np.float32), voi.grid)
+        step = correction.array if correction.grid.matches(voi.grid) else sample(correction, points)
+        field = Image(step + sample(before, points + step), voi.grid)
+        refined = Candidate(candidate.subject, Transform((Field(field), Affine(matrix))))
+        return warp_at(refined, apply_affine(matrix, points + field.array), voi, count=count)
+
+    return map_in_threads(run, range(len(candidates)))

@@ -1,0 +1,155 @@
+"""A coarse search for where a template lies in a scan.
+
+Moments need a brain mask, and a head with neck or a thin slab gives none by thresholding. This search needs only
+the header's rough orientation: it tries every position, at several tilts, and refines the best.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.compiling import compiled
+from ...core.images.grid import Grid, rotations
+from ...core.images.image import Image
+from ...core.images.resampling import shrink, smooth
+from ...core.images.sampling import sample
+from ...core.images.transform import Transform
+from ...core.threads import map_in_threads
+
+TILTS_DEGREES = [(0, 0, 0), (20, 0, 0), (-20, 0, 0), (40, 0, 0), (-40, 0, 0)] + [
+    turn for angle in (25, -25) for turn in ((0, angle, 0), (0, 0, angle))
+]
+START_SCALES = (0.82, 0.95)  # average templates are larger than most heads
+SCALE_LIMITS = (0.62, 1.15)
+SWEEP_POINTS = 250
+REFINE_POINTS = 2500
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Template points (n, 3) in random order, and their band-passed values (n, variants)."""
+
+    points: np.ndarray
+    values: np.ndarray
+    detail: float  # the finest structure that it looks at, in mm
+
+    @staticmethod
+    def of(variants: list[Image], points: np.ndarray, *, detail: float) -> "Probe":
+        chosen = np.random.default_rng(0).permutation(points)[:REFINE_POINTS]
+        values = map_in_threads(lambda each: _band_pass(each, detail, chosen), variants)
+        return Probe(chosen, np.stack(list(values), axis=1), detail)
+
+
+@dataclass(frozen=True)
+class Match:
+    transform: Transform  # scan to template
+    variant: int
+    correlation: float
+    coverage: float  # the share of the probe that falls in the scan
+
+
+class Search:
+    """Scores poses of a probe in one scan."""
+
+    def __init__(self, scan: Image, probe: Probe) -> None:
+        self._scan = Image(_band_pass(scan, probe.detail, scan.grid), scan.grid)
+        self._probe = probe
+        self._middle = probe.points.mean(axis=0)
+
+    def find(self, centres: np.ndarray, *, tilts: Sequence[Sequence[float]] = TILTS_DEGREES) -> Match:
+        """The best pose, starting with the probe's middle at each of `centres` (n, 3)."""
+
+        def sweep(start: tuple[Sequence[float], float]) -> np.ndarray:
+            tilt, scale = start
+            poses = np.hstack([centres, np.tile([*np.radians(tilt), *[np.log(scale)] * 3], (len(centres), 1))])
+            best = self._best(self._best(poses, 20, SWEEP_POINTS), 1, REFINE_POINTS)[0]
+            return self._climb(best, 1, REFINE_POINTS // 4)
+
+        rough = self._best(
+            np.array(list(map_in_threads(sweep, itertools.product(tilts, START_SCALES)))), 3, REFINE_POINTS
+        )
+        fine = map_in_threads(
+            lambda pose: self._climb(self._climb(pose, 0.5, REFINE_POINTS), 0.25, REFINE_POINTS), rough
+        )
+        best = self._best(np.array(list(fine)), 1, REFINE_POINTS)
+        return self.match(Transform.affine(np.linalg.inv(self._matrices(best)[0])))
+
+    def match(self, transform: Transform) -> Match:
+        """How well an affine transform from the scan to the template fits."""
+        correlations, coverage = self._correlations(np.linalg.inv(transform.matrix)[None], REFINE_POINTS)
+        return Match(transform, int(correlations[0].argmax()), float(correlations[0].max()), float(coverage[0]))
+
+    def _best(self, poses: np.ndarray, keep: int, count: int) -> np.ndarray:
+        return poses[np.argsort(-self._merits(poses, count))[:keep]]
+
+    def _climb(self, pose: np.ndarray, stride: float, count: int) -> np.ndarray:
+        """Compass search over position, rotation vector and log scales."""
+        moves = np.vstack([np.diag([self._probe.detail] * 3 + [0.08] * 3 + [0.04] * 3), [0] * 6 + [0.04] * 3])
+        moves = stride * np.vstack([np.zeros(9), moves, -moves])
+        for _ in range(25):
+            trials = pose + moves
+            trials[:, 6:] = np.clip(trials[:, 6:], *np.log(SCALE_LIMITS))
+            best = int(self._merits(trials, count).argmax())
+            if best == 0:
+                break
+            pose = trials[best]
+        return pose
+
+    def _matrices(self, poses: np.ndarray) -> np.ndarray:
+        """Template-to-scan matrices (n, 4, 4)."""
+        matrices = np.tile(np.eye(4), (len(poses), 1, 1))
+        matrices[:, :3, :3] = rotations(poses[:, 3:6]) * np.exp(poses[:, None, 6:])
+        matrices[:, :3, 3] = poses[:, :3] - matrices[:, :3, :3] @ self._middle
+        return matrices
+
+    def _correlations(self, matrices: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        to_index = np.linalg.inv(self._scan.grid.affine) @ matrices
+        return _correlate(self._scan.array, to_index, self._probe.points[:count], self._probe.values[:count])
+
+    def _merits(self, poses: np.ndarray, count: int) -> np.ndarray:
+        """A correlation over few points is easily high by chance, so it counts by the root of their number."""
+        correlations, coverage = self._correlations(self._matrices(poses), count)
+        return correlations.max(axis=1) * np.sqrt(coverage)
+
+
+def _band_pass(image: Image, detail: float, points: np.ndarray | Grid) -> np.ndarray:
+    """Without the bias field and the outline of the head, which any pose near the middle would match."""
+    coarse = smooth(shrink(image, spacing=1.5 * detail), sigma=3 * detail)
+    return sample(smooth(image, sigma=detail / 2), points) - sample(coarse, points)
+
+
+@compiled(fastmath=True)
+def _correlate(
+    scan: np.ndarray, to_index: np.ndarray, points: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    correlations = np.zeros((len(to_index), values.shape[1]))
+    coverage = np.zeros(len(to_index))
+    found = np.empty(len(points))
+    which = np.empty(len(points), dtype=np.int64)
+    for pose in range(len(to_index)):
+        m = to_index[pose]
+        count = 0
+        for n in range(len(points)):
+            x, y, z = points[n, 0], points[n, 1], points[n, 2]
+            i = m[0, 0] * x + m[0, 1] * y + m[0, 2] * z + m[0, 3] + 0.5
+            j = m[1, 0] * x + m[1, 1] * y + m[1, 2] * z + m[1, 3] + 0.5
+            k = m[2, 0] * x + m[2, 1] * y + m[2, 2] * z + m[2, 3] + 0.5
+            if 0 <= i < scan.shape[2] and 0 <= j < scan.shape[1] and 0 <= k < scan.shape[0]:
+                found[count] = scan[int(k), int(j), int(i)]
+                which[count] = n
+                count += 1
+        coverage[pose] = count / len(points)
+        if count < 20:
+            continue
+        for variant in range(values.shape[1]):
+            a = b = aa = bb = ab = 0.0
+            for n in range(count):
+                here = found[n]
+                there = values[which[n], variant]
+                a, b, aa, bb, ab = a + here, b + there, aa + here * here, bb + there * there, ab + here * there
+            spread = (aa - a * a / count) * (bb - b * b / count)
+            if spread > 1e-12:
+                correlations[pose, variant] = (ab - a * b / count) / np.sqrt(spread)
+    return correlations, coverage

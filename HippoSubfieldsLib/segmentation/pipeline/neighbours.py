@@ -1,0 +1,77 @@
+"""The neighbours of a run's hippocampi, on the scan's grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.events import Step
+from ...core.images.directions import long_axes, to_left
+from ...core.images.grid import Grid
+from ...core.images.image import LabelMap, Probabilities
+from ...core.images.neighbours import HORN, TABLE
+from ...core.protocols import starter_of
+from ...core.threads import map_in_threads
+from ...results.records.run import NeighboursFound
+from ..evidence.coverage import CUT_BEYOND, measure_coverage
+from ..labelling.labelling import label_scan
+from ..labelling.pieces import islands
+from ..learning.neighbours import find_neighbours, neighbours_network
+from ..locating.preparation import PreparedScan
+from .scan import Pipeline
+from .side import SideState
+
+LEAST_POINTS = 200  # of a hippocampus that shows where to look
+
+
+def neighbours_of(
+    pipeline: Pipeline, scans: Sequence[PreparedScan], first: PreparedScan, grid: Grid
+) -> tuple[LabelMap, NeighboursFound] | tuple[None, None]:
+    """Only the starter's labels have them. They are drawn from `scans`, and have yet to give way to the subfields.
+
+    `grid` is that of `first`, and lies where the `scans` do.
+    """
+    if starter_of(pipeline.atlas.protocol) is None:
+        return None, None
+    states = [pipeline.by_side[side] for side in pipeline.sides]
+    found = dict(zip(pipeline.sides, map_in_threads(lambda state: _of_side(state, scans, first), states), strict=True))
+    without_volume = [
+        label.value for side, (_, cut) in found.items() for label in TABLE.labels([side]) if label.name in cut
+    ]
+    on_scan = label_scan({side: own for side, (own, _) in found.items()}, TABLE, grid, lesion=pipeline.lesion)
+    return on_scan, NeighboursFound(neighbours_network().id, tuple(without_volume))
+
+
+def _of_side(
+    state: SideState, scans: Sequence[PreparedScan], first: PreparedScan
+) -> tuple[Probabilities, Sequence[str]]:
+    """With the names of those that get no volume."""
+    task = state.task
+    final = state.final
+    points = final.grid.points_where(np.isin(final.labels().array, task.method.atlas.table.hippocampal))
+    if state.learned and state.learned.prediction.lesion is not None:
+        lesion = state.learned.prediction.lesion
+        points = np.vstack([points, lesion.grid.points_where(lesion.array > 0.5)])
+    if len(points) < LEAST_POINTS:
+        points = state.alignments[Step.VOI].candidates[0].label_points()
+    found = find_neighbours(scans, points, long_axes(task.axes) @ to_left(task.side)[:3, :3])
+    positions = found.labels()
+
+    stray = np.zeros(found.grid.shape, dtype=bool)
+    stray[islands(positions.array * (positions.array != TABLE.position_of(HORN)))] = True
+    positions.array[stray] = 0
+    unseen = np.zeros_like(stray)
+    unseen[positions.array > 0] = ~first.sees(positions.labelled_points())
+    return found.cleared(stray | unseen), _without_volume(positions, first)
+
+
+def _without_volume(positions: LabelMap, scan: PreparedScan) -> list[str]:
+    """Those that are cut, and those that were not found. Only a horn can truly be too narrow for a single voxel."""
+    names = list(measure_coverage(positions, scan, TABLE).cut_structures)
+    excluded = scan.excluded(positions.grid)
+    is_all_in_view = not names and positions.array.any()
+    for position, structure in enumerate(TABLE.structures, start=1):
+        own = positions.array == position
+        is_missing = not own.any() and not (structure.name == HORN and is_all_in_view)
+        if is_missing or excluded[own].sum() > CUT_BEYOND * own.sum():
+            names.append(structure.name)
+    return names

@@ -1,0 +1,161 @@
+"""From a finished pipeline to its result: the labels on the scan's grid, the verdict and the record."""
+
+import platform
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import date
+from functools import partial
+
+import numba
+import numpy as np
+import scipy
+import SimpleITK as sitk
+
+from ...core.events import Step
+from ...core.findings import Finding
+from ...core.images.image import Image, LabelMap
+from ...core.images.neighbours import beside
+from ...core.images.resampling import sample_mask
+from ...core.images.signature import signature_of
+from ...core.threads import map_in_threads, single_threaded_blas, together
+from ...results.measures.volumes import measure_volumes, whole_volumes, with_neighbour_volumes
+from ...results.records.evidence import ScanEvidence, SideEvidence
+from ...results.records.rows import StructureVolume
+from ...results.records.run import AtlasUsed, RunRecord, ScanUsed, as_matrix, as_point
+from ...results.verdict.facts import RunFacts, SideFacts
+from ...results.verdict.judging import judge
+from ...version import __version__
+from ..contours.dark_band import shows_dark_band
+from ..evidence.scan_evidence import measure_scans
+from ..evidence.side_evidence import gather_evidence
+from ..labelling.labelling import fine_grid, label_scan
+from ..labelling.uncertainty import map_uncertainty
+from ..locating.global_steps import global_fit
+from ..locating.preparation import WHOLE_BRAIN, PreparedScan
+from ..locating.t1_map import is_t1_map
+from ..registration.elastix import binding
+from .anatomy import ribbons_of
+from .neighbours import neighbours_of
+from .scan import Pipeline
+from .segmentation import Segmentation
+
+
+def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
+    """With `fine`, the labels are also given on a fine grid."""
+    pipeline.run()
+    grid = pipeline.scan.grid
+    table = pipeline.atlas.table
+    sides = [pipeline.by_side[side] for side in pipeline.sides]
+    found = {side.task.side: side.final for side in sides}
+    labels_on = partial(label_scan, found, table, one_piece=pipeline.method.one_piece, lesion=pipeline.lesion)
+    first_scan = next(scan for scan in pipeline.scans if not scan.is_second)
+
+    def label_and_assess() -> tuple[LabelMap, RunRecord]:
+        labels = labels_on(grid)
+        volumes = measure_volumes(labels, table.labels(pipeline.sides))
+        return labels, assess(pipeline, pipeline.scan, first_scan, volumes, pipeline.findings)
+
+    with single_threaded_blas():
+        (labels, record), (neighbours, about_neighbours), uncertainty = together(
+            label_and_assess,
+            lambda: neighbours_of(pipeline, pipeline.labelled_scans, first_scan, grid),
+            lambda: map_uncertainty([side.uncertainty for side in sides], grid),
+        )
+    neighbours = neighbours and beside(neighbours, labels)
+    return Segmentation(
+        labels,
+        uncertainty,
+        with_neighbour_volumes(replace(record, neighbours=about_neighbours), neighbours),
+        neighbours=neighbours,
+        fine_labels=labels_on(fine_grid(found, grid)) if fine else None,
+        ribbons=ribbons_of(found, table),
+        to_template=pipeline.to_template,
+        excluded=pipeline.lesion and LabelMap(sample_mask(pipeline.lesion, grid), grid),
+    )
+
+
+def assess(
+    pipeline: Pipeline,
+    given: Image,
+    labelled: PreparedScan,
+    volumes: Sequence[StructureVolume],
+    findings: Iterable[Finding],
+) -> RunRecord:
+    """The record of a finished run with its verdict, for labels on `labelled`, which was prepared from `given`."""
+    atlas = pipeline.atlas
+    is_single = len(pipeline.scans) == 1
+    scans = (labelled,) if is_single else pipeline.scans
+    drawn_from = scans if is_single else pipeline.labelled_scans
+    placed = pipeline.initializations[Step.GLOBAL_BSPLINE]
+    head_ml = pipeline.head_ml(scans[0])
+
+    with single_threaded_blas():
+        outcomes = list(map_in_threads(lambda side: pipeline.by_side[side].outcome(), pipeline.sides))
+        gathered = map_in_threads(lambda outcome: gather_evidence(outcome, labelled, atlas.table), outcomes)
+        evidence: dict[str, SideEvidence] = dict(zip(pipeline.sides, gathered, strict=True))
+        fit = global_fit(pipeline.prepared, atlas.template, placed.to_template)
+        matrix = placed.to_template.matrix
+        scan_evidence = measure_scans(labelled, drawn_from, scans[0], matrix, fit=fit, head_ml=head_ml)
+    legend = tuple(atlas.table.labels(pipeline.sides))
+    parts = {atlas.table.structures[position - 1].name for position in atlas.table.hippocampal}
+    sides = [
+        SideFacts(side, own, bool(parts & set(own.cut_structures)), scan_evidence.ghosts or 0)
+        for side, own in evidence.items()
+    ]
+    wholes = {whole.side: whole.volume_mm3 for whole in whole_volumes(volumes, legend)}
+    options = pipeline.options
+    network = pipeline.method.network
+    libraries = {library.__name__: library.__version__ for library in (np, scipy, numba, sitk)}
+    return RunRecord(
+        versions={"hipposubfields": __version__, "python": platform.python_version(), **libraries},
+        elastix_binding=binding(),
+        protocol=atlas.protocol,
+        options=replace(options, fusion=options.fusion_method, contour=options.contour_method),
+        atlas=AtlasUsed(atlas.name, len(atlas.subjects), network is not None, atlas.all_credits),
+        network_id=network.id if network else None,
+        scans=tuple(_scan_used(scan, pipeline.second if scan.is_second else given) for scan in scans),
+        sides=evidence,
+        timings={str(step): round(seconds, 2) for step, seconds in pipeline.seconds.items()},
+        global_fit=round(fit, 3),
+        scan_measures=scan_evidence,
+        excluded=pipeline.lesion is not None,
+        axes=as_matrix(placed.axes, 5),
+        intracranial_volume_ml=round(head_ml) if head_ml and pipeline.prepared.coverage > WHOLE_BRAIN else None,
+        inner_borders="seen" if any(shows_dark_band(scan, placed.axes) for scan in drawn_from) else "inferred",
+        planes={outcome.side: outcome.planes for outcome in outcomes},
+        steered=tuple(pipeline.steering),
+        quality=judge(_run_facts(pipeline, scans, scan_evidence, fit), sides, wholes, findings),
+        segmented_on=date.today().isoformat(),
+        legend=legend,
+        volumes=tuple(volumes),
+    )
+
+
+def _run_facts(pipeline: Pipeline, scans: Sequence[PreparedScan], evidence: ScanEvidence, fit: float) -> RunFacts:
+    known_contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
+    leading = scans[0]
+    return RunFacts(
+        evidence,
+        leading.contrast,
+        fit=None if leading.crop_side else fit,
+        turned=any(scan.turned for scan in scans),
+        mismatch=pipeline.mismatch,
+        second_is_poorer=len(scans) > 1 and not any(scan.is_second for scan in pipeline.labelled_scans),
+        t1_map=any(map(is_t1_map, scans)),
+        foreign_contrast=not (pipeline.method.any_contrast or known_contrasts & {scan.contrast for scan in scans}),
+        guessed_side=leading.crop_side if len(pipeline.options.sides) > 1 else None,
+        excluded=pipeline.lesion is not None,
+    )
+
+
+def _scan_used(scan: PreparedScan, given: Image | None) -> ScanUsed:
+    return ScanUsed(
+        size=scan.scan.grid.size,
+        spacing_mm=as_point(scan.scan.grid.spacing, 4),
+        contrast=scan.contrast,
+        skull=scan.skull,
+        template_correlation=round(scan.correlation, 3),
+        signature=signature_of(given.array) if given else None,
+        t1_map=is_t1_map(scan) or None,
+        alignment=as_matrix(scan.placement) if scan.is_second else None,
+    )

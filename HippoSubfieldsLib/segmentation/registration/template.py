@@ -1,0 +1,73 @@
+"""The average brain that every scan and atlas subject is aligned to."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ...core.images.directions import to_left
+from ...core.images.grid import apply_affine, box_corners
+from ...core.images.image import Image, LabelMap
+from ...core.images.resampling import shrink
+from ...core.sides import Side
+from .flair import as_flair
+
+Contrast = Literal["T1", "T2", "FLAIR"]
+TEMPLATE_CONTRASTS: tuple[Contrast, ...] = ("T1", "T2")
+CONTRASTS: tuple[Contrast, ...] = (*TEMPLATE_CONTRASTS, "FLAIR")
+
+OVERVIEW_SPACING = 2.0
+HIPPOCAMPAL_BODY = np.array([27.0, 23.0, -15.0])  # a point in the left one
+
+
+@dataclass(frozen=True, eq=False)
+class Heads:
+    """A head in one or more contrasts, all on the grid of its brain mask."""
+
+    images: dict[Contrast, Image]
+    brain_mask: LabelMap
+
+    def image(self, contrast: Contrast, *, skull: bool = True) -> Image:
+        head = self._flair if contrast == "FLAIR" else self.images[contrast]
+        return head if skull else Image(head.array * self.brain_mask.array, head.grid)
+
+    @cached_property
+    def _flair(self) -> Image:
+        """Around the brain it is like a T1, whose fluid is dark too."""
+        source: Contrast = "T2" if "T2" in self.images else "T1"
+        brain = self.brain_mask.array > 0
+        around = self.images.get("T1", self.images[source])
+        return Image(np.where(brain, as_flair(self.images[source], source, brain).array, around.array), around.grid)
+
+    def coarsened(self) -> "Heads":
+        share = shrink(Image(self.brain_mask.array, self.brain_mask.grid), spacing=OVERVIEW_SPACING)
+        images = {contrast: shrink(head, spacing=OVERVIEW_SPACING) for contrast, head in self.images.items()}
+        return Heads(images, LabelMap(share.array >= 0.5, share.grid))
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """It is symmetric about x = 0. `region` is the low and high corner of a box around the left formation."""
+
+    coarse: Heads  # all that most runs need
+    load_fine: Callable[[], Heads]
+    region: np.ndarray
+
+    @cached_property
+    def fine(self) -> Heads:
+        return self.load_fine()
+
+    @property
+    def contrasts(self) -> list[Contrast]:
+        """Those that are stored."""
+        return list(self.coarse.images)
+
+    @property
+    def looks(self) -> list[Contrast]:
+        """Those that a scan can be matched with."""
+        return [*self.contrasts, "FLAIR"]
+
+    def region_corners(self, side: Side) -> np.ndarray:
+        return apply_affine(to_left(side), box_corners(*self.region))

@@ -1,0 +1,99 @@
+"""Three tissues by a hidden Markov random field, fitted by expectation-maximisation (Zhang et al. 2001)."""
+
+import numpy as np
+
+from ...core.compiling import compiled
+from ...core.images.image import Image, LabelMap, Probabilities
+from ..registration.template import Contrast
+
+CSF = 1
+GREY = 2
+WHITE = 3
+SMOOTHNESS = 0.3  # the pull of a neighbour 1 mm away
+# Most voxels of fluid are mixed with cortex. At their mean, the class would creep into the darker grey matter.
+PURE_FLUID_PERCENTILE = 10
+MAX_ITERATIONS = 20
+TOLERANCE = 0.002  # of the class means, as a share of their range
+
+
+def classify_tissues(
+    image: Image, mask: LabelMap, contrast: Contrast, *, smoothness: float = SMOOTHNESS
+) -> Probabilities:
+    """Channels: outside the mask, CSF, grey and white. The classes share one variance.
+
+    With a variance each, the wide class of mixed voxels swallows the darker grey matter.
+    """
+    inside = mask.array.astype(bool)
+    values = image.array[inside].astype(np.float32) * (-1 if contrast == "T2" else 1)  # fluid is now the darkest
+    numbers = np.full(np.add(inside.shape, 2), len(values), dtype=np.int32)  # the last row is nobody's neighbour
+    numbers[1:-1, 1:-1, 1:-1][inside] = np.arange(len(values))
+    means = tissue_means(values)
+    fractions = np.zeros((len(values) + 1, 3), dtype=np.float32)
+    fractions[np.arange(len(values)), np.searchsorted((means[1:] + means[:-1]) / 2, values)] = 1
+    pulls = smoothness / np.maximum(image.grid.spacing[::-1], 1.0)
+    variance = float(np.mean((values - fractions[:-1] @ means) ** 2))
+    for _ in range(MAX_ITERATIONS):
+        previous = means
+        means, variance = _sweep(values, numbers, fractions, means, max(variance, 1e-8), pulls)
+        fluid = values[::7][fractions[:-1:7, 0] > 0.5]
+        if len(fluid):
+            means[0] = np.percentile(fluid, PURE_FLUID_PERCENTILE)
+        if np.abs(means - previous).max() <= TOLERANCE * np.ptp(means):
+            break
+    array = np.zeros((*inside.shape, 4), dtype=np.float32)
+    array[..., 0] = ~inside
+    array[inside, 1:] = fractions[:-1, [0, 2, 1]] if contrast == "FLAIR" else fractions[:-1]
+    return Probabilities(array, image.grid)
+
+
+def tissue_means(values: np.ndarray) -> np.ndarray:
+    """Three rising intensities, by k-means on the histogram."""
+    counts, edges = np.histogram(values, bins=256, range=tuple(np.percentile(values, [0.1, 99.9])))
+    centres = (edges[1:] + edges[:-1]) / 2
+    means = np.percentile(values, [3, 45, 90]).astype(float)
+    for _ in range(50):
+        nearest = np.searchsorted((means[1:] + means[:-1]) / 2, centres)
+        sizes = np.bincount(nearest, counts, minlength=3)
+        means = np.where(sizes > 0, np.bincount(nearest, counts * centres, minlength=3) / np.maximum(sizes, 1), means)
+    return means
+
+
+@compiled(fastmath=True)
+def _sweep(
+    values: np.ndarray,
+    numbers: np.ndarray,
+    fractions: np.ndarray,
+    means: np.ndarray,
+    variance: float,
+    pulls: np.ndarray,
+) -> tuple[np.ndarray, float]:
+    """One mean-field update of every voxel in place, and the means and variance that follow."""
+    sizes = np.full(3, 1e-9)
+    sums = means * 1e-9
+    scores = np.empty(3)
+    squares = 0.0
+    for k in range(1, numbers.shape[0] - 1):
+        for j in range(1, numbers.shape[1] - 1):
+            for i in range(1, numbers.shape[2] - 1):
+                n = numbers[k, j, i]
+                if n == len(values):
+                    continue
+                for c in range(3):
+                    scores[c] = (
+                        pulls[0] * (fractions[numbers[k - 1, j, i], c] + fractions[numbers[k + 1, j, i], c])
+                        + pulls[1] * (fractions[numbers[k, j - 1, i], c] + fractions[numbers[k, j + 1, i], c])
+                        + pulls[2] * (fractions[numbers[k, j, i - 1], c] + fractions[numbers[k, j, i + 1], c])
+                        - (values[n] - means[c]) ** 2 / (2 * variance)
+                    )
+                top = max(scores[0], scores[1], scores[2])
+                total = 0.0
+                for c in range(3):
+                    scores[c] = np.exp(scores[c] - top)
+                    total += scores[c]
+                for c in range(3):
+                    share = scores[c] / total
+                    fractions[n, c] = share
+                    sizes[c] += share
+                    sums[c] += share * values[n]
+                    squares += share * (values[n] - means[c]) ** 2
+    return sums / sizes, squares / len(values)

@@ -1,0 +1,127 @@
+"""The worker's Python packages, in a folder of their own, so that Slicer's Python stays as it is.
+
+It needs only the standard library and pip, since it runs before anything is installed.
+"""
+
+import re
+import subprocess
+import sys
+import sysconfig
+from collections.abc import Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+
+from ...core.caches import cache_folder
+from ...core.errors import InputError
+from ...core.files import scratch_folder
+from ...core.notices import Notify
+from ...core.pip_output import complaint_in
+from ...core.replacement import recover, replace_files
+
+Floors = Mapping[str, str]  # the least version of each package
+
+ENGINE = {
+    "contourpy": "1.2.1",
+    "highdicom": "0.27",
+    "Jinja2": "3.1",
+    "nibabel": "5.2.1",
+    "numba": "0.60",
+    "numpy": "2.0",
+    "onnxruntime": "1.19",
+    "pillow": "10",
+    "pydicom": "3.0.1",
+    "scipy": "1.15",
+    "threadpoolctl": "3",
+}
+# The second is for a system that has no wheel of the first. It is a gigabyte larger, and slow to load.
+BINDINGS = ({"SimpleITK": "2.6"}, {"SimpleITK": "2.5.2", "itk-elastix": "0.21"})
+TRAINING = {"onnx": "1.16", "torch": "2.9"}
+OFFLINE_ROUTE = (
+    "Without a network, use a folder of wheels: under More tools, Set-up, press Download into it on a computer with "
+    "the same system and Slicer, bring the folder here, and press Install from it."
+)
+
+
+def packages_folder() -> Path:
+    return cache_folder() / f"packages-{sys.implementation.cache_tag}-{sysconfig.get_platform()}"
+
+
+def requirements(floors: Floors) -> list[str]:
+    return [f"{name}>={version}" for name, version in floors.items()]
+
+
+def unmet(floors: Floors, path: Sequence[str]) -> list[str]:
+    """What the folders of `path` lack, or have too old. By metadata alone: importing itk can crash Slicer."""
+
+    def meets(name: str, least: str) -> bool:
+        found = next(iter(metadata.distributions(name=name, path=list(path))), None)
+        return found is not None and _numbers(found.version or "") >= _numbers(least)
+
+    return requirements({name: least for name, least in floors.items() if not meets(name, least)})
+
+
+def has_engine(path: Sequence[str], bindings: Sequence[Floors] = BINDINGS) -> bool:
+    return any(not unmet({**ENGINE, **binding}, path) for binding in bindings)
+
+
+def install(folder: str, training: bool, wheels: str, *, notify: Notify) -> None:
+    """A new `folder` takes the place of the old one once it is whole. `wheels` is a folder to install from."""
+    target = Path(folder)
+    if wheels and not any(Path(wheels).glob("*.whl")):
+        raise InputError(f"{wheels}: there are no wheels here. {OFFLINE_ROUTE}")
+    source = ["--no-index", "--find-links", Path(wheels).as_uri()] if wheels else []
+    with scratch_folder(target.parent) as scratch:
+        options = ["--target", f"new/{target.name}", "--no-user", "--no-compile", "--no-warn-conflicts", *source]
+        _fetch(["install", *options], training, scratch, notify)
+        try:
+            recover(target)
+            replace_files(scratch / "new", target.parent, [target.name])
+        except OSError as error:
+            raise InputError(f"{target}: it is in use. Close every other Slicer, and install again.") from error
+
+
+def download(folder: str, training: bool, others: Sequence[str], *, notify: Notify) -> None:
+    """The wheels that `install` needs, and those of `others` without their dependencies."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    _fetch(["download"], training, Path(folder), notify)
+    problem = _pip(["download", "--no-deps", "--ignore-requires-python", *others], Path(folder), notify)
+    if problem:
+        raise InputError(f"The starter atlas could not be downloaded ({problem}). Check the network.")
+
+
+def _fetch(command: list[str], training: bool, folder: Path, notify: Notify) -> None:
+    for binding in BINDINGS:
+        wanted = requirements({**ENGINE, **binding, **(TRAINING if training else {})})
+        problem = _pip([*command, *wanted], folder, notify)
+        if not problem:
+            return
+        if "simpleitk" not in problem.lower():
+            break
+    raise InputError(f"The Python packages could not be fetched ({problem}). {OFFLINE_ROUTE}")
+
+
+def _pip(arguments: list[str], folder: Path, notify: Notify) -> str:
+    """Returns pip's complaint, if any. It works in `folder`, as Slicer 5.10 garbles a path among the arguments."""
+    options = ["--only-binary=:all:", "--no-input", "--retries=2", "--progress-bar=off", "--disable-pip-version-check"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "pip", *arguments, *options],
+        cwd=folder,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as pip:
+        lines = []
+        for line in pip.stdout or ():
+            lines.append(line.strip())
+            name = re.match(r"Collecting ([\w.-]+)", line)
+            if name:
+                notify(f"Fetching {name[1]}...")
+            elif line.startswith("Installing collected"):
+                notify("Unpacking...")
+    return complaint_in(lines) if pip.returncode else ""
+
+
+def _numbers(version: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", version)[:3]]

@@ -1,0 +1,1 @@
+"""Work on many results: cohorts, follow-ups and atlases."""

@@ -1,0 +1,1 @@
+"""Measures the change between several scans of one person."""
