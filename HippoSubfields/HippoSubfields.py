@@ -17,7 +17,7 @@ _CHECKOUT = Path(__file__).resolve().parents[1]
 if (_CHECKOUT / "HippoSubfieldsLib").is_dir() and str(_CHECKOUT) not in sys.path:
     sys.path.insert(0, str(_CHECKOUT))
 
-from HippoSubfieldsLib.core.resources import resource_path  # noqa: E402
+from HippoSubfieldsLib.core.folders import resource_path  # noqa: E402
 from HippoSubfieldsLib.slicer_ui.logic.logic import Logic  # noqa: E402
 from HippoSubfieldsLib.slicer_ui.logic.self_test import run_self_test  # noqa: E402
 from HippoSubfieldsLib.slicer_ui.panel.panel import Panel  # noqa: E402

@@ -4,8 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .core.errors import InputError
-from .core.events import Progress, Step, StepFinished
-from .core.notices import Notice, Severity
+from .core.events import Notice, Progress, Severity, Step, StepFinished
 from .core.options import Options
 from .version import __version__
 

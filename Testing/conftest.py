@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from HippoSubfieldsLib import Options, build_atlas, open_atlas
-from HippoSubfieldsLib.core.caches import CACHE_VARIABLE
+from HippoSubfieldsLib.core.folders import CACHE_VARIABLE
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 from HippoSubfieldsLib.studies.atlases.starter.assembly import fetch_starter

@@ -22,7 +22,7 @@ from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.segmentation.initialization.candidates import warp_all
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
-from HippoSubfieldsLib.segmentation.pipeline.side_values import Alignment
+from HippoSubfieldsLib.segmentation.pipeline.side_steps import Alignment
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, WORK, print_means, timed_command, training_atlas

@@ -14,9 +14,9 @@ from scipy import ndimage
 
 from HippoSubfieldsLib import open_atlas, segment
 from HippoSubfieldsLib.core.files import write_json
+from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.neighbours import COLORS
-from HippoSubfieldsLib.core.resources import resource_path
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
 from HippoSubfieldsLib.results.measures.names import BOTH, OCCUPANCY, PARTS, VOLUME, WHOLE
 from HippoSubfieldsLib.results.measures.repeatability import FILE, Repeatability, key_of

@@ -12,8 +12,8 @@ from collections import defaultdict
 import numpy as np
 
 from HippoSubfieldsLib.core.files import write_json
+from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.protocols import STARTER
-from HippoSubfieldsLib.core.resources import resource_path
 from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.results.measures.sensitivity import FILE
 from HippoSubfieldsLib.studies.atlases.starter.assembly import starter_network

@@ -10,7 +10,7 @@ from HippoSubfieldsLib.core.images.agreement import dice
 from HippoSubfieldsLib.core.images.directions import long_axes
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
-from HippoSubfieldsLib.segmentation.labelling.pieces import islands
+from HippoSubfieldsLib.segmentation.labelling.labelling import islands
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 from HippoSubfieldsLib.studies.atlases.cases import read_case

@@ -14,9 +14,9 @@ from pathlib import Path
 
 from HippoSubfieldsLib import segment
 from HippoSubfieldsLib.core.files import write_json
+from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.images.neighbours import HORN
 from HippoSubfieldsLib.core.protocols import STARTER
-from HippoSubfieldsLib.core.resources import resource_path
 from HippoSubfieldsLib.core.sides import SIDES
 from HippoSubfieldsLib.results.measures.names import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE
 from HippoSubfieldsLib.results.measures.norms import (

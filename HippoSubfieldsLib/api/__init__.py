@@ -2,8 +2,7 @@
 
 from ..core.images.grid import Grid
 from ..core.images.image import Image, LabelMap
-from ..core.images.label_table import Label
-from ..core.images.roles import Role
+from ..core.images.label_table import Label, Role
 from ..results.measures.points import PointPlace
 from ..results.measures.profile import Profile
 from ..results.records.quality import Quality

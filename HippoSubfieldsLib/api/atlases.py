@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.events import Notify, silent, warning
 from ..core.images.image import LabelMap
-from ..core.notices import Notify, silent, warning
 from ..core.protocols import FIRST_STARTER, SPLIT, STARTER, checked_starter, starter_of
 from ..core.sides import Side
 from ..formats.label_files import read_label_table
@@ -16,7 +16,7 @@ from ..formats.scan_files import read_scan
 from ..results.store.output import recorded_protocol
 from ..segmentation.atlas.model import Atlas
 from ..segmentation.atlas.storage import load_atlas
-from ..segmentation.pipeline.precompiling import compiling_announced
+from ..segmentation.pipeline.warming import compiling_announced
 from ..studies.atlases.adding import add_case
 from ..studies.atlases.building import build_atlas_folder
 from ..studies.atlases.cases import read_case

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..core.errors import InputError
+from ..core.events import Notify, silent
 from ..core.images.image import LabelMap
-from ..core.notices import Notify, silent
 from ..core.options import DicomChoice
 from ..results.content import Content
 from ..results.correcting.corrections import Corrections

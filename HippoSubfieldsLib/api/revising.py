@@ -7,8 +7,8 @@ from datetime import date
 from pathlib import Path
 
 from ..core.errors import InputError
+from ..core.events import Notify, warning
 from ..core.files import earlier_name
-from ..core.notices import Notify, warning
 from ..core.options import DicomChoice
 from ..formats.scan_files import read_scan
 from ..results.content import Content

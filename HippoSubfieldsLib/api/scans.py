@@ -8,9 +8,8 @@ from pathlib import Path
 
 from ..core.compiling import start_compiler
 from ..core.errors import InputError, about
-from ..core.events import Listener, Step
+from ..core.events import Listener, Notify, Step, silent
 from ..core.images.image import LabelMap
-from ..core.notices import Notify, silent
 from ..core.options import DicomChoice, Options
 from ..core.threads import together
 from ..formats.lesions import read_lesion
@@ -25,11 +24,11 @@ from ..segmentation.atlas.model import Atlas
 from ..segmentation.pipeline.examination import covering_series
 from ..segmentation.pipeline.inspection import labelled_share, step_result
 from ..segmentation.pipeline.outcome import result_of
-from ..segmentation.pipeline.precompiling import compiling_announced
 from ..segmentation.pipeline.scan import Pipeline
 from ..segmentation.pipeline.segmentation import Segmentation
 from ..segmentation.pipeline.step_files import write_step
 from ..segmentation.pipeline.tissue_map import label_tissues
+from ..segmentation.pipeline.warming import compiling_announced
 from ..studies.follow_up.change import Day, years_from_first
 from ..studies.follow_up.files import OWN_FILES, write_follow_up
 from ..studies.follow_up.together import MAX_SCANS, FollowUp, segment_together

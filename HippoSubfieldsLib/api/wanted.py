@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..core.events import Notify, warning
 from ..core.images.landmarks import UserPoint
-from ..core.notices import Notify, warning
 from ..core.person import Person
 from ..formats.markups import read_points
 from ..formats.scan_files import ScanFile

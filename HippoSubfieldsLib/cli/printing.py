@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 from ..core.events import Progress, StepFinished
 from ..results.measures.names import VOLUME, WHOLE
-from ..results.records.quality import Quality
+from ..results.records.quality import Quality, remarks
 from ..results.records.rows import Measure
 from ..results.report.findings import percentile_words
-from ..results.verdict.wording import remarks
 
 
 def notify(message: str) -> None:

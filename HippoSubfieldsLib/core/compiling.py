@@ -7,8 +7,8 @@ from typing import Any
 import numba
 from numba.core.compiler_lock import global_compiler_lock
 
-from .caches import private_temporary_folder
 from .errors import InputError
+from .folders import private_temporary_folder
 
 
 def compiled(**options: Any) -> Callable[[Callable], Any]:

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.images.label_table import MAX_STRUCTURES, LabelTable, make_label_table
-from ..core.images.roles import Role
+from ..core.images.label_table import MAX_STRUCTURES, LabelTable, Role, make_label_table
 from ..core.sides import SIDES, Side
 from .tables import read_rows, read_text
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.events import Notify, warning
 from ..core.images.label_table import LabelTable
-from ..core.notices import Notify, warning
 from ..core.sides import SIDES, Side
 from .label_files import Entry, read_entries, table_of
 from .manifest import Case, check_count, existing_file, read_manifest

@@ -11,8 +11,7 @@ from nibabel.imageglobals import LoggingOutputSuppressor
 from ..core.errors import DamagedFileError, InputError
 from ..core.images.grid import FLIP, Grid
 from ..core.images.image import Volume
-from .limits import check_shape
-from .stored_files import CUT_SHORT, has_mixed_case, stored_bytes
+from .stored_files import CUT_SHORT, check_shape, has_mixed_case, stored_bytes
 
 GEOMETRY_FIELDS = (
     *("qform_code", "quatern_b", "quatern_c", "quatern_d", "qoffset_x", "qoffset_y", "qoffset_z"),

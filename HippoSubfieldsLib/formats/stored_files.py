@@ -1,6 +1,8 @@
 """What a volume file's name and size say, before any library reads it."""
 
+import math
 import zlib
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -8,6 +10,8 @@ from ..core.errors import InputError
 
 GZIP = 16 + zlib.MAX_WBITS
 CUT_SHORT = "the file is cut short or damaged. Copy or export it again."
+MAX_VOXELS = 600_000_000  # about twice a whole head at 0.35 mm
+MAX_ATLAS_FILE_VOXELS = 100_000_000
 
 
 def ending(path: Path) -> str:
@@ -72,3 +76,15 @@ def starts_like_dicom(start: bytes) -> bool:
     """With its preamble, or without: then it opens with an early element of group 2 or 8."""
     bare = len(start) > 8 and start[:2] in (b"\x02\x00", b"\x08\x00") and start[2] <= 0x20 and start[3] == 0
     return start[128:132] == b"DICM" or bare
+
+
+def check_shape(size: Sequence[int], *, grey: bool = True, limit: int = MAX_VOXELS) -> None:
+    shape = " x ".join(map(str, size))
+    if len(size) < 3 or min(size[:3]) < 2:
+        raise InputError(f"this is a single slice ({shape}). Give a 3D volume.")
+    if math.prod(size[3:]) > 1:
+        raise InputError(f"this is a series of volumes ({shape}). Extract one anatomical volume.")
+    if not grey:
+        raise InputError("its voxels are colours, vectors or complex numbers. Give a grey-scale volume.")
+    if math.prod(size) > limit:
+        raise InputError(f"{shape} voxels are more than the limit of {limit:,}. Crop or downsample it.")

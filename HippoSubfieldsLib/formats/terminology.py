@@ -4,8 +4,8 @@ import json
 from functools import cache
 from typing import Any
 
+from ..core.folders import resource_path
 from ..core.images.label_table import Label
-from ..core.resources import resource_path
 
 TERMINOLOGY_FILE = "HippoSubfields.term.json"
 UNLISTED = "Tissue"

@@ -12,9 +12,18 @@ from ..core.errors import DamagedFileError, InputError, about
 from ..core.images.conversion import NO_ITK_WARNINGS, grid_of, to_sitk
 from ..core.images.grid import Grid, affine_from
 from ..core.images.image import Image, LabelMap, Volume
-from .limits import MAX_ATLAS_FILE_VOXELS, MAX_VOXELS, check_shape
 from .plain_paths import readable, writable
-from .stored_files import CUT_SHORT, ending, ends_whole, first_bytes, has_mixed_case, stored_bytes
+from .stored_files import (
+    CUT_SHORT,
+    MAX_ATLAS_FILE_VOXELS,
+    MAX_VOXELS,
+    check_shape,
+    ending,
+    ends_whole,
+    first_bytes,
+    has_mixed_case,
+    stored_bytes,
+)
 
 NIFTI = "NiftiImageIO"
 # ITK's own choice of reader depends on the letter case of the ending.

@@ -14,8 +14,7 @@ from HippoSubfieldsLib import InputError, add_to_atlas, open_atlas
 from HippoSubfieldsLib.formats.label_files import read_label_table
 from HippoSubfieldsLib.formats.labelled_sets import read_source
 from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.segmentation.atlas.model_check import is_plain_model
-from HippoSubfieldsLib.segmentation.atlas.network_file import write_network
+from HippoSubfieldsLib.segmentation.atlas.network_file import is_plain_model, write_network
 from HippoSubfieldsLib.studies.atlases.starter.assembly import starter_network
 from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder
 from Testing.failing_files import each_failure

@@ -11,8 +11,7 @@ from HippoSubfieldsLib.segmentation.contours.level_set import (
 )
 from HippoSubfieldsLib.segmentation.contours.moments_prior import MomentsPrior
 from HippoSubfieldsLib.segmentation.contours.relative_moments import RelativeMoments
-from HippoSubfieldsLib.segmentation.contours.reliability import evolve_with_reliability, grey_matter
-from HippoSubfieldsLib.segmentation.contours.reliability_map import reliability_map
+from HippoSubfieldsLib.segmentation.contours.reliability import evolve_with_reliability, grey_matter, reliability_map
 from HippoSubfieldsLib.segmentation.contours.terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
 from HippoSubfieldsLib.segmentation.initialization.candidates import Warped
 from HippoSubfieldsLib.segmentation.initialization.voi import Voi

@@ -3,9 +3,10 @@ import pytest
 from scipy import ndimage
 
 from HippoSubfieldsLib.core.images.filters import blur
-from HippoSubfieldsLib.segmentation.contours.gvf import SnakeSettings, evolve_with_snakes
 from HippoSubfieldsLib.segmentation.contours.snake import (
+    SnakeSettings,
     edge_gradient,
+    evolve_with_snakes,
     gradient_vector_flow,
     move_snake,
     signed_distance,

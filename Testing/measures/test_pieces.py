@@ -3,8 +3,8 @@ import numpy as np
 from HippoSubfieldsLib.core.images.directions import long_axes
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Probabilities
-from HippoSubfieldsLib.segmentation.evidence.shape import uprightness
-from HippoSubfieldsLib.segmentation.labelling.pieces import bridged, without_islands
+from HippoSubfieldsLib.segmentation.evidence.side_evidence import uprightness
+from HippoSubfieldsLib.segmentation.labelling.labelling import bridged, without_islands
 from Testing.phantoms import cube, ellipsoid, soft
 
 GRID = cube(24)

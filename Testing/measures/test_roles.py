@@ -4,7 +4,7 @@ import pytest
 
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.core.images.roles import Role, default_role
+from HippoSubfieldsLib.core.images.label_table import Role, default_role
 from HippoSubfieldsLib.formats.label_files import read_label_table
 from HippoSubfieldsLib.results.measures.measuring import measure
 from HippoSubfieldsLib.results.measures.one_side import Labelled

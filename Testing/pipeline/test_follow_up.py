@@ -11,7 +11,7 @@ from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap, Probabilities
 from HippoSubfieldsLib.core.images.resampling import resample_sharply
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.studies.follow_up.stretching import fluid_change, less_fluid, stretched_volumes
+from HippoSubfieldsLib.studies.follow_up.fitting import fluid_change, less_fluid, stretched_volumes
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap
 
 LEFT = Options(side="left")

@@ -14,8 +14,7 @@ from HippoSubfieldsLib.segmentation.atlas.network_file import write_network
 from HippoSubfieldsLib.segmentation.learning.inference import Prediction
 from HippoSubfieldsLib.segmentation.pipeline import side_steps
 from HippoSubfieldsLib.studies.atlases import corrector_training
-from HippoSubfieldsLib.studies.atlases.leave_one_out import fuse_left_out
-from HippoSubfieldsLib.studies.atlases.weighing import mean_dice, weigh_steps
+from HippoSubfieldsLib.studies.atlases.leave_one_out import fuse_left_out, mean_dice, weigh_steps
 from Testing.phantoms import overlap, write_manifest
 
 pytestmark = pytest.mark.xdist_group("leave-one-out")

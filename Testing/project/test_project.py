@@ -38,7 +38,7 @@ def test_installed_outside_the_checkout_it_finds_its_files_and_runs(starter, tmp
     run(*pip, "install", "--no-deps", "--target", tmp_path / "site", requirement)
     shutil.rmtree(copy)
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    where = "from HippoSubfieldsLib.core.resources import resource_path as r; print(r('starter-2.onnx'))"
+    where = "from HippoSubfieldsLib.core.folders import resource_path as r; print(r('starter-2.onnx'))"
     weights = Path(run(sys.executable, "-c", where, env=environment, capture_output=True, text=True).stdout.strip())
     assert weights.is_relative_to(tmp_path / "site")
     assert weights.is_file()

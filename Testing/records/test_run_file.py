@@ -7,8 +7,8 @@ from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.label_table import Role
 from HippoSubfieldsLib.core.images.landmarks import UserPoint
-from HippoSubfieldsLib.core.images.roles import Role
 from HippoSubfieldsLib.core.person import Person
 from HippoSubfieldsLib.results.records.rows import Measure
 from HippoSubfieldsLib.results.records.run import BatchState, Plane, Planes

@@ -16,8 +16,8 @@ from HippoSubfieldsLib.core.images.landmarks import UserPoint
 from HippoSubfieldsLib.core.person import Person
 from HippoSubfieldsLib.results.content import Content
 from HippoSubfieldsLib.results.records.quality import Quality
+from HippoSubfieldsLib.results.report.pictures import outline
 from HippoSubfieldsLib.results.report.report import write_report
-from HippoSubfieldsLib.results.report.slices import outline
 from HippoSubfieldsLib.results.report.solid import Solid
 from HippoSubfieldsLib.segmentation.pipeline.inspection import labelled_share
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of

@@ -28,7 +28,7 @@ sys.path.append(sys.argv[1])
 from Testing.slicer_ui import headless
 application = headless.start()
 import HippoSubfields
-from HippoSubfieldsLib.core.resources import resource_path
+from HippoSubfieldsLib.core.folders import resource_path
 panel = HippoSubfields.Panel(HippoSubfields.HippoSubfieldsLogic())
 panel.cleanup()
 print(resource_path())

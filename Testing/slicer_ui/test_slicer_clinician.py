@@ -16,7 +16,7 @@ from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.slicer_ui.scene.nodes import ijk_to_ras
 from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
-from HippoSubfieldsLib.slicer_ui.scene.sources import add_scan
+from HippoSubfieldsLib.slicer_ui.scene.scan_nodes import add_scan
 from HippoSubfieldsLib.slicer_ui.scene.viewpoints import SERIES_VIEWS
 from Testing.dicom_phantom import write_series
 from Testing.slicer_ui.actions import around, choose, delete_in_data_module, press, segments_as_array, spin, stroke

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.core.caches import CACHE_VARIABLE
+from HippoSubfieldsLib.core.folders import CACHE_VARIABLE
 from HippoSubfieldsLib.slicer_ui.logic import dependencies
 from HippoSubfieldsLib.slicer_ui.scene import desktop
 from HippoSubfieldsLib.slicer_ui.worker import packages

@@ -8,7 +8,7 @@ from vtk.util.numpy_support import vtk_to_numpy
 
 from HippoSubfieldsLib.core.images.grid import FLIP, apply_affine
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.slicer_ui.scene.sources import add_scan
+from HippoSubfieldsLib.slicer_ui.scene.scan_nodes import add_scan
 from Testing.slicer_ui.actions import around, choose, paint, press, segments_as_array, spin
 from Testing.slicer_ui.test_slicer_transforms import linear
 

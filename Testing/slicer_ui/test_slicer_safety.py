@@ -13,8 +13,8 @@ from scipy import ndimage
 from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.slicer_ui.scene import viewpoints
-from HippoSubfieldsLib.slicer_ui.scene.acceptance import is_accepted
 from HippoSubfieldsLib.slicer_ui.scene.nodes import ijk_to_ras
+from HippoSubfieldsLib.slicer_ui.scene.result_nodes import is_accepted
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array, stroke
 

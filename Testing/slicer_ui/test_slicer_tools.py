@@ -13,10 +13,9 @@ from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.resampling import canonical
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import write_volume
-from HippoSubfieldsLib.slicer_ui.scene.landmark_nodes import landmark_node
 from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
-from HippoSubfieldsLib.slicer_ui.scene.sources import source_of
+from HippoSubfieldsLib.slicer_ui.scene.scan_nodes import landmark_node, source_of
 from Testing.formats.test_dicom import examination
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array

@@ -17,7 +17,7 @@ from HippoSubfieldsLib.slicer_ui.logic.logic import Logic
 from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
 from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
-from HippoSubfieldsLib.slicer_ui.scene.sources import add_scan
+from HippoSubfieldsLib.slicer_ui.scene.scan_nodes import add_scan
 from HippoSubfieldsLib.slicer_ui.scene.step_nodes import read_steering
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, paint, segments_as_array

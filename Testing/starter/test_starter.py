@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib import InputError, open_atlas
-from HippoSubfieldsLib.core.caches import CACHE_VARIABLE
+from HippoSubfieldsLib.core.folders import CACHE_VARIABLE
 from HippoSubfieldsLib.core.pip_output import complaint_in
 from HippoSubfieldsLib.studies.atlases.starter.assembly import fetch_starter
 from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder, starter_is_ready

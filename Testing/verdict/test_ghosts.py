@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib.core.images.image import Image
-from HippoSubfieldsLib.segmentation.evidence.ghosts import ghost_percent
+from HippoSubfieldsLib.segmentation.evidence.scan_evidence import ghost_percent
 from Testing.phantoms import cube, ellipsoid
 
 GRID = cube(110, 2.0)

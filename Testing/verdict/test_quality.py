@@ -2,10 +2,9 @@ from dataclasses import replace
 
 import pytest
 
-from HippoSubfieldsLib.results.records.quality import Quality
-from HippoSubfieldsLib.results.verdict.facts import RunFacts, SideFacts
+from HippoSubfieldsLib.results.records.quality import Quality, remarks
+from HippoSubfieldsLib.results.verdict.check import RunFacts, SideFacts
 from HippoSubfieldsLib.results.verdict.judging import judge
-from HippoSubfieldsLib.results.verdict.wording import remarks
 from HippoSubfieldsLib.segmentation.evidence.expected_dice import expected_dice
 from Testing.made_records import SOUND_SCAN, SOUND_SIDE
 

@@ -11,8 +11,8 @@ import torch
 
 from HippoSubfieldsLib import open_atlas
 from HippoSubfieldsLib.core.files import replacing, write_json
+from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.protocols import FIRST_STARTER
-from HippoSubfieldsLib.core.resources import resource_path
 from HippoSubfieldsLib.core.threads import single_threaded_blas
 from HippoSubfieldsLib.formats.manifest import read_manifest
 from HippoSubfieldsLib.segmentation.learning.augmentation import Random

@@ -9,7 +9,7 @@ from numba import njit
 
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Image
-from HippoSubfieldsLib.core.images.trilinear import cell_at, interpolated
+from HippoSubfieldsLib.core.images.sampling import cell_at, interpolated
 
 DEPTH = 16  # a fixed number of maps lets the compiler take them in one vector
 

@@ -9,7 +9,7 @@ from PIL import ImageDraw
 from HippoSubfieldsLib.core.images.label_table import PALETTE
 from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.formats.terminology import rgb
-from HippoSubfieldsLib.results.report.slices import Plane
+from HippoSubfieldsLib.results.report.pictures import Plane
 
 from .hosts import Host
 from .layers import Maps

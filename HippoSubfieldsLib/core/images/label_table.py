@@ -1,19 +1,52 @@
 """Which structures an atlas has, and the values that stand for them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
 from ..sides import SIDES, Side
-from .roles import Role, default_role
 
+NEIGHBOUR_NAMES = re.compile(
+    r"(?i)\b(e?rc|ec|ent|prc|phc|phg|ba ?3[56]|cs|ots|misc|csf|dura|vessels?|meninges|horn)\b"
+    r"|rhinal|para.?hipp|amyg|sulc|cyst|cortex|ventric|fornix"
+)
+RIBBON_NAMES = re.compile(r"(?i)(ca|ca ?[1-3]([-/ ]?(ca)?[23])?|sub|subiculum|ec|erc|entorhinal( cortex)?)")
 MAX_STRUCTURES = 40
 # Okabe and Ito's palette, then Tol's: both stay distinct for colour-blind readers.
 PALETTE = (
     *("#d55e00", "#56b4e9", "#f0e442", "#009e73", "#cc79a7", "#e69f00", "#0072b2"),
     *("#882255", "#44aa99", "#999933", "#aa4499", "#ddcc77", "#332288", "#117733"),
 )
+
+
+class Role(StrEnum):
+    """Whether a structure counts towards the whole hippocampus, and whether it is a ribbon that has a thickness."""
+
+    HIPPOCAMPUS = "hippocampus"
+    HIPPOCAMPAL_RIBBON = "hippocampal ribbon"
+    NEIGHBOUR = "neighbour"
+    NEIGHBOURING_RIBBON = "neighbouring ribbon"
+
+    @property
+    def in_hippocampus(self) -> bool:
+        """Whether it counts towards the whole hippocampus."""
+        return self in (Role.HIPPOCAMPUS, Role.HIPPOCAMPAL_RIBBON)
+
+    @property
+    def is_ribbon(self) -> bool:
+        """Whether it is a sheet of cortex, and so has a thickness."""
+        return self in (Role.HIPPOCAMPAL_RIBBON, Role.NEIGHBOURING_RIBBON)
+
+
+def default_role(name: str) -> Role:
+    """For a structure whose label table gives none."""
+    is_ribbon = RIBBON_NAMES.fullmatch(name) is not None
+    if NEIGHBOUR_NAMES.search(name.replace("_", " ")) and "ammon" not in name.lower():
+        return Role.NEIGHBOURING_RIBBON if is_ribbon else Role.NEIGHBOUR
+    return Role.HIPPOCAMPAL_RIBBON if is_ribbon else Role.HIPPOCAMPUS
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ import pydicom
 
 from ...core.errors import DamagedFileError, InputError
 from ...core.images.image import Image
-from ..limits import MAX_VOXELS, check_shape
 from ..plain_paths import plain_scratch
+from ..stored_files import MAX_VOXELS, check_shape
 from .frames import read_dataset
 from .stacks import Stack
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import special
 
 from ...core.errors import InputError
+from ...core.folders import resource_path
 from ...core.protocols import SPLIT, UNRECORDED_NETWORKS, starter_of
-from ...core.resources import resource_path
 from ...formats.tables import read_text
 from ..records.rows import Measure
 from ..records.run import RunRecord

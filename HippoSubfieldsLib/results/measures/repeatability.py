@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from ...core.resources import resource_path
+from ...core.folders import resource_path
 from ..records.run import RunRecord
 from .names import VOLUME, WHOLE
 from .scan_kinds import kind_of_scan

@@ -4,7 +4,7 @@ import json
 from functools import cache
 from typing import Any
 
-from ...core.resources import resource_path
+from ...core.folders import resource_path
 from ..records.run import RunRecord
 from .scan_kinds import KINDS, kind_of_scan
 

@@ -11,8 +11,7 @@ from ...core.images.filters import blur
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
 from ...core.images.resampling import smooth
-from ...core.images.sampling import sample
-from ...core.images.trilinear import cell_at, interpolated
+from ...core.images.sampling import cell_at, interpolated, sample
 
 SPACING_MM = 0.6
 REACH_MM = 4.5  # to either side

@@ -7,8 +7,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.files import write_json
-from ...core.images.label_table import Label
-from ...core.images.roles import Role, default_role
+from ...core.images.label_table import Label, Role, default_role
 from ...core.protocols import UNRECORDED_NETWORKS, starter_of, unrecorded_protocol
 from ...core.replacement import recover
 from ...core.typed_json import from_json, to_json

@@ -9,9 +9,9 @@ import jinja2
 import numpy as np
 from PIL import Image as Picture
 
-from ...core.resources import resource_path
+from ...core.folders import resource_path
 from ...version import __version__
-from ..verdict.wording import HEADLINES, SHOWN_FIRST
+from ..records.quality import HEADLINES, SHOWN_FIRST
 
 
 def write_page(template: str, path: Path, **values: object) -> None:

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.events import Notify, warning
 from ...core.files import write_rows, write_table
 from ...core.images.image import Image, LabelMap
 from ...core.images.neighbours import joined
 from ...core.images.transform import Transform
-from ...core.notices import Notify, warning
 from ...core.threads import single_threaded_blas, together
 from ...formats.scan_files import ScanFile
 from ...formats.seg_nrrd import write_seg_nrrd

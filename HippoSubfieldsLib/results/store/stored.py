@@ -9,11 +9,11 @@ from typing import Protocol
 import numpy as np
 
 from ...core.errors import InputError, about
+from ...core.events import Notify, silent, warning
 from ...core.images.image import Image, LabelMap
 from ...core.images.neighbours import LEGEND
 from ...core.images.resampling import resample_labels
 from ...core.images.signature import likeness, signature_of
-from ...core.notices import Notify, silent, warning
 from ...core.options import DicomChoice
 from ...formats.scan_files import ScanFile, is_dicom, read_scan
 from ...formats.terminology import segment_name

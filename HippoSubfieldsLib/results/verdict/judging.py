@@ -7,8 +7,7 @@ from math import inf
 from ...core.findings import Finding
 from ..measures.volumes import asymmetry_percent
 from ..records.quality import Quality
-from .check import apply_checks
-from .facts import LESION_MM3, BothSidesFacts, RunFacts, SideFacts
+from .check import LESION_MM3, BothSidesFacts, RunFacts, SideFacts, apply_checks
 from .run_checks import ADULT_ML, RUN_CHECKS, USUAL_FIT
 from .side_checks import BOTH_SIDES_CHECKS, PRESENCE_CHECKS, SIDE_CHECKS
 

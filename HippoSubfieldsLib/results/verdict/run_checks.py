@@ -1,7 +1,6 @@
 """The checks on the scan and the run as a whole. A test holds docs/verdict.md to them."""
 
-from .check import NOTE_IF_SO, REVIEW_IF_SO, Check, Limit
-from .facts import GHOSTS_PERCENT, RunFacts
+from .check import GHOSTS_PERCENT, NOTE_IF_SO, REVIEW_IF_SO, Check, Limit, RunFacts
 
 ADULT_ML = 750
 USUAL_FIT = 0.45

@@ -1,7 +1,6 @@
 """The checks on the labels of each side, and of both. A test holds docs/verdict.md to them."""
 
-from .check import NOTE_IF_SO, REVIEW_IF_SO, Check, Limit
-from .facts import LESION_MM3, UNCOVERED_MM3, BothSidesFacts, SideFacts
+from .check import LESION_MM3, NOTE_IF_SO, REVIEW_IF_SO, UNCOVERED_MM3, BothSidesFacts, Check, Limit, SideFacts
 
 # These alone can be made of a side that has no labels.
 PRESENCE_CHECKS: tuple[Check[SideFacts], ...] = (

@@ -9,8 +9,7 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.images.image import Image, LabelMap
-from ...core.images.label_table import MAX_STRUCTURES, LabelTable, Structure
-from ...core.images.roles import Role, default_role
+from ...core.images.label_table import MAX_STRUCTURES, LabelTable, Role, Structure, default_role
 from ...core.images.transform import Affine, Field, Transform
 from ...core.protocols import unrecorded_protocol
 from ...core.sides import SIDES

@@ -11,11 +11,9 @@ from ...core.images.sampling import sample
 from ..initialization.candidates import Candidate
 from ..initialization.voi import Voi
 from ..registration.template import Contrast
-from .dark_band import DarkBand, dark_band_costs
-from .fluid import fluid_shares
 from .level_set import BAND_MM, Band, Evolution, Term, evolve, initial_functions, sure_functions
 from .relative_moments import ORDERS, POWERS, RelativeMoments
-from .terms import BoundaryArea, VoxelCosts, intensity_costs
+from .terms import BoundaryArea, DarkBand, VoxelCosts, dark_band_costs, fluid_shares, intensity_costs
 
 # The least spread of a moment, as a share of its natural size. With fewer than three subjects nothing is known of
 # the spread, and the larger share stands in for it.

@@ -7,14 +7,32 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.images.fluid import towards_fluid
+from ...core.images.grid import Grid, apply_affine, nearest_orthogonal
+from ...core.images.image import Image
+from ...core.images.resampling import shrink
 from ...results.records.evidence import ScanEvidence
 from ..locating.preparation import PreparedScan
-from .ghosts import ghost_percent
-from .head_shape import AXES, is_template_shaped, oddest_length, shape_oddness
 
 COARSE_MM = 3.0  # such voxels align too roughly to measure a head by
 AVERAGE_BRAIN_FIT = 0.93  # no single brain is so like the template, and nobody's volumes are at stake
 UNLIKE_FIT = 0.55
+SPACING_MM = 4.0
+HEAD_LEVEL = 0.15  # of the range of intensities
+AIR_VOXELS = (1, 5)  # how far from the head the air is looked at
+LEAST_VOXELS = 100
+AXES = ("width", "length", "height")
+# Two ways in which shapes differ, as weights of the three logarithms: wide against long, and high against flat.
+# Their means and spreads are those of the training scans. Peoples differ much in the first, and little in the second.
+WAYS = np.array([[1, -1, 0], [-0.5, -0.5, 1]])
+USUAL = np.array([-0.01, -0.085])
+SPREADS = np.array([0.08, 0.032])
+
+TEMPLATE_SCALES = (0.93, 1.07)  # the template is larger and much higher than nearly every head
+TEMPLATE_SCALES_APART = 0.075
+TEMPLATE_DEGREES = 10
+TEMPLATE_ORIGIN_MM = 10
+TEMPLATE_MIDDLE = np.array([0, 18, 12])  # of the boxes that templates come in, and of the brain in them
+TEMPLATE_MIDDLE_MM = 14
 
 
 def measure_scans(
@@ -60,3 +78,54 @@ def _fluid_inside(scan: PreparedScan) -> float:
     values = overview.image.array
     tissue = np.median(values[ndimage.binary_erosion(brain, iterations=2) & ~inside]) + 1e-6
     return round(float(np.mean(towards_fluid(values[inside] / tissue, scan.contrast) > 0.7)), 2)
+
+
+def ghost_percent(scan: Image) -> float | None:
+    """How much brighter the air is in line with the head along one axis than along the others, against the head.
+
+    Noise is alike in every direction, and so cancels. A scan whose air was blanked gives 0, and a crop None.
+    """
+    values = shrink(scan, spacing=SPACING_MM).array
+    low, high = np.percentile(values, [0.5, 99.5])
+    head = ndimage.binary_fill_holes(values > low + HEAD_LEVEL * (high - low))
+    near, far = (ndimage.binary_dilation(head, iterations=voxels) for voxels in AIR_VOXELS)
+    in_line = [head.any(axis=axis, keepdims=True) for axis in range(3)]
+    airs = [values[far & ~near & in_line[axis] & ~in_line[axis - 1] & ~in_line[axis - 2]] for axis in range(3)]
+    levels = sorted(np.median(air) for air in airs if len(air) >= LEAST_VOXELS)
+    if len(levels) < 2:
+        return None
+    return round(float(100 * (levels[-1] - levels[-2]) / (np.median(values[head]) - low)), 1)
+
+
+def shape_oddness(to_template: np.ndarray) -> float:
+    """In standard deviations."""
+    return float(np.linalg.norm(_scores(to_template)))
+
+
+def oddest_length(to_template: np.ndarray) -> tuple[int, float]:
+    """The one axis whose error would best explain the shape, and its length over what the other two suggest."""
+    effects = WAYS / SPREADS[:, None]
+    sizes = np.linalg.norm(effects, axis=0)
+    explained = _scores(to_template) @ effects / sizes
+    axis = int(np.abs(explained).argmax())
+    return axis, float(np.exp(explained[axis] / sizes[axis]))
+
+
+def is_template_shaped(grid: Grid, to_template: np.ndarray, *, is_whole: bool) -> bool:
+    """Whether it was scaled into a template's space. A whole head that has lost its origin still lies in the box."""
+    scales = _scales(to_template)
+    least, most = TEMPLATE_SCALES
+    turn = nearest_orthogonal(to_template[:3, :3])
+    is_straight = np.trace(turn) > 1 + 2 * np.cos(np.radians(TEMPLATE_DEGREES))
+    keeps_origin = np.linalg.norm(to_template[:3, 3]) < TEMPLATE_ORIGIN_MM
+    fills_box = np.linalg.norm(apply_affine(to_template, grid.centre) - TEMPLATE_MIDDLE) < TEMPLATE_MIDDLE_MM
+    has_size = least < scales.min() and scales.max() < most and np.ptp(scales) < TEMPLATE_SCALES_APART
+    return bool(has_size and is_straight and (keeps_origin or (fills_box and is_whole)))
+
+
+def _scales(to_template: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(np.linalg.inv(to_template)[:3, :3], axis=0)
+
+
+def _scores(to_template: np.ndarray) -> np.ndarray:
+    return (WAYS @ np.log(_scales(to_template)) - USUAL) / SPREADS

@@ -18,8 +18,7 @@ from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..registration.moments import register_by_moments
 from ..registration.refinement import Fixed, refine
 from ..registration.template import Template
-from .candidates import Candidate
-from .selection import select_candidates
+from .candidates import Candidate, select_candidates
 
 
 @dataclass(frozen=True, eq=False)

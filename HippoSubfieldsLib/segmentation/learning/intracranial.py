@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...core.folders import resource_path
 from ...core.images.grid import Grid, affine_from
 from ...core.images.image import Image
 from ...core.images.resampling import smooth
 from ...core.images.sampling import sample
-from ...core.resources import resource_path
 from ..locating.preparation import PreparedScan
 from .runtime import session_of
 

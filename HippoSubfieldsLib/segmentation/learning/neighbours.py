@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
+from ...core.folders import resource_path
 from ...core.images.image import Probabilities
 from ...core.images.neighbours import TABLE
-from ...core.resources import resource_path
 from ..atlas.model import Network, Window
 from ..locating.preparation import PreparedScan
 from .inference import look

@@ -10,7 +10,7 @@ from ..initialization.candidates import most_similar, warp_all
 from ..initialization.voi import Voi
 from .scan import Pipeline
 from .segmentation import StepResult
-from .side_values import Alignment
+from .side_steps import Alignment
 
 
 def step_result(pipeline: Pipeline, step: Step, side: Side) -> StepResult:

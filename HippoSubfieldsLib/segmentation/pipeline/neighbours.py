@@ -13,8 +13,7 @@ from ...core.protocols import starter_of
 from ...core.threads import map_in_threads
 from ...results.records.run import NeighboursFound
 from ..evidence.coverage import CUT_BEYOND, measure_coverage
-from ..labelling.labelling import label_scan
-from ..labelling.pieces import islands
+from ..labelling.labelling import islands, label_scan
 from ..learning.neighbours import find_neighbours, neighbours_network
 from ..locating.preparation import PreparedScan
 from .scan import Pipeline

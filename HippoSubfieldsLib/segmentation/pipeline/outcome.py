@@ -22,10 +22,10 @@ from ...results.measures.volumes import measure_volumes, whole_volumes, with_nei
 from ...results.records.evidence import ScanEvidence, SideEvidence
 from ...results.records.rows import StructureVolume
 from ...results.records.run import AtlasUsed, RunRecord, ScanUsed, as_matrix, as_point
-from ...results.verdict.facts import RunFacts, SideFacts
+from ...results.verdict.check import RunFacts, SideFacts
 from ...results.verdict.judging import judge
 from ...version import __version__
-from ..contours.dark_band import shows_dark_band
+from ..contours.terms import shows_dark_band
 from ..evidence.scan_evidence import measure_scans
 from ..evidence.side_evidence import gather_evidence
 from ..labelling.labelling import fine_grid, label_scan
@@ -34,10 +34,10 @@ from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..locating.t1_map import is_t1_map
 from ..registration.elastix import binding
-from .anatomy import ribbons_of
 from .neighbours import neighbours_of
 from .scan import Pipeline
 from .segmentation import Segmentation
+from .side import ribbons_of
 
 
 def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:

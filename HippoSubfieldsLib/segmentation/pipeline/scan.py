@@ -26,10 +26,10 @@ from ..locating.second_scan import Mismatch, mismatch_of, prepare_scans
 from ..registration.elastix import RegistrationError
 from ..registration.talairach import talairach_transform, template_landmarks
 from .method import Method
-from .preloading import preload
 from .scan_choice import scans_to_label
 from .side import SideState
 from .vois import VoiCutter
+from .warming import preload
 
 
 class Pipeline:

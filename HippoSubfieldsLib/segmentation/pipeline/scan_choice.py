@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.images.directions import long_axes, to_left
 from ...core.sides import Side
-from ..contours.dark_band import shows_dark_band
+from ..contours.terms import shows_dark_band
 from ..initialization.routes import Initialization
 from ..learning.inference import look
 from ..learning.window import window_grid

@@ -1,29 +1,104 @@
 """The steps that work on one side, in their order. Each takes what the earlier ones have returned."""
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ...core.events import Step
+from ...core.images.directions import to_left
 from ...core.images.grid import Grid, affine_from
+from ...core.images.image import Probabilities
 from ...core.images.resampling import on_grid
 from ...core.options import PRESETS
-from ..contours.dark_band import DarkBand, shows_dark_band
-from ..contours.gvf import evolve_with_snakes
+from ...core.sides import Side
 from ..contours.level_set import Evolution
 from ..contours.moments_prior import evolve_with_moments
 from ..contours.reliability import evolve_with_reliability, grey_matter, grey_matter_by_merging
+from ..contours.snake import evolve_with_snakes
+from ..contours.terms import DarkBand, shows_dark_band
 from ..fusion.corrective import corrected, suits
 from ..fusion.voting import fuse, similarity_weights
+from ..initialization.candidates import Candidate, Warped, warp_all
 from ..initialization.guide import Guide, blend, shifted_towards
 from ..initialization.local_steps import refine_densely, refine_each, refine_together
 from ..initialization.voi import Voi, labelling_grid
-from ..learning.inference import predict
-from .side_values import Alignment, Fusion, Learned, SideTask
+from ..learning.inference import Prediction, predict
+from ..locating.preparation import PreparedScan
+from .method import Method
 
+BLANK = 0.005  # of the brightest tissue
 CONTOURS_AFTER_CORRECTOR = 0.3
 SHRUNKEN = (0.68, 0.86)  # of the usual volume: wholly, to not at all
+
+
+@dataclass(frozen=True, eq=False)
+class SideTask:
+    """What no step changes."""
+
+    side: Side
+    scans: Sequence[PreparedScan]
+    axes: np.ndarray  # the template's, in the scan
+    method: Method
+    voi_is_users: bool = False
+    head_scale: float = 1.0  # its volume over the template's
+
+    @property
+    def left_axes(self) -> np.ndarray:
+        """`axes`, mirrored on the right side."""
+        return self.axes @ to_left(self.side)[:3, :3]
+
+    def outside_lesion(self, found: Probabilities) -> Probabilities:
+        """With background wherever the user has excluded a lesion."""
+        return found.cleared(self.scans[0].excluded(found.grid))
+
+    def within_tissue(self, found: Probabilities, voi: Voi) -> Probabilities:
+        """The same, and wherever the scans are blank, as beyond a mask. `found` lies on the grid of `voi`."""
+        blank = np.all([channel.image.array < BLANK for channel in voi.channels], axis=0)
+        if (blank & (found.foreground > 0.05)).any():
+            found = found.cleared(ndimage.binary_opening(blank))
+        return self.outside_lesion(found)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The VOI, and the atlas subjects as far as they have been brought onto it."""
+
+    voi: Voi
+    candidates: Sequence[Candidate]
+    warped: Sequence[Warped] = ()  # the candidates on the VOI's grid, if the step had to make them anyway
+
+    @property
+    def compared(self) -> Voi:
+        """The VOI's channels that the atlas has too."""
+        return self.matching(self.voi)
+
+    def matching(self, voi: Voi) -> Voi:
+        return voi.matching({contrast for candidate in self.candidates for contrast in candidate.subject.contrasts})
+
+    def warped_onto(self, voi: Voi, *, count: int) -> Sequence[Warped]:
+        if voi is self.voi and self.warped:
+            return self.warped
+        return list(warp_all(self.candidates, self.matching(voi), count=count))
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """What the network has found."""
+
+    prediction: Prediction  # in its own window
+    guide: Guide  # on the VOI's grid
+    probabilities: Probabilities  # on the grid where it counts in the fusion
+
+
+@dataclass(frozen=True, eq=False)
+class Fusion:
+    voi: Voi  # where the labels are decided: the alignment's, or a finer one
+    probabilities: Probabilities  # on that
+    of_atlas: Probabilities  # without the network, on the alignment's VOI
+    warped: Sequence[Warped]  # that have voted
+    contour_strength: float  # less than 1 after what was learnt, which leaves the contours less to mend
 
 
 def ask_network(task: SideTask, start: Alignment) -> tuple[Learned, Alignment]:

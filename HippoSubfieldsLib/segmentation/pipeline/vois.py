@@ -16,7 +16,7 @@ from ..initialization.voi import MARGIN_MM, Voi, working_spacing
 from ..locating.preparation import PreparedScan
 from .method import Method
 from .side import SideState
-from .side_values import Alignment, SideTask
+from .side_steps import Alignment, SideTask
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,7 @@ from ...core.images.filters import convolve_in_place, gaussian_kernel, standardi
 from ...core.images.grid import Grid
 from ...core.images.image import Image
 from ...core.images.resampling import shrink
-from ...core.images.sampling import sample
-from ...core.images.trilinear import cell_at, interpolated
+from ...core.images.sampling import cell_at, interpolated, sample
 from .refinement import Fixed
 
 

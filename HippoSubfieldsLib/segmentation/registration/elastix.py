@@ -10,11 +10,11 @@ import numpy as np
 import SimpleITK as sitk
 
 from ...core.errors import InputError
+from ...core.folders import resource_path
 from ...core.images.conversion import NO_ITK_WARNINGS, ONE_ITK_THREAD, to_sitk
 from ...core.images.grid import Grid, affine_from
 from ...core.images.image import Image, LabelMap, Volume
 from ...core.images.transform import BSpline, Transform
-from ...core.resources import resource_path
 
 Parameters = Mapping[str, Sequence[str]]
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from ...core.caches import cache_folder
+from ...core.folders import cache_folder
 from ...core.protocols import STARTER
 from ...studies.atlases.starter.cache import CREDITS, starter_is_ready
 from ..worker.packages import BINDINGS, TRAINING, has_engine, packages_folder, unmet

@@ -7,13 +7,12 @@ from ...core.images.grid import FLIP
 from ...core.images.image import LabelMap, Volume
 from ...results.records.run_file import record_content
 from ..scene import measure_nodes, volume_table
-from ..scene.acceptance import is_accepted
 from ..scene.neighbour_nodes import read_neighbours
 from ..scene.nodes import Frame
 from ..scene.relabelling import slips_of
-from ..scene.result_nodes import FAR_OFF, Corrected
+from ..scene.result_nodes import FAR_OFF, Corrected, is_accepted
 from ..scene.run import Run
-from ..scene.sources import source_of
+from ..scene.scan_nodes import source_of
 from ..scene.step_nodes import role
 from ..worker.messages import Message
 

@@ -8,18 +8,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.events import Step
 from ...core.options import Options
-from ..scene import (
-    acceptance,
-    landmark_nodes,
-    lesion_nodes,
-    places,
-    relabelling,
-    result_nodes,
-    sources,
-    step_nodes,
-    surfaces,
-    viewpoints,
-)
+from ..scene import figure_nodes, places, relabelling, result_nodes, scan_nodes, step_nodes, viewpoints
 from ..scene.run import Run, check_volumes
 from ..worker.messages import Message
 from . import dependencies
@@ -63,10 +52,10 @@ class Logic(Workbench):
         """Start a new run, which leaves earlier ones as they are. `until` is a step, or "next" for just one."""
         self._check_ready()
         check_volumes(volume, second)
-        landmarks = landmark_nodes.read_landmarks(volume) if from_landmarks else None
+        landmarks = scan_nodes.read_landmarks(volume) if from_landmarks else None
         run = Run.create(volume, second, run_settings(atlas, split_ca, protocol, options))
         run.update(landmarks=landmarks)
-        lesion_nodes.keep_lesion(run)
+        scan_nodes.keep_lesion(run)
         self.select(run)
         self.resume(until=until)
         return run
@@ -74,7 +63,7 @@ class Logic(Workbench):
     def lesion(self, volume: Any) -> Any:
         """The segmentation in which to paint what later runs on `volume` are to exclude."""
         check_volumes(volume)
-        node = lesion_nodes.lesion_node(volume)
+        node = scan_nodes.lesion_node(volume)
         self.select(self.run)  # to watch this scan too
         return node
 
@@ -132,7 +121,7 @@ class Logic(Workbench):
 
     def accept(self) -> list[str]:
         """Note that the user has checked the labels, until they change. Returns what is odd in them."""
-        acceptance.accept(self._finished_run())
+        result_nodes.accept(self._finished_run())
         self.announce()
         return self.correcting.remarks()
 
@@ -160,7 +149,7 @@ class Logic(Workbench):
         corrected = result_nodes.read_corrected(run)
         content = {
             "held": to_write(run, corrected),
-            "surfaces": surfaces.triangles_of(run),
+            "surfaces": figure_nodes.triangles_of(run),
             "template_space": template_space,
         }
         request = {"job": "export", "folder": absolute(folder), "overwrite": overwrite, **content}
@@ -213,11 +202,11 @@ class Logic(Workbench):
         self._check_ready()
         jobs = [(request, handler)]
         if self._in_worker != (key := (run["id"], run.scan.GetImageData().GetMTime())):
-            files = [path for node in (run.scan, run.node("second")) if node and (path := sources.source_of(node))]
+            files = [path for node in (run.scan, run.node("second")) if node and (path := scan_nodes.source_of(node))]
             known = {"landmarks": run["landmarks"], "findings": run["findings"], "sources": files}
             opening = {"job": "open", **run.images(), "settings": run["settings"], **known}
             run.update(second_affine=opening["second"] and opening["second"].grid.affine.tolist())
-            opening["lesion"] = lesion_nodes.kept_lesion(run)
+            opening["lesion"] = scan_nodes.kept_lesion(run)
             jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
             self._in_worker = key
         self.jobs.start(*jobs)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...core.errors import InputError
 from ...core.person import Person
-from ..scene import measure_nodes, result_nodes, sources
+from ..scene import measure_nodes, result_nodes, scan_nodes
 from ..scene.run import Run, check_volumes
 from ..worker.messages import Message
 from . import dependencies
@@ -29,7 +29,7 @@ class MeasureTools:
     def read_person(self, volume: Any) -> None:
         """From its DICOM header."""
         check_volumes(volume)
-        request = {"job": "person", "path": sources.source_of(volume)}
+        request = {"job": "person", "path": scan_nodes.source_of(volume)}
         self._bench.start_job(request, lambda reply: self.set_person(volume, age=reply["age"], sex=reply["sex"]))
 
     def set_norms(self, path: PathLike | None) -> None:

@@ -6,9 +6,9 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...results.records.run_file import parse_record, record_content
 from ...studies.cohort.index import read_cohort
-from ..scene import acceptance, measure_nodes, nodes, result_nodes
+from ..scene import measure_nodes, nodes, result_nodes
 from ..scene.run import Run
-from ..scene.sources import add_scan
+from ..scene.scan_nodes import add_scan
 from ..worker.messages import Message
 from .arguments import PathLike
 from .export import to_write
@@ -126,7 +126,7 @@ class Review:
             self._bench.select(run)
             raise InputError("Another result was on show. Look at this case, and then accept it.")
         if accepted:
-            acceptance.accept(run)
+            result_nodes.accept(run)
         else:
             run.update(accepted=None)
         checksum = result_nodes.labels_checksum(run)

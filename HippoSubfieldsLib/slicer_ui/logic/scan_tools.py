@@ -12,17 +12,7 @@ import slicer
 from ...core.images.image import Image
 from ...core.options import Options
 from ...studies.follow_up.change import years_from_first
-from ..scene import (
-    analysis_nodes,
-    change_table,
-    landmark_nodes,
-    lesion_nodes,
-    nodes,
-    result_nodes,
-    sources,
-    viewpoints,
-    views,
-)
+from ..scene import analysis_nodes, change_table, nodes, result_nodes, scan_nodes, viewpoints, views
 from ..scene.run import Run, check_volumes
 from ..worker.messages import Message
 from .arguments import PathLike, absolute, run_settings
@@ -47,11 +37,11 @@ class ScanTools:
         source = os.path.abspath(path)
 
         def store(reply: Message) -> None:
-            volume = sources.add_scan(reply["scan"], Path(source).name.split(".")[0] or "scan", source)
+            volume = scan_nodes.add_scan(reply["scan"], Path(source).name.split(".")[0] or "scan", source)
             views.show_volumes(volume, None, None)
             viewpoints.fit(volume)
             then(volume)
-            and_second(reply["second"] and sources.add_scan(reply["second"], f"{volume.GetName()} T1", ""))
+            and_second(reply["second"] and scan_nodes.add_scan(reply["second"], f"{volume.GetName()} T1", ""))
 
         self._bench.start_job({"job": "read", "path": source}, store)
 
@@ -61,14 +51,14 @@ class ScanTools:
 
         def show(reply: Message) -> None:
             if reply:
-                landmark_nodes.store_landmarks(volume, reply["points"])
-            points = landmark_nodes.landmark_node(volume)
+                scan_nodes.store_landmarks(volume, reply["points"])
+            points = scan_nodes.landmark_node(volume)
             points.SetDisplayVisibility(True)
             views.show_volumes(volume, None, None)
             if points.GetNumberOfControlPoints():
                 viewpoints.jump_to(np.array(points.GetNthControlPointPositionWorld(0)))
 
-        if landmark_nodes.landmark_node(volume) is None:
+        if scan_nodes.landmark_node(volume) is None:
             self._bench.start_job(request, show)
         else:
             show({})
@@ -95,8 +85,8 @@ class ScanTools:
         volumes = list(volumes)
         scans = {
             "scans": [_image(volume) for volume in volumes],
-            "sources": [sources.source_of(volume) for volume in volumes],
-            "lesion": lesion_nodes.painted_lesion(volumes[0]) if volumes else None,
+            "sources": [scan_nodes.source_of(volume) for volume in volumes],
+            "lesion": scan_nodes.painted_lesion(volumes[0]) if volumes else None,
         }
 
         def store(reply: Message) -> None:

@@ -9,16 +9,15 @@ from slicer.util import VTKObservationMixin
 
 from ...core.errors import InputError
 from ..scene import histories, views
-from ..scene.acceptance import adopt_acceptance
 from ..scene.change_table import follow_corrections
+from ..scene.result_nodes import adopt_acceptance
 from ..scene.run import Run
 from ..scene.segments import load_terminology
 from ..scene.volume_table import update_volume_table
 from ..worker.messages import Message
 from . import dependencies
 from .job_queue import Handler, JobQueue
-from .scene_watch import SceneWatch
-from .view_watch import ViewWatch
+from .watching import SceneWatch, ViewWatch
 
 EDIT_EVENTS = ("SourceRepresentationModified", "SegmentAdded", "SegmentRemoved", "SegmentModified")
 LAST = -100.0  # an observer's priority; a node selector fills only after those of the default priority have run

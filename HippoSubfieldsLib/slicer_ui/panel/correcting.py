@@ -4,7 +4,7 @@ import qt
 
 from ...core.errors import InputError
 from ..logic.logic import Logic
-from ..scene import lesion_nodes, relabelling, viewpoints, views
+from ..scene import relabelling, scan_nodes, viewpoints, views
 from .brush_side import BrushSide
 from .editor import Editor
 from .inputs import InputSection
@@ -114,7 +114,7 @@ class CorrectSection(Section):
     def _is_lesion(self, node: Any) -> bool:
         scan = self._inputs.scan.currentNode()
         painting = scan is not None and node is not None and not self.logic.jobs.busy
-        return painting and node is scan.GetNodeReference(lesion_nodes.ROLE)
+        return painting and node is scan.GetNodeReference(scan_nodes.LESION_ROLE)
 
     def _edit(self) -> None:
         if self.editor.segmentation is not None:

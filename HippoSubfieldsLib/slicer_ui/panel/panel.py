@@ -9,8 +9,6 @@ from slicer.util import VTKObservationMixin
 
 from ..logic.logic import Logic
 from ..scene import desktop
-from .atlases import AtlasSection
-from .cohorts import CohortSection
 from .correcting import CorrectSection
 from .exporting import ExportSection
 from .following import FollowUpSection
@@ -18,11 +16,10 @@ from .inputs import InputSection
 from .inspecting import InspectSection
 from .measuring import MeasureSection
 from .segmenting import SegmentSection
-from .setting_up import SetupSection
 from .steering import SteerSection
-from .tissues import TissueSection
+from .tools import AtlasSection, SetupSection, TissueSection
 from .widgets import text_label
-from .worklist import WorklistSection
+from .worklist import CohortSection, WorklistSection
 
 
 class Panel:

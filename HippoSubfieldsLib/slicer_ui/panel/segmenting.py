@@ -1,8 +1,8 @@
 from ...core.events import Step
 from ...results.measures.repeatability import Repeatability
-from ...results.verdict.wording import HEADLINES, remarks
+from ...results.records.quality import HEADLINES, remarks
 from ..logic.logic import Logic
-from ..scene.acceptance import is_accepted
+from ..scene.result_nodes import is_accepted
 from ..scene.run import Run
 from ..scene.segments import current_legend
 from ..scene.volume_table import VOLUME_COLUMNS, volume_rows

@@ -11,8 +11,8 @@ import slicer
 from ...core.images.label_table import Label
 from ...core.images.neighbours import APART, LEGEND
 from ...formats.terminology import segment_id
+from ...results.records.quality import HEADLINES
 from ...results.records.rows import StructureVolume
-from ...results.verdict.wording import HEADLINES
 from ...studies.follow_up.change import after_corrections, changes_from_first, structure_volumes
 from . import nodes
 from .nodes import MODULE

@@ -9,9 +9,8 @@ from ...core.images.label_table import Label
 from ...results.correcting.corrections import Corrections
 from ...results.correcting.slips import Midline, on_wrong_side, slips
 from . import nodes
-from .baselines import Baseline, store_baseline
 from .neighbour_nodes import neighbours_legend
-from .result_nodes import NO_BASELINE, Corrected, read_corrected, show_labels
+from .result_nodes import NO_BASELINE, Baseline, Corrected, read_corrected, show_labels, store_baseline
 from .run import Run
 from .segments import current_legend, read_segments, write_segments
 

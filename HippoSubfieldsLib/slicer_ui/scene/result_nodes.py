@@ -8,21 +8,73 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.events import Step
-from ...core.images.image import LabelMap
+from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import Label
 from ...formats.terminology import segment_name
 from ...results.records.run_file import parse_record
 from ..worker.messages import Message
 from . import histories, nodes
-from .baselines import Baseline, nearest_baseline, store_baseline
 from .measure_nodes import store_basis
 from .neighbour_nodes import read_neighbours, store_neighbours
 from .run import Run
 from .segments import current_legend, read_segments, write_segments
-from .volume_table import update_volume_table
+from .volume_table import current_volumes, update_volume_table
 
+COMPUTED, PAINTED = "automatic", "edited"  # the roles' names are those of the first release
+ORIGINAL = "original"  # the labels before any correction, where they are not the computed ones
+VERSIONS = ("", ".1", ".2", ".3", ".4")  # Undo can bring back the labels from before a Refine
 NO_BASELINE = "The scene no longer holds the automatic labels, so it cannot tell which voxels you changed."
 FAR_OFF = "The labels lie far from the automatic ones. Unless you have redrawn them, check their transform."
+
+
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    computed: np.ndarray
+    painted: np.ndarray  # what the user had set or confirmed by then
+    automatic: np.ndarray | None  # before any correction; None if an earlier release did not keep that
+
+
+def store_baseline(run: Run, baseline: Baseline, *, keep_earlier: bool) -> None:
+    """Its arrays lie on the scan's grid."""
+    is_plain = baseline.automatic is not None and np.array_equal(baseline.automatic, baseline.computed)
+    arrays = {
+        COMPUTED: baseline.computed,
+        PAINTED: baseline.painted.view(np.uint8),
+        ORIGINAL: None if is_plain else baseline.automatic,
+    }
+    for role, array in arrays.items():
+        for version in VERSIONS[-1:] if keep_earlier else VERSIONS:
+            run.discard(role + version)
+        for older, newer in zip(VERSIONS[:0:-1], VERSIONS[-2::-1], strict=True):
+            run.refer(role + older, run.node(role + newer))
+        run.refer(role, None)
+        if array is not None:
+            node = run.ensure(role, "vtkMRMLLabelMapVolumeNode", f"{run.name} {role}", hidden=True)
+            run.frame.fill(node, LabelMap(array, run.frame.grid(run.scan)))
+    run.update(automatic_is_lost=baseline.automatic is None)
+
+
+def nearest_baseline(run: Run, labels: LabelMap) -> Baseline | None:
+    """The one that `labels` were made from. None if the scene has lost them, or they no longer fit the scan."""
+    found = []
+    for version in VERSIONS:
+        volumes = [run.volume(role + version) for role in (COMPUTED, PAINTED, ORIGINAL)]
+        computed, painted, original = (_if_fitting(volume, labels) for volume in volumes)
+        has_lost_original = original is None and run.node(ORIGINAL + version) is not None
+        if computed is not None and painted is not None and not has_lost_original:
+            found.append(Baseline(computed, painted > 0, computed if original is None else original))
+        elif not version:
+            return None
+    untouched = ~found[0].painted
+    nearest = min(found, key=lambda baseline: np.count_nonzero((baseline.computed != labels.array) & untouched))
+    if run["automatic_is_lost"] is not None:
+        return replace(nearest, automatic=None) if run["automatic_is_lost"] else nearest
+    # A scene of an earlier release: its oldest baseline is the nearest thing to the automatic labels.
+    return replace(nearest, automatic=None if run.record.corrected else found[-1].computed)
+
+
+def _if_fitting(volume: Image | None, labels: LabelMap) -> np.ndarray | None:
+    return volume.array if volume and volume.grid.matches(labels.grid, tolerance=0.05) else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,3 +194,23 @@ def _set_aside(run: Run) -> None:
     copy.GetSegmentation().DeepCopy(live.GetSegmentation())
     copy.SetAndObserveTransformNodeID(live.GetTransformNodeID())
     copy.SetDisplayVisibility(False)
+
+
+def accept(run: Run) -> None:
+    run.update(accepted_as=labels_checksum(run), accepted=_sizes(run))
+
+
+def is_accepted(run: Run) -> bool:
+    if run["accepted"] is None or not run.finished or run.node("scan") is None or run["accepted"] != _sizes(run):
+        return False
+    return run["accepted_as"] in (None, labels_checksum(run))
+
+
+def adopt_acceptance(run: Run) -> None:
+    """Earlier releases kept only the volumes. From here on, the voxels count."""
+    if run["accepted_as"] is None and is_accepted(run):
+        accept(run)
+
+
+def _sizes(run: Run) -> list[list[object]]:
+    return [[row.name, row.side, row.volume_mm3] for row in current_volumes(run)]

@@ -8,8 +8,8 @@ import numpy as np
 import slicer
 from vtk.util import numpy_support
 
+from ...core.folders import resource_path
 from ...core.images.label_table import Label
-from ...core.resources import resource_path
 from ...core.sides import SIDES
 from ...formats.terminology import TERMINOLOGY_FILE, rgb, segment_id, segment_name, terminology_entry
 from . import nodes

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.events import Notify, warning
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import Label
 from ...core.images.sampling import sample
-from ...core.notices import Notify, warning
 from ...formats.scan_files import ScanFile
 from ...formats.stl import write_stl
 from ...formats.terminology import segment_name

@@ -16,8 +16,8 @@ from ...formats.scan_files import source_findings
 from ...segmentation.initialization.steering import Steering
 from ...segmentation.pipeline.inspection import step_result
 from ...segmentation.pipeline.outcome import result_of
-from ...segmentation.pipeline.precompiling import compiling_announced
 from ...segmentation.pipeline.scan import Pipeline
+from ...segmentation.pipeline.warming import compiling_announced
 from .messages import Message
 from .replies import result_message
 from .tools import Tools

@@ -11,10 +11,10 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
 
-from ...core.caches import cache_folder
 from ...core.errors import InputError
+from ...core.events import Notify
 from ...core.files import scratch_folder
-from ...core.notices import Notify
+from ...core.folders import cache_folder
 from ...core.pip_output import complaint_in
 from ...core.replacement import recover, replace_files
 

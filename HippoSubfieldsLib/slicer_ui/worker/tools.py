@@ -8,10 +8,9 @@ import numpy as np
 
 from ...api import build_atlas, import_atlas, open_atlas, train_atlas
 from ...core.errors import InputError
-from ...core.events import Progress, StepFinished
+from ...core.events import Progress, StepFinished, severity_of, warning
 from ...core.images.image import Image, LabelMap
 from ...core.images.landmarks import IN_TEMPLATE
-from ...core.notices import severity_of, warning
 from ...core.options import Options
 from ...core.protocols import STARTER, starter_in
 from ...formats.scan_files import ScanFile, is_dicom, read_scan, source_findings
@@ -22,8 +21,8 @@ from ...segmentation.atlas.model import Atlas
 from ...segmentation.locating.landmark_search import find_landmarks
 from ...segmentation.locating.preparation import prepare
 from ...segmentation.pipeline.examination import covering_series
-from ...segmentation.pipeline.preloading import preload
 from ...segmentation.pipeline.tissue_map import label_tissues
+from ...segmentation.pipeline.warming import preload
 from ...segmentation.registration.elastix import RegistrationError
 from ...segmentation.tissues.probabilistic import TISSUES, TONES
 from ...studies.atlases.adding import add_case

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.events import Notify, warning
 from ...core.files import move, scratch_folder
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import LabelTable
-from ...core.notices import Notify, warning
 from ...core.protocols import FIRST_STARTER, STARTER, starter_of
 from ...core.sides import SIDES
 from ...core.threads import single_threaded_blas

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from ...core.notices import Notify, warning
+from ...core.events import Notify, warning
 from ...core.protocols import STARTER
 from ...core.threads import map_in_threads, single_threaded_blas
 from ...segmentation.atlas.model import Atlas, Network, Window
@@ -22,9 +22,9 @@ from ...segmentation.learning.loss import Group, Loss
 from ...segmentation.learning.network import UNet
 from ...segmentation.learning.training import Budget, Training
 from .examples import Source, plain_example, varied_example, window_for
+from .leave_one_out import Weighed, mean_dice, weigh_steps
 from .starter.assembly import starter_network
 from .starter.cache import FROM_STARTER_CREDITS
-from .weighing import Weighed, mean_dice, weigh_steps
 
 HELD_OUT_SHARE = 0.15
 MOST_TRIED = 12  # of the held-out hippocampi

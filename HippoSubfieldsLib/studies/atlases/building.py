@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.events import Notify
 from ...core.files import move, scratch_folder
 from ...core.images.label_table import LabelTable
-from ...core.notices import Notify
 from ...core.protocols import own_protocol
 from ...core.sides import SIDES
 from ...core.threads import map_in_threads, single_threaded_blas
@@ -21,8 +21,7 @@ from ...segmentation.atlas.storage import load_atlas, start_atlas, write_subject
 from ...segmentation.registration.template import Template
 from .cases import naming, read_case, read_second, survey_cases
 from .linking import link_subjects
-from .population import LEAST_BRAINS, average_subjects, too_few_brains, with_mean_brain
-from .population_files import write_population
+from .population import LEAST_BRAINS, average_subjects, too_few_brains, with_mean_brain, write_population
 
 
 def build_atlas_folder(

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError, about
+from ...core.events import Notify, silent, warning
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import LabelTable
 from ...core.images.resampling import resample_labels
-from ...core.notices import Notify, silent, warning
 from ...core.sides import SIDES
 from ...core.threads import map_in_threads
 from ...formats.manifest import Case

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.events import Notify
 from ...core.images.sampling import sample_fractions
-from ...core.notices import Notify
 from ...core.threads import map_in_threads
 from ...segmentation.atlas.model import Atlas, Corrector, Subject
 from ...segmentation.fusion.corrective import Lessons, answer, describe, fit

@@ -2,26 +2,32 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from ...core.errors import InputError
+from ...core.events import Notify
+from ...core.files import write_table
 from ...core.images.directions import MIRROR
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
+from ...core.images.label_table import LabelTable
 from ...core.images.resampling import dilate, resample_labels, shrink
 from ...core.images.sampling import sample, sample_fractions
 from ...core.images.similarity import correlation
 from ...core.images.transform import Transform
-from ...core.notices import Notify
 from ...core.sides import SIDES, Side
 from ...core.threads import map_in_threads
+from ...formats.volume_files import write_volume
+from ...segmentation.atlas.index import Json
 from ...segmentation.atlas.model import Atlas, Subject
+from ...segmentation.atlas.population_files import FOLDER
 from ...segmentation.registration.moments import register_by_moments
 from ...segmentation.registration.refinement import Fixed, refine
 from ...segmentation.registration.template import OVERVIEW_SPACING, TEMPLATE_CONTRASTS, Contrast, Heads, Template
 from ...segmentation.tissues.hmrf import classify_tissues
-from ...segmentation.tissues.probabilistic import TissueModel, tone_histograms, tones_of
+from ...segmentation.tissues.probabilistic import TISSUES, TONES, TissueModel, tone_histograms, tones_of
 
 STEPS = ("global-affine", "global-bspline", "population-bspline")
 LEAST_BRAINS = 3
@@ -185,3 +191,32 @@ def _register(fixed: Fixed, brain: Image, steps: Sequence[str]) -> Transform:
 
 def _symmetric(image: Image) -> Image:
     return Image((image.array + Transform.affine(MIRROR).warp(image, image.grid).array) / 2, image.grid)
+
+
+def write_population(folder: Path, averages: Averages, table: LabelTable) -> Json:
+    """Write the maps and tables, and return their entry for the index."""
+    home = folder / FOLDER
+    model = averages.tissues
+    home.mkdir()
+    write_volume(Image(averages.mean.array.round(3), averages.mean.grid), home / "mean.nii.gz")
+    maps = {name: (model.priors, number) for number, name in enumerate(TISSUES)}
+    for side, label in averages.labels.items():
+        maps |= {f"label-{value}": (label, number) for number, value in enumerate(table.values(side)[1:])}
+    for name, (image, channel) in maps.items():
+        write_volume(Image(image.array[..., channel].astype(np.float32), image.grid), home / f"{name}.nii.gz")
+    assert model.shares is not None
+    write_table(home / "tissue-model.csv", ("tone", *TISSUES), np.column_stack([TONES.round(3), model.shares]).tolist())
+    rows = [
+        (id, *np.percentile(others, [0, 25, 50, 75, 100]).round(4).tolist(), averages.to_reference.get(id, ""))
+        for id, others in averages.pairwise.items()
+    ]
+    write_table(
+        home / "ncc.csv", ("id", "least", "lower_quartile", "median", "upper_quartile", "most", "bspline"), rows
+    )
+    median = round(float(np.median(list(averages.to_reference.values()))), 4)
+    return {
+        "contrast": model.contrast,
+        "reference": averages.reference,
+        "median_ncc": median,
+        "sides": list(averages.labels),
+    }

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...api import open_atlas
 from ...core.errors import InputError
-from ...core.notices import Notify, warning
+from ...core.events import Notify, warning
 from ...core.options import Options
 from ...core.protocols import STARTER, starter_in
 from ...core.threads import usable_cores

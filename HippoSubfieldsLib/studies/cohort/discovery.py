@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.notices import Notify, warning
+from ...core.events import Notify, warning
 from ...formats.bids import find_entries, is_bids, read_people
 from ...formats.people import Particulars, particulars_in
 from ...formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from ...core.errors import InputError, about
+from ...core.events import Notify, warning
 from ...core.files import replacing, write_json
-from ...core.notices import Notify, warning
 from ...results.measures.norm_fitting import fit_norms
 from .store import REJECTED
 from .summary import summarise

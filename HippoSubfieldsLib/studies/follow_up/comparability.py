@@ -11,8 +11,7 @@ from ...segmentation.locating.preparation import PreparedScan
 from ...segmentation.locating.second_scan import mismatch_of
 from .change import rescan_percent
 from .fitting import Fitted
-from .halfway import brain_size_gap
-from .scaling import shows_skull
+from .halfway import brain_size_gap, shows_skull
 
 LARGEST_BRAIN_GAP = 0.02
 LEAST_LIKENESS, HOPELESS_LIKENESS = 0.8, 0.65  # the correlation of two scans around a hippocampus

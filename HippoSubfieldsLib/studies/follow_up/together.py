@@ -24,11 +24,11 @@ from ...segmentation.atlas.model import Atlas
 from ...segmentation.labelling.labelling import label_scan
 from ...segmentation.labelling.uncertainty import map_uncertainty
 from ...segmentation.locating.preparation import PreparedScan, prepare
-from ...segmentation.pipeline.anatomy import ribbons_of
 from ...segmentation.pipeline.neighbours import neighbours_of
 from ...segmentation.pipeline.outcome import assess
 from ...segmentation.pipeline.scan import Pipeline
 from ...segmentation.pipeline.segmentation import Segmentation
+from ...segmentation.pipeline.side import ribbons_of
 from .change import Change, changes_from_first
 from .comparability import error_factors, pair_findings
 from .files import basis_of

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ....core.events import Notify
 from ....core.files import scratch_folder
+from ....core.folders import resource_path
 from ....core.images.directions import MIRROR
 from ....core.images.image import Image, LabelMap
 from ....core.images.label_table import LabelTable, make_label_table
 from ....core.images.transform import Affine, Field, Transform
-from ....core.notices import Notify
 from ....core.protocols import FIRST_STARTER, STARTER, starter_of, starter_protocol
-from ....core.resources import resource_path
 from ....core.sides import SIDES, Side
 from ....core.threads import map_in_threads, single_threaded_blas
 from ....formats.volume_files import read_image, read_labels

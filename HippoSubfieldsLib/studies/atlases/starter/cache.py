@@ -4,10 +4,9 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-from ....core.caches import cache_folder
 from ....core.errors import InputError
+from ....core.folders import cache_folder, resource_path
 from ....core.protocols import FIRST_STARTER, STARTER
-from ....core.resources import resource_path
 
 SPLIT_CA = "split-ca"
 DEMO_SCAN = "demo-scan.nii.gz"

@@ -9,7 +9,7 @@ from ....core.images.resampling import on_grid, resample_sharply
 from ....core.images.sampling import sample
 from ....core.sides import Side
 from ....segmentation.atlas.model import Network
-from ....segmentation.labelling.pieces import without_islands
+from ....segmentation.labelling.labelling import without_islands
 from ....segmentation.learning.runtime import run_network
 from ....segmentation.learning.window import paired_channels, window_grid
 from ....segmentation.registration.template import Template

@@ -6,22 +6,31 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 
 import numpy as np
 from numba.core import event
 
+from ...core.compiling import start_compiler
+from ...core.errors import InputError
+from ...core.events import Notify
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
-from ...core.notices import Notify
+from ...core.protocols import starter_of
 from ...core.threads import usable_threads
 from ...results.measures.thickness import measure_thickness
+from ...results.report.pages import load_pages
+from ..atlas.model import Atlas
 from ..fusion.joint import joint_fusion
+from ..learning.neighbours import neighbours_network
+from ..learning.runtime import session_of
 from ..registration.dense import DenseRefinement
 from ..registration.refinement import Fixed
 
 NOTICE = "Compiling for this computer, which takes a few seconds and is done once..."
 HELPER = f"import json, sys; sys.path[:] = json.load(sys.stdin); import {__name__} as own; own.compile_later_steps()"
 _said = threading.Event()
+FEW_SUBJECTS = 2  # of a larger atlas, it is not known yet which will be chosen
 
 
 @contextmanager
@@ -55,3 +64,16 @@ def _start_helper() -> None:
 
     if usable_threads() > 1:
         threading.Thread(target=run, daemon=True).start()
+
+
+def preload(atlas: Atlas, *, network: bool = True) -> None:
+    with suppress(InputError, ImportError):  # the step that needs it reports that
+        start_compiler()
+        import_module("scipy.spatial")
+        load_pages("page.html", "charts.html", "pictures.html", "report.html")
+        if network and atlas.network is not None:
+            session_of(atlas.network.load_model())
+        if starter_of(atlas.protocol):
+            session_of(neighbours_network().load_model())
+        for subject in atlas.subjects if len(atlas.subjects) <= FEW_SUBJECTS else ():
+            subject.anatomy  # noqa: B018

@@ -55,3 +55,10 @@ def _usual_folder() -> Path:
     return Path(
         os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME") or Path.home() / ".cache"
     )
+
+
+def resource_path(*parts: str) -> Path:
+    """A file under Resources: inside the package in a wheel, beside it in a checkout or a CMake build."""
+    package = Path(__file__).resolve().parents[1]
+    root = package / "Resources" if (package / "Resources").is_dir() else package.parent / "Resources"
+    return root.joinpath(*parts)
