@@ -26,7 +26,7 @@ from recipes.starter.hemispheres import scanned_hemispheres
 from recipes.starter.hosts import make_host
 from recipes.starter.protocol import CLASSES, HIPPOCAMPUS
 from recipes.starter.scene import SPACING_MM
-from recipes.starter.synthesis import KINDS, Sources, synthesise
+from recipes.starter.synthesis import Sources, synthesise
 from Testing.phantoms import overlap
 
 pytestmark = pytest.mark.xdist_group("recipes")
@@ -41,10 +41,9 @@ def material(starter, data):
     return case, expert, half, host
 
 
-def test_the_starters_synthesises_trains_and_exports(starter, material, tmp_path, monkeypatch):
+def test_the_starters_synthesises_trains_and_exports(starter, material, tmp_path):
     _, expert, _, host = material
     sources = Sources([host], {expert.name: expert}, [])
-    monkeypatch.delitem(KINDS, "real")
 
     network = UNet(len(CLASSES))
     load_weights(network, starter.network.load_model())

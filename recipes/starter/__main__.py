@@ -1,7 +1,6 @@
 """Make the starter's training labels and their contact sheets, or train its network. Both go on where they stopped."""
 
 import argparse
-import copy
 import hashlib
 import statistics
 from functools import partial
@@ -45,15 +44,6 @@ def draw_twins(sources: Sources, random: Random) -> list[Example]:
     return [first.example(SPACING_MM), second.example(SPACING_MM, shift=tuple(random.integers(-1, 2, 3)))]
 
 
-@torch.no_grad()
-def blended(network: UNet, start: UNet, share: float) -> UNet:
-    """A round that gains in one respect loses in another, and the mean of its two ends lies between them in both."""
-    mixed = copy.deepcopy(network)
-    for weight, earlier in zip(mixed.parameters(), start.parameters(), strict=True):
-        weight.lerp_(earlier, share)
-    return mixed
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m recipes.starter", description=__doc__)
     parser.add_argument("task", choices=("labels", "train"))
@@ -61,29 +51,30 @@ def main() -> None:
     parser.add_argument("work", type=Path, help="a folder for labels, sheets, the checkpoint and the network")
     parser.add_argument("--steps", type=int, default=STEPS)
     parser.add_argument("--rate", type=float, default=0.6, help="scales the learning rates")
-    parser.add_argument("--keep", type=float, default=0, help="the share of the starting weights in the result")
-    parser.add_argument("--from-nothing", action="store_true", help="and not from the present network")
+    parser.add_argument("--start", type=Path, default=resource_path("starter-2.onnx"), help="the weights to go on from")
+    parser.add_argument("--from-nothing", action="store_true", help="start from random weights")
+    parser.add_argument("--without-real", action="store_true", help="leave out the scans that the start has labelled")
     arguments = parser.parse_args()
     data = arguments.data
     work = arguments.work
     with single_threaded_blas():
         hosts = training_hosts(data, work, open_atlas(protocol=FIRST_STARTER).template)
         experts = {expert.name: expert for expert in training_experts(data, work)}
-        sources = Sources(hosts, experts, training_scans(data, work))
+        start = arguments.start.read_bytes()
+        sources = Sources(hosts, experts, [] if arguments.without_real else training_scans(data, work, start))
         if arguments.task == "labels":
             write_sheets(sources, work / "sheets")
             return
         torch.manual_seed(0)
         network = UNet(len(CLASSES))
         if not arguments.from_nothing:
-            load_weights(network, resource_path("starter-2.onnx").read_bytes())
-        start = copy.deepcopy(network)
+            load_weights(network, start)
         budget = Budget(steps=arguments.steps)
         training = Training(network, LOSS, budget, work / "checkpoint.pt", rate=arguments.rate, replay=True)
         for loss in training.run(partial(draw_twins, sources)):
             print(f"Step {training.step}, loss {loss:.4f}", flush=True)
             with replacing(work / "starter-2.onnx") as path:
-                path.write_bytes(to_onnx(blended(training.average, start, arguments.keep)))
+                path.write_bytes(to_onnx(training.average))
     card = {
         "outputs": CLASSES[1:],
         "window": {"spacing_mm": SPACING_MM, "size": WINDOW},

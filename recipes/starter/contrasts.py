@@ -27,7 +27,7 @@ BRIGHTNESS = {
     },
 }
 # How far the dark band's darkest line is on the way from grey to white matter.
-BAND = {"T1": (0.3, 1.0), "T2": (0.4, 1.35), "FLAIR": (0.3, 1.1), "PD": (0.3, 1.2), "any": (0.3, 1.2)}
+BAND = {"T1": (0.3, 1.0), "T2": (0.25, 1.3), "FLAIR": (0.3, 1.1), "PD": (0.3, 1.2), "any": (0.3, 1.2)}
 IN_ANY_CONTRAST = {"bone": (0.0, 0.35), "soft tissue": (0.3, 1.4), "anything": (0.0, 2.6)}
 ENHANCED = dict.fromkeys(("vessel", "dura", "plexus", "soft tissue"), (1.5, 3.2))  # after gadolinium
 

@@ -5,8 +5,10 @@ The templates say how far each runs along the parahippocampal gyrus. The hemisph
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.core.images.grid import Grid
@@ -30,6 +32,11 @@ OLSEN_ENTORHINAL = 4
 OLSEN_NEIGHBOURS = (5, 7)
 BEFORE_TIP_MM = 3.0
 CORTEX_MM = 3.2  # EC reaches no deeper than this below the gyrus's face, and so not into the collateral sulcus
+# The subiculum's deep layers are rich in myelin. On a fine T2 its floor lies 70% of the way from CA's brightness to
+# white matter's, and 2.3 mm below its surface. Outlines that were drawn on a T1 end at 45%, and take in the fissure.
+FLOOR_TONE = 1.7
+THICKEST_RIBBON_MM = 2.8
+PAST_BEND_MM = 2.0  # how far the templates' subiculum runs on down the gyrus's medial face
 FITTING = DenseSettings(
     levels=((4, 30), (2, 40), (1, 30)), window=8, update_smoothing=2, field_smoothing=0.8, noise=0.3
 )
@@ -43,6 +50,14 @@ class Guide:
     hippocampus: Image
     amygdala: Image
     zones: LabelMap  # the nearest of ELSEWHERE, SUBICULUM and ENTORHINAL
+
+
+class Gyrus(NamedTuple):
+    """Masks on FRAME."""
+
+    ribbon: np.ndarray  # the subiculum
+    fissure: np.ndarray  # what an outline has taken in above the ribbon, and is fluid
+    entorhinal: np.ndarray
 
 
 def read_guide(folder: Path, template: Template) -> Guide:
@@ -72,8 +87,8 @@ def read_guide(folder: Path, template: Template) -> Guide:
     )
 
 
-def label_gyrus(hemisphere: Hemisphere, grey: np.ndarray, guide: Guide) -> tuple[np.ndarray, np.ndarray]:
-    """Masks of the subiculum's ribbon and of EC. `grey` is the hemisphere's grey matter."""
+def label_gyrus(hemisphere: Hemisphere, grey: np.ndarray, guide: Guide) -> Gyrus:
+    """Find the subiculum's ribbon and EC. `grey` is the hemisphere's grey matter."""
     parts = hemisphere.parts
     zones = _carried_zones(hemisphere, guide)
     cortex = grey & (parts == (GYRUS if hemisphere.scanned else CORTEX))
@@ -87,7 +102,27 @@ def label_gyrus(hemisphere: Hemisphere, grey: np.ndarray, guide: Guide) -> tuple
     between = distance_to(entorhinal, SPACING_MM) + distance_to(ribbon, SPACING_MM) < 3  # EC starts at the subiculum
     entorhinal |= between & grey & in_the_open & (parts != AMYGDALA)
     entorhinal &= along > along[parts == OUTLINE].min() - BEFORE_TIP_MM
-    return ribbon, largest_piece(smoothed(entorhinal, 1.3) & ~ribbon & (parts != OUTLINE))
+    entorhinal = largest_piece(smoothed(entorhinal, 1.3) & ~ribbon & (parts != OUTLINE))
+    ribbon, fissure = _on_its_floor(ribbon, hemisphere)
+    return Gyrus(ribbon & ~entorhinal & ~_past_bend(ribbon, entorhinal, parts), fissure, entorhinal)
+
+
+def _on_its_floor(ribbon: np.ndarray, hemisphere: Hemisphere) -> tuple[np.ndarray, np.ndarray]:
+    """Deepen the ribbon to its true floor, and take off what then lies too high. Returns it and the fissure."""
+    white = hemisphere.parts == WHITE
+    is_below = np.gradient(blur(ribbon, 2), axis=0) > 0
+    ribbon = ribbon | (white & is_below & (hemisphere.tone < FLOOR_TONE) & (distance_to(ribbon, SPACING_MM) < 1.2))
+    too_high = ribbon & (distance_to(white & ~ribbon, SPACING_MM) > THICKEST_RIBBON_MM)
+    hippocampus_proper = smoothed((hemisphere.parts == OUTLINE) & ~ribbon, 1.0)
+    return smoothed(ribbon & ~too_high, 0.8), too_high & (distance_to(hippocampus_proper, SPACING_MM) > 0.8)
+
+
+def _past_bend(ribbon: np.ndarray, entorhinal: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """The ribbon's medial end, behind EC, where it has turned down the gyrus and is no subiculum any more."""
+    across = FRAME.points()[..., 0]
+    medial_edge = ndimage.gaussian_filter1d(np.where(ribbon, across, 0).min(axis=(0, 2)), 2)
+    is_end = across < medial_edge[None, :, None] + PAST_BEND_MM
+    return is_end & (parts != OUTLINE) & (distance_to(entorhinal, SPACING_MM) > 3)
 
 
 def _carried_zones(hemisphere: Hemisphere, guide: Guide) -> np.ndarray:

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from HippoSubfieldsLib.core.images.filters import blur
+
 from .layers import Maps
 from .protocol import CA1, CA23, CLASSES, DG, FIMBRIA, HIPPOCAMPUS, INNER_STRATA, OUTER_STRATA, SUB
-from .scene import Scene, Window, step
+from .scene import FINE_SPACING_MM, Scene, Window, step
 
 END_OF_HEAD_MM = -4.0  # along the host's frame
 
@@ -30,21 +32,33 @@ def digitations(window: Window, scene: Scene, points: np.ndarray, inward: np.nda
     ripple_period = window.between(3.5, 7)
     ripples = np.stack([scene.gather(window.noise(ripple_period)) for _ in range(3)], axis=-1)
     displacement = window.between(0, 0.35) * ripples
-    displacement[:, 2] += max(window.between(-0.2, 1.0), 0) * head
+    displacement[:, 2] += max(window.between(-0.2, 1.1), 0) * head
+    displacement[:, 2] += _clefts(window, scene, points) * in_head * step(outward[:, 2] + 0.15, 0.9)
     displacement += (max(window.between(-0.2, 0.8), 0) * body)[:, None] * outward
     return displacement
 
 
-def paint_hippocampus(window: Window, scene: Scene, own: Maps, ribbon: np.ndarray, *, depth: np.ndarray) -> None:
-    """`own` are the expert's maps, `ribbon` the host's medial subiculum, and `depth` the mm below the host's fluid."""
+def _clefts(window: Window, scene: Scene, points: np.ndarray) -> np.ndarray:
+    """How far the roof is drawn down at each point. The clefts between digitations are up to 3 mm deep, and narrow."""
+    across = points[:, 0] + window.between(-0.3, 0.3) * points[:, 1] + window.between(-0.35, 0.35) * points[:, 2]
+    across = across + 0.7 * scene.gather(window.noise(9))
+    places = window.between(-9, -1) + np.cumsum([0, *window.random.uniform(4, 8, 2)])
+    depths = np.maximum(window.random.uniform(-0.8, 3, 3), 0)
+    widths = window.random.uniform(0.45, 1.2, 3)
+    return np.exp(-np.abs(across[:, None] - places) / widths) @ depths
+
+
+def paint_hippocampus(window: Window, scene: Scene, own: Maps, ribbon: np.ndarray, host: Maps) -> None:
+    """Paint the hippocampus and its labels. `own` are the expert's maps, and `ribbon` the host's medial subiculum."""
     fractions = scene.shares
     fractions[list(HIPPOCAMPUS)] = [own[label] for label in HIPPOCAMPUS]
     fractions[[OUTER_STRATA, INNER_STRATA]] += own["cleft"] / 2
     fractions[SUB] += ribbon * np.maximum(1 - fractions.sum(axis=0), 0)
     fractions /= np.maximum(fractions.sum(axis=0), 1)
+    if window.spacing <= FINE_SPACING_MM:
+        _line_with_alveus(window, scene)
     inside = fractions.sum(axis=0)
-
-    myelin = _myelin(window, scene, own, depth)
+    myelin = _myelin(window, scene, own, host)
     scene.paint(inside, 0, myelin / np.maximum(inside, 1e-3))
     scene.band = inside * _dark_band(window, scene, own)
     fluid = _sulcus_and_cysts(window, scene, own) * inside
@@ -52,15 +66,28 @@ def paint_hippocampus(window: Window, scene: Scene, own: Maps, ribbon: np.ndarra
     fractions *= 1 - np.clip(2 * fluid - 0.4, 0, 1)  # a trace of fluid in the band leaves its labels
 
 
+def _line_with_alveus(window: Window, scene: Scene) -> None:
+    """Make the alveus an unbroken line, 0.3 to 0.8 mm thick, that runs down into each cleft of the roof."""
+    fractions = scene.shares
+    inside = fractions.sum(axis=0)
+    smooth = scene.gather(blur(scene.spread(inside), 0.55 / window.spacing))
+    on_roof = step(scene.gather(blur(scene.spread(fractions[FIMBRIA]), 0.9 / window.spacing)) - 0.03, 0.03)
+    thickness = _varying(window, scene, window.between(0.25, 0.65), 0.12, 6)
+    lining = on_roof * window.edge(thickness - 1.5 * (smooth - 0.5))
+    taken = lining * fractions[[CA1, CA23]]
+    fractions[[CA1, CA23]] -= taken
+    fractions[FIMBRIA] += taken.sum(axis=0) + on_roof * (1 - inside) * step(smooth - 0.55, 0.15)
+
+
 def _varying(window: Window, scene: Scene, mean: float, spread: float, period_mm: float) -> np.ndarray:
     return mean + spread * scene.gather(window.noise(period_mm))
 
 
-def _myelin(window: Window, scene: Scene, own: Maps, depth: np.ndarray) -> np.ndarray:
+def _myelin(window: Window, scene: Scene, own: Maps, host: Maps) -> np.ndarray:
     """How far each voxel is on the way from cortex to white matter, apart from the band."""
     intensities = np.zeros(len(CLASSES), dtype=np.float32)
     intensities[[CA1, OUTER_STRATA]] = window.between(-0.15, 0.15)
-    intensities[CA23] = intensities[CA1] + window.between(-0.05, 0.25)
+    intensities[CA23] = intensities[CA1] + window.between(-0.05, 0.4)
     intensities[[DG, INNER_STRATA]] = window.between(-0.2, 0.2)
     intensities[SUB] = intensities[CA1] + window.between(-0.05, 0.2)
     intensities[FIMBRIA] = window.between(0.7, 1.4)
@@ -69,8 +96,13 @@ def _myelin(window: Window, scene: Scene, own: Maps, depth: np.ndarray) -> np.nd
     # The subiculum darkens towards its medial end, and the perforant path lines its surface.
     across = scene.gather(window.points[..., 0])
     medial = step(window.between(-5, 0) - across, 7)
-    perforant_path = window.between(0, 0.5) * step(0.7 - depth, 0.6)
-    myelin += scene.shares[SUB] * (window.between(0, 0.5) * medial + perforant_path)
+    perforant_path = window.between(0, 0.5) * step(0.7 - scene.gather(host["to fluid"]), 0.6)
+    at_surface = window.between(0, 0.4) * medial + perforant_path
+    # It also darkens with depth, until it is 50% to 85% of the way to white matter at its floor. CA1 does so less.
+    deep = step(1.1 - scene.gather(host["to white"]), 2.2)
+    at_floor = window.between(0.5, 0.85) - intensities[SUB]
+    myelin += scene.shares[SUB] * (at_surface + deep * np.maximum(at_floor - at_surface, 0))
+    myelin += scene.shares[CA1] * deep * deep * window.between(0, 0.45)
     # The molecular layer is bright, and the granule cells inside it are darker.
     molecular = window.between(0, 0.3) * _line(own["to core"] + 0.8, 0.35) * own["lined"]
     granular = window.between(0, 0.3) * _line(own["to core"] + 1.6, 0.4)

@@ -40,8 +40,10 @@ class Host:
 
 def make_host(hemisphere: Hemisphere, experts: Sequence[Expert], guide: Guide) -> Host:
     fluid, white = _tissues(hemisphere)
-    ribbon, entorhinal = label_gyrus(hemisphere, ~(fluid | white), guide)
-    outline = largest_piece(smoothed((hemisphere.parts == part.OUTLINE) | ribbon, 1.0))
+    ribbon, fissure, entorhinal = label_gyrus(hemisphere, ~(fluid | white), guide)
+    fluid |= fissure
+    white &= ~ribbon
+    outline = largest_piece(smoothed(((hemisphere.parts == part.OUTLINE) & ~fissure) | ribbon, 1.0))
     ribbon &= outline
     depth = Image(-signed_distance(outline, SPACING_MM), FRAME)
     fits = {expert.name: _fit(expert, hemisphere, depth, ribbon) for expert in experts}
@@ -53,7 +55,7 @@ def make_host(hemisphere: Hemisphere, experts: Sequence[Expert], guide: Guide) -
         _layers(hemisphere, fluid, white, depth.array, ribbon, entorhinal),
         fits,
         consensus if hemisphere.scanned else None,
-        _inward(outline),
+        way_inward(outline),
         float(tissue.sum() * FRAME.voxel_volume * abs(np.linalg.det(hemisphere.to_template.matrix))),
     )
 
@@ -90,6 +92,7 @@ def _layers(
     scan_fluid = no_grey * (1 - tone / 2) + (1 - no_grey) * np.maximum(1 - tone, 0)
     scan_white = no_grey + (1 - no_grey) * np.maximum(tone - 1, 0)
     texture = hemisphere.scanned * (1 - blur((depth > -1) & ~ribbon, 1)) * (1 - no_grey)
+    texture *= 1 - blur(ribbon, 1)  # its layers are painted
     cerebrum = np.isin(parts, (part.CORTEX, part.GYRUS, part.AMYGDALA, part.OUTLINE, part.WHITE)) & ~fluid
     to_cerebrum = distance_to(cerebrum, SPACING_MM)
     maps = {
@@ -174,7 +177,8 @@ def _uncal_apex(consensus: Layers) -> float:
     return float(places[edges.argmin() + np.argmax(edges[edges.argmin() :] > halfway)])
 
 
-def _inward(outline: np.ndarray) -> Image:
+def way_inward(outline: np.ndarray) -> Image:
+    """From each point of FRAME to the nearby middle of a hippocampus."""
     coarse = shrink(Image(outline, FRAME), spacing=1.0)
     points = coarse.grid.points()
     weight = blur(coarse.array, 4.0) + 1e-6

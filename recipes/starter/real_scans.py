@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -18,8 +19,9 @@ from HippoSubfieldsLib.segmentation.learning.window import paired_channels, wind
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 
 from .hemispheres import FRAME
+from .hosts import way_inward
 from .layers import Layers
-from .protocol import CLASSES, LOST
+from .protocol import CLASSES, HIPPOCAMPUS, LOST
 
 LOOKS = 6  # from slightly different poses, whose mean is steadier than any one
 LABELS_GRID = Grid.around([(-20, -33, -20), (20, 33, 20)], spacing=0.5)
@@ -33,6 +35,12 @@ class RealSide:
     scans: dict[str, Image]  # by contrast, on FRAME
     resolution_mm: float
     labels: Layers
+
+    @cached_property
+    def inward(self) -> Image:
+        """From each point to the nearby middle of the hippocampus."""
+        shares = self.labels.at(FRAME.points())
+        return way_inward(np.sum([shares[label] for label in HIPPOCAMPUS], axis=0) > 0.5)
 
 
 def people_in(data: Path) -> dict[str, dict[str, Path]]:

@@ -41,7 +41,7 @@ def write_sheets(sources: Sources, folder: Path) -> None:
         ],
     }
     for kind, rows in kinds.items():
-        rows += [np.zeros_like(rows[0])] * (-len(rows) % ROWS)
+        rows += [np.zeros_like(row) for row in rows[:1]] * (-len(rows) % ROWS)
         for start in range(0, len(rows), ROWS):
             columns = [np.vstack(rows[first : first + ROWS // 2]) for first in (start, start + ROWS // 2)]
             Picture.fromarray(np.hstack(columns)).save(folder / f"{kind}-{start // ROWS + 1:02}.png")

@@ -1,8 +1,10 @@
 """Which brains and expert shapes the network learns from, made once and kept in a work folder."""
 
+import hashlib
 import multiprocessing
 import pickle
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,13 +45,16 @@ def training_hosts(data: Path, work: Path, template: Template) -> list[Host]:
     return [pickle.loads(path.read_bytes()) for own in paths for path in own]
 
 
-def training_scans(data: Path, work: Path) -> list[RealSide]:
-    """Labelled by the network that the product has when they are first asked for."""
-    atlas = open_atlas()
+def training_scans(data: Path, work: Path, model: bytes) -> list[RealSide]:
+    """The real scans that come without labels, as the network `model` labels them."""
+    starter = open_atlas()
+    assert starter.network is not None
+    atlas = replace(starter, network=replace(starter.network, load_model=lambda: model))
+    folder = work / f"real-{hashlib.sha256(model).hexdigest()[:12]}"
 
     def sides_of(person: tuple[str, dict[str, Path]]) -> list[RealSide]:
         name, paths = person
-        return kept(work / "real" / f"{name}.pickle", partial(labelled_sides, name, paths, atlas))
+        return kept(folder / f"{name}.pickle", partial(labelled_sides, name, paths, atlas))
 
     sides = [side for both in map_in_threads(sides_of, people_in(data).items()) for side in both]
     return [side for side in sides if side.name not in REJECTED]

@@ -27,7 +27,9 @@ Choice = TypeVar("Choice")
 Scan = tuple[str, str]  # a contrast, and a kind of sequence
 
 # The odds of each kind of head, and of each scan of it.
-KINDS = {"fine": 28, "painted": 32, "scanned": 22, "real": 18}
+KINDS = {"fine": 25, "painted": 27, "scanned": 29, "real": 19}
+# The chance that the hippocampus wastes between the twins. Otherwise a painted head's subfields change on their own.
+WASTING_CHANCE = {"fine": 0.15, "painted": 0.15, "scanned": 0.5}
 SCANS: dict[str, dict[Scan, int]] = {
     "fine": {
         **{("T2", "slab"): 55, ("T2", "fine"): 26, ("T1", "fine"): 10, ("T1", "slab"): 1},
@@ -77,13 +79,14 @@ class Head:
 
 def synthesise(random: Random, sources: Sources, size: tuple[int, ...], kind: str | None = None) -> list[Examination]:
     """Twins in a window of `size` voxels of the network's, of one of the KINDS."""
-    kind = kind or choose(random, KINDS)
+    kind = kind or choose(random, {name: odds for name, odds in KINDS.items() if name != "real" or sources.real})
     if kind == "real":
         return real_twins(random, sources.real, size)
     heads = _scanned_heads(random, sources, size) if kind == "scanned" else _painted_heads(random, sources, size, kind)
     # With one seed, the twins have the same sequence and tones, as in a rescan. Their noise is always their own.
     seeds = random.integers(2**32, size=2)
-    scans = VISIT if random.random() < VISIT_CHANCE[kind] else (SCANS[kind], SCANS[kind])
+    has_wasted = kind == "scanned" and heads[0] is not heads[1]
+    scans = VISIT if random.random() < VISIT_CHANCE[kind] and not has_wasted else (SCANS[kind], SCANS[kind])
     if scans is not VISIT and random.random() < (0.6 if kind == "scanned" else 0.9):
         seeds[1] = seeds[0]
     return [
@@ -97,9 +100,8 @@ def choose(random: Random, odds: Mapping[Choice, int]) -> Choice:
     return list(odds)[random.choice(len(odds), p=weights / weights.sum())]
 
 
-def painted_head(window: Window, host: Host, expert: Expert) -> Head:
+def painted_head(window: Window, host: Host, expert: Expert, age: Age) -> Head:
     maps = host.layers.at(window.points)
-    age = Age.drawn(window, host)
     return finished(window, painted_anatomy(window, host, expert, maps, age), maps, age, sharp=True)
 
 
@@ -130,10 +132,13 @@ def _painted_heads(random: Random, sources: Sources, size: tuple[int, ...], kind
     spacing = FINE_SPACING_MM if kind == "fine" else SPACING_MM
     window = placed_window(random, tuple(round(count * SPACING_MM / spacing) for count in size), spacing)
     seed = random.integers(2**32)
-    return [
-        painted_head(grown(replace(window, random=np.random.default_rng(seed)), host, expert, growth), host, expert)
-        for growth in twin_growths(random)
-    ]
+    growths = twin_growths(random)
+    ages = 2 * [Age.drawn(window, host)]
+    if window.chance(WASTING_CHANCE[kind]):
+        growths = (growths[0], growths[0])
+        ages[1] = ages[0].wasted(window)
+    windows = [grown(replace(window, random=np.random.default_rng(seed)), host, expert, own) for own in growths]
+    return [painted_head(own, host, expert, age) for own, age in zip(windows, ages, strict=True)]
 
 
 def _scanned_heads(random: Random, sources: Sources, size: tuple[int, ...]) -> list[Head]:
@@ -143,19 +148,28 @@ def _scanned_heads(random: Random, sources: Sources, size: tuple[int, ...]) -> l
     window = placed_window(random, size, SPACING_MM)
     maps = host.layers.at(window.points)
     age = Age.drawn(window, host)
-    return 2 * [finished(window, scanned_anatomy(window, host, maps, age), maps, age, sharp=False)]
+    seed = random.integers(2**32)
+
+    def at(age: Age, *, may_have_lesion: bool) -> Head:
+        own = replace(window, random=np.random.default_rng(seed))
+        scene = scanned_anatomy(own, host, maps, age)
+        return finished(own, scene, maps, age, sharp=False, may_have_lesion=may_have_lesion)
+
+    if window.chance(WASTING_CHANCE["scanned"]):
+        return [at(own, may_have_lesion=False) for own in (age, age.wasted(window))]
+    return 2 * [at(age, may_have_lesion=True)]
 
 
-def finished(window: Window, scene: Scene, maps: Maps, age: Age, *, sharp: bool) -> Head:
-    """With what lies around the brain, and perhaps a disease."""
-    if age.shrinkage < 0.15 and window.chance(0.05 if sharp else 0.27):
+def finished(window: Window, scene: Scene, maps: Maps, age: Age, *, sharp: bool, may_have_lesion: bool = True) -> Head:
+    """Add what lies around the brain, and perhaps a disease."""
+    brain_mask = stripped(window, maps) if window.chance(0.1 if sharp else 0.35) else None
+    if age.has_rim:
         add_rim(window, scene, sharp=sharp)
-    brain_mask = stripped(window, maps) if window.chance(0.1 if sharp else 0.3) else None
     if brain_mask is None or sharp:
         add_surroundings(window, scene, maps, sharp=sharp)
-    if window.chance(0.07 if sharp else 0.25):
+    if may_have_lesion and window.chance(0.07 if sharp else 0.38):
         add_lesion(window, scene, maps)
-    elif window.chance(0.4 if age.shrinkage > 0.1 else 0.06):
+    elif window.chance(0.5 if age.shrinkage > 0.08 or age.has_rim else 0.12):
         add_sclerosis(window, scene)
     return Head(window, scene, brain_mask, window.spacing if sharp else 1.0)
 
