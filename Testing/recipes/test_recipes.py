@@ -17,7 +17,7 @@ from HippoSubfieldsLib.segmentation.learning.runtime import run_network
 from HippoSubfieldsLib.segmentation.learning.training import Budget, Training
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 from recipes.neighbours import synthesis as neighbours
-from recipes.neighbours.__main__ import from_starter, loss_of
+from recipes.neighbours.__main__ import loss_of, starting_network
 from recipes.neighbours.labels import AMYGDALA, neighbours_in
 from recipes.starter.__main__ import LOSS, WINDOW, draw_twins
 from recipes.starter.experts import read_experts
@@ -65,12 +65,12 @@ def test_the_neighbours_keeps_the_experts_amygdala_and_trains(material, tmp_path
     case, expert, half, host = material
     labels = read_labels(case.labels)
     sources = neighbours.Sources([host], {expert.name: expert}, {host.name: neighbours_in(half, host, labels)})
-    monkeypatch.setattr(neighbours, "PAINTED_CHANCE", 0)
+    monkeypatch.delitem(neighbours.KINDS, "old")
 
     examples = [neighbours.draw_twins(sources, np.random.default_rng(seed))[0] for seed in range(3)]
     drawn = np.median([example.shares[AMYGDALA].sum() for example in examples])
     assert drawn == pytest.approx(np.sum(labels.array == 32) * labels.grid.voxel_volume, rel=0.35)  # heads are scaled
 
-    training = Training(from_starter(), loss_of, Budget(steps=2), tmp_path / "checkpoint.pt")
+    training = Training(starting_network(from_starter=True), loss_of, Budget(steps=2), tmp_path / "checkpoint.pt")
     assert 0 < next(training.run(partial(neighbours.draw_twins, sources))) < 20
     assert is_plain_model(to_onnx(training.average))

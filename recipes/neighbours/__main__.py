@@ -1,4 +1,4 @@
-"""Train the network that finds the neighbours, starting from the starter's. It goes on where it stopped."""
+"""Train the network that finds the neighbours. It goes on where it stopped."""
 
 import argparse
 import pickle
@@ -29,7 +29,7 @@ from ..starter.sources import MANIFEST, kept, training_experts, training_hosts
 from .labels import AMYGDALA, CLASSES, HORN, PARAHIPPOCAMPAL, PERIRHINAL, neighbours_in
 from .synthesis import CENTRE, SPACING_MM, WINDOW, Sources, draw_twins
 
-STEPS = 2_400
+STEPS = 3_600
 OF_ALL = Loss(len(CLASSES), {}, {(AMYGDALA,): 1.5, (HORN,): 1.0, (PERIRHINAL,): 0.8, (PARAHIPPOCAMPAL,): 0.8})
 OF_HORN = Loss(2, {}, {(1,): 1.0}, outputs=[int(label == HORN) for label in range(len(CLASSES))])
 
@@ -56,12 +56,13 @@ def training_sources(data: Path, work: Path) -> Sources:
     return Sources(hosts, {expert.name: expert for expert in training_experts(data, work)}, neighbours)
 
 
-def from_starter() -> UNet:
-    """With the starter's layers, and a head of its own."""
+def starting_network(*, from_starter: bool) -> UNet:
+    """The present network, or else the starter's layers with a head of their own."""
     torch.manual_seed(0)
-    network = UNet(len(protocol.CLASSES))
-    load_weights(network, resource_path("starter-2.onnx").read_bytes())
-    network.head = UNet(len(CLASSES)).head
+    network = UNet(len(protocol.CLASSES if from_starter else CLASSES))
+    load_weights(network, resource_path("starter-2.onnx" if from_starter else "neighbours.onnx").read_bytes())
+    if from_starter:
+        network.head = UNet(len(CLASSES)).head
     return network
 
 
@@ -70,12 +71,14 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder with the data sets")
     parser.add_argument("work", type=Path, help="the work folder of the starter's recipe, which gets the network")
     parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--from-starter", action="store_true", help="and not from the present network")
     arguments = parser.parse_args()
     work = arguments.work
     with single_threaded_blas():
         sources = training_sources(arguments.data, work)
         budget = Budget(steps=arguments.steps)
-        training = Training(from_starter(), loss_of, budget, work / "neighbours.pt", replay=True)
+        network = starting_network(from_starter=arguments.from_starter)
+        training = Training(network, loss_of, budget, work / "neighbours.pt", rate=0.8, replay=True)
         for loss in training.run(partial(draw_twins, sources)):
             print(f"Step {training.step}, loss {loss:.4f}", flush=True)
             with replacing(work / "neighbours.onnx") as path:
