@@ -8,6 +8,7 @@ from importlib import import_module
 
 from ..core.errors import InputError
 from ..core.process import tune_process
+from ..core.threads import chosen_threads
 from .arguments import make_parser
 
 OK = 0
@@ -28,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = make_parser().parse_args(argv)
     try:
+        chosen_threads()  # a bad setting is refused before any work
         module, function = arguments.command.split(":")  # imported late, so that --help answers at once
         getattr(import_module(f".{module}", __package__), function)(arguments)
     except InputError as error:

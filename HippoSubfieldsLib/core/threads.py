@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from .errors import InputError
+
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -22,8 +24,18 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def chosen_threads() -> int | None:
+    """Return the number of threads that the user has asked for. None stands for one a core."""
+    text = os.environ.get(THREADS_VARIABLE, "").strip()
+    if text.lower() in ("", "auto"):
+        return None
+    if not (text.isascii() and text.isdecimal()):
+        raise InputError(f"{THREADS_VARIABLE} is {text!r}. Set it to a number of threads, or unset it.")
+    return int(text) or None
+
+
 def usable_threads() -> int:
-    return min(int(os.environ.get(THREADS_VARIABLE) or usable_cores()), MAX_THREADS)
+    return min(chosen_threads() or usable_cores(), MAX_THREADS)
 
 
 def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

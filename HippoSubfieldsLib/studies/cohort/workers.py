@@ -15,7 +15,7 @@ from typing import Any
 from ...core.errors import InputError
 from ...core.files import checksum
 from ...core.process import tune_process
-from ...core.threads import THREADS_VARIABLE, usable_cores, usable_threads
+from ...core.threads import THREADS_VARIABLE, chosen_threads, usable_cores
 from ...version import __version__
 from .index import COHORT, Member
 from .one_case import Task, run_case
@@ -29,7 +29,7 @@ def run_locally(tasks: Sequence[Task], *, jobs: int) -> Generator[Outcome, None,
     """Each job has a pool of its own, since a process that dies takes every case of its pool with it."""
 
     def new_pool() -> ProcessPoolExecutor:
-        threads = usable_threads() if os.environ.get(THREADS_VARIABLE) else max(usable_cores() // jobs, 1)
+        threads = chosen_threads() or max(usable_cores() // jobs, 1)
         return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker, (threads,))
 
     idle = [new_pool() for _ in range(jobs)]
