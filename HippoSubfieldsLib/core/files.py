@@ -4,6 +4,7 @@ import csv
 import hashlib
 import json
 import os
+import re
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,6 +16,7 @@ from typing import Any
 from .errors import InputError
 
 SCRATCH_PREFIX = ".incomplete-"
+SIGNED_NUMBER = re.compile(r"[+-](\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class FileInUseError(OSError):
@@ -82,5 +84,6 @@ def write_rows(path: Path, kind: type, rows: Iterable[Any]) -> None:
 
 
 def _as_text(cell: object) -> object:
-    """Spreadsheets run text that starts like a formula; an apostrophe keeps it text."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = isinstance(cell, str) and cell.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{cell}" if is_formula and not SIGNED_NUMBER.fullmatch(str(cell)) else cell
