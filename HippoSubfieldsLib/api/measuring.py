@@ -83,6 +83,7 @@ def measure(
         template_space=template_space,
         id=id,
         date=date,
+        notify=notify,
     )
     if is_follow_up(folder):
         return revise_follow_up(folder, scans_by_name(folder, paths), Revision(wanted, notify), dates).measured.rows

@@ -105,7 +105,9 @@ def segment(
     """
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
-    wanted = Wanted.of(age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, points=points, id=id, date=date)
+    wanted = Wanted.of(
+        age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, points=points, id=id, date=date, notify=notify
+    )
     choice = DicomChoice(series, echo, image_type)
     with _folder(output, overwrite, CONTENTS) as folder, compiling_announced(notify):
         read = partial(read_scan, Path(scan), series=series, echo=echo, image_type=image_type)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..core.events import Notify, warning
+from ..core.events import Notify, silent, warning
 from ..core.images.landmarks import UserPoint
 from ..core.person import Person
 from ..formats.markups import read_points
@@ -38,10 +38,11 @@ class Wanted:
         template_space: bool = False,
         id: str | None = None,
         date: Day | None = None,
+        notify: Notify = silent,
     ) -> "Wanted":
         """Checked, before any long work."""
         site_norms = norms if norms is None or isinstance(norms, dict) else read_norms(Path(norms))
-        places = None if points is None else tuple(read_points(Path(points)))
+        places = None if points is None else tuple(read_points(Path(points), notify))
         name = " ".join((id or "").split()) or None
         day = None if date is None else FROM_DICOM if date == FROM_DICOM else day_of(date).isoformat()
         return Wanted(Person.of(age, sex), age_from_dicom, Norms.if_any(site_norms), places, template_space, name, day)
