@@ -7,11 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..core.person import UNKNOWN
-from .people import Particulars, particulars_in
+from .people import SEX_COLUMNS, Particulars, particulars_in
 from .tables import read_rows, read_text
 from .volume_files import read_grid
 
@@ -61,21 +62,25 @@ def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
 
 def read_people(root: Path) -> dict[str, Particulars]:
     """By `sub-X`, and by `sub-X/ses-Y` for each visit. A session's own cells count before the participant's."""
-    unit = _age_unit(root / "participants.json")
+    described = _description(root / "participants.json")
+    unit = described.get("age", {}).get("Units")
+    subjects = sorted({visit.relative_to(root).parts[0] for visit in _visits(root)})
     rows: dict[str, list[Cells]] = defaultdict(list)
     for cells in _table(root / "participants.tsv", "participant_id"):
-        rows["sub-" + cells["participant_id"].removeprefix("sub-")].append(cells)
+        rows[_folder_of("sub-", cells["participant_id"], subjects)].append(_with_sex_in_words(cells, described))
     people = {}
-    for subject in sorted({visit.relative_to(root).parts[0] for visit in _visits(root)}):
+    for subject in subjects:
         own = rows.get(subject, [])
         people[subject] = particulars_in(_in_common(own), unit=unit)
-        sessions = {
-            _session(cells): cells for cells in _table(root / subject / f"{subject}_sessions.tsv", "session_id")
-        }
-        session_unit = _age_unit(root / subject / f"{subject}_sessions.json") or _age_unit(root / "sessions.json")
+        if rows and not own:
+            people[subject] = Particulars(note="participants.tsv has no row for this person.")
         visits = [folder.name for folder in sorted((root / subject).glob("ses-*"))]
+        table = root / subject / f"{subject}_sessions.tsv"
+        sessions = {_session(cells, visits): cells for cells in _table(table, "session_id")}
+        of_sessions = _description(root / "sessions.json") | _description(table.with_suffix(".json"))
+        session_unit = of_sessions.get("age", {}).get("Units")
         for visit in visits:
-            row = next((cells for cells in own if _session(cells) == visit), None)
+            row = next((cells for cells in own if _session(cells, visits) == visit), None)
             known = particulars_in(row, unit=unit) if row else people[subject]
             of_visit = particulars_in(_filled_cells(sessions.get(visit, {})), unit=session_unit or unit)
             found = replace(known, sex=of_visit.sex or known.sex, columns=known.columns | of_visit.columns)
@@ -112,8 +117,21 @@ def _table(path: Path, key: str) -> list[Cells]:
     return [row.cells for row in read_rows(path, (key,))] if path.is_file() else []
 
 
-def _session(cells: Cells) -> str:
-    return "ses-" + (cells.get("session_id") or cells.get("session") or "").removeprefix("ses-")
+def _session(cells: Cells, visits: Sequence[str]) -> str:
+    return _folder_of("ses-", cells.get("session_id") or cells.get("session") or "", visits)
+
+
+def _folder_of(entity: str, cell: str, folders: Sequence[str]) -> str:
+    """Find the folder that a cell names, even if a spreadsheet has dropped its zeros or its prefix."""
+    name = entity + cell.removeprefix(entity)
+    if name in folders:
+        return name
+
+    def plain(text: str) -> str:
+        return re.sub(r"(?<!\d)0+(?=\d)", "", text.lower().replace(entity, ""))
+
+    alike = [folder for folder in folders if plain(folder) == plain(cell.removesuffix(".0"))]
+    return alike[0] if len(alike) == 1 else name
 
 
 def _in_common(rows: Sequence[Cells]) -> Cells:
@@ -124,12 +142,24 @@ def _filled_cells(cells: Cells) -> Cells:
     return {name: cell for name, cell in cells.items() if cell.lower() not in UNKNOWN and name != "acq_time"}
 
 
-def _age_unit(description: Path) -> str | None:
+def _description(path: Path) -> dict[str, dict[str, Any]]:
+    """Read a table's sidecar, by column in lower case. One that is missing or damaged says nothing."""
     try:
-        columns = json.loads(read_text(description))
-        return next(str(about["Units"]) for name, about in columns.items() if name.lower() == "age")
-    except (ValueError, LookupError, TypeError, AttributeError, StopIteration, RecursionError):
-        return None
+        columns = json.loads(read_text(path)).items()
+        return {name.lower(): about for name, about in columns if isinstance(about, dict)}
+    except (ValueError, TypeError, AttributeError, RecursionError):
+        return {}
+
+
+def _with_sex_in_words(cells: Cells, described: Mapping[str, Mapping[str, Any]]) -> Cells:
+    """Replace a code such as 1 by the word that the sidecar's levels give for it."""
+    for column in set(SEX_COLUMNS) & set(cells):
+        levels = described.get(column, {}).get("Levels")
+        meaning = str(levels.get(cells[column], "")) if isinstance(levels, dict) else ""
+        word = re.search(r"(?i)\b(female|male|f|m)\b", meaning)
+        if word:
+            return cells | {column: word[0]}
+    return cells
 
 
 def _visits(root: Path) -> Iterator[Path]:

@@ -32,7 +32,7 @@ def particulars_in(cells: Mapping[str, str], *, unit: str | None = None) -> Part
     age = note = ""
     if age_column:
         named_unit = next(filter(None, map(_unit, about_age[age_column])), "year")
-        age, note = _in_years(cells[age_column], unit or named_unit)
+        age, note = _in_years(cells[age_column], str(unit or named_unit))
     elif about_age:
         note = f"The column {next(iter(about_age))!r} was not taken for the age at the scan. Name that one 'age'."
     taken = (*NOT_CARRIED, age_column, sex_column)
