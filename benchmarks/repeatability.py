@@ -17,10 +17,10 @@ from HippoSubfieldsLib.core.files import write_json
 from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.neighbours import COLORS
+from HippoSubfieldsLib.core.scan_kinds import ScanKind
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
+from HippoSubfieldsLib.results.measures.dependability import REPEATABILITY_FILE, Repeatability, key_of
 from HippoSubfieldsLib.results.measures.names import BOTH, OCCUPANCY, PARTS, VOLUME, WHOLE
-from HippoSubfieldsLib.results.measures.repeatability import FILE, Repeatability, key_of
-from HippoSubfieldsLib.results.measures.scan_kinds import KINDS
 
 from .common import DATA, ROOT, in_processes, print_means
 from .spoiling import rescanned
@@ -85,12 +85,12 @@ def _write_table(limits: dict[str, dict[str, float]]) -> None:
     rows += [(f"Thickness of {name}", name, "thickness_mm") for name in ("CA", "Sub", "EC")]
     rows += [("T2 signal", WHOLE, "t2_signal"), ("FLAIR signal", WHOLE, "flair_signal")]
     subfields = frozenset(names) - {WHOLE, "EC"}
-    lines = [f"| Two scans agree within, % | {' | '.join(f'On {kind}' for kind in KINDS.values())} |", "|---" * 4 + "|"]
+    lines = [f"| Two scans agree within, % | {' | '.join(f'On {kind.words}' for kind in ScanKind)} |", "|---" * 4 + "|"]
     for title, name, measure in rows:
         cells = []
-        for kind in KINDS:
-            own = Repeatability(kind, limits[kind], subfields)
-            limit = own.limit(name, measure)
+        for kind in ScanKind:
+            own = Repeatability(kind, limits[kind], subfields=subfields)
+            limit = own.error(name, measure)
             cells.append(
                 "" if limit is None else f"{limit:.1f}" + ("" if own.is_shown(name, measure) else ", not shown")
             )
@@ -110,7 +110,7 @@ def main() -> None:
         limits[kind] = {key: max(simulated.get(key, 0), real.get(key, 0)) for key in sorted(simulated | real)}
     network = open_atlas().network
     assert network is not None
-    write_json(resource_path(FILE), {network.id: limits})
+    write_json(resource_path(REPEATABILITY_FILE), {network.id: limits})
     _write_table(limits)
     keys = [(WHOLE, side, VOLUME) for side in ("left", "right")]
     ratios = [values[name, "axial", 0][key] / values[name, "", 0][key] for name in ADULTS for key in keys]

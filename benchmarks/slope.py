@@ -15,7 +15,7 @@ from HippoSubfieldsLib.core.files import write_json
 from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.protocols import STARTER
 from HippoSubfieldsLib.formats.volume_files import read_image
-from HippoSubfieldsLib.results.measures.sensitivity import FILE
+from HippoSubfieldsLib.results.measures.dependability import SENSITIVITY_FILE
 from HippoSubfieldsLib.studies.atlases.starter.assembly import starter_network
 
 from .common import DATA, STRUCTURES, in_processes, print_means, segmented
@@ -56,7 +56,7 @@ def responses(job: tuple[str, str]) -> dict[str, list[float]]:
 
 
 def store(kind: str, slopes: dict[str, list[float]], charged: dict[str, list[float]]) -> None:
-    path = resource_path(FILE)
+    path = resource_path(SENSITIVITY_FILE)
     by_network = json.loads(path.read_text(encoding="utf-8"))
     by_network.setdefault(starter_network(STARTER).id, {})[kind] = {
         "slopes": {name: round(float(np.mean(values)), 2) for name, values in slopes.items()},

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ..api import open_atlas, segment
 from ..core.options import Options
-from ..results.measures.repeatability import Repeatability
+from ..results.measures.dependability import Repeatability
 from ..results.measures.volumes import side_by_side, with_wholes
 from ..segmentation.pipeline.segmentation import Segmentation
 from ..studies.atlases.starter.cache import DEMO_SCAN, starter_folder

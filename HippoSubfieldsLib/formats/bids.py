@@ -9,9 +9,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..core.person import UNKNOWN
+from ..core.scan_kinds import has_fine_voxels
 from .people import SEX_COLUMNS, Particulars, particulars_in
 from .tables import read_rows, read_text
 from .volume_files import read_grid
@@ -20,9 +19,6 @@ SUFFIXES = ("T1w", "UNIT1", "T2w", "FLAIR", "PDw")  # the first that a visit has
 NAME = re.compile(rf"(sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_({'|'.join(SUFFIXES)})\.nii(?:\.gz)?")
 NOT_AS_ACQUIRED = re.compile(r"_part-(phase|real|imag)|_space-(?!(orig|native)_)|_res-")
 DATA_TYPES = {"anat", "func", "dwi", "fmap", "perf", "pet", "eeg", "meg", "ieeg", "beh"}
-FINE_MM = 0.7
-CORONAL_SLICES_MM = 3.05
-OTHER_SLICES_MM = 0.85
 
 Cells = dict[str, str]
 
@@ -174,10 +170,5 @@ def _is_entity(folder: Path) -> bool:
 
 
 def _is_fine(path: Path) -> bool:
-    """Whether its voxels are small across the hippocampus."""
     grid = read_grid(path)
-    if grid is None:
-        return False
-    _, pixel, thickness = np.sort(grid.spacing)
-    is_coronal = abs(grid.axes[1, grid.spacing.argmax()]) > 0.7
-    return bool(pixel <= FINE_MM and thickness <= (CORONAL_SLICES_MM if is_coronal else OTHER_SLICES_MM))
+    return grid is not None and has_fine_voxels(grid)

@@ -1,6 +1,6 @@
 import pytest
 
-from HippoSubfieldsLib.results.measures.sensitivity import sensitivity_note
+from HippoSubfieldsLib.results.measures.dependability import sensitivity_note
 from HippoSubfieldsLib.results.records.run import ScanUsed
 from HippoSubfieldsLib.studies.atlases.starter.assembly import starter_network
 from Testing.made_records import legend_of, made_record

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.findings import Finding
 from ...core.options import DicomChoice
+from ...core.scan_kinds import has_fine_voxels
 from ..stored_files import is_zip
 from .frames import MAGNITUDE, Frame, read_frames, regrouped
 from .sources import Source, neighbours_of, sources_of
@@ -149,12 +150,10 @@ def _is_fine_t1(stack: Stack) -> bool:
 def _is_fine_coronal_t2(stack: Stack) -> bool:
     frame = stack.first
     description = stack.text("SeriesDescription")
-    grid = stack.grid
     weighted = frame.echo_ms >= 40 or re.search(r"(?i)t2(?!\*|.?star)", description)
     flair = frame.inversion_ms >= FLAIR_INVERSION_MS or re.search(r"(?i)flair|dark.?fluid", description)
-    fine = grid.spacing[:2].max() <= 0.65 and grid.spacing[2] <= 3.05
     stir = 0 < frame.inversion_ms < 350 or re.search(r"(?i)stir", description)
-    return bool(weighted and not (flair or stir) and fine and abs(grid.axes[1, 2]) > 0.7)
+    return bool(weighted and not (flair or stir) and has_fine_voxels(stack.grid) and abs(stack.grid.axes[1, 2]) > 0.7)
 
 
 def _none_suitable(stacks: list[Stack], wanted: DicomChoice, *, any_suitable: bool) -> InputError:

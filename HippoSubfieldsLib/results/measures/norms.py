@@ -17,8 +17,8 @@ from ...core.protocols import SPLIT, UNRECORDED_NETWORKS, starter_of
 from ...formats.tables import read_text
 from ..records.rows import Measure
 from ..records.run import RunRecord
+from .dependability import reason_against_scan, reason_against_side
 from .names import BOTH
-from .reliance import reason_against_scan, reason_against_side
 
 FORMAT = "hipposubfields-norms"
 VERSION = 1

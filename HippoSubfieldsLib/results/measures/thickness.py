@@ -12,13 +12,13 @@ from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
 from ...core.images.resampling import smooth
 from ...core.images.sampling import cell_at, interpolated, sample
+from ...core.scan_kinds import FINE_SLICES_MM
 
 SPACING_MM = 0.6
 REACH_MM = 4.5  # to either side
 RAY_STEP = 0.5  # in voxels
 MOST_POINTS = 1000
 COARSEST_ACROSS_MM = 1.3
-COARSEST_ALONG_MM = 3.05
 COARSEST_REAL_MM = 3.0
 OVERRULED_BELOW = 0.25  # a probability that is too low for the label that a voxel now has
 
@@ -41,7 +41,7 @@ def resolves_thickness(grid: Grid, long_axes: np.ndarray, real_slice_mm: float) 
     """Whether the voxels are small enough across the hippocampus, and were not resampled from thick slices."""
     across, along, up = np.linalg.norm(long_axes.T @ grid.affine[:3, :3], axis=1)
     resampled = real_slice_mm > max(COARSEST_REAL_MM, grid.spacing.max() + 1)
-    return bool(max(across, up) <= COARSEST_ACROSS_MM and along <= COARSEST_ALONG_MM and not resampled)
+    return bool(max(across, up) <= COARSEST_ACROSS_MM and along <= FINE_SLICES_MM and not resampled)
 
 
 def ribbon_probabilities(mask: LabelMap, computed: Image | None, *, corrected: bool) -> Image:

@@ -11,6 +11,7 @@ from ...core.images.landmarks import UserPoint
 from ...core.images.neighbours import APART
 from ...core.options import DicomChoice, Options
 from ...core.person import Person
+from ...core.scan_kinds import BLURRED_MM, THICK_FROM_MM, ScanKind, is_fine
 from ...core.typed_json import optional
 from .evidence import OUT_OF_VIEW, ScanEvidence, SideEvidence
 from .quality import Quality
@@ -147,6 +148,21 @@ class RunRecord:
         if self.intracranial_volume_ml is None:
             return ""
         return "brain size" if self.versions.get("hipposubfields", "").startswith("0.1.") else "skull network"
+
+    @property
+    def scan_kind(self) -> ScanKind:
+        """The kind of the best scan that the labels were drawn from."""
+        t2_voxels = [sorted(used.spacing_mm) for used in self.scans if used.contrast == "T2"]
+        if self.inner_borders == "seen" and any(is_fine(*sizes[1:]) for sizes in t2_voxels):
+            return ScanKind.FINE_T2
+        is_blurred = self.scan_measures is not None and self.scan_measures.real_thickness > BLURRED_MM
+        is_thick = min(max(used.spacing_mm) for used in self.scans) >= THICK_FROM_MM
+        return ScanKind.THICK if is_thick or (is_blurred and len(self.scans) == 1) else ScanKind.T1
+
+    @property
+    def subfields(self) -> frozenset[str]:
+        """The names of the structures that make up the whole hippocampus."""
+        return frozenset(label.name for label in self.legend if label.side and label.role.in_hippocampus)
 
     @property
     def all_volumes(self) -> list[StructureVolume]:

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import special
 
 from ..content import Content
+from ..measures.dependability import Repeatability
 from ..measures.measuring import Measurements
 from ..measures.names import THICKNESS, VOLUME, WHOLE
 from ..measures.norms import variables_of
-from ..measures.repeatability import Repeatability
 from ..records.run import RunRecord
 
 SIDE_COLORS = {"left": "#0072b2", "right": "#d55e00"}

@@ -4,11 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ...core.images.neighbours import LEGEND
 from ..content import Content
+from ..measures.dependability import reason_against_side
 from ..measures.names import WHOLE
 from ..measures.norms import OTHER_NETWORK, variables_of
-from ..measures.reliance import reason_against_side
-from ..measures.repeatability import Repeatability
-from ..measures.scan_kinds import KINDS
 from .shown import SIGNALS, VOLUMES, Cell, Line, withheld
 
 NOTABLE_SIGNAL_PERCENT = 5
@@ -44,7 +42,7 @@ def norms_note(content: Content) -> str:
 def withheld_note(content: Content) -> str:
     """Empty if every structure's and neighbour's volume is shown."""
     names = withheld(content)
-    kind = KINDS[Repeatability.of(content.record).kind]
+    kind = content.record.scan_kind.words
     notes = [f"Not dependable on {kind}, and so only in measures.csv: {', '.join(names)}."] * bool(names)
     cut = content.record.neighbours.cut if content.record.neighbours else ()
     lacking = dict.fromkeys(label.name.lower() for label in LEGEND if label.value in cut)

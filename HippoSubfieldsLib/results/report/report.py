@@ -11,9 +11,8 @@ from ...core.images.image import LabelMap
 from ...core.images.neighbours import CORTICES
 from ...core.threads import together
 from ..content import Content
+from ..measures.dependability import Repeatability, sensitivity_note
 from ..measures.names import WHOLE
-from ..measures.repeatability import Repeatability
-from ..measures.sensitivity import sensitivity_note
 from .charts import age_charts, area_chart, drawn, shown_thickness_charts
 from .colors import THICKNESS_COLORS
 from .findings import norms_note, sentences, withheld_note
@@ -52,7 +51,7 @@ def write_report(content: Content, path: Path) -> None:
         norms_note=norms_note(content),
         withheld_note=withheld_note(content),
         sensitivity_note=sensitivity_note(record),
-        has_errors=bool(Repeatability.of(record).limits),
+        has_errors=Repeatability.of(record).is_measured,
         volumes=first_lines,
         more_tables={**tables, VOLUMES: [line for line in volumes if line not in first_lines]},
         whole=WHOLE,

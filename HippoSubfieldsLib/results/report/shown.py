@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from ...core.images.neighbours import HORN
 from ...formats.terminology import spelt_out
 from ..content import Content
+from ..measures.dependability import Repeatability
 from ..measures.names import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE, asymmetry_of
-from ..measures.repeatability import Repeatability
 from ..records.rows import Measure
 
 SIGNALS = {"t2_signal": "T2", "flair_signal": "FLAIR"}
@@ -75,10 +75,10 @@ def shown_tables(content: Content) -> dict[str, list[Line]]:
 
     def cell(name: str, side: str, measure: str, step: float) -> Cell | None:
         row = found.get((name, side, measure))
-        if row is None or not repeatability.is_shown(name, measure):
+        if row is None or not repeatability.is_shown(name, measure, is_asymmetry=side == BOTH):
             return None
         usual = measured.norms.usual_range(row, record)
-        error = repeatability.limit(name, measure)
+        error = repeatability.error(name, measure)
         if usual and side == BOTH and repeatability.kind != "t1" and error:
             middle, reach = sum(usual) / 2, math.hypot((usual[1] - usual[0]) / 2, error / math.sqrt(2))
             usual = middle - reach, middle + reach  # the controls' own scans repeated better

@@ -1,5 +1,6 @@
 """The checks on the scan and the run as a whole. A test holds docs/verdict.md to them."""
 
+from ...core.scan_kinds import BLURRED_MM
 from .check import GHOSTS_PERCENT, NOTE_IF_SO, REVIEW_IF_SO, Check, Limit, RunFacts
 
 ADULT_ML = 750
@@ -125,7 +126,7 @@ RUN_CHECKS: tuple[Check[RunFacts], ...] = (
         name="real_thickness",
         measure="The slice thickness that the scan's detail suggests",
         value=lambda run: run.scans.real_thickness,
-        limits=(Limit("review", high=4.4),),
+        limits=(Limit("review", high=BLURRED_MM),),
         wording=(
             "The scan is blurred, or was resampled from slices of about {value:.0f} mm. That is too thick for "
             "dependable subfield volumes."

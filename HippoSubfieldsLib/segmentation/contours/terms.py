@@ -10,14 +10,13 @@ from scipy import ndimage
 from ...core.images.directions import long_axes
 from ...core.images.filters import blur
 from ...core.images.fluid import towards_fluid
+from ...core.scan_kinds import is_fine
 from ..initialization.voi import Voi
 from ..locating.preparation import PreparedScan
 from ..registration.refinement import Fixed
 from .level_set import Band
 
 HISTOGRAM_BINS = 48
-COARSEST_ACROSS_MM = 0.8
-COARSEST_ALONG_MM = 3.05
 SIGMA_MM = 0.4
 CLEAR_SLOPE = 0.12  # of the intensity on the band's flanks, in medians of the grey matter a millimetre
 BORDER = {"T1": 0.41, "FLAIR": 0.53, "T2": 0.55}  # on the way from grey matter. A thin rim is pale in a T1
@@ -105,7 +104,7 @@ class DarkBand(NamedTuple):
 def shows_dark_band(scan: PreparedScan, axes: np.ndarray) -> bool:
     """Whether it is fine enough across the hippocampus. `axes` are the template's in the scan."""
     across, along, up = np.linalg.norm(long_axes(axes).T @ scan.scan.grid.affine[:3, :3], axis=1)
-    return bool(np.sqrt(across * up) <= COARSEST_ACROSS_MM and along <= COARSEST_ALONG_MM and scan.has_fine_detail)
+    return is_fine(np.sqrt(across * up), along) and bool(scan.has_fine_detail)
 
 
 def dark_band_costs(voi: Voi, band: Band, memberships: np.ndarray, dark: DarkBand) -> np.ndarray:

@@ -1,5 +1,5 @@
 from ...core.events import Step
-from ...results.measures.repeatability import Repeatability
+from ...results.measures.dependability import Repeatability
 from ...results.records.quality import HEADLINES, remarks
 from ..logic.logic import Logic
 from ..scene.result_nodes import is_accepted
