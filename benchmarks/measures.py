@@ -14,8 +14,7 @@ from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.results.content import Content
-from HippoSubfieldsLib.results.measures.names import PARTS, VOLUME, WHOLE
-from HippoSubfieldsLib.results.records.rows import Measure
+from HippoSubfieldsLib.results.records.rows import PARTS, VOLUME, WHOLE, Measure
 from HippoSubfieldsLib.results.report.findings import sentences
 from HippoSubfieldsLib.results.report.shown import shown_tables
 from HippoSubfieldsLib.studies.atlases.cases import read_case

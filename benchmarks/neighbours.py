@@ -12,7 +12,7 @@ from HippoSubfieldsLib.core.images.agreement import dice
 from HippoSubfieldsLib.core.images.neighbours import AMYGDALA, COLORS, HORN, joined
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
-from HippoSubfieldsLib.results.measures.names import OCCUPANCY, VOLUME, WHOLE
+from HippoSubfieldsLib.results.records.rows import OCCUPANCY, VOLUME, WHOLE
 
 from .common import DATA, VALIDATION, WORK, in_processes, print_means, validation_adults
 from .sheets import coronal_rows

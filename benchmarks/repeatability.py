@@ -20,7 +20,7 @@ from HippoSubfieldsLib.core.images.neighbours import COLORS
 from HippoSubfieldsLib.core.scan_kinds import ScanKind
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
 from HippoSubfieldsLib.results.measures.dependability import REPEATABILITY_FILE, Repeatability, key_of
-from HippoSubfieldsLib.results.measures.names import BOTH, OCCUPANCY, PARTS, VOLUME, WHOLE
+from HippoSubfieldsLib.results.records.rows import BOTH, OCCUPANCY, PARTS, VOLUME, WHOLE
 
 from .common import DATA, ROOT, in_processes, print_means
 from .spoiling import rescanned

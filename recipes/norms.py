@@ -18,7 +18,6 @@ from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.images.neighbours import HORN
 from HippoSubfieldsLib.core.protocols import STARTER
 from HippoSubfieldsLib.core.sides import SIDES
-from HippoSubfieldsLib.results.measures.names import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE
 from HippoSubfieldsLib.results.measures.norms import (
     FORMAT,
     MIDDLE_AGE,
@@ -28,6 +27,7 @@ from HippoSubfieldsLib.results.measures.norms import (
     Model,
     variables_of,
 )
+from HippoSubfieldsLib.results.records.rows import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE
 from HippoSubfieldsLib.results.records.run import RunRecord
 
 NOMIS_AGE = 54.96

@@ -4,9 +4,8 @@ import sys
 from collections.abc import Sequence
 
 from ..core.events import Progress, StepFinished
-from ..results.measures.names import VOLUME, WHOLE
 from ..results.records.quality import Quality, remarks
-from ..results.records.rows import Measure
+from ..results.records.rows import VOLUME, WHOLE, Measure
 from ..results.report.findings import percentile_words
 
 

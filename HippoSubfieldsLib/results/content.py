@@ -11,8 +11,8 @@ from ..core.images.image import Image
 from ..core.images.transform import Transform
 from .correcting.carrying import carry_corrections
 from .correcting.corrections import Corrections
+from .measures.catalogue import Labelled
 from .measures.measuring import Measurements, measure
-from .measures.one_side import Labelled
 from .measures.volumes import measure_volumes, with_neighbour_volumes
 from .records.run import CorrectionSize, RunRecord
 

@@ -6,8 +6,8 @@ from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.label_table import Role, default_role
 from HippoSubfieldsLib.formats.label_files import read_label_table
+from HippoSubfieldsLib.results.measures.catalogue import Labelled
 from HippoSubfieldsLib.results.measures.measuring import measure
-from HippoSubfieldsLib.results.measures.one_side import Labelled
 from HippoSubfieldsLib.results.measures.volumes import measure_volumes, whole_volumes
 from HippoSubfieldsLib.studies.follow_up.change import changes_from_first
 from Testing.made_records import legend_of, made_record

@@ -12,8 +12,8 @@ from typing import Any
 
 from ...core.folders import resource_path
 from ...core.scan_kinds import BLURRED_MM, ScanKind
+from ..records.rows import VOLUME, WHOLE
 from ..records.run import RunRecord
-from .names import VOLUME, WHOLE
 
 REPEATABILITY_FILE = "repeatability.json"
 SENSITIVITY_FILE = "sensitivity.json"

@@ -10,10 +10,9 @@ from ...core.images.neighbours import HORN, joined
 from ...core.images.resampling import resample_labels
 from ...core.sides import SIDES
 from ...core.threads import map_in_threads
-from ..records.rows import Measure
-from .names import BOTH, OCCUPANCY, VOLUME, WHOLE, asymmetry_of
+from ..records.rows import BOTH, OCCUPANCY, VOLUME, WHOLE, Measure, asymmetry_of
+from .catalogue import Labelled, measure_side, volume_rows
 from .norms import Norms, is_cut, norms_or_usual
-from .one_side import Labelled, measure_side, volume_rows
 from .points import PointPlace, place_points
 from .profile import Profile, left_over_right
 from .thickness import Thickness

@@ -15,10 +15,9 @@ from ...core.errors import InputError
 from ...core.folders import resource_path
 from ...core.protocols import SPLIT, UNRECORDED_NETWORKS, starter_of
 from ...formats.tables import read_text
-from ..records.rows import Measure
+from ..records.rows import BOTH, Measure
 from ..records.run import RunRecord
 from .dependability import reason_against_scan, reason_against_side
-from .names import BOTH
 
 FORMAT = "hipposubfields-norms"
 VERSION = 1

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...core.images.grid import Grid
+from ..records.rows import PARTS
 from ..records.run import Plane, Planes, as_point
-from .names import PARTS
 
 
 def _patch(x: tuple[float, ...], y: float, z: tuple[float, ...]) -> np.ndarray:

@@ -8,8 +8,8 @@ import numpy as np
 from ...core.images.image import LabelMap
 from ...core.images.label_table import Label
 from ...core.images.landmarks import UserPoint
+from ..records.rows import PARTS
 from ..records.run import as_point
-from .names import PARTS
 
 NEAR_MM = 10  # a point that is further from every structure is given to none
 

@@ -8,9 +8,8 @@ import numpy as np
 from ...core.images.image import LabelMap
 from ...core.images.label_table import Label
 from ...core.images.neighbours import LEGEND
-from ..records.rows import StructureVolume
+from ..records.rows import WHOLE, StructureVolume
 from ..records.run import RunRecord
-from .names import WHOLE
 
 
 @dataclass(frozen=True)

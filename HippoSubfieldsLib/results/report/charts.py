@@ -10,8 +10,8 @@ from scipy import special
 from ..content import Content
 from ..measures.dependability import Repeatability
 from ..measures.measuring import Measurements
-from ..measures.names import THICKNESS, VOLUME, WHOLE
 from ..measures.norms import variables_of
+from ..records.rows import THICKNESS, VOLUME, WHOLE
 from ..records.run import RunRecord
 
 SIDE_COLORS = {"left": "#0072b2", "right": "#d55e00"}

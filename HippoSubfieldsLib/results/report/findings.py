@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from ...core.images.neighbours import LEGEND
 from ..content import Content
 from ..measures.dependability import reason_against_side
-from ..measures.names import WHOLE
 from ..measures.norms import OTHER_NETWORK, variables_of
+from ..records.rows import WHOLE
 from .shown import SIGNALS, VOLUMES, Cell, Line, withheld
 
 NOTABLE_SIGNAL_PERCENT = 5

@@ -12,7 +12,7 @@ from ...core.images.neighbours import CORTICES
 from ...core.threads import together
 from ..content import Content
 from ..measures.dependability import Repeatability, sensitivity_note
-from ..measures.names import WHOLE
+from ..records.rows import WHOLE
 from .charts import age_charts, area_chart, drawn, shown_thickness_charts
 from .colors import THICKNESS_COLORS
 from .findings import norms_note, sentences, withheld_note

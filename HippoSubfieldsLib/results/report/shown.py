@@ -7,8 +7,7 @@ from ...core.images.neighbours import HORN
 from ...formats.terminology import spelt_out
 from ..content import Content
 from ..measures.dependability import Repeatability
-from ..measures.names import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE, asymmetry_of
-from ..records.rows import Measure
+from ..records.rows import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE, Measure, asymmetry_of
 
 SIGNALS = {"t2_signal": "T2", "flair_signal": "FLAIR"}
 VOLUMES = "Volume, mm³"

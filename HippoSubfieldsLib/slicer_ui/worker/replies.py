@@ -9,7 +9,7 @@ from ...core.images.image import Image, LabelMap
 from ...core.images.transform import Affine, BSpline, Transform
 from ...results.content import Content
 from ...results.measures.dependability import sensitivity_note
-from ...results.measures.names import WHOLE
+from ...results.records.rows import WHOLE
 from ...results.records.run_file import record_content
 from ...results.report.charts import age_charts, area_chart, shown_thickness_charts
 from ...results.report.findings import norms_note, sentences, withheld_note

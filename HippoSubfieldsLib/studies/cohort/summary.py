@@ -7,9 +7,9 @@ from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.files import replacing, write_table
-from ...results.measures.names import VOLUME
 from ...results.measures.norms import OTHER_NETWORK, Norms, norms_or_usual
 from ...results.measures.volumes import whole_volumes
+from ...results.records.rows import VOLUME
 from ...results.records.run import RunRecord
 from .index import Member, read_cohort
 from .store import checked_by_user, current_volumes, is_edited, member_content, member_record

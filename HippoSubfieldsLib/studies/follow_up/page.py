@@ -7,7 +7,7 @@ from typing import Any
 
 from ...formats.terminology import spelt_out
 from ...results.measures.dependability import Repeatability
-from ...results.measures.names import WHOLE
+from ...results.records.rows import WHOLE
 from ...results.records.run import RunRecord
 from ...results.records.run_file import RECORD, read_record
 from ...results.report.charts import GREY, SIDE_COLORS, Chart, Line, drawn

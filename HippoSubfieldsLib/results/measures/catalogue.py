@@ -10,10 +10,9 @@ from ...core.images.directions import long_axes
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import Label
 from ...core.images.neighbours import beside
-from ..records.rows import Measure
+from ..records.rows import PARTS, THICKNESS, VOLUME, WHOLE, Measure
 from ..records.run import Planes, RunRecord
 from . import signal
-from .names import PARTS, THICKNESS, VOLUME, WHOLE
 from .norms import USUAL_ICV_ML, Norms
 from .parts import parts_of
 from .profile import LongAxis, Profile, area_profile, length_mm, mean_profile
