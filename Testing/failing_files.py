@@ -4,15 +4,14 @@ import errno
 import itertools
 import os
 import shutil
-from contextlib import suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 import pytest
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.core import replacement
 
-OPERATIONS = [(os, "replace"), (os, "rename"), (os, "mkdir"), (os, "rmdir"), (os, "unlink"), (Path, "write_text")]
+OPERATIONS = [(os, "replace"), (os, "link"), (os, "mkdir"), (os, "rmdir"), (os, "unlink"), (Path, "write_text")]
 
 
 class Killed(BaseException):
@@ -35,7 +34,8 @@ def each_failure(original, work, task, *, kill, operations=OPERATIONS):
         calls = itertools.count()
         error = None
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(replacement, "PATIENCE_SECONDS", 0)
+            # A killed process's lock is free, but this one lives on.
+            patch.setattr("HippoSubfieldsLib.results.store.store.locked", lambda *_: nullcontext())
             with pytest.MonkeyPatch.context() as breaking:
                 for owner, name in operations:
                     breaking.setattr(owner, name, _failing(getattr(owner, name), calls, failing, kill))
@@ -61,3 +61,22 @@ def _failing(operation, calls, failing, kill):
         return operation(*arguments, **keywords)
 
     return perhaps
+
+
+@contextmanager
+def dying_at(number):
+    """From that move of a file on, none succeeds, as if the process had been killed. None lets all succeed."""
+    count = itertools.count()
+
+    def dying(operation):
+        def run(*arguments):
+            if number is not None and next(count) >= number:
+                raise Killed
+            operation(*arguments)
+
+        return run
+
+    with pytest.MonkeyPatch.context() as patch, suppress(Killed):
+        for name in ("replace", "link"):
+            patch.setattr(os, name, dying(getattr(os, name)))
+        yield

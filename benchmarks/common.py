@@ -17,11 +17,11 @@ from HippoSubfieldsLib import Options, build_atlas, open_atlas
 from HippoSubfieldsLib.cli.printing import print_table
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.threads import usable_cores
+from HippoSubfieldsLib.results.result import Segmentation
 from HippoSubfieldsLib.segmentation.atlas.model import Atlas
 from HippoSubfieldsLib.segmentation.labelling.labelling import label_scan
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
-from HippoSubfieldsLib.segmentation.pipeline.segmentation import Segmentation
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("HIPPOSUBFIELDS_DATA", ROOT.parent / "shared/data"))

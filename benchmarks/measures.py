@@ -12,11 +12,10 @@ from scipy import stats
 from HippoSubfieldsLib import Options, segment
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
-from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.results.content import Content
+from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.results.records.rows import PARTS, VOLUME, WHOLE, Measure
 from HippoSubfieldsLib.results.report.findings import sentences
-from HippoSubfieldsLib.results.report.shown import shown_tables
+from HippoSubfieldsLib.results.report.shown import shown_pairs
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, VALIDATION, in_processes, print_means, validation_adults
@@ -54,10 +53,9 @@ def _of_adult(row: dict[str, str]) -> tuple[list[float], list[str], list[bool]]:
     """The z of each whole hippocampus, whatever the report remarks on, and whether each range leaves its value out."""
     path = DATA / "adults" / row["image"]
     result = segment(path, age=float(row["age"]), sex=row["sex"])
-    content = Content(read_image(path), result.labels, result.run, neighbours=result.neighbours, ribbons=result.ribbons)
-    tables = shown_tables(content)
-    rare = [text for text in sentences(content, tables) if "outside" in text or "below" in text]
-    cells = [cell for lines in tables.values() for line in lines for cell in (line.left, line.right, line.asymmetry)]
+    pairs = shown_pairs(result)
+    rare = [text for text in sentences(result.run, pairs) if "outside" in text or "below" in text]
+    cells = [cell for pair in pairs for cell in (pair.left, pair.right, pair.asymmetry)]
     scores = [own.z for own in result.measures if (own.name, own.measure) == (WHOLE, VOLUME) and own.z is not None]
     remarks = [*result.quality.reasons, *result.quality.notes, *rare]
     return scores, remarks, [bool(cell.mark) for cell in cells if cell and cell.usual]

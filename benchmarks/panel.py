@@ -7,6 +7,7 @@ from pathlib import Path
 
 import slicer
 
+from HippoSubfieldsLib.core.events import silent
 from HippoSubfieldsLib.slicer_ui.worker import packages
 from Testing.slicer_ui import headless
 
@@ -25,7 +26,7 @@ def main() -> None:
 
     seconds = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
-        packages.install(f"{folder}/packages", False, "", notify=lambda line: None)
+        packages.Install(Path(folder, "packages"), training=False, wheels=None).run(silent)
         print(f"Installed: {sum(file.stat().st_size for file in Path(folder).rglob('*')) / 1e6:.0f} MB")
         for _ in range(ROUNDS):
             command = ("segment", SCAN, "-o", f"{folder}/out", "--overwrite", "--quiet")

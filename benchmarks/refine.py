@@ -19,11 +19,11 @@ from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.manifest import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.results.correcting.carrying import carry_corrections
-from HippoSubfieldsLib.results.correcting.corrections import Corrections
+from HippoSubfieldsLib.results.records.corrections import Corrections
 from HippoSubfieldsLib.results.records.run import RunRecord
+from HippoSubfieldsLib.results.result import Segmentation
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
-from HippoSubfieldsLib.segmentation.pipeline.segmentation import Segmentation
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 from recipes.starter.sources import kept
 
@@ -45,6 +45,7 @@ class Trial:
 def trial_of(scan: Image, result: Segmentation, reference: np.ndarray) -> Trial:
     """Cropped, so that it is quick to keep."""
     labels = result.labels
+    assert result.uncertainty is not None
     window = scan.grid.window_around(labels.labelled_points(), margin=12)
     return Trial(
         scan.cropped(window), labels.array[window], result.uncertainty.cropped(window), result.run, reference[window]

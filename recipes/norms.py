@@ -18,15 +18,8 @@ from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.images.neighbours import HORN
 from HippoSubfieldsLib.core.protocols import STARTER
 from HippoSubfieldsLib.core.sides import SIDES
-from HippoSubfieldsLib.results.measures.norms import (
-    FORMAT,
-    MIDDLE_AGE,
-    SCALES,
-    USUAL_ICV_ML,
-    VERSION,
-    Model,
-    variables_of,
-)
+from HippoSubfieldsLib.results.measures.norms import FORMAT, MIDDLE_AGE, SCALES, VERSION, Model, variables_of
+from HippoSubfieldsLib.results.measures.one_side import USUAL_ICV_ML
 from HippoSubfieldsLib.results.records.rows import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE
 from HippoSubfieldsLib.results.records.run import RunRecord
 

@@ -3,15 +3,14 @@
 from ..core.images.grid import Grid
 from ..core.images.image import Image, LabelMap
 from ..core.images.label_table import Label, Role
-from ..results.measures.points import PointPlace
-from ..results.measures.profile import Profile
 from ..results.records.quality import Quality
-from ..results.records.rows import Measure, StructureVolume
+from ..results.records.rows import Measure, PointPlace, Profile, StructureVolume
+from ..results.result import Segmentation
 from ..segmentation.atlas.model import Atlas
-from ..segmentation.pipeline.segmentation import Segmentation
+from ..studies.atlases.opening import open_atlas
 from ..studies.follow_up.change import Change
 from ..studies.follow_up.together import FollowUp
-from .atlases import add_to_atlas, build_atlas, import_atlas, open_atlas, train_atlas
+from .atlases import add_to_atlas, build_atlas, import_atlas, train_atlas
 from .measuring import measure, refine
 from .scans import classify_tissues, follow_up, segment
 

@@ -7,56 +7,23 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.events import Notify, silent, warning
 from ..core.images.image import LabelMap
-from ..core.protocols import FIRST_STARTER, SPLIT, STARTER, checked_starter, starter_of
+from ..core.options import PathLike
+from ..core.protocols import FIRST_STARTER, SPLIT, STARTER, starter_of
 from ..core.sides import Side
 from ..formats.label_files import read_label_table
 from ..formats.labelled_sets import Source, read_source
 from ..formats.manifest import Case, read_manifest
 from ..formats.scan_files import read_scan
-from ..results.store.output import recorded_protocol
+from ..results.store.store import recorded_protocol
 from ..segmentation.atlas.model import Atlas
 from ..segmentation.atlas.storage import load_atlas
-from ..segmentation.pipeline.warming import compiling_announced
 from ..studies.atlases.adding import add_case
 from ..studies.atlases.building import build_atlas_folder
 from ..studies.atlases.cases import read_case
 from ..studies.atlases.corrector_training import train_corrector
+from ..studies.atlases.opening import open_atlas
 from ..studies.atlases.starter.assembly import VALUES, fetch_starter
 from ..studies.atlases.starter.cache import TEMPLATE_CREDIT, refuse_starter
-from .conventions import PathLike
-
-
-def open_atlas(
-    folder: PathLike | None = None, *, split_ca: bool = False, protocol: str | None = None, notify: Notify = silent
-) -> Atlas:
-    """Load an atlas, to use for many scans.
-
-    Args:
-        folder: The atlas's folder. Without it, the starter is taken, and downloaded on first use.
-        split_ca: Whether the starter gives CA1, CA2-3 and Strata in place of CA.
-        protocol: That of the starter: `starter-2`, or `starter-1` for the labels of release 0.1.
-        notify: It is called with each line of progress, and with the starter's terms when it is first assembled.
-
-    Returns:
-        The atlas, to be passed as `atlas=`.
-
-    Raises:
-        InputError: If the folder holds no whole atlas, or the starter cannot be downloaded.
-
-    Example:
-        ```python
-        atlas = open_atlas()
-        results = [segment(scan, atlas=atlas) for scan in ("a.nii.gz", "b.nii.gz")]
-        ```
-    """
-    if protocol and folder is not None:
-        raise InputError(f"{folder}: an atlas has its own protocol. Leave out that option, or the atlas.")
-    if split_ca and folder is not None:
-        raise InputError(f"{folder}: only the starter atlas can split CA. Leave out that option, or the atlas.")
-    if folder is None:
-        with compiling_announced(notify):
-            folder = fetch_starter(checked_starter(protocol), split_ca=split_ca, notify=notify)
-    return load_atlas(Path(folder))
 
 
 def build_atlas(

@@ -5,18 +5,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..core.errors import InputError
 from ..core.events import Notify, silent
-from ..core.images.image import LabelMap
-from ..core.options import DicomChoice
-from ..results.content import Content
-from ..results.correcting.corrections import Corrections
+from ..core.options import DicomChoice, PathLike, optional_path
+from ..core.person import Day
+from ..results.correcting.carrying import refined
+from ..results.records.review import Decision
 from ..results.records.rows import Measure
-from ..studies.follow_up.change import Day
-from ..studies.follow_up.files import is_follow_up
-from .conventions import NormsLike, PathLike
-from .revising import Revision, revise, revise_follow_up, scans_by_name
-from .wanted import Wanted
+from ..results.report.findings import sentences
+from ..results.report.shown import shown_pairs
+from ..results.result import NormsLike, Result
+from ..results.store.revising import Revision, Wanted
+from ..studies.follow_up.files import is_follow_up, revise_follow_up
+from ..studies.revising import revise_anywhere
 
 
 def measure(
@@ -36,6 +39,9 @@ def measure(
     date: Day | None = None,
     dates: Sequence[Day] | None = None,
     template_space: bool = False,
+    decision: Decision | None = None,
+    reader: str = "",
+    comment: str | None = None,
     notify: Notify = silent,
 ) -> tuple[Measure, ...]:
     """Bring a stored result up to date with its labels, as a user has left them.
@@ -58,6 +64,9 @@ def measure(
         date: That of the scan, such as `2026-03-31`, or `dicom` to take it from the header. It is recorded.
         dates: Those of a follow-up's scans.
         template_space: Whether to write the labels in the ICBM152 template's space too.
+        decision: `accepted` or `rejected`, of the labels as they now are. An acceptance ends when they change.
+        reader: The name of whoever decides, for the report.
+        comment: A remark for the record, and for a cohort's table.
         notify: It is called with each line of progress and each warning.
 
     Returns:
@@ -75,6 +84,7 @@ def measure(
     folder = Path(result)
     paths = [Path(scan) for scan in ([scans] if isinstance(scans, str | os.PathLike) else scans)]
     wanted = Wanted.of(
+        notify,
         age=age,
         sex=sex,
         age_from_dicom=age_from_dicom,
@@ -83,15 +93,16 @@ def measure(
         template_space=template_space,
         id=id,
         date=date,
-        notify=notify,
+        decision=decision,
+        reader=reader,
+        comment=comment,
     )
     if is_follow_up(folder):
-        return revise_follow_up(folder, scans_by_name(folder, paths), Revision(wanted, notify), dates).measured.rows
+        return _told(revise_follow_up(folder, dict(enumerate(paths)), Revision(wanted, notify), dates), notify)
     if len(paths) != 1 or dates:
         raise InputError(f"{folder}: it is no follow-up. Give one scan, and no dates.")
-    choice = DicomChoice(series, echo, image_type)
-    revision = Revision(wanted, notify, second=Path(second) if second else None, choice=choice)
-    return revise(folder, paths[0], revision).measured.rows
+    revision = Revision(wanted, notify, second=optional_path(second), choice=DicomChoice(series, echo, image_type))
+    return _told(revise_anywhere(folder, paths[0], revision), notify)
 
 
 def refine(
@@ -139,25 +150,28 @@ def refine(
     if is_follow_up(folder):
         raise InputError(f"{folder}: a follow-up is refined scan by scan. Give a folder such as {folder / 'scan-2'}.")
 
-    def relabel(content: Content) -> Content:
-        if content.corrections is None:
+    def relabel(stored: Result) -> Result:
+        if stored.automatic is None:
             raise InputError(
                 f"{folder}: it does not hold its automatic labels, so your corrections cannot be told from them. "
                 "Use `measure`, or segment the scan again into another folder and correct that."
             )
-        corrections = Corrections.none(content.corrections.automatic) if restore_automatic else content.refined()
-        record = content.record
-        if (corrections.labels != content.labels.array).any():
-            record = replace(record, accepted=False)
-        labels = LabelMap(corrections.labels, content.labels.grid)
-        return replace(content, labels=labels, record=record, corrections=corrections)
+        revised = replace(stored, labels=stored.automatic, painted=None) if restore_automatic else refined(stored)
+        is_same = np.array_equal(revised.labels.array, stored.labels.array)
+        return revised if is_same else revised.with_run(review=stored.run.review.after_edit())
 
     choice = DicomChoice(series, echo, image_type)
-    revision = Revision(Wanted.of(norms=norms), notify, relabel, Path(second) if second else None, choice)
-    content = revise(folder, Path(scan), revision)
-    size = content.measured_record.corrections
+    revision = Revision(Wanted.of(notify, norms=norms), notify, relabel, optional_path(second), choice)
+    revised = revise_anywhere(folder, Path(scan), revision)
+    size = revised.run.corrections
     if size is None:
         notify("The labels are the automatic ones.")
     else:
         notify(f"You have painted {size.painted_mm3:.0f} mm3, and another {size.carried_mm3:.0f} mm3 have followed.")
-    return content.measured.rows
+    return _told(revised, notify)
+
+
+def _told(result: Result, notify: Notify) -> tuple[Measure, ...]:
+    """Tell the caller what the report now says, and return the rows of measures.csv."""
+    notify(" ".join([*sentences(result.run, shown_pairs(result)), f"Verdict: {result.quality.verdict}"]))
+    return result.measures

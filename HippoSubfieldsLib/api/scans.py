@@ -1,40 +1,31 @@
 """From scan files to results."""
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from ..core.compiling import start_compiler
 from ..core.errors import InputError, about
-from ..core.events import Listener, Notify, Step, silent
+from ..core.events import Listener, Notify, silent
 from ..core.images.image import LabelMap
-from ..core.options import DicomChoice, Options
-from ..core.threads import together
+from ..core.options import DicomChoice, Options, PathLike, optional_path
+from ..core.person import Day
 from ..formats.lesions import read_lesion
-from ..formats.markups import read_landmarks, write_landmarks
-from ..formats.scan_files import ScanFile, read_scan
-from ..formats.volume_files import write_volume
-from ..results.content import Content
-from ..results.correcting.corrections import Corrections
-from ..results.store.output import CONTENTS, result_folder
-from ..results.store.saving import write_result
+from ..formats.scan_files import read_chosen, read_scan
+from ..results.result import NormsLike, Segmentation
+from ..results.store.revising import Wanted
+from ..results.store.store import Store
 from ..segmentation.atlas.model import Atlas
 from ..segmentation.pipeline.examination import covering_series
-from ..segmentation.pipeline.inspection import labelled_share, step_result
-from ..segmentation.pipeline.outcome import result_of
-from ..segmentation.pipeline.scan import Pipeline
-from ..segmentation.pipeline.segmentation import Segmentation
-from ..segmentation.pipeline.step_files import write_step
+from ..segmentation.pipeline.from_files import Request, segment_files
 from ..segmentation.pipeline.tissue_map import label_tissues
 from ..segmentation.pipeline.warming import compiling_announced
-from ..studies.follow_up.change import Day, years_from_first
-from ..studies.follow_up.files import OWN_FILES, write_follow_up
-from ..studies.follow_up.together import MAX_SCANS, FollowUp, segment_together
-from .atlases import open_atlas
-from .conventions import NormsLike, PathLike
-from .wanted import Wanted
+from ..studies.atlases.opening import open_atlas
+from ..studies.follow_up.change import years_from_first
+from ..studies.follow_up.files import follow_up_files, follow_up_store
+from ..studies.follow_up.together import FollowUp, segment_together
+
+TISSUE_MAP = "tissues.nii.gz"
 
 
 def segment(
@@ -105,42 +96,30 @@ def segment(
     """
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
-    wanted = Wanted.of(
-        age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, points=points, id=id, date=date, notify=notify
+    request = Request(
+        Path(scan),
+        optional_path(second),
+        options or Options(),
+        Wanted.of(
+            notify,
+            age=age,
+            sex=sex,
+            age_from_dicom=age_from_dicom,
+            norms=norms,
+            points=points,
+            id=id,
+            date=date,
+            template_space=template_space,
+        ),
+        DicomChoice(series, echo, image_type),
+        landmarks=optional_path(landmarks),
+        exclude=optional_path(exclude),
+        fine=fine,
+        keep_steps=keep_steps,
     )
-    choice = DicomChoice(series, echo, image_type)
-    with _folder(output, overwrite, CONTENTS) as folder, compiling_announced(notify):
-        read = partial(read_scan, Path(scan), series=series, echo=echo, image_type=image_type)
-        source, _ = together(read, start_compiler)
-        opened = _opened(atlas, notify)
-        covering = covering_series(source, opened.template)
-        if covering is not source and covering.stack:
-            source = covering
-            choice = DicomChoice(covering.stack.number, echo, image_type)
-        other = source.companion if second is None else read_scan(Path(second))
-        pipeline = Pipeline(
-            source.image,
-            opened,
-            options or Options(),
-            listener,
-            second=other.image if other else None,
-            landmarks=None if landmarks is None else read_landmarks(Path(landmarks)),
-            lesion=None if exclude is None else read_lesion(Path(exclude), source.image.grid),
-            findings=source.findings + (other.findings if other else ()),
-        )
-        with about(scan):
-            result = result_of(pipeline, fine=fine)
-        steps = {step.caption: partial(labelled_share, pipeline, step) for step in pipeline.steps if step != Step.VOI}
-        content = replace(
-            _content(result, source),
-            record=replace(result.run, dicom_choice=None if choice == DicomChoice() else choice),
-            second=other.image if other else None,
-            steps=steps,
-        )
-        result = _finish(result, wanted.applied(content, source, notify), source, folder, notify, template_space)
-        if keep_steps and folder is not None:
-            _write_steps(pipeline, folder)
-    return result
+    store = None if output is None else Store(Path(output))
+    with _draft_folder(store, overwrite, notify) as folder, compiling_announced(notify):
+        return segment_files(request, partial(_opened, atlas, notify), folder, listener, notify)
 
 
 def follow_up(
@@ -149,6 +128,9 @@ def follow_up(
     *,
     atlas: Atlas | PathLike | None = None,
     dates: Sequence[Day] | None = None,
+    series: Sequence[int] | None = None,
+    echo: int | None = None,
+    image_type: str | None = None,
     exclude: PathLike | None = None,
     age: float | None = None,
     sex: str | None = None,
@@ -167,6 +149,9 @@ def follow_up(
         output: The follow-up folder. Without it, nothing is written.
         atlas: An atlas's folder, or what `open_atlas` returned. The default is the starter.
         dates: One for each scan, such as `2026-03-31`, for the change a year.
+        series: For each scan, the number of the series to take from its DICOM folder.
+        echo: The echo to take from each series, from 1.
+        image_type: `magnitude`, `phase`, `real` or `imaginary`, of each series.
         exclude: The mask of a lesion in the first scan's space. It is ignored in every scan, and gets no labels.
         age: In years at the first scan, for the norms.
         sex: `F` or `M`, for the norms.
@@ -192,22 +177,18 @@ def follow_up(
         ```
     """
     years = years_from_first(dates, len(scans)) if dates else None
-    wanted = Wanted.of(age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, id=id)
-    with _folder(output, overwrite, (*OWN_FILES, *(f"scan-{n}" for n in range(1, MAX_SCANS + 1)))) as folder:
-        sources = [read_scan(Path(scan)) for scan in scans]
+    wanted = Wanted.of(notify, age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, id=id)
+    if series and len(series) != len(scans):
+        raise InputError("A follow-up needs one series number for each scan, or none.")
+    choices = [DicomChoice(series[n] if series else None, echo, image_type) for n in range(len(scans))]
+    store = None if output is None else follow_up_store(Path(output))
+    with _draft_folder(store, overwrite, notify) as folder:
+        sources = [read_chosen(Path(scan), choice) for scan, choice in zip(scans, choices, strict=True)]
         opened = _opened(atlas, notify)
         sources = [covering_series(source, opened.template) for source in sources]
-        finished = []
         lesion = None if exclude is None else read_lesion(Path(exclude), sources[0].image.grid)
-        result = segment_together(sources, opened, options or Options(), listener, years, lesion)
-        for number, (own, source) in enumerate(zip(result.scans, sources, strict=True)):
-            choice = DicomChoice(source.stack.number) if source.stack else None
-            own = replace(own, run=replace(own.run, dicom_choice=choice))
-            content = wanted.at_scan(number, years, dates).applied(_content(own, source), source, notify)
-            finished.append(_finish(own, content, source, folder and folder / f"scan-{number + 1}", notify, False))
-        if folder is not None:
-            write_follow_up(result.record, folder, [folder / f"scan-{number + 1}" for number in range(len(scans))])
-    return replace(result, scans=tuple(finished))
+        found = segment_together(sources, opened, options or Options(), listener, years, lesion)
+        return follow_up_files(sources, choices, found, wanted, dates, folder, notify)
 
 
 def classify_tissues(
@@ -240,52 +221,26 @@ def classify_tissues(
         grey = classify_tissues("head.nii.gz").array == 2
         ```
     """
-    with _folder(output, overwrite, ["tissues.nii.gz"]) as folder:
+    store = None if output is None else Store(Path(output), {TISSUE_MAP: TISSUE_MAP})
+    with _draft_folder(store, overwrite, notify) as folder:
         source = read_scan(Path(scan))
         opened = _opened(atlas, notify)
         with about(scan):
             tissues = label_tissues(source.image, opened, method)
         if folder is not None:
-            source.write_on_grid(tissues, folder / "tissues.nii.gz")
+            source.write_on_grid(tissues, folder / TISSUE_MAP)
     return tissues
-
-
-def _write_steps(pipeline: Pipeline, folder: Path) -> None:
-    for step in pipeline.steps:
-        sides = [step_result(pipeline, step, side) for side in pipeline.sides]
-        write_step(sides, pipeline.atlas.table, pipeline.scan.grid, folder)
-    if pipeline.landmarks:
-        write_landmarks(pipeline.landmarks, folder / "steps" / Step.TALAIRACH / "landmarks.mrk.json")
 
 
 def _opened(atlas: Atlas | PathLike | None, notify: Notify) -> Atlas:
     return atlas if isinstance(atlas, Atlas) else open_atlas(atlas, notify=notify)
 
 
-def _folder(output: PathLike | None, overwrite: bool, contents: Sequence[str]) -> AbstractContextManager[Path | None]:
-    return nullcontext() if output is None else result_folder(Path(output), overwrite=overwrite, contents=contents)
-
-
-def _content(result: Segmentation, source: ScanFile) -> Content:
-    return Content(
-        source.image,
-        result.labels,
-        result.run,
-        ribbons=result.ribbons,
-        neighbours=result.neighbours,
-        uncertainty=result.uncertainty,
-        to_template=result.to_template,
-        corrections=Corrections.none(result.labels.array),
-        excluded=result.excluded.array if result.excluded else None,
-    )
-
-
-def _finish(
-    result: Segmentation, content: Content, source: ScanFile, folder: Path | None, notify: Notify, template_space: bool
-) -> Segmentation:
-    if folder is not None:
-        folder.mkdir(exist_ok=True)
-        write_result(content, source, folder, notify, template_space=template_space)
-        if result.fine_labels is not None:
-            write_volume(result.fine_labels, folder / "labels-fine.nii.gz")
-    return replace(result, run=content.measured_record, measured=content.measured)
+@contextmanager
+def _draft_folder(store: Store | None, overwrite: bool, notify: Notify) -> Iterator[Path | None]:
+    """Give a folder to write in, whose files then take their place in the store. Without a store, give none."""
+    if store is None:
+        yield None
+        return
+    with store.creating(overwrite=overwrite, notify=notify) as draft:
+        yield draft.folder

@@ -12,6 +12,8 @@ from ..version import __version__
 SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"
 PERSON = ("age", "sex", "age_from_dicom", "norms")
 MEASURING = (*PERSON, "points", "template_space", "id", "date")
+OF_EVERY_CASE = ("age_from_dicom", "norms", "template_space")
+DECIDING = ("decision", "reader", "comment")
 DICOM = ("series", "echo", "image_type")
 
 
@@ -62,12 +64,19 @@ def make_parser() -> ArgumentParser:
     follow_up.add_argument("--overwrite", action="store_true", help="replace a follow-up that the folder holds")
     follow_up.add_argument("--exclude", type=Path, metavar="MASK", help="a lesion to ignore, in the first scan's space")
     _add_measuring_options(follow_up, (*PERSON, "id", "dates"))
+    _add_dicom_options(follow_up, nargs="+", help="for each scan, which series of its DICOM folder")
     _add_method_options(follow_up)
 
     measure = _command(commands, "measure", "measure:again", "measure a result or follow-up again, as corrected")
     measure.add_argument("result", type=Path, metavar="DIR", help="its folder, which is brought up to date")
     measure.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="its scan; or a follow-up's, in order")
     _add_measuring_options(measure, (*MEASURING, "dates"))
+    deciding = measure.add_mutually_exclusive_group()
+    for word in ("accept", "reject"):
+        summary = f"{word} the labels as they now are"
+        deciding.add_argument(f"--{word}", dest="decision", action="store_const", const=f"{word}ed", help=summary)
+    measure.add_argument("--reader", default="", metavar="NAME", help="who accepts or rejects them, for the report")
+    measure.add_argument("--comment", metavar="TEXT", help="for the record, and a cohort's table")
 
     refine = _command(commands, "refine", "measure:carry", "carry a result's corrections to its other slices")
     refine.add_argument("result", type=Path, metavar="RESULT", help="its folder, which is brought up to date")
@@ -88,7 +97,7 @@ def make_parser() -> ArgumentParser:
     batch.add_argument("--renew", action="store_true", help="also redo the cases that an earlier network labelled")
     batch.add_argument("--jobs", type=int, metavar="N", help="processes on this machine; default: one a core, up to 4")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
-    _add_measuring_options(batch, ("age_from_dicom", "norms", "template_space"))
+    _add_measuring_options(batch, OF_EVERY_CASE)
     _add_method_options(batch)
 
     norms = commands.add_parser("norms", help="fit a site's own norms").add_subparsers(required=True, metavar="COMMAND")
@@ -151,8 +160,8 @@ def _add_measuring_options(parser: ArgumentParser, names: Sequence[str]) -> None
         parser.add_argument("--" + name.replace("_", "-"), **options[name])
 
 
-def _add_dicom_options(parser: ArgumentParser) -> None:
-    parser.add_argument("--series", type=int, metavar="N", help="which series of a DICOM folder")
+def _add_dicom_options(parser: ArgumentParser, **series: Any) -> None:
+    parser.add_argument("--series", type=int, metavar="N", **{"help": "which series of a DICOM folder", **series})
     parser.add_argument("--echo", type=int, metavar="N", help="which echo of a DICOM series, from 1")
     parser.add_argument("--image-type", choices=("magnitude", "phase", "real", "imaginary"), help="of a DICOM series")
 

@@ -3,19 +3,19 @@ from pathlib import Path
 
 from ..api import measure, refine
 from ..studies.cohort.norms import build_norms
-from .arguments import DICOM, MEASURING
-from .printing import notify, print_norms
+from .arguments import DECIDING, DICOM, MEASURING
+from .printing import notify
 
 
 def again(arguments: Namespace) -> None:
-    details = {name: getattr(arguments, name) for name in (*MEASURING, *DICOM, "second", "dates")}
-    print_norms(measure(arguments.result, arguments.scans, **details, notify=notify))
+    details = {name: getattr(arguments, name) for name in (*MEASURING, *DICOM, *DECIDING, "second", "dates")}
+    measure(arguments.result, arguments.scans, **details, notify=notify)
     _print_where("Measured again", arguments.result)
 
 
 def carry(arguments: Namespace) -> None:
     details = {name: getattr(arguments, name) for name in (*DICOM, "second", "norms", "restore_automatic")}
-    print_norms(refine(arguments.result, arguments.scan, **details, notify=notify))
+    refine(arguments.result, arguments.scan, **details, notify=notify)
     _print_where("Restored" if arguments.restore_automatic else "Refined", arguments.result)
 
 

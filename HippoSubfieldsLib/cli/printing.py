@@ -4,9 +4,9 @@ import sys
 from collections.abc import Sequence
 
 from ..core.events import Progress, StepFinished
-from ..results.records.quality import Quality, remarks
-from ..results.records.rows import VOLUME, WHOLE, Measure
-from ..results.report.findings import percentile_words
+from ..results.report.page import Page, Table
+
+PLAIN = str.maketrans({"\N{MINUS SIGN}": "-", "±": "+-", "³": "3", "↓": "low", "↑": "high"})
 
 
 def notify(message: str) -> None:
@@ -30,14 +30,13 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         print("  ".join([first.ljust(widths[0]), *cells]))
 
 
-def print_norms(measures: Sequence[Measure]) -> None:
-    for measure in measures:
-        if (measure.name, measure.measure) == (WHOLE, VOLUME) and measure.z is not None:
-            standing = f"z {measure.z:+.1f}, {percentile_words(measure.percentile or 0)}"
-            print(f"The {measure.side} hippocampus against the norms: {standing}")
-
-
-def print_quality(quality: Quality) -> None:
-    print(f"Verdict: {quality.verdict}")
-    for remark in remarks(quality):
+def print_page(page: Page) -> None:
+    """Print the tables of a page's first sheet, its findings and its verdict, in characters that any console has."""
+    for table in (block.spread() for block in page.first if isinstance(block, Table)):
+        rows = [[row.name, *(cell.text for cell in row.cells)] for row in table.rows]
+        header, *rows = ([text.translate(PLAIN) for text in row] for row in ([table.title, *table.columns], *rows))
+        print_table(header, rows)
+    print(" ".join(page.findings).translate(PLAIN))
+    print(f"Verdict: {page.banner.verdict}")
+    for remark in page.banner.remarks:
         print(f"  {remark}")

@@ -4,12 +4,10 @@ from pathlib import Path
 
 from ..api import open_atlas, segment
 from ..core.options import Options
-from ..results.measures.dependability import Repeatability
-from ..results.measures.volumes import side_by_side, with_wholes
-from ..segmentation.pipeline.segmentation import Segmentation
+from ..results.report.report import result_page
 from ..studies.atlases.starter.cache import DEMO_SCAN, starter_folder
 from .arguments import MEASURING, options_from
-from .printing import notify, print_norms, print_quality, print_table, show_progress
+from .printing import notify, print_page, show_progress
 
 
 def segment_scan(arguments: Namespace) -> None:
@@ -42,17 +40,5 @@ def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, opt
         listener=(lambda event: None) if arguments.quiet else show_progress,
         notify=notify,
     )
-    _print_result(result)
+    print_page(result_page(result))
     print(f"Written to {output}; start with {output / 'report.html'}")
-
-
-def _print_result(result: Segmentation) -> None:
-    repeatability = Repeatability.of(result.run)
-    rows = [
-        [row.name, *("" if volume is None else f"{volume:.0f}" for volume in (row.left, row.right))]
-        for row in side_by_side(with_wholes(result.volumes, result.legend))
-        if repeatability.is_shown(row.name)
-    ]
-    print_table(["mm3", "left", "right"], rows)
-    print_norms(result.measures)
-    print_quality(result.quality)

@@ -1,10 +1,16 @@
 """What a user can choose about a run."""
 
-from dataclasses import dataclass
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 from .events import Step
+from .protocols import FIRST_STARTER, STARTER, checked_starter
 from .sides import SIDES, Side
+from .typed_json import from_json
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,7 @@ CHOICES = {
     "start": ("moments", "talairach"),
     "grey_matter": ("hmrf", "ehrm"),
 }
+PathLike = str | os.PathLike[str]
 TISSUE_METHODS = ("hmrf", "atlas", "ehrm")
 
 
@@ -102,3 +109,35 @@ class DicomChoice:
     series: int | None = None
     echo: int | None = None
     image_type: str | None = None
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How a run in a scene, or every case of a cohort, is segmented and compared."""
+
+    atlas: str = ""  # its folder; empty for the starter
+    split_ca: bool = False
+    protocol: str | None = STARTER  # of the starter
+    options: Options = field(default_factory=Options)
+    norms: dict[str, Any] | None = None  # the content of a site's norms file
+
+    @staticmethod
+    def of(
+        atlas: PathLike | None, split_ca: bool = False, protocol: str | None = None, options: Options | None = None
+    ) -> "Settings":
+        if atlas:
+            return Settings(os.path.abspath(atlas), split_ca, None, options or Options())
+        return Settings("", split_ca, checked_starter(protocol), options or Options())
+
+    @staticmethod
+    def stored(content: Mapping[str, Any]) -> "Settings":
+        """Parse stored settings. Those of release 0.1 name no protocol, and mean its own starter."""
+        return from_json(Settings, {"protocol": None if content["atlas"] else FIRST_STARTER, **content})
+
+
+def optional_path(path: PathLike | None) -> Path | None:
+    return Path(path) if path else None
+
+
+def absolute(path: PathLike) -> Path:
+    return Path(os.path.abspath(path))

@@ -1,6 +1,7 @@
 """Whom a scan shows, as far as the norms need to know."""
 
 from dataclasses import dataclass
+from datetime import date
 from numbers import Real
 
 from .errors import InputError
@@ -34,3 +35,13 @@ class Person:
 
     def filled_from(self, other: "Person") -> "Person":
         return Person(other.age if self.age is None else self.age, self.sex or other.sex)
+
+
+Day = date | str
+
+
+def day_of(day: Day) -> date:
+    try:
+        return date.fromordinal((date.fromisoformat(day.strip()) if isinstance(day, str) else day).toordinal())
+    except (ValueError, AttributeError) as error:
+        raise InputError(f"A date cannot be read ({error}). Write it as 2026-03-31.") from error

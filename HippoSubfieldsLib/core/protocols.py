@@ -1,7 +1,6 @@
 """A protocol is a definition of the labels. Volumes of different protocols cannot be compared."""
 
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable
 
 from .errors import InputError
 
@@ -37,8 +36,3 @@ def unrecorded_protocol(atlas_name: str, credits: Iterable[str], structures: Col
     if any(line.startswith("Entorhinal cortex: CerebrA") for line in credits):
         return starter_protocol(FIRST_STARTER, split_ca="Strata" in structures)
     return own_protocol(atlas_name)
-
-
-def starter_in(settings: Mapping[str, Any]) -> str | None:
-    """Of the settings that a cohort or a scene stores. Those of release 0.1 name none, and mean its own starter."""
-    return None if settings["atlas"] else settings.get("protocol", FIRST_STARTER)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 from .errors import InputError
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Output = TypeVar("Output")
 
 THREADS_VARIABLE = "HIPPOSUBFIELDS_THREADS"
 MAX_THREADS = 8  # each holds its own copy of a VOI or a brain
@@ -38,7 +38,7 @@ def usable_threads() -> int:
     return min(chosen_threads() or usable_cores(), MAX_THREADS)
 
 
-def map_in_threads(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+def map_in_threads(function: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
     """Like `map`, on all cores. elastix and the compiled kernels release the interpreter lock."""
     pool = ThreadPoolExecutor(usable_threads())
     try:

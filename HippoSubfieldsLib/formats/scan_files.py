@@ -2,7 +2,7 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -69,6 +69,16 @@ def read_scan(
     findings = () if header is None else tuple(header_findings(header))
     ambiguous = ending(path) == ".nii" and header is not None and (findings or disagreement(header) > SAME_MM)
     return ScanFile(image, findings, ambiguous=path if ambiguous else None)
+
+
+def read_chosen(path: Path, choice: DicomChoice) -> ScanFile:
+    """Read a scan for a command that has the options to choose among DICOM images, and so can advise them."""
+    try:
+        return read_scan(path, **asdict(choice))
+    except InputError as error:
+        if "several series" in str(error):
+            raise InputError(f"{error} Or choose with --series N.") from error
+        raise
 
 
 def source_findings(path: Path) -> list[Finding]:

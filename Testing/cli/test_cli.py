@@ -9,6 +9,7 @@ import pytest
 import SimpleITK as sitk
 
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.threads import chosen_threads
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from Testing.phantoms import overlap
@@ -128,3 +129,12 @@ def test_a_full_disk_is_named_and_the_earlier_result_is_intact(crop, tmp_path):
         False,
     )
     assert {path.name: path.read_text() for path in (tmp_path / "out").iterdir()} == {"run.json": "earlier"}
+
+
+@pytest.mark.parametrize(("setting", "threads"), [("0", None), ("auto", None), (" 3", 3)])
+def test_the_setting_for_threads_is_used_or_refused(monkeypatch, capsys, setting, threads):
+    monkeypatch.setenv("HIPPOSUBFIELDS_THREADS", setting)
+    assert chosen_threads() == threads
+    monkeypatch.setenv("HIPPOSUBFIELDS_THREADS", "-1")
+    assert main(["atlas", "info"]) == 2
+    assert "Set it to a number" in capsys.readouterr().err

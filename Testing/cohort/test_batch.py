@@ -18,7 +18,7 @@ from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.studies.cohort import workers
 from HippoSubfieldsLib.studies.cohort.discovery import find_members
 from HippoSubfieldsLib.studies.cohort.index import Member
-from HippoSubfieldsLib.studies.cohort.one_case import Task
+from HippoSubfieldsLib.studies.cohort.one_case import Task, run_case
 from Testing.dicom_phantom import write_series
 
 pytestmark = pytest.mark.usefixtures("starter")
@@ -102,7 +102,14 @@ def test_a_bad_scan_stops_nothing_and_a_second_run_does_only_what_is_stale_and_k
     capsys.readouterr()
     assert main(batch) == 0
     done = [line.split(": ")[1] for line in capsys.readouterr().err.splitlines()]
-    assert done == ["up to date.", "kept.", "up to date.", "segmented.", "segmented."]
+    assert done == [
+        "up to date.",
+        "kept.",
+        "up to date.",
+        "segmented.",
+        "segmented.",
+        "each of these has the same scan as another case",
+    ]
     row = table(out)["a.nii"]
     assert (row["checked"], row["DG_left_mm3"], "changed since" in row["remarks"]) == ("corrected", "0.0", True)
 
@@ -156,6 +163,7 @@ def test_a_cluster_finishes_every_case_though_a_worker_is_killed_halfway(crop, t
         )
         assert batch.poll() is None, batch.stderr.read()
         processes[1].kill()
+        processes[1].wait()
         assert batch.wait(300) == 0
     finally:
         for process in processes:
@@ -195,3 +203,17 @@ def test_a_cluster_is_checked_before_anything_is_submitted(tmp_path, monkeypatch
         assert "cannot see" in refusal()
         monkeypatch.setattr(workers, "__version__", "99")
         assert "Install 99 there" in refusal()
+
+
+def test_participant_jobs_that_overlap_are_all_in_the_table(crop, starter, tmp_path, monkeypatch):
+    source = scans(crop, tmp_path / "bids", "sub-01/anat/sub-01_T1w.nii", "sub-02/anat/sub-02_T1w.nii")
+    job = ["batch", str(source), str(tmp_path / "out"), "participant", *QUICK, "--participant-label"]
+
+    def overtaken(tasks, jobs):
+        if tasks[0].member.id == "sub-01":
+            assert main([*job, "02"]) == 0
+        yield from map(run_case, tasks)
+
+    monkeypatch.setattr("HippoSubfieldsLib.studies.cohort.batch.run_locally", overtaken)
+    assert main([*job, "01"]) == 0
+    assert {id: row["verdict"] for id, row in table(tmp_path / "out").items()} == {"sub-01": "pass", "sub-02": "pass"}

@@ -6,6 +6,8 @@ import pytest
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.person import Person
+from HippoSubfieldsLib.formats.bids import read_people
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.studies.cohort.discovery import Selection, find_members
 from Testing.dicom_phantom import classic, save, write_series
@@ -130,3 +132,13 @@ def test_the_table_follows_the_manifest_and_names_no_folder(starter, tmp_path):
         assert not any(word in (tmp_path / "out" / name).read_text(encoding="utf-8") for word in ("Surname", "Other_N"))
     assert list(table_after("list.csv", rows[:-1])) == ["P1", "P2"]
     assert list(table_after("more.csv", [rows[0], "P4,none.nii,,"])) == ["P1", "P2", "P4"]
+
+
+def test_an_id_without_its_zeros_and_a_coded_sex_are_understood_and_a_missing_row_is_remarked_on(tmp_path):
+    for name in ("sub-05", "sub-06"):
+        (tmp_path / name / "anat").mkdir(parents=True)
+    (tmp_path / "participants.tsv").write_text("participant_id\tage\tsex\n5\t34\t2\n")
+    (tmp_path / "participants.json").write_text('{"sex": {"Levels": {"1": "male", "2": "female"}}}')
+    people = read_people(tmp_path)
+    assert Person.of(people["sub-05"].age, people["sub-05"].sex) == Person(34, "F")
+    assert "no row for this person" in people["sub-06"].note

@@ -1,7 +1,7 @@
 import numpy as np
 
 from HippoSubfieldsLib.core.images.image import LabelMap
-from HippoSubfieldsLib.results.correcting.slips import slips
+from HippoSubfieldsLib.results.correcting.slips import island_slips, wrong_side_slips
 from Testing.made_records import legend_of
 from Testing.phantoms import cube, ellipsoid
 
@@ -13,7 +13,8 @@ AUTOMATIC = ellipsoid(GRID, (6, 9, 6), (25, 0, 0)) + 101 * ellipsoid(GRID, (6, 9
 def after_painting(value, centre):
     stroke = ellipsoid(GRID, (2.5,) * 3, centre)
     labels = np.where(stroke, value, AUTOMATIC).astype(np.uint8)
-    return slips(LabelMap(labels, GRID), legend_of("CA"), LEFT, labels != AUTOMATIC), stroke.sum()
+    edited = (LabelMap(labels, GRID), legend_of("CA"), LEFT, labels != AUTOMATIC)
+    return wrong_side_slips(*edited) + island_slips(*edited), stroke.sum()
 
 
 def test_a_stroke_that_grows_or_erases_a_structure_is_no_slip():

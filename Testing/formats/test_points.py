@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -33,3 +35,27 @@ def test_a_distant_point_is_given_to_no_structure():
         [UserPoint("a", (5.5, 0, 0)), UserPoint("b", (240.5, 0, 0))], labels, legend_of("CA"), None
     )
     assert [(near.name, near.distance_mm), (far.name, far.distance_mm)] == [("CA", 3), ("", 238)]
+
+
+@pytest.mark.parametrize(("axes", "position"), [("l,p,s", (1, 2, 3)), ("r,a,s", (-1, -2, 3))])
+def test_slicers_own_table_of_points_is_read(tmp_path, axes, position):
+    header = f"label,{axes},defined,selected,visible,locked,description"
+    (tmp_path / "a.csv").write_text(f"{header}\nA1,1,2,3,1,1,1,0,\nA2,0,0,0,0,1,1,0,\n")
+    assert read_points(tmp_path / "a.csv") == [UserPoint("A1", position)]
+
+
+def test_electrodes_in_another_space_are_refused_or_warned_of_and_metres_are_converted(tmp_path):
+    table = tmp_path / "sub-01_electrodes.tsv"
+    table.write_text("name\tx\ty\tz\nA1\t0.025\t-0.02\t-0.015\n")
+
+    def read(**described):
+        said = []
+        (tmp_path / "sub-01_coordsystem.json").write_text(json.dumps(described))
+        return read_points(table, said.append)[0].position, " ".join(said)
+
+    position, said = read(iEEGCoordinateSystem="Other")
+    assert position == pytest.approx((-25, 20, -15))
+    assert "the space Other" in said
+    assert "in metres" in said
+    with pytest.raises(InputError, match="the space Surface RAS"):
+        read(iEEGCoordinateSystem="Other", iEEGCoordinateSystemDescription="Surface RAS (tkrRAS)")

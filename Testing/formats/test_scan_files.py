@@ -11,8 +11,9 @@ from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.conversion import to_sitk
 from HippoSubfieldsLib.core.images.grid import FLIP, Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.options import DicomChoice
 from HippoSubfieldsLib.formats.headers import has_one_geometry
-from HippoSubfieldsLib.formats.scan_files import read_scan, source_findings
+from HippoSubfieldsLib.formats.scan_files import read_chosen, read_scan, source_findings
 from HippoSubfieldsLib.formats.stored_files import unpacked_start
 from Testing.dicom_phantom import write_series
 
@@ -147,6 +148,8 @@ def test_several_series_are_listed_to_choose_from(tmp_path):
     write_series(SCAN, tmp_path, number=4, description="mprage")
     write_series(Image(SCAN.array // 2, SCAN.grid), tmp_path, number=7, description="tse")
     with pytest.raises(InputError, match=r"4 \(mprage, 12 slices\); 7 \(tse, 12 slices\).*--series"):
+        read_chosen(tmp_path, DicomChoice())
+    with pytest.raises(InputError, match=r"Give one file of the one to take\.$"):  # where there is no such option
         read_scan(tmp_path)
     assert is_the_scan(read_scan(tmp_path, series=4).image)
 

@@ -7,12 +7,13 @@ from scipy import stats
 
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.person import Person
+from HippoSubfieldsLib.results.measures.dependability import REPEATABILITY_FILE, Repeatability, measured_figures
 from HippoSubfieldsLib.results.measures.norm_fitting import fit_norms
-from HippoSubfieldsLib.results.measures.norms import Norms, norms_or_usual, read_norms
+from HippoSubfieldsLib.results.measures.norms import Norms, norms_of, read_norms
 from HippoSubfieldsLib.results.records.quality import Quality
 from HippoSubfieldsLib.results.records.rows import Measure, StructureVolume
 from HippoSubfieldsLib.results.records.run import AtlasUsed, ScanUsed
-from HippoSubfieldsLib.studies.follow_up.change import changes_from_first, years_from_first
+from HippoSubfieldsLib.studies.follow_up.change import changes_from_first, is_change_shown, years_from_first
 from Testing.made_records import SOUND_SCAN, SOUND_SIDE, legend_of, made_record
 
 
@@ -29,7 +30,7 @@ def record(age=60, icv=1500, sex=None, *, protocol="starter-2", verdict="pass", 
 
 
 def z_of(volume, of, norms=None, name="Hippocampus"):
-    return norms_or_usual(Norms.if_any(norms)).compare([Measure(name, "left", "volume_mm3", volume)], of)[0].z
+    return norms_of(norms).compare([Measure(name, "left", "volume_mm3", volume)], of)[0].z
 
 
 def usual(of):
@@ -136,9 +137,31 @@ def test_age_and_sex_are_read_as_tables_have_them():
 def test_the_change_a_year_and_its_repeatability_follow_the_dates():
     volumes = [[StructureVolume("CA", "left", each, 1, 0)] for each in (4040, 4040, 3960)]
     years = years_from_first(["2020-01-01", "2020-01-01", "2024-01-01"], 3)
-    _, same_day, later = changes_from_first(volumes, legend_of("CA"), years)
+    _, same_day, later = changes_from_first(volumes, [made_record(legend=legend_of("CA"))] * 3, years)
     assert (later.change_percent, later.change_percent_per_year, same_day.change_percent_per_year) == (-2, -0.5, None)
     assert later.repeatability_percent_per_year == pytest.approx(later.repeatability_percent / 4, abs=0.01)
     for dates in (["2024-01-01", "2020-01-01"], ["2020-01-01"], ["2020-01-01", "1.1.2024"]):
         with pytest.raises(InputError, match="date"):
             years_from_first(dates, 2)
+
+
+def test_a_change_has_the_error_that_the_reports_of_its_scans_give():
+    usual = made_record(network_id=next(iter(measured_figures(REPEATABILITY_FILE))))
+    thick = replace(usual, scans=(ScanUsed((256, 256, 40), (0.8, 0.8, 3.0), "T1", True, 0.8),))
+    volumes = [[StructureVolume(label.name, label.side, 900, label.value, 0) for label in usual.legend]] * 2
+    for later in (usual, thick):
+        errors = {
+            change.name: change.repeatability_percent for change in changes_from_first(volumes, [usual, later])[12:]
+        }
+        reported = Repeatability.of(later)
+        assert (errors["DG"], errors["Hippocampus without EC"]) == (reported.error("DG"), reported.error("Hippocampus"))
+        assert is_change_shown("DG", [usual, later]) == (later is usual)
+
+
+def test_a_sites_norms_keep_their_limits_of_age_though_some_controls_have_none():
+    controls = [
+        made_record(person=Person(age), measures=(Measure("Hippocampus", "left", "volume_mm3", 3000 + 50 * number),))
+        for number, age in enumerate([18, 23, 29, 29, 34, 38, None, None])
+    ]
+    norms = fit_norms(controls, "site")
+    assert [z_of(3000, made_record(person=Person(age)), norms=norms) is None for age in (30, 85)] == [False, True]

@@ -7,7 +7,7 @@ import pytest
 from HippoSubfieldsLib import open_atlas
 from HippoSubfieldsLib.core.scan_kinds import ScanKind
 from HippoSubfieldsLib.results.measures.dependability import REPEATABILITY_FILE, Repeatability, measured_figures
-from HippoSubfieldsLib.results.measures.norms import norms_or_usual
+from HippoSubfieldsLib.results.measures.norms import norms_of
 from HippoSubfieldsLib.results.records.run import ScanUsed
 from Testing.made_records import legend_of, made_record
 
@@ -16,7 +16,7 @@ PRESENT_NETWORK = next(iter(measured_figures(REPEATABILITY_FILE)))
 
 
 def test_the_norms_and_the_repeatability_are_those_of_the_network_that_ships(starter):
-    assert PRESENT_NETWORK == norms_or_usual(None).network_id == open_atlas().network.id
+    assert PRESENT_NETWORK == norms_of(None).network_id == open_atlas().network.id
 
 
 def test_thick_slices_have_wider_errors_and_show_no_subfields():

@@ -6,9 +6,9 @@ from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.label_table import Role, default_role
 from HippoSubfieldsLib.formats.label_files import read_label_table
-from HippoSubfieldsLib.results.measures.catalogue import Labelled
-from HippoSubfieldsLib.results.measures.measuring import measure
+from HippoSubfieldsLib.results.measures.measuring import measured
 from HippoSubfieldsLib.results.measures.volumes import measure_volumes, whole_volumes
+from HippoSubfieldsLib.results.result import Result
 from HippoSubfieldsLib.studies.follow_up.change import changes_from_first
 from Testing.made_records import legend_of, made_record
 from Testing.phantoms import cube, ellipsoid
@@ -45,8 +45,8 @@ def test_neighbours_count_towards_no_whole_hippocampus():
     volumes = measure_volumes(labels, legend)
     expected = [float(((array == 1) | (array == 2)).sum()), float(((array == 101) | (array == 102)).sum())]
 
-    rows = measure(Labelled(Image(array, grid), labels, made_record(legend=legend))).rows
-    changes = changes_from_first([volumes], legend)
+    rows = measured(Result(Image(array, grid), labels, made_record(legend=legend))).measures
+    changes = changes_from_first([volumes], [made_record(legend=legend)])
     assert [row.value for row in rows if (row.name, row.measure) == ("Hippocampus", "volume_mm3")] == expected
     assert [whole.volume_mm3 for whole in whole_volumes(volumes, legend)] == expected
     assert [change.volume_mm3 for change in changes if change.name == "Hippocampus"] == expected

@@ -10,9 +10,10 @@ from HippoSubfieldsLib.core.images.label_table import Label
 from HippoSubfieldsLib.core.images.landmarks import UserPoint
 from HippoSubfieldsLib.results.measures.parts import parts_of
 from HippoSubfieldsLib.results.measures.points import place_points
-from HippoSubfieldsLib.results.measures.profile import LongAxis, Profile, area_profile, left_over_right, length_mm
+from HippoSubfieldsLib.results.measures.profile import LongAxis, area_profile, left_over_right, length_mm
 from HippoSubfieldsLib.results.measures.signal import relative_signals
 from HippoSubfieldsLib.results.measures.thickness import measure_thickness, resolves_thickness, ribbon_probabilities
+from HippoSubfieldsLib.results.records.rows import Profile
 from HippoSubfieldsLib.results.records.run import Plane, Planes
 from Testing.phantoms import cube, ellipsoid
 
@@ -35,7 +36,7 @@ def test_the_thickness_of_a_sheet_is_found_from_its_probabilities_or_its_labels(
     assert measure_thickness(shares).millimetres.mean() == pytest.approx(thickness, rel=0.05)
     fine = cube(17, 0.4, TILT)
     mask = LabelMap(depth_in_sheet(fine, shape, thickness) > 0, fine)
-    found = measure_thickness(ribbon_probabilities(mask, None, corrected=True))
+    found = measure_thickness(ribbon_probabilities(mask, None, None))
     assert found.millimetres.mean() == pytest.approx(thickness, rel=0.05)
 
 
@@ -43,7 +44,7 @@ def test_thickness_follows_a_correction_and_is_left_as_it_was_elsewhere():
     grid, scan = cube(17, 0.6, TILT), cube(17, 0.5)
     computed = Image(np.clip(depth_in_sheet(grid, "flat", 2) / 0.8 + 0.5, 0, 1), grid)
     painted = depth_in_sheet(scan, "flat", np.where(scan.points()[..., 1] > 0, 3.5, 2)) > 0
-    points, found = measure_thickness(ribbon_probabilities(LabelMap(painted, scan), computed, corrected=True))
+    points, found = measure_thickness(ribbon_probabilities(LabelMap(painted, scan), computed, None))
     assert [np.median(found[sign * points[:, 1] > 3]) for sign in (-1, 1)] == pytest.approx([2, 3.5], rel=0.05)
 
 

@@ -48,6 +48,9 @@ def test_installed_outside_the_checkout_it_finds_its_files_and_runs(starter, tmp
         assert json.loads((tmp_path / "hipposubfields-demo/run.json").read_text())["quality"]["verdict"] == "pass"
 
 
+REFUSALS = ("InputError", "DamagedFileError", "EditError", "SavedMeanwhileError")
+
+
 def fixed_text(node):
     return "\n".join(each.value for each in ast.walk(node) if isinstance(getattr(each, "value", None), str))
 
@@ -62,7 +65,7 @@ def test_the_manual_explains_every_refusal_and_quotes_no_message_that_is_gone():
         fixed_text(node.args[-1])
         for tree in trees
         for node in ast.walk(tree)
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("InputError", "DamagedFileError", "Finding")
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") in (*REFUSALS, "Finding")
     ]
     assert len(messages) > 100
     assert not [text for text in messages if len(text.split()) > 4 and not any(words in text for words in quoted)]

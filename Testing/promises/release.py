@@ -14,13 +14,13 @@ from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.volume_files import write_volume
 
-FIRST, SECOND = "2d09d7b", "bb8ae0c"
+FIRST, SECOND, THIRD = RELEASES = ("2d09d7b", "bb8ae0c", "ed4882a")
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 
 
 @pytest.fixture(
-    scope="session", params=[pytest.param(commit, marks=pytest.mark.xdist_group(commit)) for commit in (FIRST, SECOND)]
+    scope="session", params=[pytest.param(commit, marks=pytest.mark.xdist_group(commit)) for commit in RELEASES]
 )
 def release(request):
     return request.param

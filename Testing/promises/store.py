@@ -8,8 +8,11 @@ from pathlib import Path
 import numpy as np
 import SimpleITK as sitk
 
+import HippoSubfieldsLib
 from HippoSubfieldsLib import Options, __version__
 from HippoSubfieldsLib.cli.main import main
+
+IS_THIRD = "refine" in HippoSubfieldsLib.__all__
 
 
 def run(*arguments):
@@ -18,13 +21,18 @@ def run(*arguments):
 
 def store_norms(folder):
     """From eight copies of the result, with other volumes."""
-    from HippoSubfieldsLib.measures.measure import Measure
     from HippoSubfieldsLib.measures.norm_fitting import fit_norms
 
     record = json.loads((folder / "result/run.json").read_text())
-    controls = [
-        (record, [Measure(*row[:3], factor * row[3]) for row in record["measures"]]) for factor in (0.95, 1.05) * 4
-    ]
+    copies = [[[*row[:3], factor * row[3]] for row in record["measures"]] for factor in (0.95, 1.05) * 4]
+    if IS_THIRD:
+        from HippoSubfieldsLib.records.run_file import parse_record
+
+        controls = [parse_record(record | {"measures": rows}) for rows in copies]
+    else:
+        from HippoSubfieldsLib.measures.measure import Measure
+
+        controls = [(record, [Measure(*row) for row in rows]) for rows in copies]
     (folder / "norms.json").write_text(json.dumps(fit_norms(controls, "site")))
 
 
@@ -43,6 +51,8 @@ def store_scene(folder):
     logic.wait()
     paint(made, "Label_3", around(np.median(np.argwhere(segments_as_array(made) == 1), axis=0)))
     np.save(folder / "scene-labels.npy", segments_as_array(made))
+    if __version__ != "0.1.0":
+        logic.accept()
     assert slicer.mrmlScene.WriteToMRB(str(folder / "scene.mrb"))
     logic.cleanup()
     return application

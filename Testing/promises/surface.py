@@ -18,6 +18,9 @@ LOGIC = {
 if package.__version__ != "0.1.0":
     LOGIC[""] += " lesion accept delete"
     LOGIC["measuring"] = "rows set_person read_person set_norms set_points planes"
+if "refine" in package.__all__:
+    LOGIC["correcting"] = "confirm_slice undo_refine back_to_automatic restore_corrections remarks"
+    LOGIC["review"] += " reject set_comment"
 
 
 def commands(parser, name):

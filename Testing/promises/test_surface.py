@@ -82,5 +82,5 @@ def test_the_exit_status_is_two_for_a_refusal_and_one_for_a_failure(tmp_path, mo
     def full_disk(*_, **__):
         raise OSError("No space left on device")
 
-    monkeypatch.setattr("HippoSubfieldsLib.api.scans.read_scan", full_disk)
+    monkeypatch.setattr("HippoSubfieldsLib.formats.scan_files.read_scan", full_disk)
     assert main(["segment", str(tmp_path / "none.nii"), "-o", str(tmp_path / "out")]) == 1

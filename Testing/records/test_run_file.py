@@ -54,7 +54,7 @@ def test_a_record_without_roles_takes_them_from_the_names_that_the_atlas_gave():
         {"axes": "none"},
         {"legend": [[1]]},
         {"global_fit": float("nan")},
-        {"corrected": "no"},
+        {"review": {"corrected": "no"}},
         {"options": {"preset": "other"}},
     ],
 )

@@ -17,7 +17,7 @@ from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.markups import read_points
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
-from HippoSubfieldsLib.results.store.template_files import ICBM152
+from HippoSubfieldsLib.results.store.writing import ICBM152
 from Testing.dicom_phantom import write_series
 from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, moved_template, overlap
 
@@ -162,6 +162,7 @@ def test_a_bids_cohort_takes_its_ages_and_becomes_a_sites_norms(crop, starter, t
         for path in (out / "sub-0/anat").iterdir():
             shutil.copy(path, controls / "sub-0/anat" / path.name.replace("sub-0", f"sub-{number}"))
         own = json.loads(record)
+        own["scans"][0]["signature"] = np.random.default_rng(number).bytes(216).hex()
         own["measures"] = [[*each[:3], share * each[3], None, None] for each in own["measures"]]
         (controls / f"{member['prefix']}_desc-subfields_dseg.json").write_text(json.dumps(own))
     (controls / "cohort.json").write_text(json.dumps(cohort | {"members": cohort["members"][1:]}))
@@ -169,6 +170,9 @@ def test_a_bids_cohort_takes_its_ages_and_becomes_a_sites_norms(crop, starter, t
     two_people = [member | {"subject": str(number % 2)} for number, member in enumerate(cohort["members"][1:])]
     (controls / "cohort.json").write_text(json.dumps(cohort | {"members": two_people}))
     assert main(["norms", "build", str(controls), "-o", str(tmp_path / "too-few.json")]) == 2
+    (controls / "cohort.json").write_text(json.dumps(cohort | {"members": cohort["members"][1:]}))
+    shutil.copy(*(controls / f"sub-0/anat/sub-{number}_desc-subfields_dseg.json" for number in (1, 8)))
+    assert main(["norms", "build", str(controls), "-o", str(tmp_path / "copied.json")]) == 2
     assert main([*batch, "--norms", str(tmp_path / "site.json")]) == 0
     (row,) = table(out / "cohort.csv")
     assert -1.8 < float(row["DG_left_mm3_z"]) < -1.2  # 10% under controls that spread by 5%, of whom there are few

@@ -3,19 +3,20 @@ import csv
 import pytest
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.core.events import silent
 from HippoSubfieldsLib.core.files import write_table
-from HippoSubfieldsLib.results.store.output import result_folder
+from HippoSubfieldsLib.results.store.store import Store
 
 
 def test_names_stay_text_in_a_table(tmp_path):
-    write_table(tmp_path / "t.csv", ["name", "n"], [["=1+1", -1], ['a "b", c', 2]])
+    write_table(tmp_path / "t.csv", ["name", "n"], [["=1+1", -1], ['a "b", c', 2], ["-1+1", "-1.5"]])
     with (tmp_path / "t.csv").open() as stream:
-        assert list(csv.reader(stream))[1:] == [["'=1+1", "-1"], ['a "b", c', "2"]]
+        assert list(csv.reader(stream))[1:] == [["'=1+1", "-1"], ['a "b", c', "2"], ["'-1+1", "-1.5"]]
 
 
 def write_result(folder, text, *, overwrite, fail=False):
-    with result_folder(folder, overwrite=overwrite) as scratch:
-        (scratch / "run.json").write_text(text)
+    with Store(folder).creating(overwrite=overwrite, notify=silent) as draft:
+        (draft.folder / "run.json").write_text(text)
         if fail:
             raise OSError("No space left on device")
 

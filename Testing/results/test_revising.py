@@ -1,27 +1,36 @@
 """`measure` and `refine` on results whose labels were edited in another program."""
 
 import csv
+import itertools
 import json
 import os
+import re
 import shutil
 
+import nibabel
 import numpy as np
 import pytest
+from hypothesis import settings
+from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+from hypothesis.strategies import integers, none, sampled_from
 from scipy import ndimage
 
 from HippoSubfieldsLib import InputError, Options, follow_up, measure, refine, segment
-from HippoSubfieldsLib.api import revising
-from HippoSubfieldsLib.api.wanted import Wanted
 from HippoSubfieldsLib.cli.main import main
+from HippoSubfieldsLib.core.folders import resource_path
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.label_table import Label
 from HippoSubfieldsLib.core.images.resampling import resample_sharply
 from HippoSubfieldsLib.core.images.signature import likeness, signature_of
 from HippoSubfieldsLib.formats.seg_nrrd import write_seg_nrrd
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
+from HippoSubfieldsLib.results.records.files import FILES
 from HippoSubfieldsLib.results.records.run_file import read_record
-from HippoSubfieldsLib.results.store.stored import ANOTHER_SCAN
-from Testing.failing_files import each_failure, files_in
+from HippoSubfieldsLib.results.store import revising
+from HippoSubfieldsLib.results.store.reading import ANOTHER_SCAN
+from HippoSubfieldsLib.results.store.store import Store
+from Testing.failing_files import dying_at, each_failure, files_in
 
 pytestmark = pytest.mark.xdist_group("revising")
 QUICK = Options(side="left", learned=False, contour="none")
@@ -74,7 +83,7 @@ def test_refine_carries_an_edit_once_says_how_much_and_has_a_way_back(result, sc
     automatic = labels_in(result)
     refine(result, scan)
     assert np.array_equal(labels_in(result), automatic)
-    assert not read_record(result / "run.json").corrected
+    assert not read_record(result / "run.json").review.corrected
 
     painted = widen_the_subiculum(result / "labels.nii.gz")
     measure(result, scan)  # which must not forget what was painted
@@ -91,7 +100,7 @@ def test_refine_carries_an_edit_once_says_how_much_and_has_a_way_back(result, sc
     assert np.array_equal(labels_in(result), refined)
     refine(result, scan, restore_automatic=True)
     assert np.array_equal(labels_in(result), automatic)
-    assert not read_record(result / "run.json").corrected
+    assert not read_record(result / "run.json").review.corrected
     assert np.array_equal(read_labels(next(result.glob("earlier-*-labels.nii.gz"))).array, refined)
 
 
@@ -141,7 +150,7 @@ def test_another_scan_on_the_same_grid_is_refused_and_a_rescaled_copy_is_not(res
     write_volume(Image(3.0 * crop.array + 5, crop.grid), tmp_path / "copy.nii")
     said = []
     measure(result, tmp_path / "copy.nii", notify=said.append)
-    assert not said
+    assert not [line for line in said if line.startswith("Warning")]
 
 
 def test_two_people_in_one_space_have_unlike_signatures(data):
@@ -190,24 +199,206 @@ def test_whichever_file_cannot_be_moved_the_correction_is_kept(made, scan, tmp_p
     original = shutil.copytree(made / kind, tmp_path / "original")
     edited = next(original.rglob("scan-1/labels.nii.gz" if kind == "follow-up" else "*_dseg.nii.gz"))
     painted = widen_the_subiculum(edited)
-    new, write = tmp_path / "new", revising.write_result
+    new, write, written = tmp_path / "new", revising.write_result, []
 
-    def copy_result(content, source, folder, notify, **details):
-        if not new.exists():
-            new.mkdir()
-            write(content, source, new, notify, **details)
+    def copy_result(result, source, folder, notify, **details):
+        if not written:
+            written.append(write(result, source, new, notify, **details))
         shutil.copytree(new, folder, dirs_exist_ok=True)
+        return written[0]
 
     monkeypatch.setattr(revising, "write_result", copy_result)
-    monkeypatch.setattr(revising, "write_summary", lambda root: None)
+    monkeypatch.setattr("HippoSubfieldsLib.studies.revising.renew_table", lambda root: None)
     place = edited.relative_to(original)
-    revision = revising.Revision(Wanted.of(), lambda line: None)
 
     def measure_again(folder):
-        revising.revise(folder / place.parent, scan, revision)
+        measure(folder / place.parent, scan)
 
     for folder, error in each_failure(original, tmp_path, measure_again, kill=False, operations=[(os, "replace")]):
         assert np.array_equal(read_labels(folder / place).array, painted)
         if error is not None:
             assert "it cannot be replaced" in str(error)
             assert files_in(folder) == files_in(original)
+
+
+def save(array, grid, path):
+    write_volume(LabelMap(np.ascontiguousarray(array), grid), path)
+    return array
+
+
+def is_kept(array, folder):
+    return any(np.array_equal(read_image(path).array, array) for path in folder.rglob("*labels.nii.gz"))
+
+
+@pytest.mark.parametrize("mishap", ["no header", "shifted header", "scaled header", "flipped", "transposed"])
+def test_labels_that_come_back_without_their_geometry_are_mended_and_the_file_is_kept(result, scan, mishap):
+    grid = read_labels(result / "labels.nii.gz").grid
+    painted = widen_the_subiculum(result / "labels.nii.gz")
+    array, affine = {
+        "no header": (painted, np.eye(4)),
+        "shifted header": (painted, affine_from(np.eye(3), [0, 3, 0]) @ grid.affine),
+        "scaled header": (painted, grid.affine @ np.diag([1.1, 1.1, 1.1, 1])),
+        "flipped": (painted[:, ::-1], grid.affine),
+        "transposed": (painted.T, np.eye(4)),
+    }[mishap]
+    save(array, Grid(array.shape[::-1], affine), result / "labels.nii.gz")
+    said = []
+    measure(result, scan, notify=said.append)
+    assert np.array_equal(labels_in(result), painted)
+    assert is_kept(array, result)
+    assert "mended" in " ".join(said)
+
+
+@pytest.mark.parametrize(
+    ("mishap", "cause"),
+    [("empty", "no labels left"), ("shifted", "shifted as a whole"), ("cropped", "geometry"), ("blurred", "scaled")],
+)
+def test_labels_that_cannot_be_mended_are_refused_and_stay(result, scan, mishap, cause):
+    labels = read_labels(result / "labels.nii.gz")
+    array = {
+        "empty": labels.array * 0,
+        "shifted": np.roll(labels.array, 3, axis=1),
+        "cropped": labels.array[2:, 2:, 2:],
+        "blurred": ndimage.gaussian_filter(labels.array.astype(np.float32), 0.5),
+    }[mishap]
+    grid = Grid(array.shape[::-1], np.eye(4)) if mishap == "cropped" else labels.grid
+    save(array, grid, result / "labels.nii.gz")
+    before = files_in(result)
+    with pytest.raises(InputError, match=cause):
+        measure(result, scan)
+    assert files_in(result) == before
+
+
+def test_values_that_a_scale_slope_has_moved_are_rounded(result, scan):
+    painted = widen_the_subiculum(result / "labels.nii.gz")
+    image = nibabel.load(result / "labels.nii.gz")
+    nibabel.save(nibabel.Nifti1Image(painted.T.astype(float), image.affine, image.header), result / "labels.nii.gz")
+    measure(result, scan)
+    assert np.array_equal(labels_in(result), painted)
+
+
+def test_labels_far_from_the_automatic_ones_need_review_until_they_are_taken_back(result, scan):
+    labels = read_labels(result / "labels.nii.gz")
+    before = read_record(result / "run.json").quality
+    redrawn = np.zeros_like(labels.array)
+    redrawn[:4, :20, :20] = CA
+    save(redrawn, labels.grid, result / "labels.nii.gz")
+    measure(result, scan)
+    quality = read_record(result / "run.json").quality
+    assert (quality.verdict, "far from the automatic" in quality.reasons[0]) == ("review", True)
+    refine(result, scan, restore_automatic=True)
+    assert read_record(result / "run.json").quality == before
+
+
+def test_labels_that_are_saved_while_measure_runs_stay_in_their_place(result, scan, monkeypatch):
+    saved, write = [], revising.write_result
+
+    def slow_write(*arguments, **details):
+        saved.append(widen_the_subiculum(result / "labels.nii.gz"))
+        return write(*arguments, **details)
+
+    monkeypatch.setattr(revising, "write_result", slow_write)
+    assert main(["measure", str(result), str(scan)]) == 2
+    assert np.array_equal(labels_in(result), saved[0])
+
+
+def test_overwriting_keeps_a_copy_of_corrected_labels_and_of_no_others(result, scan):
+    segment(scan, result, options=QUICK, overwrite=True)
+    assert not list(result.glob("earlier-*"))
+    painted = widen_the_subiculum(result / "labels.nii.gz")
+    measure(result, scan)
+    said = []
+    segment(scan, result, options=QUICK, overwrite=True, notify=said.append)
+    assert is_kept(painted, result)
+    assert "is kept as earlier-" in " ".join(said)
+
+
+def test_a_decision_stands_in_the_table_and_the_report_alike(made, scan, tmp_path):
+    root = shutil.copytree(made / "cohort", tmp_path / "cohort")
+
+    def after(*options):
+        assert main(["measure", str(root), str(scan), *options]) == 0
+        page = next(root.rglob("*_report.html")).read_text(encoding="utf-8")
+        return table(root / "cohort.csv")[0]["checked"], re.search('id="findings">(.*?)<', page)[1]
+
+    assert after("--reject", "--reader", "Zoë") == ("rejected", "Zoë has rejected these labels. Do not use them.")
+    checked, findings = after("--accept")
+    assert (checked, findings.endswith("A user has accepted these labels.")) == ("accepted", True)
+    widen_the_subiculum(next(root.rglob("*_dseg.nii.gz")))
+    checked, findings = after()
+    assert (checked, findings.endswith("A user has corrected the labels.")) == ("corrected", True)
+
+
+def test_new_norms_for_a_finished_batch_are_measured_and_nothing_is_segmented(made, tmp_path, capsys):
+    root = shutil.copytree(made / "cohort", tmp_path / "cohort")
+    norms = json.loads(resource_path("norms.json").read_text()) | {"name": "site"}
+    (tmp_path / "norms.json").write_text(json.dumps(norms))
+    batch = ["batch", str(made / "scans"), "-o", str(root), "--jobs", "1", "--side", "left", "--no-learned"]
+    assert main([*batch, "--norms", str(tmp_path / "norms.json")]) == 0
+    assert "measured again" in capsys.readouterr().err
+    before, after = (read_record(next(own.rglob("*_dseg.json"))) for own in (made / "cohort", root))
+    assert (after.norms, after.timings) == ("site", before.timings)
+
+
+def test_any_order_of_commands_edits_and_crashes_leaves_a_whole_result_with_every_edit(made, scan, tmp_path):
+    fresh = segment(scan, options=QUICK)
+    free = np.argwhere(fresh.labels.array == CA)[::40]
+    numbers = itertools.count()
+
+    def write_blank_report(result, folder, steps):
+        (folder / "report.html").touch()
+
+    class Commands(RuleBasedStateMachine):
+        def __init__(self):
+            super().__init__()
+            self.folder = shutil.copytree(made / "result", tmp_path / str(next(numbers)))
+            self.painted = []  # voxels that were given to Sub
+            self.decision = None
+
+        @rule(name=sampled_from(["labels.nii.gz", "segmentation.seg.nrrd"]))
+        def edit(self, name):
+            path = self.folder / name
+            labels = read_labels(path)
+            voxel = tuple(free[len(self.painted)])
+            labels.array[voxel] = SUB
+            self.painted.append(voxel)
+            self.decision = self.decision if self.decision == "rejected" else None
+            write_seg_nrrd(labels, fresh.legend, path) if name.endswith("nrrd") else write_volume(labels, path)
+
+        @rule(
+            command=sampled_from(["segment", "measure", "refine", "restore", "accepted", "rejected"]),
+            crash=none() | integers(0, 35),
+        )
+        def run(self, command, crash):
+            before = files_in(self.folder)["run.json"]
+            with pytest.MonkeyPatch.context() as patch, dying_at(crash):
+                patch.setattr("HippoSubfieldsLib.segmentation.pipeline.from_files.result_of", lambda *_, **__: fresh)
+                patch.setattr("HippoSubfieldsLib.results.store.writing.write_report", write_blank_report)
+                if command == "segment":
+                    segment(scan, self.folder, options=QUICK, overwrite=True)
+                elif command in ("refine", "restore"):
+                    refine(self.folder, scan, restore_automatic=command == "restore")
+                else:
+                    measure(self.folder, scan, decision=None if command == "measure" else command)
+            record = Store(self.folder).record()
+            if files_in(self.folder)["run.json"] != before or crash is None:
+                assert not Store(self.folder).edited_files(record)
+                assert sum(int(row["voxels"]) for row in table(self.folder / "volumes.csv")) == np.count_nonzero(
+                    labels_in(self.folder)
+                )
+                if command in ("segment", "accepted", "rejected"):
+                    self.decision = None if command == "segment" else command
+                assert record.review.decision in (self.decision, None if self.decision == "accepted" else self.decision)
+                assert record.review.decision == command or command not in ("accepted", "rejected")
+
+        @invariant()
+        def the_result_is_whole_and_no_edit_is_lost(self):
+            assert {file.name for file in FILES if not file.is_optional} <= set(files_in(self.folder))
+            kept = [
+                read_labels(path).array
+                for ending in ("labels.nii.gz", "nrrd")
+                for path in self.folder.glob(f"*{ending}")
+            ]
+            assert all(any(array[voxel] == SUB for array in kept) for voxel in self.painted)
+
+    run_state_machine_as_test(Commands, settings=settings(max_examples=15, stateful_step_count=8, phases=["generate"]))

@@ -16,7 +16,8 @@ def test_a_released_scene_opens_whole_and_goes_on_in_its_own_protocol(stored, re
     assert widget.panel.inputs.protocol.currentData == released_protocol
     logic.export(tmp_path / "out")
     assert np.array_equal(read_labels(tmp_path / "out/labels.nii.gz").array, painted)
-    assert json.loads((tmp_path / "out/run.json").read_text())["corrected"]
+    record = json.loads((tmp_path / "out/run.json").read_text())
+    assert (record["corrected"], record["accepted"]) == (True, released_protocol != "starter-1")
 
     box = run.node("left.box")
     box.SetSize(*(np.array(box.GetSize()) + 4))

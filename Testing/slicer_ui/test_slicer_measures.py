@@ -27,7 +27,6 @@ def test_the_measures_follow_strokes_planes_points_and_the_age_and_are_exported_
 
     section.box.collapsed = False
     first = shown()
-    assert "Hippocampus" not in first  # its volume is in view already
     assert "no age was given" in section.findings.text
     panel.inputs.age.setValue(75)
     assert not section.table.visible  # never out of date
@@ -50,8 +49,8 @@ def test_the_measures_follow_strokes_planes_points_and_the_age_and_are_exported_
     contacts.AddControlPointWorld(run.segmentation.GetSegmentCenterRAS("Label_4"), "A1")
     section.points.setCurrentNode(contacts)
     last = shown()
-    choose(section.which, "Points")
-    assert section.placed.item(0, 1).text().startswith("left EC")
+    choose(section.which, "Point")
+    assert section.table.item(0, 1).text().startswith("left EC")
     choose(section.figure, "Cross-section")
     assert run.node("chart").GetNthPlotSeriesNode(0).GetTableNode().GetNumberOfRows() > 35
     choose(section.figure, "Thickness on the surface")

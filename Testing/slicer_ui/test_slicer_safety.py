@@ -13,8 +13,8 @@ from scipy import ndimage
 from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.slicer_ui.scene import viewpoints
+from HippoSubfieldsLib.slicer_ui.scene.conversion import review_of
 from HippoSubfieldsLib.slicer_ui.scene.nodes import ijk_to_ras
-from HippoSubfieldsLib.slicer_ui.scene.result_nodes import is_accepted
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array, stroke
 
@@ -106,7 +106,7 @@ def test_accept_and_export_point_out_a_wrong_side_and_an_island(panel, tmp_path)
     paint(run, "Label_1", inside(run, 102))  # as in Slicer's own editor
     paint(run, "Label_102", inside(run, 104))
     panel.export.accept.click()
-    assert not is_accepted(run)
+    assert review_of(run).decision is None
     for text in (panel.export.message.text, " ".join(panel.logic.export(tmp_path))):
         assert "27 voxels of CA left lie on the other side" in text
         assert "27 voxels of DG right lie apart" in text
@@ -117,10 +117,10 @@ def test_accept_does_not_survive_swapped_voxels_or_a_move(panel):
     run = panel.logic.run
     first, second = (tuple(np.argwhere(segments_as_array(run) == value)[200]) for value in (1, 2))
     panel.logic.accept()
-    assert is_accepted(run)
+    assert review_of(run).decision == "accepted"
     paint(run, "Label_2", first)
     paint(run, "Label_1", second)
-    assert not is_accepted(run)
+    assert review_of(run).decision is None
     panel.logic.accept()
     transform = shifting(2 * ijk_to_ras(run.scan)[:3, 0])
     run.segmentation.SetAndObserveTransformNodeID(transform.GetID())

@@ -1,6 +1,7 @@
 """The parts of the panel beyond one run, clicked through."""
 
 import types
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -56,7 +57,7 @@ def test_a_volume_from_the_dicom_module_leads_back_to_its_file(monkeypatch):
     volume = slicer.vtkMRMLScalarVolumeNode()
     volume.SetAttribute("DICOM.instanceUIDs", "1.2 1.3")
     monkeypatch.setattr(slicer, "dicomDatabase", types.SimpleNamespace(fileForInstance={"1.2": "a.dcm"}.get), False)
-    assert source_of(volume) == "a.dcm"
+    assert source_of(volume) == Path("a.dcm")
 
 
 def test_opening_an_examination_chooses_its_t2_and_its_t1(widget, tmp_path):

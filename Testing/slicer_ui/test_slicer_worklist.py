@@ -7,7 +7,8 @@ import pytest
 import slicer
 
 from HippoSubfieldsLib.cli.main import main
-from HippoSubfieldsLib.formats.volume_files import write_volume
+from HippoSubfieldsLib.core.errors import InputError
+from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from Testing.slicer_ui.actions import around, paint, press, segments_as_array, spin
@@ -79,3 +80,21 @@ def test_a_batch_is_reviewed_worst_first_by_its_keys_and_its_table_follows(widge
     assert main(batch) == 0
     assert table("checked") == {"a.nii": ["rejected"], "cut.nii": ["corrected"]}
     assert len(slicer.util.getNodesByClass("vtkMRMLSegmentationNode")) == 2
+
+
+def test_accept_never_replaces_what_another_program_has_saved_meanwhile(logic, crop, tmp_path):
+    (tmp_path / "in").mkdir()
+    write_volume(crop, tmp_path / "in/a.nii")
+    assert main(["batch", str(tmp_path / "in"), f"-o={tmp_path / 'out'}", "--side=left", "--no-learned"]) == 0
+    next((tmp_path / "out").rglob("*uncertainty.nii.gz")).unlink()
+    logic.review.open(tmp_path / "out")
+    logic.wait()
+    path = next((tmp_path / "out").rglob("*dseg.nii.gz"))
+    theirs = read_labels(path)
+    theirs.array[theirs.array == 8] = 1
+    write_volume(theirs, path)
+    paint(logic.run, "Label_2", around((3, 3, 3)))
+    with pytest.raises(InputError, match="changed on disk"):
+        logic.review.accept()
+    assert np.array_equal(read_labels(path).array, theirs.array)
+    assert segments_as_array(logic.run)[3, 3, 3] == 2

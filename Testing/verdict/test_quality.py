@@ -2,7 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from HippoSubfieldsLib.results.records.quality import Quality, remarks
+from HippoSubfieldsLib.results.records.quality import Quality
+from HippoSubfieldsLib.results.report.page import Banner
 from HippoSubfieldsLib.results.verdict.check import RunFacts, SideFacts
 from HippoSubfieldsLib.results.verdict.judging import judge
 from HippoSubfieldsLib.segmentation.evidence.expected_dice import expected_dice
@@ -34,7 +35,7 @@ def test_a_fault_of_the_scan_stands_before_graver_ones_that_it_explains_and_thre
     places = {"doubt": (1, 2, 3), "fluid": (4, 5, 6)}
     quality = judged(replace(SOUND_SCAN, head_size=2600), fit=0.4, network_agreement=0.3, fluid=0.2, places=places)
     assert (quality.verdict, quality.places) == ("fail", ((1, 2, 3), (4, 5, 6)))
-    shown = remarks(quality)
+    shown = Banner.of(quality).remarks
     assert ("head's size" in shown[0], "disagree" in shown[2], shown[3:]) == (True, True, ["The report has 1 more."])
 
 

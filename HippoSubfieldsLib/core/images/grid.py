@@ -157,7 +157,7 @@ class Grid:
         size = -(-np.array(self.size) // multiple) * multiple
         return Grid(tuple(size.tolist()), self.affine @ affine_from(np.eye(3), (self.size - size) / 2))
 
-    def window_of(self, part: Grid) -> tuple[slice, ...] | None:
+    def window_of(self, part: Grid, *, tolerance: float = 1e-3) -> tuple[slice, ...] | None:
         """The slices that crop this grid to `part`, which may be flipped; None if its voxels are not among these."""
         first, last = np.rint(self.indices(part.corners()[[0, -1]])).astype(int).tolist()
         if min(*first, *last) < 0:
@@ -165,7 +165,7 @@ class Grid:
         window = tuple(
             slice(a, b + 1) if a <= b else slice(a, b - 1 if b else None, -1) for a, b in zip(first, last, strict=True)
         )
-        return window[::-1] if self.cropped(window[::-1]).matches(part) else None
+        return window[::-1] if self.cropped(window[::-1]).matches(part, tolerance=tolerance) else None
 
     def matches(self, other: Grid, *, tolerance: float = 1e-3) -> bool:
         return self.size == other.size and bool(np.abs(self.corners() - other.corners()).max() <= tolerance)

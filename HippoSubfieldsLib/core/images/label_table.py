@@ -77,6 +77,10 @@ class Label:
     role: Role = Role.NEIGHBOUR
 
 
+def values_of(legend: Iterable[Label], side: str) -> list[int]:
+    return [label.value for label in legend if label.side == side]
+
+
 @dataclass(frozen=True)
 class LabelTable:
     """Inside the engine a structure is its position here, from 1, on either side."""

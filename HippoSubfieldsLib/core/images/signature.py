@@ -1,6 +1,8 @@
 """A few samples of a scan: enough to know it again, and far too few to show anything of the person."""
 
+import hashlib
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,15 +19,24 @@ def signature_of(array: np.ndarray) -> str:
 
 
 def likeness(first: str, second: str) -> float:
-    """The rank correlation of two signatures, in whichever order of the axes fits best. Slicer may reverse one."""
+    """Correlate two signatures, in whichever order of the axes fits best. Slicer may reverse one."""
     if first == second:
         return 1.0
-    ours, theirs = (_standardised(signature) for signature in (first, second))
-    flips = [axes for count in range(4) for axes in itertools.combinations(range(3), count)]
-    turned = (np.flip(theirs.transpose(order), axes) for order in itertools.permutations(range(3)) for axes in flips)
-    return max(float(np.mean(ours * samples)) for samples in turned)
+    ours, theirs = ((ranks - ranks.mean()) / (ranks.std() + 1e-9) for ranks in map(_ranks, (first, second)))
+    return max(float(np.mean(ours * samples)) for samples in axis_orders(theirs))
 
 
-def _standardised(signature: str) -> np.ndarray:
-    ranks = np.frombuffer(bytes.fromhex(signature), dtype=np.uint8).reshape(SHAPE)
-    return (ranks - ranks.mean()) / (ranks.std() + 1e-9)
+def turned_signature(signature: str) -> str:
+    """Shorten a signature to a key that every copy of the scan shares, whatever the order of its axes."""
+    return hashlib.sha256(min(ranks.tobytes() for ranks in axis_orders(_ranks(signature)))).hexdigest()[:16]
+
+
+def axis_orders(array: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield a 3D array in all 48 orders and directions of its axes."""
+    for axes in itertools.permutations(range(3)):
+        for steps in itertools.product((1, -1), repeat=3):
+            yield array.transpose(axes)[tuple(slice(None, None, step) for step in steps)]
+
+
+def _ranks(signature: str) -> np.ndarray:
+    return np.frombuffer(bytes.fromhex(signature), dtype=np.uint8).reshape(SHAPE)

@@ -57,6 +57,15 @@ class Transform:
     def affine(matrix: np.ndarray) -> Transform:
         return Transform((Affine(matrix),))
 
+    @staticmethod
+    def of_arrays(arrays: Sequence[np.ndarray | Image]) -> Transform:
+        """Rebuild a transform from what `as_arrays` gave."""
+        return Transform(tuple(BSpline(part) if isinstance(part, Image) else Affine(part) for part in arrays))
+
+    def as_arrays(self) -> tuple[np.ndarray | Image, ...]:
+        """Give affine and B-spline parts as plain data, which code without numba can hold."""
+        return tuple(part.matrix if isinstance(part, Affine) else part.vectors for part in self.parts)
+
     def __call__(self, points: np.ndarray) -> np.ndarray:
         points = np.asarray(points, dtype=float)
         for part in self.parts:

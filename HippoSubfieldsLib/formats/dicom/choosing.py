@@ -110,7 +110,7 @@ def _within_examination(choices: list[Choice]) -> Choice:
     if len(visits) > 1 or len(t1) > 1 or len(t2) > 1 or not (t1 or t2):
         stacks = sorted((choice.stack for choice in choices), key=lambda stack: stack.number)
         titles = "; ".join(stack.title for stack in stacks)
-        raise InputError(f"several series are suitable: {titles}. Choose with --series N, or give one file of it.")
+        raise InputError(f"several series are suitable: {titles}. Give one file of the one to take.")
     names = [f"{choice.stack.number} (a fine coronal T2)" for choice in t2]
     names += [f"{choice.stack.number} (a 3D T1)" for choice in t1]
     note = Finding("pass", f"Of the examination, series {' with '.join(names)} was taken. --series chooses another.")

@@ -13,11 +13,13 @@ from scipy import ndimage
 from ...core.images.directions import long_axes
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
+from ...core.images.label_table import values_of
 from ...core.images.resampling import dilate
 from ...core.sides import SIDES
 from ...core.threads import map_in_threads, single_threaded_blas
+from ..records.corrections import Corrections
 from ..records.run import RunRecord
-from .corrections import Corrections
+from ..result import Result
 from .description import describe
 from .regression import fit_correction
 from .strokes import NEIGHBOURS, find_strokes, is_stray, nearness, neighbours_of, repetition, seen_slices
@@ -25,6 +27,17 @@ from .strokes import NEIGHBOURS, find_strokes, is_stray, nearness, neighbours_of
 REACH_MM = 2.0  # how far beyond the automatic labels, or the painted ones, a label can be carried
 NEAR_MM = 8.0  # paint that lies further from the automatic labels teaches nothing
 CELL_MM = 1.0
+
+
+def refined(result: Result) -> Result:
+    """Carry a result's corrections from the painted slices to the others."""
+    assert result.corrections is not None
+    excluded = result.excluded.array > 0 if result.excluded else None
+    return result.with_corrections(
+        carry_corrections(
+            result.scan, result.corrections, result.run, uncertainty=result.uncertainty, excluded=excluded
+        )
+    )
 
 
 def carry_corrections(
@@ -42,7 +55,7 @@ def carry_corrections(
     painted_points = scan.grid.points_where(corrections.painted)
 
     def carry_side(side: str) -> None:
-        values = [0, *(label.value for label in record.legend if label.side == side)]
+        values = [0, *values_of(record.legend, side)]
         own_points = automatic_points[np.isin(automatic_values, values)]
         if not len(own_points):
             return
@@ -59,7 +72,7 @@ def carry_corrections(
             LabelMap(_positions(corrections.automatic[window], values), near_scan.grid),
             _positions(now, values),
             painted & (np.isin(now, values[1:]) | np.isin(corrections.automatic[window], values)),
-            uncertainty and uncertainty.cropped(window),
+            uncertainty.cropped(window) if uncertainty else None,
             long_axes(np.array(record.axes)),
             count=len(values),
         )

@@ -1,11 +1,13 @@
 """Slips of the brush: voxels on the wrong side of the head, and islands. It needs only numpy."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...core.images.image import LabelMap
-from ...core.images.label_table import Label
+from ...core.images.label_table import Label, values_of
+from ...core.sides import SIDES
 
 FROM_MIDLINE_MM = 24  # where the middle of a hippocampus usually lies
 
@@ -19,7 +21,7 @@ class Midline:
         places = labels.labelled_points() @ left
         middles = {}
         for side in ("left", "right"):
-            own = np.isin(values, [label.value for label in legend if label.side == side])
+            own = np.isin(values, values_of(legend, side))
             if own.any():
                 middles[side] = float(np.median(places[own]))
         if len(middles) == 2 and middles["left"] - middles["right"] > FROM_MIDLINE_MM:
@@ -37,33 +39,36 @@ def on_wrong_side(labels: LabelMap, legend: Sequence[Label], midline: Midline, p
     candidates = painted & (labels.array != 0)
     values = labels.array[candidates]
     is_left = midline.is_left(labels.grid.points_where(candidates))
-    of_left, of_right = (
-        np.isin(values, [label.value for label in legend if label.side == side]) for side in ("left", "right")
-    )
+    of_left, of_right = (np.isin(values, values_of(legend, side)) for side in SIDES)
     wrong = np.zeros_like(candidates)
     wrong[candidates] = np.where(is_left, of_right, of_left)
     return wrong
 
 
-def slips(labels: LabelMap, legend: Sequence[Label], left: np.ndarray, painted: np.ndarray) -> list[str]:
-    """A sentence for each structure with `painted` voxels on the wrong side, or apart from the rest of it."""
-    if not (painted & (labels.array != 0)).any():
+def wrong_side_slips(labels: LabelMap, legend: Sequence[Label], left: np.ndarray, painted: np.ndarray) -> list[str]:
+    """Give a sentence for each structure that has `painted` voxels on the other side of the head."""
+    if not painted.any():
         return []
-    window = labels.grid.window_around(labels.labelled_points())
-    labels = labels.cropped(window)
-    painted = painted[window]
-    wrong = on_wrong_side(labels, legend, Midline(labels, legend, left), painted)
-    found = []
+    counts = Counter(labels.array[on_wrong_side(labels, legend, Midline(labels, legend, left), painted)].tolist())
+    return [
+        f"{counts[label.value]} voxels of {label.name} {label.side} lie on the other side of the head."
+        for label in legend
+        if counts[label.value]
+    ]
+
+
+def island_slips(labels: LabelMap, legend: Sequence[Label], left: np.ndarray, painted: np.ndarray) -> list[str]:
+    """Give a sentence for each structure that has `painted` voxels apart from the rest of it, on its own side."""
     present = np.unique(labels.array[painted])
-    for label in (label for label in legend if label.side and label.value in present):
-        own = labels.array == label.value
-        name = f"{label.name} {label.side}"
-        if (own & wrong).any():
-            found.append(f"{np.count_nonzero(own & wrong)} voxels of {name} lie on the other side of the head.")
-        loose = _loose_voxels(own & ~wrong, painted)
-        if loose:
-            found.append(f"{loose} voxels of {name} lie apart from the rest of it.")
-    return found
+    if not present.any():
+        return []
+    wrong = on_wrong_side(labels, legend, Midline(labels, legend, left), painted)
+    return [
+        f"{loose} voxels of {label.name} {label.side} lie apart from the rest of it."
+        for label in legend
+        if label.side and label.value in present
+        if (loose := _loose_voxels((labels.array == label.value) & ~wrong, painted))
+    ]
 
 
 def _loose_voxels(structure: np.ndarray, painted: np.ndarray) -> int:

@@ -108,7 +108,7 @@ def reason_against_scan(record: RunRecord) -> str:
 def reason_against_side(record: RunRecord, side: str) -> str:
     """Do the same for one side. Labels that a user has accepted count, whatever the program thought of its own."""
     evidence = record.sides[side]
-    if record.accepted or evidence.expected_dice is None:
+    if record.review.decision == "accepted" or evidence.expected_dice is None:
         return ""
     if evidence.lost_mm3 > MOST_LOST_MM3:
         return "part of it was not recognised"

@@ -2,9 +2,10 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,14 @@ from ...core.protocols import SPLIT, UNRECORDED_NETWORKS, starter_of
 from ...formats.tables import read_text
 from ..records.rows import BOTH, Measure
 from ..records.run import RunRecord
+from ..result import NormsFile
 from .dependability import reason_against_scan, reason_against_side
+from .one_side import USUAL_ICV_ML
 
 FORMAT = "hipposubfields-norms"
 VERSION = 1
 VARIABLES = ("age", "icv", "male")
 MIDDLE_AGE = 55.0
-USUAL_ICV_ML = 1500.0
 RARE_Z = 1.96
 OTHER_NETWORK = (
     "The norms were fitted to the labels of another network, which may shift every z-score. "
@@ -108,20 +110,29 @@ class Norms:
             caveat = str(content["caveat"])
             contrasts = tuple(map(str, content.get("contrasts", ())))
             return Norms(
-                str(content["name"]), protocol, learned, ages, caveat, models, network_id and str(network_id), contrasts
+                str(content["name"]),
+                protocol,
+                learned,
+                ages,
+                caveat,
+                models,
+                str(network_id) if network_id else None,
+                contrasts,
             )
         except InputError:
             raise
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
             raise InputError("these are no norms. Give a file made by `hipposubfields norms build`.") from error
 
-    @staticmethod
-    def if_any(content: Any) -> "Norms | None":
-        return None if content is None else Norms.of(content)
-
     def model_for(self, name: str, side: str, measure: str, variables: Variables) -> Model | None:
-        own = (model for model in self.models if (model.name, model.side, model.measure) == (name, side, measure))
-        return next((model for model in own if model.fits(variables)), None)
+        return next((model for model in self._by_key.get((name, side, measure), ()) if model.fits(variables)), None)
+
+    @cached_property
+    def _by_key(self) -> dict[tuple[str, str, str], list[Model]]:
+        models = defaultdict(list)
+        for model in self.models:
+            models[model.name, model.side, model.measure].append(model)
+        return models
 
     def objection(self, record: RunRecord) -> str:
         """Why a result cannot be compared with them; empty if it can."""
@@ -159,7 +170,7 @@ class Norms:
     def _model_of(self, measure: Measure, record: RunRecord, variables: Variables) -> Model | None:
         """None where its side is cut or unclear, and for a name that --split-ca gives to less than it usually has."""
         sides = [side for side in record.sides if measure.side in (side, BOTH)]
-        if is_cut(measure, record) or any(reason_against_side(record, side) for side in sides):
+        if record.is_cut(measure.name, measure.side) or any(reason_against_side(record, side) for side in sides):
             return None
         if self.protocol != record.protocol and measure.name == "DG":
             return None
@@ -183,12 +194,6 @@ class Norms:
                 z = model.z_of(measure.value, variables)
                 compared.append(replace(measure, z=round(z, 2), percentile=round(100 * float(special.ndtr(z)), 2)))
         return compared
-
-
-def is_cut(measure: Measure, record: RunRecord) -> bool:
-    """Whether the scan's edge cuts its structure, or any part of the hippocampus on its side."""
-    cut = [label for side in record.sides if measure.side in (side, BOTH) for label in record.cut_labels(side)]
-    return any(label.name == measure.name or label.role.in_hippocampus for label in cut)
 
 
 def variables_of(record: RunRecord) -> dict[str, float]:
@@ -221,10 +226,11 @@ def read_norms(path: Path) -> dict[str, Any]:
     return content
 
 
-def norms_or_usual(own: Norms | None) -> Norms:
-    return own or _usual_norms()
+def norms_of(site_norms: NormsFile | None) -> Norms:
+    """Parse a site's norms, or else those that come with the starter atlas."""
+    return _parsed(json.dumps(site_norms) if site_norms else None)
 
 
-@cache
-def _usual_norms() -> Norms:
-    return Norms.of(read_norms(resource_path("norms.json")))
+@lru_cache(maxsize=4)
+def _parsed(text: str | None) -> Norms:
+    return Norms.of(json.loads(text or resource_path("norms.json").read_text(encoding="utf-8")))

@@ -1,42 +1,16 @@
 """Which structure each of a user's points lies in or nearest to, as for the contacts of an electrode."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.images.image import LabelMap
 from ...core.images.label_table import Label
 from ...core.images.landmarks import UserPoint
-from ..records.rows import PARTS
+from ..records.rows import PARTS, PointPlace
 from ..records.run import as_point
 
 NEAR_MM = 10  # a point that is further from every structure is given to none
-
-
-@dataclass(frozen=True)
-class PointPlace:
-    """One row of points.csv.
-
-    Attributes:
-        label: The point's own name.
-        x: Its place, in millimetres towards the left.
-        y: The same towards the back.
-        z: The same upwards.
-        name: The structure that it lies in, or nearest to. It is empty if none lies within 10 mm.
-        side: That structure's side.
-        part: `head`, `body` or `tail`.
-        distance_mm: To that structure's nearest voxel, or 0 inside it.
-    """
-
-    label: str
-    x: float
-    y: float
-    z: float
-    name: str
-    side: str
-    part: str
-    distance_mm: float
 
 
 def place_points(

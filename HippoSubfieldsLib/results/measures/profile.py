@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 from numpy.polynomial import polynomial
 
+from ..records.rows import Profile
 from ..records.run import Plane
 
 STEP_MM = 0.2
@@ -45,23 +46,6 @@ class LongAxis:
 
     def places_of(self, points: np.ndarray) -> np.ndarray:
         return self.places[scipy.spatial.cKDTree(self.curve).query(points)[1]]
-
-
-@dataclass(frozen=True, eq=False)
-class Profile:
-    """What lies along one hippocampus.
-
-    Attributes:
-        places_mm: Whole millimetres behind the end of the head.
-        area_mm2: The cross-section at each place.
-        thickness_mm: By structure, the thickness at each place, or NaN where it has none.
-        tail_mm: Where the tail begins.
-    """
-
-    places_mm: np.ndarray
-    area_mm2: np.ndarray
-    thickness_mm: dict[str, np.ndarray]
-    tail_mm: float | None = None
 
 
 def area_profile(places: np.ndarray, voxel_mm3: float, *, slice_mm: float) -> tuple[np.ndarray, np.ndarray]:

@@ -1,18 +1,17 @@
 """The thickness of a sheet of cortex: the shortest way through its probabilities, at points of its middle surface."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numba import njit
 from scipy import ndimage
 
 from ...core.compiling import compiled
 from ...core.images.filters import blur
-from ...core.images.grid import Grid
+from ...core.images.grid import Grid, affine_from
 from ...core.images.image import Image, LabelMap
 from ...core.images.resampling import smooth
 from ...core.images.sampling import cell_at, interpolated, sample
 from ...core.scan_kinds import FINE_SLICES_MM
+from ..records.rows import Thickness
 
 SPACING_MM = 0.6
 REACH_MM = 4.5  # to either side
@@ -32,11 +31,6 @@ def _half_sphere(count: int) -> np.ndarray:
 DIRECTIONS = _half_sphere(64)
 
 
-class Thickness(NamedTuple):
-    points: np.ndarray  # (n, 3), spread evenly over the middle surface
-    millimetres: np.ndarray
-
-
 def resolves_thickness(grid: Grid, long_axes: np.ndarray, real_slice_mm: float) -> bool:
     """Whether the voxels are small enough across the hippocampus, and were not resampled from thick slices."""
     across, along, up = np.linalg.norm(long_axes.T @ grid.affine[:3, :3], axis=1)
@@ -44,21 +38,36 @@ def resolves_thickness(grid: Grid, long_axes: np.ndarray, real_slice_mm: float) 
     return bool(max(across, up) <= COARSEST_ACROSS_MM and along <= FINE_SLICES_MM and not resampled)
 
 
-def ribbon_probabilities(mask: LabelMap, computed: Image | None, *, corrected: bool) -> Image:
-    """The `computed` probabilities, but the mask's own smoothed shares where a user has overruled them."""
+def ribbon_probabilities(mask: LabelMap, computed: Image | None, edited: np.ndarray | None) -> Image:
+    """Return the probabilities that a ribbon's thickness is measured on.
+
+    They are the `computed` ones, except around the `edited` voxels that contradict them. There the smoothed mask
+    takes their place. `edited` is None if it is not known which voxels a user has changed.
+    """
     points = mask.labelled_points()
     grid = Grid.around(points, spacing=SPACING_MM, margin=2.5, axes=computed.grid.axes if computed else None)
-    if computed is not None and not corrected:
-        fine = np.allclose(computed.grid.spacing, computed.grid.spacing[0]) and computed.grid.spacing[0] < 0.61
-        return computed if fine else Image(sample(computed, grid, outside=0), grid)
-    mask = mask.cropped(mask.grid.window_around(points, margin=4))
-    own = sample(smooth(Image(mask.array, mask.grid), sigma=0.35), grid, outside=0)
+    if computed is not None and np.ptp(computed.grid.spacing) < 1e-4 and computed.grid.spacing[0] < 0.61:
+        grid = _grown_to_hold(computed.grid, points)  # on another lattice, the thickness would differ by 1%
+    if computed is not None and edited is not None and not edited.any():
+        return Image(sample(computed, grid, outside=0), grid)
+    window = mask.grid.window_around(grid.corners())
+    mask = mask.cropped(window)
+    smoothed = sample(smooth(Image(mask.array, mask.grid), sigma=0.35), grid, outside=0)
     if computed is None:
-        return Image(own, grid)
-    gap = np.abs(sample(computed, mask.grid, outside=0) - mask.array)
-    changed = sample(Image(gap > 1 - OVERRULED_BELOW, mask.grid), grid, outside=0)
+        return Image(smoothed, grid)
+    contradicted = np.abs(sample(computed, mask.grid, outside=0) - mask.array) > 1 - OVERRULED_BELOW
+    if edited is not None:
+        contradicted &= edited[window]
+    changed = sample(Image(contradicted, mask.grid), grid, outside=0)
     overruled = np.minimum(6 * blur(changed, 1.2), 1)  # with the unsure voxels beside them
-    return Image(overruled * own + (1 - overruled) * sample(computed, grid, outside=0), grid)
+    return Image(overruled * smoothed + (1 - overruled) * sample(computed, grid, outside=0), grid)
+
+
+def _grown_to_hold(grid: Grid, points: np.ndarray) -> Grid:
+    indices = grid.indices(points)
+    low = np.minimum(np.floor(indices.min(axis=0)) - 2, 0)
+    high = np.maximum(np.ceil(indices.max(axis=0)) + 3, grid.size)
+    return Grid(tuple((high - low).astype(int).tolist()), grid.affine @ affine_from(np.eye(3), low))
 
 
 def measure_thickness(fractions: Image) -> Thickness:

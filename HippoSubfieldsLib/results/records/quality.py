@@ -5,13 +5,6 @@ from dataclasses import dataclass, replace
 
 from ...core.findings import VERDICTS, Finding, Verdict
 
-HEADLINES = {
-    "pass": "Pass: the automatic checks found nothing against the labels. Look through them all the same.",
-    "review": "Review before use.",
-    "fail": "Fail: do not use these labels as they are.",
-}
-SHOWN_FIRST = 3  # reasons
-
 
 @dataclass(frozen=True)
 class Quality:
@@ -47,15 +40,7 @@ class Quality:
             places=tuple(dict.fromkeys(finding.place for finding in grave if finding.place)),
         )
 
-    def with_reason(self, reason: str) -> "Quality":
-        """No better than `review`, and with `reason` first."""
-        verdict: Verdict = "fail" if self.verdict == "fail" else "review"
-        return replace(self, verdict=verdict, reasons=tuple(dict.fromkeys([reason, *self.reasons])))
-
-
-def remarks(quality: Quality) -> list[str]:
-    """The first reasons, how many more there are, and the notes."""
-    lines = list(quality.reasons[:SHOWN_FIRST])
-    if len(quality.reasons) > SHOWN_FIRST:
-        lines.append(f"The report has {len(quality.reasons) - SHOWN_FIRST} more.")
-    return [*lines, *quality.notes]
+    def with_reasons(self, *reasons: str) -> "Quality":
+        """Put `reasons` first. With any, the verdict is no better than `review`."""
+        verdict = "review" if reasons and self.verdict == "pass" else self.verdict
+        return replace(self, verdict=verdict, reasons=tuple(dict.fromkeys([*reasons, *self.reasons])))

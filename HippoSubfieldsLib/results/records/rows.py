@@ -1,7 +1,11 @@
 """The rows of a result's tables."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from ...core.images.image import LabelMap
 from ...core.typed_json import Row
 
 WHOLE = "Hippocampus"
@@ -10,10 +14,6 @@ VOLUME = "volume_mm3"
 THICKNESS = "thickness_mm"
 OCCUPANCY = "occupancy"
 PARTS = ("head", "body", "tail")
-
-
-def asymmetry_of(measure: str) -> str:
-    return f"{measure.removesuffix('_mm3').removesuffix('_mm')}_asymmetry_percent"
 
 
 @dataclass(frozen=True)
@@ -59,3 +59,60 @@ class StructureVolume:
     volume_mm3: float
     index: int
     voxels: int
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """What lies along one hippocampus.
+
+    Attributes:
+        places_mm: Whole millimetres behind the end of the head.
+        area_mm2: The cross-section at each place.
+        thickness_mm: By structure, the thickness at each place, or NaN where it has none.
+        tail_mm: Where the tail begins.
+    """
+
+    places_mm: np.ndarray
+    area_mm2: np.ndarray
+    thickness_mm: dict[str, np.ndarray]
+    tail_mm: float | None = None
+
+
+@dataclass(frozen=True)
+class PointPlace:
+    """One row of points.csv.
+
+    Attributes:
+        label: The point's own name.
+        x: Its place, in millimetres towards the left.
+        y: The same towards the back.
+        z: The same upwards.
+        name: The structure that it lies in, or nearest to. It is empty if none lies within 10 mm.
+        side: That structure's side.
+        part: `head`, `body` or `tail`.
+        distance_mm: To that structure's nearest voxel, or 0 inside it.
+    """
+
+    label: str
+    x: float
+    y: float
+    z: float
+    name: str
+    side: str
+    part: str
+    distance_mm: float
+
+
+class Thickness(NamedTuple):
+    points: np.ndarray  # (n, 3), spread evenly over the middle surface
+    millimetres: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements:
+    """What measuring yields beside the rows of measures.csv."""
+
+    parts: LabelMap | None  # around the labels; None for a result that has no planes
+    profiles: dict[str, Profile]  # by side
+    thickness: dict[int, Thickness]  # by label value
+    points: tuple[PointPlace, ...]

@@ -15,7 +15,8 @@ from ...core.scan_kinds import BLURRED_MM, THICK_FROM_MM, ScanKind, is_fine
 from ...core.typed_json import optional
 from .evidence import OUT_OF_VIEW, ScanEvidence, SideEvidence
 from .quality import Quality
-from .rows import Measure, StructureVolume
+from .review import Review
+from .rows import BOTH, Measure, StructureVolume
 
 Matrix = tuple[tuple[float, ...], ...]
 
@@ -90,14 +91,10 @@ class Planes:
 
 @dataclass(frozen=True)
 class BatchState:
-    """Of a cohort's case."""
+    """What a batch needs to tell whether a case is up to date."""
 
     fingerprint: str  # of the scans, the atlas and the options
-    checked: str  # "accepted", "corrected", "rejected" or empty
-    sha256: dict[str, str] = field(default_factory=dict)  # of the label files as they were written
     measuring: str = ""  # a fingerprint of what was asked to be measured
-    reader: str | None = optional()  # who has checked it
-    comment: str | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,11 +119,11 @@ class RunRecord:
     inner_borders: str = "inferred"
     planes: dict[str, Planes] | None = optional()
     steered: tuple[str, ...] = ()
-    corrected: bool = False
+    review: Review = field(default_factory=Review)
     corrections: CorrectionSize | None = optional()
-    accepted: bool | None = optional()
     renamed: dict[str, str] | None = optional()  # the atlas's name of each value that a user has renamed
     quality: Quality
+    automatic_quality: Quality | None = optional()  # the verdict before doubts about a user's edits were added
     person: Person = field(default_factory=Person)
     case_id: str | None = optional()  # the name that the user has given it
     scanned_on: str | None = optional()  # as the user has given it, such as 2026-03-31
@@ -140,6 +137,7 @@ class RunRecord:
     measures: tuple[Measure, ...] = ()
     norms: str | None = optional()  # their name
     batch: BatchState | None = optional()
+    sha256: dict[str, str] = field(default_factory=dict)  # of the label files, as they were written
     unknown: dict[str, Any] = field(default_factory=dict)  # keys of a later release or of the user's, which are kept
 
     @property
@@ -147,7 +145,14 @@ class RunRecord:
         """Empty if there is no intracranial volume."""
         if self.intracranial_volume_ml is None:
             return ""
-        return "brain size" if self.versions.get("hipposubfields", "").startswith("0.1.") else "skull network"
+        if self.versions.get("hipposubfields", "").startswith("0.1."):
+            return "brain size"
+        return "skull network" if self.scans[0].skull else "inferred from the brain"
+
+    @property
+    def is_reportable(self) -> bool:
+        """Whether its numbers may be shown. They may not after a rejection, or a failure that nobody has mended."""
+        return self.review.state != "rejected" and (self.review.state, self.quality.verdict) != ("automatic", "fail")
 
     @property
     def scan_kind(self) -> ScanKind:
@@ -185,6 +190,11 @@ class RunRecord:
         return [
             label for label in self.legend if label.side == side and renamed.get(str(label.value), label.name) in cut
         ]
+
+    def is_cut(self, name: str, side: str) -> bool:
+        """Tell whether the scan's edge cuts a structure, or any part of the hippocampus on its side."""
+        cut = [label for own in self.sides if side in (own, BOTH) for label in self.cut_labels(own)]
+        return any(label.name == name or label.role.in_hippocampus for label in cut)
 
     def moved(self, matrix: np.ndarray) -> "RunRecord":
         """With every place and direction carried by a 4x4 matrix."""

@@ -9,7 +9,6 @@ from ...core.errors import InputError
 from ...core.files import write_json
 from ...core.images.label_table import Label, Role, default_role
 from ...core.protocols import UNRECORDED_NETWORKS, starter_of, unrecorded_protocol
-from ...core.replacement import recover
 from ...core.typed_json import from_json, to_json
 from .run import RunRecord
 
@@ -26,7 +25,6 @@ class NewerFormatError(InputError):
 
 
 def read_record(path: Path) -> RunRecord:
-    recover(path)
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
         if content["format"] != FORMAT:
@@ -48,6 +46,13 @@ def record_content(record: RunRecord) -> Json:
     # The legend's rows have had four cells since the first release, so the roles stand beside them.
     content["legend"] = [[label.value, label.name, label.side, label.color] for label in record.legend]
     content["roles"] = {str(label.value): label.role.value for label in record.legend}
+    # Programs read the review by the keys of the first releases, so those are derived from it.
+    review = record.review
+    content["review"]["state"] = review.state
+    content |= {"corrected": review.corrected, "accepted": review.decision == "accepted"}
+    if record.batch:
+        remarks = {name: text for name, text in (("reader", review.reader), ("comment", review.comment)) if text}
+        content["batch"] |= {"checked": review.checked, "sha256": record.sha256, **remarks}
     return {"format": FORMAT, "version": VERSION, **content, **unknown}
 
 
@@ -57,12 +62,25 @@ def parse_record(content: Json) -> RunRecord:
     atlas = content["atlas"]
     names = [label.name for label in legend]
     protocol = content.get("protocol") or unrecorded_protocol(atlas["name"], atlas["credits"], names)
-    known = {"format", "version", "roles", *(member.name for member in fields(RunRecord))}
+    known = {"format", "version", "roles", "corrected", "accepted", *(member.name for member in fields(RunRecord))}
     unknown = {key: value for key, value in content.items() if key not in known}
-    record = from_json(RunRecord, content | {"protocol": protocol, "legend": [], "unknown": unknown})
+    derived = {"review": _earlier_review(content), "sha256": (content.get("batch") or {}).get("sha256", {})}
+    record = from_json(RunRecord, derived | content | {"protocol": protocol, "legend": [], "unknown": unknown})
     if record.atlas.network and record.network_id is None and record.atlas.name == "starter":
         record = replace(record, network_id=UNRECORDED_NETWORKS.get(starter_of(protocol) or ""))
     return replace(record, legend=legend)
+
+
+def _earlier_review(content: Json) -> Json:
+    batch = content.get("batch") or {}
+    checked = batch.get("checked")
+    is_accepted = checked == "accepted" or content.get("accepted")
+    return {
+        "decision": "rejected" if checked == "rejected" else "accepted" if is_accepted else None,
+        "corrected": bool(content.get("corrected")) or checked == "corrected",
+        "reader": batch.get("reader") or "",
+        "comment": batch.get("comment") or "",
+    }
 
 
 def _label(row: list[Any], content: Json) -> Label:

@@ -1,52 +1,54 @@
-"""What the measures say, in sentences for the report and the panel. They state, and do not diagnose."""
+"""What the measures say, in sentences. They state findings, and make no diagnosis."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from ...core.images.neighbours import LEGEND
-from ..content import Content
+from ...formats.terminology import spelt_out
+from ..measures.catalogue import VOLUMES
 from ..measures.dependability import reason_against_side
-from ..measures.norms import OTHER_NETWORK, variables_of
-from ..records.rows import WHOLE
-from .shown import SIGNALS, VOLUMES, Cell, Line, withheld
+from ..measures.norms import OTHER_NETWORK, norms_of, variables_of
+from ..measures.signal import CONTRASTS
+from ..records.rows import BOTH, VOLUME, WHOLE, Measure
+from ..records.run import RunRecord
+from ..result import Result
+from .page import rounded
+from .shown import Pair
 
 NOTABLE_SIGNAL_PERCENT = 5
+RARE_PERCENTILE = 0.5  # of so many values, one or two lie just outside their range by chance
 MOST_NAMED = 4
 
 
-def sentences(content: Content, tables: Mapping[str, Sequence[Line]]) -> list[str]:
-    """A few, which could be pasted into a radiologist's report. `tables` are those that are shown."""
-    whole = next((line for line in tables.get(VOLUMES, ()) if line.name == WHOLE), None)
-    if content.record.quality.verdict == "fail" and not content.record.corrected:
-        return ["The segmentation has failed, so its volumes cannot be reported."]
-    if whole is None:
-        return []
-    found = [_volumes(whole), *_asymmetry(whole), *_signals(tables), *_rare_structures(tables[VOLUMES])]
-    needs_review = content.record.quality.verdict != "pass" and not content.record.accepted
-    return [*found, *["The labels have yet to be reviewed."] * needs_review]
+def sentences(run: RunRecord, pairs: Sequence[Pair]) -> list[str]:
+    """Sum up the `pairs` that are shown, in sentences that could be pasted into a radiologist's report."""
+    found = []
+    wholes = {pair.quantity.name: pair for pair in pairs if pair.name == WHOLE}
+    if VOLUME in wholes:
+        found += [_volumes(wholes[VOLUME]), *_asymmetry(wholes[VOLUME], run), *_signals(wholes), *_rare(pairs)]
+    if run.review.decision:
+        found.append(run.review.sentence)
+    elif not run.is_reportable:
+        found.append("The segmentation has failed, so its volumes cannot be reported.")
+    elif run.review.corrected:
+        found.append("A user has corrected the labels.")
+    elif run.quality.verdict != "pass":
+        found.append("The labels have yet to be reviewed.")
+    return found
 
 
-def norms_note(content: Content) -> str:
-    norms = content.measured.norms
-    record = content.record
-    objection = norms.objection(record)
+def norms_note(result: Result) -> str:
+    """Say which norms the percentiles come from, or why there are none."""
+    run = result.run
+    norms = norms_of(result.site_norms)
+    objection = norms.objection(run)
     if objection:
         return f"There is no percentile, as {objection}."
-    reasons = {side: reason_against_side(record, side) for side in record.sides}
+    reasons = {side: reason_against_side(run, side) for side in run.sides}
     notes = [f"The {side} side has no percentile, as {reason}." for side, reason in reasons.items() if reason]
     notes.append(f"The norms are {norms.name}. {norms.caveat}")
-    if "icv" not in variables_of(record):
+    if "icv" not in variables_of(run):
         notes.append("The head's size is unknown, so they allow less for it.")
-    return " ".join([*notes, *[OTHER_NETWORK] * norms.are_of_another_network(record)])
-
-
-def withheld_note(content: Content) -> str:
-    """Empty if every structure's and neighbour's volume is shown."""
-    names = withheld(content)
-    kind = content.record.scan_kind.words
-    notes = [f"Not dependable on {kind}, and so only in measures.csv: {', '.join(names)}."] * bool(names)
-    cut = content.record.neighbours.cut if content.record.neighbours else ()
-    lacking = dict.fromkeys(label.name.lower() for label in LEGEND if label.value in cut)
-    notes += [f"Not wholly in view, and so without a volume: {', '.join(lacking)}."] * bool(lacking)
+    if norms.are_of_another_network(run):
+        notes.append(OTHER_NETWORK)
     return " ".join(notes)
 
 
@@ -58,45 +60,44 @@ def percentile_words(percentile: float) -> str:
     return f"at the {number}{ending} percentile"
 
 
-def _volumes(whole: Line) -> str:
-    def words(cell: Cell) -> str:
-        percentile = cell.row.percentile
-        standing = "" if percentile is None else f" ({percentile_words(percentile)})"
-        return f"{cell.shown / 1000:.2f} ml on the {cell.row.side}{standing}"
+def _volumes(whole: Pair) -> str:
+    def words(row: Measure) -> str:
+        standing = "" if row.percentile is None else f" ({percentile_words(row.percentile)})"
+        return f"{rounded(row.value / 1000, 0.01)} ml on the {row.side}{standing}"
 
-    return f"The hippocampus measures {' and '.join(words(cell) for cell in (whole.left, whole.right) if cell)}."
+    return f"The hippocampus measures {' and '.join(words(value.row) for value in whole.values)}."
 
 
-def _asymmetry(whole: Line) -> Iterator[str]:
-    cell = whole.asymmetry
-    if cell is None:
+def _asymmetry(whole: Pair, run: RunRecord) -> Iterator[str]:
+    if whole.asymmetry is None:
         return
-    percent = round(cell.row.value)
-    size = f"The {'right' if percent > 0 else 'left'} is {abs(percent)}% smaller" if percent else "The sides are equal"
-    if cell.usual is None:
-        yield f"{size}."
-    else:
-        yield f"{size}, which is {'outside' if cell.mark else 'within'} the usual range."
+    if run.is_cut(WHOLE, BOTH):
+        yield "The scan does not show all of it, so the sides cannot be compared."
+        return
+    small, large = sorted((value.row for value in whole.values), key=lambda row: row.value)
+    percent = round(100 * (1 - small.value / large.value)) if large.value else 0
+    size = f"The {small.side} is {percent}% smaller" if percent else "The sides are equal"
+    standing = f", which is {'outside' if whole.asymmetry.mark else 'within'} the usual range"
+    yield f"{size}{standing if whole.asymmetry.usual else ''}."
 
 
-def _signals(tables: Mapping[str, Sequence[Line]]) -> Iterator[str]:
-    for name in SIGNALS.values():
-        gap = next((line.asymmetry for line in tables.get(f"{name} signal", ()) if line.name == WHOLE), None)
-        if gap and abs(gap.row.value) >= max(NOTABLE_SIGNAL_PERCENT, gap.error or 0):
-            side = "left" if gap.row.value > 0 else "right"
-            yield f"The {name} signal is {abs(gap.row.value):.0f}% higher on the {side}."
+def _signals(wholes: Mapping[str, Pair]) -> Iterator[str]:
+    for contrast in CONTRASTS:
+        pair = wholes.get(f"{contrast.lower()}_signal")
+        gap = pair and pair.asymmetry
+        if pair and gap and abs(gap.row.value) >= max(NOTABLE_SIGNAL_PERCENT, gap.error or 0):
+            low, high = sorted((value.row for value in pair.values), key=lambda row: row.value)
+            yield f"The {contrast} signal is {high.value / low.value - 1:.0%} higher on the {high.side}."
 
 
-def _rare_structures(lines: Sequence[Line]) -> Iterator[str]:
-    """Of so many values, one or two lie just outside their range by chance, so only those far outside are named."""
-    small = [
-        f"{cell.row.side} {line.title[0].lower()}{line.title[1:]}"
-        if line.title[1:2].islower()
-        else f"{cell.row.side} {line.title}"
-        for line in lines
-        for cell in (line.left, line.right)
-        if cell and line.name != WHOLE and cell.row.percentile is not None and cell.row.percentile < 0.5
-    ]
+def _rare(pairs: Sequence[Pair]) -> Iterator[str]:
+    small = []
+    for pair in pairs:
+        title = pair.quantity.row or spelt_out(pair.name)
+        if pair.quantity.table == VOLUMES and title != WHOLE:
+            title = title[0].lower() + title[1:] if title[1:2].islower() else title
+            rare = [value.row for value in pair.values if value.mark and value.row.percentile is not None]
+            small += [f"{row.side} {title}" for row in rare if (row.percentile or 0) < RARE_PERCENTILE]
     if small:
         more = ", and others" if len(small) > MOST_NAMED else ""
         yield f"Well below the usual range: {', '.join(small[:MOST_NAMED])}{more}."

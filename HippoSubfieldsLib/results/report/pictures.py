@@ -1,22 +1,26 @@
 """The slices of a report: both hippocampi in the same coronal planes, and each side's steps in a sagittal one."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import base64
+import io
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from contourpy import contour_generator
+from PIL import Image as Picture
 
 from ...core.images.directions import long_axes
 from ...core.images.image import Image, LabelMap
-from ...core.images.label_table import PALETTE
+from ...core.images.label_table import PALETTE, values_of
 from ...core.images.neighbours import COLORS as NEIGHBOUR_COLORS
 from ...core.images.neighbours import joined
-from ...core.images.resampling import labels_at
+from ...core.images.resampling import finite_floats, labels_at
 from ...core.images.sampling import sample
 from ...formats.terminology import rgb
-from ..content import Content
 from ..records.run import RunRecord
-from .pages import data_url
+from ..result import Result
+from .page import Drawing, Lettering, Stroke
 
 PIXEL_MM = 0.3
 # How far along the hippocampi each coronal slice lies: the front and back of the head, the body, and the tail.
@@ -25,6 +29,10 @@ BOTH_SIDES_MM, ONE_SIDE_MM = (96, 33), (48, 33)
 SAGITTAL_MM = (66, 54)
 STEP_PIXELS = 3  # between the samples of a step's outline
 UNCERTAINTY_COLOR = "#ff5fd2"
+WHITE = "#ffffff"
+
+# For a side and points (..., 3), the share of each point that a step had labelled.
+StepLabels = Callable[[Any, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,20 +60,22 @@ def outline(share: np.ndarray, *, level: float = 0.5, every: int = 1) -> str:
     )
 
 
-@dataclass(frozen=True)
-class Slice:
-    caption: str
-    size: tuple[int, ...]
-    picture: str  # as a data URL
-    outlines: list[tuple[str, str]]  # each a colour and an SVG path
-    uncertainty: str | None = None
+def data_url(pixels: np.ndarray, kind: str = "jpeg") -> str:
+    """Encode grey, RGB or RGBA values from 0 to 1."""
+    stream = io.BytesIO()
+    Picture.fromarray(np.rint(255 * np.clip(pixels, 0, 1)).astype(np.uint8)).save(stream, kind, quality=88)
+    return f"data:image/{kind};base64,{base64.b64encode(stream.getvalue()).decode()}"
 
 
-@dataclass(frozen=True)
-class SideSteps:
-    side: str
-    final: Slice
-    outlines: list[tuple[str, str]]  # each a step's caption and an SVG path
+def coronal_drawing(size: tuple[float, ...], caption: str, picture: str, strokes: Sequence[Stroke] = ()) -> Drawing:
+    """Letter a coronal slice that is seen from the front, so that the patient's left is on the right."""
+    width, height = size
+    lettering = (
+        Lettering(3, height // 2, "R", color=WHITE, size=11),
+        Lettering(width - 3, height // 2, "L", "end", WHITE, 11),
+        Lettering(3, 11, caption, color=WHITE, size=9),
+    )
+    return Drawing(size, caption, [picture], strokes, lettering)
 
 
 def report_colors(record: RunRecord) -> dict[str, str]:
@@ -76,90 +86,88 @@ def report_colors(record: RunRecord) -> dict[str, str]:
 
 
 class Pictures:
-    """Of a result that has labels."""
+    """The slices of a result that has labels."""
 
-    def __init__(self, content: Content) -> None:
-        self._content = content
-        record = content.record
-        points = content.labels.labelled_points()
-        self.labels = content.labels.cropped(content.labels.grid.window_around(points, margin=3))
-        self._window = content.scan.grid.window_around(points, margin=24)
-        near = content.scan.cropped(self._window)
-        neighbours = content.neighbours and content.neighbours.cropped(self._window)
-        self._outlined, self._legend = joined(content.labels.cropped(self._window), record.legend, neighbours)
-        self._scan = Image(np.nan_to_num(near.array.astype(np.float32), posinf=0, neginf=0), near.grid)
-        self._axes = np.array(record.axes)
-        self._sides = {side: own for side in record.sides if len(own := self._hippocampus(side))}
-        self._greys = np.percentile(sample(self._scan, self._around(points)), [1, 99.5])
+    def __init__(self, result: Result) -> None:
+        self._run = result.run
+        self._near = result.cropped(result.labels.grid.window_around(result.labels.labelled_points(), margin=24))
+        self._labels = self._near.labels
+        self._outlined, self._legend = joined(self._labels, result.legend, self._near.neighbours)
+        self._scan = Image(finite_floats(self._near.scan.array), self._labels.grid)
+        self._sides = {side: own for side in result.run.sides if len(own := self._hippocampus(side))}
+        points = self._labels.labelled_points()
+        some = points[:: len(points) // 3000 + 1]
+        around = some + np.random.default_rng(0).normal(0, 6, some.shape)
+        self._greys = np.percentile(sample(self._scan, around), [1, 99.5])
 
-    def coronal(self) -> list[Slice]:
-        """Across the long axis, and seen from the front, so that the patient's left is on the right."""
-        axes = long_axes(self._axes)
+    def coronal(self) -> list[Drawing]:
+        """Draw both hippocampi with their outlines, in planes across the long axis."""
+        colors = report_colors(self._run)
+        return [
+            coronal_drawing(plane.size, caption, self._grey(plane.points()), self._outlines(plane.points(), colors))
+            for caption, plane in self._planes().items()
+        ]
+
+    def with_uncertainty(self, slices: Sequence[Drawing]) -> list[Drawing]:
+        """Lay the uncertainty over the `coronal` slices, in place of their outlines."""
+        if self._near.uncertainty is None:
+            return []
+        percent = Image(self._near.uncertainty.array.astype(np.float32), self._labels.grid)
+        drawings = []
+        for drawing, plane in zip(slices, self._planes().values(), strict=True):
+            opacity = np.clip((sample(percent, plane.points(2), outside=0) - 55) / 60, 0, 1)
+            tint = np.dstack([np.broadcast_to(rgb(UNCERTAINTY_COLOR), (*opacity.shape, 3)), opacity])
+            drawings.append(replace(drawing, pictures=[*drawing.pictures, data_url(tint, "png")], strokes=()))
+        return drawings
+
+    def steps(self, steps: Mapping[str, StepLabels]) -> dict[str, list[Drawing]]:
+        """Draw each side's outline after each step, beside its final one, in a sagittal plane."""
+        axes = np.array(self._run.axes)
+        found: dict[str, list[Drawing]] = {}
+        for side, points in self._sides.items() if steps else ():
+            plane = Plane(_middle(points, axes), axes[:, 1], axes[:, 2], SAGITTAL_MM)
+            whole = LabelMap(np.isin(self._labels.array, values_of(self._run.legend, side)), self._labels.grid)
+            final = Stroke(outline(sample(whole, plane.points(), outside=0)), WHITE, 1, dashed=True)
+            letter = Lettering(4, 16, side[0].upper(), color=WHITE, size=15)
+            picture = self._grey(plane.points())
+            found[side] = []
+            for caption, share in steps.items():
+                own = Stroke(outline(share(side, plane.points(STEP_PIXELS)), every=STEP_PIXELS), "#e69f00", 2)
+                found[side].append(Drawing(plane.size, caption, [picture], [final, own], [letter], caption))
+        return found
+
+    def _planes(self) -> dict[str, Plane]:
+        axes = long_axes(np.array(self._run.axes))
         left, back, up = axes.T
-        sides = list(self._sides.values()) or [self.labels.labelled_points()]
+        sides = list(self._sides.values()) or [self._labels.labelled_points()]
         ends = np.mean([np.percentile(points @ back, [0.5, 99.5]) for points in sides], axis=0)
         centre = np.mean([_middle(points, axes) for points in sides], axis=0) - 2.5 * up
         size = BOTH_SIDES_MM if len(sides) > 1 else ONE_SIDE_MM
-        colors = report_colors(self._content.record)
-        slices = []
-        for caption, share in PLACES.items():
-            plane = Plane(centre + (np.interp(share, (0, 1), ends) - centre @ back) * back, left, up, size)
-            at = plane.points()
-            slices.append(Slice(caption, plane.size, self._grey(at), self._outlines(at, colors), self._uncertainty(at)))
-        return slices
-
-    def steps(self) -> list[SideSteps]:
-        """Empty if the steps are no longer known."""
-        _, back, up = self._axes.T
-        found = []
-        for side, points in self._sides.items() if self._content.steps else ():
-            plane = Plane(_middle(points, self._axes), back, up, SAGITTAL_MM)
-            at = plane.points()
-            values = [label.value for label in self._content.record.legend if label.side == side]
-            whole = outline(sample(LabelMap(np.isin(self.labels.array, values), self.labels.grid), at, outside=0))
-            final = Slice(side, plane.size, self._grey(at), [("#fff", whole)])
-            shares = self._content.steps.items()
-            coarse = plane.points(STEP_PIXELS)
-            steps = [(caption, outline(share(side, coarse), every=STEP_PIXELS)) for caption, share in shares]
-            found.append(SideSteps(side, final, steps))
-        return found
+        return {
+            caption: Plane(centre + (np.interp(share, (0, 1), ends) - centre @ back) * back, left, up, size)
+            for caption, share in PLACES.items()
+        }
 
     def _hippocampus(self, side: str) -> np.ndarray:
-        own = [label for label in self._content.record.legend if label.side == side]
+        own = [label for label in self._run.legend if label.side == side]
         values = [label.value for label in own if label.role.in_hippocampus] or [label.value for label in own]
-        return self.labels.grid.points_where(np.isin(self.labels.array, values))
-
-    @staticmethod
-    def _around(points: np.ndarray) -> np.ndarray:
-        some = points[:: len(points) // 3000 + 1]
-        return some + np.random.default_rng(0).normal(0, 6, some.shape)
+        return self._labels.grid.points_where(np.isin(self._labels.array, values))
 
     def _grey(self, points: np.ndarray) -> str:
         dark, bright = self._greys
         values = (sample(self._scan, points) - dark) / max(bright - dark, 1e-30)
         return data_url(0.92 * values * self._scan.grid.contains(points))
 
-    def _outlines(self, points: np.ndarray, colors: Mapping[str, str]) -> list[tuple[str, str]]:
+    def _outlines(self, points: np.ndarray, colors: Mapping[str, str]) -> list[Stroke]:
         present = np.unique(labels_at(self._outlined, points[::2, ::2]))
-        near = self._outlined.cropped(
-            self._outlined.grid.window_around(points[:: len(points) - 1].reshape(-1, 3), margin=2)
-        )
-        return [
-            (
-                colors[label.name],
-                outline(sample(LabelMap(near.array == label.value, near.grid), points, outside=0), level=0.55),
-            )
-            for label in reversed(self._legend)  # so that the subfields lie on top
-            if label.value in present
-        ]
-
-    def _uncertainty(self, points: np.ndarray) -> str | None:
-        if self._content.uncertainty is None:
-            return None
-        near = self._content.uncertainty.cropped(self._window)
-        values = sample(Image(near.array.astype(np.float32), near.grid), points[::2, ::2], outside=0)
-        opacity = np.clip((values - 55) / 60, 0, 1)
-        return data_url(np.dstack([np.broadcast_to(rgb(UNCERTAINTY_COLOR), (*opacity.shape, 3)), opacity]), "png")
+        edges = points[:: len(points) - 1].reshape(-1, 3)
+        near = self._outlined.cropped(self._outlined.grid.window_around(edges, margin=2))
+        strokes = []
+        for label in reversed(self._legend):  # so that the subfields lie on top
+            if label.value in present:
+                share = sample(LabelMap(near.array == label.value, near.grid), points, outside=0)
+                strokes.append(Stroke(outline(share, level=0.55), colors[label.name]))
+        return strokes
 
 
 def _middle(points: np.ndarray, axes: np.ndarray) -> np.ndarray:

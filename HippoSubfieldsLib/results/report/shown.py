@@ -1,107 +1,119 @@
-"""The numbers that the report and the panel show: those that repeat, each with its usual range and its error."""
+"""The numbers that a page shows, each with its usual range and its error. What is withheld is decided here."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ...core.images.neighbours import HORN
+from ...core.images.neighbours import LEGEND
+from ...core.scan_kinds import ScanKind
+from ...core.sides import SIDES
 from ...formats.terminology import spelt_out
-from ..content import Content
+from ..measures.catalogue import CATALOGUE, QUANTITIES, Quantity
 from ..measures.dependability import Repeatability
-from ..records.rows import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE, Measure, asymmetry_of
-
-SIGNALS = {"t2_signal": "T2", "flair_signal": "FLAIR"}
-VOLUMES = "Volume, mm³"
-# The measure of each table, and the step to which its values are rounded.
-TABLES = {
-    VOLUMES: (VOLUME, 10),
-    "Thickness, mm": (THICKNESS, 0.1),
-    **{f"{name} signal": (measure, 0.01) for measure, name in SIGNALS.items()},
-}
+from ..measures.norms import norms_of
+from ..records.rows import BOTH, VOLUME, WHOLE, Measure
+from ..records.run import RunRecord
+from ..result import Result
+from .page import Cell, Row, Table, rounded
 
 
 @dataclass(frozen=True)
-class Cell:
+class Value:
     row: Measure
     step: float
     usual: tuple[float, float] | None
     error: float | None  # between two scans: in percent, or for an asymmetry in points
 
     @property
-    def shown(self) -> float:
-        return self.step * round(self.row.value / self.step)
-
-    @property
-    def text(self) -> str:
-        return self._rounded(self.row.value)
-
-    @property
-    def usual_text(self) -> str:
-        return " to ".join(map(self._rounded, self.usual or ()))
-
-    @property
     def mark(self) -> str:
-        """An arrow, if it lies outside its usual range."""
-        low, high = self.usual or (-math.inf, math.inf)
-        return "↓" if self.row.value < low else "↑" if self.row.value > high else ""
+        """An arrow, if it lies outside its usual range as both are printed."""
+        if self.usual is None:
+            return ""
+        value, low, high = (round(number / self.step) for number in (self.row.value, *self.usual))
+        return "↓" if value < low else "↑" if value > high else ""
 
-    def _rounded(self, value: float) -> str:
-        digits = max(-math.floor(math.log10(self.step)), 0)
-        rounded = self.step * round(value / self.step)
-        return f"{rounded:{'+' if self.row.side == BOTH and rounded else ''}.{digits}f}".replace("-", "\N{MINUS SIGN}")
+    @property
+    def cell(self) -> Cell:
+        value, *usual = (
+            rounded(own, self.step, signed=self.row.side == BOTH) for own in (self.row.value, *(self.usual or ()))
+        )
+        return Cell(f"{self.mark} {value}".strip(), " to ".join(usual), bool(self.mark))
 
 
 @dataclass(frozen=True)
-class Line:
-    """One row of a table."""
+class Pair:
+    """One measure of one structure, on both sides."""
 
-    name: str  # of the structure or part
-    title: str  # in full
-    left: Cell | None
-    right: Cell | None
-    asymmetry: Cell | None
+    name: str
+    quantity: Quantity
+    left: Value | None
+    right: Value | None
+    asymmetry: Value | None
 
     @property
-    def error(self) -> float | None:
-        return next((cell.error for cell in (self.left, self.right) if cell), None)
+    def values(self) -> list[Value]:
+        return [value for value in (self.left, self.right) if value]
 
 
-def shown_tables(content: Content) -> dict[str, list[Line]]:
-    """By title. In each, the whole hippocampus and its parts come first."""
-    record = content.measured_record
-    measured = content.measured
-    found = {row.key: row for row in measured.rows}
-    repeatability = Repeatability.of(record)
+def shown_pairs(result: Result) -> list[Pair]:
+    """List what may be shown of a measured result: the whole and its parts first, then each structure."""
+    run = result.run
+    if not run.is_reportable:
+        return []
+    found = {row.key: row for row in run.measures}
+    norms = norms_of(result.site_norms)
+    repeatability = Repeatability.of(run)
 
-    def cell(name: str, side: str, measure: str, step: float) -> Cell | None:
-        row = found.get((name, side, measure))
-        if row is None or not repeatability.is_shown(name, measure, is_asymmetry=side == BOTH):
+    def value(name: str, side: str, quantity: Quantity) -> Value | None:
+        row = found.get((name, side, quantity.name))
+        if row is None or not repeatability.is_shown(name, quantity.name, is_asymmetry=quantity.is_asymmetry):
             return None
-        usual = measured.norms.usual_range(row, record)
-        error = repeatability.error(name, measure)
-        if usual and side == BOTH and repeatability.kind != "t1" and error:
+        usual = norms.usual_range(row, run)
+        error = repeatability.error(name, quantity.name)
+        if usual and error and side == BOTH and repeatability.kind != ScanKind.T1:
             middle, reach = sum(usual) / 2, math.hypot((usual[1] - usual[0]) / 2, error / math.sqrt(2))
             usual = middle - reach, middle + reach  # the controls' own scans repeated better
-        return Cell(row, step, usual, error)
+        return Value(row, quantity.step, usual, error)
 
-    def line(name: str, measure: str, step: float, part: str = "") -> Line:
-        left, right = (cell(name, side, measure, step) for side in ("left", "right"))
-        asymmetry = cell(name, BOTH, asymmetry_of(measure), 1) if left and right else None
-        return Line(part or name, part or spelt_out(name), left, right, asymmetry)
-
-    names = dict.fromkeys([WHOLE, *(row.name for row in measured.rows if row.measure == VOLUME and row.side)])
-    tables = {}
-    for title, (measure, step) in TABLES.items():
-        lines = [line(name, measure, step) for name in names]
-        if measure == VOLUME:
-            lines[1:1] = [line(WHOLE, f"{part}_{VOLUME}", step, part.capitalize()) for part in PARTS]
-            after = [own.name for own in lines].index(HORN) + 1 if HORN in names else len(lines)
-            lines.insert(after, line(WHOLE, OCCUPANCY, 0.01, "Occupancy"))
-        tables[title] = [own for own in lines if own.left or own.right]
-    return {title: lines for title, lines in tables.items() if lines}
+    pairs = []
+    for name in dict.fromkeys([WHOLE, *_structures(run)]):
+        for quantity in CATALOGUE:
+            if quantity.table and (name == WHOLE or not quantity.row):
+                left, right = (value(name, side, quantity) for side in SIDES)
+                has_asymmetry = left and right and quantity.asymmetry
+                asymmetry = value(name, BOTH, QUANTITIES[quantity.asymmetry]) if has_asymmetry else None
+                pairs.append(Pair(name, quantity, left, right, asymmetry))
+    return [pair for pair in pairs if pair.values]
 
 
-def withheld(content: Content) -> list[str]:
-    """The structures whose volumes are not shown."""
-    repeatability = Repeatability.of(content.record)
-    names = dict.fromkeys(row.name for row in content.measured.rows if row.measure == VOLUME and row.side)
-    return [name for name in names if not repeatability.is_shown(name)]
+def table_of(title: str, pairs: Sequence[Pair], colors: Mapping[str, str]) -> Table:
+    rows = []
+    for pair in pairs:
+        error = pair.values[0].error
+        left, right, asymmetry = (value.cell if value else Cell() for value in (pair.left, pair.right, pair.asymmetry))
+        cells = (left, right, Cell("" if error is None else f"± {max(error, 1):.0f}"), asymmetry)
+        if pair.quantity.row:
+            rows.append(Row(pair.quantity.row, pair.quantity.row, cells, "part"))
+        elif pair.name == WHOLE:
+            rows.append(Row(WHOLE, WHOLE, cells, "total"))
+        else:
+            rows.append(Row(pair.name, spelt_out(pair.name), cells, color=colors.get(pair.name, "")))
+    return Table(title, ("Left", "Right", "Error, %", "Asymmetry, %"), tuple(rows))
+
+
+def withheld_note(run: RunRecord) -> str:
+    """Name the structures whose volumes are not shown, and say why."""
+    repeatability = Repeatability.of(run)
+    withheld = ", ".join(name for name in _structures(run) if not repeatability.is_shown(name))
+    cut = run.neighbours.cut if run.neighbours else ()
+    lacking = ", ".join(dict.fromkeys(label.name.lower() for label in LEGEND if label.value in cut))
+    notes = []
+    if withheld:
+        notes.append(f"Not dependable on {run.scan_kind.words}, and so only in measures.csv: {withheld}.")
+    if lacking:
+        notes.append(f"Not wholly in view, and so without a volume: {lacking}.")
+    return " ".join(notes)
+
+
+def _structures(run: RunRecord) -> list[str]:
+    return list(dict.fromkeys(row.name for row in run.measures if row.measure == VOLUME and row.side))

@@ -7,12 +7,15 @@ import scipy
 from PIL import Image as Picture
 from scipy import ndimage
 
+from ...core.images.directions import long_axes
 from ...core.images.filters import blur
 from ...core.images.grid import Grid, apply_affine
 from ...core.images.image import LabelMap
 from ...formats.terminology import rgb
-from ..measures.thickness import Thickness
-from .colors import THICKNESS_COLORS
+from ..records.rows import Thickness
+from ..result import Result
+from .page import THICKNESS_COLORS, Drawing, Lettering
+from .pictures import data_url, report_colors
 
 SPACING_MM = 0.7
 ZOOM = 4
@@ -70,3 +73,31 @@ class Solid:
 def _enlarged(plane: np.ndarray) -> np.ndarray:
     picture = Picture.fromarray(plane.astype(np.float32))
     return np.asarray(picture.resize((ZOOM * picture.width, ZOOM * picture.height), Picture.Resampling.BILINEAR))
+
+
+def solid_drawings(result: Result, *, with_thickness: bool) -> tuple[list[Drawing], list[Drawing]]:
+    """Draw the labels from above and from below: in the structures' colours, and painted with their thickness."""
+    left, back, up = long_axes(np.array(result.run.axes)).T
+    colors = report_colors(result.run)
+    labels = result.labels.cropped(result.labels.grid.window_around(result.labels.labelled_points(), margin=3))
+    coloured = []
+    painted = []
+    for title, view, sides in (("From above", (-left, back, -up), "LR"), ("From below", (left, back, up), "RL")):
+        solid = Solid(labels, np.array(view).T)
+        coloured.append(
+            _lettered(solid.in_colors({own.value: colors[own.name] for own in result.legend}), title, sides)
+        )
+        if with_thickness and result.measurements:
+            painted.append(_lettered(solid.in_thickness(result.measurements.thickness), title, sides))
+    return coloured, painted
+
+
+def _lettered(pixels: np.ndarray, title: str, sides: str) -> Drawing:
+    margin = max(round(0.8 * len(pixels)) - pixels.shape[1] // 2, 20)  # so that one side alone is not drawn huge
+    pixels = np.pad(pixels, ((0, 0), (margin, margin), (0, 0)), constant_values=1)
+    height, width, _ = pixels.shape
+    letters = [
+        Lettering(x, height / 2, side, "middle", size=20, is_bold=True)
+        for x, side in zip((10, width - 10), sides, strict=True)
+    ]
+    return Drawing((width, height), title, [data_url(pixels)], (), letters, f"{title}, with the front at the top")

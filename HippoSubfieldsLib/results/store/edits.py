@@ -1,7 +1,7 @@
-"""What a user has done to a stored result's label files, in another program."""
+"""Reading a label file that a user has edited in another program, and mending what that program did to it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,79 +11,92 @@ from ...core.images.grid import Grid
 from ...core.images.image import LabelMap
 from ...core.images.label_table import Label
 from ...core.images.resampling import resample_labels
+from ...core.images.signature import axis_orders
 from ...formats.seg_nrrd import read_segments
-from ...formats.volume_files import read_image, read_labels
-from ..correcting.corrections import Corrections
-from ..measures.volumes import measure_volumes
-from ..records.run import RunRecord
-from ..records.run_file import NO_RESULT
-from .output import AUTOMATIC, CORRECTIONS, EDITABLE, LABELS
+from ...formats.volume_files import read_image
 
-Place = Callable[[str], Path]  # where a result keeps the file of each name
+MOST_ROUNDING = 0.25  # by which a scale slope can take a value off its whole number
+# Of the labelled voxels, the share that must have their old value before a placement counts as certain, and by how
+# much it must beat the one that the header gives.
+CERTAIN, CLEARLY_BETTER = 0.6, 0.1
+ONLY_SHIFTED = 0.9
+
+
+class EditError(InputError):
+    """An edited label file cannot be used as it is."""
 
 
 @dataclass(frozen=True, eq=False)
 class LabelFile:
     path: Path
     labels: LabelMap
-    added: list[Label]  # segments of the user's own
+    added: Sequence[Label] = ()  # segments of the user's own
+    repair: str = ""  # what had to be done to it, which calls for a copy of the file as it was
 
 
-@dataclass(frozen=True, eq=False)
-class Edits:
-    file: LabelFile  # that counts
-    are_new: bool  # whether it was changed since the result was written
-    corrections: Corrections | None  # None if the automatic labels are lost
-    overruled: Path | None  # the other file, if it was edited too, but earlier and in another way
-
-
-def read_edits(place: Place, record: RunRecord, grid: Grid) -> Edits:
-    """From whichever of the two label files was edited, or the later of them."""
-    paths = [place(name) for name in EDITABLE if place(name).is_file()]
-    if not paths:
-        raise InputError(f"{place(LABELS).parent}: {NO_RESULT}")
-    files = [read_label_file(path, record, grid) for path in paths]
-    unless_edited = files[0]
-    files.sort(key=lambda file: -file.path.stat().st_mtime)
-    written = _stored_corrections(place, grid)
-    as_written = written.labels if written else _with_recorded_volumes(files, record)
-    if written is None and as_written is not None and not record.corrected:
-        written = Corrections.none(as_written)
-
-    edited = [file for file in files if as_written is None or not np.array_equal(file.labels.array, as_written)]
-    counting = edited[0] if edited else unless_edited
-    overruled = [file.path for file in edited if not np.array_equal(file.labels.array, counting.labels.array)]
-    corrections = written and written.edited_to(counting.labels.array)
-    return Edits(counting, bool(edited), corrections, next(iter(overruled), None))
-
-
-def read_label_file(path: Path, record: RunRecord, grid: Grid | None = None) -> LabelFile:
-    """On `grid`, or else on its own."""
-    labels, added = read_segments(path, record.legend) if path.suffix == ".nrrd" else (read_labels(path), [])
-    known = {label.value for label in (*record.legend, *added)}
-    stray = set(np.unique(labels.array[labels.array != 0]).tolist()) - known
+def read_label_file(path: Path, legend: Sequence[Label]) -> LabelFile:
+    """Read labels.nii.gz or a .seg.nrrd on its own grid, and check its values."""
+    repair = ""
+    added: list[Label] = []
+    if path.suffix == ".nrrd":
+        labels, added = read_segments(path, legend)
+    else:
+        image = read_image(path)
+        labels = LabelMap(image.array, image.grid)
+    values = np.unique(labels.array[labels.array != 0])
+    if values.dtype.kind == "f":
+        rounding = np.abs(values - np.rint(values)).max(initial=0)
+        if not rounding < MOST_ROUNDING or len(set(np.rint(values))) < len(values):
+            raise EditError(f"{path}: its values were scaled or interpolated. Save the labels as whole numbers.")
+        repair = "its values were rounded, as a scale slope had changed them" if rounding > 1e-3 else ""
+        labels = LabelMap(np.rint(labels.array).astype(np.int32), labels.grid)
+    stray = set(np.rint(values).astype(int).tolist()) - {0, *(label.value for label in (*legend, *added))}
     if stray:
-        raise InputError(f"{path}: its labels hold values that it does not list ({min(stray)}). Relabel those voxels.")
-    return LabelFile(path, labels if grid is None else resample_labels(labels, grid), added)
+        raise EditError(f"{path}: its labels hold values that it does not list ({min(stray)}). Relabel those voxels.")
+    return LabelFile(path, labels, added, repair)
 
 
-def _stored_corrections(place: Place, grid: Grid) -> Corrections | None:
-    """Earlier releases kept none."""
-    if not place(AUTOMATIC).is_file():
-        return None
-    automatic = resample_labels(read_labels(place(AUTOMATIC)), grid).array
-    if not place(CORRECTIONS).is_file():
-        return Corrections.none(automatic)
-    marks = read_image(place(CORRECTIONS))
-    return Corrections.from_marks(
-        automatic, resample_labels(LabelMap(marks.array.astype(np.int32), marks.grid), grid).array
-    )
+def placed(file: LabelFile, grid: Grid, written: np.ndarray | None) -> LabelFile:
+    """Put a file's labels on the scan's grid. `written` are the labels that it had, if they are known.
+
+    Programs lose a header, shift it, or turn the array round. That is mended if the voxels, laid on the scan in
+    some order, plainly match what was written. Whatever else does not fit the scan is refused.
+    """
+    labels = resample_labels(file.labels, grid)
+    before, after = (np.count_nonzero(own.array) * own.grid.voxel_volume for own in (file.labels, labels))
+    fits = abs(after - before) <= 0.1 * before
+    if written is not None and written.any():
+        if not before:
+            raise EditError(f"{file.path}: it has no labels left. Restore it, or delete it to use the other file.")
+        voxels = np.nonzero(written)
+        count = min(len(voxels[0]), int(np.count_nonzero(file.labels.array)))
+
+        def agreement(array: np.ndarray) -> float:
+            return np.count_nonzero(array[voxels] == written[voxels]) / count
+
+        by_header = agreement(labels.array)
+        orders = [array for array in axis_orders(file.labels.array) if array.shape == grid.shape]
+        best = max(orders, key=agreement, default=labels.array)
+        if agreement(best) >= max(CERTAIN, by_header + CLEARLY_BETTER):
+            repair = "its header or the order of its voxels did not fit the scan, and was mended"
+            return replace(file, labels=LabelMap(np.ascontiguousarray(best), grid), repair=repair)
+        if after and agreement(_centred_on(labels.array, voxels)) >= max(ONLY_SHIFTED, by_header + CLEARLY_BETTER):
+            raise EditError(f"{file.path}: its labels are shifted as a whole. Save them where they were.")
+        fits &= by_header >= CERTAIN
+    if _lies_on(file.labels.grid, grid):
+        return replace(file, labels=labels)
+    if not fits:
+        raise EditError(f"{file.path}: it does not lie on the scan. Save it with the scan's geometry.")
+    return replace(file, labels=labels, repair="it was resampled to the scan's grid")
 
 
-def _with_recorded_volumes(files: list[LabelFile], record: RunRecord) -> np.ndarray | None:
-    """The labels of the oldest file that still has them."""
-    recorded = [volume.voxels for volume in record.volumes]
-    for file in reversed(files):
-        if not file.added and [volume.voxels for volume in measure_volumes(file.labels, record.legend)] == recorded:
-            return file.labels.array
-    return None
+def _lies_on(own: Grid, scan: Grid) -> bool:
+    """Tell whether a grid's voxels are among the scan's, in any order. Slicer crops and reverses what it saves."""
+    corners = scan.indices(own.corners())
+    is_whole = np.abs(corners - np.rint(corners)).max() < 0.05 and scan.contains(own.corners()).all()
+    return bool(is_whole and sorted(np.rint(np.ptp(corners, axis=0)) + 1) == sorted(own.size))
+
+
+def _centred_on(array: np.ndarray, voxels: tuple[np.ndarray, ...]) -> np.ndarray:
+    shift = np.rint(np.mean(voxels, axis=1) - np.mean(np.nonzero(array), axis=1)).astype(int)
+    return np.roll(array, shift.tolist(), axis=(0, 1, 2))

@@ -1,16 +1,30 @@
 """What each finished step has made of a side, for the user to look at."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...core.events import Step
-from ...core.images.image import Image
+from ...core.images.image import Image, Probabilities
 from ...core.images.sampling import sample, sample_fractions
 from ...core.sides import Side
-from ..initialization.candidates import most_similar, warp_all
+from ..contours.level_set import Evolution
+from ..initialization.candidates import Warped, most_similar, warp_all
 from ..initialization.voi import Voi
 from .scan import Pipeline
-from .segmentation import StepResult
 from .side_steps import Alignment
+
+
+@dataclass(frozen=True, eq=False)
+class StepResult:
+    """One side after one step, on the grid of its VOI."""
+
+    step: Step
+    side: Side
+    scan: Image
+    probabilities: Probabilities
+    best: Warped  # the atlas subject most like the scan; a registration step's labels are this one's
+    evolution: Evolution | None
 
 
 def step_result(pipeline: Pipeline, step: Step, side: Side) -> StepResult:

@@ -22,6 +22,7 @@ from ...results.measures.volumes import measure_volumes, whole_volumes, with_nei
 from ...results.records.evidence import ScanEvidence, SideEvidence
 from ...results.records.rows import StructureVolume
 from ...results.records.run import AtlasUsed, RunRecord, ScanUsed, as_matrix, as_point
+from ...results.result import Result
 from ...results.verdict.check import RunFacts, SideFacts
 from ...results.verdict.judging import judge
 from ...version import __version__
@@ -36,12 +37,11 @@ from ..locating.t1_map import is_t1_map
 from ..registration.elastix import binding
 from .neighbours import neighbours_of
 from .scan import Pipeline
-from .segmentation import Segmentation
 from .side import ribbons_of
 
 
-def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
-    """With `fine`, the labels are also given on a fine grid."""
+def result_of(pipeline: Pipeline, *, fine: bool = False) -> Result:
+    """Finish a run, and return its result, which is not yet measured. With `fine`, it has fine labels too."""
     pipeline.run()
     grid = pipeline.scan.grid
     table = pipeline.atlas.table
@@ -62,14 +62,17 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Segmentation:
             lambda: map_uncertainty([side.uncertainty for side in sides], grid),
         )
     neighbours = neighbours and beside(neighbours, labels)
-    return Segmentation(
+    return Result(
+        pipeline.scan,
         labels,
-        uncertainty,
         with_neighbour_volumes(replace(record, neighbours=about_neighbours), neighbours),
+        uncertainty=uncertainty,
+        automatic=labels,
+        second=pipeline.second,
         neighbours=neighbours,
         fine_labels=labels_on(fine_grid(found, grid)) if fine else None,
         ribbons=ribbons_of(found, table),
-        to_template=pipeline.to_template,
+        to_template=pipeline.to_template.as_arrays(),
         excluded=pipeline.lesion and LabelMap(sample_mask(pipeline.lesion, grid), grid),
     )
 

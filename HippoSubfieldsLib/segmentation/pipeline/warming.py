@@ -19,7 +19,7 @@ from ...core.images.image import Image, LabelMap
 from ...core.protocols import starter_of
 from ...core.threads import usable_threads
 from ...results.measures.thickness import measure_thickness
-from ...results.report.pages import load_pages
+from ...results.report.pages import load_template
 from ..atlas.model import Atlas
 from ..fusion.joint import joint_fusion
 from ..learning.neighbours import neighbours_network
@@ -70,7 +70,8 @@ def preload(atlas: Atlas, *, network: bool = True) -> None:
     with suppress(InputError, ImportError):  # the step that needs it reports that
         start_compiler()
         import_module("scipy.spatial")
-        load_pages("page.html", "charts.html", "pictures.html", "report.html")
+        for template in ("frame.html", "drawing.html", "page.html"):
+            load_template(template)
         if network and atlas.network is not None:
             session_of(atlas.network.load_model())
         if starter_of(atlas.protocol):

@@ -5,6 +5,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.images.label_table import Label
 from ..scene import places, relabelling, result_nodes, viewpoints
+from ..scene.conversion import oddities, result_in
 from .workbench import Workbench
 
 AT_A_SLICE_MM = 3  # painting moves those slices a little
@@ -51,6 +52,4 @@ class CorrectTools:
 
     def remarks(self) -> list[str]:
         """What is odd about the labels as they now are, such as an island or a voxel on the wrong side."""
-        run = self._bench.current_run()
-        corrected = result_nodes.read_corrected(run)
-        return [*corrected.warnings, *relabelling.slips_of(run, corrected)]
+        return oddities(result_in(self._bench.current_run()))

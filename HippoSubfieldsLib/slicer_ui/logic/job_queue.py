@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from ...core.errors import InputError
-from ..worker.messages import Message
+from ..worker.messages import Answer, Job, Message, Note, Order, Reply
 from .worker_process import WorkerProcess
 
-Handler = Callable[[Message], object]
+Handler = Callable[[Reply], object]
+CUT_OFF = "It was cut off."
 
 
 @dataclass
@@ -28,8 +29,8 @@ class JobQueue:
         self.worker = WorkerProcess(self._receive)
         self._on_change = on_change
         self._on_failure = on_failure
-        self._jobs: deque[tuple[Message, Handler]] = deque()
-        self._asides: deque[Handler] = deque()
+        self._jobs: deque[tuple[Job, Handler]] = deque()
+        self._asides: deque[tuple[Handler, Handler[str]]] = deque()
         self._handling = False
 
     @property
@@ -45,7 +46,7 @@ class JobQueue:
         if self.busy:
             raise InputError("Another computation is running. Wait for it, or cancel it.")
 
-    def start(self, *jobs: tuple[Message, Handler], warnings: Sequence[str] = ()) -> None:
+    def start(self, *jobs: tuple[Job, Handler], warnings: Sequence[str] = ()) -> None:
         """Each job's handler gets its steps and its final message. The last handler may start further jobs."""
         self.check_idle()
         self.status = Status("Starting...", warnings=[*self.status.warnings * self._handling, *warnings])
@@ -53,15 +54,15 @@ class JobQueue:
         self._send_next()
         self._on_change()
 
-    def start_aside(self, request: Message, handler: Handler) -> None:
-        """A short job that keeps nobody waiting. A reply's "error" is empty if the job was cut off."""
-        self.worker.send(request | {"aside": True})
-        self._asides.append(handler)
+    def start_aside(self, job: Job[Reply], then: Handler[Reply], otherwise: Handler[str]) -> None:
+        """Start a short job that keeps nobody waiting. `otherwise` gets its error, which may be CUT_OFF."""
+        self.worker.send(Order(job, is_aside=True))
+        self._asides.append((then, otherwise))
 
     def stop_worker(self) -> None:
         self.worker.stop()
         while self._asides:
-            self._asides.popleft()({"error": ""})
+            self._asides.popleft()[1](CUT_OFF)
 
     def wait(self) -> None:
         """Block until the work is over. Raises InputError with what the panel would show, if it failed."""
@@ -77,7 +78,7 @@ class JobQueue:
 
     def _send_next(self) -> None:
         try:
-            self.worker.send(self._jobs[0][0])
+            self.worker.send(Order(self._jobs[0][0]))
         except OSError as error:
             self._give_up(Status(error=str(error)))
 
@@ -88,34 +89,33 @@ class JobQueue:
         self._on_change()
 
     def _receive(self, message: Message) -> None:
-        kind = message["kind"]
-        if kind == "aside":
-            self._asides.popleft()(message)
+        if isinstance(message, Note) and message.is_warning:
+            self.status.warnings.append(message.text)
+        elif isinstance(message, Note):
+            self.status.text = message.text
+            self.status.fraction = message.fraction
+        elif isinstance(message, Answer) and message.is_aside:
+            then, otherwise = self._asides.popleft()
+            otherwise(message.error) if message.error else then(message.reply)
             return
-        if kind == "failed":
+        elif isinstance(message, Answer) and message.error:
             while self._asides and not self.worker.alive:
-                self._asides.popleft()({"error": message["text"]})
-            self._give_up(Status(error=message["text"]) if self.busy else self.status)
+                self._asides.popleft()[1](message.error)
+            self._give_up(Status(error=message.error) if self.busy else self.status)
             return
-        if kind == "progress":
-            self.status.text = message["text"]
-            self.status.fraction = message["fraction"]
-        elif kind == "warning":
-            self.status.warnings.append(message["text"])
-        elif kind in ("step", "done"):
+        elif isinstance(message, Answer):
             self._handle(message)
         self._on_change()
 
-    def _handle(self, message: Message) -> None:
-        done = message["kind"] == "done"
+    def _handle(self, answer: Answer) -> None:
         _, handler = self._jobs[0]
-        if done:
+        if answer.is_last:
             self._jobs.popleft()
-            self.status.text = message.get("text", "")
-        more = done and self.busy
+            self.status.text = answer.reply if isinstance(answer.reply, str) else ""
+        more = answer.is_last and self.busy
         self._handling = True
         try:
-            handler(message)
+            handler(answer.reply)
         except Exception as error:  # else the queue would wait for ever
             self._handling = False
             if self.busy:

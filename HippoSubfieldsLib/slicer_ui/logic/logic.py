@@ -1,27 +1,34 @@
 """What the module does, for the panel and for scripts. docs/slicer.md shows its use from the Python console."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.events import Step
-from ...core.options import Options
+from ...core.findings import Finding
+from ...core.images.grid import FLIP
+from ...core.images.image import LabelMap
+from ...core.options import Options, PathLike, Settings, absolute
+from ...core.sides import Side
+from ...results.result import SURROUNDINGS_MM
 from ..scene import figure_nodes, places, relabelling, result_nodes, scan_nodes, step_nodes, viewpoints
+from ..scene.conversion import checksum_of, oddities, result_in, store_result
+from ..scene.nodes import Frame
 from ..scene.run import Run, check_volumes
-from ..worker.messages import Message
+from ..worker.jobs import Advance, Export, OpenRun, Place, Refine, StepDone
+from ..worker.messages import Job
 from . import dependencies
-from .arguments import PathLike, absolute, run_settings
 from .atlas_tools import AtlasTools
 from .correct_tools import CorrectTools
-from .export import to_refine, to_write
 from .job_queue import Handler
 from .measure_tools import MeasureTools
-from .review import Review
 from .scan_tools import ScanTools
 from .setup_tools import SetupTools
 from .workbench import Workbench
+from .worklist import Worklist
 
 
 class Logic(Workbench):
@@ -31,7 +38,7 @@ class Logic(Workbench):
         super().__init__()
         self.scans = ScanTools(self)
         self.atlases = AtlasTools(self)
-        self.review = Review(self)
+        self.review = Worklist(self)
         self.setup = SetupTools(self)
         self.measuring = MeasureTools(self)
         self.correcting = CorrectTools(self)
@@ -53,7 +60,7 @@ class Logic(Workbench):
         self._check_ready()
         check_volumes(volume, second)
         landmarks = scan_nodes.read_landmarks(volume) if from_landmarks else None
-        run = Run.create(volume, second, run_settings(atlas, split_ca, protocol, options))
+        run = Run.create(volume, second, Settings.of(atlas, split_ca, protocol, options))
         run.update(landmarks=landmarks)
         scan_nodes.keep_lesion(run)
         self.select(run)
@@ -94,19 +101,17 @@ class Logic(Workbench):
         run = self.current_run()
         if run.segmentation is not None and not run.finished:
             raise InputError("This run was stopped half way. Let it finish before refining.")
-        corrected = result_nodes.read_corrected(run)
-        if corrected.automatic is None:
+        result = result_in(run)
+        if result.automatic is None:
             raise InputError(f"{result_nodes.NO_BASELINE} Refining could undo them. Edit by hand, or segment again.")
-        held, window = to_refine(run, corrected)
+        window = result.window_around_labels(SURROUNDINGS_MM)
 
-        def finish(reply: Message) -> None:
-            changed = relabelling.store_refined(
-                run, reply["labels"], corrected.labels.grid, window, inner_only=inner_only
-            )
+        def finish(labels: LabelMap) -> None:
+            changed = relabelling.store_refined(run, labels, result.labels.grid, window, inner_only=inner_only)
             self.jobs.status.text = f"Refined: {changed} voxels have changed, and none of yours."
             then(changed)
 
-        self.start_job({"job": "refine", "held": held}, finish, warnings=corrected.warnings)
+        self.start_job(Refine(replace(result.cropped(window), second=None)), finish)
 
     def next_uncertain_region(self) -> np.ndarray:
         """Centre the views on the next place that was flagged or is unsure, worst first, and return it in RAS."""
@@ -121,7 +126,8 @@ class Logic(Workbench):
 
     def accept(self) -> list[str]:
         """Note that the user has checked the labels, until they change. Returns what is odd in them."""
-        result_nodes.accept(self._finished_run())
+        run = self._finished_run()
+        run.set_review(run.record.review.decided("accepted", self.review.reader).of_labels(checksum_of(run)))
         self.announce()
         return self.correcting.remarks()
 
@@ -146,15 +152,18 @@ class Logic(Workbench):
     ) -> None:
         self._check_ready()
         run = self._finished_run()
-        corrected = result_nodes.read_corrected(run)
-        content = {
-            "held": to_write(run, corrected),
-            "surfaces": figure_nodes.triangles_of(run),
-            "template_space": template_space,
-        }
-        request = {"job": "export", "folder": absolute(folder), "overwrite": overwrite, **content}
-        remarks = self.correcting.remarks()
-        self.start_job(request, lambda reply: then([*remarks, *reply["remarks"]]))
+        result = result_in(run)
+        job = Export(
+            result,
+            own_grid=Frame(FLIP).grid(run.scan),
+            source=scan_nodes.source_of(run.scan),
+            steps=step_nodes.step_labels(run),
+            surfaces=figure_nodes.triangles_of(run),
+            folder=absolute(folder),
+            overwrite=overwrite,
+            template_space=template_space,
+        )
+        self.start_job(job, lambda remarks: then([*oddities(result), *remarks]))
 
     def install_packages(self, *, training: bool = False, wheels: PathLike | None = None) -> None:
         """Unless they are there. It returns when they are."""
@@ -171,16 +180,16 @@ class Logic(Workbench):
     def _advance(
         self,
         run: Run,
-        steering: dict[str, Message],
+        steering: dict[Side, Place],
         shown: list[Step],
         until: str,
         then: Callable[[], object] = lambda: None,
     ) -> None:
-        def store(message: Message) -> None:
-            if "step" not in message:
+        def store(done: StepDone | None) -> None:
+            if done is None:
                 then()
                 return
-            if message["step"] == Step.VOI and steering != run["steering"]:  # the worker has accepted it
+            if done.step == Step.VOI and steering != run["steering"]:  # the worker has accepted it
                 steered = {
                     *(run["steered"] or ()),
                     *(side for side in steering if steering[side] != run["steering"].get(side)),
@@ -189,24 +198,26 @@ class Logic(Workbench):
                 run.update(
                     steering=steering, steered=sorted(steered), steps={step: run["steps"][step] for step in shown}
                 )
-            step_nodes.store_step(run, message)
-            if "result" in message:
-                result_nodes.store_result(run, message["result"], steered=run["steered"] or [])
+            step_nodes.store_step(run, done)
+            if done.shown:
+                store_result(run, done.shown, steered=run["steered"] or [])
                 run.update(steered=[])
                 self.select(run)
 
-        self._start(run, {"job": "advance", "steering": steering, "shown": shown, "until": until}, store)
+        self._start(run, Advance(steering, shown, until), store)
 
-    def _start(self, run: Run, request: Message, handler: Handler) -> None:
+    def _start(self, run: Run, job: Advance, handler: Handler[StepDone | None]) -> None:
         """A worker that lacks the run, as after Cancel or in a reopened scene, first works its way back to it."""
         self._check_ready()
-        jobs = [(request, handler)]
+        jobs: list[tuple[Job, Handler]] = [(job, handler)]
         if self._in_worker != (key := (run["id"], run.scan.GetImageData().GetMTime())):
+            scan, second = run.images()
             files = [path for node in (run.scan, run.node("second")) if node and (path := scan_nodes.source_of(node))]
-            known = {"landmarks": run["landmarks"], "findings": run["findings"], "sources": files}
-            opening = {"job": "open", **run.images(), "settings": run["settings"], **known}
-            run.update(second_affine=opening["second"] and opening["second"].grid.affine.tolist())
-            opening["lesion"] = scan_nodes.kept_lesion(run)
-            jobs.insert(0, (opening, lambda reply: run.update(findings=reply["findings"])))
+            findings = run["findings"] and [Finding(*finding) for finding in run["findings"]]
+            opening = OpenRun(
+                scan, second, scan_nodes.kept_lesion(run), run.settings, run["landmarks"], findings, files
+            )
+            run.update(second_affine=second and second.grid.affine.tolist())
+            jobs.insert(0, (opening, lambda found: run.update(findings=found)))
             self._in_worker = key
         self.jobs.start(*jobs)

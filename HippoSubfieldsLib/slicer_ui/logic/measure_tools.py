@@ -2,24 +2,43 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from ...core.errors import InputError
+from ...core.options import PathLike, absolute
 from ...core.person import Person
-from ..scene import measure_nodes, result_nodes, scan_nodes
+from ...results.records.rows import Thickness
+from ...results.records.run import RunRecord
+from ...results.report.page import Page
+from ...results.result import SURROUNDINGS_MM, NormsFile
+from ..scene import measure_nodes, scan_nodes
+from ..scene.conversion import result_in, review_of
 from ..scene.run import Run, check_volumes
-from ..worker.messages import Message
+from ..worker.jobs import MeasureResult, ReadNorms, ReadPerson
 from . import dependencies
-from .arguments import PathLike, absolute
-from .export import to_measure
+from .job_queue import CUT_OFF
 from .workbench import Workbench
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The worker's answer for one state of a run: its record, its page and its thickness, or an error."""
+
+    run_id: str
+    state: str
+    record: RunRecord | None = None
+    page: Page | None = None
+    thickness: Mapping[int, Thickness] = field(default_factory=dict)
+    error: str = ""
 
 
 class MeasureTools:
     def __init__(self, bench: Workbench) -> None:
         self._bench = bench
-        self._asked, self._answered = "", ""  # the state that each was of
-        self._reply: Message = {}
+        self._asked = ""  # the state that is being measured
+        self._last = Measured("", "")
 
     def set_person(self, volume: Any, *, age: float | None = None, sex: str | None = None) -> None:
         check_volumes(volume)
@@ -29,21 +48,21 @@ class MeasureTools:
     def read_person(self, volume: Any) -> None:
         """From its DICOM header."""
         check_volumes(volume)
-        request = {"job": "person", "path": scan_nodes.source_of(volume)}
-        self._bench.start_job(request, lambda reply: self.set_person(volume, age=reply["age"], sex=reply["sex"]))
+        job = ReadPerson(scan_nodes.source_of(volume))
+        self._bench.start_job(job, lambda person: self.set_person(volume, age=person.age, sex=person.sex))
 
     def set_norms(self, path: PathLike | None) -> None:
         """A site's own, which the run then keeps; None for those that come with the starter atlas."""
         run = self._bench.current_run()
 
-        def keep(reply: Message) -> None:
-            run.update(settings=run["settings"] | {"norms": reply.get("norms")})
+        def keep(norms: NormsFile | None) -> None:
+            run.update(settings=run["settings"] | {"norms": norms})
             self._bench.announce()
 
         if path:
-            self._bench.start_job({"job": "norms", "path": absolute(path)}, keep)
+            self._bench.start_job(ReadNorms(absolute(path)), keep)
         else:
-            keep({})
+            keep(None)
 
     def set_points(self, markups: Any) -> None:
         self._bench.current_run().refer("points", markups)
@@ -53,44 +72,53 @@ class MeasureTools:
         """The markups where each head ends and each tail begins. The parts follow when they are moved."""
         return measure_nodes.plane_nodes(self._bench.current_run())
 
-    def rows(self) -> list[Message]:
-        """Those of measures.csv. It returns when they are there."""
-        while not (reply := self.latest):
+    def rows(self) -> list[dict[str, Any]]:
+        """Wait for the rows of measures.csv, and return them."""
+        while (latest := self.latest) is None:
             if not self.update():
                 raise InputError("There is no result yet. Press Segment first.")
             self._bench.jobs.worker.wait_a_moment()
-        if "error" in reply:
-            raise InputError(reply["error"])
-        return reply["rows"]
+        if latest.record is None:
+            raise InputError(latest.error)
+        return [asdict(row) for row in latest.record.measures]
+
+    def verdict_record(self, run: Run) -> RunRecord:
+        """Return a record with the verdict as it was last measured, and with the decision that holds now."""
+        record = (self._last.run_id == run["id"] and self._last.record) or run.record
+        automatic = run.record.automatic_quality or run.record.quality
+        if (record.automatic_quality or record.quality) != automatic:  # it was steered or its scan was changed
+            record = run.record
+        return replace(record, review=replace(review_of(run), corrected=record.review.corrected))
 
     @property
-    def latest(self) -> Message:
-        """Empty unless they are of the current run as it now is."""
-        return self._reply if self._measurable and self._answered == self._state(self._bench.current_run()) else {}
+    def latest(self) -> Measured | None:
+        """None unless it is of the current run as it now is."""
+        return self._last if self._measurable and self._last.state == self._state(self._bench.current_run()) else None
 
     def update(self) -> bool:
-        """Ask for them, unless that is done. Returns whether they can be had."""
+        """Ask for the measures, unless that is done. Returns whether they can be had."""
         if not (self._measurable and dependencies.can_run()):
             return False
         run = self._bench.current_run()
-        state = self._state(run)
-        if state in (self._asked, self._answered):
+        asked = Measured(run["id"], self._state(run))
+        if asked.state in (self._asked, self._last.state):
             return True
 
-        def keep(reply: Message) -> None:
-            if reply.get("error") != "":
-                self._reply = reply
-                self._answered = state
+        def keep(answer: Measured) -> None:
+            self._last = self._last if answer.error == CUT_OFF else answer
             self._asked = ""
             self._bench.announce()
 
         try:
+            result = result_in(run)
             self._bench.jobs.start_aside(
-                {"job": "measure", "held": to_measure(run, result_nodes.read_corrected(run))}, keep
+                MeasureResult(result.cropped(result.window_around_labels(SURROUNDINGS_MM))),
+                lambda reply: keep(Measured(asked.run_id, asked.state, *reply)),
+                lambda error: keep(replace(asked, error=error)),
             )
-            self._asked = state
+            self._asked = asked.state
         except (InputError, OSError) as error:
-            keep({"error": str(error)})
+            keep(replace(asked, error=str(error)))
         return True
 
     @property

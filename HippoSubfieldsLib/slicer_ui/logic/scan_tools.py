@@ -1,21 +1,19 @@
 """What the module does with scans, other than a run."""
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import slicer
 
 from ...core.images.image import Image
-from ...core.options import Options
-from ...studies.follow_up.change import years_from_first
-from ..scene import analysis_nodes, change_table, nodes, result_nodes, scan_nodes, viewpoints, views
+from ...core.options import Options, PathLike, Settings, absolute
+from ...studies.follow_up.change import Comparison, years_from_first
+from ..scene import analysis_nodes, change_table, nodes, scan_nodes, viewpoints, views
+from ..scene.conversion import adopt_result
 from ..scene.run import Run, check_volumes
-from ..worker.messages import Message
-from .arguments import PathLike, absolute, run_settings
+from ..worker.jobs import ClassifyTissues, CompareScans, FindLandmarks, ReadScan, Shown
 from .workbench import Workbench
 
 
@@ -34,24 +32,25 @@ class ScanTools:
 
         `and_second` gets the T1 that an examination has beside its fine T2, or None.
         """
-        source = os.path.abspath(path)
+        source = absolute(path)
 
-        def store(reply: Message) -> None:
-            volume = scan_nodes.add_scan(reply["scan"], Path(source).name.split(".")[0] or "scan", source)
+        def store(reply: tuple[Image, Image | None]) -> None:
+            scan, second = reply
+            volume = scan_nodes.add_scan(scan, source.name.split(".")[0] or "scan", str(source))
             views.show_volumes(volume, None, None)
             viewpoints.fit(volume)
             then(volume)
-            and_second(reply["second"] and scan_nodes.add_scan(reply["second"], f"{volume.GetName()} T1", ""))
+            and_second(second and scan_nodes.add_scan(second, f"{volume.GetName()} T1", ""))
 
-        self._bench.start_job({"job": "read", "path": source}, store)
+        self._bench.start_job(ReadScan(source), store)
 
     def find_landmarks(self, volume: Any, *, atlas: PathLike | None = None) -> None:
         """Show the scan's Talairach landmarks, to be dragged; they are found first if it has none."""
-        request = {"job": "landmarks", "scan": _image(volume), "atlas": absolute(atlas)}
+        job = FindLandmarks(_image(volume), Settings.of(atlas))
 
-        def show(reply: Message) -> None:
-            if reply:
-                scan_nodes.store_landmarks(volume, reply["points"])
+        def show(found: Mapping[str, np.ndarray]) -> None:
+            if found:
+                scan_nodes.store_landmarks(volume, found)
             points = scan_nodes.landmark_node(volume)
             points.SetDisplayVisibility(True)
             views.show_volumes(volume, None, None)
@@ -59,13 +58,13 @@ class ScanTools:
                 viewpoints.jump_to(np.array(points.GetNthControlPointPositionWorld(0)))
 
         if scan_nodes.landmark_node(volume) is None:
-            self._bench.start_job(request, show)
+            self._bench.start_job(job, show)
         else:
             show({})
 
     def classify_tissues(self, volume: Any, *, method: str = "hmrf", atlas: PathLike | None = None) -> None:
-        request = {"job": "tissues", "scan": _image(volume), "atlas": absolute(atlas), "method": method}
-        self._bench.start_job(request, lambda reply: analysis_nodes.store_tissues(volume, reply["labels"], method))
+        job = ClassifyTissues(_image(volume), Settings.of(atlas), method)
+        self._bench.start_job(job, lambda tissues: analysis_nodes.store_tissues(volume, tissues, method))
 
     def follow_up(
         self,
@@ -81,23 +80,25 @@ class ScanTools:
 
         A lesion that was painted on the first is excluded from them all.
         """
-        settings = run_settings(atlas, split_ca, protocol, options)
+        settings = Settings.of(atlas, split_ca, protocol, options)
         volumes = list(volumes)
-        scans = {
-            "scans": [_image(volume) for volume in volumes],
-            "sources": [scan_nodes.source_of(volume) for volume in volumes],
-            "lesion": scan_nodes.painted_lesion(volumes[0]) if volumes else None,
-        }
+        job = CompareScans(
+            [_image(volume) for volume in volumes],
+            [scan_nodes.source_of(volume) for volume in volumes],
+            settings,
+            years_from_first(dates, len(volumes)) if dates else None,
+            scan_nodes.painted_lesion(volumes[0]) if volumes else None,
+        )
 
-        def store(reply: Message) -> None:
+        def store(reply: tuple[list[Shown], Comparison]) -> None:
+            results, comparison = reply
             runs = [Run.create(volume, None, settings) for volume in volumes]
-            for run, result in zip(runs, reply["results"], strict=True):
-                result_nodes.adopt_result(run, result)
-            change_table.store_changes(runs, reply)
+            for run, result in zip(runs, results, strict=True):
+                adopt_result(run, result)
+            change_table.store_changes(runs, comparison)
             self._bench.select(runs[-1])
 
-        years = years_from_first(dates, len(volumes)) if dates else None
-        self._bench.start_job({"job": "follow_up", **scans, "settings": settings, "years": years}, store)
+        self._bench.start_job(job, store)
 
 
 def _image(volume: Any) -> Image:

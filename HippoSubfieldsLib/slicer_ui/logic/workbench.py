@@ -8,13 +8,14 @@ import slicer
 from slicer.util import VTKObservationMixin
 
 from ...core.errors import InputError
+from ...core.events import silent
 from ..scene import histories, views
 from ..scene.change_table import follow_corrections
-from ..scene.result_nodes import adopt_acceptance
+from ..scene.conversion import adopt_review
 from ..scene.run import Run
 from ..scene.segments import load_terminology
 from ..scene.volume_table import update_volume_table
-from ..worker.messages import Message
+from ..worker.messages import Job, Reply
 from . import dependencies
 from .job_queue import Handler, JobQueue
 from .watching import SceneWatch, ViewWatch
@@ -66,11 +67,9 @@ class Workbench(VTKObservationMixin):
         self.run.follow_scan()
         return self.run
 
-    def start_job(
-        self, request: Message, handler: Handler = lambda message: None, *, warnings: Sequence[str] = ()
-    ) -> None:
+    def start_job(self, job: Job[Reply], then: Handler[Reply] = silent, *, warnings: Sequence[str] = ()) -> None:
         self._check_ready()
-        self.jobs.start((request, handler), warnings=warnings)
+        self.jobs.start((job, then), warnings=warnings)
 
     def warm_up(self) -> None:
         """Start the worker ahead of the first job, if that needs no installing."""
@@ -166,7 +165,7 @@ class Workbench(VTKObservationMixin):
         self._watch.catch_up()
         for run in Run.all():
             with suppress(InputError):
-                adopt_acceptance(run)
+                adopt_review(run)
         if not self.jobs.busy:
             self.select(next((run for run in reversed(Run.all()) if run.node("scan") is not None), None))
 

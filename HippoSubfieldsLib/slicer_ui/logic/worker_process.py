@@ -1,6 +1,7 @@
 """The panel's end of the worker: it starts it when needed, keeps it warm, and can stop it at once."""
 
 import contextlib
+import json
 import logging
 import os
 import shutil
@@ -13,7 +14,7 @@ from typing import Any
 import qt
 
 from ..scene import desktop
-from ..worker.messages import Message, decode, encode
+from ..worker.messages import MARK, Answer, Message, Order, Started, decode, encode
 from . import dependencies
 
 CRASHED = "The computation stopped unexpectedly, perhaps for lack of memory. Nothing in the scene was lost: try again."
@@ -41,10 +42,10 @@ class WorkerProcess:
         if not self.alive:
             self._start(warm=True)
 
-    def send(self, request: Message) -> None:
+    def send(self, order: Order) -> None:
         if not self.alive:
             self._start(warm=False)
-        self._write(request)
+        self._process.write(qt.QByteArray(encode(order, self._folder)))
 
     def wait_a_moment(self) -> None:
         """Deliver what arrives within a short while, for scripts that have no event loop running."""
@@ -80,20 +81,19 @@ class WorkerProcess:
         if not process.waitForStarted(20000):
             self.stop()
             raise OSError(NOT_STARTED)
-        self._write({"folder": str(self._folder), "packages": dependencies.own_path(), "warm": warm})
-
-    def _write(self, message: Message) -> None:
-        self._process.write(qt.QByteArray(encode(message, self._folder)))
+        opening = {"folder": str(self._folder), "packages": dependencies.own_path(), "warm": warm}
+        process.write(qt.QByteArray(json.dumps(opening).encode() + b"\n"))
 
     def _read(self) -> None:
         if self.alive:
             self._unread += self._process.readAllStandardOutput().data()
         while self.alive and b"\n" in self._unread:
             line, self._unread = self._unread.split(b"\n", 1)
-            if line.startswith(b'{"kind"'):  # a launcher may print lines of its own
-                message = decode(line, self._folder)
-                self.pid = message.get("pid", self.pid)
-                self.loaded = self.loaded or message["kind"] == "loaded"
+            message = decode(line, self._folder) if line.startswith(MARK) else None
+            if isinstance(message, Started):
+                self.pid = message.pid
+                self.loaded = message.has_engine
+            elif message is not None:
                 self._on_message(message)
 
     def _log(self) -> None:
@@ -106,4 +106,4 @@ class WorkerProcess:
         text = CRASHED if self.loaded else CRASHED_EARLY.format(self._complaint and f" ({self._complaint})")
         self.pid = None
         self.stop()
-        self._on_message({"kind": "failed", "text": text})
+        self._on_message(Answer(error=text))

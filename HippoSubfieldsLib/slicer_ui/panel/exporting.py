@@ -2,7 +2,7 @@ from pathlib import Path
 
 import qt
 
-from ...results.store.output import holds_result
+from ...results.records.files import holds_result
 from ..logic.logic import Logic
 from ..scene import desktop
 from .section import Section, required
@@ -51,7 +51,7 @@ class ExportSection(Section):
             self.logic.accept()
             reviewed = self.logic.review.run
             if reviewed is not None and reviewed["id"] == self._run_id:
-                self.logic.review.start_deciding(accepted=True, go_on=False)
+                self.logic.review.start_deciding("accepted", go_on=False)
 
         self.unless_odd("Accept all the same", accept)
 

@@ -4,7 +4,7 @@ import qt
 
 from ...core.errors import InputError
 from ..logic.logic import Logic
-from ..scene.change_table import CHANGE_COLUMNS, VERDICT, latest_changes
+from ..scene.change_table import CHANGE_COLUMNS, VERDICT, latest_changes, shown_rows
 from .inputs import InputSection
 from .section import VERDICT_COLOURS, Section
 from .widgets import row, set_rows, show_text, table, text_label
@@ -33,11 +33,7 @@ class FollowUpSection(Section):
         super().refresh()
         self._list([scan for scan in self._scans if scan.GetScene()])
         changes = latest_changes(self._inputs.scan.currentNode())
-        numbers = range(changes.GetNumberOfRows() if changes else 0)
-        set_rows(
-            self.table,
-            [[changes.GetCellText(n, column) for column in range(changes.GetNumberOfColumns())] for n in numbers],
-        )
+        set_rows(self.table, shown_rows(changes, self._inputs.scan.currentNode()) if changes else [])
         colour = VERDICT_COLOURS[changes.GetAttribute(VERDICT)] if changes else ""
         show_text(self.verdict, (changes and changes.GetDescription()) or "", colour=colour)
 

@@ -3,9 +3,9 @@ from typing import Any
 import qt
 import slicer
 
-from ...core.options import CHOICES, Options
+from ...core.options import CHOICES, Options, Settings
 from ...core.person import OLDEST, Person
-from ...core.protocols import FIRST_STARTER, STARTER, starter_in
+from ...core.protocols import FIRST_STARTER, STARTER
 from ..logic.logic import Logic
 from ..scene import desktop
 from ..scene.measure_nodes import person_of
@@ -113,15 +113,15 @@ class InputSection(Section):
             self._shown_run = run["id"]
             self._paired = scan.GetID()
             self.second.setCurrentNode(run.node("second"))
-            self._show_settings(run["settings"])
+            self._show_settings(run.settings)
 
-    def _show_settings(self, settings: dict[str, Any]) -> None:
-        self.atlas.edit.setText(settings["atlas"])
-        self.split_ca.setChecked(settings["split_ca"])
-        set_choice(self.protocol, starter_in(settings) or STARTER)
-        self.learned.setChecked(settings["options"]["learned"])
+    def _show_settings(self, settings: Settings) -> None:
+        self.atlas.edit.setText(settings.atlas)
+        self.split_ca.setChecked(settings.split_ca)
+        set_choice(self.protocol, settings.protocol or STARTER)
+        self.learned.setChecked(settings.options.learned)
         for name in CHOICES:
-            set_choice(getattr(self, name), settings["options"][name] or "")
+            set_choice(getattr(self, name), getattr(settings.options, name) or "")
 
     def _on_scan_chosen(self) -> None:
         """All that the panel shows belongs to the scan that it names."""

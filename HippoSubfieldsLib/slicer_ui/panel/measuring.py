@@ -1,19 +1,20 @@
+from collections.abc import Sequence
 from typing import Any
 
 import qt
 import slicer
 from slicer.util import VTKObservationMixin
 
-from ...results.report.colors import THICKNESS_COLORS
+from ...results.report.page import THICKNESS_COLORS, Table
 from ..logic.logic import Logic
+from ..logic.measure_tools import Measured
 from ..scene import desktop, figure_nodes, measure_nodes, viewpoints
 from ..scene.run import Run
 from .correcting import CorrectSection
 from .section import RED, Section
-from .widgets import PathField, choice, row, set_checked, set_items, set_rows, show_text, table, text_label
+from .widgets import PathField, choice, row, set_checked, set_items, set_rows, set_titles, show_text, table, text_label
 
 SETTLE_MILLISECONDS = 600  # after the last stroke
-POINTS = "Points"
 PAINTED = "Thickness on the surface"
 THICKNESS_KEY = (
     f"Purple is {min(THICKNESS_COLORS)} mm or less, green about 2 mm, and yellow {max(THICKNESS_COLORS)} mm or more."
@@ -27,8 +28,7 @@ class MeasureSection(Section):
         self.findings = text_label()
         self.which = choice([])
         self.figure = choice([], elastic=True)
-        self.table = table(("Structure", "Left", "Right", "Asymmetry (%)"))
-        self.placed = table(("Point", "In, or near", "mm"))
+        self.table = table(())
         self.planes = qt.QCheckBox("Show the planes between head, body and tail")
         self.planes.setToolTip("Drag a plane by its arrow, in the sagittal or the 3D view.")
         self.points = desktop.node_selector("vtkMRMLMarkupsFiducialNode", optional=True)
@@ -50,7 +50,7 @@ class MeasureSection(Section):
         self.figure.currentIndexChanged.connect(lambda index: self.attempt(self._choose_figure))
         self.planes.toggled.connect(lambda checked: self.attempt(self._show_planes))
         self.points.currentNodeIDChanged.connect(lambda node_id: self.guarded(self._choose_points))
-        for widget in (self.findings, row(self.which, self.figure), self.table, self.placed, self.planes):
+        for widget in (self.findings, row(self.which, self.figure), self.table, self.planes):
             self.form.addRow(widget)
         self.form.addRow("Points", self.points)
         self.form.addRow("Norms", row(self.norms.widget, self.use_norms))
@@ -59,26 +59,40 @@ class MeasureSection(Section):
         """Numbers that are out of date are never shown."""
         super().refresh()
         run = self.logic.run
-        reply = self.logic.measuring.latest
+        latest = self.logic.measuring.latest
+        page = latest and latest.page
         finished = run is not None and run.finished
         self.box.setEnabled(finished)
         self._follow(run if finished else None)
-        if finished and not reply:
+        if finished and latest is None:
             self.timer.start(SETTLE_MILLISECONDS)
-        lines = [reply["error"]] if "error" in reply else reply.get("findings", ["Measuring..."] * finished)
-        show_text(self.findings, "\n".join(lines), colour=RED if "error" in reply else "")
-        if "tables" in reply or not finished:
-            titles = [*reply.get("tables", ()), *[POINTS] * bool(reply.get("points"))]
-            figures = [chart["title"] for chart in reply.get("charts", ())] + [PAINTED] * bool(reply.get("thickness"))
-            set_items(self.which, [(title, title) for title in titles])
+        if page:
+            show_text(self.findings, "\n".join([" ".join(page.findings), *page.notes]))
+        else:
+            show_text(
+                self.findings,
+                latest.error if latest else "Measuring..." if finished else "",
+                colour=RED if latest else "",
+            )
+        tables = list(page.tables) if page else []
+        if page or not finished:
+            figures = [chart.title for chart in page.charts] if page else []
+            if any(title.startswith("Thickness") for title in figures):
+                figures.append(PAINTED)
+            set_items(self.which, [(title, title) for title in dict.fromkeys(own.title for own in tables)])
             set_items(self.figure, [("No figure", ""), *((title, title) for title in figures)])
-        set_rows(self.table, reply.get("tables", {}).get(self.which.currentData, []))
-        points = reply.get("points", []) if self.which.currentData == POINTS else []
-        set_rows(
-            self.placed,
-            [[e["label"], f"{e['side']} {e['name']} {e['part']}", f"{e['distance_mm']:.1f}"] for e in points],
-        )
-        self._draw(run, reply)
+        self._show_tables([own for own in tables if own.title == self.which.currentData])
+        self._draw(run, latest)
+
+    def _show_tables(self, tables: Sequence[Table]) -> None:
+        """Show tables of the page that have one title as one. The panel is narrow, so a range shares its cell."""
+        set_titles(self.table, ("", *tables[0].columns) if tables else ())
+        rows = [
+            [row.name, *(f"{cell.text} ({cell.usual})" if cell.usual else cell.text for cell in row.cells)]
+            for own in tables
+            for row in own.rows
+        ]
+        set_rows(self.table, rows)
 
     def stop(self) -> None:
         self.timer.stop()
@@ -87,7 +101,9 @@ class MeasureSection(Section):
 
     def _measure(self) -> None:
         if not self.logic.jobs.busy and not self.logic.measuring.update():
-            show_text(self.findings, "The measures need the packages that Segment installs." * self.box.enabled)
+            show_text(
+                self.findings, "The measures need the packages that Segment installs." if self.box.enabled else ""
+            )
 
     def _follow(self, run: Run | None) -> None:
         """The run's own points and planes, and every move of them."""
@@ -96,7 +112,7 @@ class MeasureSection(Section):
         self.points.setCurrentNode(points)
         self._following = False
         set_checked(self.planes, any(plane.GetDisplayVisibility() for plane in planes))
-        own = (run and run["settings"].get("norms")) or {}
+        own = (run and run.settings.norms) or {}
         self.norms.edit.setPlaceholderText(own.get("name", "Or your site's own"))
         watched = [node for node in (*planes, points) if node is not None]
         if watched != self._watched:
@@ -128,15 +144,17 @@ class MeasureSection(Section):
         self.say(THICKNESS_KEY if self.figure.currentData == PAINTED else "")
         self.refresh()
 
-    def _draw(self, run: Run | None, reply: dict[str, Any]) -> None:
-        title = self.figure.currentData if "rows" in reply else ""
+    def _draw(self, run: Run | None, latest: Measured | None) -> None:
+        title = self.figure.currentData if latest and latest.page else ""
         before, measures, shown = self._drawn
-        if (measures is reply and shown == title) or not (title or shown):
+        if (measures is latest and shown == title) or not (title or shown):
             return
-        self._drawn = (run, reply, title)
+        self._drawn = (run, latest, title)
         if before is not None and before.exists:
             figure_nodes.hide_figures(before)
-        if run is not None and title == PAINTED:
-            figure_nodes.show_thickness(run, reply["thickness"])
-        elif run is not None and title:
-            figure_nodes.show_chart(run, next(chart for chart in reply["charts"] if chart["title"] == title))
+        if run is None or latest is None or latest.page is None or not title:
+            return
+        if title == PAINTED:
+            figure_nodes.show_thickness(run, latest.thickness)
+        else:
+            figure_nodes.show_chart(run, next(chart for chart in latest.page.charts if chart.title == title))

@@ -137,7 +137,7 @@ class Section:
     def when_run_is_set_up(self, action: Callable[[], object]) -> None:
         """For work on the current run, which may come from a scene saved on another computer."""
         run = self.logic.run
-        self.when_set_up(action, starter=run is not None and not run["settings"]["atlas"])
+        self.when_set_up(action, starter=run is not None and not run.settings.atlas)
 
     @property
     def _run_id(self) -> str:

@@ -1,8 +1,7 @@
 from ...core.events import Step
 from ...results.measures.dependability import Repeatability
-from ...results.records.quality import HEADLINES, remarks
+from ...results.report.page import Banner
 from ..logic.logic import Logic
-from ..scene.result_nodes import is_accepted
 from ..scene.run import Run
 from ..scene.segments import current_legend
 from ..scene.volume_table import VOLUME_COLUMNS, volume_rows
@@ -48,13 +47,14 @@ class SegmentSection(Section):
                 self._show_result(run)
 
     def _show_result(self, run: Run) -> None:
-        quality = run.record.quality
-        accepted = is_accepted(run)
-        lines = [HEADLINES[quality.verdict], *remarks(quality), *["You have accepted these labels."] * accepted]
-        show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[quality.verdict])
+        record = self.logic.measuring.verdict_record(run)
+        banner = Banner.of_run(record)
+        lines = filter(None, [banner.headline, *banner.remarks, record.review.sentence])
+        show_text(self.verdict, "\n".join(lines), colour=VERDICT_COLOURS[banner.verdict])
         colours = {label.name: label.color for label in reversed(current_legend(run.segmentation, run.legend).values())}
-        repeatability = Repeatability.of(run.record)
-        set_rows(self.table, [cells for cells in volume_rows(run) if repeatability.is_shown(cells[0])], colours=colours)
+        is_shown = Repeatability.of(record).is_shown
+        rows = [cells for cells in volume_rows(run) if is_shown(cells[0])] if record.is_reportable else []
+        set_rows(self.table, rows, colours=colours)
 
     @property
     def _runs(self) -> list[Run]:

@@ -75,8 +75,8 @@ def slider(maximum: int, on_change: Callable[[int], None]) -> Any:
 
 
 def table(titles: Sequence[str]) -> Any:
-    widget = qt.QTableWidget(0, len(titles))
-    widget.setHorizontalHeaderLabels([title.replace("mm3", "mm³") for title in titles])
+    widget = qt.QTableWidget(0, 0)
+    set_titles(widget, titles)
     widget.setEditTriggers(qt.QAbstractItemView.NoEditTriggers)
     widget.horizontalHeader().setSectionResizeMode(qt.QHeaderView.ResizeToContents)
     widget.horizontalHeader().setStretchLastSection(True)  # what does not fit scrolls, and is never cut off
@@ -86,6 +86,11 @@ def table(titles: Sequence[str]) -> Any:
     widget.verticalHeader().setDefaultSectionSize(height)
     widget.horizontalHeader().setFixedHeight(height + 4)
     return widget
+
+
+def set_titles(widget: Any, titles: Sequence[str]) -> None:
+    widget.setColumnCount(len(titles))
+    widget.setHorizontalHeaderLabels([title.replace("mm3", "mm³") for title in titles])
 
 
 def set_rows(widget: Any, rows: Sequence[Sequence[str]], *, colours: Mapping[str, str] | None = None) -> None:

@@ -1,5 +1,6 @@
 import qt
 
+from ...results.records.review import Decision
 from ..logic.logic import Logic
 from .section import RED, Section, required
 from .widgets import PathField, choice, row, set_choice, set_items, show_text, text_label
@@ -18,7 +19,7 @@ class WorklistSection(Section):
         accept = "Store the labels with your corrections in the cohort's table, and show the next case (Shift+A)."
         self.accept = self.button("Accept", lambda: self.unless_odd("Accept all the same", self._accept), accept)
         reject = "Mark the case as not to be used, and show the next one (Shift+X)."
-        self.reject = self.button("Reject", lambda: self._decide(accepted=False), reject)
+        self.reject = self.button("Reject", lambda: self._decide("rejected"), reject)
         self.comment = qt.QLineEdit()
         self.reader = qt.QLineEdit()
         self.comment.setPlaceholderText("Comment (Shift+C)")
@@ -39,9 +40,7 @@ class WorklistSection(Section):
         review = self.logic.review
         run = review.run
         self.box.setVisible(bool(review.cases) and run is not None)
-        captions = (
-            ", ".join(filter(None, (case["member"]["id"], case["verdict"], case["checked"]))) for case in review.cases
-        )
+        captions = (", ".join(filter(None, (case.id, case.verdict, case.checked))) for case in review.cases)
         set_items(self.case, [(caption, str(number)) for number, caption in enumerate(captions)])
         set_choice(self.case, str(review.position))
         is_on_show = run is not None and run["id"] == self._run_id
@@ -62,11 +61,11 @@ class WorklistSection(Section):
             self.logic.review.set_comment(self.comment.text)
 
     def _accept(self) -> None:
-        self._decide(accepted=True)
+        self._decide("accepted")
 
-    def _decide(self, *, accepted: bool) -> None:
+    def _decide(self, decision: Decision) -> None:
         self._keep_comment()
-        self.logic.review.start_deciding(accepted=accepted)
+        self.logic.review.start_deciding(decision)
 
     def _step(self, direction: int) -> None:
         self._keep_comment()

@@ -1,14 +1,15 @@
 """The nodes of what is not a run: tissue maps, an atlas's mean template, and the change between scans."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import slicer
 import vtk
 
 from ...core.images.grid import FLIP
-from ...core.images.image import LabelMap
+from ...core.images.image import Image, LabelMap
 from ...formats.terminology import rgb
-from ..worker.messages import Message
 from . import nodes, viewpoints, views
 from .nodes import Frame
 from .run import follow_scan
@@ -29,18 +30,18 @@ def store_tissues(scan: Any, tissues: LabelMap, method: str) -> Any:
     return node
 
 
-def store_population(name: str, reply: Message) -> None:
+def store_population(name: str, maps: Mapping[str, Image], model: Mapping[str, np.ndarray]) -> None:
     """The maps as volumes, with grey matter fading over the mean; the tissue model as a table and a plot."""
     folder = nodes.folder(nodes.module_folder(), f"{name} template")
     volumes = {}
-    for title, image in reply["maps"].items():
+    for title, image in maps.items():
         volumes[title] = nodes.add_node("vtkMRMLScalarVolumeNode", title, folder)
         Frame(FLIP).fill(volumes[title], image)
     table, chart = (
         nodes.add_node(kind, "Tissue model", folder) for kind in ("vtkMRMLTableNode", "vtkMRMLPlotChartNode")
     )
-    nodes.fill_table(table, reply["model"], kind=vtk.vtkDoubleArray)
-    across = next(iter(reply["model"]))
+    nodes.fill_table(table, model, kind=vtk.vtkDoubleArray)
+    across = next(iter(model))
     chart.SetXAxisTitle(across)
     for tissue, color in TISSUE_COLORS.items():
         series = nodes.add_node("vtkMRMLPlotSeriesNode", tissue, None)
@@ -51,4 +52,4 @@ def store_population(name: str, reply: Message) -> None:
         series.SetColor(*rgb(color))
         chart.AddAndObservePlotSeriesNodeID(series.GetID())
     views.show_volumes(volumes["Mean template"], volumes["Probability of grey"], None)
-    viewpoints.jump_to(Frame(FLIP).in_scan(reply["maps"]["Mean template"].grid.centre))
+    viewpoints.jump_to(Frame(FLIP).in_scan(maps["Mean template"].grid.centre))

@@ -2,19 +2,20 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import slicer
 
-from ...core.images.label_table import Label
-from ...core.images.neighbours import APART, LEGEND
+from ...core.images.neighbours import LEGEND
+from ...core.typed_json import from_json, to_json
 from ...formats.terminology import segment_id
-from ...results.records.quality import HEADLINES
-from ...results.records.rows import StructureVolume
-from ...studies.follow_up.change import after_corrections, changes_from_first, structure_volumes
+from ...results.records.run import RunRecord
+from ...results.report.page import Banner
+from ...studies.follow_up.change import Comparison, is_change_shown
 from . import nodes
+from .conversion import review_of
 from .nodes import MODULE
 from .run import Run
 from .segments import segment_volumes
@@ -24,30 +25,30 @@ CHANGE_COLUMNS = ("Structure", "Side", "Scan", "Volume (mm3)", "Change (%)", "Re
 VERDICT, BASIS, RUNS = (f"{MODULE}.{name}" for name in ("Verdict", "Basis", "runs"))
 
 
-def store_changes(runs: Sequence[Run], found: Mapping[str, Any]) -> None:
+def store_changes(runs: Sequence[Run], comparison: Comparison) -> None:
     table = nodes.add_node("vtkMRMLTableNode", f"Change from {runs[0].scan.GetName()}", nodes.module_folder())
-    scans = []
-    quality = found["quality"]
-    for number, run in enumerate(runs, start=1):
-        values = {(volume.name, volume.side): volume.index for volume in run.record.all_volumes}
-        fine = structure_volumes(found["changes"], number, values)
-        counted = {row.index: row.volume_mm3 for row in _all_volumes(run)}
-        scans.append(
-            {"run": run["id"], "name": run.scan.GetName(), "fine": list(map(asdict, fine)), "counted": counted}
-        )
+    for run in runs:
         table.AddNodeReferenceID(RUNS, run.state.GetID())
-    table.SetAttribute(
-        BASIS, json.dumps({"years": found["years"], "error_factors": found["error_factors"], "scans": scans})
-    )
-    table.SetAttribute(VERDICT, quality["verdict"])
-    table.SetDescription("\n".join([HEADLINES[quality["verdict"]], *quality["reasons"], *quality["notes"]]))
-    _fill(table, runs[0].legend, None)
+    scans = [{"run": run["id"], "name": run.scan.GetName()} for run in runs]
+    table.SetAttribute(BASIS, json.dumps({"comparison": to_json(comparison), "scans": scans}))
+    _fill(table)
 
 
 def follow_corrections(run: Run) -> None:
     for table in _tables():
         if table.HasNodeReferenceID(RUNS, run.state.GetID()):
-            _fill(table, run.legend, run)
+            _fill(table)
+
+
+def shown_rows(table: Any, scan: Any) -> list[list[str]]:
+    """List the rows of a table that the report would show too. The node has them all, for programs to read."""
+    runs = [run for run in Run.all() if table.HasNodeReferenceID(RUNS, run.state.GetID())] or Run.of(scan)
+    records = [replace(run.record, review=review_of(run)) for run in runs if run.finished and run.node("scan")]
+    rows = [
+        [table.GetCellText(row, column) for column in range(table.GetNumberOfColumns())]
+        for row in range(table.GetNumberOfRows())
+    ]
+    return [row for row in rows if is_change_shown(row[0], records)]
 
 
 def latest_changes(scan: Any) -> Any:
@@ -55,43 +56,49 @@ def latest_changes(scan: Any) -> Any:
     return next((table for table in reversed(_tables()) if scan is not None and _is_about(table, scan)), None)
 
 
-def _fill(table: Any, legend: Sequence[Label], corrected: Run | None) -> None:
-    basis = json.loads(table.GetAttribute(BASIS))
-    if not basis["scans"][0]["fine"]:  # a pair that has failed
+def _fill(table: Any) -> None:
+    """The table stays as it is once one of its runs is gone."""
+    stored = json.loads(table.GetAttribute(BASIS))
+    by_id = {run["id"]: run for run in Run.all() if run.finished and run.node("scan")}
+    if any(scan["run"] not in by_id for scan in stored["scans"]):
         return
-    volumes = []
-    for scan in basis["scans"]:
-        if corrected is not None and scan["run"] == corrected["id"]:
-            now = _all_volumes(corrected)
-            scale = corrected.record.scanner_scale or 1
-            scan["gained"] = {e.index: (e.volume_mm3 - scan["counted"].get(str(e.index), 0)) / scale for e in now}
-        gained = {int(value): each for value, each in scan.get("gained", {}).items()}
-        volumes.append(after_corrections([StructureVolume(**entry) for entry in scan["fine"]], gained))
-    table.SetAttribute(BASIS, json.dumps(basis))
+    records = [_with_present_volumes(by_id[scan["run"]]) for scan in stored["scans"]]
+    comparison = from_json(Comparison, stored.get("comparison") or _earlier_comparison(stored)).following(records)
+    banner = Banner.of(comparison.quality)
+    table.SetAttribute(VERDICT, banner.verdict)
+    table.SetDescription("\n".join([banner.headline, *banner.reasons, *banner.notes]))
     rows = [
         (
-            *(change.name, change.side, basis["scans"][change.scan - 1]["name"], f"{change.volume_mm3:.0f}"),
+            *(change.name, change.side, stored["scans"][change.scan - 1]["name"], f"{change.volume_mm3:.0f}"),
             *(f"{change.change_percent:+.1f}", f"± {change.repeatability_percent:.1f}"),
             f"{change.change_percent_per_year:+.1f} ± {change.repeatability_percent_per_year:.1f}"
             if change.change_percent_per_year is not None
             else "",
         )
-        for change in changes_from_first(volumes, legend, basis["years"], basis.get("error_factors"))
+        for change in comparison.changes
         if change.scan > 1
     ]
-    nodes.fill_table(table, dict(zip(CHANGE_COLUMNS, zip(*rows, strict=True), strict=True)))
+    if rows:
+        nodes.fill_table(table, dict(zip(CHANGE_COLUMNS, zip(*rows, strict=True), strict=True)))
 
 
-def _all_volumes(run: Run) -> list[StructureVolume]:
-    """With those of the neighbours, whose values are set apart."""
-    sizes = segment_volumes(run.neighbours) if run.neighbours is not None else {}
-    scale = abs(np.linalg.det(run.frame.to_engine))
-    theirs = [
-        StructureVolume(label.name, label.side, scale * sizes[segment_id(label)], label.value + APART, 0)
-        for label in LEGEND
-        if segment_id(label) in sizes
+def _earlier_comparison(stored: Mapping[str, Any]) -> dict[str, Any]:
+    basis = [
+        {str(row["index"]): [row["volume_mm3"], scan["counted"].get(str(row["index"]), 0)] for row in scan["fine"]}
+        for scan in stored["scans"]
     ]
-    return [*current_volumes(run), *theirs]
+    return {**stored, "quality": {"verdict": "pass", "reasons": []}, "basis": basis}
+
+
+def _with_present_volumes(run: Run) -> RunRecord:
+    record = replace(run.record, volumes=tuple(current_volumes(run)))
+    if record.neighbours is None or run.neighbours is None:
+        return record
+    sizes = segment_volumes(run.neighbours)
+    scale = abs(np.linalg.det(run.frame.to_engine))
+    now = {label.value: scale * sizes.get(segment_id(label), 0) for label in LEGEND}
+    volumes = tuple(replace(volume, volume_mm3=now[volume.index]) for volume in record.neighbours.volumes)
+    return replace(record, neighbours=replace(record.neighbours, volumes=volumes))
 
 
 def _tables() -> list[Any]:

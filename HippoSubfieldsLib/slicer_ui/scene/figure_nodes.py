@@ -1,6 +1,7 @@
 """A run's measures in Slicer's own views: charts, and thickness on the surface."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 
 from ...core.images.grid import FLIP, apply_affine
 from ...formats.terminology import rgb
-from ...results.report.colors import THICKNESS_COLORS
+from ...results.records.rows import Thickness
+from ...results.report.page import THICKNESS_COLORS, Chart
 from . import nodes
 from .nodes import transform_between
 from .run import Run
@@ -19,14 +21,14 @@ from .segments import current_legend
 THICKNESS = "Thickness (mm)"
 
 
-def show_chart(run: Run, chart: Mapping[str, Any]) -> Any:
+def show_chart(run: Run, chart: Chart) -> Any:
     """In every plot view. One chart node a run is filled anew each time."""
     node = run.ensure("chart", "vtkMRMLPlotChartNode", "Chart", subfolder="Measures")
     node.RemoveAllPlotSeriesNodeIDs()
-    node.SetTitle(f"{run.scan.GetName()}: {chart['title']}")
-    node.SetXAxisTitle(chart["across"])
-    node.SetYAxisTitle(chart["up"])
-    for number, (name, color, x, y, dashed) in enumerate(chart["lines"]):
+    node.SetTitle(f"{run.scan.GetName()}: {chart.title}")
+    node.SetXAxisTitle(chart.across)
+    node.SetYAxisTitle(chart.up)
+    for number, (name, color, x, y, dashed) in enumerate(map(astuple, chart.lines)):
         table = run.ensure(f"chart.{number}.table", "vtkMRMLTableNode", "Chart values", hidden=True)
         nodes.fill_table(table, {"x": x, "y": y}, kind=vtk.vtkDoubleArray)
         series = run.ensure(f"chart.{number}", "vtkMRMLPlotSeriesNode", "Chart line", hidden=True)
@@ -45,7 +47,7 @@ def show_chart(run: Run, chart: Mapping[str, Any]) -> Any:
     return node
 
 
-def show_thickness(run: Run, thickness: Mapping[str, Sequence[Any]]) -> Any:
+def show_thickness(run: Run, thickness: Mapping[int, Thickness]) -> Any:
     """A model in the place of the segments' own surfaces. `thickness` has points and mm for each label value."""
     run.segmentation.CreateClosedSurfaceRepresentation()
     joined = vtk.vtkAppendPolyData()

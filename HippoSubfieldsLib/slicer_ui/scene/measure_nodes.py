@@ -1,7 +1,7 @@
 """What a run's measures depend on beside its labels: the person, the planes, the user's points, and probabilities."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -12,7 +12,6 @@ from ...core.images.image import Image
 from ...core.images.landmarks import UserPoint
 from ...core.person import Person
 from ...results.records.run import Plane, Planes, RunRecord, as_point
-from ..worker.messages import Message
 from .nodes import MODULE
 from .run import Run
 
@@ -30,10 +29,10 @@ def set_person(scan: Any, person: Person) -> None:
     scan.SetAttribute(PERSON, json.dumps(asdict(person)))
 
 
-def store_basis(run: Run, result: Message, *, steered: list[str]) -> None:
-    """A plane that the user has moved stays, unless its side was `steered`."""
-    run.update(to_template=result["to_template"], ribbons=list(result["ribbons"]))
-    for value, fractions in result["ribbons"].items():
+def store_basis(run: Run, probabilities: Mapping[int, Image], *, steered: Sequence[str]) -> None:
+    """Keep what a new result is measured on. A plane that the user has moved stays, unless its side was `steered`."""
+    run.update(ribbons=list(map(str, probabilities)))
+    for value, fractions in probabilities.items():
         node = run.ensure(f"probability.{value}", "vtkMRMLScalarVolumeNode", f"Probability of {value}", hidden=True)
         run.frame.fill(node, Image(np.rint(255 * fractions.array).astype(np.uint8), fractions.grid))
     for role in (f"{side}.{name}" for side in steered for name in PLANES):
@@ -41,8 +40,8 @@ def store_basis(run: Run, result: Message, *, steered: list[str]) -> None:
     set_person(run.scan, person_of(run.scan).filled_from(run.record.person))
 
 
-def ribbons(run: Run) -> dict[str, Image]:
-    found = {value: run.volume(f"probability.{value}") for value in run["ribbons"] or ()}
+def ribbons(run: Run) -> dict[int, Image]:
+    found = {int(value): run.volume(f"probability.{value}") for value in run["ribbons"] or ()}
     return {value: Image(each.array / np.float32(255), each.grid) for value, each in found.items() if each}
 
 

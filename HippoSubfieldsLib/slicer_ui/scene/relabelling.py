@@ -6,8 +6,8 @@ from ...core.errors import InputError
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import Label
-from ...results.correcting.corrections import Corrections
-from ...results.correcting.slips import Midline, on_wrong_side, slips
+from ...results.correcting.slips import Midline, on_wrong_side
+from ...results.records.corrections import Corrections
 from . import nodes
 from .neighbour_nodes import neighbours_legend
 from .result_nodes import NO_BASELINE, Baseline, Corrected, read_corrected, show_labels, store_baseline
@@ -120,11 +120,6 @@ def twin_of(label: Label, legend: list[Label]) -> Label:
 
 def midline_of(run: Run, labels: LabelMap, legend: list[Label] | None = None) -> Midline:
     return Midline(labels, legend or run.legend, np.array(run.record.axes)[:, 0])
-
-
-def slips_of(run: Run, corrected: Corrected) -> list[str]:
-    painted = corrected.edited if corrected.automatic is None else corrected.labels.array != corrected.automatic
-    return slips(corrected.labels, corrected.legend, np.array(run.record.axes)[:, 0], painted)
 
 
 def _put_aside(run: Run, grid: Grid) -> np.ndarray | None:

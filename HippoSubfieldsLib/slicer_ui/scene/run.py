@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +14,9 @@ from ...core.events import Step
 from ...core.images.grid import Grid, apply_affine
 from ...core.images.image import Image
 from ...core.images.label_table import Label
+from ...core.options import Settings
 from ...formats.terminology import segment_id
+from ...results.records.review import Review
 from ...results.records.run import RunRecord
 from ...results.records.run_file import parse_record, record_content
 from . import nodes, placement
@@ -32,7 +34,7 @@ class Run:
         self.state = state
 
     @staticmethod
-    def create(scan: Any, second: Any, settings: dict[str, Any]) -> "Run":
+    def create(scan: Any, second: Any, settings: Settings) -> "Run":
         check_volumes(scan, second)
         follow_scan(scan)
         state = slicer.vtkMRMLScriptedModuleNode()
@@ -42,7 +44,11 @@ class Run:
         run.refer("scan", scan)
         run.refer("second", second)
         run.update(
-            id=uuid.uuid4().hex, settings=settings, frame=Frame.of(scan).to_engine.tolist(), steps={}, steering={}
+            id=uuid.uuid4().hex,
+            settings=asdict(settings),
+            frame=Frame.of(scan).to_engine.tolist(),
+            steps={},
+            steering={},
         )
         run.folder()
         return run
@@ -77,12 +83,6 @@ class Run:
     @property
     def finished(self) -> bool:
         return Step.CONTOURS in self.steps and self.has_record and self.segmentation is not None
-
-    @property
-    def has_own_names(self) -> bool:
-        """Whether no segment was renamed or recoloured."""
-        now = current_legend(self.segmentation, self.legend)
-        return all(now.get(segment_id(label), label) == label for label in self.legend)
 
     @property
     def has_own_sides(self) -> bool:
@@ -123,6 +123,13 @@ class Run:
         content = record_content(record)
         self.update(record=content, legend=content["legend"])
 
+    def set_review(self, review: Review) -> None:
+        self.record = replace(self.record, review=review)
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.stored(self["settings"])
+
     @property
     def scan(self) -> Any:
         scan = self.node("scan")
@@ -139,23 +146,17 @@ class Run:
         """Their segmentation, which is apart from that of the subfields. None if it has none."""
         return self.node("neighbours")
 
-    def images(self) -> dict[str, Image | None]:
-        """The scan and the second contrast, as the engine takes them."""
-        scan = self.scan
+    def images(self) -> tuple[Image, Image | None]:
+        """Give the scan and the second contrast, as the engine takes them."""
+        scan = Image(slicer.util.arrayFromVolume(self.scan), self.frame.grid(self.scan))
         second = self.node("second")
-        frame = self.frame
-        images: dict[str, Image | None] = {
-            "scan": Image(slicer.util.arrayFromVolume(scan), frame.grid(scan)),
-            "second": None,
-        }
-        if second is not None:
-            check_volumes(scan, second)
-            ours = nodes.linear_to_world(scan)
-            theirs = nodes.linear_to_world(second)
-            between = np.eye(4) if ours is None or theirs is None else np.linalg.inv(ours) @ theirs
-            grid = Frame(frame.to_engine @ between).grid(second)
-            images["second"] = Image(slicer.util.arrayFromVolume(second), grid)
-        return images
+        if second is None:
+            return scan, None
+        check_volumes(self.scan, second)
+        ours = nodes.linear_to_world(self.scan)
+        theirs = nodes.linear_to_world(second)
+        between = np.eye(4) if ours is None or theirs is None else np.linalg.inv(ours) @ theirs
+        return scan, Image(slicer.util.arrayFromVolume(second), Frame(self.frame.to_engine @ between).grid(second))
 
     def second_as_it_was(self) -> Image | None:
         """Where it lay when the run aligned it, however it was moved since."""
@@ -264,7 +265,8 @@ def follow_scan(scan: Any) -> bool:
         run.update(frame=to_engine.tolist(), **boxes)
         resized = abs(stretch - 1) > 0.005 and abs(abs(np.linalg.det(to_engine)) - 1) > 0.005
         if (move.altered or resized) and run.has_record:
-            run.record = replace(run.record, quality=run.record.quality.with_reason(ALTERED))
+            automatic = run.record.automatic_quality or run.record.quality
+            run.record = replace(run.record, quality=automatic.with_reasons(ALTERED), automatic_quality=None)
     return True
 
 

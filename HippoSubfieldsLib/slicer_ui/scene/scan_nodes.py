@@ -1,6 +1,7 @@
 """A scan's Talairach landmarks, as points that the user can drag."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...core.images.grid import FLIP, apply_affine
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import Label
 from ...core.images.landmarks import Landmarks
+from ...core.options import optional_path
 from ...formats.terminology import rgb
 from . import desktop, nodes
 from .nodes import Frame, unique_name
@@ -101,10 +103,10 @@ def add_scan(scan: Image, name: str, path: str) -> Any:
     return node
 
 
-def source_of(node: Any) -> str:
-    """Empty if there is none."""
+def source_of(node: Any) -> Path | None:
+    """Find the file that a volume was loaded from."""
     instances = node.GetAttribute("DICOM.instanceUIDs")
     if instances:
-        return desktop.dicom_file(instances.split()[0])
+        return optional_path(desktop.dicom_file(instances.split()[0]))
     storage = node.GetStorageNode()
-    return node.GetAttribute(SOURCE) or (storage and storage.GetFileName()) or ""
+    return optional_path(node.GetAttribute(SOURCE) or (storage and storage.GetFileName()))

@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ...core.events import Step
 from ...core.images.grid import Grid, affine_from, nearest_orthogonal
 from ...core.images.image import LabelMap, Volume
-from ..worker.messages import Message
+from ..worker.jobs import StepDone
 from . import nodes
 from .run import Run
 
@@ -21,27 +21,35 @@ def role(step: Step, side: str, what: str) -> str:
     return f"{step}.{side}.{what}"
 
 
-def store_step(run: Run, message: Message) -> None:
-    step = Step(message["step"])
+def store_step(run: Run, done: StepDone) -> None:
+    step = done.step
     run.follow_scan()
-    _store_colors(run, message["structures"])
-    for side, content in message["sides"].items():
-        volumes = content["volumes"]
-        voi = volumes.pop("voi", None)
-        if voi is not None:
-            _store_volume(run, f"{side}.voi", f"VOI {side}", voi, Step.VOI.caption)
-            _store_box(run, side, voi.grid)
-        for what, volume in volumes.items():
-            _store_volume(run, role(step, side, what), f"{step.caption} {side} {what}", volume, step.caption)
-        frames = content.get("frames")
-        if frames:
-            # One node holds them all, stacked along k.
-            stack = np.concatenate([frame.array for frame in frames])
-            grid = frames[0].grid
+    if run.node("colors") is None:
+        colors = run.ensure("colors", "vtkMRMLColorTableNode", "Subfield colours", hidden=True)
+        nodes.fill_colors(colors, done.structures)
+    for side, own in done.sides.items():
+        for what, volume in own.volumes.items():
+            if what == "voi":
+                _store_volume(run, f"{side}.voi", f"VOI {side}", volume, Step.VOI.caption)
+                _store_box(run, side, volume.grid)
+            else:
+                _store_volume(run, role(step, side, what), f"{step.caption} {side} {what}", volume, step.caption)
+        if own.frames:  # one node holds them all, stacked along k
+            stack = np.concatenate([frame.array for frame in own.frames])
             node = run.ensure(f"{side}.frames", "vtkMRMLLabelMapVolumeNode", f"Contour frames {side}", hidden=True)
-            run.frame.fill(node, LabelMap(stack, Grid(stack.shape[::-1], grid.affine)))
-        content["view"]["frames"] = len(frames or ())
-    run.update(steps=run["steps"] | {step: {side: content["view"] for side, content in message["sides"].items()}})
+            run.frame.fill(node, LabelMap(stack, Grid(stack.shape[::-1], own.frames[0].grid.affine)))
+    views = {side: own.view | {"frames": len(own.frames)} for side, own in done.sides.items()}
+    run.update(steps=run["steps"] | {step: views})
+
+
+def step_labels(run: Run) -> dict[str, dict[str, LabelMap]]:
+    """Read each step's labels, by its caption and the side. A step that the scene has lost is left out."""
+    steps = {}
+    for step in run.steps:
+        sides = {side: own for side in run.sides if (own := run.volume(role(step, side, "labels")))}
+        if step != Step.VOI and len(sides) == len(run.sides):
+            steps[step.caption] = {side: LabelMap(own.array, own.grid) for side, own in sides.items()}
+    return steps
 
 
 def frame_node(run: Run, side: str, number: int) -> Any:
@@ -63,7 +71,7 @@ def point_node(run: Run, side: str) -> Any:
     return node
 
 
-def read_steering(run: Run) -> dict[str, Message]:
+def read_steering(run: Run) -> dict[str, dict[str, list]]:
     """For each side where the user placed a point or changed the box, that place in the engine's frame."""
     steering = {}
     to_engine = run.frame.to_engine
@@ -93,11 +101,6 @@ def _store_volume(run: Run, its_role: str, name: str, volume: Volume, subfolder:
     if labels:
         node.GetDisplayNode().SetAndObserveColorNodeID(run.node("colors").GetID())
     return node
-
-
-def _store_colors(run: Run, structures: list[list[str]]) -> None:
-    if run.node("colors") is None:
-        nodes.fill_colors(run.ensure("colors", "vtkMRMLColorTableNode", "Subfield colours", hidden=True), structures)
 
 
 def _store_box(run: Run, side: str, grid: Grid) -> None:

@@ -11,7 +11,7 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from ...core.errors import InputError
 from ...core.process import tune_process
 from ...studies.atlases.starter import wheels
 from . import packages
-from .messages import Message, decode, encode
+from .messages import Answer, Message, Note, Started, decode, encode
 
 NOT_LOADED = "The worker's Python packages could not be loaded ({}). Under More tools, Set-up, press Install again."
 
@@ -35,37 +35,35 @@ def serve(folder: Path, *, warm: bool) -> None:
             replies.write(encode(message, folder))
             replies.flush()
 
-    def notify(text: str) -> None:
-        send({"kind": "progress", "text": text, "fraction": None})
-
     @cache
-    def engine() -> Any:
+    def engine() -> tuple[Callable[..., object], Any]:
         try:
-            from .jobs import Jobs
+            from .engine import do
+            from .running import Worker
         except MemoryError:
             raise
         except Exception as error:  # a library that does not fit its numpy can raise anything
             raise ImportError(repr(error)) from error
-        send({"kind": "loaded"})
-        return Jobs(send)
+        send(Started(os.getpid(), has_engine=True))
+        return do, Worker(send)
 
-    def job(name: str) -> Callable[..., Message | None]:
-        own = name in ("install", "download")
-        return partial(getattr(packages, name), notify=notify) if own else getattr(engine(), name)
-
-    send({"kind": "started", "pid": os.getpid()})
+    send(Started(os.getpid()))
     if warm:
         with contextlib.suppress(Exception):  # the first job meets the same fault, and reports it
-            engine().warm_up()
+            engine()[1].warm_up()
     for line in sys.stdin.buffer:
-        aside = json.loads(line).get("aside", False)
+        order = None
         try:
-            work = job(json.loads(line)["job"])
-            request = {key: value for key, value in decode(line, folder).items() if key not in ("job", "aside")}
-            send({"kind": "aside" if aside else "done", **(work(**request) or {})})
+            order = decode(line, folder)
+            if isinstance(order.job, packages.Install | packages.Download):
+                reply = order.job.run(lambda text: send(Note(text)))
+            else:
+                do, worker = engine()
+                reply = do(order.job, worker)
+            send(Answer(reply, is_aside=order.is_aside))
         except Exception as error:
             traceback.print_exc()
-            send({"kind": "aside", "error": _explain(error)} if aside else {"kind": "failed", "text": _explain(error)})
+            send(Answer(error=_explain(error), is_aside=bool(order and order.is_aside)))
 
 
 def _explain(error: Exception) -> str:

@@ -1,112 +1,203 @@
-"""The jobs of a run. The last pipeline is kept, so that going on or steering repeats nothing."""
+"""The jobs that the panel can ask for, and their replies. They are plain data; `engine.py` does them."""
 
-from collections.abc import Callable
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...core.events import Progress, Step, StepFinished
+from ...core.events import Step
 from ...core.findings import Finding
-from ...core.images.image import Image, LabelMap
-from ...core.images.landmarks import Landmarks
-from ...core.options import Options
+from ...core.images.grid import Grid
+from ...core.images.image import Image, LabelMap, Volume
+from ...core.options import Settings
+from ...core.person import Person
 from ...core.sides import Side
-from ...formats.scan_files import source_findings
-from ...segmentation.initialization.steering import Steering
-from ...segmentation.pipeline.inspection import step_result
-from ...segmentation.pipeline.outcome import result_of
-from ...segmentation.pipeline.scan import Pipeline
-from ...segmentation.pipeline.warming import compiling_announced
-from .messages import Message
-from .replies import result_message
-from .tools import Tools
+from ...results.records.review import Decision
+from ...results.records.rows import Thickness
+from ...results.records.run import RunRecord
+from ...results.report.page import Page
+from ...results.result import NormsFile, Result
+from ...studies.follow_up.change import Comparison
+from .messages import Job
 
-MAX_FRAMES = 24
+Place = dict[
+    str, Any
+]  # where a user has steered a side: a centre, and perhaps a size and axes, as the scene keeps them
 
 
-class Jobs(Tools):
-    pipeline: Pipeline
+@dataclass
+class Shown:
+    """A result for the scene, with the places that are worth a look, worst first."""
 
-    def __init__(self, send: Callable[[Message], None]) -> None:
-        super().__init__(send)
-        self._steered: dict[Side, Message] = {}
+    result: Result
+    uncertain_places: list[list[float]]
 
-    def open(
-        self,
-        scan: Image,
-        second: Image | None,
-        settings: Message,
-        landmarks: Message | None,
-        findings: list[list[Any]] | None,
-        sources: list[str],
-        lesion: LabelMap | None = None,
-    ) -> Message:
-        """`findings` are those of an earlier opening; failing them, the files in `sources` are asked."""
-        known = (
-            [finding for path in sources for finding in source_findings(Path(path))] if findings is None else findings
-        )
-        self.pipeline = Pipeline(
-            scan,
-            self._atlas_of(settings),
-            Options(**settings["options"]),
-            self._report,
-            second=second,
-            landmarks=Landmarks.of(landmarks) if landmarks else None,
-            lesion=lesion,
-            findings=[Finding(*finding) for finding in known],
-        )
-        self._steered = {}
-        return {"findings": self.pipeline.findings}
 
-    def advance(self, steering: dict[Side, Message], shown: list[str], until: str) -> Message:
-        """Run through the step `until`, or "next", and send each step that the scene has not `shown`."""
-        self._steer(steering)
-        pipeline = self.pipeline
-        wanted = [step for step in pipeline.steps if step not in shown]
-        for step in wanted[:1] if until == "next" else [s for s in wanted if s.position <= Step(until).position]:
-            with compiling_announced(self._notify):
-                pipeline.run(step)
-            names = [[structure.name, structure.color] for structure in pipeline.atlas.table.structures]
-            sides = {side: self._step(step, side) for side in pipeline.sides}
-            if step == Step.CONTOURS:  # in the same message, so that the scene never has the last step alone
-                result = result_message(result_of(pipeline))
-                return {"step": step, "sides": sides, "structures": names, "result": result}
-            self._send({"kind": "step", "step": step, "sides": sides, "structures": names})
-        return {}
+@dataclass
+class SideStep:
+    view: dict[str, Any]  # as the scene keeps it
+    volumes: dict[str, Volume]
+    frames: Sequence[LabelMap] = ()
 
-    def _steer(self, steering: dict[Side, Message]) -> None:
-        for side, place in steering.items():
-            if place != self._steered.get(side):
-                self.pipeline.steer(side, Steering(**{name: np.array(value) for name, value in place.items()}))
-                self._steered[side] = place
 
-    def _step(self, step: Step, side: Side) -> Message:
-        result = step_result(self.pipeline, step, side)
-        labels = result.probabilities.labels()
-        grid = result.scan.grid
-        view = {
-            "subject": result.best.candidate.subject.title(side),
-            "centre": result.best.candidate.hippocampal_body(),
-            "axes": self.pipeline.by_side[side].task.axes
-            if side in self.pipeline.by_side
-            else self.pipeline.prepared.axes,
-        }
-        volumes = {"labels": labels, "atlas": result.best.images[0]}
-        if step in (Step.VOI, Step.LEARNED):  # the network may have moved it
-            volumes["voi"] = self.pipeline.by_side[side].alignment.compared.primary.image
-        message: Message = {"view": view, "volumes": volumes}
-        if result.evolution:
-            frames = result.evolution.frames
-            chosen = np.unique(np.rint(np.geomspace(1, len(frames), MAX_FRAMES)).astype(int)) - 1
-            message["frames"] = [frames[number] for number in chosen]
-            reliability = result.evolution.reliability
-            if reliability:
-                volumes["reliability"] = Image(reliability.array @ np.array([1, 0.5, 0], dtype=np.float32), grid)
-        return message
+@dataclass
+class StepDone:
+    step: Step
+    structures: list[tuple[str, str]]  # their names and colours
+    sides: dict[str, SideStep]
+    shown: Shown | None = None  # with the last step, so that the scene never has that step alone
 
-    def _report(self, event: Progress | StepFinished) -> None:
-        if isinstance(event, Progress):
-            steps = self.pipeline.steps
-            fraction = (steps.index(event.step) + event.fraction) / len(steps)
-            self._send({"kind": "progress", "text": f"{event.step.caption}...", "fraction": fraction})
+
+@dataclass
+class OpenRun(Job[list[Finding]]):
+    """Set a run up. `findings` are those of an earlier opening; failing them, the files in `sources` are asked."""
+
+    scan: Image
+    second: Image | None
+    lesion: LabelMap | None
+    settings: Settings
+    landmarks: Mapping[str, Any] | None
+    findings: Sequence[Finding] | None
+    sources: Sequence[Path]
+
+
+@dataclass
+class Advance(Job[StepDone | None]):
+    """Run through the step `until`, or "next", and answer for each step that the scene has not `shown`."""
+
+    steering: Mapping[Side, Place]
+    shown: Sequence[Step]
+    until: str
+
+
+@dataclass
+class MeasureResult(Job[tuple[RunRecord, Page, dict[int, Thickness]]]):
+    result: Result
+
+
+@dataclass
+class Refine(Job[LabelMap]):
+    result: Result
+
+
+@dataclass
+class Export(Job[list[str]]):
+    """Write a result folder on the grid `own_grid`, which the scan has without its transforms. Reply with remarks."""
+
+    result: Result
+    own_grid: Grid
+    source: Path | None
+    steps: Mapping[str, Mapping[str, LabelMap]]  # by caption and side
+    surfaces: Mapping[int, np.ndarray]
+    folder: Path
+    overwrite: bool
+    template_space: bool
+
+
+@dataclass
+class CaseEntry:
+    id: str
+    verdict: str
+    checked: str
+    has_result: bool
+
+
+@dataclass
+class ListCases(Job[list[CaseEntry]]):
+    root: Path
+
+
+@dataclass
+class OpenCase(Job[tuple[Shown, Settings, tuple[str, str]]]):
+    """Reply with the case, the cohort's settings, and the paths of its scan and its second scan."""
+
+    root: Path
+    id: str
+
+
+@dataclass
+class StoreCase(Job[tuple[RunRecord | None, list[CaseEntry]]]):
+    """Store a comment, or with a `result` its labels and a decision on them. Reply with its record and the cases."""
+
+    root: Path
+    id: str
+    reader: str
+    comment: str
+    result: Result | None = None
+    decision: Decision | None = None
+
+
+@dataclass
+class CompareScans(Job[tuple[list[Shown], Comparison]]):
+    scans: Sequence[Image]
+    sources: Sequence[Path | None]
+    settings: Settings
+    years: Sequence[float] | None
+    lesion: LabelMap | None
+
+
+@dataclass
+class ReadScan(Job[tuple[Image, Image | None]]):
+    path: Path
+
+
+@dataclass
+class ReadPerson(Job[Person]):
+    path: Path | None
+
+
+@dataclass
+class ReadNorms(Job[NormsFile]):
+    path: Path
+
+
+@dataclass
+class FindLandmarks(Job[Mapping[str, np.ndarray]]):
+    scan: Image
+    settings: Settings
+
+
+@dataclass
+class ClassifyTissues(Job[LabelMap]):
+    scan: Image
+    settings: Settings
+    method: str
+
+
+@dataclass
+class FetchStarter(Job[None]):
+    wheels: Path | None = None
+
+
+@dataclass
+class AddToAtlas(Job[str]):
+    folder: Path
+    result: Result
+    id: str
+    person: str
+    settings: Settings  # of the run, whose atlas a new folder starts as a copy of
+
+
+@dataclass
+class BuildAtlas(Job[str]):
+    source: Path
+    labels: Path | None
+    folder: Path
+    mean_template: bool
+    is_import: bool = False
+
+
+@dataclass
+class TrainAtlas(Job[str]):
+    folder: Path
+    minutes: float
+    from_starter: bool
+
+
+@dataclass
+class LoadPopulation(Job[tuple[Mapping[str, Image], Mapping[str, np.ndarray]]]):
+    """Reply with the maps of an atlas's mean template, and the columns of its tissue model."""
+
+    folder: Path

@@ -12,6 +12,7 @@ from ...core.events import Notify, warning
 from ...core.files import move, scratch_folder
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import LabelTable
+from ...core.locks import locked
 from ...core.protocols import FIRST_STARTER, STARTER, starter_of
 from ...core.sides import SIDES
 from ...core.threads import single_threaded_blas
@@ -79,7 +80,7 @@ def _add(
             subjects = link_subjects(scan, second, labels, table, atlas.template, id=id, person=person)
     except (RegistrationError, InputError) as error:
         raise InputError(f"Case {id!r} cannot be added: {error}") from error
-    with scratch_folder(folder) as scratch:
+    with locked(folder / "atlas.json", notify), scratch_folder(folder) as scratch:
         entry = write_subject(scratch, 0, subjects)
         index = read_index(folder)
         entry["number"] = max(int(entry["number"]) for entry in index["subjects"]) + 1

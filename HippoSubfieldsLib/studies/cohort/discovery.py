@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from ...core.errors import InputError
-from ...core.events import Notify, warning
+from ...core.events import Notify, silent, warning
 from ...formats.bids import find_entries, is_bids, read_people
 from ...formats.people import Particulars, particulars_in
 from ...formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
@@ -60,14 +60,14 @@ def find_members(
     return list(members.values())
 
 
-def without_dropped(earlier: Sequence[Member], found: Sequence[Member]) -> list[Member]:
-    """`earlier`, where those that their input no longer lists are marked so. Another input's members stay."""
+def without_dropped(earlier: Sequence[Member], found: Sequence[Member], notify: Notify = silent) -> list[Member]:
+    """Mark those of the `earlier` members that their input no longer lists. Another input's members stay."""
     ids = {member.id for member in found}
     renewed = {found[0].source} | {member.source for member in earlier if member.id in ids}
-    return [
-        replace(member, listed=False) if member.source in renewed and member.id not in ids else member
-        for member in earlier
-    ]
+    dropped = [member.id for member in earlier if member.listed and member.source in renewed and member.id not in ids]
+    if dropped:
+        notify(f"These are no longer in the input, and leave the table. Their files are kept: {', '.join(dropped)}.")
+    return [replace(member, listed=False) if member.id in dropped else member for member in earlier]
 
 
 def _from_manifest(path: Path) -> Iterator[Member]:

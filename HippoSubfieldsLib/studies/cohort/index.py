@@ -4,50 +4,25 @@ import json
 import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
 from ...core.errors import InputError
 from ...core.files import replacing, write_json
+from ...core.options import Settings
 from ...core.person import Person
+from ...results.records.files import FILES, LABELS, LEGEND_TABLE, NOT_FROM_LABELS, SLICES
 from ...results.records.run_file import RECORD
+from ...results.store.store import Store
 from ...version import __version__
 
 FORMAT = "hipposubfields-cohort"
 VERSION = 1
 COHORT = "cohort.json"
-# The BIDS ending of each file of a result. The record comes first, as in a result folder.
-ENDINGS = {
-    RECORD: "dseg.json",
-    "labels.nii.gz": "dseg.nii.gz",
-    "labels.tsv": "dseg.tsv",
-    "segmentation.seg.nrrd": "dseg.seg.nrrd",
-    "segmentation.dcm": "dseg.dcm",
-    "uncertainty.nii.gz": "uncertainty.nii.gz",
-    "volumes.csv": "volumes.csv",
-    "report.html": "report.html",
-    **{name: name for name in ("labels-automatic.nii.gz", "corrections.nii.gz", "excluded.nii.gz")},
-    **{name: name for name in ("neighbours.nii.gz", "neighbours-covered.nii.gz")},
-    **{name: name for name in ("measures.csv", "profile.csv", "points.csv", "parts.nii.gz", "probabilities.npz")},
-    **{name: name for name in ("scan-to-template.h5", "template-to-scan.h5", "labels-template.nii.gz")},
-}
-OPTIONAL = (
-    "neighbours.nii.gz",
-    "neighbours-covered.nii.gz",
-    "segmentation.dcm",
-    "points.csv",
-    "labels-template.nii.gz",
-    "corrections.nii.gz",
-    "excluded.nii.gz",
-)
-IN_BIDS = ("dseg.json", "dseg.nii.gz", "dseg.tsv")
+ENDINGS = {file.name: file.bids_ending or file.name for file in FILES}
+IN_BIDS = (RECORD, LABELS, LEGEND_TABLE)
 NOT_BIDS = (
-    "cohort.*",
-    "index.html",
-    "earlier-*",
-    *(f"*_{ending}" for ending in ENDINGS.values() if ending not in IN_BIDS),
+    *("cohort.*", "index.html", "earlier-*"),
+    *(f"*_{ending}" for name, ending in ENDINGS.items() if name not in (*IN_BIDS, *NOT_FROM_LABELS, SLICES)),
 )
-
-Json = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -85,11 +60,21 @@ class Member:
     def file(self, name: str) -> str:
         return f"{self.prefix}_desc-subfields_{ENDINGS[name]}"
 
+    def store(self, root: Path) -> Store:
+        names = {name: self.file(name).rpartition("/")[2] for name in ENDINGS}
+        return Store((root / self.prefix).parent, names)
+
 
 @dataclass(frozen=True)
 class Cohort:
-    settings: Json  # atlas, split_ca, protocol, options and norms
+    settings: Settings
     members: list[Member]
+
+    def member(self, id: str) -> Member:
+        found = next((member for member in self.members if member.id == id), None)
+        if found is None:
+            raise InputError(f"Case {id!r} is no longer in the cohort. Open its folder again.")
+        return found
 
 
 def read_cohort(root: Path) -> Cohort:
@@ -104,14 +89,17 @@ def read_cohort(root: Path) -> Cohort:
         members = [Member(**entry) for entry in stored["members"]]
         if not all(re.fullmatch(r"sub-[\w+-]+(/[\w+-]+)+", member.prefix) for member in members):
             raise TypeError
-        return Cohort(dict(stored["settings"]), members)
-    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError) as error:
+        return Cohort(Settings.stored(stored["settings"]), members)
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError) as error:
         raise InputError(
             f"{root / COHORT}: it is damaged. Delete it and run the batch again; results are kept."
         ) from error
 
 
 def write_cohort(root: Path, cohort: Cohort) -> None:
+    """Write the list, and what BIDS asks for beside it. The caller holds its lock from before it read the list."""
     generator = [{"Name": "HippoSubfields", "Version": __version__}]
     description = {
         "Name": "HippoSubfields",

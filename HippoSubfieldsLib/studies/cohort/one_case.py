@@ -1,26 +1,26 @@
 """What a worker does for one member, on this machine or another."""
 
-import hashlib
-import json
-import os
-import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
-from ...api import segment
 from ...core.errors import InputError
-from ...core.files import checksum, earlier_name
-from ...core.options import Options
+from ...core.events import silent
+from ...core.files import checksum, fingerprint
+from ...core.options import Options, optional_path
+from ...core.replacement import SavedMeanwhileError
 from ...formats.bids import SUFFIXES
 from ...formats.scan_files import dicom_files
+from ...results.records.files import FILES
 from ...results.records.run import BatchState, RunRecord
 from ...results.records.run_file import RECORD
-from ...results.store.output import EDITABLE, NEIGHBOURS
+from ...results.store.revising import Revision, Wanted, revise
+from ...results.store.store import Store
 from ...segmentation.atlas.storage import load_atlas
+from ...segmentation.pipeline.from_files import Request, segment_files
 from ...version import __version__
-from .index import ENDINGS, OPTIONAL, Json, Member
-from .store import batch_state, checked_by_user, member_record, member_result
+from .cases import whole_record, without_paths
+from .index import Member
 
 EARLIER_NETWORK = "kept, as an earlier network labelled it"
 
@@ -29,19 +29,12 @@ _load_atlas = lru_cache(maxsize=1)(lambda folder, version: load_atlas(folder))
 
 
 @dataclass(frozen=True)
-class Extras:
-    age_from_dicom: bool = False
-    norms: Json | None = None
-    template_space: bool = False
-
-
-@dataclass(frozen=True)
 class Task:
     root: Path
     member: Member
     atlas: Path
     options: Options
-    extras: Extras = Extras()
+    wanted: Wanted = field(default_factory=Wanted)  # of every case
     keep_other_than: str | None = None  # the starter's present network, if labels of an earlier one are to stay
 
 
@@ -52,59 +45,59 @@ def run_case(task: Task) -> tuple[Member, str]:
         return replace(member, problem=f"It has no anatomical scan as acquired ({', '.join(SUFFIXES)})."), "skipped"
     try:
         return _bring_up_to_date(replace(task, member=member))
+    except SavedMeanwhileError:
+        return replace(member, stale=True), "kept, as its labels were saved meanwhile"
     except (InputError, OSError) as error:
-        problem = _without_paths(str(error), member)
+        problem = without_paths(str(error), member)
     except MemoryError:
         problem = "The computer ran out of memory. Use fewer --jobs."
     except Exception as error:
         problem = f"Something unexpected went wrong ({error!r}). Run `segment` on this scan for the details."
-        problem = _without_paths(problem, member)
+        problem = without_paths(problem, member)
     return replace(member, problem=problem), "failed"
 
 
-def _without_paths(message: str, member: Member) -> str:
-    """A folder is often named for the patient, whom the cohort knows only by a pseudonym."""
-    paths = {member.scan: "The scan", member.second: "The second scan"}
-    for path in sorted(filter(None, paths), key=len, reverse=True):
-        for spelling in (path, repr(path)[1:-1]):
-            message = re.sub(re.escape(spelling) + r"(?:[/\\][^:']*)?", paths[path], message)
-    return message
-
-
 def _bring_up_to_date(task: Task) -> tuple[Member, str]:
-    root = task.root
     member = task.member
+    scan, second = Path(member.scan), optional_path(member.second)
     version = checksum(task.atlas / "atlas.json")
-    inputs = [
-        __version__,
-        version,
-        repr(task.options),
-        *(_content(Path(file)) for file in (member.scan, member.second) if file),
-    ]
-    fingerprint = hashlib.sha256(json.dumps(inputs).encode()).hexdigest()
-    asked = {**vars(member.person()[0]), **vars(task.extras)}
-    measuring = hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()
-    record = member_record(root, member)
-    if record is not None:
-        current = batch_state(record).fingerprint == fingerprint
-        if checked_by_user(root, member, record):
-            return replace(member, stale=not current), "kept"
-        if _is_of_an_earlier_starter(task, record):
-            return member, EARLIER_NETWORK
-        whole = all((root / member.file(name)).exists() for name in ENDINGS if name not in OPTIONAL)
-        if current and whole and batch_state(record).measuring == measuring:
-            return member, "up to date"
-    else:
-        _set_aside(root, member)
-    batch = BatchState(fingerprint, checked="", measuring=measuring)
-    if record is not None:
-        batch = replace(batch, reader=batch_state(record).reader, comment=batch_state(record).comment)
-    with member_result(root, member, batch) as folder:
-        atlas = _load_atlas(task.atlas, version)
-        segment(
-            member.scan, folder, atlas=atlas, second=member.second or None, id=member.id, options=task.options, **asked
-        )
-    return member, "segmented"
+    inputs = [__version__, version, repr(task.options), *(_content(file) for file in (scan, second) if file)]
+    wanted = replace(task.wanted, person=member.person()[0], case_id=member.id)
+    batch = BatchState(fingerprint(inputs), fingerprint(_asked(wanted)))
+    store = member.store(task.root)
+    with store.locked():
+        record = whole_record(store)
+        if record and record.batch:
+            is_current = record.batch.fingerprint == batch.fingerprint
+            reason = _reason_to_keep(task, store, record, is_current=is_current)
+            member = replace(member, stale=reason == "kept" and not is_current)
+            if reason and record.batch.measuring != batch.measuring and not member.stale:
+                wanted = replace(wanted, batch=replace(record.batch, measuring=batch.measuring))
+                revise(store, scan, Revision(wanted, second=second))
+                return member, "measured again"
+            if reason:
+                return member, reason
+            wanted = replace(wanted, reader=record.review.reader, comment=record.review.comment)
+        with store.replacing(silent) as draft:
+            draft.to_keep.update(store.users_files())
+            request = Request(scan, second, task.options, replace(wanted, batch=batch))
+            segment_files(request, lambda: _load_atlas(task.atlas, version), draft.folder, silent, silent)
+    return member, "segmented, with its earlier labels kept beside it" if draft.to_keep else "segmented"
+
+
+def _reason_to_keep(task: Task, store: Store, record: RunRecord, *, is_current: bool) -> str:
+    """Say why a case's labels stay, or nothing if it is to be segmented anew."""
+    if record.review.state != "automatic" or store.edited_files(record):
+        return "kept"
+    if _is_of_an_earlier_starter(task, record):
+        return EARLIER_NETWORK
+    is_whole = all(store.path(file.name).exists() for file in FILES if not file.is_optional)
+    return "up to date" if is_current and is_whole else ""
+
+
+def _asked(wanted: Wanted) -> dict[str, object]:
+    extras = {name: getattr(wanted, name) for name in ("age_from_dicom", "norms", "template_space")}
+    return vars(wanted.person) | extras
 
 
 def _is_of_an_earlier_starter(task: Task, record: RunRecord) -> bool:
@@ -129,10 +122,3 @@ def _content(path: Path) -> list[str]:
     if path.is_dir():
         return [checksum(file) for file in sorted({*path.rglob("*"), *map(Path, dicom_files(path))}) if file.is_file()]
     return [checksum(file) for file in (path, path.with_suffix(".img")) if file.is_file()]
-
-
-def _set_aside(root: Path, member: Member) -> None:
-    """Labels whose record is lost may be corrected ones."""
-    for path in (root / member.file(name) for name in (*EDITABLE, NEIGHBOURS)):
-        if path.is_file():
-            os.replace(path, path.with_name(earlier_name(path)))

@@ -1,23 +1,28 @@
 """The change of each structure between scans, a year, and against what rescanning alone brings about."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from itertools import pairwise
 
 from ...core.errors import InputError
 from ...core.images.label_table import Label
+from ...core.person import Day, day_of
+from ...core.scan_kinds import ScanKind
+from ...results.measures.dependability import (
+    REPEATABILITY_FILE,
+    USUAL_WHOLE_MM3,
+    Repeatability,
+    key_of,
+    measured_figures,
+)
 from ...results.measures.volumes import asymmetry_percent, sums_by_side, whole_volumes
-from ...results.records.rows import StructureVolume
+from ...results.records.quality import Quality
+from ...results.records.rows import VOLUME, WHOLE, StructureVolume
+from ...results.records.run import RunRecord
 
 # Scripts find the sums in change.csv by these names.
 STARTER_WHOLE = "Hippocampus without EC"
 ALL_STRUCTURES = "All structures"
-# Two scans of one day differ by less than this, for a structure of this size; a smaller one repeats less well.
-REPEATABILITY_PERCENT = 2.0
-AT_MM3 = 4000
-NEIGHBOURS_FACTOR = 2  # on the error: they are labelled in each scan by itself
 LEAST_YEARS = 0.5  # a shorter time would only blow up the error
 
 
@@ -50,14 +55,37 @@ class Change:
     repeatability_percent_per_year: float | None = None
 
 
-Day = date | str
+@dataclass(frozen=True)
+class Comparison:
+    """The content of follow-up.json."""
 
+    quality: Quality
+    changes: tuple[Change, ...] = ()
+    protocol: str = ""
+    years: tuple[float, ...] | None = None
+    corrected: bool = False
+    # For each scan and label value: its volume as fitted, which is finer than a count, and that of its voxels.
+    basis: tuple[dict[str, tuple[float, ...]], ...] = ()
+    error_factors: tuple[float, ...] | None = None
 
-def day_of(day: Day) -> date:
-    try:
-        return date.fromordinal((date.fromisoformat(day.strip()) if isinstance(day, str) else day).toordinal())
-    except (ValueError, AttributeError) as error:
-        raise InputError(f"A date cannot be read ({error}). Write it as 2026-03-31.") from error
+    def following(self, runs: Sequence[RunRecord]) -> "Comparison":
+        """Work out the verdict and the changes from each scan's labels as they now are."""
+        shared = set.intersection(*map(set, self.basis), *({str(row.index) for row in run.all_volumes} for run in runs))
+        volumes = []
+        for basis, run in zip(self.basis, runs, strict=True):
+            volumes.append(
+                [
+                    _fitted(row, *basis[str(row.index)], scale=run.scanner_scale or 1)
+                    for row in run.all_volumes
+                    if str(row.index) in shared
+                ]
+            )
+        return replace(
+            self,
+            quality=_joint_quality([run.quality for run in runs]),
+            changes=changes_from_first(volumes, runs, self.years, self.error_factors) if shared else (),
+            corrected=any(run.review.corrected for run in runs),
+        )
 
 
 def years_from_first(dates: Sequence[Day], count: int) -> list[float]:
@@ -67,36 +95,55 @@ def years_from_first(dates: Sequence[Day], count: int) -> list[float]:
     return [round((day - days[0]) / 365.25, 4) for day in days]
 
 
-def rescan_percent(first_mm3: float, second_mm3: float) -> float:
-    """How far two good 1 mm scans of one day may differ, for a structure of these two volumes."""
-    return REPEATABILITY_PERCENT * math.sqrt(2 * AT_MM3 / max(first_mm3 + second_mm3, 1))
-
-
 def changes_from_first(
     volumes: Sequence[Sequence[StructureVolume]],
-    legend: Sequence[Label],
+    runs: Sequence[RunRecord],
     years: Sequence[float] | None = None,
     error_factors: Sequence[float] | None = None,
 ) -> tuple[Change, ...]:
-    """Of each scan's structures, the neighbours, and the whole. `error_factors` widen each scan's repeatability."""
+    """Compare each scan's structures, neighbours and whole with those of the first.
+
+    `error_factors` say, for each scan, how many times wider its errors are than those of two good 1 mm scans.
+    """
+    legend = runs[0].legend
     own = {label.value for label in legend}
     rows = [[*scan, *_sums([row for row in scan if row.index in own], legend)] for scan in volumes]
     changes = []
     for number, scan in enumerate(rows):
         elapsed = years[number] if years else None
+        errors = errors_between(runs[0], runs[number])
+        widening = max((error_factors[number] if error_factors else 1) / kind_factor(errors), 1)
         for first, now in zip(rows[0], scan, strict=True):
             percent = asymmetry_percent(now.volume_mm3, first.volume_mm3)
-            noise = rescan_percent(first.volume_mm3, now.volume_mm3) * (error_factors[number] if error_factors else 1)
-            if now.index and now.index not in own:
-                noise *= NEIGHBOURS_FACTOR
+            error = widening * errors.volume_error(_plain(now.name), (first.volume_mm3 + now.volume_mm3) / 2)
             rates = [
-                round(value / elapsed, 2) if elapsed and elapsed >= LEAST_YEARS else None for value in (percent, noise)
+                round(value / elapsed, 2) if elapsed and elapsed >= LEAST_YEARS else None for value in (percent, error)
             ]
             sizes = now.volume_mm3, round(now.volume_mm3 - first.volume_mm3, 1)
             changes.append(
-                Change(number + 1, now.name, now.side, *sizes, round(percent, 2), round(noise, 2), elapsed, *rates)
+                Change(number + 1, now.name, now.side, *sizes, round(percent, 2), round(error, 2), elapsed, *rates)
             )
     return tuple(changes)
+
+
+def errors_between(first: RunRecord, other: RunRecord) -> Repeatability:
+    """Return the errors that the two scans' own reports give, or the wider ones if they differ."""
+    return max(map(Repeatability.of, (first, other)), key=kind_factor)
+
+
+def kind_factor(errors: Repeatability) -> float:
+    """Tell how many times wider a kind of scan's error of the whole hippocampus is than a 1 mm T1's."""
+    usual = next(iter(measured_figures(REPEATABILITY_FILE).values()))[ScanKind.T1]
+    return round(errors.volume_error(WHOLE, USUAL_WHOLE_MM3) / usual[key_of(WHOLE, VOLUME)], 2)
+
+
+def is_change_shown(name: str, runs: Sequence[RunRecord]) -> bool:
+    """Tell whether every scan's own report shows this structure."""
+    return all(run.is_reportable and Repeatability.of(run).is_shown(_plain(name)) for run in runs)
+
+
+def _plain(name: str) -> str:
+    return WHOLE if name in (STARTER_WHOLE, ALL_STRUCTURES) else name
 
 
 def _sums(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> list[StructureVolume]:
@@ -110,17 +157,21 @@ def _sums(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> list[S
     return [*sums_by_side(volumes, ALL_STRUCTURES), *(wholes if neighbours and len(parts) > 1 else [])]
 
 
-def after_corrections(volumes: Sequence[StructureVolume], gained: Mapping[int, float]) -> list[StructureVolume]:
-    """`gained` is what a user's corrections have added to each label value, in mm³."""
-    return [
-        replace(volume, volume_mm3=round(max(volume.volume_mm3 + gained.get(volume.index, 0), 0), 1))
-        for volume in volumes
-    ]
+def _fitted(now: StructureVolume, fitted_mm3: float, counted_mm3: float, *, scale: float) -> StructureVolume:
+    """Add what corrections have made of a structure's count to its volume as it was fitted."""
+    return replace(now, volume_mm3=round(max(fitted_mm3 + (now.volume_mm3 - counted_mm3) / scale, 0), 1))
 
 
-def structure_volumes(
-    changes: Sequence[Mapping], scan: int, values: Mapping[tuple[str, str], int]
-) -> list[StructureVolume]:
-    """Those of one scan in a table of changes. `values` has the label of each structure's name and side."""
-    own = [change for change in changes if change["scan"] == scan and (change["name"], change["side"]) in values]
-    return [StructureVolume(e["name"], e["side"], e["volume_mm3"], values[e["name"], e["side"]], 0) for e in own]
+def _joint_quality(qualities: Sequence[Quality]) -> Quality:
+    """The worst verdict. What does not hold for every scan says whose it is."""
+
+    def joined(of_each: Sequence[Sequence[str]]) -> tuple[str, ...]:
+        texts = [
+            text if all(text in others for others in of_each) else f"Scan {number}: {text}"
+            for number, own in enumerate(of_each, start=1)
+            for text in own
+        ]
+        return tuple(dict.fromkeys(texts))
+
+    worst = max(qualities, key=lambda quality: quality.severity)
+    return Quality(worst.verdict, joined([own.reasons for own in qualities]), joined([own.notes for own in qualities]))

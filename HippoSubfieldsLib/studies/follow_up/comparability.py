@@ -5,19 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from ...core.findings import Finding
+from ...core.images.image import Image
+from ...core.images.resampling import canonical
 from ...core.sides import Side
+from ...results.measures.dependability import Repeatability
 from ...results.measures.volumes import asymmetry_percent
+from ...results.records.rows import WHOLE
 from ...segmentation.locating.preparation import PreparedScan
 from ...segmentation.locating.second_scan import mismatch_of
-from .change import rescan_percent
 from .fitting import Fitted
 from .halfway import brain_size_gap, shows_skull
 
 LARGEST_BRAIN_GAP = 0.02
 LEAST_LIKENESS, HOPELESS_LIKENESS = 0.8, 0.65  # the correlation of two scans around a hippocampus
-# The error of real rescans at 1 mm holds up to this thickness and noise, and grows from there.
-THIN_MM, THICKNESS_POWER = 1.3, 0.85
-USUAL_NOISE = 0.022
+USUAL_NOISE = 0.022  # the measured errors hold up to this noise, and grow from there
 UNLIKE_SCANS = 1.25  # the factor on the error if voxels or sequence have changed
 OTHER_VOXELS = 1.12  # the ratio of their edges
 OTHER_FLUID = 0.13  # of the way from grey matter to fluid
@@ -28,37 +29,39 @@ DISAGREEMENT_SHARE = 0.35  # of the larger estimate: the network by itself misse
 Sides = Mapping[Side, Sequence[Fitted]]  # each with the scans in the user's order
 
 
-def error_factors(scans: Sequence[PreparedScan], sides: Sides) -> list[float]:
-    """For each scan against the first: its error, over that of two good 1 mm scans."""
-    noise = max(fitted[0].noise for fitted in sides.values())
-    factors = []
-    for number, scan in enumerate(scans):
-        thickest = max(float(own.scan.grid.spacing.max()) for own in (scans[0], scan))
-        factor = max(1, (thickest / THIN_MM) ** THICKNESS_POWER, noise / USUAL_NOISE)
-        is_unlike = _has_other_voxels(scans[0], scan) or _has_other_contrast(sides, number)
-        factors.append(round(factor * (UNLIKE_SCANS if is_unlike else 1), 2))
-    return factors
+def error_widenings(scans: Sequence[PreparedScan], sides: Sides) -> list[float]:
+    """Give the factor by which noise, or a change of sequence, widens each scan's errors against the first."""
+    by_noise = max(1, *(fitted[0].noise / USUAL_NOISE for fitted in sides.values()))
+    return [
+        by_noise * (UNLIKE_SCANS if _has_other_voxels(scans[0], scan) or _has_other_contrast(sides, number) else 1)
+        for number, scan in enumerate(scans)
+    ]
 
 
-def pair_findings(
-    scans: Sequence[PreparedScan], sides: Sides, whole: Sequence[int], factors: Sequence[float]
-) -> list[Finding]:
-    """`whole` are the positions of the hippocampus's structures, and `factors` those of `error_factors`."""
+def pair_findings(scans: Sequence[PreparedScan], sides: Sides, given: Sequence[Image]) -> list[Finding]:
+    """Say what stands in the way of comparing the scans, which were prepared from those `given`."""
     later = range(1, len(scans))
     mirrored = [number + 1 for number in later if mismatch_of((scans[0], scans[number])) == "mirrored"]
     if mirrored:
         text = f"Scan {mirrored[0]} is the mirror image of scan 1, so one of them has left and right swapped."
         return [Finding("fail", f"{text} Check both against the originals.")]
     found = []
-    likeness = min(own.likeness for fitted in sides.values() for own in fitted)
-    if likeness < LEAST_LIKENESS:
-        text = "The scans differ too much. Check that they are of one person and one sequence, and free of motion."
-        found.append(Finding("fail" if likeness < HOPELESS_LIKENESS else "review", text))
-    found += _scaling_findings(scans)
+    likeness = [min(fitted[number].likeness for fitted in sides.values()) for number in range(len(scans))]
+    if min(likeness) < LEAST_LIKENESS:
+        which = (
+            f"Scan {np.argmin(likeness) + 1} is unlike the others." if len(scans) > 2 else "The scans differ too much."
+        )
+        text = f"{which} Check that they are of one person and one sequence, and free of motion."
+        found.append(Finding("fail" if min(likeness) < HOPELESS_LIKENESS else "review", text))
+    voxels = [canonical(scan).array for scan in given]
     for number in later:
+        first = next(
+            earlier for earlier, own in enumerate(voxels) if np.array_equal(own, voxels[number], equal_nan=True)
+        )
+        if first < number:
+            found.append(Finding("review", f"Scan {number + 1} is a copy of scan {first + 1}. Give each visit's own."))
         found += _protocol_findings(scans, sides, number)
-        found += _disagreements(sides, whole, number, factors[number])
-    return found
+    return found + _scaling_findings(scans)
 
 
 def _scaling_findings(aligned: Sequence[PreparedScan]) -> list[Finding]:
@@ -88,22 +91,24 @@ def _protocol_findings(scans: Sequence[PreparedScan], sides: Sides, number: int)
         )
 
 
-def _disagreements(sides: Sides, whole: Sequence[int], number: int, factor: float) -> Iterator[Finding]:
-    for side, fitted in sides.items():
-        first, own = fitted[0], fitted[number]
-        if first.alone_mm3 is None or own.alone_mm3 is None:
-            continue
-        before, after = (float(scan.volumes[list(whole)].sum()) for scan in (first, own))
-        together = asymmetry_percent(after, before)
-        apart = asymmetry_percent(own.alone_mm3, first.alone_mm3)
-        allowed = DISAGREEMENT_ERRORS * factor * rescan_percent(before, after)
-        if abs(together - apart) > allowed + DISAGREEMENT_SHARE * max(abs(together), abs(apart)):
-            yield Finding(
-                "review",
-                f"Two estimates of the {side} change to scan {number + 1} disagree: {round(together):+d}% with the "
-                f"scans fitted together, and {round(apart):+d}% with each by itself. "
-                "Look at what has changed in and around it.",
-            )
+def disagreements(
+    sides: Sides, whole: Sequence[int], errors: Sequence[Repeatability], widenings: Sequence[float]
+) -> Iterator[str]:
+    """Say where the network, reading each scan by itself, finds another change of the `whole` hippocampus."""
+    for side, (first, *later) in sides.items():
+        for number, own in enumerate(later, start=1):
+            if first.alone_mm3 is None or own.alone_mm3 is None:
+                continue
+            before, after = (float(scan.volumes[list(whole)].sum()) for scan in (first, own))
+            together = asymmetry_percent(after, before)
+            apart = asymmetry_percent(own.alone_mm3, first.alone_mm3)
+            allowed = DISAGREEMENT_ERRORS * widenings[number] * errors[number].volume_error(WHOLE, before)
+            if abs(together - apart) > allowed + DISAGREEMENT_SHARE * max(abs(together), abs(apart)):
+                yield (
+                    f"Two estimates of the {side} change to scan {number + 1} disagree: {round(together):+d}% with "
+                    f"the scans fitted together, and {round(apart):+d}% with each by itself. "
+                    "Look at what has changed in and around it."
+                )
 
 
 def _has_other_voxels(first: PreparedScan, other: PreparedScan) -> bool:

@@ -1,87 +1,142 @@
-"""A follow-up's own files, beside the result of each scan."""
+"""A follow-up's folder: a result for each scan, and the comparison beside them. They are replaced as one."""
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.files import write_json, write_table
-from ...core.replacement import recover
-from ...results.records import run_file
-from ...results.records.run import RunRecord
-from ...results.records.run_file import read_record
-from .change import Change, after_corrections, changes_from_first, structure_volumes
-from .page import write_follow_up_page
+from ...core.events import Notify
+from ...core.files import write_json, write_rows
+from ...core.options import DicomChoice
+from ...core.person import Day, day_of
+from ...core.replacement import backups_of
+from ...core.typed_json import from_json, to_json
+from ...formats.scan_files import ScanFile
+from ...results.measures.measuring import measured
+from ...results.records.files import FILES, REPORT, SLICES
+from ...results.records.run_file import NO_RESULT, RECORD, read_record
+from ...results.report.pages import write_html
+from ...results.result import Result
+from ...results.store.revising import FROM_LABELS, Revision, Wanted, draft_revision
+from ...results.store.store import Store
+from ...results.store.writing import write_result
+from .change import Change, Comparison, years_from_first
+from .page import follow_up_page, read_slices
+from .together import MAX_SCANS, FollowUp
 
 FORMAT = "hipposubfields-follow-up"
 VERSION = 1
-RECORD = "follow-up.json"
-OWN_FILES = (RECORD, "change.csv", "report.html")
+COMPARISON = "follow-up.json"
+CHANGE_TABLE = "change.csv"
+OWN_FILES = (COMPARISON, CHANGE_TABLE, REPORT)
+SCAN_FOLDERS = [f"scan-{number}" for number in range(1, MAX_SCANS + 1)]
 
 
-def write_follow_up(record: Mapping[str, Any], folder: Path, homes: Sequence[Path]) -> None:
-    """`homes` are the result folders of its scans."""
-    columns = [column.name for column in fields(Change)]
-    write_table(folder / "change.csv", columns, ([change[name] for name in columns] for change in record["changes"]))
-    write_follow_up_page(record, homes, folder / "report.html")
-    write_json(folder / RECORD, {"format": FORMAT, "version": VERSION, **record})
+def follow_up_store(folder: Path) -> Store:
+    names = [*OWN_FILES, *(f"{home}/{file.name}" for home in SCAN_FOLDERS for file in FILES)]
+    return Store(folder, {name: name for name in names})
 
 
 def is_follow_up(folder: Path) -> bool:
-    recover(folder / RECORD)
-    return (folder / RECORD).exists()
+    return (folder / COMPARISON).exists() or bool(backups_of(folder / COMPARISON))
 
 
-def read_follow_up(folder: Path) -> dict[str, Any]:
-    recover(folder / RECORD)
+def follow_up_files(
+    sources: Sequence[ScanFile],
+    choices: Sequence[DicomChoice],
+    found: FollowUp,
+    wanted: Wanted,
+    dates: Sequence[Day] | None,
+    folder: Path | None,
+    notify: Notify,
+) -> FollowUp:
+    """Measure each scan of a new follow-up, and write it all into `folder` if there is one."""
+    results = []
+    for number, (result, source) in enumerate(zip(found.scans, sources, strict=True)):
+        result = result.with_run(dicom_choice=source.stack and replace(choices[number], series=source.stack.number))
+        result = _at_scan(wanted, number, found.years, dates).applied(result, source, notify)
+        results.append(
+            write_result(result, source, folder / SCAN_FOLDERS[number], notify) if folder else measured(result)
+        )
+    if folder is not None:
+        _write(found.comparison, {}, folder, [folder / home for home in SCAN_FOLDERS[: len(results)]])
+    return replace(found, scans=tuple(results))
+
+
+def revise_follow_up(
+    folder: Path,
+    scans: Mapping[int, Path],
+    revision: Revision,
+    dates: Sequence[Day] | None = None,
+    *,
+    only_one: bool = False,
+) -> Result:
+    """Revise all the `scans` of a follow-up, which go by their number from 0, or `only_one`. Return the last."""
+    store = follow_up_store(folder)
+    with store.locked(revision.notify):
+        comparison, content = read_comparison(folder)
+        homes = SCAN_FOLDERS[: len(comparison.basis)]
+        if max(scans, default=0) >= len(homes) or (len(scans) != len(homes) and not only_one):
+            raise InputError(f"{folder}: this follow-up has {len(homes)} scans. Give them all, in their order.")
+        if dates:
+            comparison = replace(comparison, years=tuple(years_from_first(dates, len(homes))))
+        names = [*OWN_FILES, *(f"{homes[number]}/{name}" for number in scans for name in FROM_LABELS)]
+        with store.replacing(revision.notify, names) as draft:
+            for number, scan in scans.items():
+                wanted = revision.wanted if only_one else _at_scan(revision.wanted, number, comparison.years, dates)
+                own_draft = replace(draft, folder=draft.folder / homes[number])
+                result = draft_revision(
+                    Store(folder / homes[number]), scan, replace(revision, wanted=wanted), own_draft
+                )
+            places = [(draft.folder if number in scans else folder) / home for number, home in enumerate(homes)]
+            _write(comparison, content, draft.folder, places)
+    return result
+
+
+def read_comparison(folder: Path) -> tuple[Comparison, dict[str, Any]]:
+    """Read follow-up.json. Its whole content comes with it, so that keys of a later release can be kept."""
     try:
-        record = json.loads((folder / RECORD).read_text(encoding="utf-8"))
-        known = (record["format"], record["version"]) == (FORMAT, VERSION) and (record["changes"] or record["basis"])
-    except (OSError, ValueError, KeyError, TypeError):
-        known = False
-    if not known:
-        raise InputError(f"{folder}: it holds no whole result. Give a folder made by `segment` or `follow-up`.")
-    if "basis" not in record:
-        runs = [read_record(folder / name / run_file.RECORD) for name in _scan_names(record)]
-        record["basis"] = [_unrecorded_basis(record, number, run) for number, run in enumerate(runs, start=1)]
-    return record
+        content = json.loads((folder / COMPARISON).read_text(encoding="utf-8"))
+        comparison = from_json(Comparison, content)
+        if (content["format"], content["version"]) != (FORMAT, VERSION) or not (comparison.changes or comparison.basis):
+            raise ValueError
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{folder}: {NO_RESULT}") from error
+    if not comparison.basis:
+        numbers = sorted({change.scan for change in comparison.changes})
+        comparison = replace(
+            comparison, basis=tuple(_unrecorded_basis(comparison, folder, number) for number in numbers)
+        )
+    return comparison, content
 
 
-def scan_names(folder: Path) -> list[str]:
-    return _scan_names(read_follow_up(folder))
+def _write(comparison: Comparison, earlier: Mapping[str, Any], folder: Path, homes: Sequence[Path]) -> None:
+    runs = [read_record(home / RECORD) for home in homes]
+    comparison = comparison.following(runs)
+    write_rows(folder / CHANGE_TABLE, Change, comparison.changes)
+    page = follow_up_page(comparison, runs, [read_slices(home / SLICES) for home in homes])
+    write_html("page.html", folder / REPORT, page=page)
+    write_json(folder / COMPARISON, {"format": FORMAT, "version": VERSION, **earlier, **to_json(comparison)})
 
 
-def basis_of(changes: Sequence[Mapping[str, Any]], number: int, run: RunRecord) -> dict[str, list[float]]:
-    """For each label value of scan `number`: its volume in `changes`, and that of the voxels which go with that."""
-    values = {(volume.name, volume.side): volume.index for volume in run.all_volumes}
-    counted = {volume.index: volume.volume_mm3 for volume in run.all_volumes}
-    return {str(row.index): [row.volume_mm3, counted[row.index]] for row in structure_volumes(changes, number, values)}
+def _at_scan(wanted: Wanted, number: int, years: Sequence[float] | None, dates: Sequence[Day] | None) -> Wanted:
+    """The age that is asked for is that at the first scan. Without dates, the others have none."""
+    age = wanted.person.age
+    if age is not None and number:
+        age = round(age + years[number], 1) if years else None
+    day = day_of(dates[number]).isoformat() if dates else None
+    return replace(wanted, person=replace(wanted.person, age=age), scanned_on=day)
 
 
-def following(record: Mapping[str, Any], runs: Sequence[RunRecord]) -> dict[str, Any]:
-    """With the changes that follow from each scan's labels as they now are."""
-    corrected = any(run.corrected for run in runs)
-    if not record["changes"]:
-        return {**record, "corrected": corrected}
-    volumes = []
-    for basis, run in zip(record["basis"], runs, strict=True):
-        rows = [row for row in run.all_volumes if str(row.index) in basis]
-        gained = {row.index: (row.volume_mm3 - basis[str(row.index)][1]) / (run.scanner_scale or 1) for row in rows}
-        volumes.append(after_corrections([replace(row, volume_mm3=basis[str(row.index)][0]) for row in rows], gained))
-    changes = changes_from_first(volumes, runs[0].legend, record.get("years"), record.get("error_factors"))
-    return {**record, "changes": [asdict(change) for change in changes], "corrected": corrected}
-
-
-def _scan_names(record: Mapping[str, Any]) -> list[str]:
-    count = len(record.get("basis") or {change["scan"] for change in record["changes"]})
-    return [f"scan-{number}" for number in range(1, count + 1)]
-
-
-def _unrecorded_basis(record: Mapping[str, Any], number: int, run: RunRecord) -> dict[str, list[float]]:
-    """An earlier release may have measured one scan's corrections, and left the table as it was."""
-    basis = basis_of(record["changes"], number, run)
-    if run.corrected and not record.get("corrected"):
-        return {value: [volume, volume * (run.scanner_scale or 1)] for value, (volume, _) in basis.items()}
-    return basis
+def _unrecorded_basis(comparison: Comparison, folder: Path, number: int) -> dict[str, tuple[float, ...]]:
+    """An earlier release kept none. It may have measured one scan's corrections, and left the table as it was."""
+    run = read_record(folder / SCAN_FOLDERS[number - 1] / RECORD)
+    fitted = {(change.name, change.side): change.volume_mm3 for change in comparison.changes if change.scan == number}
+    is_behind = run.review.corrected and not comparison.corrected
+    return {
+        str(row.index): (volume, volume * (run.scanner_scale or 1) if is_behind else row.volume_mm3)
+        for row in run.all_volumes
+        if (volume := fitted.get((row.name, row.side))) is not None
+    }

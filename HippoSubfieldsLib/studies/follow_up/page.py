@@ -1,66 +1,161 @@
-"""A follow-up's report.html: its dates, its trend, each scan's slices, and the table of changes."""
+"""The page of a follow-up: its dates, its trend, each scan's slices, and the table of changes."""
 
-import base64
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from xml.etree import ElementTree
 
 from ...formats.terminology import spelt_out
-from ...results.measures.dependability import Repeatability
+from ...results.records.files import REPORT
 from ...results.records.rows import WHOLE
 from ...results.records.run import RunRecord
-from ...results.records.run_file import RECORD, read_record
-from ...results.report.charts import GREY, SIDE_COLORS, Chart, Line, drawn
-from ...results.report.pages import write_page
-from ...results.report.report import SLICES
-from .change import ALL_STRUCTURES, STARTER_WHOLE, Change
+from ...results.report.charts import GREY, drawn
+from ...results.report.page import (
+    SIDE_COLORS,
+    Banner,
+    Block,
+    Cell,
+    Chart,
+    Drawing,
+    Figures,
+    Line,
+    Page,
+    Row,
+    Stroke,
+    Table,
+    Text,
+    rounded,
+)
+from ...results.report.pictures import coronal_drawing
+from ...results.report.report import scan_words, segmented_words
+from .change import ALL_STRUCTURES, LEAST_YEARS, STARTER_WHOLE, Change, Comparison, is_change_shown
 
 CHART_SIZE = (350, 115)
+METHOD = (
+    "The scans were segmented as one, halfway between them, and each was then fitted to that. Percentages are of "
+    "the mean of the two volumes. The error is about how far these two scans can differ with no true change, and a "
+    "change beyond it is marked. It rests on few people's rescans."
+)
 
 
-def write_follow_up_page(record: Mapping[str, Any], homes: Sequence[Path], path: Path) -> None:
-    runs = [read_record(home / RECORD) for home in homes]
-    failed = record["quality"]["verdict"] == "fail"
-    changes = [] if failed else [Change(**change) for change in record["changes"]]
-    names = [change.name for change in changes]
+def follow_up_page(comparison: Comparison, runs: Sequence[RunRecord], slices: Sequence[Sequence[Drawing]] = ()) -> Page:
+    """Decide what the page of a follow-up says. `slices` are each scan's, and the terminal needs none."""
+    names = list(dict.fromkeys(change.name for change in comparison.changes))
     whole = next((name for name in (STARTER_WHOLE, WHOLE, ALL_STRUCTURES, *names) if name in names), None)
-    wholes = [change for change in changes if change.name == whole]
+    shown = [change for change in comparison.changes if is_change_shown(change.name, runs)]
+    shown.sort(key=lambda change: (change.name != whole, names.index(change.name)))
+    wholes = [change for change in shown if change.name == whole]
     charts = list(_trends(wholes))
-    shown = [change for change in changes if change.name != whole and _is_shown(change, runs)]
-    shown.sort(key=lambda change: names.index(change.name))  # so that the sides stand together
-    write_page(
-        "follow-up.html",
-        path,
-        record=record,
-        runs=runs,
-        findings=["The comparison has failed, so no change can be reported."] if failed else _sentences(wholes),
-        pictures=[_embedded(home / SLICES) for home in homes],
-        charts=[drawn(chart, *CHART_SIZE, like=charts) for chart in charts],
-        changes=[change for change in (*wholes, *shown) if change.scan > 1],
-        titles={name: WHOLE if name == STARTER_WHOLE else spelt_out(name) for name in names},
-        withheld=sorted(set(names) - {whole, *(change.name for change in shown)}),
-        whole=whole,
+    withheld = ", ".join(name for name in names if not is_change_shown(name, runs))
+    notes = [f"Not dependable on these scans, and so only in change.csv: {withheld}."] if shown and withheld else []
+    first: list[Block] = []
+    if shown:
+        first += [
+            Figures([drawn(chart, like=charts, size=CHART_SIZE) for chart in charts], columns=2),
+            Text("With no true change, the line would stay between the dashed ones.", is_small=True),
+        ]
+    for number, (run, drawings) in enumerate(zip(runs, slices, strict=False), start=1):
+        heading = ", ".join(filter(None, (f"Scan {number}", run.scanned_on, scan_words(run.scans[0]))))
+        first += [Text(heading, link=f"scan-{number}/{REPORT}"), Figures(drawings, columns=2)]
+    if shown:
+        later = range(2, len(runs) + 1)
+        first += [_table([change for change in shown if change.scan == number], whole) for number in later]
+        first.append(Text(" ".join([METHOD, *notes]), is_small=True))
+    is_automatic_verdict = not any(run.automatic_quality for run in runs)
+    return Page(
+        title="Hippocampal subfields over time" + (f": {runs[0].case_id}" if runs[0].case_id else ""),
+        about=list(_about(runs)),
+        findings=list(_sentences(wholes, comparison, runs)),
+        banner=Banner.of(comparison.quality, before_correction=comparison.corrected and is_automatic_verdict),
+        first=first,
+        notes=notes,
+        charts=charts,
     )
 
 
-def _is_shown(change: Change, runs: Sequence[RunRecord]) -> bool:
-    return all(Repeatability.of(run).is_shown(change.name) for run in runs)
+def read_slices(path: Path) -> list[Drawing]:
+    """Read back the slices that a scan has left for this page. Release 0.1 left none."""
+    drawings = []
+    with suppress(OSError, ElementTree.ParseError, LookupError, ValueError):
+        for group in ElementTree.parse(path).getroot():
+            image = group.findall("{*}image")[0].attrib
+            strokes = [Stroke(own.attrib["d"], own.attrib["stroke"]) for own in group.findall("{*}path")]
+            caption = group.findall(".//{*}text")[-1].text or ""
+            if image["href"].startswith("data:image/jpeg;base64,"):
+                size = (float(image["width"]), float(image["height"]))
+                drawings.append(coronal_drawing(size, caption, image["href"], strokes))
+    return drawings
 
 
-def _sentences(wholes: Sequence[Change]) -> list[str]:
-    found = []
-    for change in (change for change in wholes if change.scan == wholes[-1].scan):
-        size = f"{change.change_percent:+.1f}%".replace("-", "\N{MINUS SIGN}")
+def _about(runs: Sequence[RunRecord]) -> Iterator[str]:
+    if runs[0].person.age is not None:
+        yield f"Age {runs[0].person.age:g} at the first scan"
+    if runs[0].scanned_on and runs[-1].scanned_on:
+        yield f"From {runs[0].scanned_on} to {runs[-1].scanned_on}"
+    yield segmented_words(runs[0])
+
+
+def _is_beyond_error(change: Change) -> bool:
+    return round(abs(change.change_percent) / 0.1) > round(change.repeatability_percent / 0.1)
+
+
+def _percent(value: float) -> str:
+    return rounded(value, 0.1, signed=True)
+
+
+def _sentences(wholes: Sequence[Change], comparison: Comparison, runs: Sequence[RunRecord]) -> Iterator[str]:
+    for change in wholes:
+        if change.scan == len(runs):
+            before, after = (
+                rounded(mm3 / 1000, 0.01) for mm3 in (change.volume_mm3 - change.change_mm3, change.volume_mm3)
+            )
+            size = f"{_percent(change.change_percent)}% of their mean"
+            if change.change_percent_per_year is not None:
+                size += f" ({_percent(change.change_percent_per_year)}% a year)"
+            standing = "beyond" if _is_beyond_error(change) else "within"
+            yield (
+                f"The {change.side} hippocampus has changed from {before} to {after} ml, by {size}, "
+                f"which is {standing} the error of ±{rounded(change.repeatability_percent, 0.1)}%."
+            )
+    for number, run in enumerate(runs, start=1):
+        if run.review.decision:
+            yield f"Scan {number}: {run.review.sentence}"
+    if comparison.quality.verdict == "fail" and not wholes:
+        yield "The comparison has failed, so no change can be reported."
+    elif any(run.quality.verdict == "review" and run.review.state == "automatic" for run in runs):
+        yield "The comparison has yet to be reviewed."
+    if comparison.corrected:
+        yield "Labels were corrected by a user, and the changes follow them."
+
+
+def _table(changes: Sequence[Change], whole: str | None) -> Table:
+    """Make the table of one later scan."""
+    rows = []
+    for change in changes:
+        yearly = ""
         if change.change_percent_per_year is not None:
-            size += f" ({change.change_percent_per_year:+.1f}% a year)".replace("-", "\N{MINUS SIGN}")
-        standing = "beyond" if abs(change.change_percent) > change.repeatability_percent else "within"
-        error = f"the error of ±{change.repeatability_percent:.1f}%"
-        found.append(f"The {change.side} hippocampus has changed by {size}, which is {standing} {error}.")
-    return found
+            yearly = f"{_percent(change.change_percent_per_year)} ± {change.repeatability_percent_per_year:.1f}"
+        cells = (
+            Cell(change.side),
+            Cell(rounded(change.volume_mm3 - change.change_mm3, 10)),
+            Cell(rounded(change.volume_mm3, 10)),
+            Cell(_percent(change.change_percent), is_rare=_is_beyond_error(change)),
+            Cell(f"± {rounded(change.repeatability_percent, 0.1)}"),
+            Cell(yearly),
+        )
+        name = WHOLE if change.name == STARTER_WHOLE else change.name
+        rows.append(Row(name, spelt_out(name), cells, "total" if change.name == whole else ""))
+    number, years = changes[0].scan, changes[0].years
+    title = f"To scan {number}"
+    if years:
+        title += f", {years:.1f} years later" if years >= LEAST_YEARS else f", {365.25 * years:.0f} days later"
+    return Table(
+        title, ("Side", "Scan 1, mm³", f"Scan {number}, mm³", "Change, %", "Error, %", "A year, %"), tuple(rows)
+    )
 
 
 def _trends(wholes: Sequence[Change]) -> Iterator[Chart]:
-    """For each side, with the band in which it would lie if nothing had changed."""
+    """Chart each side, with the band in which it would lie if nothing had changed."""
     for side in dict.fromkeys(change.side for change in wholes):
         own = [change for change in wholes if change.side == side]
         is_dated = bool(own[-1].years)
@@ -72,8 +167,3 @@ def _trends(wholes: Sequence[Change]) -> Iterator[Chart]:
         lines = [*band, Line("", SIDE_COLORS[side], times, percents), *marks]
         across = "Years from scan 1" if is_dated else "Scan"
         yield Chart(f"{side.capitalize()} hippocampus", across, "% from scan 1", lines, from_zero=False)
-
-
-def _embedded(path: Path) -> str | None:
-    """Earlier releases left none. As an image, it can run no script, whatever the file holds."""
-    return f"data:image/svg+xml;base64,{base64.b64encode(path.read_bytes()).decode()}" if path.is_file() else None

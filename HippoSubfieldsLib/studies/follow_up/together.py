@@ -1,8 +1,8 @@
 """Several scans of one person, segmented as one in the space halfway between them, and the change of each structure."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,19 @@ import numpy as np
 from ...core.errors import InputError, about
 from ...core.events import Listener
 from ...core.images.image import Image, LabelMap
+from ...core.images.label_table import values_of
 from ...core.images.neighbours import beside
 from ...core.images.resampling import canonical, sample_mask
 from ...core.images.transform import Transform
 from ...core.options import Options
 from ...core.sides import Side
 from ...core.threads import map_in_threads, single_threaded_blas
+from ...core.typed_json import to_json
 from ...formats.scan_files import ScanFile
 from ...results.measures.volumes import measure_volumes, with_neighbour_volumes
 from ...results.records.quality import Quality
-from ...results.records.rows import StructureVolume
+from ...results.records.run import RunRecord
+from ...results.result import Result
 from ...segmentation.atlas.model import Atlas
 from ...segmentation.labelling.labelling import label_scan
 from ...segmentation.labelling.uncertainty import map_uncertainty
@@ -27,11 +30,9 @@ from ...segmentation.locating.preparation import PreparedScan, prepare
 from ...segmentation.pipeline.neighbours import neighbours_of
 from ...segmentation.pipeline.outcome import assess
 from ...segmentation.pipeline.scan import Pipeline
-from ...segmentation.pipeline.segmentation import Segmentation
 from ...segmentation.pipeline.side import ribbons_of
-from .change import Change, changes_from_first
-from .comparability import error_factors, pair_findings
-from .files import basis_of
+from .change import Change, Comparison, errors_between, kind_factor
+from .comparability import disagreements, error_widenings, pair_findings
 from .fitting import Fitted, fit_side
 from .halfway import MeanScan, halfway_transforms
 
@@ -44,31 +45,35 @@ class FollowUp:
 
     Attributes:
         scans: A result for each, in the order given and on its own grid.
-        changes: The rows of change.csv. There are none if the verdict is fail.
-        quality: The worst of the scans' verdicts, with all their reasons.
-        years: The time of each scan from the first, if dates were given.
-        error_factors: For each scan, how many times wider its errors are than those of good 1 mm scans.
     """
 
-    scans: tuple[Segmentation, ...]
-    changes: tuple[Change, ...]
-    quality: Quality
-    years: Sequence[float] | None = None
-    error_factors: Sequence[float] | None = None
+    scans: tuple[Result, ...]
+    comparison: Comparison
+
+    @property
+    def changes(self) -> tuple[Change, ...]:
+        """The rows of change.csv. There are none if the verdict is fail."""
+        return self.comparison.changes
+
+    @property
+    def quality(self) -> Quality:
+        """The worst of the scans' verdicts, with all their reasons."""
+        return self.comparison.quality
+
+    @property
+    def years(self) -> list[float] | None:
+        """The time of each scan from the first, if dates were given."""
+        return self.record["years"]
+
+    @property
+    def error_factors(self) -> list[float] | None:
+        """For each scan, how many times wider its errors are than those of good 1 mm scans."""
+        return self.record["error_factors"]
 
     @property
     def record(self) -> dict[str, Any]:
         """The content of follow-up.json."""
-        changes = [asdict(change) for change in self.changes]
-        about = {"protocol": self.scans[0].run.protocol, "years": self.years, "corrected": False}
-        basis = [basis_of(changes, number, scan.run) for number, scan in enumerate(self.scans, start=1)]
-        return {
-            **about,
-            "quality": asdict(self.quality),
-            "changes": changes,
-            "basis": basis,
-            "error_factors": self.error_factors,
-        }
+        return to_json(self.comparison)
 
 
 def segment_together(
@@ -98,19 +103,35 @@ def segment_together(
     with single_threaded_blas():
         fitted = map_in_threads(lambda side: fit_side(pipeline.by_side[side], mean), pipeline.sides)
         sides = {side: [own[place] for place in places] for side, own in zip(pipeline.sides, fitted, strict=True)}
-        factors = error_factors(scans, sides)
-        findings = pair_findings(scans, sides, atlas.table.hippocampal, factors)
+        widenings = error_widenings(scans, sides)
+        findings = pair_findings(scans, sides, [file.image for file in files])
     results = []
-    volumes = []
     for number, file in enumerate(files):
         own_sides = {side: own[number] for side, own in sides.items()}
         file = replace(file, findings=(*findings, *file.findings))
         results.append(_own_result(pipeline, file, scans[number], to_common[places[number]], own_sides))
-        volumes.append(_named_volumes(own_sides, atlas))
-    volumes = [[*own, *theirs] for own, theirs in zip(volumes, _shared_neighbours(results), strict=True)]
-    quality = _joint_quality([result.quality for result in results])
-    changes = () if quality.verdict == "fail" else changes_from_first(volumes, results[0].legend, years, factors)
-    return FollowUp(tuple(results), changes, quality, years, factors)
+    runs = [result.run for result in results]
+    errors = [errors_between(runs[0], run) for run in runs]
+    has_failed = any(run.quality.verdict == "fail" for run in runs)
+    if not has_failed:
+        doubts = list(disagreements(sides, atlas.table.hippocampal, errors, widenings))
+        results = [result.with_run(quality=result.quality.with_reasons(*doubts)) for result in results]
+    comparison = Comparison(
+        runs[0].quality,
+        protocol=runs[0].protocol,
+        years=tuple(years) if years else None,
+        basis=tuple({} if has_failed else _basis(run, sides, number) for number, run in enumerate(runs)),
+        error_factors=tuple(round(wider * kind_factor(own), 2) for wider, own in zip(widenings, errors, strict=True)),
+    )
+    return FollowUp(tuple(results), comparison.following([result.run for result in results]))
+
+
+def _basis(run: RunRecord, sides: Mapping[Side, Sequence[Fitted]], number: int) -> dict[str, tuple[float, ...]]:
+    """The neighbours are labelled in each scan by itself, so theirs is a count, without the scanner's scaling."""
+    fitted = {row.index: row.volume_mm3 / (run.scanner_scale or 1) for row in run.all_volumes}
+    for side, of_scans in sides.items():
+        fitted |= zip(values_of(run.legend, side), of_scans[number].volumes[1:].tolist(), strict=True)
+    return {str(row.index): (round(fitted[row.index], 1), row.volume_mm3) for row in run.all_volumes}
 
 
 def _checksum(scan: Image) -> bytes:
@@ -128,7 +149,7 @@ def _prepare(scan: Image, number: int, atlas: Atlas, options: Options) -> Prepar
 
 def _own_result(
     pipeline: Pipeline, file: ScanFile, member: PreparedScan, to_common: np.ndarray, sides: dict[Side, Fitted]
-) -> Segmentation:
+) -> Result:
     grid = file.image.moved(to_common).grid
     table = pipeline.atlas.table
     likeness = min(own.likeness for own in sides.values())
@@ -147,49 +168,14 @@ def _own_result(
         neighbours, about_neighbours = neighbours_of(pipeline, [member], member, grid)
     neighbours = neighbours and beside(neighbours, labels)
     record = with_neighbour_volumes(replace(record, neighbours=about_neighbours), neighbours)
-    return Segmentation(
+    return Result(
+        file.image,
         labels,
-        uncertainty,
         replace(record, likeness=round(likeness, 3), scanner_scale=round(scale, 4), intracranial_volume_ml=head_ml),
+        uncertainty=uncertainty,
+        automatic=labels,
         neighbours=neighbours,
         ribbons={value: ribbon.moved(back) for value, ribbon in ribbons_of(found, table).items()},
-        to_template=Transform.affine(to_common).then(pipeline.to_template),
+        to_template=Transform.affine(to_common).then(pipeline.to_template).as_arrays(),
         excluded=pipeline.lesion and LabelMap(sample_mask(pipeline.lesion, grid), file.image.grid),
     )
-
-
-def _named_volumes(sides: dict[Side, Fitted], atlas: Atlas) -> list[StructureVolume]:
-    return [
-        StructureVolume(label.name, side, round(float(volume), 1), label.value, 0)
-        for side, fitted in sides.items()
-        for label, volume in zip(atlas.table.labels([side]), fitted.volumes[1:], strict=True)
-    ]
-
-
-def _shared_neighbours(results: Sequence[Segmentation]) -> list[list[StructureVolume]]:
-    """For each scan, the volumes of the neighbours that no scan cuts, without the scanner's scaling."""
-    of_each = [result.run.all_volumes[len(result.volumes) :] for result in results]
-    shared = set.intersection(*({volume.index for volume in own} for own in of_each))
-    return [
-        [
-            replace(volume, volume_mm3=round(volume.volume_mm3 / (result.run.scanner_scale or 1), 1))
-            for volume in own
-            if volume.index in shared
-        ]
-        for result, own in zip(results, of_each, strict=True)
-    ]
-
-
-def _joint_quality(qualities: Sequence[Quality]) -> Quality:
-    """The worst verdict. What does not hold for every scan says whose it is."""
-
-    def joined(of_each: Sequence[Sequence[str]]) -> tuple[str, ...]:
-        texts = [
-            text if all(text in others for others in of_each) else f"Scan {number}: {text}"
-            for number, own in enumerate(of_each, start=1)
-            for text in own
-        ]
-        return tuple(dict.fromkeys(texts))
-
-    worst = max(qualities, key=lambda quality: quality.severity)
-    return Quality(worst.verdict, joined([own.reasons for own in qualities]), joined([own.notes for own in qualities]))

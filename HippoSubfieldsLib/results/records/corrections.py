@@ -38,5 +38,7 @@ class Corrections:
         return marks
 
     @staticmethod
-    def from_marks(automatic: np.ndarray, marks: np.ndarray) -> "Corrections":
+    def from_marks(automatic: np.ndarray, marks: np.ndarray | None) -> "Corrections":
+        if marks is None:
+            return Corrections.none(automatic)
         return Corrections(automatic, np.where(marks == 0, automatic, np.abs(marks) - 1), marks > 0)

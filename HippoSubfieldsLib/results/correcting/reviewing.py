@@ -1,0 +1,91 @@
+"""Bringing a result's review and verdict up to date with its labels, wherever they were edited. It needs only numpy."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.images.image import LabelMap
+from ...core.images.label_table import Label, values_of
+from ...core.images.neighbours import APART, joined
+from ...core.sides import SIDES
+from ..records.corrections import Corrections
+from ..records.run import CorrectionSize, RunRecord
+from ..result import Result
+from .slips import island_slips, wrong_side_slips
+
+FAR_OFF = "The labels lie far from the automatic ones. Unless you have redrawn them, check their position."
+LEAST_OVERLAP = 0.3
+MARGIN_MM = 2
+
+
+def reviewed(result: Result) -> RunRecord:
+    """Return its record with the size of the corrections, the review that still holds, and any doubt about them."""
+    near = result.cropped(result.window_around_labels(MARGIN_MM))
+    run = result.run
+    corrections = near.corrections
+    size = _size_of(corrections, near.labels.grid.voxel_volume) if corrections else None
+    corrected = corrections is None or size is not None or bool(run.neighbours and run.neighbours.corrected)
+    # In a scene of an earlier release, the oldest labels may already hold what was painted.
+    corrected |= bool(run.review.corrected and corrections and corrections.painted.any())
+    review = run.review.of_labels(labels_checksum(result.labels, run.legend, result.free_neighbours))
+    automatic = run.automatic_quality or run.quality
+    quality = automatic.with_reasons(*doubts_about(near)) if corrected else automatic
+    return replace(
+        run,
+        review=replace(review, corrected=corrected),
+        corrections=size,
+        quality=quality,
+        automatic_quality=None if quality == automatic else automatic,
+    )
+
+
+def doubts_about(result: Result) -> list[str]:
+    """List the edits that are more likely a slip than a correction, and would make the volumes wrong."""
+    labels, legend = joined(result.labels, result.legend, result.neighbours)
+    edited = _edited(result)
+    if result.run.neighbours and result.run.neighbours.corrected:
+        edited |= labels.array > APART
+    doubts = wrong_side_slips(labels, legend, np.array(result.run.axes)[:, 0], edited)
+    if result.automatic and is_far_off(result.labels.array, result.automatic.array, result.legend):
+        doubts.insert(0, FAR_OFF)
+    return doubts
+
+
+def remarks_on(result: Result) -> list[str]:
+    """List all that is odd about a user's edits: the doubts, and islands, which leave the verdict as it is."""
+    near = result.cropped(result.window_around_labels(MARGIN_MM))
+    return doubts_about(near) + island_slips(near.labels, near.legend, np.array(near.run.axes)[:, 0], _edited(near))
+
+
+def _edited(result: Result) -> np.ndarray:
+    labelled = result.labels.array > 0
+    return labelled if result.automatic is None else labelled & (result.labels.array != result.automatic.array)
+
+
+def is_far_off(labels: np.ndarray, automatic: np.ndarray, legend: Sequence[Label]) -> bool:
+    """Tell whether a side's labels hardly overlap the automatic ones."""
+    for side in SIDES:
+        now, then = (np.isin(array, values_of(legend, side)) for array in (labels, automatic))
+        if np.count_nonzero(now & then) < LEAST_OVERLAP * min(np.count_nonzero(now), np.count_nonzero(then)):
+            return True
+    return False
+
+
+def labels_checksum(labels: LabelMap, legend: Sequence[Label], neighbours: LabelMap | None) -> str:
+    """Hash the labelled voxels and the names that they stand for, whatever their number type."""
+    digest = hashlib.sha256(ascii([(label.value, label.name, label.side) for label in legend]).encode())
+    for volume in filter(None, (labels, neighbours)):
+        voxels = np.flatnonzero(volume.array > 0)
+        digest.update(np.array([voxels, volume.array.ravel()[voxels]], dtype="<i8").tobytes())
+    return digest.hexdigest()
+
+
+def _size_of(corrections: Corrections, voxel_mm3: float) -> CorrectionSize | None:
+    changed = corrections.changed
+    painted = int(np.count_nonzero(corrections.painted[changed]))
+    carried = int(np.count_nonzero(changed)) - painted
+    if not painted + carried:
+        return None
+    return CorrectionSize(painted, carried, round(painted * voxel_mm3, 1), round(carried * voxel_mm3, 1))

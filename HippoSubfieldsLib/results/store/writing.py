@@ -1,0 +1,212 @@
+"""Writing the files of one result, whoever made its labels: the pipeline, a follow-up, or a user."""
+
+import shutil
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core.errors import InputError
+from ...core.events import Notify, warning
+from ...core.files import checksum, write_rows, write_table
+from ...core.images.grid import Grid, affine_from, apply_affine
+from ...core.images.image import Image, LabelMap
+from ...core.images.neighbours import joined
+from ...core.images.sampling import sample_fractions
+from ...core.images.transform import Transform
+from ...core.threads import single_threaded_blas, together
+from ...formats.scan_files import ScanFile
+from ...formats.seg_nrrd import write_seg_nrrd
+from ...formats.terminology import segment_name
+from ...formats.transform_files import write_transform
+from ...formats.volume_files import write_volume
+from ..measures.measuring import measured
+from ..measures.profile import left_over_right
+from ..records.files import (
+    AUTOMATIC,
+    CORRECTIONS,
+    COVERED,
+    DICOM_SEG,
+    EDITABLE,
+    EXCLUDED,
+    FINE_LABELS,
+    FROM_TEMPLATE,
+    LABELS,
+    LEGEND_TABLE,
+    MEASURE_TABLE,
+    NEIGHBOURS,
+    PART_LABELS,
+    POINT_TABLE,
+    PROFILE_TABLE,
+    RIBBONS,
+    SEG_NRRD,
+    TEMPLATE_LABELS,
+    TO_TEMPLATE,
+    UNCERTAINTY,
+    VOLUME_TABLE,
+)
+from ..records.rows import THICKNESS, Measure, PointPlace, Profile, StructureVolume
+from ..records.run_file import RECORD, write_record
+from ..report.pictures import StepLabels
+from ..report.report import write_report
+from ..result import Result
+
+if TYPE_CHECKING:
+    from ...formats.dicom.stacks import Stack
+
+ICBM152 = Grid((193, 229, 193), affine_from(np.diag([-1, -1, 1]), [96, 132, -78]))
+INVERSE_SPACING_MM = 6
+NO_TRANSFORM = (
+    "no labels were written in the template's space, as this result is of a release that kept no transform to it. "
+    "Segment the scan again, into another folder."
+)
+
+
+def write_result(
+    result: Result,
+    source: ScanFile,
+    folder: Path,
+    notify: Notify,
+    *,
+    template_space: bool = False,
+    steps: Mapping[str, StepLabels] | None = None,
+) -> Result:
+    """Measure a result, write its files into an empty folder, and return it as measured.
+
+    All is written in the space of `source`, which has the voxels of the result's scan. `steps` are for the report.
+    """
+    folder.mkdir(exist_ok=True)
+    to_source = source.image.grid.affine @ np.linalg.inv(result.labels.grid.affine)
+
+    def measure_and_report() -> Result:
+        done = measured(result)
+        together(
+            partial(write_report, done, folder, steps or {}), partial(_write_measures, done, source, to_source, folder)
+        )
+        return done
+
+    def write_maps() -> None:
+        _write_maps(result, source, folder)
+        _write_ribbons({value: ribbon.moved(to_source) for value, ribbon in result.ribbons.items()}, folder)
+        if result.to_template:
+            to_template = Transform.affine(np.linalg.inv(to_source)).then(Transform.of_arrays(result.to_template))
+            _write_transforms(to_template, folder)
+            if template_space:
+                _write_template_labels(result.labels.moved(to_source), to_template, folder)
+        elif template_space:
+            notify(warning(NO_TRANSFORM))
+
+    with single_threaded_blas():
+        done, _ = together(measure_and_report, write_maps)
+    checksums = {name: found for name in EDITABLE if (found := checksum(folder / name))}
+    done = done.with_run(sha256=checksums)
+    write_record(done.run.moved(to_source), folder / RECORD)
+    if source.stack:
+        _write_dicom(done, source.stack, folder, notify)
+    return done
+
+
+def _write_maps(result: Result, source: ScanFile, folder: Path) -> None:
+    grid = source.image.grid
+    number_type = np.min_scalar_type(max(label.value for label in result.legend))
+
+    def write(array: np.ndarray, name: str) -> None:
+        source.write_on_grid(Image(array, grid), folder / name)
+
+    labels = result.labels.array.astype(number_type, copy=False)
+    write(labels, LABELS)
+    write_seg_nrrd(LabelMap(labels, grid), result.legend, folder / SEG_NRRD)
+    corrections = result.corrections
+    if corrections and (corrections.painted.any() or corrections.changed.any()):
+        write(corrections.automatic.astype(number_type), AUTOMATIC)
+        write(corrections.as_marks(), CORRECTIONS)
+        # The neighbours get back what they have given up to corrections, if those are taken back.
+        covered = result.neighbours.array * ((labels > 0) & (corrections.automatic == 0)) if result.neighbours else None
+        if covered is not None and covered.any():
+            write(covered, COVERED)
+    elif corrections:
+        shutil.copyfile(folder / LABELS, folder / AUTOMATIC)
+    for name, volume in {
+        NEIGHBOURS: result.free_neighbours,
+        EXCLUDED: result.excluded,
+        UNCERTAINTY: result.uncertainty,
+    }.items():
+        if volume is not None:
+            write(volume.array.astype(np.uint8, copy=False), name)
+    if result.fine_labels is not None:
+        write_volume(result.fine_labels, folder / FINE_LABELS)
+
+
+def _write_measures(result: Result, source: ScanFile, to_source: np.ndarray, folder: Path) -> None:
+    # BIDS wants unique names, so in a cohort they have their side.
+    legend = [
+        (label.value, segment_name(label) if result.run.batch else label.name, label.side, label.color)
+        for label in result.legend
+    ]
+    write_table(folder / LEGEND_TABLE, ("index", "name", "side", "color"), legend, delimiter="\t")
+    write_rows(folder / VOLUME_TABLE, StructureVolume, result.volumes)
+    write_rows(folder / MEASURE_TABLE, Measure, result.measures)
+    _write_profiles(result.profiles, folder / PROFILE_TABLE)
+    if parts := result.parts:
+        source.write_on_grid(LabelMap(parts.array, source.image.grid), folder / PART_LABELS)
+    if result.points:
+        places = apply_affine(to_source, [(point.x, point.y, point.z) for point in result.points]).round(2).tolist()
+        moved = [replace(point, x=x, y=y, z=z) for point, (x, y, z) in zip(result.points, places, strict=True)]
+        write_rows(folder / POINT_TABLE, PointPlace, moved)
+
+
+def _write_profiles(profiles: Mapping[str, Profile], path: Path) -> None:
+    ribbons = list(dict.fromkeys(name for profile in profiles.values() for name in profile.thickness_mm))
+    ratios = dict(zip(*left_over_right(*profiles.values()), strict=True)) if len(profiles) == 2 else {}
+    rows = []
+    for side, profile in profiles.items():
+        places = profile.places_mm
+        thickness = [profile.thickness_mm.get(name, np.full(len(places), np.nan)) for name in ribbons]
+        table = np.column_stack([places, profile.area_mm2, [ratios.get(at, np.nan) for at in places], *thickness])
+        rows += [[side, *(None if np.isnan(cell) else cell for cell in row)] for row in table.round(2).tolist()]
+    header = ["side", "place_mm", "area_mm2", "left_over_right", *(f"{name}_{THICKNESS}" for name in ribbons)]
+    write_table(path, header, rows)
+
+
+def _write_ribbons(ribbons: Mapping[int, Image], folder: Path) -> None:
+    arrays = {f"{value}": np.rint(255 * ribbon.array).astype(np.uint8) for value, ribbon in ribbons.items()}
+    arrays |= {f"{value}-affine": ribbon.grid.affine for value, ribbon in ribbons.items()}
+    np.savez_compressed(folder / RIBBONS, **arrays)  # type: ignore[arg-type]
+
+
+def _write_transforms(to_template: Transform, folder: Path) -> None:
+    write_transform(to_template, folder / FROM_TEMPLATE)
+    inverse = to_template.inverse(Grid.around(ICBM152.corners(), spacing=INVERSE_SPACING_MM))
+    write_transform(inverse, folder / TO_TEMPLATE)
+
+
+def _write_template_labels(labels: LabelMap, to_template: Transform, folder: Path) -> None:
+    array = np.zeros(ICBM152.shape, dtype=labels.array.dtype)
+    points = labels.labelled_points()
+    if len(points):
+        near = labels.cropped(labels.grid.window_around(points, margin=3))
+        values, positions = np.unique(np.r_[0, near.array.ravel()], return_inverse=True)
+        window = ICBM152.window_around(to_template(points[:: len(points) // 5000 + 1]), margin=4)
+        places = to_template.preimage(ICBM152.cropped(window).points())
+        numbered = LabelMap(positions[1:].reshape(near.grid.shape), near.grid)
+        fractions = sample_fractions(numbered, places, count=len(values))
+        array[window] = values[fractions[..., 1:].argmax(axis=-1) + 1] * (fractions[..., 0] < 0.5)
+    write_volume(LabelMap(array, ICBM152), folder / TEMPLATE_LABELS)
+
+
+def _write_dicom(result: Result, stack: "Stack", folder: Path, notify: Notify) -> None:
+    from ...formats.dicom.references import replaced_uids
+    from ...formats.dicom.seg import write_dicom_seg
+
+    try:
+        both = joined(result.labels, result.legend, result.neighbours)
+        write_dicom_seg(*both, stack, folder / DICOM_SEG, corrected=result.run.review.corrected)
+    except InputError as error:
+        notify(warning(str(error)))
+        return
+    notify("segmentation.dcm names the patient, as its series does. No other file of the result does.")
+    if replaced := replaced_uids(stack):
+        notify(warning(f"the series has no usable {replaced[0]}, so an archive may not file the SEG with it."))

@@ -1,0 +1,138 @@
+"""The cohort's table and index page.
+
+Each case's row is remembered beside them, with the sizes and times of the files that it was made from. Renewing the
+table then reads only the cases that have changed.
+"""
+
+import itertools
+import json
+import os
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from ...core.events import Notify, silent, warning
+from ...core.files import as_text, fingerprint, replacing, table_writer
+from ...core.locks import locked
+from ...results.measures.norms import norms_of
+from ...results.records.files import EDITABLE
+from ...results.records.run_file import RECORD
+from ...results.report.pages import write_html
+from ...version import __version__
+from .index import COHORT, Cohort, Member, read_cohort
+from .summary import NO_RESULT_VERDICT, Summary, summarise
+
+TABLE = "cohort.csv"
+INDEX_PAGE = "index.html"
+REMEMBERED = ".table-rows.json"
+WORST_FIRST = (NO_RESULT_VERDICT, "fail", "review", "pass")
+# What must be the same for all cases: the field of `Summary`, its name, and what a mixture means.
+ALIKE = (
+    ("protocol", "protocol", "Volumes of different protocols cannot be compared."),
+    ("network", "network", "Their volumes differ by some percent. `batch --renew` redoes the unchecked cases."),
+    (
+        "neighbours_network",
+        "neighbours' network",
+        "Their neighbours' volumes differ. `batch` redoes the unchecked cases.",
+    ),
+    ("icv_method", "ICV method", "Their intracranial volumes may differ by a tenth, and so may corrected volumes."),
+)
+# The columns that release 0.1 had come first, in their order. The volumes and the other numbers stand between these.
+FIRST = ("id", "verdict", "checked")
+MIDDLE = ("icv_ml", "remarks", "protocol", "age", "sex")
+LAST = ("network", "norms", "icv_method", "reader", "comment")
+
+
+def renew_table(root: Path, notify: Notify = silent) -> list[Summary]:
+    """Write the table and the index from what lies in the folder now, and return the cases."""
+    with locked(root / COHORT, notify):
+        cohort = read_cohort(root)
+        plain = _summaries(root, cohort)
+        cases = _worst_first(plain, notify)
+        _write_table(root / TABLE, sorted(cases, key=lambda case: case.id), cohort)
+        with replacing(root / INDEX_PAGE) as path:
+            write_html("cohort.html", path, cases=cases, counts=Counter(case.verdict for case in cases))
+        _remember(plain, root / REMEMBERED)
+    return cases
+
+
+def list_cases(root: Path, notify: Notify = silent) -> list[Summary]:
+    """List the cases as the table would, and write nothing. The worst come first, and those that were checked last."""
+    return _worst_first(_summaries(root, read_cohort(root)), notify)
+
+
+def _summaries(root: Path, cohort: Cohort) -> list[Summary]:
+    known = {case.stamp: case for case in _recall(root / REMEMBERED)}
+    settings = fingerprint([__version__, repr(norms_of(cohort.settings.norms))])
+    cases = []
+    for member in cohort.members:
+        if member.listed:
+            stamp = fingerprint([settings, vars(member), *_file_stamps(root, member)])
+            cases.append(known.get(stamp) or replace(summarise(root, member, cohort.settings.norms), stamp=stamp))
+    return cases
+
+
+def _file_stamps(root: Path, member: Member) -> Iterator[tuple[int, ...]]:
+    for name in (RECORD, *EDITABLE):
+        with suppress(OSError):
+            found = os.stat(f"{root}/{member.file(name)}")
+            yield found.st_size, found.st_mtime_ns, found.st_ctime_ns
+
+
+def _worst_first(cases: Sequence[Summary], notify: Notify) -> list[Summary]:
+    """Add the remarks that depend on the other cases, and sort."""
+    remarks: dict[str, list[str]] = {case.id: [] for case in cases}
+    for name, what, consequence in ALIKE:
+        kinds = sorted({getattr(case, name) for case in cases} - {""})
+        if len(kinds) > 1:
+            notify(warning(f"the cohort mixes the {what}s {' and '.join(kinds)}. {consequence}"))
+            for case in cases:
+                if own := getattr(case, name):
+                    remarks[case.id].append(f"The cohort mixes {what}s, and this case's is {own}. {consequence}")
+    originals: dict[str, str] = {}
+    copies = []
+    for case in cases:
+        if case.scan_key and (original := originals.setdefault(case.scan_key, case.id)) != case.id:
+            remarks[case.id].append(f"Its scan is a copy of that of {original}.")
+            copies.append(case.id)
+    if copies:
+        notify(warning(f"each of these has the same scan as another case: {', '.join(copies)}."))
+    cases = [replace(case, remarks=(*own, *case.remarks)) if (own := remarks[case.id]) else case for case in cases]
+    return sorted(cases, key=lambda case: (bool(case.checked), WORST_FIRST.index(case.verdict), -case.doubt))
+
+
+def _write_table(path: Path, cases: Sequence[Summary], cohort: Cohort) -> None:
+    layouts = dict.fromkeys(case.columns for case in cases)
+    volumes, others = (tuple(dict.fromkeys(name for own in layouts for name in own[group])) for group in (0, 1))
+    carried = {member.id: member.columns for member in cohort.members if member.listed}
+    extra = list(dict.fromkeys(name for case in cases for name in carried[case.id]))
+    renamed = [f"table_{name}" if name in (*FIRST, *MIDDLE, *LAST) else name for name in extra]
+    with replacing(path) as new, table_writer(new) as writer:
+        writer.writerow(map(as_text, (*FIRST, *volumes, *MIDDLE, *others, *LAST, *renamed)))
+        for case in cases:
+            numbers = case.numbers.split(",") if case.numbers else []
+            if case.columns != (volumes, others):
+                by_name = dict(zip(itertools.chain(*case.columns), numbers, strict=True))
+                numbers = list(map(by_name.get, (*volumes, *others), itertools.repeat("")))
+            cells = vars(case) | {"remarks": " ".join(case.remarks)}
+            first, middle, last = ([as_text(cells[name]) for name in names] for names in (FIRST, MIDDLE, LAST))
+            own = [as_text(carried[case.id].get(name)) for name in extra]
+            writer.writerow([*first, *numbers[: len(volumes)], *middle, *numbers[len(volumes) :], *last, *own])
+
+
+def _remember(cases: Sequence[Summary], path: Path) -> None:
+    layouts: dict[object, int] = {}
+    rows = [vars(case) | {"columns": layouts.setdefault(case.columns, len(layouts))} for case in cases]
+    with replacing(path) as new:
+        new.write_text(json.dumps({"layouts": list(layouts), "rows": rows}))
+
+
+def _recall(path: Path) -> list[Summary]:
+    try:
+        stored = json.loads(path.read_text())
+        layouts = [tuple(map(tuple, layout)) for layout in stored["layouts"]]
+        return [Summary(**row | {"columns": layouts[row["columns"]]}) for row in stored["rows"]]
+    except (OSError, ValueError, LookupError, TypeError):
+        return []
