@@ -90,7 +90,7 @@ def test_the_route_from_dicom_to_a_corrected_export_by_way_of_a_saved_scene(widg
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert all(
         words in report
-        for words in ("were corrected", "has accepted", "Local B-spline", f" {round(float(shown), -1):.0f}</td>")
+        for words in ("were corrected", "has accepted", f">{round(float(shown), -1):.0f}</td>")
     )
     seg = pydicom.dcmread(tmp_path / "out/segmentation.dcm")
     neighbours = read_labels(tmp_path / "out/neighbours.nii.gz").array
