@@ -18,10 +18,9 @@ if (_CHECKOUT / "HippoSubfieldsLib").is_dir() and str(_CHECKOUT) not in sys.path
     sys.path.insert(0, str(_CHECKOUT))
 
 from HippoSubfieldsLib.core.folders import resource_path  # noqa: E402
-from HippoSubfieldsLib.slicer_ui.logic.logic import Logic  # noqa: E402
-from HippoSubfieldsLib.slicer_ui.logic.self_test import run_self_test  # noqa: E402
+from HippoSubfieldsLib.slicer_ui.logic.logic import Logic, run_self_test  # noqa: E402
 from HippoSubfieldsLib.slicer_ui.panel.panel import Panel  # noqa: E402
-from HippoSubfieldsLib.slicer_ui.scene import desktop, viewpoints  # noqa: E402
+from HippoSubfieldsLib.slicer_ui.scene import desktop, views  # noqa: E402
 
 
 class HippoSubfields(ScriptedLoadableModule):
@@ -43,7 +42,7 @@ class HippoSubfields(ScriptedLoadableModule):
             "The starter atlas draws on ICBM152, Winterburn et al. 2013, MICCAI 2012 and SynthSeg's heads, "
             "and is for non-commercial use only."
         )
-        desktop.after_start(viewpoints.register_series_layout)  # earlier releases saved scenes in that layout
+        desktop.after_start(views.register_series_layout)  # earlier releases saved scenes in that layout
 
 
 class HippoSubfieldsLogic(Logic):

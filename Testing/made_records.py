@@ -6,8 +6,7 @@ import numpy as np
 
 from HippoSubfieldsLib import Options
 from HippoSubfieldsLib.core.images.label_table import make_label_table
-from HippoSubfieldsLib.results.records.evidence import ScanEvidence, SideEvidence
-from HippoSubfieldsLib.results.records.quality import Quality
+from HippoSubfieldsLib.results.records.quality import Quality, ScanEvidence, SideEvidence
 from HippoSubfieldsLib.results.records.run import AtlasUsed, RunRecord, ScanUsed, as_matrix
 
 SOUND_SCAN = ScanEvidence(thickness=1.0, real_thickness=1.2, voxel=1.0, pixel=1.0, ghosts=0.0)

@@ -15,14 +15,14 @@ from typing import Any
 import numpy as np
 
 from HippoSubfieldsLib import Options, Step
-from HippoSubfieldsLib.core.images.agreement import dice
 from HippoSubfieldsLib.core.images.image import LabelMap, Probabilities
 from HippoSubfieldsLib.core.images.resampling import dilate
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.core.images.similarity import dice
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.segmentation.initialization.candidates import warp_all
+from HippoSubfieldsLib.segmentation.initialization.routes import warp_all
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
-from HippoSubfieldsLib.segmentation.pipeline.side_steps import Alignment
+from HippoSubfieldsLib.segmentation.pipeline.side import Alignment
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, WORK, print_means, timed_command, training_atlas

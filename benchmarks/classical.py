@@ -9,7 +9,7 @@ import numpy as np
 from HippoSubfieldsLib import Options, Step
 from HippoSubfieldsLib.core.images.image import LabelMap
 from HippoSubfieldsLib.core.threads import single_threaded_blas
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.segmentation.atlas.model import Atlas
 from HippoSubfieldsLib.segmentation.pipeline.inspection import step_result
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline

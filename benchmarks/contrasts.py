@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
-from HippoSubfieldsLib.core.images.agreement import dice
 from HippoSubfieldsLib.core.images.resampling import resample_labels
+from HippoSubfieldsLib.core.images.similarity import dice
 from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.segmentation.locating.second_scan import align_rigidly
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of

@@ -7,7 +7,7 @@ import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.formats.scan_files import ScanFile
 from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.studies.atlases.cases import read_case

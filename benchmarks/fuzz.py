@@ -16,7 +16,7 @@ import numpy as np
 import pydicom
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.formats.dicom.references import stand_ins
+from HippoSubfieldsLib.formats.dicom.seg import stand_ins
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.studies.cohort.discovery import find_members
 

@@ -3,10 +3,10 @@
 import time
 from collections import defaultdict
 
-from HippoSubfieldsLib.core.images.agreement import dice
 from HippoSubfieldsLib.core.images.image import LabelMap
 from HippoSubfieldsLib.core.images.resampling import sample_mask
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.core.images.similarity import dice
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.segmentation.registration.moments import register_by_moments
 

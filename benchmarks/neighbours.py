@@ -8,9 +8,9 @@ import numpy as np
 from PIL import Image as Picture
 
 from HippoSubfieldsLib import segment
-from HippoSubfieldsLib.core.images.agreement import dice
-from HippoSubfieldsLib.core.images.neighbours import AMYGDALA, COLORS, HORN, joined
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.core.images.label_table import AMYGDALA, COLORS, HORN, joined
+from HippoSubfieldsLib.core.images.similarity import dice
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.results.records.rows import OCCUPANCY, VOLUME, WHOLE
 

@@ -4,8 +4,8 @@ import sys
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.agreement import dice
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.core.images.similarity import dice
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import VALIDATION, WHOLE, in_processes, segmented

@@ -8,7 +8,7 @@ from HippoSubfieldsLib.core.images.resampling import canonical
 from HippoSubfieldsLib.formats.terminology import rgb
 from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.results.correcting.carrying import carry_corrections
-from HippoSubfieldsLib.results.records.corrections import Corrections
+from HippoSubfieldsLib.results.records.review import Corrections
 
 from . import sheets
 from .common import DATA, ROOT, STRUCTURES, WORK, segmented

@@ -16,10 +16,10 @@ from scipy import ndimage
 
 from HippoSubfieldsLib import Options
 from HippoSubfieldsLib.core.images.image import Image
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.results.correcting.carrying import carry_corrections
-from HippoSubfieldsLib.results.records.corrections import Corrections
+from HippoSubfieldsLib.results.records.review import Corrections
 from HippoSubfieldsLib.results.records.run import RunRecord
 from HippoSubfieldsLib.results.result import Segmentation
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of

@@ -16,7 +16,7 @@ from HippoSubfieldsLib import open_atlas, segment
 from HippoSubfieldsLib.core.files import write_json
 from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.images.image import Image
-from HippoSubfieldsLib.core.images.neighbours import COLORS
+from HippoSubfieldsLib.core.images.label_table import COLORS
 from HippoSubfieldsLib.core.scan_kinds import ScanKind
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
 from HippoSubfieldsLib.results.measures.dependability import REPEATABILITY_FILE, Repeatability, key_of

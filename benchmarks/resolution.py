@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.segmentation.locating.resolution import POINTS, THICKNESSES_MM, fine_detail
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import SimpleITK as sitk
 
 from HippoSubfieldsLib.cli.printing import print_table
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 
 from .common import DATA, WORK, timed_command, training_atlas
 

@@ -5,9 +5,9 @@ from collections.abc import Collection
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.resampling import blur
 from HippoSubfieldsLib.core.images.sampling import sample
 from recipes.growth import growth_field
 

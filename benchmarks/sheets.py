@@ -8,8 +8,7 @@ from PIL import Image as Picture
 from scipy import ndimage
 
 from HippoSubfieldsLib import segment
-from HippoSubfieldsLib.core.images.directions import long_axes
-from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from, long_axes
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.label_table import Label
 from HippoSubfieldsLib.core.images.resampling import resample_sharply

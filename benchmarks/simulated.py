@@ -11,12 +11,11 @@ import numpy as np
 from scipy import ndimage
 
 from HippoSubfieldsLib import Options, open_atlas
-from HippoSubfieldsLib.core.images.agreement import dice
-from HippoSubfieldsLib.core.images.directions import long_axes
-from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from, long_axes
 from HippoSubfieldsLib.core.images.image import Image, LabelMap, Probabilities
+from HippoSubfieldsLib.core.images.similarity import dice
 from HippoSubfieldsLib.core.protocols import FIRST_STARTER
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 from HippoSubfieldsLib.studies.atlases.cases import read_case

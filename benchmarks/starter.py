@@ -6,9 +6,9 @@ from collections import defaultdict
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
-from HippoSubfieldsLib.core.images.agreement import dice
-from HippoSubfieldsLib.core.images.directions import long_axes
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.core.images.grid import long_axes
+from HippoSubfieldsLib.core.images.similarity import dice
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.segmentation.labelling.labelling import islands
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from HippoSubfieldsLib import Options, Step
 from HippoSubfieldsLib.api.evaluation import evaluate_cases
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 
 from .common import DATA, print_means, training_atlas
 

@@ -12,11 +12,11 @@ from scipy.cluster.vq import kmeans2
 
 from HippoSubfieldsLib import build_atlas, open_atlas
 from HippoSubfieldsLib.core.files import write_table
-from HippoSubfieldsLib.core.images.agreement import dice
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.resampling import resample_labels
+from HippoSubfieldsLib.core.images.similarity import dice
 from HippoSubfieldsLib.core.images.transform import Transform
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
 from HippoSubfieldsLib.segmentation.atlas.model import Atlas
 from HippoSubfieldsLib.segmentation.locating.global_steps import register_to_template
@@ -24,7 +24,7 @@ from HippoSubfieldsLib.segmentation.locating.preparation import PreparedScan, pr
 from HippoSubfieldsLib.segmentation.pipeline.tissue_map import cut_box, label_tissues
 from HippoSubfieldsLib.segmentation.registration.refinement import Fixed
 from HippoSubfieldsLib.segmentation.tissues.hmrf import classify_tissues
-from HippoSubfieldsLib.segmentation.tissues.subcortical import classify_by_merging, tissues_by_intensity
+from HippoSubfieldsLib.segmentation.tissues.region_merging import classify_by_merging, tissues_by_intensity
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, WORK, print_means, timed_command

@@ -17,7 +17,7 @@ from HippoSubfieldsLib import Options, Step, build_atlas, open_atlas, train_atla
 from HippoSubfieldsLib.api.evaluation import WHOLE, evaluate_cases
 from HippoSubfieldsLib.core.files import write_table
 from HippoSubfieldsLib.core.images.image import LabelMap
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.segmentation.atlas.model import Atlas
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.agreement import dice
 from HippoSubfieldsLib.core.images.image import LabelMap, Probabilities
 from HippoSubfieldsLib.core.images.sampling import sample
+from HippoSubfieldsLib.core.images.similarity import dice
 from HippoSubfieldsLib.segmentation.contours.moments_prior import MomentsSettings, evolve_with_moments
 from HippoSubfieldsLib.segmentation.contours.reliability import (
     ReliabilitySettings,
@@ -16,9 +16,8 @@ from HippoSubfieldsLib.segmentation.contours.reliability import (
     grey_matter_by_merging,
     keep_grey_matter,
 )
-from HippoSubfieldsLib.segmentation.fusion.voting import fuse, similarity_weights
-from HippoSubfieldsLib.segmentation.pipeline.side import SideState
-from HippoSubfieldsLib.segmentation.pipeline.side_steps import evolve_contours
+from HippoSubfieldsLib.segmentation.fusion.joint import fuse, similarity_weights
+from HippoSubfieldsLib.segmentation.pipeline.side import SideState, evolve_contours
 
 
 def variants(side: SideState, *, ablation: bool, every: bool) -> Iterator[tuple[str, Probabilities]]:

@@ -14,11 +14,11 @@ from scipy import optimize
 
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.cli.printing import print_table
-from HippoSubfieldsLib.core.images.agreement import dice
+from HippoSubfieldsLib.core.images.similarity import dice
 from HippoSubfieldsLib.core.typed_json import from_json
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
-from HippoSubfieldsLib.results.records.evidence import SideEvidence
-from HippoSubfieldsLib.segmentation.evidence.expected_dice import SIGNS, features
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
+from HippoSubfieldsLib.results.records.quality import SideEvidence
+from HippoSubfieldsLib.segmentation.evidence.side_evidence import SIGNS, features
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, WHOLE, WORK, in_processes, segmented

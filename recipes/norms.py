@@ -15,11 +15,11 @@ from pathlib import Path
 from HippoSubfieldsLib import segment
 from HippoSubfieldsLib.core.files import write_json
 from HippoSubfieldsLib.core.folders import resource_path
-from HippoSubfieldsLib.core.images.neighbours import HORN
+from HippoSubfieldsLib.core.images.label_table import HORN
 from HippoSubfieldsLib.core.protocols import STARTER
 from HippoSubfieldsLib.core.sides import SIDES
+from HippoSubfieldsLib.results.measures.catalogue import USUAL_ICV_ML
 from HippoSubfieldsLib.results.measures.norms import FORMAT, MIDDLE_AGE, SCALES, VERSION, Model, variables_of
-from HippoSubfieldsLib.results.measures.one_side import USUAL_ICV_ML
 from HippoSubfieldsLib.results.records.rows import BOTH, OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE
 from HippoSubfieldsLib.results.records.run import RunRecord
 

@@ -11,19 +11,17 @@ from ..core.options import PathLike
 from ..core.protocols import FIRST_STARTER, SPLIT, STARTER, starter_of
 from ..core.sides import Side
 from ..formats.label_files import read_label_table
-from ..formats.labelled_sets import Source, read_source
-from ..formats.manifest import Case, read_manifest
+from ..formats.labelled_sets import Case, Source, read_manifest, read_source
 from ..formats.scan_files import read_scan
 from ..results.store.store import recorded_protocol
 from ..segmentation.atlas.model import Atlas
 from ..segmentation.atlas.storage import load_atlas
 from ..studies.atlases.adding import add_case
-from ..studies.atlases.building import build_atlas_folder
-from ..studies.atlases.cases import read_case
+from ..studies.atlases.cases import build_atlas_folder, read_case
 from ..studies.atlases.corrector_training import train_corrector
 from ..studies.atlases.opening import open_atlas
 from ..studies.atlases.starter.assembly import VALUES, fetch_starter
-from ..studies.atlases.starter.cache import TEMPLATE_CREDIT, refuse_starter
+from ..studies.atlases.starter.sources import TEMPLATE_CREDIT, refuse_starter
 
 
 def build_atlas(

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.events import Step
-from ..core.images.agreement import Agreement, compare_masks
 from ..core.images.image import LabelMap
 from ..core.images.label_table import LabelTable
 from ..core.images.resampling import resample_labels
+from ..core.images.similarity import Agreement, compare_masks
 from ..core.options import Options
 from ..core.sides import SIDES, Side
-from ..formats.manifest import Case
+from ..formats.labelled_sets import Case
 from ..segmentation.atlas.model import Atlas
 from ..segmentation.labelling.labelling import label_scan
 from ..segmentation.pipeline.inspection import step_result

@@ -14,8 +14,7 @@ from ..core.person import Day
 from ..results.correcting.carrying import refined
 from ..results.records.review import Decision
 from ..results.records.rows import Measure
-from ..results.report.findings import sentences
-from ..results.report.shown import shown_pairs
+from ..results.report.shown import sentences, shown_pairs
 from ..results.result import NormsLike, Result
 from ..results.store.revising import Revision, Wanted
 from ..studies.follow_up.files import is_follow_up, revise_follow_up

@@ -10,15 +10,14 @@ from ..core.events import Listener, Notify, silent
 from ..core.images.image import LabelMap
 from ..core.options import DicomChoice, Options, PathLike, optional_path
 from ..core.person import Day
-from ..formats.lesions import read_lesion
-from ..formats.scan_files import read_chosen, read_scan
+from ..formats.scan_files import read_chosen, read_lesion, read_scan
 from ..results.result import NormsLike, Segmentation
 from ..results.store.revising import Wanted
 from ..results.store.store import Store
 from ..segmentation.atlas.model import Atlas
-from ..segmentation.pipeline.examination import covering_series
 from ..segmentation.pipeline.from_files import Request, segment_files
 from ..segmentation.pipeline.tissue_map import label_tissues
+from ..segmentation.pipeline.vois import covering_series
 from ..segmentation.pipeline.warming import compiling_announced
 from ..studies.atlases.opening import open_atlas
 from ..studies.follow_up.change import years_from_first

@@ -32,7 +32,7 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    segment = _command(commands, "segment", "segment:segment_scan", "segment one scan")
+    segment = _command(commands, "segment", "commands:segment_scan", "segment one scan")
     segment.add_argument("scan", type=Path, metavar="SCAN", help="a T1, T2 or FLAIR volume file, or DICOM")
     segment.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the result folder")
     segment.add_argument("--second", type=Path, metavar="SCAN", help="another scan of the same person")
@@ -43,7 +43,7 @@ def make_parser() -> ArgumentParser:
     _add_method_options(segment)
     _add_output_options(segment)
 
-    demo = _command(commands, "demo", "segment:demo", "segment an average brain that comes with the starter atlas")
+    demo = _command(commands, "demo", "commands:demo", "segment an average brain that comes with the starter atlas")
     demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: a new hipposubfields-demo folder")
     demo.set_defaults(
         second=None,
@@ -58,7 +58,7 @@ def make_parser() -> ArgumentParser:
     _add_measuring_options(demo, MEASURING)
     _add_output_options(demo)
 
-    follow_up = _command(commands, "follow-up", "follow_up:compare", "measure the change between scans of one person")
+    follow_up = _command(commands, "follow-up", "commands:compare", "measure the change between scans of one person")
     follow_up.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="two or more, earliest first")
     follow_up.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     follow_up.add_argument("--overwrite", action="store_true", help="replace a follow-up that the folder holds")
@@ -67,7 +67,7 @@ def make_parser() -> ArgumentParser:
     _add_dicom_options(follow_up, nargs="+", help="for each scan, which series of its DICOM folder")
     _add_method_options(follow_up)
 
-    measure = _command(commands, "measure", "measure:again", "measure a result or follow-up again, as corrected")
+    measure = _command(commands, "measure", "commands:again", "measure a result or follow-up again, as corrected")
     measure.add_argument("result", type=Path, metavar="DIR", help="its folder, which is brought up to date")
     measure.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="its scan; or a follow-up's, in order")
     _add_measuring_options(measure, (*MEASURING, "dates"))
@@ -78,7 +78,7 @@ def make_parser() -> ArgumentParser:
     measure.add_argument("--reader", default="", metavar="NAME", help="who accepts or rejects them, for the report")
     measure.add_argument("--comment", metavar="TEXT", help="for the record, and a cohort's table")
 
-    refine = _command(commands, "refine", "measure:carry", "carry a result's corrections to its other slices")
+    refine = _command(commands, "refine", "commands:carry", "carry a result's corrections to its other slices")
     refine.add_argument("result", type=Path, metavar="RESULT", help="its folder, which is brought up to date")
     refine.add_argument("scan", type=Path, metavar="SCAN", help="the scan that was segmented")
     refine.add_argument("--restore-automatic", action="store_true", help="go back to the automatic labels instead")
@@ -87,7 +87,7 @@ def make_parser() -> ArgumentParser:
         revising.add_argument("--second", type=Path, metavar="SCAN", help="its second scan, if it had one")
         _add_dicom_options(revising)
 
-    batch = _command(commands, "batch", "batch:run", "segment a cohort, or what is missing or stale in it")
+    batch = _command(commands, "batch", "commands:run", "segment a cohort, or what is missing or stale in it")
     batch.add_argument("input", type=Path, metavar="INPUT", help="a BIDS data set, a folder, or a CSV with id,image")
     batch.add_argument("bids_output", type=Path, nargs="?", metavar="OUT", help="in place of -o, as for a BIDS App")
     batch.add_argument("level", nargs="?", choices=("participant", "group"), help="group only makes the table again")
@@ -101,13 +101,13 @@ def make_parser() -> ArgumentParser:
     _add_method_options(batch)
 
     norms = commands.add_parser("norms", help="fit a site's own norms").add_subparsers(required=True, metavar="COMMAND")
-    fit = _command(norms, "build", "measure:norms", "fit norms to a batch of healthy controls")
+    fit = _command(norms, "build", "commands:norms", "fit norms to a batch of healthy controls")
     fit.add_argument("batch", type=Path, metavar="DIR", help="the output folder of their batch")
     fit.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="a JSON file")
     fit.add_argument("--name", help="for reports; default: the file's name")
     fit.add_argument("--overwrite", action="store_true", help="replace that file")
 
-    tissues = _command(commands, "tissues", "tissues:classify", "classify the brain into CSF, grey and white matter")
+    tissues = _command(commands, "tissues", "commands:classify", "classify the brain into CSF, grey and white matter")
     tissues.add_argument("scan", type=Path, metavar="SCAN")
     tissues.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     tissues.add_argument("--method", choices=TISSUE_METHODS, default="hmrf", help="default: hmrf")

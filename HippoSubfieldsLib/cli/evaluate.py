@@ -9,13 +9,12 @@ from ..api.evaluation import Score, compare_label_maps, evaluate_cases, mean_agr
 from ..core.errors import InputError, about
 from ..core.events import Step
 from ..core.files import replacing, write_table
-from ..core.images.agreement import Agreement
+from ..core.images.similarity import Agreement
 from ..formats.label_files import read_label_table
-from ..formats.labelled_sets import Source, read_source
-from ..formats.manifest import read_manifest
+from ..formats.labelled_sets import Source, read_manifest, read_source
 from ..formats.volume_files import read_labels
 from ..segmentation.atlas.model import Atlas
-from ..studies.atlases.building import build_atlas_folder
+from ..studies.atlases.cases import build_atlas_folder
 from .arguments import options_from
 from .printing import notify, print_table
 

@@ -1,11 +1,13 @@
-"""What the pipeline tells its listeners."""
+"""What the program tells its callers: progress, warnings, and findings about a result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Self
+from typing import Literal, NamedTuple, Self
 
 Notify = Callable[[str], None]
+Verdict = Literal["pass", "review", "fail"]
+VERDICTS: tuple[Verdict, ...] = ("pass", "review", "fail")
 
 
 class Severity(StrEnum):
@@ -83,3 +85,9 @@ class StepFinished:
 
 
 Listener = Callable[[Progress | StepFinished], None]
+
+
+class Finding(NamedTuple):
+    verdict: Verdict  # the best that a result can get with it
+    text: str  # holds no path and nothing from a header, as it goes into run.json and the report
+    place: tuple[float, ...] | None = None  # where to look, in LPS

@@ -1,10 +1,13 @@
-"""Settings for a process that does nothing but our work. A program that imports the package keeps its own."""
+"""Settings of the whole process: for one that does only our work, and borrowed from a program that imports us."""
 
 import ctypes
 import gc
 import os
 import sys
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
 
 M_TRIM_THRESHOLD = -1
 M_MMAP_THRESHOLD = -3
@@ -20,3 +23,30 @@ def tune_process() -> None:
         with suppress(OSError, AttributeError):  # glibc would hand every freed array back, and fault it in again
             for setting, size in ((M_MMAP_THRESHOLD, REUSED_BYTES), (M_TRIM_THRESHOLD, 2 * REUSED_BYTES)):
                 ctypes.CDLL(None).mallopt(setting, size)
+
+
+class BorrowedSetting:
+    """It has `value` for as long as any thread is within `held`."""
+
+    def __init__(self, read: Callable[[], Any], write: Callable[[Any], object], value: Any) -> None:
+        self._read = read
+        self._write = write
+        self._value = value
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._theirs = None
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            if not self._holders:
+                self._theirs = self._read()
+                self._write(self._value)
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._write(self._theirs)

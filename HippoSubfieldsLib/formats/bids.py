@@ -11,8 +11,7 @@ from typing import Any
 
 from ..core.person import UNKNOWN
 from ..core.scan_kinds import has_fine_voxels
-from .people import SEX_COLUMNS, Particulars, particulars_in
-from .tables import read_rows, read_text
+from .tables import SEX_COLUMNS, Particulars, particulars_in, read_rows, read_text
 from .volume_files import read_grid
 
 SUFFIXES = ("T1w", "UNIT1", "T2w", "FLAIR", "PDw")  # the first that a visit has is taken

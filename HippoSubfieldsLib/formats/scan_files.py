@@ -1,25 +1,82 @@
-"""A scan as the user brings it: a volume file or DICOM, with what its header leaves in doubt."""
+"""A scan as the user brings it, what its header leaves in doubt, and the mask of a lesion in it."""
 
 import os
+import struct
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..core.errors import DamagedFileError, InputError, about
-from ..core.findings import Finding
-from ..core.images.image import Image, Volume
+from ..core.events import Finding
+from ..core.images.grid import Grid, apply_affine, box_corners
+from ..core.images.image import Image, LabelMap, Volume
 from ..core.options import DicomChoice
 from ..core.person import Person
-from .headers import SAME_MM, disagreement, has_one_geometry, header_findings
 from .stored_files import ending, first_bytes, is_zip, starts_like_dicom, unpacked_start
-from .volume_files import check_complete, opened, read_image, write_volume
+from .volume_files import check_complete, opened, read_image, read_labels, write_volume
 
+DISAGREEMENT_MM = 1.0
+SAME_MM = 0.01
+NIFTI_BYTES = 348
+SIDES_UNKNOWN = Finding(
+    "review",
+    "The scan's file does not say which side is left, so the sides may be swapped. Check them against the original.",
+)
+FORMS_MIRRORED = Finding(
+    "review",
+    "The scan's header gives two orientations (qform and sform) that swap left and right. "
+    "The one that Slicer shows was used. Check the sides against the original.",
+)
+FORMS_DIFFER = Finding(
+    "pass", "The scan's header gives two positions (qform and sform). The one that Slicer shows was used."
+)
 if TYPE_CHECKING:
     from .dicom.stacks import Stack
 
 VOLUME_ENDINGS = (".nii", ".nrrd", ".nhdr", ".mha", ".mhd", ".mgz", ".mgh", ".hdr", ".img")
+LARGEST_ML = 700
+
+
+def header_findings(header: Any) -> list[Finding]:
+    """For a NIfTI, Analyze or MGZ header, as nibabel reads it."""
+    if not any(header.get(key, 0) for key in ("qform_code", "sform_code", "goodRASFlag")):
+        return [SIDES_UNKNOWN]
+    if disagreement(header) <= DISAGREEMENT_MM:
+        return []
+    mirrored = np.linalg.det(header.get_qform()) * np.linalg.det(header.get_sform()) < 0
+    return [FORMS_MIRRORED if mirrored else FORMS_DIFFER]
+
+
+def disagreement(header: Any) -> float:
+    """The farthest that qform and sform put a corner apart, in mm; 0 unless both are set."""
+    if not (header.get("qform_code", 0) and header.get("sform_code", 0)):
+        return 0.0
+    try:
+        forms = header.get_qform(), header.get_sform()
+    except ValueError:  # the qform is no rotation, and nothing uses it
+        return 0.0
+    first, second = (apply_affine(form, box_corners(np.zeros(3), header["dim"][1:4])) for form in forms)
+    return float(np.linalg.norm(first - second, axis=1).max())
+
+
+def has_one_geometry(start: bytes) -> bool:
+    """Whether a file with this `start` is a usual NIfTI-1 with one geometry. That spares the slow load of nibabel."""
+    if len(start) < NIFTI_BYTES or start[:4] != struct.pack("<i", NIFTI_BYTES):
+        return False
+    has_qform, has_sform = (code in range(1, 6) for code in struct.unpack_from("<2h", start, 252))
+    if not (has_qform and has_sform):
+        return has_qform or has_sform
+    size = struct.unpack_from("<3h", start, 42)
+    handedness, *spacing = struct.unpack_from("<4f", start, 76)
+    quaternion, offset, *sform = np.split(np.frombuffer(start, "<f4", 18, 256).astype(float), [3, 6, 10, 14])
+    turn = np.cross(np.eye(3), quaternion)
+    rotation = np.eye(3) + 2 * np.sqrt(max(1 - quaternion @ quaternion, 0)) * turn + 2 * turn @ turn
+    qform = np.column_stack([rotation * spacing * [1, 1, -1 if handedness < 0 else 1], offset])
+    return bool(np.linalg.norm(np.abs(qform - sform) @ [*size, 1]) < SAME_MM / 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +90,7 @@ class ScanFile:
     def person(self) -> Person:
         if self.stack is None:
             return Person()
-        from .dicom.patient import person_of
+        from .dicom.stacks import person_of
 
         return person_of(self.stack)
 
@@ -56,7 +113,7 @@ def read_scan(
     """The options choose among the DICOM images of a folder that holds several volumes."""
     if is_dicom(path):
         from .dicom.choosing import choose
-        from .dicom.pixels import read_stack
+        from .dicom.stacks import read_stack
 
         with about(path):
             choice = choose(path, DicomChoice(series, echo, image_type))
@@ -125,3 +182,16 @@ def _header(path: Path) -> Any:
 
     with about(path):
         return load_header(path).header
+
+
+def read_lesion(path: Path, scan: Grid) -> LabelMap:
+    """Every voxel that is not 0. It may have any grid, but must lie in the scan's space."""
+    stored = read_labels(path)
+    mask = LabelMap((stored.array != 0).view(np.uint8), stored.grid)
+    if not mask.array.any():
+        raise InputError(f"{path}: the mask to exclude is empty. Paint the lesion, or leave the mask out.")
+    if mask.array.sum() * mask.grid.voxel_volume > LARGEST_ML * 1000:
+        raise InputError(f"{path}: the mask to exclude is as large as a brain. It must be 0 outside the lesion.")
+    if scan.contains(mask.labelled_points()).mean() < 0.5:
+        raise InputError(f"{path}: the mask to exclude lies outside the scan. Draw it on this scan.")
+    return mask

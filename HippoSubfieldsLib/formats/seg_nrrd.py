@@ -13,8 +13,7 @@ from ..core.errors import InputError
 from ..core.images.conversion import grid_of
 from ..core.images.image import LabelMap
 from ..core.images.label_table import Label
-from .plain_paths import readable
-from .stored_files import CUT_SHORT
+from .stored_files import CUT_SHORT, readable
 from .terminology import rgb, segment_id, segment_name, terminology_entry
 from .volume_files import write_volume
 
@@ -50,13 +49,11 @@ class _Segment:
     value: int  # in its layer
 
 
-def read_seg_nrrd(path: Path, legend: Sequence[Label]) -> LabelMap:
-    """With the values of `legend`, and further ones for segments of the user's own."""
-    return read_segments(path, legend)[0]
-
-
 def read_segments(path: Path, legend: Sequence[Label]) -> tuple[LabelMap, list[Label]]:
-    """Also the labels that `legend` lacks. Slicer renumbers segments when it saves them, and may layer them."""
+    """Read the labels with the values of `legend`, and list the segments that it lacks, which get further values.
+
+    Slicer renumbers segments when it saves them, and may layer them.
+    """
     try:
         with readable(path) as plain:
             image = sitk.ReadImage(str(plain))

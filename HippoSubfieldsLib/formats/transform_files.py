@@ -10,8 +10,7 @@ from ..core.images.conversion import grid_of, to_sitk
 from ..core.images.grid import affine_from
 from ..core.images.image import Image
 from ..core.images.transform import Affine, BSpline, Part, Transform
-from .plain_paths import readable, writable
-from .stored_files import CUT_SHORT
+from .stored_files import CUT_SHORT, readable, writable
 
 
 def write_transform(transform: Transform, path: Path) -> None:

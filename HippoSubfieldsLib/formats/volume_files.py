@@ -12,7 +12,6 @@ from ..core.errors import DamagedFileError, InputError, about
 from ..core.images.conversion import NO_ITK_WARNINGS, grid_of, to_sitk
 from ..core.images.grid import Grid, affine_from
 from ..core.images.image import Image, LabelMap, Volume
-from .plain_paths import readable, writable
 from .stored_files import (
     CUT_SHORT,
     MAX_ATLAS_FILE_VOXELS,
@@ -22,7 +21,9 @@ from .stored_files import (
     ends_whole,
     first_bytes,
     has_mixed_case,
+    readable,
     stored_bytes,
+    writable,
 )
 
 NIFTI = "NiftiImageIO"

@@ -13,14 +13,12 @@ from typing import Any
 import numpy as np
 
 from ..core.images.image import Image, LabelMap
-from ..core.images.label_table import Label
-from ..core.images.neighbours import beside
+from ..core.images.label_table import Label, beside
 from ..core.options import PathLike
-from .records.corrections import Corrections
 from .records.quality import Quality
+from .records.review import Corrections
 from .records.rows import Measure, Measurements, PointPlace, Profile, StructureVolume
-from .records.run import RunRecord
-from .records.run_file import record_content
+from .records.run import RunRecord, record_content
 
 NormsFile = dict[str, Any]  # the content of one
 NormsLike = PathLike | NormsFile

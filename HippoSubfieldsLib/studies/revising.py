@@ -4,12 +4,11 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from ..results.records.files import holds_result
-from ..results.records.run_file import NO_RESULT
+from ..results.records.run import NO_RESULT
 from ..results.result import Result
 from ..results.store.revising import Revision, revise
 from ..results.store.store import Store
-from .cohort.cases import find_case, revise_case
-from .cohort.index import read_cohort
+from .cohort.index import find_case, read_cohort, revise_case
 from .cohort.table import renew_table
 from .follow_up.files import SCAN_FOLDERS, is_follow_up, revise_follow_up
 

@@ -12,11 +12,10 @@ from hypothesis import strategies as st
 
 from HippoSubfieldsLib import InputError, add_to_atlas, open_atlas
 from HippoSubfieldsLib.formats.label_files import read_label_table
-from HippoSubfieldsLib.formats.labelled_sets import read_source
-from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.segmentation.atlas.network_file import is_plain_model, write_network
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest, read_source
+from HippoSubfieldsLib.segmentation.atlas.learned_files import is_plain_model, write_network
 from HippoSubfieldsLib.studies.atlases.starter.assembly import starter_network
-from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder
+from HippoSubfieldsLib.studies.atlases.starter.sources import starter_folder
 from Testing.failing_files import each_failure
 
 ONE_FOLDER = settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=120)

@@ -6,7 +6,7 @@ import pytest
 
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, classify_tissues, open_atlas, segment
 from HippoSubfieldsLib.cli.main import main
-from HippoSubfieldsLib.core.images.directions import MIRROR
+from HippoSubfieldsLib.core.images.grid import MIRROR
 from HippoSubfieldsLib.core.images.image import LabelMap
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.studies.atlases import adding

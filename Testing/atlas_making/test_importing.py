@@ -9,8 +9,7 @@ from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.label_table import make_label_table
-from HippoSubfieldsLib.formats.labelled_sets import read_source
-from HippoSubfieldsLib.formats.manifest import Case
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_source
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.studies.atlases.cases import read_case, survey_cases
 from Testing.phantoms import cube, ellipsoid, overlap, texture

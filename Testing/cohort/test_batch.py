@@ -15,7 +15,8 @@ from HippoSubfieldsLib import InputError, Options
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.core.images.image import LabelMap
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
-from HippoSubfieldsLib.studies.cohort import workers
+from HippoSubfieldsLib.studies.cohort import batch
+from HippoSubfieldsLib.studies.cohort import batch as batch_module
 from HippoSubfieldsLib.studies.cohort.discovery import find_members
 from HippoSubfieldsLib.studies.cohort.index import Member
 from HippoSubfieldsLib.studies.cohort.one_case import Task, run_case
@@ -187,21 +188,21 @@ def test_workers_end_when_their_parent_is_killed(crop, tmp_path):
 
 def test_a_cluster_is_checked_before_anything_is_submitted(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed", reason="it is in the extra `batch`")
-    monkeypatch.setattr(workers, "WAIT_FOR_WORKERS_SECONDS", 0.3)
+    monkeypatch.setattr(batch_module, "WAIT_FOR_WORKERS_SECONDS", 0.3)
     tasks = [Task(tmp_path / "elsewhere", Member("a", "sub-a/anat/sub-a", "a.nii"), tmp_path, Options())]
     local = {"processes": False, "protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, **local) as cluster:
 
         def refusal():
             with pytest.raises(InputError) as caught:
-                next(workers.run_on_cluster(tasks, scheduler=cluster.scheduler_address))
+                next(batch.run_on_cluster(tasks, scheduler=cluster.scheduler_address))
             return str(caught.value)
 
         assert "has no workers" in refusal()
-        monkeypatch.setattr(workers, "WAIT_FOR_WORKERS_SECONDS", 60)
+        monkeypatch.setattr(batch_module, "WAIT_FOR_WORKERS_SECONDS", 60)
         cluster.scale(1)
         assert "cannot see" in refusal()
-        monkeypatch.setattr(workers, "__version__", "99")
+        monkeypatch.setattr(batch_module, "__version__", "99")
         assert "Install 99 there" in refusal()
 
 

@@ -1,19 +1,21 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.resampling import blur
 from HippoSubfieldsLib.segmentation.contours.level_set import (
     Band,
+    BoundaryArea,
+    ChanVese,
+    VoxelCosts,
     evolve,
     initial_functions,
+    intensity_costs,
     memberships_of,
     total_energy,
 )
-from HippoSubfieldsLib.segmentation.contours.moments_prior import MomentsPrior
-from HippoSubfieldsLib.segmentation.contours.relative_moments import RelativeMoments
+from HippoSubfieldsLib.segmentation.contours.moments_prior import MomentsPrior, RelativeMoments
 from HippoSubfieldsLib.segmentation.contours.reliability import evolve_with_reliability, grey_matter, reliability_map
-from HippoSubfieldsLib.segmentation.contours.terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
-from HippoSubfieldsLib.segmentation.initialization.candidates import Warped
+from HippoSubfieldsLib.segmentation.initialization.routes import Warped
 from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, soft
 

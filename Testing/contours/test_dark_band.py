@@ -1,8 +1,14 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.segmentation.contours.level_set import Band, evolve, initial_functions
-from HippoSubfieldsLib.segmentation.contours.terms import DarkBand, VoxelCosts, dark_band_costs
+from HippoSubfieldsLib.segmentation.contours.level_set import (
+    Band,
+    DarkBand,
+    VoxelCosts,
+    dark_band_costs,
+    evolve,
+    initial_functions,
+)
 from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, soft
 

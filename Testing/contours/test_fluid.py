@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib.core.images.image import Probabilities
-from HippoSubfieldsLib.segmentation.contours.level_set import Band
-from HippoSubfieldsLib.segmentation.contours.terms import fluid_shares
+from HippoSubfieldsLib.segmentation.contours.level_set import Band, fluid_shares
 from Testing.phantoms import as_fixed, cube, ellipsoid
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.resampling import blur
 from HippoSubfieldsLib.segmentation.contours.snake import (
     SnakeSettings,
     edge_gradient,

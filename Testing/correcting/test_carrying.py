@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.core.images.directions import long_axes
-from HippoSubfieldsLib.core.images.grid import Grid, affine_from
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from, long_axes
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.results.correcting.carrying import carry_corrections
-from HippoSubfieldsLib.results.records.corrections import Corrections
+from HippoSubfieldsLib.results.records.review import Corrections
 from Testing.made_records import made_record
 
 AXES = long_axes(np.eye(3))

@@ -1,7 +1,7 @@
 import numpy as np
 
 from HippoSubfieldsLib.core.images.image import LabelMap
-from HippoSubfieldsLib.results.correcting.slips import island_slips, wrong_side_slips
+from HippoSubfieldsLib.results.correcting.reviewing import island_slips, wrong_side_slips
 from Testing.made_records import legend_of
 from Testing.phantoms import cube, ellipsoid
 

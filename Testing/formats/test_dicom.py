@@ -17,7 +17,7 @@ from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.resampling import canonical
-from HippoSubfieldsLib.formats.dicom import sources
+from HippoSubfieldsLib.formats.dicom import frames
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import read_image
 from Testing.dicom_phantom import classic, enhanced, item, save, write_series
@@ -152,7 +152,7 @@ def test_an_archive_is_read_without_anything_being_unpacked_and_within_its_limit
     assert list(tmp_path.parent.rglob("escaped-from-zip")) == []
     for limit in ("MAX_FILES", "MAX_UNPACKED_BYTES", "MAX_MEMBER_BYTES"):
         with monkeypatch.context() as patch, pytest.raises(InputError, match="beyond the limits"):  # noqa: PT012
-            patch.setattr(sources, limit, 9)
+            patch.setattr(frames, limit, 9)
             read_scan(path)
     path.write_bytes(path.read_bytes()[:-200])
     with pytest.raises(InputError, match="cut short"):

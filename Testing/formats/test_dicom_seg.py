@@ -13,8 +13,7 @@ from scipy.spatial.transform import Rotation
 from HippoSubfieldsLib import segment
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.core.images.label_table import Label
-from HippoSubfieldsLib.core.images.neighbours import joined
+from HippoSubfieldsLib.core.images.label_table import Label, joined
 from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.dicom.seg import write_dicom_seg
 from HippoSubfieldsLib.formats.scan_files import read_scan

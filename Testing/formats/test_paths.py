@@ -11,7 +11,7 @@ import SimpleITK as sitk
 import HippoSubfieldsLib
 from HippoSubfieldsLib.core.images.conversion import to_sitk
 from HippoSubfieldsLib.core.images.image import Image
-from HippoSubfieldsLib.formats import plain_paths
+from HippoSubfieldsLib.formats import stored_files
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from Testing.dicom_phantom import write_series
@@ -39,9 +39,9 @@ def test_such_a_name_is_written_to_and_holds_dicom(tmp_path):
 
 
 def test_on_windows_itk_is_given_only_ascii(tmp_path, monkeypatch):
-    monkeypatch.setattr(plain_paths, "sys", type("Windows", (), {"platform": "win32"}))
+    monkeypatch.setattr(stored_files, "sys", type("Windows", (), {"platform": "win32"}))
     write_volume(SCAN, tmp_path / "Zoë.nii")
-    with plain_paths.readable(tmp_path / "Zoë.nii") as plain:
+    with stored_files.readable(tmp_path / "Zoë.nii") as plain:
         assert str(plain).isascii()
         assert plain.read_bytes() == (tmp_path / "Zoë.nii").read_bytes()
 

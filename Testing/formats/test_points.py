@@ -7,7 +7,7 @@ from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.image import LabelMap
 from HippoSubfieldsLib.core.images.landmarks import UserPoint
 from HippoSubfieldsLib.formats.markups import read_points
-from HippoSubfieldsLib.results.measures.points import place_points
+from HippoSubfieldsLib.results.measures.measuring import place_points
 from Testing.made_records import legend_of
 from Testing.phantoms import cube
 

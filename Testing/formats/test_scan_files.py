@@ -12,8 +12,7 @@ from HippoSubfieldsLib.core.images.conversion import to_sitk
 from HippoSubfieldsLib.core.images.grid import FLIP, Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.options import DicomChoice
-from HippoSubfieldsLib.formats.headers import has_one_geometry
-from HippoSubfieldsLib.formats.scan_files import read_chosen, read_scan, source_findings
+from HippoSubfieldsLib.formats.scan_files import has_one_geometry, read_chosen, read_scan, source_findings
 from HippoSubfieldsLib.formats.stored_files import unpacked_start
 from Testing.dicom_phantom import write_series
 

@@ -3,8 +3,7 @@ import pydicom
 import pytest
 
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.formats.dicom.references import replaced_uids
-from HippoSubfieldsLib.formats.dicom.seg import write_dicom_seg
+from HippoSubfieldsLib.formats.dicom.seg import replaced_uids, write_dicom_seg
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from Testing.dicom_phantom import write_series
 from Testing.made_records import legend_of

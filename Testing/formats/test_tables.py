@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.label_table import make_label_table
 from HippoSubfieldsLib.formats.label_files import read_label_table
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 
 CLEAN = "value,name,side\n8,CA,left\n10,CA,left\n2035,CA,right\n3,Zoë,both\n"
 

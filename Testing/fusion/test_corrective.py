@@ -7,7 +7,7 @@ from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.segmentation.atlas.model import Corrector
 from HippoSubfieldsLib.segmentation.fusion.corrective import Lessons, corrected, describe, fit, suits
-from HippoSubfieldsLib.segmentation.initialization.candidates import Warped
+from HippoSubfieldsLib.segmentation.initialization.routes import Warped
 from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, soft
 

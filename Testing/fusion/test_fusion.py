@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib.core.images.image import Image, Probabilities
-from HippoSubfieldsLib.segmentation.fusion.joint import NOISE_VARIANCE, JointSettings, joint_fusion
-from HippoSubfieldsLib.segmentation.fusion.voting import fuse
-from HippoSubfieldsLib.segmentation.initialization.candidates import Warped
+from HippoSubfieldsLib.segmentation.fusion.joint import NOISE_VARIANCE, JointSettings, fuse, joint_fusion
+from HippoSubfieldsLib.segmentation.initialization.routes import Warped
 from HippoSubfieldsLib.segmentation.initialization.voi import Voi
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap, texture
 

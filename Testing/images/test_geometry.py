@@ -6,10 +6,9 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib.core.images.conversion import to_sitk
-from HippoSubfieldsLib.core.images.filters import blur, gaussian_kernel
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap, Probabilities
-from HippoSubfieldsLib.core.images.resampling import canonical, resample_sharply, shrink
+from HippoSubfieldsLib.core.images.resampling import blur, canonical, gaussian_kernel, resample_sharply, shrink
 from HippoSubfieldsLib.core.images.sampling import sample, sample_fractions
 from HippoSubfieldsLib.segmentation.locating.intensity import IntensityCorrection, estimate_log_bias
 from Testing.phantoms import cube, ellipsoid, texture

@@ -4,10 +4,10 @@ import pytest
 from HippoSubfieldsLib import InputError, train_atlas
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.segmentation.atlas.model import Network
-from HippoSubfieldsLib.segmentation.learning.augmentation import thicken_slices
+from HippoSubfieldsLib.segmentation.learning.examples import thicken_slices
 from HippoSubfieldsLib.segmentation.learning.inference import predict
 from HippoSubfieldsLib.segmentation.learning.runtime import run_network
-from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder
+from HippoSubfieldsLib.studies.atlases.starter.sources import starter_folder
 from Testing.phantoms import cube, ellipsoid
 
 

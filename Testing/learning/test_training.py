@@ -8,16 +8,15 @@ torch = pytest.importorskip("torch", reason="training needs the extra `train`")
 
 from HippoSubfieldsLib import open_atlas, train_atlas  # noqa: E402
 from HippoSubfieldsLib.segmentation.atlas.model import Network  # noqa: E402
-from HippoSubfieldsLib.segmentation.learning.adapting import adapted  # noqa: E402
 from HippoSubfieldsLib.segmentation.learning.examples import Example  # noqa: E402
-from HippoSubfieldsLib.segmentation.learning.export import load_weights, to_onnx  # noqa: E402
+from HippoSubfieldsLib.segmentation.learning.export import adapted, load_weights, to_onnx  # noqa: E402
 from HippoSubfieldsLib.segmentation.learning.loss import Loss  # noqa: E402
 from HippoSubfieldsLib.segmentation.learning.network import UNet  # noqa: E402
 from HippoSubfieldsLib.segmentation.learning.runtime import run_network  # noqa: E402
 from HippoSubfieldsLib.segmentation.learning.training import Budget, Training  # noqa: E402
 from HippoSubfieldsLib.studies.atlases import atlas_training  # noqa: E402
-from HippoSubfieldsLib.studies.atlases.examples import Source, plain_example, window_for  # noqa: E402
-from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder  # noqa: E402
+from HippoSubfieldsLib.studies.atlases.atlas_training import Source, plain_example, window_for  # noqa: E402
+from HippoSubfieldsLib.studies.atlases.starter.sources import starter_folder  # noqa: E402
 from Testing.phantoms import cube, ellipsoid, overlap  # noqa: E402
 
 

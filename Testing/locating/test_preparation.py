@@ -3,8 +3,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.core.images.directions import MIRROR
-from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.grid import MIRROR, affine_from
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.resampling import sample_mask
 from HippoSubfieldsLib.formats.volume_files import read_image

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from HippoSubfieldsLib.core.images.agreement import compare_masks
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Image, Probabilities
-from HippoSubfieldsLib.segmentation.labelling.uncertainty import uncertain_places, voxel_uncertainty
+from HippoSubfieldsLib.core.images.similarity import compare_masks
+from HippoSubfieldsLib.segmentation.labelling.labelling import uncertain_places, voxel_uncertainty
 from Testing.phantoms import cube, ellipsoid
 
 

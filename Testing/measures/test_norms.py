@@ -8,8 +8,7 @@ from scipy import stats
 from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.person import Person
 from HippoSubfieldsLib.results.measures.dependability import REPEATABILITY_FILE, Repeatability, measured_figures
-from HippoSubfieldsLib.results.measures.norm_fitting import fit_norms
-from HippoSubfieldsLib.results.measures.norms import Norms, norms_of, read_norms
+from HippoSubfieldsLib.results.measures.norms import Norms, fit_norms, norms_of, read_norms
 from HippoSubfieldsLib.results.records.quality import Quality
 from HippoSubfieldsLib.results.records.rows import Measure, StructureVolume
 from HippoSubfieldsLib.results.records.run import AtlasUsed, ScanUsed

@@ -1,7 +1,6 @@
 import numpy as np
 
-from HippoSubfieldsLib.core.images.directions import long_axes
-from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.grid import Grid, long_axes
 from HippoSubfieldsLib.core.images.image import Probabilities
 from HippoSubfieldsLib.segmentation.evidence.side_evidence import uprightness
 from HippoSubfieldsLib.segmentation.labelling.labelling import bridged, without_islands

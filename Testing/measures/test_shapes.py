@@ -8,9 +8,8 @@ from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.label_table import Label
 from HippoSubfieldsLib.core.images.landmarks import UserPoint
-from HippoSubfieldsLib.results.measures.parts import parts_of
-from HippoSubfieldsLib.results.measures.points import place_points
-from HippoSubfieldsLib.results.measures.profile import LongAxis, area_profile, left_over_right, length_mm
+from HippoSubfieldsLib.results.measures.long_axis import LongAxis, area_profile, left_over_right, length_mm, parts_of
+from HippoSubfieldsLib.results.measures.measuring import place_points
 from HippoSubfieldsLib.results.measures.signal import relative_signals
 from HippoSubfieldsLib.results.measures.thickness import measure_thickness, resolves_thickness, ribbon_probabilities
 from HippoSubfieldsLib.results.records.rows import Profile

@@ -4,7 +4,7 @@ import pytest
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.scan_files import read_scan
-from HippoSubfieldsLib.segmentation.pipeline.examination import covering_series
+from HippoSubfieldsLib.segmentation.pipeline.vois import covering_series
 from Testing.dicom_phantom import write_series
 
 

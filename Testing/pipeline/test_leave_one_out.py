@@ -9,12 +9,12 @@ import pytest
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, build_atlas, open_atlas, segment
 from HippoSubfieldsLib.core.images.transform import Transform
 from HippoSubfieldsLib.formats.volume_files import read_labels
+from HippoSubfieldsLib.segmentation.atlas.learned_files import write_network
 from HippoSubfieldsLib.segmentation.atlas.model import Network, StepWeights
-from HippoSubfieldsLib.segmentation.atlas.network_file import write_network
 from HippoSubfieldsLib.segmentation.learning.inference import Prediction
-from HippoSubfieldsLib.segmentation.pipeline import side_steps
+from HippoSubfieldsLib.segmentation.pipeline import side as side_module
 from HippoSubfieldsLib.studies.atlases import corrector_training
-from HippoSubfieldsLib.studies.atlases.leave_one_out import fuse_left_out, mean_dice, weigh_steps
+from HippoSubfieldsLib.studies.atlases.corrector_training import fuse_left_out, mean_dice, weigh_steps
 from Testing.phantoms import overlap, write_manifest
 
 pytestmark = pytest.mark.xdist_group("leave-one-out")
@@ -82,7 +82,7 @@ def test_a_network_gets_the_weight_that_it_earns(folder, monkeypatch, off_mm, tr
         shift = Transform.affine(np.eye(4) + off_mm * np.eye(4, k=3))
         return Prediction(shift.warp_labels(known.anatomy.labels, grid, count=count))
 
-    monkeypatch.setattr(side_steps, "predict", predict)
+    monkeypatch.setattr(side_module, "predict", predict)
     weighed = weigh_steps(atlas, atlas.subjects[:3])
     assert weighed.weights.network > 0.75 if trusted else weighed.weights.network < 0.4
     assert (weighed.dice > mean_dice(replace(atlas, network=None), atlas.subjects[:3])) == trusted
@@ -94,7 +94,7 @@ def test_the_weights_are_stored_and_used(folder, starter, tmp_path, monkeypatch)
     atlas = open_atlas(copy)
     own = atlas.subjects[0].anatomy.labels
     monkeypatch.setattr(
-        side_steps, "predict", lambda *given, count: Prediction(Transform().warp_labels(own, given[3], count=count))
+        side_module, "predict", lambda *given, count: Prediction(Transform().warp_labels(own, given[3], count=count))
     )
     done = fuse_left_out(atlas, atlas.subjects[0])
     assert done.fused.probabilities.array == pytest.approx(done.learned.guide.learned.array)

@@ -7,7 +7,7 @@ from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.core.images.transform import Transform
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.segmentation.contours.moments_prior import evolve_with_moments
-from HippoSubfieldsLib.segmentation.initialization.steering import Steering
+from HippoSubfieldsLib.segmentation.initialization.voi import Steering
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 from Testing.phantoms import moved_template, overlap, soft

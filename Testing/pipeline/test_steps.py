@@ -7,7 +7,7 @@ import pytest
 
 from HippoSubfieldsLib import Options, Step, open_atlas
 from HippoSubfieldsLib.api.evaluation import evaluate_cases
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 
 
 def dice_by_step(atlas, data, **options):

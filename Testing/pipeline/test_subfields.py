@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from HippoSubfieldsLib import segment
-from HippoSubfieldsLib.core.images.directions import long_axes
+from HippoSubfieldsLib.core.images.grid import long_axes
 from HippoSubfieldsLib.core.images.resampling import resample_labels
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from Testing.phantoms import overlap

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from HippoSubfieldsLib.results.verdict.run_checks import RUN_CHECKS
+from HippoSubfieldsLib.results.verdict.judging import RUN_CHECKS
 from HippoSubfieldsLib.results.verdict.side_checks import BOTH_SIDES_CHECKS, SIDE_CHECKS
 
 ROOT = Path(__file__).resolve().parents[2]

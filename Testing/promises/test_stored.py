@@ -10,9 +10,9 @@ import pytest
 from HippoSubfieldsLib import InputError, Options, add_to_atlas, measure, open_atlas, refine, segment
 from HippoSubfieldsLib.cli.main import main
 from HippoSubfieldsLib.core.images.similarity import correlation
-from HippoSubfieldsLib.formats.seg_nrrd import read_seg_nrrd
+from HippoSubfieldsLib.formats.seg_nrrd import read_segments
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
-from HippoSubfieldsLib.results.records.run_file import read_record
+from HippoSubfieldsLib.results.records.run import read_record
 from Testing.phantoms import overlap
 from Testing.promises.release import FIRST, SECOND, only
 
@@ -28,7 +28,7 @@ def assert_alike(now, then):
 @pytest.mark.parametrize("name", ["result", "follow-up/scan-1", "follow-up/scan-2"])
 def test_a_result_is_read_with_its_labels_and_its_protocol(stored, released_protocol, name):
     record = read_record(stored / name / "run.json")
-    labels = read_seg_nrrd(stored / name / "segmentation.seg.nrrd", record.legend)
+    labels, _ = read_segments(stored / name / "segmentation.seg.nrrd", record.legend)
     assert np.array_equal(labels.array, read_labels(stored / name / "labels.nii.gz").array)
     assert record.protocol == released_protocol
 

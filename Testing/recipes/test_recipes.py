@@ -7,10 +7,10 @@ import pytest
 
 pytest.importorskip("torch", reason="training needs the extra `train`")
 
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
+from HippoSubfieldsLib.segmentation.atlas.learned_files import is_plain_model
 from HippoSubfieldsLib.segmentation.atlas.model import Network
-from HippoSubfieldsLib.segmentation.atlas.network_file import is_plain_model
 from HippoSubfieldsLib.segmentation.learning.export import load_weights, to_onnx
 from HippoSubfieldsLib.segmentation.learning.network import UNet
 from HippoSubfieldsLib.segmentation.learning.runtime import run_network

@@ -11,8 +11,15 @@ from HippoSubfieldsLib.core.images.label_table import Role
 from HippoSubfieldsLib.core.images.landmarks import UserPoint
 from HippoSubfieldsLib.core.person import Person
 from HippoSubfieldsLib.results.records.rows import Measure
-from HippoSubfieldsLib.results.records.run import BatchState, Plane, Planes
-from HippoSubfieldsLib.results.records.run_file import parse_record, read_record, record_content, write_record
+from HippoSubfieldsLib.results.records.run import (
+    BatchState,
+    Plane,
+    Planes,
+    parse_record,
+    read_record,
+    record_content,
+    write_record,
+)
 from Testing.made_records import made_record
 
 PLANE = Plane((20.0, 10.0, -5.0), (0.0, 1.0, 0.0))

@@ -10,8 +10,8 @@ from HippoSubfieldsLib import InputError, Options, segment
 from HippoSubfieldsLib.core.images.grid import affine_from, apply_affine
 from HippoSubfieldsLib.core.images.landmarks import EXTENTS, Landmarks
 from HippoSubfieldsLib.formats.markups import read_landmarks
-from HippoSubfieldsLib.segmentation.locating.landmark_search import find_landmarks
-from HippoSubfieldsLib.segmentation.registration.talairach import (
+from HippoSubfieldsLib.segmentation.locating.global_steps import find_landmarks
+from HippoSubfieldsLib.segmentation.registration.moments import (
     piecewise_linear,
     talairach_transform,
     template_landmarks,

@@ -11,9 +11,8 @@ from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.core.images.transform import Affine, BSpline, Field, Transform, map_together
 from HippoSubfieldsLib.core.threads import map_in_threads
 from HippoSubfieldsLib.formats.transform_files import write_transform
-from HippoSubfieldsLib.segmentation.registration.dense import DenseRefinement
 from HippoSubfieldsLib.segmentation.registration.elastix import BINDING_VARIABLE, RegistrationError, load_parameters
-from HippoSubfieldsLib.segmentation.registration.refinement import refine
+from HippoSubfieldsLib.segmentation.registration.refinement import DenseRefinement, refine
 from Testing.phantoms import as_fixed, cube, texture
 
 TURN = Rotation.from_rotvec([0.4, -0.3, 0.6]).as_matrix()

@@ -20,10 +20,9 @@ from HippoSubfieldsLib.results.records.quality import Quality
 from HippoSubfieldsLib.results.records.review import Review
 from HippoSubfieldsLib.results.records.rows import Measure
 from HippoSubfieldsLib.results.report.page import Cell
-from HippoSubfieldsLib.results.report.pictures import outline
+from HippoSubfieldsLib.results.report.pictures import Solid, outline
 from HippoSubfieldsLib.results.report.report import result_page, write_report
 from HippoSubfieldsLib.results.report.shown import Value
-from HippoSubfieldsLib.results.report.solid import Solid
 from HippoSubfieldsLib.results.result import Result
 from HippoSubfieldsLib.segmentation.pipeline.inspection import labelled_share
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of

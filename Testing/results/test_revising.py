@@ -22,11 +22,11 @@ from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.label_table import Label
 from HippoSubfieldsLib.core.images.resampling import resample_sharply
-from HippoSubfieldsLib.core.images.signature import likeness, signature_of
+from HippoSubfieldsLib.core.images.similarity import likeness, signature_of
 from HippoSubfieldsLib.formats.seg_nrrd import write_seg_nrrd
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
 from HippoSubfieldsLib.results.records.files import FILES
-from HippoSubfieldsLib.results.records.run_file import read_record
+from HippoSubfieldsLib.results.records.run import read_record
 from HippoSubfieldsLib.results.store import revising
 from HippoSubfieldsLib.results.store.reading import ANOTHER_SCAN
 from HippoSubfieldsLib.results.store.store import Store

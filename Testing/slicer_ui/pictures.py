@@ -71,7 +71,7 @@ def main() -> None:
     application = headless.start()
     from HippoSubfieldsLib.slicer_ui.logic.logic import Logic
     from HippoSubfieldsLib.slicer_ui.panel.panel import Panel
-    from HippoSubfieldsLib.slicer_ui.scene.viewpoints import SERIES_VIEWS
+    from HippoSubfieldsLib.slicer_ui.scene.views import SERIES_VIEWS
 
     three_d = slicer.vtkMRMLViewLogic()
     three_d.SetMRMLApplicationLogic(application)

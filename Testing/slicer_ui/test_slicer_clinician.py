@@ -10,14 +10,13 @@ import qt
 import slicer
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.core.images.directions import long_axes
-from HippoSubfieldsLib.core.images.grid import affine_from
+from HippoSubfieldsLib.core.images.grid import affine_from, long_axes
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.slicer_ui.scene.nodes import ijk_to_ras
 from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from HippoSubfieldsLib.slicer_ui.scene.scan_nodes import add_scan
-from HippoSubfieldsLib.slicer_ui.scene.viewpoints import SERIES_VIEWS
+from HippoSubfieldsLib.slicer_ui.scene.views import SERIES_VIEWS
 from Testing.dicom_phantom import write_series
 from Testing.slicer_ui.actions import around, choose, delete_in_data_module, press, segments_as_array, spin, stroke
 
@@ -88,10 +87,7 @@ def test_the_route_from_dicom_to_a_corrected_export_by_way_of_a_saved_scene(widg
     assert "names the patient" in panel.export.message.text
     assert np.array_equal(read_labels(tmp_path / "out/labels.nii.gz").array, painted)
     report = (tmp_path / "out/report.html").read_text(encoding="utf-8")
-    assert all(
-        words in report
-        for words in ("were corrected", "has accepted", f">{round(float(shown), -1):.0f}</td>")
-    )
+    assert all(words in report for words in ("were corrected", "has accepted", f">{round(float(shown), -1):.0f}</td>"))
     seg = pydicom.dcmread(tmp_path / "out/segmentation.dcm")
     neighbours = read_labels(tmp_path / "out/neighbours.nii.gz").array
     assert seg.pixel_array.sum() == np.sum(painted > 0) + np.sum(neighbours > 0)

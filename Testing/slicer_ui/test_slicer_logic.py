@@ -14,9 +14,8 @@ from HippoSubfieldsLib import InputError, Options, Step, segment
 from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.segmentation.pipeline.outcome import result_of
-from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected
+from HippoSubfieldsLib.slicer_ui.scene.result_nodes import read_corrected, volume_rows
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
-from HippoSubfieldsLib.slicer_ui.scene.volume_table import volume_rows
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, is_running, load, paint, segments_as_array
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.slicer_ui.scene import viewpoints
+from HippoSubfieldsLib.slicer_ui.scene import views
 from HippoSubfieldsLib.slicer_ui.scene.conversion import review_of
 from HippoSubfieldsLib.slicer_ui.scene.nodes import ijk_to_ras
 from Testing.phantoms import overlap
@@ -172,10 +172,10 @@ def test_a_saved_scene_has_no_live_brush_no_unknown_layout_and_no_common_hidden_
     editor, earlier = editing(panel), hidden_names()
     panel.inspect.series.setChecked(True)
     assert slicer.mrmlScene.WriteToMRB(str(tmp_path / "scene.mrb"))
-    assert (viewpoints.shown_layout(), editor.activeEffect()) == (viewpoints.SERIES_LAYOUT, "Paint")
+    assert (views.shown_layout(), editor.activeEffect()) == (views.SERIES_LAYOUT, "Paint")
     with zipfile.ZipFile(tmp_path / "scene.mrb") as bundle:
         text = bundle.read(next(name for name in bundle.namelist() if name.endswith(".mrml"))).decode()
-    assert f'currentViewArrangement="{viewpoints.SERIES_LAYOUT}"' not in text
+    assert f'currentViewArrangement="{views.SERIES_LAYOUT}"' not in text
     assert "Paint" not in text
     assert slicer.mrmlScene.ReadFromMRB(str(tmp_path / "scene.mrb"), True)
     assert editor.activeEffect() is None
@@ -204,7 +204,7 @@ def test_a_border_is_moved_along_a_whole_hippocampus_in_ten_actions(panel):
     )
 
     def paint_the_slice():
-        point, _ = viewpoints.plane_of(run)
+        point, _ = views.plane_of(run)
         here = np.zeros_like(wanted)
         here[:, round(run.frame.grid(run.scan).indices(point)[1])] = True
         stroke(panel.correct.editor.widget.logic(), panel.correct.editor.segment, wanted & here)
@@ -233,7 +233,7 @@ def test_a_confirmed_slice_and_the_outline_can_be_kept_from_refine(panel):
     for _ in range(2):
         panel.correct.next_slice.click()
     panel.correct.confirm.click()
-    row = round(run.frame.grid(run.scan).indices(viewpoints.plane_of(run)[0])[1])
+    row = round(run.frame.grid(run.scan).indices(views.plane_of(run)[0])[1])
     grown = ndimage.binary_dilation(automatic == 2, np.ones((3, 1, 3)), iterations=4)
     grown[:, np.arange(grown.shape[1]) != row + 2] = False
     stroke(editor.logic(), "Label_2", grown)

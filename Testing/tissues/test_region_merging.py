@@ -1,15 +1,14 @@
 import numpy as np
 import pytest
 
-from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.resampling import blur
 from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.segmentation.locating.global_steps import register_to_template
 from HippoSubfieldsLib.segmentation.locating.preparation import prepare
 from HippoSubfieldsLib.segmentation.pipeline.tissue_map import cut_box
 from HippoSubfieldsLib.segmentation.tissues.hmrf import classify_tissues
-from HippoSubfieldsLib.segmentation.tissues.region_merging import merge_regions
+from HippoSubfieldsLib.segmentation.tissues.region_merging import classify_by_merging, merge_regions
 from HippoSubfieldsLib.segmentation.tissues.regions import Regions
-from HippoSubfieldsLib.segmentation.tissues.subcortical import classify_by_merging
 from Testing.phantoms import as_fixed, cube, ellipsoid, overlap
 
 GRID = cube(22)

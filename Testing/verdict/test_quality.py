@@ -6,7 +6,7 @@ from HippoSubfieldsLib.results.records.quality import Quality
 from HippoSubfieldsLib.results.report.page import Banner
 from HippoSubfieldsLib.results.verdict.check import RunFacts, SideFacts
 from HippoSubfieldsLib.results.verdict.judging import judge
-from HippoSubfieldsLib.segmentation.evidence.expected_dice import expected_dice
+from HippoSubfieldsLib.segmentation.evidence.side_evidence import expected_dice
 from Testing.made_records import SOUND_SCAN, SOUND_SIDE
 
 

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.resampling import blur
 from HippoSubfieldsLib.core.images.sampling import sample
-from HippoSubfieldsLib.segmentation.learning.augmentation import Random
 from HippoSubfieldsLib.segmentation.learning.borders import SPACING_MM, STRUCTURES, border_channels
-from HippoSubfieldsLib.segmentation.learning.examples import Example
+from HippoSubfieldsLib.segmentation.learning.examples import Example, Random
 
 from ..starter import acquisition
 from ..starter.ageing import Age

@@ -14,7 +14,7 @@ from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.protocols import FIRST_STARTER
 from HippoSubfieldsLib.core.sides import SIDES
 from HippoSubfieldsLib.core.threads import single_threaded_blas
-from HippoSubfieldsLib.formats.manifest import read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.segmentation.learning.examples import Example
 from HippoSubfieldsLib.segmentation.learning.export import load_weights, to_onnx

@@ -7,10 +7,9 @@ the floor of each person's own collateral sulcus.
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import LabelMap
-from HippoSubfieldsLib.core.images.resampling import labels_at
+from HippoSubfieldsLib.core.images.resampling import blur, labels_at
 from HippoSubfieldsLib.core.images.sampling import sample
 
 from ..starter.hemispheres import FRAME, SPACING_MM, Hemisphere

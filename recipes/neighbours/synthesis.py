@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Image
+from HippoSubfieldsLib.core.images.resampling import blur
 from HippoSubfieldsLib.core.images.sampling import sample
-from HippoSubfieldsLib.segmentation.learning.augmentation import Random
-from HippoSubfieldsLib.segmentation.learning.examples import Example
-from HippoSubfieldsLib.segmentation.learning.window import paired_channels
+from HippoSubfieldsLib.segmentation.learning.examples import Example, Random
+from HippoSubfieldsLib.segmentation.learning.runtime import paired_channels
 
 from ..growth import growth_field
 from ..starter import lesions

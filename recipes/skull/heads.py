@@ -7,13 +7,12 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.core.images.grid import Grid, apply_affine
 from HippoSubfieldsLib.core.images.image import Image
-from HippoSubfieldsLib.core.images.resampling import shrink
+from HippoSubfieldsLib.core.images.resampling import blur, shrink
 from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.segmentation.learning.augmentation import Random, smooth_noise, thicken_slices
+from HippoSubfieldsLib.segmentation.learning.examples import Random, smooth_noise, thicken_slices
 from HippoSubfieldsLib.segmentation.learning.intracranial import VIEW, head_channels
 from HippoSubfieldsLib.segmentation.locating.global_steps import refine_globally
 from HippoSubfieldsLib.segmentation.locating.preparation import prepare

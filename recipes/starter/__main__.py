@@ -13,9 +13,8 @@ from HippoSubfieldsLib.core.files import replacing, write_json
 from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.core.protocols import FIRST_STARTER
 from HippoSubfieldsLib.core.threads import single_threaded_blas
-from HippoSubfieldsLib.formats.manifest import read_manifest
-from HippoSubfieldsLib.segmentation.learning.augmentation import Random
-from HippoSubfieldsLib.segmentation.learning.examples import Example
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
+from HippoSubfieldsLib.segmentation.learning.examples import Example, Random
 from HippoSubfieldsLib.segmentation.learning.export import load_weights, to_onnx
 from HippoSubfieldsLib.segmentation.learning.loss import Loss
 from HippoSubfieldsLib.segmentation.learning.network import UNet

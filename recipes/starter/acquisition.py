@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, sparse
 
-from HippoSubfieldsLib.core.images.directions import LONG_AXIS_DEGREES
+from HippoSubfieldsLib.core.images.grid import LONG_AXIS_DEGREES
 
 from .scene import Window
 

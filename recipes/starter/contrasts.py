@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.resampling import blur
 
 from .protocol import BACKGROUND, LOST
 from .scene import Scene, Window

@@ -8,7 +8,7 @@ from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.segmentation.learning.examples import Example
-from HippoSubfieldsLib.segmentation.learning.window import paired_channels
+from HippoSubfieldsLib.segmentation.learning.runtime import paired_channels
 
 from . import acquisition
 from .scene import Window

@@ -6,11 +6,9 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.core.images.directions import to_left
-from HippoSubfieldsLib.core.images.filters import blur
-from HippoSubfieldsLib.core.images.grid import Grid
+from HippoSubfieldsLib.core.images.grid import Grid, to_left
 from HippoSubfieldsLib.core.images.image import LabelMap
-from HippoSubfieldsLib.core.images.resampling import resample_labels
+from HippoSubfieldsLib.core.images.resampling import blur, resample_labels
 from HippoSubfieldsLib.core.sides import SIDES, Side
 from HippoSubfieldsLib.formats.volume_files import read_labels
 

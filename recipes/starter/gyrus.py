@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.core.images.resampling import resample_sharply
+from HippoSubfieldsLib.core.images.resampling import blur, resample_sharply
 from HippoSubfieldsLib.core.images.sampling import sample, sample_fractions
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.segmentation.registration.dense import DenseSettings
+from HippoSubfieldsLib.segmentation.registration.refinement import DenseSettings
 from HippoSubfieldsLib.segmentation.registration.template import Template
 
 from .hemispheres import AMYGDALA, CORTEX, FRAME, GYRUS, OUTLINE, SPACING_MM, VENTRICLE, WHITE, Hemisphere

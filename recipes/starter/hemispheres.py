@@ -5,11 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.directions import long_axes, to_left
-from HippoSubfieldsLib.core.images.filters import blur
-from HippoSubfieldsLib.core.images.grid import Grid, affine_from, nearest_orthogonal
+from HippoSubfieldsLib.core.images.grid import Grid, affine_from, long_axes, nearest_orthogonal, to_left
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.core.images.resampling import resample_sharply
+from HippoSubfieldsLib.core.images.resampling import blur, resample_sharply
 from HippoSubfieldsLib.core.images.sampling import sample_fractions
 from HippoSubfieldsLib.core.images.transform import Transform
 from HippoSubfieldsLib.core.sides import SIDES, Side

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.resampling import blur
 
 from .layers import Maps
 from .protocol import CA1, CA23, CLASSES, DG, FIMBRIA, HIPPOCAMPUS, INNER_STRATA, OUTER_STRATA, SUB

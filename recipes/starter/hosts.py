@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.filters import blur
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.core.images.resampling import shrink
+from HippoSubfieldsLib.core.images.resampling import blur, shrink
 from HippoSubfieldsLib.core.images.transform import Transform
-from HippoSubfieldsLib.segmentation.registration.dense import DenseSettings
 from HippoSubfieldsLib.segmentation.registration.moments import pose_of
+from HippoSubfieldsLib.segmentation.registration.refinement import DenseSettings
 
 from . import hemispheres as part
 from .experts import Expert

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.resampling import blur
 
 from .layers import Maps
 from .protocol import EC, FIMBRIA, HIPPOCAMPUS, LOST, SUB

@@ -4,7 +4,7 @@ import edt
 import numpy as np
 from scipy import ndimage
 
-from HippoSubfieldsLib.core.images.filters import blur
+from HippoSubfieldsLib.core.images.resampling import blur
 
 
 def distance_to(mask: np.ndarray, spacing: float) -> np.ndarray:

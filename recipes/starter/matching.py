@@ -10,8 +10,7 @@ from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.resampling import smooth
 from HippoSubfieldsLib.core.images.sampling import sample
 from HippoSubfieldsLib.core.images.transform import Field, Transform
-from HippoSubfieldsLib.segmentation.registration.dense import DenseRefinement, DenseSettings
-from HippoSubfieldsLib.segmentation.registration.refinement import Fixed
+from HippoSubfieldsLib.segmentation.registration.refinement import DenseRefinement, DenseSettings, Fixed
 
 
 class Pair(NamedTuple):

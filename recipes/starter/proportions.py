@@ -8,7 +8,7 @@ import numpy as np
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.sampling import sample
-from HippoSubfieldsLib.segmentation.learning.augmentation import Random, smooth_noise
+from HippoSubfieldsLib.segmentation.learning.examples import Random, smooth_noise
 
 from ..growth import growth_field
 from .experts import Expert

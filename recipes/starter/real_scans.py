@@ -14,8 +14,7 @@ from HippoSubfieldsLib.core.images.resampling import on_grid, resample_sharply
 from HippoSubfieldsLib.formats.tables import read_rows
 from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.segmentation.atlas.model import Atlas
-from HippoSubfieldsLib.segmentation.learning.runtime import run_network
-from HippoSubfieldsLib.segmentation.learning.window import paired_channels, window_grid
+from HippoSubfieldsLib.segmentation.learning.runtime import paired_channels, run_network, window_grid
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 
 from .hemispheres import FRAME

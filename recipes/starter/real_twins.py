@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from HippoSubfieldsLib.core.images.sampling import sample
-from HippoSubfieldsLib.segmentation.learning.augmentation import Random
+from HippoSubfieldsLib.segmentation.learning.examples import Random
 
 from . import acquisition
 from .ageing import shrunken

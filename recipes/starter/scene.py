@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from HippoSubfieldsLib.segmentation.learning.augmentation import Random, random_window, smooth_noise
+from HippoSubfieldsLib.segmentation.learning.examples import Random, random_window, smooth_noise
 
 SPACING_MM = 0.6  # of the network's window
 FINE_SPACING_MM = 0.4  # at which a fine scan is drawn

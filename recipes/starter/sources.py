@@ -13,7 +13,7 @@ from HippoSubfieldsLib import open_atlas
 from HippoSubfieldsLib.core.files import replacing
 from HippoSubfieldsLib.core.sides import SIDES
 from HippoSubfieldsLib.core.threads import map_in_threads, usable_cores
-from HippoSubfieldsLib.formats.manifest import Case, read_manifest
+from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.segmentation.registration.template import Template
 from HippoSubfieldsLib.studies.atlases.cases import read_case

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from HippoSubfieldsLib.segmentation.learning.augmentation import Random
+from HippoSubfieldsLib.segmentation.learning.examples import Random
 
 from . import acquisition
 from .ageing import Age

@@ -3,7 +3,7 @@
 import numpy as np
 import SimpleITK as sitk
 
-from ..guest import BorrowedSetting
+from ..process import BorrowedSetting
 from .grid import Grid, affine_from
 from .image import Volume
 

@@ -1,4 +1,4 @@
-"""Where voxels lie. World coordinates are LPS millimetres, as in ITK; arrays are indexed (k, j, i)."""
+"""Where voxels lie, and which way is which. World coordinates are LPS millimetres; arrays are indexed (k, j, i)."""
 
 from __future__ import annotations
 
@@ -8,8 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..sides import Side
+
 FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])  # LPS to RAS, and back
 Point = tuple[float, ...]  # in LPS millimetres
+MIRROR = np.diag([-1.0, 1.0, 1.0, 1.0])  # swaps left and right about x = 0
+LONG_AXIS_DEGREES = 32  # the hippocampus runs down and forwards at about this angle to the template's horizontal
 
 
 def apply_affine(matrix: np.ndarray, points: ArrayLike) -> np.ndarray:
@@ -169,3 +173,15 @@ class Grid:
 
     def matches(self, other: Grid, *, tolerance: float = 1e-3) -> bool:
         return self.size == other.size and bool(np.abs(self.corners() - other.corners()).max() <= tolerance)
+
+
+def long_axes(axes: np.ndarray) -> np.ndarray:
+    """The template's left, back and up directions, pitched so that the second runs along the hippocampus."""
+    cos = np.cos(np.radians(LONG_AXIS_DEGREES))
+    sin = np.sin(np.radians(LONG_AXIS_DEGREES))
+    return axes @ np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
+
+
+def to_left(side: Side) -> np.ndarray:
+    """The matrix that takes `side` of a symmetric template to its left, and back."""
+    return np.eye(4) if side == "left" else MIRROR

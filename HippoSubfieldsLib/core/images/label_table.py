@@ -1,13 +1,14 @@
-"""Which structures an atlas has, and the values that stand for them."""
+"""Which structures an atlas has, the values that stand for them, and the neighbours, which have a map of their own."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 import numpy as np
 
 from ..sides import SIDES, Side
+from .image import LabelMap
 
 NEIGHBOUR_NAMES = re.compile(
     r"(?i)\b(e?rc|ec|ent|prc|phc|phg|ba ?3[56]|cs|ots|misc|csf|dura|vessels?|meninges|horn)\b"
@@ -161,3 +162,26 @@ def make_label_table(
             )
         )
     return LabelTable(tuple(structures))
+
+
+AMYGDALA, HORN = "Amygdala", "Temporal horn"
+CORTICES = ("Perirhinal cortex", "Parahippocampal cortex")
+COLORS = dict(zip((AMYGDALA, HORN, *CORTICES), ("#e69f00", "#3b6fe0", "#a6d854", "#a078e6"), strict=True))
+TABLE = make_label_table([(value, name, side) for value, name in enumerate(COLORS, start=1) for side in SIDES], COLORS)
+LEGEND = tuple(TABLE.labels())
+APART = 10_000  # what is added to their values where they stand among a result's own
+
+
+def beside(neighbours: LabelMap, labels: LabelMap) -> LabelMap:
+    """Without what the `labels`, which have the same voxels, have taken. It is on their grid."""
+    return LabelMap(neighbours.array * (labels.array == 0), labels.grid)
+
+
+def joined(labels: LabelMap, legend: Sequence[Label], neighbours: LabelMap | None) -> tuple[LabelMap, list[Label]]:
+    """One map of both, and its legend."""
+    if neighbours is None:
+        return labels, list(legend)
+    array = labels.array.astype(np.promote_types(labels.array.dtype, np.uint16))
+    free = (array == 0) & (neighbours.array > 0)
+    array[free] = neighbours.array[free].astype(array.dtype) + APART
+    return LabelMap(array, labels.grid), [*legend, *(replace(label, value=label.value + APART) for label in LEGEND)]

@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.findings import Finding
+from ...core.events import Finding
 from ...core.options import DicomChoice
 from ...core.scan_kinds import has_fine_voxels
 from ..stored_files import is_zip
-from .frames import MAGNITUDE, Frame, read_frames, regrouped
-from .sources import Source, neighbours_of, sources_of
+from .frames import MAGNITUDE, Frame, Source, neighbours_of, read_frames, regrouped, sources_of
 from .stacks import SAME_PLACE_MM, UNPLACED, Stack, make_stacks
 
 T2_ECHO_MS = 60

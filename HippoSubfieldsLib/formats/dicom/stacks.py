@@ -1,16 +1,29 @@
-"""Frames that make one volume: grouped, sorted and checked here, whatever files they came in."""
+"""Frames that make one volume: grouping and checking them, and reading their voxels and their patient's age."""
 
+import json
+import math
+import re
+import subprocess
+import sys
 import unicodedata
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
+import pydicom
 
-from ...core.errors import DamagedFileError
+from ...core.errors import DamagedFileError, InputError
 from ...core.images.grid import Grid, affine_from
-from .frames import Frame
+from ...core.images.image import Image
+from ...core.person import SEXES, Person
+from ..stored_files import MAX_VOXELS, check_shape, plain_scratch
+from .frames import Frame, read_dataset
 
 LEAST_SLICES = 8
 SAME_AXES = 0.005
@@ -19,6 +32,20 @@ SAME_PLACE_MM = 0.02
 ROUNDING_MM = 0.06  # positions may have a single decimal
 NOT_ANATOMY = {"DIFFUSION", "MOSAIC", "MIP", "ADC", "FA", "TRACEW", "PERFUSION", "FMRI", "ASL"}
 UNPLACED = "does not say where its slices lie, or how large its voxels are"
+YEAR_IN = {"D": 365.25, "W": 52.18, "M": 12, "Y": 1}
+# GDCM decodes the kinds of JPEG that pydicom needs plug-ins for. It can abort on a bad file, so it gets a process.
+WITH_GDCM = """
+import json, pathlib, sys
+folder, sys.path[:] = json.load(sys.stdin)
+import numpy, SimpleITK
+for path in pathlib.Path(folder).glob("*.dcm"):
+    numpy.save(path.with_suffix(".npy"), SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(path, imageIO="GDCMImageIO")))
+"""
+JPEG_XL = tuple(f"1.2.840.10008.1.2.4.{kind}" for kind in (110, 111, 112))
+FOR_DECODING = (
+    *("Rows", "Columns", "NumberOfFrames", "SamplesPerPixel", "PixelRepresentation", "PixelData"),
+    *("BitsAllocated", "BitsStored", "HighBit"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,3 +169,101 @@ def _overlap(frames: list[Frame]) -> bool:
 def _sorted(frames: list[Frame]) -> tuple[Frame, ...]:
     normal = np.cross(*frames[0].axes)
     return tuple(sorted(frames, key=lambda frame: 0.0 if frame.position is None else float(frame.position @ normal)))
+
+
+def person_of(stack: Stack) -> Person:
+    """The stated age comes before the dates, which anonymisers move."""
+    age = None
+    sex = SEXES.get(stack.text("PatientSex").lower())
+    stated = re.fullmatch(r"(\d{1,3})([DWMY])", stack.text("PatientAge"))
+    if stated:
+        age = int(stated[1]) / YEAR_IN[stated[2]]
+    else:
+        with suppress(ValueError):
+            scanned, born = (date.fromisoformat(stack.text(keyword)) for keyword in ("StudyDate", "PatientBirthDate"))
+            age = (scanned - born).days / YEAR_IN["D"]
+    with suppress(InputError):
+        return Person.of(age or None, sex)
+    return Person(None, sex)
+
+
+def read_stack(stack: Stack) -> Image:
+    stack.check()
+    check_shape(stack.grid.size)
+    if stack.first.header.file_meta.TransferSyntaxUID in JPEG_XL:
+        raise InputError("it is compressed as JPEG XL, which cannot be decoded here. Export it without compression.")
+    slices = defaultdict(list)
+    for k, frame in enumerate(stack.frames):
+        slices[frame.source].append(k)
+    stored: dict[int, np.ndarray] = {}
+    waiting = {}
+    with plain_scratch() as scratch, warnings.catch_warnings(action="ignore"):
+        for source, own in slices.items():
+            try:
+                dataset = read_dataset(source, pixels=True)
+                frames = _by_pydicom(dataset)
+                if frames is not None:
+                    stored |= {k: frames[stack.frames[k].index] for k in own}
+                else:
+                    _stripped(dataset).save_as(scratch / f"{own[0]}.dcm", enforce_file_format=True)
+                    waiting[own[0]] = own
+            except Exception as error:  # a bad file fails in many ways
+                raise _undecodable(own[0]) from error
+        if waiting:
+            # Slicer's worker keeps its packages in a folder of its own.
+            task = json.dumps([str(scratch), sys.path]).encode()
+            subprocess.run([sys.executable, "-c", WITH_GDCM], input=task, capture_output=True)
+        for first, own in waiting.items():
+            stored |= _decoded(scratch / f"{first}.npy", {k: stack.frames[k].index for k in own})
+    return Image(_scaled(stack, stored), stack.grid)
+
+
+def _by_pydicom(dataset: pydicom.Dataset) -> np.ndarray | None:
+    """All frames; None if they are compressed in a way that it cannot undo."""
+    size = (dataset.Columns, dataset.Rows, int(dataset.get("NumberOfFrames") or 1))
+    if math.prod(size) > MAX_VOXELS:
+        raise DamagedFileError("too many frames")
+    try:
+        return dataset.pixel_array.reshape(size[::-1])
+    except (RuntimeError, OSError):
+        if dataset.file_meta.TransferSyntaxUID.is_compressed:
+            return None
+        raise
+
+
+def _stripped(dataset: pydicom.Dataset) -> pydicom.Dataset:
+    """The pixels alone: nothing of the patient's reaches the scratch folder, and GDCM has nothing to rescale by."""
+    bare = pydicom.Dataset()
+    for keyword in (keyword for keyword in FOR_DECODING if keyword in dataset):
+        bare[keyword] = dataset[keyword]
+    bare.PhotometricInterpretation = "MONOCHROME2"
+    bare.SOPInstanceUID = pydicom.uid.generate_uid()
+    bare.SOPClassUID = pydicom.uid.MultiFrameGrayscaleWordSecondaryCaptureImageStorage
+    bare.file_meta = pydicom.dataset.FileMetaDataset()
+    bare.file_meta.TransferSyntaxUID = dataset.file_meta.TransferSyntaxUID
+    return bare
+
+
+def _decoded(path: Path, indices: dict[int, int]) -> dict[int, np.ndarray]:
+    try:
+        frames = np.load(path)
+        return {k: frames[index] for k, index in indices.items()}
+    except (OSError, ValueError, IndexError, EOFError) as error:
+        raise _undecodable(min(indices)) from error
+
+
+def _scaled(stack: Stack, stored: dict[int, np.ndarray]) -> np.ndarray:
+    wrong = [k for k, pixels in stored.items() if pixels.shape != stack.grid.shape[1:]]
+    if wrong:
+        raise _undecodable(wrong[0])
+    array = np.empty(stack.grid.shape, dtype=np.float32)
+    with np.errstate(over="ignore"):
+        for k, frame in enumerate(stack.frames):
+            array[k] = stored.pop(k) * frame.slope + frame.intercept
+    if stack.text("PhotometricInterpretation") == "MONOCHROME1":  # its lowest value is shown white
+        np.subtract(array.max(), array, out=array)
+    return array
+
+
+def _undecodable(k: int) -> DamagedFileError:
+    return DamagedFileError(f"slice {k + 1} is cut short or cannot be decoded. Export the series again.")

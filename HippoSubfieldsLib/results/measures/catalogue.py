@@ -1,14 +1,158 @@
-"""The catalogue of measures. A new measure is a row of CATALOGUE, and a function that takes it on one side."""
+"""The catalogue of measures. A new measure is a row of CATALOGUE, and a method of `MeasuredSide` that takes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
-from ..records.rows import OCCUPANCY, PARTS, THICKNESS, VOLUME
-from .one_side import MeasuredSide
-from .signal import CONTRASTS
+import numpy as np
 
+from ...core.images.grid import long_axes
+from ...core.images.image import Image, LabelMap
+from ...core.images.label_table import HORN, Label
+from ..records.rows import OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE, Profile, Thickness
+from ..result import Result
+from .long_axis import LongAxis, area_profile, length_mm, mean_profile, parts_of
+from .signal import CONTRASTS, relative_signals
+from .thickness import measure_thickness, resolves_thickness, ribbon_probabilities
+
+USUAL_ICV_ML = 1500.0
+ICV_POWER = 0.53  # how a hippocampus's volume grows with the head's, in NOMIS
+LEAST_MM3 = 200  # of a hippocampus that has a shape to measure
+LEAST_THICKNESS_POINTS = 20
+LEAST_SLICES = 4  # along a hippocampus that has a profile
 Values = dict[str, float]  # by the name of the structure
+
+
+class MeasuredSide:
+    """One side of a result whose record has the present volumes."""
+
+    def __init__(self, result: Result, side: str) -> None:
+        self.side = side
+        self._result = result
+        self._run = result.run
+        self._labels = result.labels
+        self._legend = [label for label in result.legend if label.side == side]
+        self._structures = {label.name: [label.value] for label in self._legend}
+        self._hippocampal = {label.name: [label.value] for label in self._legend if label.role.in_hippocampus}
+        whole = [value for (value,) in self._hippocampal.values()]
+        if whole:
+            self._structures[WHOLE] = self._hippocampal[WHOLE] = whole
+        self._inside = np.isin(self._labels.array, whole)
+        self._points = self._labels.grid.points_where(self._inside)
+        self._planes = (self._run.planes or {}).get(side)
+        self._has_shape = len(self._points) * self._labels.grid.voxel_volume >= LEAST_MM3
+
+    def volumes(self) -> dict[str, float]:
+        """Those of its neighbours come last. A segment of the user's own with a neighbour's name counts instead."""
+        voxels = {volume.index: volume.voxels for volume in self._run.volumes}
+        voxel_mm3 = self._labels.grid.voxel_volume
+        found = {name: sum(map(voxels.__getitem__, values)) * voxel_mm3 for name, values in self._structures.items()}
+        for volume in self._run.neighbours.volumes if self._run.neighbours else ():
+            if volume.side == self.side:
+                found.setdefault(volume.name, volume.volume_mm3)
+        return found
+
+    def icv_corrected_volumes(self) -> dict[str, float]:
+        icv_ml = self._run.intracranial_volume_ml
+        return self._scaled_volumes((USUAL_ICV_ML / icv_ml) ** ICV_POWER) if icv_ml else {}
+
+    def percents_of_icv(self) -> dict[str, float]:
+        icv_ml = self._run.intracranial_volume_ml
+        return self._scaled_volumes(0.1 / icv_ml) if icv_ml else {}
+
+    def part_volumes(self, part: str) -> dict[str, float]:
+        if self._planes is None:
+            return {}
+        values = self._labels.array[self.parts == PARTS.index(part) + 1]
+        voxel_mm3 = self._labels.grid.voxel_volume
+        return {name: np.isin(values, own).sum() * voxel_mm3 for name, own in self._hippocampal.items()}
+
+    def thicknesses(self) -> dict[str, float]:
+        return {label.name: thickness.millimetres.mean() for label, thickness in self.ribbons.items()}
+
+    def length(self) -> dict[str, float]:
+        return {WHOLE: length_mm(self._places, slice_mm=self._slice_mm)} if self._axis else {}
+
+    def signals(self, contrast: str) -> dict[str, float]:
+        scan = scan_with(self._result, contrast)
+        return relative_signals(scan, contrast, self._labels, self._structures) if scan and self._has_shape else {}
+
+    def occupancy(self) -> dict[str, float]:
+        volumes = self.volumes()
+        if not volumes.get(WHOLE) or HORN not in volumes or self._run.is_cut(WHOLE, self.side):
+            return {}
+        return {WHOLE: volumes[WHOLE] / (volumes[WHOLE] + volumes[HORN])}
+
+    @cached_property
+    def parts(self) -> np.ndarray:
+        """On the labels' grid: 1 for head, 2 for body and 3 for tail."""
+        parts = np.zeros(self._labels.grid.shape, dtype=np.uint8)
+        if self._planes:
+            parts[self._inside] = parts_of(self._points, self._planes, self._labels.grid)
+        return parts
+
+    @cached_property
+    def ribbons(self) -> Mapping[Label, Thickness]:
+        """The thickness all over each ribbon, if the scan resolves it."""
+        grid = self._labels.grid
+        real_slice_mm = self._run.scan_measures.real_thickness if self._run.scan_measures else 0
+        if not (self._has_shape and resolves_thickness(grid, long_axes(np.array(self._run.axes)), real_slice_mm)):
+            return {}
+        automatic = self._result.automatic
+        found = {}
+        for label in self._legend:
+            mask = LabelMap(self._labels.array == label.value, grid)
+            if label.role.is_ribbon and mask.array.any():
+                edited = mask.array != (automatic.array == label.value) if automatic else None
+                thickness = measure_thickness(ribbon_probabilities(mask, self._result.ribbons.get(label.value), edited))
+                if len(thickness.points) >= LEAST_THICKNESS_POINTS:
+                    found[label] = thickness
+        return found
+
+    @cached_property
+    def profile(self) -> Profile | None:
+        axis = self._axis
+        if axis is None:
+            return None
+        millimetres, areas = area_profile(self._places, self._labels.grid.voxel_volume, slice_mm=self._slice_mm)
+        thickness = {
+            label.name: mean_profile(millimetres, axis.places_of(own.points), own.millimetres)
+            for label, own in self.ribbons.items()
+        }
+        return Profile(millimetres, areas, thickness, axis.crossing(self._planes.tail) if self._planes else None)
+
+    def _scaled_volumes(self, factor: float) -> dict[str, float]:
+        return {name: factor * volume for name, volume in self.volumes().items()}
+
+    @cached_property
+    def _back(self) -> np.ndarray:
+        return long_axes(np.array(self._run.axes))[:, 1]
+
+    @property
+    def _slice_mm(self) -> float:
+        return float(np.linalg.norm(self._back @ self._labels.grid.affine[:3, :3]))
+
+    @cached_property
+    def _axis(self) -> LongAxis | None:
+        if not self._has_shape or np.ptp(self._points @ self._back) < LEAST_SLICES * self._slice_mm:
+            return None
+        return LongAxis.through(self._points, self._back, self._planes.head if self._planes else None)
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        assert self._axis is not None
+        return self._axis.places_of(self._points)
+
+
+def scan_with(result: Result, contrast: str) -> Image | None:
+    """Find the result's scan in a contrast, aligned with its labels. Of two in that contrast, the first counts."""
+    run = result.run
+    if len(run.scans) > 1 and run.planes is None:  # release 0.1 did not say which is which
+        return None
+    for used in sorted(run.scans, key=lambda used: used.is_second):
+        if used.contrast == contrast and not used.t1_map:
+            return result.second and result.second.moved(np.array(used.alignment)) if used.is_second else result.scan
+    return None
 
 
 @dataclass(frozen=True)

@@ -7,21 +7,43 @@ import numpy as np
 
 from ...core.images.grid import Grid
 from ...core.images.image import LabelMap
-from ...core.images.neighbours import joined
+from ...core.images.label_table import Label, joined
+from ...core.images.landmarks import UserPoint
 from ...core.sides import SIDES
 from ...core.threads import map_in_threads, single_threaded_blas
 from ..correcting.reviewing import reviewed
-from ..records.rows import BOTH, VOLUME, WHOLE, Measure, Measurements, PointPlace, Profile
-from ..records.run import RunRecord
+from ..records.rows import BOTH, PARTS, VOLUME, WHOLE, Measure, Measurements, PointPlace, Profile
+from ..records.run import RunRecord, as_point
 from ..result import SURROUNDINGS_MM, Result
-from .catalogue import CATALOGUE, QUANTITIES
+from .catalogue import CATALOGUE, QUANTITIES, MeasuredSide
+from .long_axis import left_over_right
 from .norms import norms_of
-from .one_side import MeasuredSide
-from .points import place_points
-from .profile import left_over_right
 from .volumes import asymmetry_percent, measure_volumes, with_neighbour_volumes
 
+NEAR_MM = 10  # a point that is further from every structure is given to none
 RIGHT_PARTS_FROM = 100  # what the right side adds to the values of the parts
+
+
+def place_points(
+    points: Sequence[UserPoint], labels: LabelMap, legend: Sequence[Label], parts: LabelMap | None
+) -> list[PointPlace]:
+    """`parts` lie on the grid of `labels`."""
+    by_value = {label.value: label for label in legend}
+    voxels = np.argwhere(np.isin(labels.array, list(by_value))) if points else np.empty((0, 3), dtype=int)
+    if not len(voxels):
+        return []
+    placed = []
+    for point in points:
+        gaps = np.maximum(np.abs(voxels[:, ::-1] - labels.grid.indices(point.position)) - 0.5, 0)
+        distances = np.linalg.norm(gaps * labels.grid.spacing, axis=1)
+        nearest = tuple(voxels[distances.argmin()])
+        label = by_value[labels.array[nearest]]
+        part = ("", *PARTS)[parts.array[nearest] % 100] if parts else ""
+        x, y, z = as_point(point.position, 2)
+        distance = round(float(distances.min()), 2)
+        structure = (label.name, label.side, part) if distance <= NEAR_MM else ("", "", "")
+        placed.append(PointPlace(point.label, x, y, z, *structure, distance))
+    return placed
 
 
 def measured(result: Result) -> Result:

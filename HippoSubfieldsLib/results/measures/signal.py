@@ -5,11 +5,10 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from scipy import ndimage
 
-from ...core.images.filters import blur
 from ...core.images.fluid import NO_SIGNAL, towards_fluid
 from ...core.images.grid import Grid, nearest_orthogonal
 from ...core.images.image import Image, LabelMap
-from ...core.images.resampling import dilate, labels_at, shrink
+from ...core.images.resampling import blur, dilate, labels_at, shrink
 from ...core.images.sampling import sample
 
 CONTRASTS = ("T2", "FLAIR")

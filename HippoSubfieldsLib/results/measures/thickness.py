@@ -5,10 +5,9 @@ from numba import njit
 from scipy import ndimage
 
 from ...core.compiling import compiled
-from ...core.images.filters import blur
 from ...core.images.grid import Grid, affine_from
 from ...core.images.image import Image, LabelMap
-from ...core.images.resampling import smooth
+from ...core.images.resampling import blur, smooth
 from ...core.images.sampling import cell_at, interpolated, sample
 from ...core.scan_kinds import FINE_SLICES_MM
 from ..records.rows import Thickness

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.images.image import LabelMap
-from ...core.images.label_table import Label
-from ...core.images.neighbours import LEGEND
+from ...core.images.label_table import LEGEND, Label
 from ..records.rows import WHOLE, StructureVolume
 from ..records.run import RunRecord
 

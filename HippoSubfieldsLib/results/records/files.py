@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...core.replacement import backups_of
-from .run_file import RECORD
+from .run import RECORD
 
 LABELS = "labels.nii.gz"
 LEGEND_TABLE = "labels.tsv"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from ...core.images.neighbours import COLORS, CORTICES
+from ...core.images.label_table import COLORS, CORTICES
 from ...core.threads import together
 from ..measures.catalogue import CATALOGUE, VOLUMES
 from ..measures.dependability import Repeatability, sensitivity_note
@@ -15,7 +15,6 @@ from ..records.rows import OCCUPANCY, THICKNESS
 from ..records.run import RunRecord, ScanUsed
 from ..result import Result
 from .charts import age_charts, drawn, profile_chart
-from .findings import norms_note, sentences
 from .page import (
     THICKNESS_COLORS,
     Banner,
@@ -32,9 +31,8 @@ from .page import (
     rounded,
 )
 from .pages import write_html
-from .pictures import UNCERTAINTY_COLOR, Pictures, StepLabels, report_colors
-from .shown import Pair, shown_pairs, table_of, withheld_note
-from .solid import solid_drawings
+from .pictures import UNCERTAINTY_COLOR, Pictures, StepLabels, report_colors, solid_drawings
+from .shown import Pair, norms_note, sentences, shown_pairs, table_of, withheld_note
 
 FIRST_ROWS = 12  # of the table, so that the first page fits a sheet of A4
 RESEARCH = "This is research software. It states findings, and makes no diagnosis."

@@ -16,8 +16,7 @@ from ...core.files import checksum, earlier_name, replacing, scratch_folder
 from ...core.locks import locked
 from ...core.replacement import backups_of, recover, replace_files
 from ..records.files import EDITABLE, FILES
-from ..records.run import RunRecord
-from ..records.run_file import RECORD, read_record
+from ..records.run import RECORD, RunRecord, read_record
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from ...core.events import Notify, warning
 from ...core.files import checksum, write_rows, write_table
 from ...core.images.grid import Grid, affine_from, apply_affine
 from ...core.images.image import Image, LabelMap
-from ...core.images.neighbours import joined
+from ...core.images.label_table import joined
 from ...core.images.sampling import sample_fractions
 from ...core.images.transform import Transform
 from ...core.threads import single_threaded_blas, together
@@ -23,33 +23,11 @@ from ...formats.seg_nrrd import write_seg_nrrd
 from ...formats.terminology import segment_name
 from ...formats.transform_files import write_transform
 from ...formats.volume_files import write_volume
+from ..measures.long_axis import left_over_right
 from ..measures.measuring import measured
-from ..measures.profile import left_over_right
-from ..records.files import (
-    AUTOMATIC,
-    CORRECTIONS,
-    COVERED,
-    DICOM_SEG,
-    EDITABLE,
-    EXCLUDED,
-    FINE_LABELS,
-    FROM_TEMPLATE,
-    LABELS,
-    LEGEND_TABLE,
-    MEASURE_TABLE,
-    NEIGHBOURS,
-    PART_LABELS,
-    POINT_TABLE,
-    PROFILE_TABLE,
-    RIBBONS,
-    SEG_NRRD,
-    TEMPLATE_LABELS,
-    TO_TEMPLATE,
-    UNCERTAINTY,
-    VOLUME_TABLE,
-)
+from ..records import files
 from ..records.rows import THICKNESS, Measure, PointPlace, Profile, StructureVolume
-from ..records.run_file import RECORD, write_record
+from ..records.run import RECORD, write_record
 from ..report.pictures import StepLabels
 from ..report.report import write_report
 from ..result import Result
@@ -101,7 +79,7 @@ def write_result(
 
     with single_threaded_blas():
         done, _ = together(measure_and_report, write_maps)
-    checksums = {name: found for name in EDITABLE if (found := checksum(folder / name))}
+    checksums = {name: found for name in files.EDITABLE if (found := checksum(folder / name))}
     done = done.with_run(sha256=checksums)
     write_record(done.run.moved(to_source), folder / RECORD)
     if source.stack:
@@ -117,27 +95,27 @@ def _write_maps(result: Result, source: ScanFile, folder: Path) -> None:
         source.write_on_grid(Image(array, grid), folder / name)
 
     labels = result.labels.array.astype(number_type, copy=False)
-    write(labels, LABELS)
-    write_seg_nrrd(LabelMap(labels, grid), result.legend, folder / SEG_NRRD)
+    write(labels, files.LABELS)
+    write_seg_nrrd(LabelMap(labels, grid), result.legend, folder / files.SEG_NRRD)
     corrections = result.corrections
     if corrections and (corrections.painted.any() or corrections.changed.any()):
-        write(corrections.automatic.astype(number_type), AUTOMATIC)
-        write(corrections.as_marks(), CORRECTIONS)
+        write(corrections.automatic.astype(number_type), files.AUTOMATIC)
+        write(corrections.as_marks(), files.CORRECTIONS)
         # The neighbours get back what they have given up to corrections, if those are taken back.
         covered = result.neighbours.array * ((labels > 0) & (corrections.automatic == 0)) if result.neighbours else None
         if covered is not None and covered.any():
-            write(covered, COVERED)
+            write(covered, files.COVERED)
     elif corrections:
-        shutil.copyfile(folder / LABELS, folder / AUTOMATIC)
+        shutil.copyfile(folder / files.LABELS, folder / files.AUTOMATIC)
     for name, volume in {
-        NEIGHBOURS: result.free_neighbours,
-        EXCLUDED: result.excluded,
-        UNCERTAINTY: result.uncertainty,
+        files.NEIGHBOURS: result.free_neighbours,
+        files.EXCLUDED: result.excluded,
+        files.UNCERTAINTY: result.uncertainty,
     }.items():
         if volume is not None:
             write(volume.array.astype(np.uint8, copy=False), name)
     if result.fine_labels is not None:
-        write_volume(result.fine_labels, folder / FINE_LABELS)
+        write_volume(result.fine_labels, folder / files.FINE_LABELS)
 
 
 def _write_measures(result: Result, source: ScanFile, to_source: np.ndarray, folder: Path) -> None:
@@ -146,16 +124,16 @@ def _write_measures(result: Result, source: ScanFile, to_source: np.ndarray, fol
         (label.value, segment_name(label) if result.run.batch else label.name, label.side, label.color)
         for label in result.legend
     ]
-    write_table(folder / LEGEND_TABLE, ("index", "name", "side", "color"), legend, delimiter="\t")
-    write_rows(folder / VOLUME_TABLE, StructureVolume, result.volumes)
-    write_rows(folder / MEASURE_TABLE, Measure, result.measures)
-    _write_profiles(result.profiles, folder / PROFILE_TABLE)
+    write_table(folder / files.LEGEND_TABLE, ("index", "name", "side", "color"), legend, delimiter="\t")
+    write_rows(folder / files.VOLUME_TABLE, StructureVolume, result.volumes)
+    write_rows(folder / files.MEASURE_TABLE, Measure, result.measures)
+    _write_profiles(result.profiles, folder / files.PROFILE_TABLE)
     if parts := result.parts:
-        source.write_on_grid(LabelMap(parts.array, source.image.grid), folder / PART_LABELS)
+        source.write_on_grid(LabelMap(parts.array, source.image.grid), folder / files.PART_LABELS)
     if result.points:
         places = apply_affine(to_source, [(point.x, point.y, point.z) for point in result.points]).round(2).tolist()
         moved = [replace(point, x=x, y=y, z=z) for point, (x, y, z) in zip(result.points, places, strict=True)]
-        write_rows(folder / POINT_TABLE, PointPlace, moved)
+        write_rows(folder / files.POINT_TABLE, PointPlace, moved)
 
 
 def _write_profiles(profiles: Mapping[str, Profile], path: Path) -> None:
@@ -174,13 +152,13 @@ def _write_profiles(profiles: Mapping[str, Profile], path: Path) -> None:
 def _write_ribbons(ribbons: Mapping[int, Image], folder: Path) -> None:
     arrays = {f"{value}": np.rint(255 * ribbon.array).astype(np.uint8) for value, ribbon in ribbons.items()}
     arrays |= {f"{value}-affine": ribbon.grid.affine for value, ribbon in ribbons.items()}
-    np.savez_compressed(folder / RIBBONS, **arrays)  # type: ignore[arg-type]
+    np.savez_compressed(folder / files.RIBBONS, **arrays)  # type: ignore[arg-type]
 
 
 def _write_transforms(to_template: Transform, folder: Path) -> None:
-    write_transform(to_template, folder / FROM_TEMPLATE)
+    write_transform(to_template, folder / files.FROM_TEMPLATE)
     inverse = to_template.inverse(Grid.around(ICBM152.corners(), spacing=INVERSE_SPACING_MM))
-    write_transform(inverse, folder / TO_TEMPLATE)
+    write_transform(inverse, folder / files.TO_TEMPLATE)
 
 
 def _write_template_labels(labels: LabelMap, to_template: Transform, folder: Path) -> None:
@@ -194,16 +172,15 @@ def _write_template_labels(labels: LabelMap, to_template: Transform, folder: Pat
         numbered = LabelMap(positions[1:].reshape(near.grid.shape), near.grid)
         fractions = sample_fractions(numbered, places, count=len(values))
         array[window] = values[fractions[..., 1:].argmax(axis=-1) + 1] * (fractions[..., 0] < 0.5)
-    write_volume(LabelMap(array, ICBM152), folder / TEMPLATE_LABELS)
+    write_volume(LabelMap(array, ICBM152), folder / files.TEMPLATE_LABELS)
 
 
 def _write_dicom(result: Result, stack: "Stack", folder: Path, notify: Notify) -> None:
-    from ...formats.dicom.references import replaced_uids
-    from ...formats.dicom.seg import write_dicom_seg
+    from ...formats.dicom.seg import replaced_uids, write_dicom_seg
 
     try:
         both = joined(result.labels, result.legend, result.neighbours)
-        write_dicom_seg(*both, stack, folder / DICOM_SEG, corrected=result.run.review.corrected)
+        write_dicom_seg(*both, stack, folder / files.DICOM_SEG, corrected=result.run.review.corrected)
     except InputError as error:
         notify(warning(str(error)))
         return

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Generic, NamedTuple, TypeVar
 
-from ...core.findings import Finding, Verdict
-from ..records.evidence import OUT_OF_VIEW, ScanEvidence, SideEvidence
+from ...core.events import Finding, Verdict
+from ..records.quality import OUT_OF_VIEW, ScanEvidence, SideEvidence
 
 Facts = TypeVar("Facts")
 GHOSTS_PERCENT = 5

@@ -1,26 +1,35 @@
-"""An atlas in memory."""
+"""An atlas in memory, and the index that describes it on disk."""
 
 from __future__ import annotations
 
 import hashlib
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.images.directions import MIRROR, to_left
-from ...core.images.grid import Grid, apply_affine, box_corners
+from ...core.files import replacing, write_json
+from ...core.images.grid import MIRROR, Grid, apply_affine, box_corners, to_left
 from ...core.images.image import Image, LabelMap, Probabilities
 from ...core.images.label_table import LabelTable
 from ...core.images.transform import Transform
 from ...core.sides import SIDES, Side
-from ..registration.flair import as_flair
-from ..registration.template import Contrast, Template
-from ..tissues.probabilistic import TissueModel
+from ...formats.tables import read_text
+from ..registration.template import Contrast, Template, as_flair
+from ..tissues.hmrf import TissueModel
 
 PREVIEW_SPACING = 2.0
+FORMAT = "hipposubfields-atlas"
+VERSION, WITH_FINE_NETWORK = 1, 2  # release 0.1 cannot run such a network, and says so by the version
+INDEX = "atlas.json"
+FOLDERS = ("template", "subjects", "population")
+
+Json = dict[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,3 +213,40 @@ def _in_contrast(load: Callable[[Contrast], Image], held: tuple[Contrast, ...], 
 
 def preview_grid(template: Template) -> Grid:
     return Grid.around(template.region_corners("left"), spacing=PREVIEW_SPACING)
+
+
+def read_index(folder: Path) -> Json:
+    path = folder / INDEX
+    if not path.is_file():
+        raise InputError(f"{folder}: there is no {INDEX} here. Give a folder made by `hipposubfields atlas build`.")
+    _check_contained(folder)
+    text = read_text(path)
+    try:
+        index = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: it is not valid JSON. Copy or build the atlas again.") from error
+    if not isinstance(index, dict) or index.get("format") != FORMAT:
+        raise InputError(f"{path}: it does not describe a HippoSubfields atlas. Give another folder.")
+    if index.get("version") not in (VERSION, WITH_FINE_NETWORK):
+        raise InputError(f"{path}: its format version is {index.get('version')}. Update HippoSubfields.")
+    return index
+
+
+def write_index(folder: Path, index: Json) -> None:
+    with replacing(folder / INDEX) as path:
+        write_json(path, index)
+
+
+def _check_contained(folder: Path) -> None:
+    """Every entry that could be read or written is a plain file or folder within the atlas."""
+    home = folder.resolve()
+    parts = [entry for name in FOLDERS if not (folder / name).is_symlink() for entry in (folder / name).rglob("*")]
+    for path in (*folder.iterdir(), *parts):
+        linked = path.is_symlink() and not (path.is_file() and path.resolve().is_relative_to(home))
+        if linked or (path.exists() and not (path.is_file() or path.is_dir())):
+            raise InputError(f"{path}: it is a link that leads out of the atlas. Replace it with the file itself.")
+
+
+def require(condition: bool, problem: str) -> None:
+    if not condition:
+        raise ValueError(problem)

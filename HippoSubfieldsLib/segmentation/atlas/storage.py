@@ -1,4 +1,4 @@
-"""The atlas folder: atlas.json and NIfTI files at fixed places. docs/formats.md describes it."""
+"""Reading and writing an atlas's folder. docs/formats.md has the format."""
 
 import re
 from functools import cache
@@ -13,18 +13,44 @@ from ...core.images.label_table import MAX_STRUCTURES, LabelTable, Role, Structu
 from ...core.images.transform import Affine, Field, Transform
 from ...core.protocols import unrecorded_protocol
 from ...core.sides import SIDES
-from ...formats.manifest import MAX_CASES
+from ...formats.labelled_sets import MAX_CASES
+from ...formats.tables import read_rows
 from ...formats.volume_files import read_atlas_file, write_volume
 from ..registration.template import CONTRASTS, TEMPLATE_CONTRASTS, Heads, Template
-from .corrector_file import parse_corrector
-from .index import FORMAT, INDEX, VERSION, Json, read_index, require
-from .model import Anatomy, Atlas, Subject
-from .network_file import parse_network
-from .population_files import parse_population
+from ..tissues.hmrf import TISSUES, TONES, TissueModel
+from .learned_files import parse_corrector, parse_network
+from .model import FORMAT, INDEX, VERSION, Anatomy, Atlas, Json, Population, Subject, read_index, require
 
+FOLDER = "population"
 MAX_BOX_MM3 = 400_000  # several times the medial temporal lobe
 COARSE = "-2mm"
 STORED_LEVELS = 2000  # intensities of about 0 to 1 are stored as 16-bit integers, which compress well
+
+
+def parse_population(folder: Path, entry: Json, table: LabelTable) -> Population:
+    home = folder / FOLDER
+    contrast = entry["contrast"]
+    sides = [side for side in SIDES if side in entry["sides"]]
+    require(contrast in TEMPLATE_CONTRASTS, "the mean template's contrast is unknown")
+
+    def load_maps() -> dict[str, Image]:
+        names = {"Mean template": "mean"} | {f"Probability of {name}": name for name in TISSUES}
+        names |= {f"Probability of {label.name} {label.side}": f"label-{label.value}" for label in table.labels(sides)}
+        return {title: read_atlas_file(home / f"{name}.nii.gz") for title, name in names.items()}
+
+    def load_tissues() -> TissueModel:
+        maps = [read_atlas_file(home / f"{name}.nii.gz") for name in TISSUES]
+        rows = read_rows(home / "tissue-model.csv", tuple(name.lower() for name in TISSUES))
+        try:
+            fractions = np.array([[row.cells[name.lower()] for name in TISSUES] for row in rows], dtype=float)
+            require(fractions.shape == (len(TONES), 3) and bool(np.all((fractions > 0) & (fractions <= 1))), "")
+            return TissueModel(
+                Image(np.stack([tissue.array for tissue in maps], axis=-1), maps[0].grid), contrast, fractions
+            )
+        except ValueError as error:
+            raise InputError(f"{home}: its tissue model is damaged. Copy or build the atlas again.") from error
+
+    return Population(str(entry["reference"]), float(entry["median_ncc"]), load_maps, load_tissues)
 
 
 def load_atlas(folder: Path) -> Atlas:

@@ -8,18 +8,27 @@ import SimpleITK as sitk
 from scipy import ndimage
 
 from ...core.images.conversion import to_sitk
-from ...core.images.filters import blur
 from ...core.images.grid import Grid
 from ...core.images.image import Image, Probabilities
+from ...core.images.resampling import blur
 from ...core.images.transform import Transform
-from ..initialization.candidates import Warped
+from ..initialization.routes import Warped
 from ..initialization.voi import Voi
 from ..locating.preparation import PreparedScan
 from ..registration.refinement import Fixed
 from ..tissues.hmrf import GREY, classify_tissues
-from ..tissues.subcortical import classify_by_merging, subcortical_box
-from .level_set import Band, Evolution, Term, evolve, initial_functions
-from .terms import BoundaryArea, ChanVese, VoxelCosts, intensity_costs
+from ..tissues.region_merging import classify_by_merging, subcortical_box
+from .level_set import (
+    Band,
+    BoundaryArea,
+    ChanVese,
+    Evolution,
+    Term,
+    VoxelCosts,
+    evolve,
+    initial_functions,
+    intensity_costs,
+)
 
 EDGE_SIGMA_MM = 0.8
 STRONG_PERCENTILE = 92

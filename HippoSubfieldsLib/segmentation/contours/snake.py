@@ -8,8 +8,8 @@ from contourpy import contour_generator
 from scipy import ndimage
 
 from ...core.compiling import compiled
-from ...core.images.filters import blur
 from ...core.images.image import Probabilities
+from ...core.images.resampling import blur
 from ..initialization.voi import Voi
 from .level_set import Evolution
 

@@ -1,31 +1,31 @@
-"""The measurements of one side that its verdict rests on."""
+"""Measuring one side's labels for the verdict, and estimating their Dice."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.images.agreement import dice
-from ...core.images.directions import long_axes, to_left
-from ...core.images.filters import blur
 from ...core.images.fluid import NO_SIGNAL, towards_fluid
+from ...core.images.grid import long_axes, to_left
 from ...core.images.image import Image, LabelMap, Probabilities
 from ...core.images.label_table import LabelTable
-from ...core.images.resampling import dilate, on_grid
+from ...core.images.resampling import blur, dilate, on_grid
 from ...core.images.sampling import sample
-from ...core.images.similarity import best_mixture, correlation, details_of
+from ...core.images.similarity import best_mixture, correlation, details_of, dice
 from ...core.sides import Side
-from ...results.measures.parts import main_part
-from ...results.records.evidence import SideEvidence
+from ...results.measures.long_axis import main_part
+from ...results.records.quality import SideEvidence
 from ...results.records.run import Planes, as_point
 from ...results.verdict.check import UNCOVERED_MM3
-from ..initialization.candidates import Candidate, Warped, similarities
+from ..initialization.routes import Candidate, Warped, similarities
 from ..initialization.voi import Voi
 from ..locating.preparation import PreparedScan
 from ..registration.refinement import Fixed
-from .coverage import measure_coverage, uncovered_mm3
-from .expected_dice import expected_dice
+from .scan_evidence import measure_coverage, uncovered_mm3
 
+# Fitted to spoiled training scans by `python -m benchmarks.verdict train`, in the order of `features`.
+WEIGHTS = np.array([0.857, -0.292, 0.115, 0.0, -0.01, 0.0])
+SIGNS = (+1, -1, +1, +1, -1, -1)  # that the fit must keep, so that no bad sign can raise the estimate
 UNCERTAIN = 0.8
 AT_EDGE_OF_VOI = 0.002  # the share of the labels that may lie there
 ROLLED_UP = ("CA", "DG", "Strata")  # how the names of the structures begin whose shape shows an inversion
@@ -37,6 +37,17 @@ DETAIL_MM = 4.0
 RIM_MM = 2.5
 STRETCH_MM = 12.0
 STRIDE_MM = 3.0
+
+
+def features(evidence: SideEvidence) -> np.ndarray:
+    lost = evidence.lost_mm3 / max(evidence.expected_volume_mm3, 1)
+    shortfall = 1 - evidence.volume_mm3 / max(evidence.expected_volume_mm3, 1)
+    agreement = evidence.network_agreement or 0
+    return np.array([1, min(evidence.doubt, 1), agreement, evidence.pattern, np.sqrt(min(lost, 1)), abs(shortfall)])
+
+
+def expected_dice(evidence: SideEvidence) -> float:
+    return round(float(np.clip(features(evidence) @ WEIGHTS, 0, 1)), 3)
 
 
 @dataclass(frozen=True, eq=False)

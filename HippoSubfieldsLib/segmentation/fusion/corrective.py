@@ -11,13 +11,13 @@ import numpy as np
 import scipy
 
 from ...core.errors import InputError
-from ...core.images.filters import blur
 from ...core.images.image import Image, Probabilities
+from ...core.images.resampling import blur
 from ...core.images.sampling import sample
 from ..atlas.model import Corrector
-from ..initialization.candidates import Warped
+from ..initialization.routes import Warped
 from ..initialization.voi import Voi
-from .voting import vote
+from .joint import vote
 
 Layers = Sequence[np.ndarray]  # the hidden layer's weights and offsets, and then the output's
 

@@ -1,4 +1,4 @@
-"""Joint label fusion with patch search (Wang et al. 2013).
+"""Fusing the atlas subjects' labels: by a vote, or jointly with a patch search (Wang et al. 2013).
 
 Atlases that err alike share one vote: the weights minimise the expected error of the sum, given how the atlases'
 patch differences from the scan go together.
@@ -12,6 +12,9 @@ from numba import njit
 from scipy import ndimage
 
 from ...core.compiling import compiled
+from ...core.images.image import Probabilities
+from ..initialization.routes import Warped, most_similar, similarities
+from ..initialization.voi import Voi
 
 NOISE_VARIANCE = 1e-4  # keeps flat patches from being blown up by normalising
 
@@ -223,3 +226,32 @@ def _vote(
             if active[here]:
                 for label in range(fractions.shape[1]):
                     votes[here, label] += weights[n] * fractions[there, label]
+
+
+def fuse(method: str, voi: Voi, warped: Sequence[Warped]) -> Probabilities:
+    if method == "best":
+        return most_similar(voi, warped).probabilities
+    if method == "joint":
+        return _jointly(voi, warped)
+    return vote(warped, similarity_weights(voi, warped) if method == "weighted" else np.ones(len(warped)))
+
+
+def vote(warped: Sequence[Warped], weights: np.ndarray) -> Probabilities:
+    fractions = (weights / weights.sum()).astype(np.float32)
+    total = sum(share * subject.probabilities.array for share, subject in zip(fractions, warped, strict=True))
+    return Probabilities(np.asarray(total), warped[0].probabilities.grid)
+
+
+def similarity_weights(voi: Voi, warped: Sequence[Warped]) -> np.ndarray:
+    """The inverse of the squared difference between standardised images, which is 2 - 2r."""
+    return 1 / (1.001 - similarities(voi, warped))
+
+
+def _jointly(voi: Voi, warped: Sequence[Warped]) -> Probabilities:
+    fused = joint_fusion(
+        np.stack([channel.image.array for channel in voi.channels]),
+        np.stack([channel.mask.array for channel in voi.channels]),
+        [np.stack([image.array for image in subject.images]) for subject in warped],
+        [subject.probabilities.array for subject in warped],
+    )
+    return Probabilities(fused, voi.grid)

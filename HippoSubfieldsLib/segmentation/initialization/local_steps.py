@@ -1,23 +1,62 @@
-"""Steps 3 and 4 of the initialization, and the dense refinement after them."""
+"""Steps 3 and 4 of the initialization, the dense refinement after them, and how the network guides them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.images.grid import apply_affine
-from ...core.images.image import Image
+from ...core.images.grid import affine_from, apply_affine
+from ...core.images.image import Image, Probabilities
+from ...core.images.resampling import blur
 from ...core.images.sampling import sample
 from ...core.images.transform import Affine, Field, Transform, map_together
 from ...core.threads import map_in_threads
-from ..registration.dense import DenseRefinement
-from ..registration.refinement import refine
-from .candidates import Candidate, Warped, images_at, warp_at
-from .guide import Guide
+from ..atlas.model import Network
+from ..registration.refinement import DenseRefinement, refine
+from .routes import Candidate, Warped, images_at, warp_at
 from .voi import Voi
 
+# Unless it was weighed, the network's vote is worth so many subjects': it leads a small atlas, and yields as one grows.
+VOTES_OF_NETWORK = 22
+SHIFT_BEYOND_MM = 4.0
+LEAST_VOLUME_MM3 = 1200
 OWN_VOI_MARGIN_MM = 8
 SUBJECTS_IN_MEAN = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """What the network found in a VOI."""
+
+    network: Network
+    learned: Probabilities
+
+    def outline(self, probabilities: Probabilities) -> Image:
+        """An image to register by. It is faint, so that local standardising does not blow up its tails."""
+        return Image(0.15 * blur(self.network.comparable(probabilities).foreground, 0.7), probabilities.grid)
+
+    def share(self, *, subjects: int) -> float:
+        """The network's share of the vote."""
+        weights = self.network.weights
+        return weights.network if weights else VOTES_OF_NETWORK / (VOTES_OF_NETWORK + subjects)
+
+
+def shifted_towards(guide: Guide, candidates: Sequence[Candidate]) -> list[Candidate] | None:
+    """The candidates moved onto the network's formation; None if they are near it, or it found too little."""
+    grid = guide.learned.grid
+    found = grid.points_where(guide.network.comparable(guide.learned).foreground > 0.5)
+    if len(found) * grid.voxel_volume < LEAST_VOLUME_MM3:
+        return None
+    expected = np.vstack([candidate.label_points(without=guide.network.unlike_atlas) for candidate in candidates[:3]])
+    shift = expected.mean(axis=0) - found.mean(axis=0)
+    if np.linalg.norm(shift) < SHIFT_BEYOND_MM:
+        return None
+    move = Transform.affine(affine_from(np.eye(3), shift))
+    return [Candidate(candidate.subject, move.then(candidate.transform)) for candidate in candidates]
+
+
+def blend(learned: Probabilities, fused: Probabilities, *, share: float) -> Probabilities:
+    return Probabilities(share * learned.array + (1 - share) * fused.array, fused.grid)
 
 
 def refine_each(voi: Voi, candidates: Sequence[Candidate], *, parameters: str) -> Iterator[Candidate]:

@@ -5,7 +5,7 @@ It sees one scan at 0.4 mm, and the labels that the fusion has found so far. It 
 
 import numpy as np
 
-from ...core.images.filters import blur
+from ...core.images.resampling import blur
 
 SPACING_MM = 0.4
 STRUCTURES = ("CA", "DG", "Sub", "EC", "Fimbria")  # its outputs after the background, and its inputs after the scan

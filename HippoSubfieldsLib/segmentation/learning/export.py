@@ -1,19 +1,23 @@
-"""A network as an ONNX model: standard operators and weights, no code.
+"""Moving a network between torch and ONNX, and adapting the starter's to another protocol.
 
 It is written out directly, since torch's exporter changes with each release.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import onnx
 import torch
 from onnx import TensorProto, helper, numpy_helper
 from torch import nn
 
+from .examples import Example
 from .network import UNet
 from .runtime import LOGITS
 
 OPSET, IR_VERSION = 13, 7  # old enough for every onnxruntime that Slicer can install
+LEAST_SHARE = 0.08  # of one of the starter's classes, which a label must have to get an output from it
 
 
 class _Graph:
@@ -73,3 +77,36 @@ def _traced(network: UNet) -> _Graph:
     graph = _Graph()
     graph.convolve(network.head, network.features("scan", graph))
     return graph
+
+
+def adapted(model: bytes, classes: int, examples: Sequence[Example]) -> tuple[UNet, tuple[int, ...]]:
+    """A network, and the label of each of its outputs after the background's.
+
+    Each label gets a copy of the output of every class that it overlaps in `examples`. So the network starts with
+    its old answer, in the new labels' proportions.
+    """
+    starter = UNet(classes)
+    load_weights(starter, model)
+    overlaps = np.sum([_overlaps(starter, example) for example in examples], axis=0) + 1e-3
+    fractions = overlaps / overlaps.sum(axis=0)  # (labels, classes)
+    pairs = [(0, 0)]
+    for label in range(1, len(fractions)):
+        chosen = {*np.flatnonzero(fractions[label] > LEAST_SHARE).tolist(), int(overlaps[label].argmax())}
+        pairs += [(label, old) for old in sorted(chosen)]
+    labels, olds = (list(column) for column in zip(*pairs, strict=True))
+
+    network = UNet(len(pairs))
+    state = starter.state_dict()
+    state["head.weight"] = state["head.weight"][:, olds]
+    state["head.bias"] = state["head.bias"][olds] + torch.from_numpy(np.log(fractions[labels, olds])).float()
+    network.load_state_dict(state)
+    return network, tuple(labels[1:])
+
+
+@torch.no_grad()
+def _overlaps(starter: UNet, example: Example) -> np.ndarray:
+    """The voxels (labels, classes) that each label has in common with each of the starter's classes."""
+    found = starter(torch.from_numpy(example.channels)[None])[0].flatten(1).softmax(dim=0).numpy()
+    overlaps = example.shares @ found[:, example.labelled].T
+    overlaps[0] = found.sum(axis=1) - overlaps[1:].sum(axis=0)
+    return np.maximum(overlaps, 0)

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.images.directions import long_axes, to_left
-from ...core.images.grid import Grid
+from ...core.images.grid import Grid, long_axes, to_left
 from ...core.images.image import Image, Probabilities
 from ...core.sides import Side
 from ..atlas.model import Network
 from ..locating.preparation import PreparedScan
-from .first_networks import look_coarsely
-from .runtime import run_network
-from .window import paired_channels, window_grid
+from .network import look_coarsely
+from .runtime import paired_channels, run_network, window_grid
 
 LEAST_FOUND_MM3 = 100
 RECENTRE_BEYOND_MM = 4.0

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...core.folders import resource_path
 from ...core.images.image import Probabilities
-from ...core.images.neighbours import TABLE
+from ...core.images.label_table import TABLE
 from ..atlas.model import Network, Window
 from ..locating.preparation import PreparedScan
 from .inference import look
-from .window import window_grid
+from .runtime import window_grid
 
 FORMATION_OFFSET = np.array([-1.0, -1.5, -2.5])  # of its middle from the hippocampus's: EC lies in front and below
 

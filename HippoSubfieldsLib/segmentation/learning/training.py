@@ -14,7 +14,7 @@ import torch
 
 from ...core.files import replacing
 from ...core.threads import usable_threads
-from .augmentation import Random
+from .examples import Random
 
 Draw = Callable[[Random], Any]  # makes one item to learn from, such as an example or a pair of them
 Loss = Callable[[Any, Any], torch.Tensor]  # of a network on an item

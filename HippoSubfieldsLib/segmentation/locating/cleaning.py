@@ -1,12 +1,12 @@
-"""Making any MRI look like an ordinary one: square axes, and a head that is brighter than the air around it."""
+"""Cleaning a scan's intensities, and masking its brain."""
 
 import numpy as np
 from scipy import ndimage
 
 from ...core.errors import InputError
 from ...core.images.grid import Grid, affine_from, nearest_orthogonal
-from ...core.images.image import Image
-from ...core.images.resampling import finite_floats, shrink
+from ...core.images.image import Image, LabelMap
+from ...core.images.resampling import dilate, finite_floats, shrink
 from ...core.images.sampling import sample
 
 MIN_EXTENT_MM = 15
@@ -16,6 +16,7 @@ ROUNDING_SHEAR = 0.004  # up to here, axes that are not square come from roundin
 BRIGHT = 0.3  # as a share of the scan's range
 QUIET = 0.05  # the spread of ordinary air, as a share of that range
 NOISY = 0.09  # the mean difference between neighbours, as a share of the scan's range
+BACKGROUND_LEVEL = 0.04  # of the brightest tissue
 
 
 def check_scan(scan: Image) -> None:
@@ -162,3 +163,18 @@ def _squared(scan: Image) -> Image:
     layers = (square.cropped(np.s_[k : k + 1, :, :]) for k in range(square.shape[0]))
     air = float(np.percentile(source.array[::4, ::4, ::4], 0.5))
     return Image(np.concatenate([sample(source, layer, outside=air) for layer in layers]), square)
+
+
+def has_skull(image: Image, rough: LabelMap) -> bool:
+    """Whether there is tissue in the shell around the brain where scalp and face would be."""
+    sparse = rough.cropped(every_other := np.s_[::2, ::2, ::2])
+    shell = dilate(sparse.array, sparse.grid, millimetres=20) & ~dilate(sparse.array, sparse.grid, millimetres=8)
+    return bool(shell.any() and np.mean(image.array[every_other][shell] > BACKGROUND_LEVEL) > 0.15)
+
+
+def stripped_brain_mask(image: Image) -> LabelMap:
+    """The brain of a scan that holds nothing else."""
+    level = 0.3 * np.median(image.array[image.array > BACKGROUND_LEVEL])
+    pieces, _ = ndimage.label(image.array > level)
+    largest = pieces == np.bincount(pieces.ravel())[1:].argmax() + 1
+    return LabelMap(ndimage.binary_fill_holes(largest), image.grid)

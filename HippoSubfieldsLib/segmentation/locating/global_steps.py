@@ -1,18 +1,23 @@
-"""Steps 1 and 2 of the initialization, against the template."""
+"""Steps 1 and 2 of the initialization, against the template, and the Talairach landmarks that they find."""
 
 import contextlib
 
+import numpy as np
 from scipy import ndimage
 
+from ...core.errors import InputError
+from ...core.images.grid import Grid
 from ...core.images.image import LabelMap
+from ...core.images.landmarks import IN_TEMPLATE, Landmarks
 from ...core.images.resampling import sample_mask, shrink
 from ...core.images.sampling import sample
 from ...core.images.similarity import explained_detail
 from ...core.images.transform import Transform
 from ..registration.elastix import RegistrationError
+from ..registration.moments import midsagittal_plane
 from ..registration.refinement import refine
 from ..registration.template import Template
-from .preparation import PreparedScan, carried_brain_mask
+from .preparation import WHOLE_BRAIN, PreparedScan, carried_brain_mask
 
 GOOD_FIT = 0.5
 
@@ -53,3 +58,22 @@ def fitted_brain_mask(prepared: PreparedScan, template: Template, to_template: T
     if not prepared.skull or prepared.crop_side:
         return prepared.brain_mask
     return carried_brain_mask(template, to_template, prepared.brain_mask.grid)
+
+
+def find_landmarks(prepared: PreparedScan, template: Template) -> Landmarks:
+    """The commissures are carried over from the template by a local registration, onto the plane of symmetry."""
+    if prepared.coverage <= WHOLE_BRAIN:
+        raise InputError("Talairach landmarks can only be found in a whole brain. Place them, or start from moments.")
+    to_template = register_to_template(prepared, template)
+    known = np.array(list(IN_TEMPLATE.values()))
+    around = prepared.cut(Grid.around(to_template.preimage(known[:2]), spacing=1, margin=16, axes=prepared.axes))
+    local = to_template
+    for parameters in ("local-affine", "local-bspline"):
+        local = refine(
+            around, template.fine.image(prepared.contrast, skull=prepared.skull), local, parameters=parameters
+        )
+    points = np.vstack([local.preimage(known[:2]), to_template.preimage(known[2:])])
+    origin, normal = midsagittal_plane(prepared.overview, points.mean(axis=0), prepared.axes)
+    points -= np.outer((points - origin) @ normal, normal)
+    brain = fitted_brain_mask(prepared, template, to_template).labelled_points()
+    return Landmarks.of(dict(zip(IN_TEMPLATE, points, strict=True))).with_extents(brain)

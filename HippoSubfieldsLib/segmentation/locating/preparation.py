@@ -16,14 +16,10 @@ from ...core.threads import together
 from ..registration.moments import register_by_moments
 from ..registration.refinement import Fixed
 from ..registration.template import HIPPOCAMPAL_BODY, OVERVIEW_SPACING, Contrast, Template
-from .brain_mask import BACKGROUND_LEVEL, has_skull, stripped_brain_mask
-from .brain_search import CONVINCING, BrainSearch
-from .cleaning import check_scan, cleaned
-from .ct import looks_like_ct
-from .intensity import IntensityCorrection, estimate_log_bias, intensity_range
-from .region_search import PairSearch, find_hippocampus, shows_both
+from .cleaning import BACKGROUND_LEVEL, check_scan, cleaned, has_skull, stripped_brain_mask
+from .intensity import IntensityCorrection, estimate_log_bias, intensity_range, looks_like_ct
 from .resolution import real_thickness_mm, resolves_finely
-from .search import Match
+from .search import CONVINCING, BrainSearch, Match, PairSearch, find_hippocampus, shows_both
 
 GLOBAL_SPACING = 3.0  # elastix takes longer to set up on a finer grid than to register
 FIT_SPACING = 4.0

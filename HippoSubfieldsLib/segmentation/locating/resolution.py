@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ...core.images.directions import long_axes
+from ...core.images.grid import long_axes
 from ...core.images.image import Image
 from ...core.images.resampling import finite_floats, shrink
 from ...core.images.sampling import sample

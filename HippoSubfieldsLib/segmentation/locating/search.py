@@ -1,4 +1,4 @@
-"""A coarse search for where a template lies in a scan.
+"""Searching for the pose of a whole brain, or of a crop of one, in a scan.
 
 Moments need a brain mask, and a head with neck or a thin slab gives none by thresholding. This search needs only
 the header's rough orientation: it tries every position, at several tilts, and refines the best.
@@ -9,14 +9,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
+from scipy import ndimage
 
 from ...core.compiling import compiled
-from ...core.images.grid import Grid, rotations
+from ...core.images.grid import Grid, apply_affine, rotations
 from ...core.images.image import Image
-from ...core.images.resampling import shrink, smooth
+from ...core.images.resampling import dilate, shrink, smooth
 from ...core.images.sampling import sample
 from ...core.images.transform import Transform
+from ...core.sides import SIDES, Side
 from ...core.threads import map_in_threads
+from ..registration.template import Contrast, Template
 
 TILTS_DEGREES = [(0, 0, 0), (20, 0, 0), (-20, 0, 0), (40, 0, 0), (-40, 0, 0)] + [
     turn for angle in (25, -25) for turn in ((0, angle, 0), (0, 0, angle))
@@ -25,6 +29,11 @@ START_SCALES = (0.82, 0.95)  # average templates are larger than most heads
 SCALE_LIMITS = (0.62, 1.15)
 SWEEP_POINTS = 250
 REFINE_POINTS = 2500
+CONVINCING = 0.5  # correlation
+BELIEVABLE = 0.4
+AROUND_BOTH_MM = 14  # the brainstem and the temporal lobes' folds, which tell the place
+CENTRES_APART_MM = 5
+IN_VIEW = 0.5  # of a side's region
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,3 +162,95 @@ def _correlate(
             if spread > 1e-12:
                 correlations[pose, variant] = (ab - a * b / count) / np.sqrt(spread)
     return correlations, coverage
+
+
+class BrainSearch:
+    def __init__(self, overview: Image, template: Template) -> None:
+        self._overview = overview
+        self._contrasts = template.looks
+        self._images = [
+            template.coarse.image(contrast, skull=skull) for contrast in template.looks for skull in (True, False)
+        ]
+        self.outline = template.coarse.brain_mask.cropped((slice(None, None, 2),) * 3)
+        self._search = self._within(dilate(self.outline.array, self.outline.grid, millimetres=8))
+
+    def find(self, tissue: np.ndarray) -> list[Match]:
+        """The best match, then those that it was preferred to. `tissue` are the points that are not air."""
+        centres = _possible_centres(tissue, self._overview.grid)
+        found = [self._search.find(centres)]
+        if found[0].correlation < CONVINCING:
+            # A child's thin skull and bright scalp pass for the rim of the brain, so its inside alone is asked.
+            inside = self._within(ndimage.binary_erosion(self.outline.array, iterations=2))
+            other = inside.find(centres)
+            if _is_better(other, inside.match(found[0].transform)):
+                self._search = inside
+                found = [other, *found]
+        if found[0].correlation < CONVINCING:
+            other = self._search.find(centres, tilts=_other_tilts())
+            found.insert(0 if _is_better(other, found[0]) else len(found), other)
+        return found
+
+    def match(self, transform: Transform) -> Match:
+        return self._search.match(transform)
+
+    def contrast(self, poses: Sequence[Transform]) -> Contrast:
+        """By the inside of the brain in the best of `poses`: at its rim, T1 and FLAIR look alike."""
+        deep = self.outline.grid.points_where(ndimage.binary_erosion(self.outline.array, iterations=3))
+        search = Search(self._overview, Probe.of(self._images[::2], deep, detail=2.5))
+        best = max((search.match(pose) for pose in poses), key=lambda match: match.correlation)
+        return self._contrasts[best.variant]
+
+    def _within(self, mask: np.ndarray) -> Search:
+        return Search(self._overview, Probe.of(self._images, self.outline.grid.points_where(mask), detail=4))
+
+
+def _other_tilts() -> list[tuple[float, ...]]:
+    """In degrees: two or three tilts at once, and every way that a wrong header can turn a head."""
+    turns = scipy.spatial.transform.Rotation.create_group("O").as_rotvec(degrees=True)
+    return [*itertools.product((25, -25), repeat=3), *(tuple(turn) for turn in turns if turn.any())]
+
+
+def _is_better(other: Match, best: Match) -> bool:
+    return other.correlation > max(best.correlation + 0.08, BELIEVABLE)
+
+
+def _possible_centres(tissue: np.ndarray, grid: Grid) -> np.ndarray:
+    """Well inside the tissue, except across a slab, where the centre of the brain may lie outside the scan."""
+    low, high = np.percentile(grid.axes.T @ tissue.T, [0.5, 99.5], axis=1, method="nearest")
+    inset = np.where(high - low < 120, np.minimum((high - low) / 2 - 45, 20), 40)
+    return (
+        Grid.around(np.array([low + inset, high - inset]) @ grid.axes.T, spacing=8, axes=grid.axes)
+        .points()
+        .reshape(-1, 3)
+    )
+
+
+def find_hippocampus(image: Image, template: Template, side: Side, *, near: np.ndarray, reach: float) -> Match:
+    """Search `image` for one side of the template, within `reach` mm of a point. Variants are its contrasts."""
+    corners = template.region_corners(side)
+    window = template.fine.brain_mask.grid.window_around(corners, margin=20)
+    parts = [template.fine.image(contrast).cropped(window) for contrast in template.looks]
+    probe = Probe.of(parts, Grid.around(corners, spacing=2).points().reshape(-1, 3), detail=2)
+    centres = Grid.around([near], spacing=3, margin=reach).points().reshape(-1, 3)
+    return Search(image, probe).find(centres, tilts=TILTS_DEGREES[:3])
+
+
+class PairSearch:
+    """For both hippocampi at once, anywhere in a box or a low slab."""
+
+    def __init__(self, overview: Image, template: Template) -> None:
+        self._grid = overview.grid
+        corners = np.vstack([template.region_corners(side) for side in SIDES])
+        points = Grid.around(corners, spacing=2, margin=AROUND_BOTH_MM).points().reshape(-1, 3)
+        looks = [template.coarse.image(look, skull=skull) for look in template.looks for skull in (True, False)]
+        self.search = Search(overview, Probe.of(looks, points, detail=3))
+
+    def find(self) -> Match:
+        centres = Grid.around(self._grid.corners(), spacing=CENTRES_APART_MM, axes=self._grid.axes)
+        return self.search.find(centres.points().reshape(-1, 3))
+
+
+def shows_both(grid: Grid, match: Match, template: Template) -> bool:
+    to_scan = np.linalg.inv(match.transform.matrix)
+    regions = [Grid.around(template.region_corners(side), spacing=4).points() for side in SIDES]
+    return all(grid.contains(apply_affine(to_scan, region)).mean() > IN_VIEW for region in regions)

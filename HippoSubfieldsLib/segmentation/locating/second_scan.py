@@ -9,11 +9,9 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.errors import InputError
-from ...core.images.directions import MIRROR
-from ...core.images.filters import blur
-from ...core.images.grid import affine_from, apply_affine, nearest_orthogonal
+from ...core.images.grid import MIRROR, affine_from, apply_affine, nearest_orthogonal
 from ...core.images.image import Image
-from ...core.images.resampling import shrink
+from ...core.images.resampling import blur, shrink
 from ...core.images.similarity import explained_detail
 from ...core.images.transform import Transform
 from ...core.sides import SIDES, Side

@@ -10,20 +10,18 @@ from ...core.errors import about
 from ...core.events import Listener, Notify, Step
 from ...core.options import DicomChoice, Options
 from ...core.threads import together
-from ...formats.lesions import read_lesion
 from ...formats.markups import read_landmarks
-from ...formats.scan_files import read_chosen, read_scan
+from ...formats.scan_files import read_chosen, read_lesion, read_scan
 from ...results.measures.measuring import measured
 from ...results.records.files import STEPS
 from ...results.result import Result
 from ...results.store.revising import Wanted
 from ...results.store.writing import write_result
 from ..atlas.model import Atlas
-from .examination import covering_series
-from .inspection import labelled_share
+from .inspection import labelled_share, write_steps
 from .outcome import result_of
 from .scan import Pipeline
-from .step_files import write_steps
+from .vois import covering_series
 
 
 @dataclass(frozen=True)

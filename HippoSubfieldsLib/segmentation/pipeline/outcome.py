@@ -1,4 +1,4 @@
-"""From a finished pipeline to its result: the labels on the scan's grid, the verdict and the record."""
+"""From a finished pipeline to its result: the labels and neighbours on the scan's grid, the verdict and the record."""
 
 import platform
 from collections.abc import Iterable, Sequence
@@ -11,33 +11,89 @@ import numpy as np
 import scipy
 import SimpleITK as sitk
 
-from ...core.events import Step
-from ...core.findings import Finding
-from ...core.images.image import Image, LabelMap
-from ...core.images.neighbours import beside
+from ...core.events import Finding, Step
+from ...core.images.grid import Grid, long_axes, to_left
+from ...core.images.image import Image, LabelMap, Probabilities
+from ...core.images.label_table import HORN, TABLE, beside
 from ...core.images.resampling import sample_mask
-from ...core.images.signature import signature_of
+from ...core.images.similarity import signature_of
+from ...core.protocols import starter_of
 from ...core.threads import map_in_threads, single_threaded_blas, together
 from ...results.measures.volumes import measure_volumes, whole_volumes, with_neighbour_volumes
-from ...results.records.evidence import ScanEvidence, SideEvidence
+from ...results.records.quality import ScanEvidence, SideEvidence
 from ...results.records.rows import StructureVolume
-from ...results.records.run import AtlasUsed, RunRecord, ScanUsed, as_matrix, as_point
+from ...results.records.run import AtlasUsed, NeighboursFound, RunRecord, ScanUsed, as_matrix, as_point
 from ...results.result import Result
 from ...results.verdict.check import RunFacts, SideFacts
 from ...results.verdict.judging import judge
 from ...version import __version__
-from ..contours.terms import shows_dark_band
-from ..evidence.scan_evidence import measure_scans
+from ..contours.level_set import shows_dark_band
+from ..evidence.scan_evidence import CUT_BEYOND, measure_coverage, measure_scans
 from ..evidence.side_evidence import gather_evidence
-from ..labelling.labelling import fine_grid, label_scan
-from ..labelling.uncertainty import map_uncertainty
+from ..labelling.labelling import fine_grid, islands, label_scan, map_uncertainty
+from ..learning.neighbours import find_neighbours, neighbours_network
 from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
 from ..locating.t1_map import is_t1_map
 from ..registration.elastix import binding
-from .neighbours import neighbours_of
 from .scan import Pipeline
-from .side import ribbons_of
+from .side import SideState, ribbons_of
+
+LEAST_POINTS = 200  # of a hippocampus that shows where to look
+
+
+def neighbours_of(
+    pipeline: Pipeline, scans: Sequence[PreparedScan], first: PreparedScan, grid: Grid
+) -> tuple[LabelMap, NeighboursFound] | tuple[None, None]:
+    """Only the starter's labels have them. They are drawn from `scans`, and have yet to give way to the subfields.
+
+    `grid` is that of `first`, and lies where the `scans` do.
+    """
+    if starter_of(pipeline.atlas.protocol) is None:
+        return None, None
+    states = [pipeline.by_side[side] for side in pipeline.sides]
+    found = dict(zip(pipeline.sides, map_in_threads(lambda state: _of_side(state, scans, first), states), strict=True))
+    without_volume = [
+        label.value for side, (_, cut) in found.items() for label in TABLE.labels([side]) if label.name in cut
+    ]
+    on_scan = label_scan({side: own for side, (own, _) in found.items()}, TABLE, grid, lesion=pipeline.lesion)
+    return on_scan, NeighboursFound(neighbours_network().id, tuple(without_volume))
+
+
+def _of_side(
+    state: SideState, scans: Sequence[PreparedScan], first: PreparedScan
+) -> tuple[Probabilities, Sequence[str]]:
+    """With the names of those that get no volume."""
+    task = state.task
+    final = state.final
+    points = final.grid.points_where(np.isin(final.labels().array, task.method.atlas.table.hippocampal))
+    if state.learned and state.learned.prediction.lesion is not None:
+        lesion = state.learned.prediction.lesion
+        points = np.vstack([points, lesion.grid.points_where(lesion.array > 0.5)])
+    if len(points) < LEAST_POINTS:
+        points = state.alignments[Step.VOI].candidates[0].label_points()
+    found = find_neighbours(scans, points, long_axes(task.axes) @ to_left(task.side)[:3, :3])
+    positions = found.labels()
+
+    stray = np.zeros(found.grid.shape, dtype=bool)
+    stray[islands(positions.array * (positions.array != TABLE.position_of(HORN)))] = True
+    positions.array[stray] = 0
+    unseen = np.zeros_like(stray)
+    unseen[positions.array > 0] = ~first.sees(positions.labelled_points())
+    return found.cleared(stray | unseen), _without_volume(positions, first)
+
+
+def _without_volume(positions: LabelMap, scan: PreparedScan) -> list[str]:
+    """Those that are cut, and those that were not found. Only a horn can truly be too narrow for a single voxel."""
+    names = list(measure_coverage(positions, scan, TABLE).cut_structures)
+    excluded = scan.excluded(positions.grid)
+    is_all_in_view = not names and positions.array.any()
+    for position, structure in enumerate(TABLE.structures, start=1):
+        own = positions.array == position
+        is_missing = not own.any() and not (structure.name == HORN and is_all_in_view)
+        if is_missing or excluded[own].sum() > CUT_BEYOND * own.sum():
+            names.append(structure.name)
+    return names
 
 
 def result_of(pipeline: Pipeline, *, fine: bool = False) -> Result:

@@ -8,8 +8,7 @@ from dataclasses import replace
 from functools import cached_property, partial
 
 from ...core.errors import InputError
-from ...core.events import Listener, Progress, Step, StepFinished
-from ...core.findings import Finding
+from ...core.events import Finding, Listener, Progress, Step, StepFinished
 from ...core.images.image import Image, LabelMap
 from ...core.images.landmarks import Landmarks
 from ...core.images.transform import Transform
@@ -18,17 +17,16 @@ from ...core.sides import Side
 from ...core.threads import map_in_threads, single_threaded_blas, together
 from ..atlas.model import Atlas, Subject
 from ..initialization.routes import Initialization, PerSubject, ThroughTemplate
-from ..initialization.steering import Steering
+from ..initialization.voi import Steering
 from ..learning.intracranial import intracranial_volume_ml
-from ..locating.landmark_search import find_landmarks
+from ..locating.global_steps import find_landmarks
 from ..locating.preparation import NEARLY_WHOLE, PreparedScan
 from ..locating.second_scan import Mismatch, mismatch_of, prepare_scans
 from ..registration.elastix import RegistrationError
-from ..registration.talairach import talairach_transform, template_landmarks
+from ..registration.moments import talairach_transform, template_landmarks
 from .method import Method
-from .scan_choice import scans_to_label
 from .side import SideState
-from .vois import VoiCutter
+from .vois import VoiCutter, scans_to_label
 from .warming import preload
 
 

@@ -1,34 +1,238 @@
-"""One side on its way through the local steps. Nothing in it changes: each step gives a new state."""
+"""One side on its way from its VOI to its contours, and what each step does to it."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from ...core.events import Step
+from ...core.images.grid import Grid, affine_from, to_left
 from ...core.images.image import Image, Probabilities
 from ...core.images.label_table import LabelTable
+from ...core.images.resampling import on_grid
+from ...core.options import PRESETS
 from ...core.sides import Side
-from ...results.measures.parts import CRUS_OF_FORNIX, UNCAL_APEX, find_planes
+from ...results.measures.long_axis import CRUS_OF_FORNIX, UNCAL_APEX, find_planes
 from ...results.records.run import Planes
-from ..contours.level_set import Evolution
+from ..contours.level_set import DarkBand, Evolution, shows_dark_band
+from ..contours.moments_prior import evolve_with_moments
+from ..contours.reliability import evolve_with_reliability, grey_matter, grey_matter_by_merging
+from ..contours.snake import evolve_with_snakes
 from ..evidence.side_evidence import SideOutcome
-from ..initialization.candidates import Candidate
-from ..labelling.uncertainty import voxel_uncertainty
-from .side_steps import (
-    Alignment,
-    Fusion,
-    Learned,
-    SideTask,
-    align_densely,
-    align_locally,
-    ask_network,
-    evolve_contours,
-    fuse_labels,
-)
+from ..fusion.corrective import corrected, suits
+from ..fusion.joint import fuse, similarity_weights
+from ..initialization.local_steps import Guide, blend, refine_densely, refine_each, refine_together, shifted_towards
+from ..initialization.routes import Candidate, Warped, warp_all
+from ..initialization.voi import Voi, labelling_grid
+from ..labelling.labelling import voxel_uncertainty
+from ..learning.inference import Prediction, predict
+from ..locating.preparation import PreparedScan
+from .method import Method
 
+BLANK = 0.005  # of the brightest tissue
+CONTOURS_AFTER_CORRECTOR = 0.3
+SHRUNKEN = (0.68, 0.86)  # of the usual volume: wholly, to not at all
 SUBJECTS_ASKED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class SideTask:
+    """What no step changes."""
+
+    side: Side
+    scans: Sequence[PreparedScan]
+    axes: np.ndarray  # the template's, in the scan
+    method: Method
+    voi_is_users: bool = False
+    head_scale: float = 1.0  # its volume over the template's
+
+    @property
+    def left_axes(self) -> np.ndarray:
+        """`axes`, mirrored on the right side."""
+        return self.axes @ to_left(self.side)[:3, :3]
+
+    def outside_lesion(self, found: Probabilities) -> Probabilities:
+        """With background wherever the user has excluded a lesion."""
+        return found.cleared(self.scans[0].excluded(found.grid))
+
+    def within_tissue(self, found: Probabilities, voi: Voi) -> Probabilities:
+        """The same, and wherever the scans are blank, as beyond a mask. `found` lies on the grid of `voi`."""
+        blank = np.all([channel.image.array < BLANK for channel in voi.channels], axis=0)
+        if (blank & (found.foreground > 0.05)).any():
+            found = found.cleared(ndimage.binary_opening(blank))
+        return self.outside_lesion(found)
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The VOI, and the atlas subjects as far as they have been brought onto it."""
+
+    voi: Voi
+    candidates: Sequence[Candidate]
+    warped: Sequence[Warped] = ()  # the candidates on the VOI's grid, if the step had to make them anyway
+
+    @property
+    def compared(self) -> Voi:
+        """The VOI's channels that the atlas has too."""
+        return self.matching(self.voi)
+
+    def matching(self, voi: Voi) -> Voi:
+        return voi.matching({contrast for candidate in self.candidates for contrast in candidate.subject.contrasts})
+
+    def warped_onto(self, voi: Voi, *, count: int) -> Sequence[Warped]:
+        if voi is self.voi and self.warped:
+            return self.warped
+        return list(warp_all(self.candidates, self.matching(voi), count=count))
+
+
+@dataclass(frozen=True, eq=False)
+class Learned:
+    """What the network has found."""
+
+    prediction: Prediction  # in its own window
+    guide: Guide  # on the VOI's grid
+    probabilities: Probabilities  # on the grid where it counts in the fusion
+
+
+@dataclass(frozen=True, eq=False)
+class Fusion:
+    voi: Voi  # where the labels are decided: the alignment's, or a finer one
+    probabilities: Probabilities  # on that
+    of_atlas: Probabilities  # without the network, on the alignment's VOI
+    warped: Sequence[Warped]  # that have voted
+    contour_strength: float  # less than 1 after what was learnt, which leaves the contours less to mend
+
+
+def ask_network(task: SideTask, start: Alignment) -> tuple[Learned, Alignment]:
+    """Where the network finds the formation well off the candidates, they and the VOI move there."""
+    method = task.method
+    network = method.network
+    assert network is not None
+    grid = start.voi.grid
+    prediction = predict(network, task.scans, task.side, grid, task.axes, count=method.label_count)
+    found = task.outside_lesion(prediction.probabilities)
+
+    alignment = start
+    shifted = None if task.voi_is_users else shifted_towards(Guide(network, found), start.candidates)
+    if shifted:
+        voxels = np.rint(grid.indices(found.grid.centre) - grid.indices(grid.centre))
+        moved = Grid(grid.size, grid.affine @ affine_from(np.eye(3), voxels))
+        alignment = Alignment(Voi.cut(task.scans, moved), shifted)
+
+    guide = Guide(network, on_grid(found, alignment.voi.grid))
+    if method.network_is_fine:
+        return Learned(prediction, guide, on_grid(found, labelling_grid(found, task.scans, task.axes))), alignment
+    return Learned(prediction, guide, guide.learned), alignment
+
+
+def align_locally(task: SideTask, start: Alignment, step: Step, on_candidate: Callable[[], None]) -> Alignment:
+    """The local affine or the local B-spline step."""
+    preset = PRESETS[task.method.options.preset]
+    refine = refine_each if preset.per_subject else refine_together
+    candidates = []
+    for candidate in refine(start.compared, start.candidates, parameters=preset.parameters[step]):
+        candidates.append(candidate)
+        on_candidate()
+    return Alignment(start.voi, candidates)
+
+
+def align_densely(
+    task: SideTask, start: Alignment, learned: Learned | None, on_candidate: Callable[[], None]
+) -> Alignment:
+    guide = learned.guide if learned else None
+    warped = []
+    for subject in refine_densely(start.compared, start.candidates, guide, count=task.method.label_count):
+        warped.append(subject)
+        on_candidate()
+    return Alignment(start.voi, [subject.candidate for subject in warped], warped)
+
+
+def fuse_labels(task: SideTask, alignment: Alignment, learned: Learned | None) -> Fusion:
+    method = task.method
+    warped = alignment.warped_onto(alignment.voi, count=method.label_count)
+    of_atlas = fuse(method.options.fusion_method, alignment.compared, warped)
+    contour_strength = method.network.weights.contours if method.network and method.network.weights else 1.0
+
+    # The corrector knows the errors of joint fusion after the dense refinement, and of no other.
+    corrector = method.atlas.corrector
+    as_learnt = method.options.fusion_method == "joint" and Step.DENSE in method.steps
+    if corrector and as_learnt and suits(corrector, alignment.compared):
+        of_atlas = corrected(corrector, alignment.compared, warped, of_atlas, task.left_axes)
+        contour_strength = min(contour_strength, CONTOURS_AFTER_CORRECTOR)
+
+    voi = alignment.voi
+    if learned and method.network_is_fine:
+        voi = Voi.cut(task.scans, learned.probabilities.grid)
+    elif method.fine_labels:
+        voi = Voi.cut(task.scans, labelling_grid(of_atlas, task.scans, task.axes))
+    fused = on_grid(of_atlas, voi.grid)
+    if learned:
+        network_share = learned.guide.share(subjects=len(warped))
+        fused = blend(on_grid(learned.probabilities, voi.grid), fused, share=network_share)
+    if task.voi_is_users:
+        fused = fused.cleared(~alignment.voi.grid.covers(voi.grid))
+    return Fusion(voi, task.within_tissue(fused, voi), of_atlas, warped, contour_strength)
+
+
+def evolve_contours(
+    task: SideTask,
+    alignment: Alignment,
+    learned: Learned | None,
+    fusion: Fusion,
+    contour: str,
+) -> Evolution | None:
+    """None if `contour` is none, or nothing was labelled."""
+    method = task.method
+    start = fusion.probabilities
+    voi = fusion.voi
+    if contour == "none" or not (start.foreground > 0.5).any():
+        return None
+    if contour == "moments":
+        is_fine = any(shows_dark_band(scan, task.axes) for scan in task.scans)
+        settings = method.contours_on_fine_scan if is_fine else method.contours
+        if settings.fluid and learned:
+            settings = replace(settings, fluid=settings.fluid * _shrunkenness(task, learned))
+        evolution = evolve_with_moments(
+            voi,
+            start,
+            alignment.candidates,
+            settings.weakened(fusion.contour_strength),
+            learned=on_grid(learned.probabilities, voi.grid) if learned else None,
+            dark=_dark_band(task),
+        )
+    elif contour == "gvf":
+        evolution = evolve_with_snakes(voi, start)
+    else:
+        by_merging = method.options.grey_matter == "ehrm"
+        evolution = evolve_with_reliability(
+            voi,
+            start,
+            replace(alignment, warped=fusion.warped).warped_onto(voi, count=method.label_count),
+            similarity_weights(alignment.compared, fusion.warped),
+            grey=grey_matter_by_merging(task.scans[0], voi.grid) if by_merging else grey_matter(voi),
+            grey_correction=method.atlas.grey_matter_only,
+        )
+    return replace(evolution, probabilities=task.within_tissue(evolution.probabilities, voi))
+
+
+def _shrunkenness(task: SideTask, learned: Learned) -> float:
+    """From 0 to 1. Only a shrunken hippocampus has left a rim of fluid; in another, that is its edge."""
+    usual = learned.guide.network.usual_volume_mm3
+    if usual is None:
+        return 1.0
+    found = learned.probabilities
+    volume = found.array[..., task.method.atlas.table.hippocampal].sum() * found.grid.voxel_volume
+    return float(np.interp(volume / (usual * task.head_scale), SHRUNKEN, (1, 0)))
+
+
+def _dark_band(task: SideTask) -> DarkBand | None:
+    """In the first scan that resolves it."""
+    showing = [number for number, scan in enumerate(task.scans) if shows_dark_band(scan, task.axes)]
+    if showing and task.method.across_dark_band:
+        return DarkBand(showing[0], *task.method.across_dark_band)
+    return None
 
 
 @dataclass(frozen=True, eq=False)

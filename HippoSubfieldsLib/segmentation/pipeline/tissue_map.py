@@ -14,9 +14,8 @@ from ..atlas.model import Atlas
 from ..locating.global_steps import fitted_brain_mask, register_to_template
 from ..locating.preparation import PreparedScan, prepare
 from ..registration.refinement import Fixed
-from ..tissues.hmrf import classify_tissues
-from ..tissues.probabilistic import classify_with_atlas, template_model
-from ..tissues.subcortical import classify_by_merging, subcortical_box
+from ..tissues.hmrf import classify_tissues, classify_with_atlas, template_model
+from ..tissues.region_merging import classify_by_merging, subcortical_box
 
 FINEST_MM = 0.9  # a finer scan is classified at about this spacing, and its probabilities are interpolated
 LEAST_OF_BOX = 0.3

@@ -24,8 +24,7 @@ from ..atlas.model import Atlas
 from ..fusion.joint import joint_fusion
 from ..learning.neighbours import neighbours_network
 from ..learning.runtime import session_of
-from ..registration.dense import DenseRefinement
-from ..registration.refinement import Fixed
+from ..registration.refinement import DenseRefinement, Fixed
 
 NOTICE = "Compiling for this computer, which takes a few seconds and is done once..."
 HELPER = f"import json, sys; sys.path[:] = json.load(sys.stdin); import {__name__} as own; own.compile_later_steps()"

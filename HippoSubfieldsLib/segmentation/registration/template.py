@@ -1,4 +1,4 @@
-"""The average brain that every scan and atlas subject is aligned to."""
+"""The template brain in each contrast, with a FLAIR that is made from its T1 and T2."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,19 +7,32 @@ from typing import Literal
 
 import numpy as np
 
-from ...core.images.directions import to_left
-from ...core.images.grid import apply_affine, box_corners
+from ...core.images.grid import apply_affine, box_corners, to_left
 from ...core.images.image import Image, LabelMap
 from ...core.images.resampling import shrink
 from ...core.sides import Side
-from .flair import as_flair
 
+# Tones, against the median of the brain, and what they become.
+TONE_CURVES = {
+    "T1": ((0, 0.35, 0.85, 1.2), (0, 0.1, 1.1, 0.8)),
+    "T2": ((0, 1, 1.25, 1.9), (0, 1, 1.15, 0.1)),
+}
+BRAIN_LEVEL = 0.55
 Contrast = Literal["T1", "T2", "FLAIR"]
 TEMPLATE_CONTRASTS: tuple[Contrast, ...] = ("T1", "T2")
 CONTRASTS: tuple[Contrast, ...] = (*TEMPLATE_CONTRASTS, "FLAIR")
 
 OVERVIEW_SPACING = 2.0
 HIPPOCAMPAL_BODY = np.array([27.0, 23.0, -15.0])  # a point in the left one
+
+
+def as_flair(image: Image, contrast: str, brain: np.ndarray | None = None) -> Image:
+    """The tones are those in the mask `brain`, or else of all that is not blank."""
+    inside = image.array > 0 if brain is None else brain
+    if not inside.any():
+        return image
+    mapped = BRAIN_LEVEL * np.interp(image.array / np.median(image.array[inside]), *TONE_CURVES[contrast])
+    return Image(mapped.astype(np.float32), image.grid)
 
 
 @dataclass(frozen=True, eq=False)

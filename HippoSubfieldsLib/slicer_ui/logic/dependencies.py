@@ -4,7 +4,7 @@ import sys
 
 from ...core.folders import cache_folder
 from ...core.protocols import STARTER
-from ...studies.atlases.starter.cache import CREDITS, starter_is_ready
+from ...studies.atlases.starter.sources import CREDITS, starter_is_ready
 from ..worker.packages import BINDINGS, TRAINING, has_engine, packages_folder, unmet
 
 SIZE = "a download of up to 220 MB, and up to 900 MB on disk"

@@ -5,28 +5,27 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import slicer
 
 from ...core.errors import InputError
-from ...core.events import Step
-from ...core.findings import Finding
+from ...core.events import Finding, Step
 from ...core.images.grid import FLIP
 from ...core.images.image import LabelMap
 from ...core.options import Options, PathLike, Settings, absolute
 from ...core.sides import Side
 from ...results.result import SURROUNDINGS_MM
-from ..scene import figure_nodes, places, relabelling, result_nodes, scan_nodes, step_nodes, viewpoints
+from ...studies.atlases.starter.sources import DEMO_SCAN, starter_folder
+from ..scene import figure_nodes, relabelling, result_nodes, scan_nodes, step_nodes, views
 from ..scene.conversion import checksum_of, oddities, result_in, store_result
 from ..scene.nodes import Frame
 from ..scene.run import Run, check_volumes
+from ..scene.segments import segment_volumes
 from ..worker.jobs import Advance, Export, OpenRun, Place, Refine, StepDone
 from ..worker.messages import Job
 from . import dependencies
-from .atlas_tools import AtlasTools
-from .correct_tools import CorrectTools
 from .job_queue import Handler
 from .measure_tools import MeasureTools
-from .scan_tools import ScanTools
-from .setup_tools import SetupTools
+from .tools import AtlasTools, CorrectTools, ScanTools, SetupTools
 from .workbench import Workbench
 from .worklist import Worklist
 
@@ -42,7 +41,7 @@ class Logic(Workbench):
         self.setup = SetupTools(self)
         self.measuring = MeasureTools(self)
         self.correcting = CorrectTools(self)
-        self.place: places.Place | None = None  # that `next_uncertain_region` went to last
+        self.place: views.Place | None = None  # that `next_uncertain_region` went to last
 
     def segment(
         self,
@@ -118,10 +117,10 @@ class Logic(Workbench):
         run = self.current_run()
         if not run["uncertain_places"]:
             raise InputError("This result has no uncertain region to show.")
-        self.place = places.uncertain_place(run, self._next_place)
+        self.place = views.uncertain_place(run, self._next_place)
         place = run.in_world(self.place.point)
         self._next_place += 1
-        viewpoints.jump_to(place, run.scan)
+        views.jump_to(place, run.scan)
         return place
 
     def accept(self) -> list[str]:
@@ -221,3 +220,19 @@ class Logic(Workbench):
             jobs.insert(0, (opening, lambda found: run.update(findings=found)))
             self._in_worker = key
         self.jobs.start(*jobs)
+
+
+def run_self_test(logic: Logic) -> None:
+    """It installs and downloads what a first run would, without asking."""
+    logic.install_packages()
+    logic.atlases.fetch_starter()
+    logic.wait()
+    volume = slicer.modules.volumes.logic().AddArchetypeVolume(str(starter_folder() / DEMO_SCAN), "Demo brain", 0)
+    run = logic.segment(volume)
+    logic.wait()
+    volumes = segment_volumes(run.segmentation)
+    assert len(volumes) == 10, f"Expected five structures a side, got {list(volumes)}"
+    assert all(100 < size < 4000 for size in volumes.values()), f"Implausible volumes: {volumes}"
+    assert run.record.quality.verdict == "pass", run.record.quality
+    left, right = (run.segmentation.GetSegmentCenterRAS(segment_id)[0] for segment_id in ("Label_1", "Label_101"))
+    assert left < 0 < right, f"The sides are swapped: left at {left} mm, right at {right} mm"

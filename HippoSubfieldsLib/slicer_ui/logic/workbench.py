@@ -1,27 +1,108 @@
-"""The run that is being worked on and the queue of jobs: what every part of the logic needs."""
+"""What every part of the logic needs: the run on show, the queue of jobs, and a watch on the scene."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
+import qt
 import slicer
+import vtk
 from slicer.util import VTKObservationMixin
 
 from ...core.errors import InputError
 from ...core.events import silent
-from ..scene import histories, views
+from ..scene import desktop, nodes, views
 from ..scene.change_table import follow_corrections
 from ..scene.conversion import adopt_review
-from ..scene.run import Run
+from ..scene.result_nodes import update_volume_table
+from ..scene.run import Run, follow_scan
 from ..scene.segments import load_terminology
-from ..scene.volume_table import update_volume_table
 from ..worker.messages import Job, Reply
 from . import dependencies
 from .job_queue import Handler, JobQueue
-from .watching import SceneWatch, ViewWatch
 
+LAYERS = "vtkMRMLSliceCompositeNode"
 EDIT_EVENTS = ("SourceRepresentationModified", "SegmentAdded", "SegmentRemoved", "SegmentModified")
 LAST = -100.0  # an observer's priority; a node selector fills only after those of the default priority have run
+
+
+class SceneWatch(VTKObservationMixin):
+    def __init__(self, on_change: Callable[[], None]) -> None:
+        VTKObservationMixin.__init__(self)
+        self._on_change = on_change
+        self._removed = False
+        self._later = qt.QTimer()  # Slicer changes a volume or deletes a folder in several steps
+        self._later.setSingleShot(True)
+        self._later.timeout.connect(self.catch_up)
+        self.addObserver(slicer.mrmlScene, slicer.mrmlScene.NodeRemovedEvent, self._on_removed)
+
+    def watch_scans(self) -> None:
+        for method in (self._on_transformed, self._on_modified):
+            self.removeObservers(method)
+        for scan in _scans():
+            self.addObserver(scan, scan.TransformModifiedEvent, self._on_transformed)
+            for event in (vtk.vtkCommand.ModifiedEvent, scan.ImageDataModifiedEvent):
+                self.addObserver(scan, event, self._on_modified)
+
+    def catch_up(self) -> None:
+        if slicer.mrmlScene.IsBatchProcessing():
+            self._later.start(100)
+            return
+        changed = self._removed
+        self._removed = False
+        for run in Run.all(deleted=True):
+            if not run.exists:
+                run.remove()
+        if any([*map(follow_scan, _scans()), changed]):
+            self._on_change()
+
+    def stop(self) -> None:
+        self._later.stop()
+        self.removeObservers()
+
+    def _on_transformed(self, scan: Any, event: Any) -> None:
+        if not slicer.mrmlScene.IsBatchProcessing() and follow_scan(scan):
+            self._on_change()
+
+    def _on_modified(self, scan: Any, event: Any) -> None:
+        self._later.start(0)
+
+    def _on_removed(self, scene: Any, event: Any) -> None:
+        self._removed = True
+        self._later.start(0)
+
+
+def _scans() -> list[Any]:
+    return list(filter(nodes.is_remembered, slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode")))
+
+
+class ViewWatch(VTKObservationMixin):
+    def __init__(self, on_change: Callable[[], None]) -> None:
+        VTKObservationMixin.__init__(self)
+        self._on_change = on_change
+        self._shown = views.backgrounds()
+        self.addObserver(slicer.mrmlScene, slicer.mrmlScene.NodeAddedEvent, self._on_added)
+        self._watch_views()
+
+    def stop(self) -> None:
+        self.removeObservers()
+
+    def _watch_views(self) -> None:
+        for layers in slicer.util.getNodesByClass(LAYERS):
+            if not self.hasObserver(layers, vtk.vtkCommand.ModifiedEvent, self._on_modified):
+                self.addObserver(layers, vtk.vtkCommand.ModifiedEvent, self._on_modified)
+
+    @vtk.calldata_type(vtk.VTK_OBJECT)
+    def _on_added(self, scene: Any, event: Any, node: Any) -> None:
+        if node.IsA(LAYERS):
+            self._watch_views()
+
+    def _on_modified(self, layers: Any, event: Any) -> None:
+        shown = views.backgrounds()
+        if shown != self._shown:
+            self._shown = shown
+            if not slicer.mrmlScene.IsBatchProcessing():
+                self._on_change()
 
 
 class Workbench(VTKObservationMixin):
@@ -120,11 +201,11 @@ class Workbench(VTKObservationMixin):
     def _check_lattices(self) -> None:
         """Undo would put the labels back where they lay before a transform was hardened."""
         for node in (node for run in Run.all() for node in (run.segmentation, run.neighbours) if node is not None):
-            lattice = histories.lattice_of(node)
+            lattice = desktop.lattice_of(node)
             before = self._lattices.get(node.GetID())
             self._lattices[node.GetID()] = lattice
             if before and lattice and before != lattice:
-                histories.forget(node)
+                desktop.forget(node)
 
     def _on_views_changed(self) -> None:
         for run in Run.all():

@@ -4,13 +4,11 @@ import qt
 
 from ...core.errors import InputError
 from ..logic.logic import Logic
-from ..scene import relabelling, scan_nodes, viewpoints, views
-from .brush_side import BrushSide
-from .editor import Editor
+from ..scene import relabelling, scan_nodes, views
+from .editor import BrushSide, Editor
 from .inputs import InputSection
 from .inspecting import RESULT, InspectSection
-from .section import BLUE, Section
-from .widgets import choice, row, set_items
+from .widgets import BLUE, Section, choice, row, set_items
 
 FADE_ON_VISIT = 50  # percent, of the uncertainty
 SUBFIELDS, NEIGHBOURS = "segmentation", "neighbours"  # the roles of their nodes
@@ -88,7 +86,7 @@ class CorrectSection(Section):
         lesion = self.logic.lesion(scan)
         views.show_volumes(scan, None, None)
         lesion.SetDisplayVisibility(True)
-        viewpoints.turn_to_scan(scan)
+        views.turn_to_scan(scan)
         self._edited_case = ""
         self.editor.open(lesion, scan)
         self._set_mask()
@@ -121,9 +119,9 @@ class CorrectSection(Section):
             self.stop_editing()
         elif (run := self.logic.run) is not None:
             if not self._inspect.across.checked:
-                viewpoints.turn_to_scan(run.scan)
+                views.turn_to_scan(run.scan)
             self._open_labels()
-            self.brush.turn_to(viewpoints.plane_of(run)[0])
+            self.brush.turn_to(views.plane_of(run)[0])
 
     def _open_labels(self, **kept: str) -> None:
         run = self.logic.current_run()
@@ -159,7 +157,7 @@ class CorrectSection(Section):
 
     def _confirm(self) -> None:
         in_series = self._inspect.series.checked
-        side = self.logic.correcting.confirm_slice(self.brush.view if in_series else viewpoints.CROSS_SECTION_VIEW)
+        side = self.logic.correcting.confirm_slice(self.brush.view if in_series else views.CROSS_SECTION_VIEW)
         self.say(f"Refine will leave the {side} labels of this slice as they are.")
 
     def _refine(self) -> None:

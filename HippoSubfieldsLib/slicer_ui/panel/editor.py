@@ -1,13 +1,19 @@
-"""Slicer's Segment Editor, inside the panel. Its brush is live only while the labels that it paints are in sight."""
+"""Slicer's Segment Editor inside the panel, with a brush that takes its side from where it paints."""
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import qt
 import slicer
 from slicer.util import VTKObservationMixin
 
-from ..scene import desktop, histories, views
+from ...core.images.label_table import Label
+from ...formats.terminology import segment_id
+from ..logic.logic import Logic
+from ..scene import desktop, relabelling, views
 from ..scene.nodes import MODULE
+from ..scene.result_nodes import neighbours_legend
 
 EFFECTS = ["Paint", "Erase", "Draw", "Scissors", "Margin", "Smoothing", "Islands"]
 NODE_CLASS = "vtkMRMLSegmentEditorNode"
@@ -42,7 +48,7 @@ class Editor:
         if first:
             self.widget = desktop.segment_editor(EFFECTS)
             self._layout.addWidget(self.widget)
-            histories.OWN_EDITORS.append(self.widget)
+            desktop.OWN_EDITORS.append(self.widget)
         self.widget.setMRMLSegmentEditorNode(_editor_node())  # before the scene, and anew after it was closed
         if first:
             self.widget.setMRMLScene(slicer.mrmlScene)
@@ -82,8 +88,8 @@ class Editor:
 
     def stop(self) -> None:
         self.close()
-        if self.widget in histories.OWN_EDITORS:
-            histories.OWN_EDITORS.remove(self.widget)
+        if self.widget in desktop.OWN_EDITORS:
+            desktop.OWN_EDITORS.remove(self.widget)
 
     def _on_display_changed(self, *_: Any) -> None:
         in_sight = views.is_in_sight(self.segmentation)
@@ -110,3 +116,69 @@ def _editor_node() -> Any:
         node = slicer.mrmlScene.AddNode(node)
     node.SetSaveWithScene(False)  # it names the active effect
     return node
+
+
+class BrushSide:
+    """`guarded` runs an action and shows its error."""
+
+    def __init__(self, logic: Logic, editor: Editor, guarded: Callable[[Callable[[], object]], None]) -> None:
+        self.view = views.CROSS_SECTION_VIEW  # that the pointer was in last
+        self._logic = logic
+        self._editor = editor
+        self._edits = logic.edits
+        self._watch = VTKObservationMixin()
+        self._after_stroke = qt.QTimer()  # the editor is still at work when it tells of a stroke
+        self._after_stroke.setSingleShot(True)
+        self._after_stroke.timeout.connect(lambda: guarded(self._mend))
+
+    @property
+    def label(self) -> Label | None:
+        """Of the segment that is chosen."""
+        return next((label for label in self._legend if segment_id(label) == self._editor.segment), None)
+
+    def refresh(self) -> None:
+        crosshair = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
+        if crosshair is not None and not self._watch.hasObserver(
+            crosshair, crosshair.CursorPositionModifiedEvent, self._on_pointer
+        ):
+            self._watch.addObserver(crosshair, crosshair.CursorPositionModifiedEvent, self._on_pointer)
+        if self._edits != self._logic.edits:
+            self._edits = self._logic.edits
+            self._after_stroke.start(0)
+
+    def turn_to(self, point: np.ndarray) -> None:
+        """Choose the same structure on the side where `point` lies, which is in the engine's frame."""
+        run = self._logic.run
+        label = self.label
+        if run is None or label is None or not label.side:
+            return
+        centres = {side: view["centre"] for side, view in list(run["steps"].values())[-1].items()}
+        if min(centres, key=lambda side: float(np.linalg.norm(point - centres[side]))) != label.side:
+            self._editor.choose(segment_id(relabelling.twin_of(label, self._legend)))
+
+    def stop(self) -> None:
+        self._after_stroke.stop()
+        self._watch.removeObservers()
+
+    @property
+    def _legend(self) -> list[Label]:
+        run = self._logic.run
+        edited = self._editor.segmentation
+        if run is None or edited is None:
+            return []
+        return run.legend if edited is run.segmentation else neighbours_legend(run) if edited is run.neighbours else []
+
+    def _on_pointer(self, crosshair: Any, event: Any) -> None:
+        world = [0.0, 0.0, 0.0]
+        run = self._logic.run
+        view = crosshair.GetCursorPositionXYZ([0.0, 0.0, 0.0])
+        if view is not None and view.GetLayoutName() in (views.CROSS_SECTION_VIEW, *views.SERIES_VIEWS):
+            self.view = view.GetLayoutName()
+        if run is not None and self._legend and crosshair.GetCursorPositionRAS(world):
+            self.turn_to(run.in_engine(world))
+
+    def _mend(self) -> None:
+        """For a stroke that the pointer gave no warning of, as on a touch screen."""
+        run = self._logic.run
+        if run is not None and self._legend and not self._logic.jobs.busy:
+            relabelling.move_to_own_side(run, self._editor.segmentation)

@@ -10,8 +10,7 @@ from ..logic.logic import Logic
 from ..scene import desktop
 from ..scene.measure_nodes import person_of
 from ..scene.run import Run
-from .section import Section, required
-from .widgets import PathField, choice, row, set_choice
+from .widgets import PathField, Section, choice, required, row, set_choice
 
 
 class InputSection(Section):

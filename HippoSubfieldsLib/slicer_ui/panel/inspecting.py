@@ -7,10 +7,9 @@ from slicer.util import VTKObservationMixin
 
 from ...core.events import Step
 from ..logic.logic import Logic
-from ..scene import step_nodes, viewpoints, views
+from ..scene import step_nodes, views
 from .inputs import InputSection
-from .section import Section
-from .widgets import choice, row, set_checked, set_choice, set_items, show_text, slider, text_label
+from .widgets import Section, choice, row, set_checked, set_choice, set_items, show_text, slider, text_label
 
 RESULT = "result"
 FRAME_MILLISECONDS = 180
@@ -59,7 +58,7 @@ class InspectSection(Section):
         self._playing.setVisible(False)
         self._set_style("fill")
         self._watch = VTKObservationMixin()
-        layout = viewpoints.register_series_layout()
+        layout = views.register_series_layout()
         if layout is not None:
             self._watch.addObserver(layout, vtk.vtkCommand.ModifiedEvent, self._on_layout_changed)
         self.leave_saved_series()
@@ -90,7 +89,7 @@ class InspectSection(Section):
             elif had_steps and scan is not None:
                 self.series.setChecked(False)
                 views.show_volumes(scan, None, None)
-                viewpoints.fit(scan)
+                views.fit(scan)
 
     def choose(self, step: str, side: str | None = None, *, centre: bool = True) -> None:
         set_choice(self.step, str(step))
@@ -123,7 +122,7 @@ class InspectSection(Section):
         views.set_fade(self.fade.value / 100)
         views.set_style(run, self._style)
         if centre:
-            viewpoints.centre_on(run, step, side, across=self.across.checked)
+            views.centre_on(run, step, side, across=self.across.checked)
             self._place_series()
         frames = run["steps"].get(Step.CONTOURS, {}).get(side, {}).get("frames", 0)
         self._playing.setVisible(frames > 0 and self.step.currentData == Step.CONTOURS)
@@ -142,13 +141,13 @@ class InspectSection(Section):
     def leave_saved_series(self) -> None:
         """A scene of an earlier release may have been saved in the layout from head to tail."""
         set_checked(self.series, False)
-        viewpoints.register_series_layout()
-        if viewpoints.shown_layout() == viewpoints.SERIES_LAYOUT:
-            viewpoints.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
+        views.register_series_layout()
+        if views.shown_layout() == views.SERIES_LAYOUT:
+            views.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
 
     def _on_layout_changed(self, layout: Any, event: Any) -> None:
         """Only this module knows the layout from head to tail, so a scene that named it could open with no views."""
-        layout.SetSaveWithScene(layout.GetViewArrangement() != viewpoints.SERIES_LAYOUT)
+        layout.SetSaveWithScene(layout.GetViewArrangement() != views.SERIES_LAYOUT)
 
     @property
     def _step(self) -> Step:
@@ -169,8 +168,8 @@ class InspectSection(Section):
             views.set_style(self.logic.run, style)
 
     def _change_layout(self) -> None:
-        before = viewpoints.set_layout(viewpoints.SERIES_LAYOUT if self.series.checked else self._usual_layout)
-        if before != viewpoints.SERIES_LAYOUT:
+        before = views.set_layout(views.SERIES_LAYOUT if self.series.checked else self._usual_layout)
+        if before != views.SERIES_LAYOUT:
             self._usual_layout = before
         if self.series.checked:
             self.show(centre=False)
@@ -179,7 +178,7 @@ class InspectSection(Section):
 
     def _place_series(self) -> None:
         if self.series.checked and (run := self.logic.run) is not None and run.steps:
-            viewpoints.place_series(run, self._step, across=self.across.checked)
+            views.place_series(run, self._step, across=self.across.checked)
 
     def _play(self) -> None:
         self.frame.setValue(0)

@@ -8,11 +8,23 @@ from slicer.util import VTKObservationMixin
 from ...results.report.page import THICKNESS_COLORS, Table
 from ..logic.logic import Logic
 from ..logic.measure_tools import Measured
-from ..scene import desktop, figure_nodes, measure_nodes, viewpoints
+from ..scene import desktop, figure_nodes, measure_nodes, views
 from ..scene.run import Run
 from .correcting import CorrectSection
-from .section import RED, Section
-from .widgets import PathField, choice, row, set_checked, set_items, set_rows, set_titles, show_text, table, text_label
+from .widgets import (
+    RED,
+    PathField,
+    Section,
+    choice,
+    row,
+    set_checked,
+    set_items,
+    set_rows,
+    set_titles,
+    show_text,
+    table,
+    text_label,
+)
 
 SETTLE_MILLISECONDS = 600  # after the last stroke
 PAINTED = "Thickness on the surface"
@@ -138,9 +150,9 @@ class MeasureSection(Section):
 
     def _choose_figure(self) -> None:
         if self.figure.currentData not in ("", PAINTED):
-            viewpoints.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpPlotView)
+            views.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpPlotView)
         elif self.figure.currentData == PAINTED or self._drawn[2] not in ("", PAINTED):
-            viewpoints.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
+            views.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
         self.say(THICKNESS_KEY if self.figure.currentData == PAINTED else "")
         self.refresh()
 

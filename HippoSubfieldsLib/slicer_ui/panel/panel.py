@@ -10,16 +10,13 @@ from slicer.util import VTKObservationMixin
 from ..logic.logic import Logic
 from ..scene import desktop
 from .correcting import CorrectSection
-from .exporting import ExportSection
-from .following import FollowUpSection
+from .deciding import CohortSection, ExportSection, WorklistSection
 from .inputs import InputSection
 from .inspecting import InspectSection
 from .measuring import MeasureSection
-from .segmenting import SegmentSection
-from .steering import SteerSection
-from .tools import AtlasSection, SetupSection, TissueSection
+from .segmenting import SegmentSection, SteerSection
+from .tools import AtlasSection, FollowUpSection, SetupSection, TissueSection
 from .widgets import text_label
-from .worklist import CohortSection, WorklistSection
 
 
 class Panel:

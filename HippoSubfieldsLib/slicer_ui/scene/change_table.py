@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import slicer
 
-from ...core.images.neighbours import LEGEND
+from ...core.images.label_table import LEGEND
 from ...core.typed_json import from_json, to_json
 from ...formats.terminology import segment_id
 from ...results.records.run import RunRecord
@@ -17,9 +17,9 @@ from ...studies.follow_up.change import Comparison, is_change_shown
 from . import nodes
 from .conversion import review_of
 from .nodes import MODULE
+from .result_nodes import current_volumes
 from .run import Run
 from .segments import segment_volumes
-from .volume_table import current_volumes
 
 CHANGE_COLUMNS = ("Structure", "Side", "Scan", "Volume (mm3)", "Change (%)", "Rescan (%)", "A year (%)")
 VERDICT, BASIS, RUNS = (f"{MODULE}.{name}" for name in ("Verdict", "Basis", "runs"))

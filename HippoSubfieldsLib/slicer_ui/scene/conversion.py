@@ -18,10 +18,17 @@ from ...results.records.review import Review
 from ...results.result import Result
 from ..worker.jobs import Shown
 from . import measure_nodes, nodes
-from .neighbour_nodes import read_neighbours, store_neighbours
-from .result_nodes import NO_BASELINE, Baseline, read_corrected, show_labels
+from .result_nodes import (
+    NO_BASELINE,
+    Baseline,
+    current_volumes,
+    read_corrected,
+    read_neighbours,
+    renamed,
+    show_labels,
+    store_neighbours,
+)
 from .run import Run
-from .volume_table import current_volumes, renamed
 
 
 def result_in(run: Run) -> Result:
@@ -99,7 +106,9 @@ def store_result(run: Run, shown: Shown, *, steered: Sequence[str] = ()) -> None
     measure_nodes.store_basis(run, result.ribbons, steered=steered)
     store_neighbours(run, result.neighbours, array)
     show_labels(
-        run, Baseline(array, painted, result.automatic.array if result.automatic else None), keep_earlier=is_again
+        run,
+        Baseline(array, painted, result.automatic.array if result.automatic else None),
+        keep_earlier=is_again,
     )
 
 

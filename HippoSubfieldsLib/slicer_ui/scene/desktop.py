@@ -1,4 +1,4 @@
-"""Every call that needs Slicer's desktop application, and so cannot run in the tests. docs/slicer.md lists them."""
+"""What needs Slicer's desktop application: its widgets, its DICOM database, and its editors' undo histories."""
 
 import shutil
 import sys
@@ -6,6 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import slicer
+import vtk
+
+from .segments import LABELMAP
+
+OWN_EDITORS: list[Any] = []  # widgets. The panel lists its own here
 
 
 def python_executable() -> str:
@@ -66,3 +71,28 @@ def dicom_file(instance_uid: str) -> str:
     """Where the DICOM module keeps an image; empty if it does not."""
     database = getattr(slicer, "dicomDatabase", None)
     return database.fileForInstance(instance_uid) if database else ""
+
+
+def save_for_undo(segmentation: Any) -> None:
+    """Before the program changes it. Otherwise Undo would take back the last stroke as well."""
+    for editor in filter(None, (*OWN_EDITORS, stock_editor())):
+        if editor.segmentationNode() is segmentation:
+            editor.saveStateForUndo()
+
+
+def forget(segmentation: Any) -> None:
+    """A history keeps the coordinates that it was made in."""
+    for editor in filter(None, (*OWN_EDITORS, stock_editor())):
+        if editor.segmentationNode() is segmentation:
+            editor.setUndoEnabled(True)  # the widget's only way to clear it
+
+
+def lattice_of(segmentation: Any) -> list[float]:
+    """Where its voxels lie in its own coordinates. Painting leaves that as it is, and hardening does not."""
+    segments = segmentation.GetSegmentation()
+    image = segments.GetNumberOfSegments() and segments.GetNthSegment(0).GetRepresentation(LABELMAP)
+    if not image:
+        return []
+    matrix = vtk.vtkMatrix4x4()
+    image.GetImageToWorldMatrix(matrix)
+    return slicer.util.arrayFromVTKMatrix(matrix).round(3).ravel().tolist()

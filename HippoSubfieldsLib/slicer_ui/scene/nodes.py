@@ -1,7 +1,14 @@
-"""Between the engine's volumes (LPS) and Slicer's nodes (RAS)."""
+"""Making Slicer's nodes (RAS) from the engine's volumes (LPS), and keeping them on their scan when it moves.
 
+A scan remembers its last known geometry, voxels and transform. Whoever finds them changed brings its followers along,
+so it does not matter whether the module was watching at the time.
+"""
+
+import json
 import uuid
+import zlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +16,15 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from ...core.images.grid import FLIP, Grid, apply_affine
+from ...core.images.grid import FLIP, Grid, affine_from, apply_affine
 from ...core.images.image import Volume
 from ...formats.terminology import rgb
 
 MODULE = "HippoSubfields"
 FOLLOWS = f"{MODULE}.follows"  # the role in which a node refers to the scan that it was made from
 MARKED = f"{MODULE}.HasOwnName"
+PLACEMENT = f"{MODULE}.Placement"
+TRANSFORM = f"{MODULE}.transform"
 
 
 def ijk_to_ras(node: Any) -> np.ndarray:
@@ -202,3 +211,59 @@ def remove_folder(item: int) -> None:
             if node.GetNodeReference(FOLLOWS) is not None:
                 remove(node)
     hierarchy.RemoveItem(item, False)
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    matrix: np.ndarray  # from the scan's former own coordinates to its present ones
+    altered: bool  # whether its voxels are others now
+
+
+def remember(scan: Any, *, like: Any = None) -> None:
+    """As it now is; or where the volume `like` lies, which was once on its grid."""
+    known = {"affine": ijk_to_ras(like or scan).tolist(), "voxels": _checksum(slicer.util.arrayFromVolume(scan))}
+    scan.SetAttribute(PLACEMENT, json.dumps(known))
+    scan.SetNodeReferenceID(TRANSFORM, (like or scan).GetTransformNodeID())
+
+
+def is_remembered(scan: Any) -> bool:
+    return bool(scan.GetAttribute(PLACEMENT))
+
+
+def bring_followers(scan: Any) -> Move | None:
+    """None if nothing has changed. A follower that the user has put under another transform stays there."""
+    if not is_remembered(scan) or scan.GetImageData() is None:
+        return None
+    known = json.loads(scan.GetAttribute(PLACEMENT))
+    former = scan.GetNodeReference(TRANSFORM)
+    array = slicer.util.arrayFromVolume(scan)
+    affine = ijk_to_ras(scan)
+    parent = scan.GetParentTransformNode()
+    same = _checksum(array) == known["voxels"]
+    if same and former is parent and np.allclose(affine, known["affine"], atol=1e-4):
+        return None
+    if not same and (same := _checksum(array[::-1]) == known["voxels"]):  # Slicer reverses a left-handed volume
+        affine = affine @ affine_from(np.diag([1, 1, -1]), [0, 0, len(array) - 1])
+    matrix = affine @ np.linalg.inv(known["affine"]) if same else np.eye(4)
+    remember(scan)
+    for node in followers(scan):
+        if node.GetParentTransformNode() is former:
+            if not same and former is not parent:  # a non-linear transform was hardened
+                node.ApplyTransform(transform_between(former, parent))
+            elif not np.allclose(matrix, np.eye(4), atol=1e-4):
+                node.ApplyTransformMatrix(slicer.util.vtkMatrixFromArray(matrix))
+            node.SetAndObserveTransformNodeID(scan.GetTransformNodeID())
+    return Move(matrix, altered=not same)
+
+
+def followers(scan: Any) -> list[Any]:
+    nodes = slicer.util.getNodesByClass("vtkMRMLTransformableNode")
+    return [node for node in nodes if node.GetNodeReference(FOLLOWS) is scan and _has_content(node)]
+
+
+def _has_content(node: Any) -> bool:
+    return not node.IsA("vtkMRMLVolumeNode") or isinstance(node.GetImageData(), vtk.vtkImageData)
+
+
+def _checksum(array: np.ndarray) -> int:
+    return zlib.crc32(np.ascontiguousarray(array[:, ::4, ::4], dtype=np.float32).data)

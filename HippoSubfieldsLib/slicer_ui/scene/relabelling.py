@@ -6,11 +6,18 @@ from ...core.errors import InputError
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import Label
-from ...results.correcting.slips import Midline, on_wrong_side
-from ...results.records.corrections import Corrections
+from ...results.correcting.reviewing import Midline, on_wrong_side
+from ...results.records.review import Corrections
 from . import nodes
-from .neighbour_nodes import neighbours_legend
-from .result_nodes import NO_BASELINE, Baseline, Corrected, read_corrected, show_labels, store_baseline
+from .result_nodes import (
+    NO_BASELINE,
+    Baseline,
+    Corrected,
+    neighbours_legend,
+    read_corrected,
+    show_labels,
+    store_baseline,
+)
 from .run import Run
 from .segments import current_legend, read_segments, write_segments
 

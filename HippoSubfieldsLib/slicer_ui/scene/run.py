@@ -17,9 +17,8 @@ from ...core.images.label_table import Label
 from ...core.options import Settings
 from ...formats.terminology import segment_id
 from ...results.records.review import Review
-from ...results.records.run import RunRecord
-from ...results.records.run_file import parse_record, record_content
-from . import nodes, placement
+from ...results.records.run import RunRecord, parse_record, record_content
+from . import nodes
 from .nodes import FOLLOWS, MODULE, Frame
 from .segments import current_legend
 
@@ -192,9 +191,9 @@ class Run:
                 _keep_out_of_selectors(node)
             if node is not None and node.GetHideFromEditors():
                 nodes.hide(node)
-        if not placement.is_remembered(scan):
+        if not nodes.is_remembered(scan):
             fits = (automatic := self.volume("automatic")) and automatic.grid.size == self.frame.grid(scan).size
-            placement.remember(scan, like=self.node("automatic") if fits else None)
+            nodes.remember(scan, like=self.node("automatic") if fits else None)
 
     def node(self, role: str) -> Any:
         return self.state.GetNodeReference(role)
@@ -253,9 +252,9 @@ def _parsed(record: str, legend: str) -> RunRecord:
 
 def follow_scan(scan: Any) -> bool:
     """Bring all that was made from `scan` to where it now lies. Returns whether anything had to move."""
-    if not placement.is_remembered(scan) and scan.GetImageData() is not None:
-        placement.remember(scan)
-    move = placement.bring_followers(scan)
+    if not nodes.is_remembered(scan) and scan.GetImageData() is not None:
+        nodes.remember(scan)
+    move = nodes.bring_followers(scan)
     if move is None:
         return False
     for run in Run.of(scan):

@@ -34,20 +34,18 @@ from ...results.store.reading import read_as_before
 from ...results.store.revising import Revision, Wanted
 from ...results.store.store import Store
 from ...results.store.writing import write_result
-from ...segmentation.locating.landmark_search import find_landmarks
+from ...segmentation.locating.global_steps import find_landmarks
 from ...segmentation.locating.preparation import prepare
-from ...segmentation.pipeline.examination import covering_series
 from ...segmentation.pipeline.tissue_map import label_tissues
+from ...segmentation.pipeline.vois import covering_series
 from ...segmentation.registration.elastix import RegistrationError
-from ...segmentation.tissues.probabilistic import TISSUES, TONES
+from ...segmentation.tissues.hmrf import TISSUES, TONES
 from ...studies.atlases.adding import add_case
 from ...studies.atlases.opening import open_atlas
 from ...studies.atlases.starter.assembly import fetch_starter
-from ...studies.atlases.starter.cache import refuse_starter, starter_is_ready
-from ...studies.cohort.cases import comment_on, read_case_result, revise_case, whole_record
-from ...studies.cohort.index import read_cohort
-from ...studies.cohort.summary import Summary
-from ...studies.cohort.table import list_cases, renew_table
+from ...studies.atlases.starter.sources import refuse_starter, starter_is_ready
+from ...studies.cohort.index import comment_on, read_case_result, read_cohort, revise_case, whole_record
+from ...studies.cohort.table import Summary, list_cases, renew_table
 from ...studies.follow_up.change import Comparison
 from ...studies.follow_up.together import segment_together
 from . import jobs

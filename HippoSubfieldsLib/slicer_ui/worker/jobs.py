@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.events import Step
-from ...core.findings import Finding
+from ...core.events import Finding, Step
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap, Volume
 from ...core.options import Settings

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.events import Progress, Severity, Step, StepFinished, severity_of
-from ...core.findings import Finding
+from ...core.events import Finding, Progress, Severity, Step, StepFinished, severity_of
 from ...core.images.image import Image, Volume
 from ...core.images.landmarks import Landmarks
 from ...core.options import Settings
@@ -15,14 +14,14 @@ from ...core.sides import Side
 from ...formats.scan_files import source_findings
 from ...results.result import Result
 from ...segmentation.atlas.model import Atlas
-from ...segmentation.initialization.steering import Steering
-from ...segmentation.labelling.uncertainty import uncertain_places_in
+from ...segmentation.initialization.voi import Steering
+from ...segmentation.labelling.labelling import uncertain_places_in
 from ...segmentation.pipeline.inspection import step_result
 from ...segmentation.pipeline.outcome import result_of
 from ...segmentation.pipeline.scan import Pipeline
 from ...segmentation.pipeline.warming import compiling_announced, preload
 from ...studies.atlases.opening import atlas_of
-from ...studies.atlases.starter.cache import starter_is_ready
+from ...studies.atlases.starter.sources import starter_is_ready
 from .jobs import Advance, OpenRun, Place, Shown, SideStep, StepDone
 from .messages import Answer, Message, Note
 

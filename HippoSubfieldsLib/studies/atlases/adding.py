@@ -16,13 +16,12 @@ from ...core.locks import locked
 from ...core.protocols import FIRST_STARTER, STARTER, starter_of
 from ...core.sides import SIDES
 from ...core.threads import single_threaded_blas
-from ...formats.manifest import check_count
-from ...segmentation.atlas.corrector_file import CORRECTOR_FILE
-from ...segmentation.atlas.index import FOLDERS, INDEX, read_index, write_index
-from ...segmentation.atlas.model import Atlas
+from ...formats.labelled_sets import check_count
+from ...segmentation.atlas.learned_files import CORRECTOR_FILE
+from ...segmentation.atlas.model import FOLDERS, INDEX, Atlas, read_index, write_index
 from ...segmentation.atlas.storage import load_atlas, subject_folder, write_subject
 from ...segmentation.registration.elastix import RegistrationError
-from .building import new_folder
+from .cases import new_folder
 from .linking import link_subjects
 
 

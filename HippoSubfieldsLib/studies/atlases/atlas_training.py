@@ -1,9 +1,9 @@
-"""Training a network on an atlas's own subjects. It is kept only if people who were held out gain by it."""
+"""Training a network on an atlas's own subjects, and keeping it if it helps."""
 
 import hashlib
 import time
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -11,21 +11,30 @@ import numpy as np
 import torch
 
 from ...core.events import Notify, warning
+from ...core.images.grid import Grid, long_axes, nearest_orthogonal, to_left
+from ...core.images.image import Image
+from ...core.images.resampling import resample_sharply
+from ...core.images.sampling import sample, sample_fractions
 from ...core.protocols import STARTER
 from ...core.threads import map_in_threads, single_threaded_blas
-from ...segmentation.atlas.model import Atlas, Network, Window
-from ...segmentation.atlas.network_file import write_network
+from ...segmentation.atlas.learned_files import write_network
+from ...segmentation.atlas.model import Atlas, Network, Subject, Window
 from ...segmentation.atlas.storage import load_atlas
-from ...segmentation.learning.adapting import adapted
-from ...segmentation.learning.export import to_onnx
+from ...segmentation.learning.examples import Example, Random, random_window, thicken_slices, vary_intensity
+from ...segmentation.learning.export import adapted, to_onnx
 from ...segmentation.learning.loss import Group, Loss
-from ...segmentation.learning.network import UNet
+from ...segmentation.learning.network import SIZE_MULTIPLE, UNet
+from ...segmentation.learning.runtime import paired_channels, window_grid
 from ...segmentation.learning.training import Budget, Training
-from .examples import Source, plain_example, varied_example, window_for
-from .leave_one_out import Weighed, mean_dice, weigh_steps
+from .corrector_training import Weighed, mean_dice, weigh_steps
 from .starter.assembly import starter_network
-from .starter.cache import FROM_STARTER_CREDITS
+from .starter.sources import FROM_STARTER_CREDITS
 
+SPACING_MM = 0.6
+LEAST_SIZE, LARGEST_SIZE = (64, 112, 64), 160  # of the window in use
+RIM_IN_USE_MM, RIM_IN_TRAINING_MM = 10, 5  # beyond the labels, on both sides together
+SOURCE_SPACING_MM = 0.55  # finer than the window, so that augmentation blurs no more than inference does
+BOTH_SCANS_ODDS = 0.7
 HELD_OUT_SHARE = 0.15
 MOST_TRIED = 12  # of the held-out hippocampi
 TRIAL_AT = 0.65  # of the budget. The held-out people join the training after it
@@ -33,6 +42,74 @@ LEAST_GAIN = 0.001  # in mean Dice
 RATE_FROM_STARTER = 0.3
 MOST_STEPS_FROM_STARTER = 120  # for each hippocampus, after which it only learns them by heart
 ADAPTING_EXAMPLES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One subject, ready to be drawn from."""
+
+    subject: Subject
+    images: tuple[Image, ...]  # the finest first
+    centre: np.ndarray
+    axes: np.ndarray  # across, along and up, mirrored so that it looks like a left hippocampus
+    extent: np.ndarray
+
+    @staticmethod
+    def of(subject: Subject) -> "Source":
+        axes = long_axes(nearest_orthogonal(subject.anatomy.link.matrix[:3, :3])) @ to_left(subject.side)[:3, :3]
+        places = subject.anatomy.labels.labelled_points() @ axes
+        centre = axes @ np.percentile(places, [1, 99], axis=0).mean(axis=0)
+        images = sorted(subject.anatomy.images.values(), key=lambda image: image.grid.spacing.min())
+        return Source(subject, tuple(map(_finely, images[:2])), centre, axes, np.ptp(places, axis=0))
+
+
+def window_for(sources: Sequence[Source]) -> Window:
+    """In which the network is used."""
+    size = _size(np.max([source.extent for source in sources], axis=0) + RIM_IN_USE_MM)
+    return Window(SPACING_MM, tuple(np.maximum(size, LEAST_SIZE).tolist()))
+
+
+def plain_example(source: Source, window: Window, *, count: int) -> Example:
+    points = window_grid(window, source.centre, source.axes).points()
+    views = [(sample(image, points), image.grid.contains(points)) for image in source.images]
+    return _example(source, points, views, count)
+
+
+def varied_example(random: Random, sources: Sequence[Source], window: Window, *, count: int) -> list[Example]:
+    """Mostly in a smaller window, which teaches as much for less work."""
+    source = sources[int(random.integers(len(sources)))]
+    size = window.size if random.random() < 0.2 else _size(source.extent + RIM_IN_TRAINING_MM)
+    points = random_window(random, size, window.spacing_mm, strength=0.8) @ source.axes.T.astype(np.float32)
+    points += source.centre
+    images = (
+        source.images
+        if random.random() < BOTH_SCANS_ODDS
+        else [source.images[int(random.integers(len(source.images)))]]
+    )
+    views = []
+    for image in images:
+        intensities = vary_intensity(random, sample(image, points), strength=0.6)
+        if random.random() < 0.05:
+            intensities = thicken_slices(random, intensities, thickest=2.5 / window.spacing_mm)
+        views.append((intensities, image.grid.contains(points)))
+    return [_example(source, points, views, count)]
+
+
+def _example(source: Source, points: np.ndarray, views: Sequence[tuple[np.ndarray, np.ndarray]], count: int) -> Example:
+    fractions = sample_fractions(source.subject.anatomy.labels, points, count=count)
+    return Example.of(paired_channels(views), fractions[..., 1:])
+
+
+def _size(extent_mm: np.ndarray) -> tuple[int, ...]:
+    voxels = SIZE_MULTIPLE * np.ceil(extent_mm / SPACING_MM / SIZE_MULTIPLE)
+    return tuple(np.clip(voxels, 3 * SIZE_MULTIPLE, LARGEST_SIZE).astype(int).tolist())
+
+
+def _finely(image: Image) -> Image:
+    if image.grid.spacing.max() <= SOURCE_SPACING_MM:
+        return image
+    spacing = max(min(image.grid.spacing.min(), SOURCE_SPACING_MM), 0.45)
+    return resample_sharply(image, Grid.around(image.grid.corners(), spacing=spacing, axes=image.grid.axes))
 
 
 def train_atlas_folder(folder: Path, *, minutes: float, from_starter: bool, notify: Notify) -> None:

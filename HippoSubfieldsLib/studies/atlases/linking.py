@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.errors import InputError
-from ...core.images.directions import to_left
-from ...core.images.grid import Grid, apply_affine
+from ...core.images.grid import Grid, apply_affine, to_left
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import LabelTable
 from ...core.images.resampling import finite_floats, shrink, smooth

@@ -9,8 +9,7 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.events import Notify
 from ...core.files import write_table
-from ...core.images.directions import MIRROR
-from ...core.images.grid import Grid
+from ...core.images.grid import MIRROR, Grid
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import LabelTable
 from ...core.images.resampling import dilate, resample_labels, shrink
@@ -20,14 +19,12 @@ from ...core.images.transform import Transform
 from ...core.sides import SIDES, Side
 from ...core.threads import map_in_threads
 from ...formats.volume_files import write_volume
-from ...segmentation.atlas.index import Json
-from ...segmentation.atlas.model import Atlas, Subject
-from ...segmentation.atlas.population_files import FOLDER
+from ...segmentation.atlas.model import Atlas, Json, Subject
+from ...segmentation.atlas.storage import FOLDER
 from ...segmentation.registration.moments import register_by_moments
 from ...segmentation.registration.refinement import Fixed, refine
 from ...segmentation.registration.template import OVERVIEW_SPACING, TEMPLATE_CONTRASTS, Contrast, Heads, Template
-from ...segmentation.tissues.hmrf import classify_tissues
-from ...segmentation.tissues.probabilistic import TISSUES, TONES, TissueModel, tone_histograms, tones_of
+from ...segmentation.tissues.hmrf import TISSUES, TONES, TissueModel, classify_tissues, tone_histograms, tones_of
 
 STEPS = ("global-affine", "global-bspline", "population-bspline")
 LEAST_BRAINS = 3

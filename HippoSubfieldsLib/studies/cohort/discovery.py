@@ -11,10 +11,9 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.events import Notify, silent, warning
 from ...formats.bids import find_entries, is_bids, read_people
-from ...formats.people import Particulars, particulars_in
 from ...formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
 from ...formats.stored_files import ending, is_zip
-from ...formats.tables import read_rows
+from ...formats.tables import Particulars, particulars_in, read_rows
 from .index import COHORT, Member
 
 

@@ -6,11 +6,10 @@ from pathlib import Path
 from ...core.errors import InputError, about
 from ...core.events import Notify, warning
 from ...core.files import replacing, write_json
-from ...results.measures.norm_fitting import fit_norms
+from ...results.measures.norms import fit_norms
 from ...results.records.run import RunRecord
 from .index import Member, read_cohort
-from .summary import current_record
-from .table import list_cases
+from .table import current_record, list_cases
 
 
 def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, notify: Notify) -> None:

@@ -12,15 +12,13 @@ from ...core.replacement import SavedMeanwhileError
 from ...formats.bids import SUFFIXES
 from ...formats.scan_files import dicom_files
 from ...results.records.files import FILES
-from ...results.records.run import BatchState, RunRecord
-from ...results.records.run_file import RECORD
+from ...results.records.run import RECORD, BatchState, RunRecord
 from ...results.store.revising import Revision, Wanted, revise
 from ...results.store.store import Store
 from ...segmentation.atlas.storage import load_atlas
 from ...segmentation.pipeline.from_files import Request, segment_files
 from ...version import __version__
-from .cases import whole_record, without_paths
-from .index import Member
+from .index import Member, whole_record, without_paths
 
 EARLIER_NETWORK = "kept, as an earlier network labelled it"
 

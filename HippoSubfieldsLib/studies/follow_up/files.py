@@ -16,7 +16,7 @@ from ...core.typed_json import from_json, to_json
 from ...formats.scan_files import ScanFile
 from ...results.measures.measuring import measured
 from ...results.records.files import FILES, REPORT, SLICES
-from ...results.records.run_file import NO_RESULT, RECORD, read_record
+from ...results.records.run import NO_RESULT, RECORD, read_record
 from ...results.report.pages import write_html
 from ...results.result import Result
 from ...results.store.revising import FROM_LABELS, Revision, Wanted, draft_revision

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from ...core.images.filters import blur
 from ...core.images.fluid import FLUID_BRIGHTNESS
 from ...core.images.image import Image, LabelMap, Probabilities
-from ...core.images.resampling import dilate, on_grid
+from ...core.images.resampling import blur, dilate, on_grid
 from ...core.images.sampling import sample
 from ...core.images.similarity import correlation
 from ...core.images.transform import Field, Transform

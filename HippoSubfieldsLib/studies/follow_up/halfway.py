@@ -8,17 +8,15 @@ import scipy
 from scipy import ndimage
 
 from ...core.errors import InputError
-from ...core.images.filters import blur
 from ...core.images.grid import Grid, affine_from, apply_affine, nearest_orthogonal
 from ...core.images.image import Image, LabelMap
-from ...core.images.resampling import dilate, sample_mask, shrink
+from ...core.images.resampling import blur, dilate, sample_mask, shrink
 from ...core.images.sampling import sample
 from ...core.images.transform import Transform
 from ...segmentation.locating.preparation import PreparedScan
 from ...segmentation.locating.second_scan import align_rigidly
-from ...segmentation.registration.dense import DenseRefinement, DenseSettings
 from ...segmentation.registration.elastix import RegistrationError
-from ...segmentation.registration.refinement import Fixed
+from ...segmentation.registration.refinement import DenseRefinement, DenseSettings, Fixed
 
 FITTING = DenseSettings(levels=((1.0, 70),), window=4, update_smoothing=4, field_smoothing=0.22, noise=0.05)
 SPACING_MM = 2.0

@@ -1,6 +1,7 @@
-"""An atlas's network on disk."""
+"""The files of what an atlas has learned: its network and its corrector."""
 
 import hashlib
+import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -8,11 +9,25 @@ from dataclasses import asdict
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from ...core.errors import InputError
 from ...core.files import replacing
 from ...core.images.label_table import LabelTable
-from .index import VERSION, WITH_FINE_NETWORK, Json, read_index, require, write_index
-from .model import Network, StepWeights, Window
+from ...formats.tables import read_text
+from ..registration.template import CONTRASTS
+from .model import (
+    VERSION,
+    WITH_FINE_NETWORK,
+    Corrector,
+    Json,
+    Network,
+    StepWeights,
+    Window,
+    read_index,
+    require,
+    write_index,
+)
 
 MAX_MODEL_BYTES = 50_000_000
 OPERATORS = {b"Conv", b"ConvTranspose", b"Relu", b"Add", b"Softmax"}
@@ -24,6 +39,7 @@ ALLOWED: dict[str, dict[int, str]] = {
     "attribute": {1: "", 3: "", 8: "", 20: ""},
     "tensor": {1: "", 2: "", 8: "", 9: ""},
 }
+CORRECTOR_FILE = "corrector.json"
 
 
 def write_network(folder: Path, network: Network, table: LabelTable) -> None:
@@ -127,3 +143,35 @@ def _varint(content: bytes, position: int) -> tuple[int, int]:
         if content[position + count] < 128:
             return value, position + count + 1
     raise IndexError
+
+
+def write_corrector(folder: Path, corrector: Corrector) -> Json:
+    """Returns the entry for the index."""
+    layers = [layer.astype(float).round(5).tolist() for layer in corrector.load_layers()]
+    (folder / CORRECTOR_FILE).write_text(json.dumps(layers), encoding="utf-8")
+    return {
+        "contrasts": list(corrector.contrasts),
+        "spacing_mm": corrector.spacing_mm,
+        "subjects": list(corrector.people),
+        "errors_removed": corrector.errors_removed,
+    }
+
+
+def parse_corrector(folder: Path, entry: Json) -> Corrector:
+    contrasts = tuple(contrast for contrast in CONTRASTS if contrast in entry["contrasts"])
+    spacing = float(entry["spacing_mm"])
+    require(len(contrasts) > 0 and 0 < spacing < 20, "the corrector's contrast or spacing is impossible")
+
+    @cache
+    def load_layers() -> list[np.ndarray]:
+        try:
+            layers = [np.array(layer, dtype=float) for layer in json.loads(read_text(folder / CORRECTOR_FILE))]
+            require(all(np.all(np.abs(layer) < 1e3) for layer in layers), "a weight is impossible")
+        except (ValueError, TypeError, OverflowError, RecursionError) as error:
+            raise InputError(
+                f"{folder / CORRECTOR_FILE}: it is missing or damaged. Copy or build the atlas again."
+            ) from error
+        return [layer.astype(np.float32) for layer in layers]
+
+    people = tuple(str(person) for person in entry["subjects"])
+    return Corrector(load_layers, contrasts, spacing, people, float(entry["errors_removed"]))
