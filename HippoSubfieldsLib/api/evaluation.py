@@ -35,7 +35,9 @@ class Score:
 
 
 def compare_label_maps(found: LabelMap, reference: LabelMap, table: LabelTable | None = None) -> list[Score]:
-    """On the reference's grid: by value, or by structure if both maps use the source values of `table`."""
+    """Score one label map against another, on the reference's grid: by value, or by structure if both maps use
+    the source values of `table`.
+    """
     points = reference.labelled_points()
     if len(points) and not found.grid.contains(points).any():
         raise InputError("the two label maps do not overlap in space. Give maps of the same scan.")
@@ -61,7 +63,9 @@ def compare_label_maps(found: LabelMap, reference: LabelMap, table: LabelTable |
 def evaluate_cases(
     atlas: Atlas, cases: Sequence[Case], table: LabelTable, options: Options, *, steps: Sequence[Step] = MEASURED_STEPS
 ) -> Iterator[list[Score]]:
-    """Each case's scores after each of `steps`. Its own subject is always left out of the atlas.
+    """Segment each case, and yield its scores after each of `steps`.
+
+    The case's person is left out of the atlas.
 
     `table` describes the cases' label maps; its structures are matched to the atlas's by name.
     """
@@ -112,7 +116,7 @@ def score_step(pipeline: Pipeline, step: Step, reference: LabelMap, table: Label
 
 
 def mean_agreement(scores: Iterable[Score]) -> Agreement:
-    """Each figure's mean over the scores that define it."""
+    """Average each figure over the scores that define it."""
     figures = np.ma.masked_invalid([astuple(score.agreement) for score in scores])
     return Agreement(*figures.mean(axis=0).filled(np.nan).tolist())
 

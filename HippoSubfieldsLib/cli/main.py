@@ -17,7 +17,7 @@ REFUSED = 2
 
 
 def run() -> int:
-    """As a process of its own."""
+    """Run the command as a process of its own."""
     tune_process()
     status = main()
     gc.freeze()  # or leaving would take a third of a second

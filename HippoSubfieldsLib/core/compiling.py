@@ -12,7 +12,7 @@ from .folders import private_temporary_folder
 
 
 def compiled(**options: Any) -> Callable[[Callable], Any]:
-    """As `numba.njit`, which gives up when neither the package's folder nor the user's home can be written to."""
+    """Compile a function like `numba.njit`, also where neither the package's folder nor the home can be written to."""
 
     def decorate(function: Callable) -> Any:
         with suppress(RuntimeError):
@@ -26,6 +26,6 @@ def compiled(**options: Any) -> Callable[[Callable], Any]:
 
 
 def start_compiler() -> None:
-    """It takes half a second to get ready, even for code that it has kept."""
+    """Get numba ready. That takes half a second, even for code that it has kept."""
     with global_compiler_lock:
         numba.core.registry.cpu_target.target_context.refresh()

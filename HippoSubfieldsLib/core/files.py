@@ -24,7 +24,7 @@ class FileInUseError(OSError):
 
 
 def move(source: Path, target: Path, *, named: Path) -> None:
-    """`named` is the file as the user knows it."""
+    """Move a file, or say how to free it. `named` is the file as the user knows it."""
     try:
         os.replace(source, target)
     except OSError as error:

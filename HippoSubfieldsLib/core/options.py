@@ -44,7 +44,7 @@ TISSUE_METHODS = ("hmrf", "atlas", "ehrm")
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """What a run does. An unknown value raises `InputError`.
+    """The choices for a run. An unknown value raises `InputError`.
 
     Attributes:
         side: `left`, `right` or `both`.
@@ -104,7 +104,7 @@ def _check(name: str, value: str) -> None:
 
 @dataclass(frozen=True)
 class DicomChoice:
-    """What the user has asked for of a DICOM folder. Echoes count from 1, by their time."""
+    """The user's choice among the images of a DICOM folder. Echoes count from 1, by their time."""
 
     series: int | None = None
     echo: int | None = None
@@ -113,7 +113,7 @@ class DicomChoice:
 
 @dataclass(frozen=True)
 class Settings:
-    """How a run in a scene, or every case of a cohort, is segmented and compared."""
+    """The atlas, options and norms of a run in a scene, or of every case of a cohort."""
 
     atlas: str = ""  # its folder; empty for the starter
     split_ca: bool = False

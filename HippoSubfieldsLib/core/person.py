@@ -18,7 +18,7 @@ class Person:
 
     @staticmethod
     def of(age: object = None, sex: object = None) -> "Person":
-        """Checked. Either may be text, as a table has it."""
+        """Check an age and a sex. Either may be text, as a table has it."""
         if isinstance(age, str) and age.strip().endswith("+"):
             raise InputError(f"{age!r} is no age, but a lower limit, so the true age is unknown.")
         if isinstance(age, str):

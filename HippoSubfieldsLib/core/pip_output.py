@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 
 def complaint_in(lines: Sequence[str]) -> str:
-    """Its last error. A network's failure shows only in an earlier warning, which is put before that."""
+    """Find pip's last error. A network's failure shows only in an earlier warning, which is put before that."""
     errors = [line.removeprefix("ERROR: ") for line in lines if line.startswith("ERROR")]
     others = [line for line in lines if line and not line.startswith("[notice]")]
     broken = [found[1] for line in lines if (found := re.search(r"connection broken by '(\w+)", line))]

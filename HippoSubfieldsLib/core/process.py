@@ -15,7 +15,7 @@ REUSED_BYTES = 32 << 20
 
 
 def tune_process() -> None:
-    """Before numpy is imported. It may not be installed yet."""
+    """Tune the process for our work. Call it before numpy is imported, which may not be installed yet."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads would only spin
     gc.set_threshold(200_000)  # the imports make many objects and no garbage
     sys.setswitchinterval(0.0005)  # a thread that comes back from compiled code would wait ten times as long
@@ -26,7 +26,7 @@ def tune_process() -> None:
 
 
 class BorrowedSetting:
-    """It has `value` for as long as any thread is within `held`."""
+    """A setting that has `value` for as long as any thread is within `held`."""
 
     def __init__(self, read: Callable[[], Any], write: Callable[[Any], object], value: Any) -> None:
         self._read = read

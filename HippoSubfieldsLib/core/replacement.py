@@ -29,7 +29,7 @@ class SavedMeanwhileError(InputError):
 
 @dataclass(frozen=True)
 class Journal:
-    """What a replacement is about to do. Its names are relative to the folder."""
+    """The plan of a replacement. Its names are relative to the folder."""
 
     leaving: tuple[str, ...]
     arriving: tuple[str, ...] = ()

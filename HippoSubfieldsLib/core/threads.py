@@ -39,7 +39,10 @@ def usable_threads() -> int:
 
 
 def map_in_threads(function: Callable[[Item], Output], items: Iterable[Item]) -> Iterator[Output]:
-    """Like `map`, on all cores. elastix and the compiled kernels release the interpreter lock."""
+    """Apply a function to each item, on all cores.
+
+    elastix and the compiled kernels release the interpreter lock.
+    """
     pool = ThreadPoolExecutor(usable_threads())
     try:
         yield from pool.map(function, items)

@@ -37,7 +37,10 @@ def is_bids(root: Path) -> bool:
 
 
 def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
-    """With `pair_t2`, a visit's fine T2w is segmented, with its T1w as the second scan."""
+    """List the scans to segment.
+
+    With `pair_t2`, a visit's fine T2w is segmented, with its T1w as the second scan.
+    """
     for visit in _visits(root):
         named = [(path, name) for path in sorted(visit.glob("anat/*")) if (name := NAME.fullmatch(path.name))]
         by_suffix = {
@@ -56,7 +59,10 @@ def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
 
 
 def read_people(root: Path) -> dict[str, Particulars]:
-    """By `sub-X`, and by `sub-X/ses-Y` for each visit. A session's own cells count before the participant's."""
+    """Read each person's age, sex and other cells, by `sub-X`, and by `sub-X/ses-Y` for each visit.
+
+    A session's own cells count before the participant's.
+    """
     described = _description(root / "participants.json")
     unit = described.get("age", {}).get("Units")
     subjects = sorted({visit.relative_to(root).parts[0] for visit in _visits(root)})
@@ -92,7 +98,7 @@ def read_people(root: Path) -> dict[str, Particulars]:
 
 
 def _aged(person: Particulars, visit: str, sessions: Mapping[str, Cells]) -> Particulars:
-    """For one of several visits, when there is one age for them all. It is taken to be that at the first."""
+    """Work out the age at one of several visits, from one age that is taken to be that at the first."""
     try:
         age = float(person.age)
     except ValueError:

@@ -63,7 +63,7 @@ def check_count(count: int, path: Path) -> None:
 
 
 def existing_file(manifest: Path, name: str, where: str) -> Path:
-    """Or a folder, of DICOM files."""
+    """Find a file that a manifest names, or a folder of DICOM files."""
     path = manifest.parent / name.replace("\\", "/")
     try:
         if path.is_file() or path.is_dir():

@@ -42,7 +42,7 @@ LARGEST_ML = 700
 
 
 def header_findings(header: Any) -> list[Finding]:
-    """For a NIfTI, Analyze or MGZ header, as nibabel reads it."""
+    """List the doubts about a NIfTI, Analyze or MGZ header, as nibabel reads it."""
     if not any(header.get(key, 0) for key in ("qform_code", "sform_code", "goodRASFlag")):
         return [SIDES_UNKNOWN]
     if disagreement(header) <= DISAGREEMENT_MM:
@@ -64,7 +64,10 @@ def disagreement(header: Any) -> float:
 
 
 def has_one_geometry(start: bytes) -> bool:
-    """Whether a file with this `start` is a usual NIfTI-1 with one geometry. That spares the slow load of nibabel."""
+    """Tell whether a file with this `start` is a usual NIfTI-1 with one geometry.
+
+    That spares the slow load of nibabel.
+    """
     if len(start) < NIFTI_BYTES or start[:4] != struct.pack("<i", NIFTI_BYTES):
         return False
     has_qform, has_sform = (code in range(1, 6) for code in struct.unpack_from("<2h", start, 252))
@@ -139,7 +142,7 @@ def read_chosen(path: Path, choice: DicomChoice) -> ScanFile:
 
 
 def source_findings(path: Path) -> list[Finding]:
-    """For a scan that Slicer has loaded from `path`, as it does without complaint when part of it is missing."""
+    """Check a file that Slicer has loaded, since it does so without complaint when part of it is missing."""
     try:
         if is_dicom(path):
             from .dicom.choosing import choose
@@ -173,7 +176,7 @@ def is_dicom(path: Path) -> bool:
 
 
 def _header(path: Path) -> Any:
-    """None where the geometry leaves no doubt."""
+    """Read the header with nibabel, or return None where the geometry leaves no doubt."""
     if ending(path) not in (".nii", ".hdr", ".img", ".mgz", ".mgh"):
         return None
     if ending(path) == ".nii" and has_one_geometry(unpacked_start(path)):
@@ -185,7 +188,10 @@ def _header(path: Path) -> Any:
 
 
 def read_lesion(path: Path, scan: Grid) -> LabelMap:
-    """Every voxel that is not 0. It may have any grid, but must lie in the scan's space."""
+    """Read the mask of a lesion, which is every voxel that is not 0.
+
+    It may have any grid, but must lie in the scan's space.
+    """
     stored = read_labels(path)
     mask = LabelMap((stored.array != 0).view(np.uint8), stored.grid)
     if not mask.array.any():

@@ -89,7 +89,7 @@ def read_segments(path: Path, legend: Sequence[Label]) -> tuple[LabelMap, list[L
 
 
 def _segments_of(image: sitk.Image) -> list[_Segment]:
-    """In the file's order, in which a later one covers an earlier one."""
+    """List the segments in the file's order, in which a later one covers an earlier one."""
     header = {key: image.GetMetaData(key) for key in image.GetMetaDataKeys()}
     numbers = sorted(int(found[1]) for key in header if (found := re.fullmatch(r"Segment(\d+)_ID", key)))
     segments = []
@@ -104,5 +104,5 @@ def _segments_of(image: sitk.Image) -> list[_Segment]:
 
 
 def _words(name: str) -> tuple[str, ...]:
-    """So that "left_ca" is "CA left"."""
+    """Split a name into its sorted words, so that "left_ca" is "CA left"."""
     return tuple(sorted(re.split(r"[\s_,-]+", name.casefold().strip())))

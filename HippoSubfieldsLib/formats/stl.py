@@ -8,7 +8,10 @@ FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<
 
 
 def write_stl(triangles: np.ndarray, path: Path) -> None:
-    """`triangles` are (n, 3 corners, 3) in LPS, which Slicer reads from the header."""
+    """Write a surface as an STL file.
+
+    `triangles` are (n, 3 corners, 3) in LPS, which Slicer reads from the header.
+    """
     facets = np.zeros(len(triangles), dtype=FACET)
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     facets["normal"] = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12)

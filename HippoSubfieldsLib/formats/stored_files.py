@@ -20,7 +20,7 @@ DETACHED_HEADERS = (".nhdr", ".mhd")  # these name their data files
 
 
 def ending(path: Path) -> str:
-    """In lower case, and without .gz."""
+    """Return a file's ending in lower case, and without .gz."""
     return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
@@ -51,7 +51,7 @@ def stored_bytes(path: Path) -> int:
 
 
 def ends_whole(path: Path, voxel_bytes: int) -> bool:
-    """Whether a gzip file that was just written ends with its size, of those voxels and a NIfTI header."""
+    """Tell whether a gzip file that was just written ends with its size, of those voxels and a NIfTI header."""
     with path.open("rb") as stream:
         stream.seek(max(path.stat().st_size - 4, 0))
         return (int.from_bytes(stream.read(), "little") - voxel_bytes) % 2**32 in range(348, 1000)
@@ -78,7 +78,9 @@ def is_zip(path: Path) -> bool:
 
 
 def starts_like_dicom(start: bytes) -> bool:
-    """With its preamble, or without: then it opens with an early element of group 2 or 8."""
+    """Tell whether a file starts like DICOM, with its preamble, or without: then it opens with an early element
+    of group 2 or 8.
+    """
     bare = len(start) > 8 and start[:2] in (b"\x02\x00", b"\x08\x00") and start[2] <= 0x20 and start[3] == 0
     return start[128:132] == b"DICM" or bare
 

@@ -124,7 +124,7 @@ def _unit(word: str) -> str | None:
 
 
 def _in_years(cell: str, unit: str) -> tuple[str, str]:
-    """With a note."""
+    """Convert an age to years, with a note if it cannot be understood."""
     known_unit = _unit(unit.strip())
     if known_unit == "year" or cell.lower() in UNKNOWN:
         return cell, ""

@@ -22,7 +22,7 @@ def write_transform(transform: Transform, path: Path) -> None:
 
 
 def read_transform(path: Path) -> Transform:
-    """Of affine and B-spline parts, as `write_transform` stores them."""
+    """Read a transform of affine and B-spline parts, as `write_transform` stores them."""
     try:
         with readable(path) as plain:
             composite = sitk.CompositeTransform(sitk.ReadTransform(str(plain)))

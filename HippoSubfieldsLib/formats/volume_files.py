@@ -33,7 +33,7 @@ GREATEST_COMPRESSION = 1100  # of deflate
 
 
 def read_image(path: Path) -> Image:
-    """One 3D volume of intensities, in the file's own number type."""
+    """Read one 3D volume of intensities, in the file's own number type."""
     return Image(*_read(path))
 
 
@@ -93,7 +93,7 @@ def opened(path: Path) -> Iterator[sitk.ImageFileReader | None]:
 
 
 def read_grid(path: Path) -> Grid | None:
-    """From the header alone; None if it cannot be read."""
+    """Read a volume's grid from the header alone; None if it cannot be read."""
     with opened(path) as reader:
         if reader is None or (count := reader.GetDimension()) < 3:
             return None

@@ -78,7 +78,7 @@ class Result:
 
     @property
     def profiles(self) -> dict[str, Profile]:
-        """For each side, the cross-section and thickness along its length."""
+        """The cross-section and thickness along each side."""
         return self.measurements.profiles if self.measurements else {}
 
     @property

@@ -55,8 +55,8 @@ def test_an_install_that_cannot_be_written_to_works_with_no_home(tmp_path):
     (tmp_path / "Resources").symlink_to(package.parent / "Resources")
     (tmp_path / "scratch").mkdir()
     script = (
-        "from HippoSubfieldsLib.core.images.filters import blur, np; print(blur(np.ones((4, 4, 4)), 1).mean())\n"
-        "from HippoSubfieldsLib.studies.atlases.starter.cache import starter_folder; print(starter_folder())"
+        "from HippoSubfieldsLib.core.images.resampling import blur, np; print(blur(np.ones((4, 4, 4)), 1).mean())\n"
+        "from HippoSubfieldsLib.studies.atlases.starter.sources import starter_folder; print(starter_folder())"
     )
     environment = {"HOME": os.devnull, "TMPDIR": str(tmp_path / "scratch")}
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)

@@ -59,7 +59,10 @@ def _bounds(points: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`size` counts voxels along (i, j, k); `affine` takes (i, j, k, 1) to the centre of that voxel."""
+    """A lattice of voxels in space.
+
+    `size` counts voxels along (i, j, k); `affine` takes (i, j, k, 1) to the centre of that voxel.
+    """
 
     size: tuple[int, ...]
     affine: np.ndarray
@@ -129,7 +132,7 @@ class Grid:
         return i & j & k
 
     def covers(self, other: Grid) -> np.ndarray:
-        """Which voxels of `other` lie on this grid."""
+        """Find the voxels of `other` that lie on this grid."""
         seen = np.ones(other.shape, dtype=bool)
         to_index = np.linalg.inv(self.affine) @ other.affine
         k, j, i = (coordinates.astype(np.float32) for coordinates in np.ogrid[tuple(map(slice, other.shape))])
@@ -157,7 +160,7 @@ class Grid:
         return Grid(tuple(len(span) for span in ranges), self.affine @ step)
 
     def rounded_up(self, multiple: int = 4) -> Grid:
-        """About the same centre. Its size then seldom changes when what it was made around moves a little."""
+        """Grow the grid about its centre to a multiple of voxels, so that small moves seldom change its size."""
         size = -(-np.array(self.size) // multiple) * multiple
         return Grid(tuple(size.tolist()), self.affine @ affine_from(np.eye(3), (self.size - size) / 2))
 

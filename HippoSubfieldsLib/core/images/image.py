@@ -12,7 +12,7 @@ from .grid import Grid
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """`array` has shape (k, j, i), or (k, j, i, channels)."""
+    """An array on a grid. `array` has shape (k, j, i), or (k, j, i, channels)."""
 
     array: np.ndarray
     grid: Grid
@@ -41,14 +41,14 @@ class LabelMap(Volume):
 
 
 class Probabilities(Volume):
-    """One channel a label, summing to 1. Channel 0 is background."""
+    """The probabilities of the labels, with one channel each. They sum to 1, and channel 0 is background."""
 
     @property
     def foreground(self) -> np.ndarray:
         return 1 - self.array[..., 0]
 
     def cleared(self, mask: np.ndarray) -> Probabilities:
-        """With nothing but background in `mask`."""
+        """Return a copy with nothing but background in `mask`."""
         if not mask.any():
             return self
         array = self.array.copy()

@@ -43,7 +43,7 @@ class Role(StrEnum):
 
 
 def default_role(name: str) -> Role:
-    """For a structure whose label table gives none."""
+    """Guess the role of a structure from its name, if its label table gives none."""
     is_ribbon = RIBBON_NAMES.fullmatch(name) is not None
     if NEIGHBOUR_NAMES.search(name.replace("_", " ")) and "ammon" not in name.lower():
         return Role.NEIGHBOURING_RIBBON if is_ribbon else Role.NEIGHBOUR
@@ -173,12 +173,12 @@ APART = 10_000  # what is added to their values where they stand among a result'
 
 
 def beside(neighbours: LabelMap, labels: LabelMap) -> LabelMap:
-    """Without what the `labels`, which have the same voxels, have taken. It is on their grid."""
+    """Take out of the neighbours whatever the `labels` cover. Both have the same voxels."""
     return LabelMap(neighbours.array * (labels.array == 0), labels.grid)
 
 
 def joined(labels: LabelMap, legend: Sequence[Label], neighbours: LabelMap | None) -> tuple[LabelMap, list[Label]]:
-    """One map of both, and its legend."""
+    """Merge the labels and the neighbours into one map, and return it with its legend."""
     if neighbours is None:
         return labels, list(legend)
     array = labels.array.astype(np.promote_types(labels.array.dtype, np.uint16))

@@ -23,7 +23,7 @@ class Landmarks:
 
     @staticmethod
     def of(points: Mapping[str, object]) -> "Landmarks":
-        """Checked, with names in any letter case. Other points are ignored."""
+        """Check the points, whose names may be in any letter case. Other points are ignored."""
         names = {name.lower(): name for name in (*REQUIRED, *np.ravel(EXTENTS).tolist())}
         given = {name.strip().lower(): point for name, point in points.items()}
         known = {name: np.array(given[key], dtype=float).reshape(3) for key, name in names.items() if key in given}
@@ -39,7 +39,7 @@ class Landmarks:
 
     @property
     def frame(self) -> np.ndarray:
-        """From Talairach axes (left, back and up, with AC at the origin) to the scan."""
+        """The matrix from Talairach axes (left, back and up, with AC at the origin) to the scan."""
         back = self.points["PC"] - self.points["AC"]
         up = self.points["Midline"] - self.points["AC"]
         left = np.cross(back, up)
@@ -47,7 +47,10 @@ class Landmarks:
         return affine_from(axes / np.linalg.norm(axes, axis=0), self.points["AC"])
 
     def planes(self, usual: list[np.ndarray] | None = None) -> list[np.ndarray]:
-        """Along each axis, where the faces of the twelve boxes lie. An extent that is missing is the `usual` one."""
+        """Find where the faces of the twelve boxes lie along each axis.
+
+        An extent that is missing is the `usual` one.
+        """
         local = {name: apply_affine(np.linalg.inv(self.frame), point) for name, point in self.points.items()}
         planes = []
         for axis, names in enumerate(EXTENTS):
@@ -63,7 +66,7 @@ class Landmarks:
         return planes
 
     def with_extents(self, brain: np.ndarray) -> "Landmarks":
-        """With the six extents of the points (n, 3) of a brain. The lowest is that of the temporal lobes."""
+        """Add the six extents of a brain's points (n, 3). The lowest is that of the temporal lobes."""
         local = apply_affine(np.linalg.inv(self.frame), brain)
         low, high = np.percentile(local, [0.02, 99.98], axis=0)
         low[2] = np.percentile(local[(local[:, 1] < 15) & (np.abs(local[:, 0]) > 20), 2], 0.1)

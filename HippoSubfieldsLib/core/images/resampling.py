@@ -15,7 +15,7 @@ from .sampling import sample, sample_spline
 
 
 def gaussian_kernel(sigma: float, reach: float = 2.5) -> np.ndarray:
-    """`sigma` is in voxels, and the kernel ends at `reach` times that."""
+    """Make a Gaussian kernel. `sigma` is in voxels, and the kernel ends at `reach` times that."""
     radius = max(int(reach * sigma + 0.5), 1)
     kernel = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-3)) ** 2)
     return (kernel / kernel.sum()).astype(np.float32)
@@ -36,7 +36,7 @@ def standardise_locally(array: np.ndarray, sigma: float, *, noise: float) -> np.
 
 @njit(inline="always")
 def _convolve_rows(source: np.ndarray, kernel: np.ndarray, target: np.ndarray) -> None:
-    """Along the first axis of 2D arrays, so that the inner loop is contiguous."""
+    """Convolve along the first axis of 2D arrays, so that the inner loop is contiguous."""
     rows = len(source)
     radius = len(kernel) // 2
     for row in range(rows):
@@ -150,7 +150,7 @@ def dilate(mask: np.ndarray, grid: Grid, *, millimetres: float) -> np.ndarray:
 
 
 def on_grid(probabilities: Probabilities, grid: Grid) -> Probabilities:
-    """Resampled, with background beyond their own grid."""
+    """Resample probabilities, with background beyond their own grid."""
     if probabilities.grid is grid:
         return probabilities
     window = probabilities.grid.window_of(grid)
@@ -162,6 +162,6 @@ def on_grid(probabilities: Probabilities, grid: Grid) -> Probabilities:
 
 
 def labels_at(labels: LabelMap, points: np.ndarray) -> np.ndarray:
-    """Those of the nearest voxels, and 0 beyond the grid."""
+    """Look up the labels of the voxels nearest to points, with 0 beyond the grid."""
     i, j, k = np.moveaxis(np.clip(np.rint(labels.grid.indices(points)), 0, np.array(labels.grid.size) - 1), -1, 0)
     return labels.array[k.astype(int), j.astype(int), i.astype(int)] * labels.grid.contains(points)

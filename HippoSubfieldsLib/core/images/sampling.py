@@ -22,7 +22,10 @@ def _along(index: Any, count: int) -> tuple[Any, Any, Any]:
 
 @njit(inline="always")
 def cell_at(i: Any, j: Any, k: Any, shape: tuple[int, ...], channels: int) -> Cell:
-    """Around a continuous index in an array of `shape` (k, j, i). Beyond the array, its edge is repeated."""
+    """Find the cell of voxels around a continuous index in an array of `shape` (k, j, i).
+
+    Beyond the array, its edge is repeated.
+    """
     low_i, next_i, u = _along(i, shape[2])
     low_j, next_j, v = _along(j, shape[1])
     low_k, next_k, w = _along(k, shape[0])
@@ -119,7 +122,7 @@ def _linear(
     extend: bool,
     outside: float,
 ) -> np.ndarray:
-    """Along rows of `length` points that are `stride` voxels apart."""
+    """Interpolate linearly along rows of `length` points that are `stride` voxels apart."""
     channels = array.shape[3]
     flat = array.reshape(-1)
     values = np.empty(len(starts) * length * channels, dtype=np.float32)

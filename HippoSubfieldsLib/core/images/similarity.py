@@ -30,7 +30,7 @@ def correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def details_of(arrays: Sequence[np.ndarray], within: np.ndarray, *, scale: float) -> list[np.ndarray]:
-    """What is finer than `scale` voxels in each, by the voxels of the mask `within` alone."""
+    """Keep what is finer than `scale` voxels in each array, using only the voxels of the mask `within`."""
     weights = blur(within, scale) + np.float32(1e-6)
     return [array - blur(array * within, scale) / weights for array in arrays]
 

@@ -106,7 +106,10 @@ class Transform:
         return points.reshape(np.shape(targets))
 
     def inverse(self, grid: Grid | None = None) -> Transform:
-        """Exact for an affine transform; any other is tabulated on `grid`, which lies in the moving space."""
+        """Invert the transform.
+
+        That is exact for an affine transform; any other is tabulated on `grid`, which lies in the moving space.
+        """
         undo = Transform.affine(np.linalg.inv(self.matrix))
         if all(isinstance(part, Affine) for part in self.parts):
             return undo
@@ -120,7 +123,10 @@ class Transform:
         return Image(sample(moving, self.on(grid), outside=outside), grid)
 
     def on(self, grid: Grid) -> np.ndarray | Grid:
-        """Where it takes the voxels of `grid`: to another grid, which is quicker to sample at, if it is affine."""
+        """Map the voxels of `grid`.
+
+        An affine transform gives another grid, which is quicker to sample at than points.
+        """
         if all(isinstance(part, Affine) for part in self.parts):
             return Grid(grid.size, self.matrix @ grid.affine)
         return self(grid.points())
@@ -131,7 +137,7 @@ class Transform:
 
 
 def map_together(transforms: Sequence[Transform], points: np.ndarray) -> list[Callable[[], np.ndarray]]:
-    """For each transform, a function that gives its image of `points`. Their common first parts run only once."""
+    """Give each transform a function that maps `points`. The first parts that they share run only once."""
     shared = 0
     for parts in zip(*(transform.parts for transform in transforms), strict=False):
         if not all(_same(part, parts[0]) for part in parts):

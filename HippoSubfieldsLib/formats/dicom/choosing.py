@@ -118,7 +118,9 @@ def _within_examination(choices: list[Choice]) -> Choice:
 
 
 def _clearly_best(choices: list[Choice]) -> list[Choice]:
-    """Without contrast agent, as acquired rather than derived, and with the smallest voxels."""
+    """Keep the series that are without contrast agent, as acquired rather than derived, and with the smallest
+    voxels.
+    """
     if not choices:
         return []
     fewest = min(_faults(choice.stack) for choice in choices)

@@ -122,7 +122,10 @@ def _date(text: str) -> str:
 
 
 def _uid(text: str) -> str:
-    """Itself if archives take it, as they do with leading zeros; or else always the same valid one."""
+    """Keep a UID that archives take, as they do with leading zeros.
+
+    Replace any other, always by the same valid one.
+    """
     usable = len(text) <= 64 and re.fullmatch(r"\d+(\.\d+)+", text, re.ASCII)
     return text if usable else generate_uid(entropy_srcs=[ascii(text)])
 
@@ -132,7 +135,7 @@ def _decimals(numbers: np.ndarray) -> list[DSfloat]:
 
 
 def write_dicom_seg(labels: LabelMap, legend: Sequence[Label], stack: Stack, path: Path, *, corrected: bool) -> None:
-    """`labels` lie on the grid of `stack`. The patient and study come from it."""
+    """Write labels as a DICOM SEG. `labels` lie on the grid of `stack`. The patient and study come from it."""
     array = labels.array
     present = [label for label in legend if (array == label.value).any()]
     if not present:

@@ -95,7 +95,10 @@ class Stack:
 
     @cached_property
     def grid(self) -> Grid:
-        """Through all the positions, so that their rounding cancels. A tilted stack keeps its shear."""
+        """The grid that is fitted through all the positions, so that their rounding cancels.
+
+        A tilted stack keeps its shear.
+        """
         axes = np.mean([frame.axes for frame in self.frames], axis=0)
         axes /= np.linalg.norm(axes, axis=1, keepdims=True)
         normal = np.cross(*axes) / np.linalg.norm(np.cross(*axes))
@@ -143,7 +146,9 @@ def make_stacks(frames: Iterable[Frame]) -> list[Stack]:
 
 
 def _parallel(first: Frame, second: Frame) -> bool:
-    """Within a tolerance: rounding would part two values on either side of a step."""
+    """Tell whether two frames are parallel and alike, within a tolerance: rounding would part two values on
+    either side of a step.
+    """
     same_axes = np.abs(first.axes - second.axes).max() < SAME_AXES
     return bool(same_axes and np.abs(first.spacing / second.spacing - 1).max() < SAME_SPACING)
 
@@ -219,7 +224,7 @@ def read_stack(stack: Stack) -> Image:
 
 
 def _by_pydicom(dataset: pydicom.Dataset) -> np.ndarray | None:
-    """All frames; None if they are compressed in a way that it cannot undo."""
+    """Decode all frames with pydicom, or return None if it cannot undo their compression."""
     size = (dataset.Columns, dataset.Rows, int(dataset.get("NumberOfFrames") or 1))
     if math.prod(size) > MAX_VOXELS:
         raise DamagedFileError("too many frames")

@@ -63,7 +63,9 @@ def neighbours_of(voxels: tuple[np.ndarray, ...], shape: tuple[int, ...]) -> tup
 
 
 def is_stray(stroke: Stroke, others: list[Stroke], automatic: np.ndarray, along: np.ndarray) -> bool:
-    """Whether it moves no border, as it lies apart from its own structure, and no other slice repeats it."""
+    """Tell whether a stroke is stray: it lies apart from its structure, moves no border, and no other slice
+    repeats it.
+    """
     if (automatic[neighbours_of(stroke.voxels, automatic.shape)] == stroke.label).any():
         return False
     gaps = [other.points.mean(axis=0) - stroke.points.mean(axis=0) for other in others if other.label == stroke.label]
@@ -198,7 +200,7 @@ def carry_corrections(
 
 
 def _positions(labels: np.ndarray, values: Sequence[int]) -> np.ndarray:
-    """In `values`. What is not among them is background."""
+    """Replace each label by its position in `values`. What is not among them is background."""
     positions = np.zeros(labels.shape, dtype=np.uint8)
     for position, value in enumerate(values[1:], start=1):
         positions[labels == value] = position
@@ -215,7 +217,10 @@ def _carried(
     *,
     count: int,
 ) -> np.ndarray:
-    """One side's labels as positions, in a box around it. `axes` are the hippocampus's."""
+    """Carry one side's corrections, in a box around it.
+
+    Labels are positions, and `axes` are the hippocampus's.
+    """
     grid = automatic.grid
     along = axes[:, 1]
     if not painted.any():
@@ -252,13 +257,13 @@ def _carried(
 
 
 def _cells(mask: np.ndarray, grid: Grid) -> np.ndarray:
-    """For each voxel of the mask, the number of its block of at most `CELL_MM`."""
+    """Number the blocks of at most `CELL_MM`, and give that of each voxel of the mask."""
     steps = np.maximum(CELL_MM // grid.spacing[::-1], 1).astype(int)
     return np.ravel_multi_index(tuple((np.argwhere(mask) // steps).T), mask.shape)
 
 
 def _without_new_islands(carried: np.ndarray, automatic: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """What was carried must touch its structure, and leave no hole in another."""
+    """Take back carried labels that do not touch their structure, or that leave a hole in another."""
     is_new = (carried != automatic) & ~seen
     kept = carried.copy()
     for label in np.unique(carried[is_new]):

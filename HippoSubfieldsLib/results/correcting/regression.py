@@ -31,7 +31,7 @@ CHUNK = 2000  # voxels at a time, which stay in the processor's cache
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """Each array has a row for each voxel."""
+    """The features of some voxels near the labels. Each array has a row for each voxel."""
 
     logits: np.ndarray  # of each label before any correction. The automatic one's is the highest
     context: np.ndarray  # how much of each structure lies around it
@@ -46,7 +46,10 @@ class Description:
 def describe(
     scan: Image, automatic: LabelMap, uncertainty: Image | None, band: np.ndarray, axes: np.ndarray, *, count: int
 ) -> Description:
-    """For the voxels of the mask `band`. `automatic` holds positions below `count`; `axes` are the hippocampus's."""
+    """Describe the voxels of the mask `band`.
+
+    `automatic` holds positions below `count`; `axes` are the hippocampus's.
+    """
     points = automatic.grid.points_where(band)
     spacing = float(np.clip(automatic.grid.spacing.min(), FINEST_MM, 1.0))
     grid = Grid.around(points, spacing=spacing, margin=2, axes=axes)
@@ -162,7 +165,9 @@ class LogitCorrection:
 
 
 def fit_correction(seen: Description, labels: np.ndarray, slices: np.ndarray, *, pixel_mm2: float) -> LogitCorrection:
-    """`labels` are the user's, and `slices` tell which voxels share a slice.
+    """Learn a correction from the painted slices.
+
+    `labels` are the user's, and `slices` tell which voxels share a slice.
 
     A square millimetre of a slice counts as one observation, whatever its pixels.
     """
@@ -193,7 +198,10 @@ def fit_correction(seen: Description, labels: np.ndarray, slices: np.ndarray, *,
 
 
 def _share_in_both_ways(before: np.ndarray, after: np.ndarray) -> float:
-    """Of the changed voxels. A tracing crosses the automatic border to and fro, and a border that is moved does not."""
+    """Measure how many changed voxels go both ways.
+
+    A tracing crosses the automatic border to and fro; a moved border does not.
+    """
     count = max(before.max(), after.max()) + 1
     changes = np.zeros((count, count))
     np.add.at(changes, (before, after), 1)
@@ -205,7 +213,9 @@ def _squares(rows: np.ndarray) -> np.ndarray:
 
 
 def _logistic_weights(basis: np.ndarray, logits: np.ndarray, labels: np.ndarray, weight: float) -> np.ndarray:
-    """Those (labels, anchors) with which `logits + basis @ weights.T` give the labels, under a normal prior."""
+    """Fit the weights (labels, anchors) with which `logits + basis @ weights.T` give the labels, under a normal
+    prior.
+    """
     logits = np.ascontiguousarray(logits.T)  # numpy is slow along a short last axis
     wanted = np.float32(labels == np.arange(len(logits))[:, None])
     shape = len(logits), basis.shape[1]

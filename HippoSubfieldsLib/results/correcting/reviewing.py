@@ -24,7 +24,7 @@ MARGIN_MM = 2
 
 
 class Midline:
-    """Between the two sides' labels. `left` points to the patient's left."""
+    """The plane between the two sides' labels. `left` points to the patient's left."""
 
     def __init__(self, labels: LabelMap, legend: Sequence[Label], left: np.ndarray) -> None:
         self._left = left

@@ -43,7 +43,7 @@ class MeasuredSide:
         self._has_shape = len(self._points) * self._labels.grid.voxel_volume >= LEAST_MM3
 
     def volumes(self) -> dict[str, float]:
-        """Those of its neighbours come last. A segment of the user's own with a neighbour's name counts instead."""
+        """Count the volumes. The neighbours' come last, unless a user has given a segment the same name."""
         voxels = {volume.index: volume.voxels for volume in self._run.volumes}
         voxel_mm3 = self._labels.grid.voxel_volume
         found = {name: sum(map(voxels.__getitem__, values)) * voxel_mm3 for name, values in self._structures.items()}
@@ -85,7 +85,7 @@ class MeasuredSide:
 
     @cached_property
     def parts(self) -> np.ndarray:
-        """On the labels' grid: 1 for head, 2 for body and 3 for tail."""
+        """The parts, on the labels' grid: 1 for head, 2 for body and 3 for tail."""
         parts = np.zeros(self._labels.grid.shape, dtype=np.uint8)
         if self._planes:
             parts[self._inside] = parts_of(self._points, self._planes, self._labels.grid)

@@ -99,7 +99,8 @@ TAIL_MISSING_MM = 5  # if that lies so far from the atlas's crus, the hippocampu
 
 
 def find_planes(points: np.ndarray, apex: np.ndarray, crus: np.ndarray, back: np.ndarray) -> Planes:
-    """For a hippocampus of `points`, to which the atlas has carried its `apex` and `crus`.
+    """Place the ends of head and body for a hippocampus of `points`, to which the atlas has carried its `apex`
+    and `crus`.
 
     The uncus ends where the cross-section falls most steeply, and that counts as much as the atlas's word.
     """
@@ -133,7 +134,7 @@ def main_part(points: np.ndarray, planes: Planes, grid: Grid) -> str:
 
 
 def _in_front(points: np.ndarray, plane: Plane, grid: Grid) -> np.ndarray:
-    """As many voxels as the volume in front of the plane is worth, so that no volume jumps by a whole slice."""
+    """Choose as many voxels as the volume in front of the plane is worth, so that no volume jumps by a whole slice."""
     normal = np.array(plane.normal)
     behind = (points - plane.point) @ normal
     fractions = np.clip(0.5 - behind / np.linalg.norm(normal @ grid.affine[:3, :3]), 0, 1)

@@ -27,7 +27,7 @@ RIGHT_PARTS_FROM = 100  # what the right side adds to the values of the parts
 def place_points(
     points: Sequence[UserPoint], labels: LabelMap, legend: Sequence[Label], parts: LabelMap | None
 ) -> list[PointPlace]:
-    """`parts` lie on the grid of `labels`."""
+    """Name the structure that each point lies in or nearest to. `parts` lie on the grid of `labels`."""
     by_value = {label.value: label for label in legend}
     voxels = np.argwhere(np.isin(labels.array, list(by_value))) if points else np.empty((0, 3), dtype=int)
     if not len(voxels):

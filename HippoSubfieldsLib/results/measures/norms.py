@@ -173,7 +173,10 @@ class Norms:
         return model.value_at(-RARE_Z, variables), model.value_at(RARE_Z, variables)
 
     def _model_of(self, measure: Measure, record: RunRecord, variables: Variables) -> Model | None:
-        """None where its side is cut or unclear, and for a name that --split-ca gives to less than it usually has."""
+        """Find a measure's model.
+
+        There is none where its side is cut or unclear, or for DG once CA is split.
+        """
         sides = [side for side in record.sides if measure.side in (side, BOTH)]
         if record.is_cut(measure.name, measure.side) or any(reason_against_side(record, side) for side in sides):
             return None
@@ -182,12 +185,12 @@ class Norms:
         return self.model_for(*measure.key, variables)
 
     def are_of_another_network(self, record: RunRecord) -> bool:
-        """Whether they are applied to it in spite of that."""
+        """Tell whether the norms are applied to a result although another network labelled their controls."""
         ids = {self.network_id, record.network_id}
         return len(ids) > 1 and None not in ids and not self.objection(record)
 
     def compare(self, measures: Iterable[Measure], record: RunRecord) -> list[Measure]:
-        """With a z-score and percentile wherever they apply."""
+        """Give each measure a z-score and a percentile wherever they apply."""
         variables = variables_of(record)
         applies = not self.objection(record)
         compared = []
@@ -202,7 +205,9 @@ class Norms:
 
 
 def variables_of(record: RunRecord) -> dict[str, float]:
-    """Those that are known: decades from 55 years, hundreds of ml from 1,500, and 0.5 for male or -0.5 for female."""
+    """Collect the known variables: decades from 55 years, hundreds of ml from 1,500, and 0.5 for male or -0.5
+    for female.
+    """
     variables = {}
     if record.person.age is not None:
         variables["age"] = (record.person.age - MIDDLE_AGE) / 10
@@ -278,7 +283,7 @@ def fit_norms(controls: Sequence[RunRecord], name: str) -> dict[str, Any]:
 
 
 def _models(key: tuple[str, str, str], rows: Sequence[Observation]) -> list[Model]:
-    """With head size, then with sex in its place, then with neither: for a scan that lacks them."""
+    """Fit a measure with head size, then with sex in its place, then with neither: for a scan that lacks them."""
     ages = [variables["age"] for variables, _ in rows if "age" in variables]
     base = ["", *["age"] * (len(ages) == len(rows) and len(set(ages)) > 1)]
     if "age" in base and 10 * np.ptp(ages) >= CURVED_FROM_YEARS and len(rows) >= 30:

@@ -31,7 +31,7 @@ DIRECTIONS = _half_sphere(64)
 
 
 def resolves_thickness(grid: Grid, long_axes: np.ndarray, real_slice_mm: float) -> bool:
-    """Whether the voxels are small enough across the hippocampus, and were not resampled from thick slices."""
+    """Tell whether the voxels are small enough across the hippocampus, and were not resampled from thick slices."""
     across, along, up = np.linalg.norm(long_axes.T @ grid.affine[:3, :3], axis=1)
     resampled = real_slice_mm > max(COARSEST_REAL_MM, grid.spacing.max() + 1)
     return bool(max(across, up) <= COARSEST_ACROSS_MM and along <= FINE_SLICES_MM and not resampled)
@@ -70,7 +70,7 @@ def _grown_to_hold(grid: Grid, points: np.ndarray) -> Grid:
 
 
 def measure_thickness(fractions: Image) -> Thickness:
-    """`fractions` lie on an isotropic grid."""
+    """Measure the thickness all over a ribbon. `fractions` lie on an isotropic grid."""
     spacing = float(fractions.grid.spacing[0])
     array = np.pad(fractions.array.astype(np.float32), 1)
     ridge = blur(array, 0.9 / spacing)
@@ -87,7 +87,10 @@ def measure_thickness(fractions: Image) -> Thickness:
 def _shortest_chords(
     array: np.ndarray, starts: np.ndarray, directions: np.ndarray, reach: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """In voxels: their lengths, and how far their middles lie from the starts."""
+    """Find the shortest chord through each start.
+
+    Return their lengths and how far their middles lie off, in voxels.
+    """
     chords = np.full(len(starts), 2 * reach)
     off_centre = np.full(len(starts), reach)
     flat = array.reshape(-1)

@@ -25,7 +25,7 @@ class BothSides:
 
 
 def measure_volumes(labels: LabelMap, legend: Sequence[Label]) -> tuple[StructureVolume, ...]:
-    """As Slicer's Segment Statistics does."""
+    """Count each label's voxels and volume, as Slicer's Segment Statistics does."""
     values, counts = np.unique(labels.array[labels.array != 0], return_counts=True)
     voxels = dict(zip(values.tolist(), counts.tolist(), strict=True))
     volumes = []
@@ -46,7 +46,7 @@ def sums_by_side(volumes: Sequence[StructureVolume], name: str) -> list[Structur
 
 
 def whole_volumes(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> list[StructureVolume]:
-    """Of each side's whole hippocampus."""
+    """Sum the volume of each side's whole hippocampus."""
     parts = {label.value for label in legend if label.role.in_hippocampus}
     return sums_by_side([volume for volume in volumes if volume.index in parts], WHOLE)
 
@@ -58,7 +58,7 @@ def with_wholes(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> 
 
 
 def side_by_side(volumes: Sequence[StructureVolume]) -> list[BothSides]:
-    """What has no side is left out."""
+    """Pair each structure's two sides. What has no side is left out."""
     found = {(volume.name, volume.side): volume.volume_mm3 for volume in volumes}
     names = dict.fromkeys(volume.name for volume in volumes if volume.side)
     return [BothSides(name, found.get((name, "left")), found.get((name, "right"))) for name in names]
@@ -70,7 +70,10 @@ def asymmetry_percent(left: float, right: float) -> float:
 
 
 def with_neighbour_volumes(record: RunRecord, neighbours: LabelMap | None) -> RunRecord:
-    """One that is cut has none, nor has one on a side that was not segmented."""
+    """Add the neighbours' volumes to a record.
+
+    One that is cut has none, nor has one on a side that was not segmented.
+    """
     if record.neighbours is None or neighbours is None:
         return record
     whole = [

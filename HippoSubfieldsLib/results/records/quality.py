@@ -11,7 +11,7 @@ OUT_OF_VIEW = 0.1  # the coverage under which a side has no measures
 
 @dataclass(frozen=True)
 class ScanEvidence:
-    """Of several scans, that which the labels lie on counts, and the worst ghosts."""
+    """The measurements of a scan. Of several, the one that the labels lie on counts, and the worst ghosts."""
 
     thickness: float  # the longest edge of a voxel, in mm
     real_thickness: float  # the slice thickness that the scan's detail suggests
@@ -78,7 +78,10 @@ class Quality:
 
     @staticmethod
     def of(findings: Iterable[Finding], *, causes: Iterable[Finding] = ()) -> "Quality":
-        """`causes` are about the scan, and may explain the other findings: they come first, in their own order."""
+        """Sum findings up in a verdict.
+
+        `causes` are about the scan, and may explain the other findings: they come first, in their own order.
+        """
         gravest_first = sorted(findings, key=lambda finding: -VERDICTS.index(finding.verdict))
         ordered = list(dict.fromkeys([*causes, *gravest_first]))
         grave = [finding for finding in ordered if finding.verdict != "pass"]

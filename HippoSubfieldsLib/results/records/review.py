@@ -57,7 +57,7 @@ class Review:
 
 @dataclass(frozen=True, eq=False)
 class Corrections:
-    """Its arrays lie on the scan's grid."""
+    """A user's corrections to the automatic labels. Its arrays lie on the scan's grid."""
 
     automatic: np.ndarray  # the labels before any correction
     labels: np.ndarray  # as they now are
@@ -68,7 +68,7 @@ class Corrections:
         return Corrections(automatic, automatic, np.zeros(automatic.shape, dtype=bool))
 
     def edited_to(self, labels: np.ndarray) -> "Corrections":
-        """Whatever differs from the present labels is the user's."""
+        """Take in edited labels. Whatever differs from the present labels is the user's."""
         return Corrections(self.automatic, labels, self.painted | (labels != self.labels))
 
     @property
@@ -80,7 +80,9 @@ class Corrections:
         return self.changed & ~self.painted
 
     def as_marks(self) -> np.ndarray:
-        """To store beside the automatic labels: 1 plus a painted voxel's value, and the negative for a carried one."""
+        """Encode the corrections, to store beside the automatic labels: 1 plus a painted voxel's value, and the
+        negative for a carried one.
+        """
         marks = np.zeros(self.labels.shape, dtype=np.int32)
         marks[self.painted] = self.labels[self.painted].astype(np.int32) + 1
         carried = self.carried

@@ -63,7 +63,7 @@ class StructureVolume:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """What lies along one hippocampus.
+    """The cross-section and thickness along one hippocampus.
 
     Attributes:
         places_mm: Whole millimetres behind the end of the head.
@@ -110,7 +110,7 @@ class Thickness(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measurements:
-    """What measuring yields beside the rows of measures.csv."""
+    """The parts, profiles, thickness and points that measuring yields beside the rows of measures.csv."""
 
     parts: LabelMap | None  # around the labels; None for a result that has no planes
     profiles: dict[str, Profile]  # by side

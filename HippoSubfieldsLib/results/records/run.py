@@ -67,7 +67,7 @@ class ScanUsed:
 
 @dataclass(frozen=True)
 class CorrectionSize:
-    """How far the labels differ from the automatic ones: by the user's hand, and by what Refine has made of that."""
+    """The size of a correction: what the user painted, and what Refine has made of that."""
 
     painted_voxels: int
     carried_voxels: int
@@ -77,7 +77,7 @@ class CorrectionSize:
 
 @dataclass(frozen=True)
 class NeighboursFound:
-    """Of neighbours.nii.gz."""
+    """The record of neighbours.nii.gz."""
 
     network_id: str
     cut: tuple[int, ...]  # the values of those that are not wholly in view, and so have no volume
@@ -103,7 +103,7 @@ class Planes:
 
 @dataclass(frozen=True)
 class BatchState:
-    """What a batch needs to tell whether a case is up to date."""
+    """The fingerprints by which a batch tells whether a case is up to date."""
 
     fingerprint: str  # of the scans, the atlas and the options
     measuring: str = ""  # a fingerprint of what was asked to be measured
@@ -154,7 +154,7 @@ class RunRecord:
 
     @property
     def icv_method(self) -> str:
-        """Empty if there is no intracranial volume."""
+        """The way in which the intracranial volume was found; empty if there is none."""
         if self.intracranial_volume_ml is None:
             return ""
         if self.versions.get("hipposubfields", "").startswith("0.1."):
@@ -183,7 +183,7 @@ class RunRecord:
 
     @property
     def all_volumes(self) -> list[StructureVolume]:
-        """Those of its own labels, and then those of the neighbours, with their values set apart."""
+        """The volumes of the labels, and then those of the neighbours, with their values set apart."""
         theirs = self.neighbours.volumes if self.neighbours else ()
         return [*self.volumes, *(replace(volume, index=volume.index + APART) for volume in theirs)]
 
@@ -209,7 +209,7 @@ class RunRecord:
         return any(label.name == name or label.role.in_hippocampus for label in cut)
 
     def moved(self, matrix: np.ndarray) -> "RunRecord":
-        """With every place and direction carried by a 4x4 matrix."""
+        """Carry every place and direction by a 4x4 matrix."""
 
         def place(point: Point, digits: int = 1) -> Point:
             return as_point(apply_affine(matrix, point), digits)
@@ -272,7 +272,7 @@ def record_content(record: RunRecord) -> Json:
 
 
 def parse_record(content: Json) -> RunRecord:
-    """Of this release or an earlier one. What an earlier one did not record is derived, or has its default."""
+    """Parse the record of any release. What an earlier one did not record is derived, or has its default."""
     legend = tuple(_label(row, content) for row in content["legend"])
     atlas = content["atlas"]
     names = [label.name for label in legend]

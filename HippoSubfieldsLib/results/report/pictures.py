@@ -85,7 +85,10 @@ def coronal_drawing(size: tuple[float, ...], caption: str, picture: str, strokes
 
 
 def report_colors(record: RunRecord) -> dict[str, str]:
-    """By name. They are always the palette's, as an imported atlas's own need not suit colour-blind readers."""
+    """Give each name its colour.
+
+    It is always the palette's, as an atlas's own need not suit colour-blind readers.
+    """
     names = dict.fromkeys(label.name for label in record.legend)
     own = {name: PALETTE[number % len(PALETTE)] for number, name in enumerate(names)}
     return (NEIGHBOUR_COLORS if record.neighbours else {}) | own
@@ -181,7 +184,7 @@ def _middle(points: np.ndarray, axes: np.ndarray) -> np.ndarray:
 
 
 class Solid:
-    """Its pictures are RGB on white. The columns of `view` point right, down, and away from the viewer."""
+    """The labels as a lit solid, drawn in RGB on white. The columns of `view` point right, down, and away."""
 
     def __init__(self, labels: LabelMap, view: np.ndarray) -> None:
         grid = Grid.around(labels.labelled_points(), spacing=SPACING_MM, margin=3, axes=view)
@@ -213,7 +216,7 @@ class Solid:
         return self._lit(palette.astype(np.float32)[np.argmax([_enlarged(vote) for vote in self._votes], axis=0)])
 
     def in_thickness(self, thickness: Mapping[int, Thickness]) -> np.ndarray:
-        """What has none is grey."""
+        """Paint the solid with its thickness. What has none is grey."""
         paint = np.full(self._points.shape, UNPAINTED)
         winners = np.array(self._values)[self._votes.argmax(axis=0)]
         for value, (points, millimetres) in thickness.items():

@@ -244,7 +244,7 @@ def _deleted(file: LabelFile, record: RunRecord) -> list[str]:
 
 
 def _read_ribbons(path: Path) -> dict[int, Image]:
-    """None are stored with a result of release 0.1."""
+    """Read the ribbons' probabilities. None are stored with a result of release 0.1."""
     if not path.is_file():
         return {}
     try:

@@ -26,7 +26,7 @@ FROM_DICOM = "dicom"  # in place of a date
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a caller asks to have measured and recorded. What it leaves open stays as the record has it."""
+    """A caller's wishes for what is measured and recorded. What it leaves open stays as the record has it."""
 
     person: Person = field(default_factory=Person)
     age_from_dicom: bool = False
@@ -94,7 +94,7 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Revision:
-    """What is to become of a stored result."""
+    """The changes to make to a stored result."""
 
     wanted: Wanted
     notify: Notify = silent

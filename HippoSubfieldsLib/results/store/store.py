@@ -31,7 +31,10 @@ class Store:
     """The files of a result folder, of a cohort's case or of a follow-up, which differ only in their names."""
 
     def __init__(self, folder: Path, names: Mapping[str, str] | None = None) -> None:
-        """`names` gives each file's name in `folder` by its usual one, with the record first."""
+        """Set up the store.
+
+        `names` gives each file's name in `folder` by its usual one, with the record first.
+        """
         self.folder = folder
         self._names = names or {file.name: file.name for file in FILES}
         self._record = folder / next(iter(self._names.values()))

@@ -103,7 +103,7 @@ class SideFacts:
 
     @property
     def lesion_mm3(self) -> float | None:
-        """Only a loss that stands alone is evidence of a lesion."""
+        """The volume of a lesion. Only a loss that stands alone is evidence of a lesion."""
         return self.evidence.lost_mm3 if self.rest_is_usual else None
 
     @property
@@ -120,7 +120,10 @@ class SideFacts:
 
     @property
     def pattern(self) -> float | None:
-        """It is low in any contrast that the atlas lacks, as after gadolinium, so a sure outline is not held to it."""
+        """The likeness to the atlas's pattern.
+
+        It is low in any contrast that the atlas lacks, as after gadolinium, so a sure outline is not held to it.
+        """
         return self.evidence.pattern if self._by_starters_network and not self.is_sure else None
 
     @property

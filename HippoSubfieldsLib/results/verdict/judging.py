@@ -233,7 +233,7 @@ RUN_CHECKS: tuple[Check[RunFacts], ...] = (
 def judge(
     run: RunFacts, sides: Sequence[SideFacts], whole_volumes: Mapping[str, float], known: Iterable[Finding] = ()
 ) -> Quality:
-    """`known` are findings about the scan's file.
+    """Apply all the checks, and give the verdict. `known` are findings about the scan's file.
 
     `whole_volumes` are those that the user is shown, so that a note quotes the asymmetry of their table.
     """

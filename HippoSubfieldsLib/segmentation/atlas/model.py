@@ -67,11 +67,13 @@ class Subject:
         return _in_contrast(self.load_preview, self.contrasts, contrast)
 
     def brain(self, contrast: Contrast) -> Image:
-        """In `contrast` if it has that, else in its own: mutual information needs no likeness."""
+        """Load the subject's whole brain, in `contrast` if it has that, else in its own: mutual information
+        needs no likeness.
+        """
         return self.load_brain(contrast if contrast in self.contrasts else self.contrasts[0])
 
     def link(self, side: Side) -> Transform:
-        """From `side` of the template to this subject: a mirroring, if it is of the other side."""
+        """Return the transform from `side` of the template to this subject: a mirroring, if it is of the other side."""
         return self.anatomy.link if side == self.side else Transform.affine(MIRROR).then(self.anatomy.link)
 
     def corners(self, side: Side) -> np.ndarray:
@@ -83,7 +85,7 @@ class Subject:
 
 @dataclass(frozen=True)
 class Window:
-    """What a fine network sees: one or two scans in a box along the hippocampus, mirrored to the left."""
+    """The box along the hippocampus, mirrored to the left, in which a fine network sees one or two scans."""
 
     spacing_mm: float
     size: tuple[int, ...]  # across, along and up
@@ -91,7 +93,7 @@ class Window:
 
 @dataclass(frozen=True)
 class StepWeights:
-    """What did best on subjects that were held out of a network's training."""
+    """The weights of network and contours that did best on subjects that were held out of its training."""
 
     network: float  # its share of the vote, beside the atlas's subjects
     contours: float  # the strength of their terms, against the usual
@@ -99,7 +101,7 @@ class StepWeights:
 
 @dataclass(frozen=True, eq=False)
 class Corrector:
-    """What an atlas has learnt about the errors of its joint fusion."""
+    """A small network that has learnt the errors of an atlas's joint fusion."""
 
     load_layers: Callable[[], Sequence[np.ndarray]]
     contrasts: tuple[Contrast, ...]  # it knows no others, and no other spacing
@@ -129,11 +131,11 @@ class Network:
 
     @property
     def finds_lesions(self) -> bool:
-        """Only the starter's does, which also knows every contrast."""
+        """Whether the network finds lesions. Only the starter's does, which also knows every contrast."""
         return 0 in self.outputs
 
     def comparable(self, probabilities: Probabilities) -> Probabilities:
-        """Without the labels on which network and atlas would always disagree."""
+        """Leave out the labels on which network and atlas would always disagree."""
         if not self.unlike_atlas:
             return probabilities
         array = probabilities.array.copy()
@@ -183,7 +185,7 @@ class Atlas:
         return tuple(side for side in SIDES if any(subject.side == side for subject in self.subjects))
 
     def subjects_for(self, contrasts: set[Contrast]) -> tuple[Subject, ...]:
-        """Those that share a contrast with the scans, or all of them if none does."""
+        """Choose the subjects that share a contrast with the scans, or all of them if none does."""
         return tuple(subject for subject in self.subjects if contrasts & set(subject.contrasts)) or self.subjects
 
     def without(self, person: str) -> Atlas:
@@ -238,7 +240,7 @@ def write_index(folder: Path, index: Json) -> None:
 
 
 def _check_contained(folder: Path) -> None:
-    """Every entry that could be read or written is a plain file or folder within the atlas."""
+    """Check that every entry that could be read or written is a plain file or folder within the atlas."""
     home = folder.resolve()
     parts = [entry for name in FOLDERS if not (folder / name).is_symlink() for entry in (folder / name).rglob("*")]
     for path in (*folder.iterdir(), *parts):

@@ -100,7 +100,7 @@ def initial_functions(band: Band, *, width: float) -> np.ndarray:
 
 
 def sure_functions(band: Band) -> np.ndarray:
-    """For a network's probabilities, which say well how sure each border is, and change smoothly with the scan."""
+    """Start the level sets from a network's probabilities, which say how sure each border is and change smoothly."""
     return -np.log(band.gather(band.start.array).astype(float) + 1e-4)
 
 
@@ -280,7 +280,7 @@ class DarkBand(NamedTuple):
 
 
 def shows_dark_band(scan: PreparedScan, axes: np.ndarray) -> bool:
-    """Whether it is fine enough across the hippocampus. `axes` are the template's in the scan."""
+    """Tell whether a scan is fine enough across the hippocampus. `axes` are the template's in the scan."""
     across, along, up = np.linalg.norm(long_axes(axes).T @ scan.scan.grid.affine[:3, :3], axis=1)
     return is_fine(np.sqrt(across * up), along) and bool(scan.has_fine_detail)
 
@@ -309,7 +309,7 @@ def dark_band_costs(voi: Voi, band: Band, memberships: np.ndarray, dark: DarkBan
 
 
 def fluid_shares(scan: Fixed, band: Band) -> np.ndarray:
-    """For each voxel of the band, from 0 for tissue to 1 for what is clearly fluid."""
+    """Estimate the share of fluid in each voxel of the band, from 0 for tissue to 1 for what is clearly fluid."""
     spacing = band.grid.spacing.min()
     seen = scan.mask.array[band.window]
     values = blur(scan.image.array[band.window], NOISE_MM / spacing)
@@ -323,6 +323,6 @@ def fluid_shares(scan: Fixed, band: Band) -> np.ndarray:
 
 
 def _local_mean(values: np.ndarray, within: np.ndarray, sigma: float) -> np.ndarray:
-    """From every second voxel, as it is smooth."""
+    """Average locally, from every second voxel, as it is smooth."""
     sums, weights = (blur(array[::2, ::2, ::2], sigma / 2) + 1e-6 for array in (values * within, within))
     return (sums / weights)[np.ix_(*(np.arange(count) // 2 for count in within.shape))]

@@ -54,7 +54,10 @@ class RelativeMoments:
     def __init__(
         self, points: np.ndarray, weights: np.ndarray, start: np.ndarray, *, voxel: float, near: np.ndarray
     ) -> None:
-        """`weights` are the intensities, `voxel` a voxel's volume, and `near` orders and signs the axes."""
+        """Prepare the moments.
+
+        `weights` are the intensities, `voxel` a voxel's volume, and `near` orders and signs the axes.
+        """
         self.axes = pose_of_points(points, start[:, 1:].sum(axis=1)).axes(near=near)
         self._coordinates = np.ascontiguousarray((points @ self.axes).T)
         self._weights = weights
@@ -85,7 +88,7 @@ class RelativeMoments:
 
 @njit(inline="always")
 def _monomials(coordinates: np.ndarray, centroid: np.ndarray, size: float, n: int) -> tuple[float, ...]:
-    """In the order of POWERS."""
+    """Compute the monomials of a voxel's place, in the order of POWERS."""
     x, y, z = (
         (coordinates[0, n] - centroid[0]) / size,
         (coordinates[1, n] - centroid[1]) / size,
@@ -243,7 +246,10 @@ def _prior(
     learned: Probabilities | None,
     weight: float,
 ) -> MomentsPrior:
-    """Where the atlas lacks the scan's contrast, the moments are of shape alone."""
+    """Build the prior on the moments.
+
+    Where the atlas lacks the scan's contrast, the moments are of shape alone.
+    """
     alike = all(voi.primary.contrast in candidate.subject.contrasts for candidate in candidates)
     contrast = voi.primary.contrast if alike else None
     weights = _relative(band.gather(voi.primary.image.array), memberships) if alike else np.ones(len(memberships))
@@ -260,5 +266,5 @@ def _prior(
 
 
 def _relative(intensities: np.ndarray, memberships: np.ndarray) -> np.ndarray:
-    """In units of the formation's median, which means the same on any scanner."""
+    """Scale intensities to the formation's median, which means the same on any scanner."""
     return intensities.astype(float) / max(float(np.median(intensities[memberships[:, 0] < 0.5])), 1e-3)

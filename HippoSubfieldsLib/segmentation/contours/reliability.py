@@ -94,7 +94,7 @@ def grey_matter(voi: Voi) -> Image:
 
 
 def grey_matter_by_merging(scan: PreparedScan, grid: Grid) -> Image:
-    """From region merging in the subcortical box, widened to hold `grid`."""
+    """Map the grey matter by region merging in the subcortical box, widened to hold `grid`."""
     tissues = classify_by_merging(scan.cut(subcortical_box(scan.pose, widened_to=grid.corners())))
     return Transform().warp(Image(np.isin(tissues.array, (0, GREY)), tissues.grid), grid)
 
@@ -116,7 +116,10 @@ def evolve_with_reliability(
     grey_correction: bool,
     settings: ReliabilitySettings = ReliabilitySettings(),
 ) -> Evolution:
-    """`weights` are those of the warped candidates, and `grey` is the probability of grey matter."""
+    """Evolve the contours by the reliability of the edges.
+
+    `weights` are those of the warped candidates, and `grey` is the probability of grey matter.
+    """
     atlases = [subject.probabilities.labels().array for subject in warped]
     if grey_correction:
         atlases = [labels * (grey.array >= 0.5) for labels in atlases]

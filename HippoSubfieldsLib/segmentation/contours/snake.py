@@ -146,7 +146,7 @@ def evenly_spaced(points: np.ndarray) -> np.ndarray:
 
 @compiled()
 def signed_distance(points: np.ndarray, rows: int, columns: int, step: float) -> np.ndarray:
-    """From every `step`th pixel to a closed curve, negative inside it by the even-odd rule."""
+    """Measure the distance from every `step`th pixel to a closed curve, negative inside it by the even-odd rule."""
     distances = np.empty((rows, columns))
     for row in range(rows):
         for column in range(columns):

@@ -51,7 +51,10 @@ class Coverage(NamedTuple):
 
 
 def measure_coverage(labels: LabelMap, scan: PreparedScan, table: LabelTable) -> Coverage:
-    """`labels` hold positions in `table`, and go on beyond the scan's edge."""
+    """Measure how much of the labels the scan holds.
+
+    `labels` hold positions in `table`, and go on beyond the scan's edge.
+    """
     grid = labels.grid
     rimmed = dilate(labels.array > 0, grid, millimetres=RIM_MM)
     unseen = np.zeros(grid.shape, dtype=bool)
@@ -67,7 +70,9 @@ def measure_coverage(labels: LabelMap, scan: PreparedScan, table: LabelTable) ->
 
 
 def uncovered_mm3(scan: PreparedScan, cortex: LabelMap, hippocampus: LabelMap, outwards: np.ndarray) -> float:
-    """How much lies just under the mask that should lie under the `cortex`. `outwards` points away from the midline.
+    """Measure what a brain mask has laid bare that should lie under the `cortex`.
+
+    `outwards` points from the midline.
 
     It is 0 where the mask ends in fluid. Solid tissue at its edge is not enough: a sound mask may follow the pia.
     """
@@ -149,7 +154,8 @@ def _fluid_inside(scan: PreparedScan) -> float:
 
 
 def ghost_percent(scan: Image) -> float | None:
-    """How much brighter the air is in line with the head along one axis than along the others, against the head.
+    """Measure how much brighter the air is in line with the head along one axis than along the others, against
+    the head.
 
     Noise is alike in every direction, and so cancels. A scan whose air was blanked gives 0, and a crop None.
     """
@@ -166,7 +172,7 @@ def ghost_percent(scan: Image) -> float | None:
 
 
 def shape_oddness(to_template: np.ndarray) -> float:
-    """In standard deviations."""
+    """Measure how odd the head's shape is, in standard deviations."""
     return float(np.linalg.norm(_scores(to_template)))
 
 
@@ -180,7 +186,10 @@ def oddest_length(to_template: np.ndarray) -> tuple[int, float]:
 
 
 def is_template_shaped(grid: Grid, to_template: np.ndarray, *, is_whole: bool) -> bool:
-    """Whether it was scaled into a template's space. A whole head that has lost its origin still lies in the box."""
+    """Tell whether a scan was scaled into a template's space.
+
+    A whole head that has lost its origin still lies in the box.
+    """
     scales = _scales(to_template)
     least, most = TEMPLATE_SCALES
     turn = nearest_orthogonal(to_template[:3, :3])

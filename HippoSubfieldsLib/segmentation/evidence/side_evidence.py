@@ -52,7 +52,7 @@ def expected_dice(evidence: SideEvidence) -> float:
 
 @dataclass(frozen=True, eq=False)
 class SideOutcome:
-    """What the pipeline knows about one side when it has finished."""
+    """The state of one side when the pipeline has finished."""
 
     side: Side
     voi: Voi
@@ -69,7 +69,7 @@ class SideOutcome:
 
 
 def gather_evidence(outcome: SideOutcome, scan: PreparedScan, table: LabelTable) -> SideEvidence:
-    """`scan` is the one whose grid the labels will lie on."""
+    """Measure one side for the verdict. `scan` is the one whose grid the labels will lie on."""
     grid = outcome.voi.grid
     final = on_grid(outcome.final, grid)
     labels = final.labels().array

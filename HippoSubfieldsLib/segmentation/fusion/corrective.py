@@ -68,7 +68,7 @@ def describe(voi: Voi, warped: Sequence[Warped], fused: Probabilities, axes: np.
 
 
 def suits(corrector: Corrector, voi: Voi) -> bool:
-    """Whether it has learnt from scans of these contrasts and this resolution."""
+    """Tell whether a corrector has learnt from scans of these contrasts and this resolution."""
     same_contrasts = sorted(channel.contrast for channel in voi.channels) == sorted(corrector.contrasts)
     return same_contrasts and bool(np.isclose(voi.grid.spacing.min(), corrector.spacing_mm, rtol=0.2))
 
@@ -92,7 +92,7 @@ def answer(layers: Layers, features: np.ndarray, fused: np.ndarray) -> np.ndarra
 
 
 def fit(lessons: Sequence[Lessons]) -> list[np.ndarray]:
-    """By AdamW on the cross-entropy. It starts as no correction at all."""
+    """Train a corrector by AdamW on the cross-entropy. It starts as no correction at all."""
     features, fused, truth = (np.vstack([vars(lesson)[name] for lesson in lessons]) for name in vars(lessons[0]))
     random = np.random.default_rng(0)
     width = features.shape[1]

@@ -111,7 +111,10 @@ def _search(
     strides: np.ndarray,
     radius: int,
 ) -> np.ndarray:
-    """For each voxel, the atlas voxel nearby whose patch correlates best. Box sums serve all voxels at once."""
+    """Find, for each voxel, the atlas voxel nearby whose patch correlates best.
+
+    Box sums serve all voxels at once.
+    """
     size = target.shape[2]
     margin = search.max()
     first = np.zeros(size, dtype=np.float32)

@@ -26,7 +26,7 @@ SUBJECTS_IN_MEAN = 8
 
 @dataclass(frozen=True, eq=False)
 class Guide:
-    """What the network found in a VOI."""
+    """The network's prediction in a VOI, which guides the registration."""
 
     network: Network
     learned: Probabilities
@@ -86,7 +86,9 @@ def refine_together(voi: Voi, candidates: Sequence[Candidate], *, parameters: st
 
 
 def refine_densely(voi: Voi, candidates: Sequence[Candidate], guide: Guide | None, *, count: int) -> Iterator[Warped]:
-    """Each candidate's whole chain becomes one displacement field on the VOI's grid and one affine transform.
+    """Refine each candidate densely.
+
+    Its whole chain becomes one displacement field on the VOI and one affine transform.
 
     The network's outline, if there is one, is one more image to match: with the candidate's own outline.
     """

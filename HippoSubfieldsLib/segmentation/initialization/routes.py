@@ -38,7 +38,7 @@ class Candidate:
         return self.transform.preimage(points[:: max(len(points) // 600, 1)])
 
     def hippocampal_body(self) -> np.ndarray:
-        """Where it puts the middle of the hippocampus in the scan."""
+        """Find where this candidate puts the middle of the hippocampus in the scan."""
         return self.transform.preimage(self.subject.link("left")(HIPPOCAMPAL_BODY))
 
 
@@ -52,13 +52,13 @@ class Warped:
 
 
 def warp_all(candidates: Sequence[Candidate], voi: Voi, *, count: int) -> Iterator[Warped]:
-    """`count` is the number of labels, background included."""
+    """Warp each candidate onto a VOI. `count` is the number of labels, background included."""
     mappings = map_together([candidate.transform for candidate in candidates], voi.grid.points())
     return map_in_threads(lambda n: warp_at(candidates[n], mappings[n](), voi, count=count), range(len(candidates)))
 
 
 def warp_at(candidate: Candidate, points: np.ndarray, voi: Voi, *, count: int) -> Warped:
-    """`points` are the VOI's, already mapped into the subject."""
+    """Warp a candidate onto a VOI. `points` are the VOI's, already mapped into the subject."""
     fractions = sample_fractions(candidate.subject.anatomy.labels, points, count=count)
     return Warped(candidate, images_at(candidate, points, voi), Probabilities(fractions, voi.grid))
 
@@ -69,7 +69,7 @@ def images_at(candidate: Candidate, points: np.ndarray, voi: Voi) -> tuple[Image
 
 
 def similarities(voi: Voi, warped: Sequence[Warped]) -> np.ndarray:
-    """Each one's correlation with the scan in and around the labels, averaged over the channels."""
+    """Correlate each warped candidate with the scan in and around the labels, averaged over the channels."""
     labelled = np.asarray(sum(subject.probabilities.foreground for subject in warped)) > 0.25 * len(warped)
     near = dilate(labelled, voi.grid, millimetres=SURROUNDINGS_MM)
     by_channel = []
@@ -107,7 +107,9 @@ def _are_twins(first: Subject, second: Subject, contrast: Contrast) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class ThroughTemplate:
-    """One registration a scan: the subjects were linked to the template when the atlas was built."""
+    """The route that needs one registration a scan, as the subjects were linked to the template when the atlas
+    was built.
+    """
 
     prepared: PreparedScan
     template: Template
@@ -149,7 +151,7 @@ class PerSubject:
     def start(
         prepared: PreparedScan, subjects: Sequence[Subject], sides: Sequence[Side], to_template: Transform | None
     ) -> "PerSubject":
-        """By each subject's own moments, unless there is a transform `to_template`."""
+        """Start the route by each subject's own moments, unless there is a transform `to_template`."""
         if not prepared.crop_side and any(subject.is_crop for subject in subjects):
             raise InputError("the thesis preset registers whole brains, and the atlas holds crops. Use another preset.")
         by_side = {}
@@ -197,7 +199,7 @@ Initialization = ThroughTemplate | PerSubject
 
 
 def _most(distances: np.ndarray) -> np.ndarray:
-    """One badly linked subject among many must not swell the VOI."""
+    """Take nearly the largest distance, since one badly linked subject among many must not swell the VOI."""
     return np.percentile(distances, 90, axis=0)
 
 

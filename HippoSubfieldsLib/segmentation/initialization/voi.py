@@ -47,7 +47,7 @@ class Voi:
 
 
 def working_spacing(scans: Sequence[PreparedScan], atlas_spacing: float) -> float:
-    """No finer than both the scans and the atlas's labels can resolve."""
+    """Choose the VOI's spacing: no finer than both the scans and the atlas's labels can resolve."""
     finest = min(scan.scan.grid.spacing.min() for scan in scans)
     spacing = round(float(max(finest, atlas_spacing, FINEST_MM)), 3)
     return spacing if spacing < HIGH_RESOLUTION_MM else USUAL_MM
@@ -87,7 +87,7 @@ class Steering:
         return Grid(tuple(counts.tolist()), affine_from(self.axes * spacing, first))
 
     def agrees_with(self, predicted: np.ndarray) -> bool:
-        """Whether labels predicted at these points are about where the user says."""
+        """Tell whether labels predicted at these points are about where the user says."""
         box = self.box(1.0)
         if box is not None:
             return bool(box.contains(predicted).mean() > 0.9)

@@ -33,7 +33,10 @@ def label_scan(
     one_piece: bool = False,
     lesion: LabelMap | None = None,
 ) -> LabelMap:
-    """One resampling, of probabilities, so that edges are as fine as the scan's voxels."""
+    """Label a scan from each side's probabilities.
+
+    They are resampled once, so that edges are as fine as its voxels.
+    """
     labels = np.zeros(grid.shape, dtype=table.values("left").dtype)
     for side, probabilities in sides.items():
         likely = probabilities.grid.points_where(probabilities.foreground > 0.5)
@@ -50,7 +53,7 @@ def label_scan(
 
 
 def _in_one_piece(resampled: Probabilities, fine: Probabilities, scan: Grid, free: np.ndarray) -> np.ndarray:
-    """And with the volumes that the `fine` probabilities have.
+    """Keep each structure in one piece, with the volume that the `fine` probabilities have.
 
     Large voxels would break a thin structure into islands, and lose more of it in one scan than in the next. So each
     structure's odds are raised or lowered until as many voxels are left to it as it is worth.
@@ -92,7 +95,7 @@ def _odds_for(fractions: np.ndarray, wanted: np.ndarray, start: np.ndarray) -> n
 
 
 def fine_grid(sides: Mapping[Side, Probabilities], scan: Grid) -> Grid:
-    """Along the scan's own axes, and around the labels."""
+    """Make a fine grid along the scan's own axes, and around the labels."""
     corners = np.vstack([side.grid.corners() for side in sides.values()])
     return Grid.around(corners, spacing=min(FINE_MM, float(scan.spacing.min())), axes=nearest_orthogonal(scan.axes))
 
@@ -129,7 +132,7 @@ def islands(labels: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def bridged(found: Probabilities) -> Probabilities:
-    """Each island is joined to its structure by the likeliest way, if that is short against the island's size."""
+    """Join each island to its structure by the likeliest way, if that is short against the island's size."""
     array = found.array.copy()
     labels = found.labels().array
     # An oblique structure moves further from one slice to the next, the thicker they are.
@@ -172,7 +175,7 @@ def voxel_uncertainty(fused: Probabilities, sources: Sequence[Probabilities] = (
 
 
 def map_uncertainty(sides: Sequence[Image], grid: Grid) -> Image:
-    """Each side's uncertainty on the scan's grid, in percent."""
+    """Map each side's uncertainty on the scan's grid, in percent."""
     percent = np.zeros(grid.shape, dtype=np.uint8)
     for side in sides:
         doubtful = side.array >= 0.01
@@ -196,7 +199,7 @@ def uncertain_places(uncertainty: Image, *, count: int = 10, apart: float = 10.0
 
 
 def uncertain_places_in(percent: Image) -> list[np.ndarray]:
-    """Of an uncertainty map on a scan's grid."""
+    """Find the most doubtful regions of an uncertainty map on a scan's grid."""
     points = percent.grid.points_where(percent.array > 0)
     if not len(points):
         return []

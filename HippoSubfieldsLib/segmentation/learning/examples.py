@@ -20,7 +20,7 @@ class Example:
 
     @staticmethod
     def of(channels: np.ndarray, fractions: np.ndarray, *, trust_in_borders: float = 1.0) -> "Example":
-        """`fractions` are (k, j, i, classes), without the background."""
+        """Make an example. `fractions` are (k, j, i, classes), without the background."""
         fractions = fractions.reshape(-1, fractions.shape[-1])
         inside = fractions @ np.ones(fractions.shape[-1], dtype=np.float32)
         labelled = np.flatnonzero(inside > 1e-3)
@@ -67,7 +67,7 @@ def vary_intensity(random: Random, scan: np.ndarray, *, strength: float) -> np.n
 
 
 def thicken_slices(random: Random, scan: np.ndarray, *, thickest: float) -> np.ndarray:
-    """As if acquired in thick slices along one axis, and interpolated back."""
+    """Blur a scan as if acquired in thick slices along one axis, and interpolated back."""
     axis = int(random.integers(3))
     thickness = 1.3 + (thickest - 1.3) * random.random() ** 1.5
     voxels = np.arange(scan.shape[axis])

@@ -21,7 +21,10 @@ LEAST_SHARE = 0.08  # of one of the starter's classes, which a label must have t
 
 
 class _Graph:
-    """It notes each operation of a pass through the network. Features are the names of its values."""
+    """An ONNX graph that notes each operation of a pass through the network.
+
+    Features are the names of its values.
+    """
 
     def __init__(self) -> None:
         self.nodes: list[Any] = []
@@ -46,7 +49,10 @@ class _Graph:
 
 
 def to_onnx(network: UNet, *, logits: bool = True) -> bytes:
-    """Without `logits` it ends in a softmax, for which onnxruntime takes as long as for all the rest."""
+    """Export a network to ONNX.
+
+    Without `logits` it ends in a softmax, for which onnxruntime takes as long as for all the rest.
+    """
     graph = _traced(network)
     if logits:
         graph.nodes[-1].output[0] = LOGITS
@@ -66,7 +72,7 @@ def to_onnx(network: UNet, *, logits: bool = True) -> bytes:
 
 
 def load_weights(network: UNet, model: bytes) -> None:
-    """From a model that `to_onnx` wrote of a network of the same shape."""
+    """Load the weights from a model that `to_onnx` wrote of a network of the same shape."""
     stored = onnx.load_from_string(model).graph.initializer
     with torch.no_grad():
         for weight, tensor in zip(_traced(network).weights, stored, strict=True):

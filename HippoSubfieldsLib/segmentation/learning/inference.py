@@ -20,13 +20,13 @@ MAX_LOOKS = 3
 
 @dataclass(frozen=True, eq=False)
 class Prediction:
-    """What a network sees in its window."""
+    """The answer of a network in its window."""
 
     probabilities: Probabilities
     lesion: Image | None = None  # the probability that something else has taken the formation's place
 
     def formation_points(self) -> np.ndarray:
-        """Where the formation lies, or would lie but for a lesion."""
+        """Find where the formation lies, or would lie but for a lesion."""
         present = self.probabilities.foreground + (0 if self.lesion is None else self.lesion.array)
         return self.probabilities.grid.points_where(present > 0.5)
 
@@ -34,7 +34,7 @@ class Prediction:
 def predict(
     network: Network, scans: Sequence[PreparedScan], side: Side, voi: Grid, axes: np.ndarray, *, count: int
 ) -> Prediction:
-    """In a window that starts on the VOI and follows the formation, should it lie off centre.
+    """Run the network in a window that starts on the VOI and follows the formation, should it lie off centre.
 
     `axes` are the template's directions in the scan.
     """

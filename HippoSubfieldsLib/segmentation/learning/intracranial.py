@@ -24,7 +24,10 @@ def head_channels(intensities: np.ndarray, seen: np.ndarray) -> np.ndarray:
 
 
 def intracranial_volume_ml(scan: PreparedScan, to_template: np.ndarray) -> float:
-    """`to_template` is an affine matrix. The answer is the mean for the head and its mirror image."""
+    """Estimate the intracranial volume.
+
+    `to_template` is an affine matrix. The answer is the mean for the head and its mirror image.
+    """
     grid = Grid(VIEW.size, np.linalg.inv(to_template) @ VIEW.affine)
     image = scan.correction.apply(Image(sample(smooth(scan.coarse, sigma=1.0), grid), grid))
     channels = head_channels(image.array, scan.scan.grid.covers(grid))

@@ -33,7 +33,9 @@ class Errors(NamedTuple):
 
 
 class Loss:
-    """`structures` and their `outlines` are groups of classes, each with its importance.
+    """The loss of a network.
+
+    `structures` and their `outlines` are groups of classes, each with its importance.
 
     Outlines do not overlap, and the borders inside one count only as far as an example trusts them. `outputs`
     gives the class of each of the network's outputs, if several make up one.
@@ -53,7 +55,7 @@ class Loss:
         self._is_inner = torch.arange(len(groups)) < len(structures)
 
     def __call__(self, network: UNet, examples: Sequence[Example]) -> torch.Tensor:
-        """Of one example, or of twins."""
+        """Compute the loss of one example, or of twins."""
         errors = [self._errors(network, example) for example in examples]
         losses = [own.overlap + VOLUME_WEIGHT * _size(own.log_volumes) @ own.importance for own in errors]
         loss = torch.stack(losses).mean()

@@ -26,7 +26,7 @@ def neighbours_network() -> Network:
 
 
 def find_neighbours(scans: Sequence[PreparedScan], hippocampus: np.ndarray, axes: np.ndarray) -> Probabilities:
-    """Around the points `hippocampus`. `axes` point outwards, along it, and up."""
+    """Predict the neighbours around the points `hippocampus`. `axes` point outwards, along it, and up."""
     network = neighbours_network()
     assert network.window is not None
     middle = np.percentile(hippocampus @ axes, [1, 99], axis=0).mean(axis=0)

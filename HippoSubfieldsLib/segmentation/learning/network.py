@@ -26,7 +26,7 @@ WINDOW = Window(1.0, (48, 64, 56))
 
 
 class Operations(Protocol):
-    """What a pass through the network is made of: torch computes these, and the export writes them down."""
+    """The operations of a pass through the network. torch computes them, and the export writes them down."""
 
     def convolve(self, layer: Any, features: Any) -> Any: ...
 
@@ -36,7 +36,10 @@ class Operations(Protocol):
 
 
 class UNet(nn.Module):
-    """With `for_each_voxel`, it answers for each voxel. Otherwise it answers once for each block."""
+    """The network.
+
+    With `for_each_voxel`, it answers for each voxel. Otherwise it answers once for each block.
+    """
 
     def __init__(
         self, outputs: int, *, inputs: int = 4, widths: tuple[int, ...] = WIDTHS, for_each_voxel: bool = True
@@ -57,7 +60,7 @@ class UNet(nn.Module):
                 self.head.bias[0] = 4  # nearly everything is background
 
     def features(self, scans: Any, operations: Operations | None = None) -> Any:
-        """What its head is given, for one example."""
+        """Compute the features that the head is given, for one example."""
         operations = operations or _InTorch()
 
         def through(block: nn.ModuleList, features: Any) -> Any:
@@ -121,7 +124,7 @@ def in_low_precision() -> torch.autocast:
 def look_coarsely(
     network: Network, scans: Sequence[PreparedScan], centre: np.ndarray, axes: np.ndarray, voi: Grid, *, count: int
 ) -> Probabilities:
-    """Each scan counts where it has data, a sharper one more."""
+    """Run a 1 mm network on each scan, and average. Each scan counts where it has data, a sharper one more."""
     grid = _on_lattice(window_grid(WINDOW, centre, axes), voi)
     votes = np.zeros((*grid.shape, count), dtype=np.float32)
     for scan in scans:
@@ -138,6 +141,6 @@ def standardise(intensities: np.ndarray) -> np.ndarray:
 
 
 def _on_lattice(window: Grid, voi: Grid) -> Grid:
-    """Its first voxel moved onto one of the VOI's, so that a VOI of the same spacing needs no interpolation."""
+    """Move a window's first voxel onto one of the VOI's, so that a VOI of the same spacing needs no interpolation."""
     first = voi.affine[:3] @ [*np.rint(voi.indices(window.affine[:3, 3])), 1]
     return Grid(window.size, affine_from(window.affine[:3, :3], first))

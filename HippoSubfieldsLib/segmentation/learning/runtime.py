@@ -41,7 +41,10 @@ def paired_channels(views: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarra
 
 
 def run_network(network: Network, inputs: np.ndarray, *, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """For `inputs` (channels, k, j, i): the probabilities (k, j, i, count) of the labels, and that of lost tissue."""
+    """Run a network on `inputs` (channels, k, j, i).
+
+    Return the labels' probabilities, and that of lost tissue.
+    """
     model = network.load_model()
     try:
         session = session_of(model)

@@ -81,7 +81,7 @@ def _with_dark_fill(scan: Image) -> Image:
 
 
 def _without_grey_air(scan: Image) -> Image:
-    """In a real-valued inversion recovery, fluid is negative, so air, which is about 0, is as bright as tissue."""
+    """Darken the air of a real-valued inversion recovery, in which fluid is negative and air is as bright as tissue."""
     some = finite_floats(_some(scan))
     low, high = np.percentile(some, [0.5, 99.5])
     border = np.hstack([np.take(some, end, axis).ravel() for axis in range(3) for end in (0, -1)])
@@ -135,7 +135,7 @@ def _without_noisy_air(scan: Image) -> Image:
 
 
 def _darkened(scan: Image, air: np.ndarray, steps: np.ndarray, low: float) -> Image:
-    """`air` is a mask of every so many voxels."""
+    """Darken the air. `air` is a mask of every so many voxels."""
     nearest = [
         np.minimum((np.arange(count) + step // 2) // step, size - 1)
         for count, step, size in zip(scan.grid.shape, steps, air.shape, strict=True)
@@ -166,7 +166,7 @@ def _squared(scan: Image) -> Image:
 
 
 def has_skull(image: Image, rough: LabelMap) -> bool:
-    """Whether there is tissue in the shell around the brain where scalp and face would be."""
+    """Tell whether there is tissue in the shell around the brain where scalp and face would be."""
     sparse = rough.cropped(every_other := np.s_[::2, ::2, ::2])
     shell = dilate(sparse.array, sparse.grid, millimetres=20) & ~dilate(sparse.array, sparse.grid, millimetres=8)
     return bool(shell.any() and np.mean(image.array[every_other][shell] > BACKGROUND_LEVEL) > 0.15)

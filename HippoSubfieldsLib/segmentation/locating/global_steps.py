@@ -23,7 +23,10 @@ GOOD_FIT = 0.5
 
 
 def refine_globally(prepared: PreparedScan, template: Template, start: Transform, *, parameters: str) -> Transform:
-    """If the result fits poorly, or elastix gives up, the scan's other poses are tried, and the best fit is kept."""
+    """Register a scan to the template.
+
+    If the result fits poorly, or elastix gives up, the scan's other poses are tried, and the best fit is kept.
+    """
     moving = template.coarse.image(prepared.contrast, skull=prepared.skull)
     tried = []
     for pose in (start, *prepared.other_poses):

@@ -61,7 +61,7 @@ def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:
 
 
 def looks_like_ct(overview: Image) -> bool:
-    """In a CT the brain is flat, and a much brighter skull lies right against it. In an MRI the skull is dark."""
+    """Tell a CT, whose flat brain has a much brighter skull right against it, from an MRI, whose skull is dark."""
     values = overview.array
     grid = overview.grid
     head = values > 0.1

@@ -55,7 +55,7 @@ class PreparedScan:
         return nearest_orthogonal(np.linalg.inv(self.pose.matrix)[:3, :3])
 
     def sees(self, points: np.ndarray) -> np.ndarray:
-        """Whether points (n, 3) lie in the field of view, which may end in blank padding at any angle."""
+        """Tell whether points (n, 3) lie in the field of view, which may end in blank padding at any angle."""
         seen = self.scan.grid.contains(points)
         if len(points):
             corners = box_corners(points.min(axis=0), points.max(axis=0))
@@ -109,7 +109,7 @@ class PreparedScan:
 
     @cached_property
     def coarse(self) -> Image:
-        """At about 2 mm, and not corrected."""
+        """The scan at about 2 mm, and not corrected."""
         return self.shrunk or shrink(self.scan, spacing=OVERVIEW_SPACING)
 
     @cached_property
@@ -156,7 +156,7 @@ def is_small(grid: Grid) -> bool:
 
 
 def _width_mm(grid: Grid) -> float:
-    """From left to right, if the header is right."""
+    """Measure the scan's width from left to right, if the header is right."""
     return float(grid.extent[np.abs(grid.axes[0]).argmax()])
 
 

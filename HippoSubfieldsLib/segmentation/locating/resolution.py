@@ -27,7 +27,9 @@ LEAST_FINE_POWER = 0.021  # against the coarse. Real fine scans had 0.06 or more
 
 
 def real_thickness_mm(scan: Image, tissue: np.ndarray) -> float:
-    """From the detail at the points `tissue`, and from slices that only repeat their neighbour."""
+    """Estimate the true slice thickness from the detail at the points `tissue`, and from slices that only repeat
+    their neighbour.
+    """
     points = np.random.default_rng(0).permutation(tissue)[:POINTS]
     points = points[
         scan.grid.contains(points[:, None] + FAR_MM * np.vstack([scan.grid.axes.T, -scan.grid.axes.T])).all(axis=1)
@@ -63,7 +65,10 @@ def _repeated_mm(scan: Image, points: np.ndarray) -> float:
 
 
 def resolves_finely(scan: Image, centre: np.ndarray, axes: np.ndarray) -> bool:
-    """Whether it holds finer waves across the hippocampus than any scan of 1 mm. `axes` are the template's in it."""
+    """Tell whether a scan has finer waves across the hippocampus than any of 1 mm.
+
+    `axes` are the template's in it.
+    """
     box = scan.cropped(scan.grid.window_around([centre], margin=BOX_MM))
     along = np.abs(long_axes(axes)[:, 1] @ box.grid.axes).argmax()
     powers = [
@@ -75,7 +80,10 @@ def resolves_finely(scan: Image, centre: np.ndarray, axes: np.ndarray) -> bool:
 
 
 def _fine_power(rows: np.ndarray, spacing: float) -> float:
-    """Along the last axis. Voxels that only repeat their neighbour make edges that are no detail."""
+    """Measure the power of fine waves along the last axis.
+
+    Voxels that only repeat their neighbour make edges that are no detail.
+    """
     repeated = (np.diff(rows) == 0).all(axis=(0, 1)).mean()
     waves = np.fft.rfftfreq(rows.shape[-1], spacing)
     coarse, fine = ((waves >= low) & (waves <= high) for low, high in (COARSE_WAVES, FINE_WAVES))

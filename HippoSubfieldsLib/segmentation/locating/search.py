@@ -86,7 +86,7 @@ class Search:
         return self.match(Transform.affine(np.linalg.inv(self._matrices(best)[0])))
 
     def match(self, transform: Transform) -> Match:
-        """How well an affine transform from the scan to the template fits."""
+        """Score how well an affine transform from the scan to the template fits."""
         correlations, coverage = self._correlations(np.linalg.inv(transform.matrix)[None], REFINE_POINTS)
         return Match(transform, int(correlations[0].argmax()), float(correlations[0].max()), float(coverage[0]))
 
@@ -124,7 +124,7 @@ class Search:
 
 
 def _band_pass(image: Image, detail: float, points: np.ndarray | Grid) -> np.ndarray:
-    """Without the bias field and the outline of the head, which any pose near the middle would match."""
+    """Filter out the bias field and the outline of the head, which any pose near the middle would match."""
     coarse = smooth(shrink(image, spacing=1.5 * detail), sigma=3 * detail)
     return sample(smooth(image, sigma=detail / 2), points) - sample(coarse, points)
 
@@ -194,7 +194,7 @@ class BrainSearch:
         return self._search.match(transform)
 
     def contrast(self, poses: Sequence[Transform]) -> Contrast:
-        """By the inside of the brain in the best of `poses`: at its rim, T1 and FLAIR look alike."""
+        """Tell the contrast by the inside of the brain in the best of `poses`: at its rim, T1 and FLAIR look alike."""
         deep = self.outline.grid.points_where(ndimage.binary_erosion(self.outline.array, iterations=3))
         search = Search(self._overview, Probe.of(self._images[::2], deep, detail=2.5))
         best = max((search.match(pose) for pose in poses), key=lambda match: match.correlation)
@@ -205,7 +205,9 @@ class BrainSearch:
 
 
 def _other_tilts() -> list[tuple[float, ...]]:
-    """In degrees: two or three tilts at once, and every way that a wrong header can turn a head."""
+    """List further tilts to try, in degrees: two or three tilts at once, and every way that a wrong header can
+    turn a head.
+    """
     turns = scipy.spatial.transform.Rotation.create_group("O").as_rotvec(degrees=True)
     return [*itertools.product((25, -25), repeat=3), *(tuple(turn) for turn in turns if turn.any())]
 
@@ -236,7 +238,7 @@ def find_hippocampus(image: Image, template: Template, side: Side, *, near: np.n
 
 
 class PairSearch:
-    """For both hippocampi at once, anywhere in a box or a low slab."""
+    """A search for both hippocampi at once, anywhere in a box or a low slab."""
 
     def __init__(self, overview: Image, template: Template) -> None:
         self._grid = overview.grid

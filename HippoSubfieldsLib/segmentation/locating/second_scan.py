@@ -37,7 +37,7 @@ def prepare_scans(
     sides: tuple[Side, ...] = SIDES,
     pose: Transform | None = None,
 ) -> tuple[PreparedScan, ...]:
-    """Both scans in the space of the first, ordered so that the one that shows more of the brain leads."""
+    """Prepare both scans in the space of the first, ordered so that the one that shows more of the brain leads."""
     first = prepare(scan, template, sides=sides, pose=pose)
     if second is None:
         return (first,)
@@ -67,7 +67,7 @@ def mismatch_of(scans: Sequence[PreparedScan]) -> Mismatch | None:
 
 
 def _mirrored(scan: PreparedScan) -> PreparedScan:
-    """About its own middle plane, so that it stays where it is."""
+    """Mirror a scan about its own middle plane, so that it stays where it is."""
     pose = scan.pose.matrix
     left = scan.axes[:, 0]
     middle = apply_affine(np.linalg.inv(pose), np.zeros(3))
@@ -76,7 +76,10 @@ def _mirrored(scan: PreparedScan) -> PreparedScan:
 
 
 def likeness(scans: Sequence[PreparedScan]) -> float:
-    """How well one of two aligned scans explains the other's folds, in whatever contrast. No two people share them."""
+    """Measure how well one of two aligned scans explains the other's folds, in whatever contrast.
+
+    No two people share them.
+    """
     whole, part = scans
     fixed = part.whole_brain(spacing=LIKENESS_MM)
     grid = fixed.image.grid

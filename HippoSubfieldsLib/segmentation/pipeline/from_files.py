@@ -26,7 +26,7 @@ from .vois import covering_series
 
 @dataclass(frozen=True)
 class Request:
-    """What to segment, how, and what to write beside the usual files."""
+    """A request for one scan: what to segment, how, and what to write beside the usual files."""
 
     scan: Path
     second: Path | None = None

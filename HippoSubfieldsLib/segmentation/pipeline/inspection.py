@@ -57,7 +57,10 @@ def step_result(pipeline: Pipeline, step: Step, side: Side) -> StepResult:
 
 
 def labelled_share(pipeline: Pipeline, step: Step, side: Side, points: np.ndarray) -> np.ndarray:
-    """How much of each point a step had labelled. It is quicker than `step_result`, as it takes the first subject."""
+    """Sample how much of each point a step had labelled.
+
+    It is quicker than `step_result`, as it takes the first subject.
+    """
     state = pipeline.by_side[side]
     found = state.probabilities_of(step)
     if found is not None:

@@ -45,7 +45,9 @@ LEAST_POINTS = 200  # of a hippocampus that shows where to look
 def neighbours_of(
     pipeline: Pipeline, scans: Sequence[PreparedScan], first: PreparedScan, grid: Grid
 ) -> tuple[LabelMap, NeighboursFound] | tuple[None, None]:
-    """Only the starter's labels have them. They are drawn from `scans`, and have yet to give way to the subfields.
+    """Label the neighbours, which only the starter has.
+
+    They are drawn from `scans`, and have yet to give way to the subfields.
 
     `grid` is that of `first`, and lies where the `scans` do.
     """
@@ -63,7 +65,7 @@ def neighbours_of(
 def _of_side(
     state: SideState, scans: Sequence[PreparedScan], first: PreparedScan
 ) -> tuple[Probabilities, Sequence[str]]:
-    """With the names of those that get no volume."""
+    """Find one side's neighbours, with the names of those that get no volume."""
     task = state.task
     final = state.final
     points = final.grid.points_where(np.isin(final.labels().array, task.method.atlas.table.hippocampal))
@@ -84,7 +86,10 @@ def _of_side(
 
 
 def _without_volume(positions: LabelMap, scan: PreparedScan) -> list[str]:
-    """Those that are cut, and those that were not found. Only a horn can truly be too narrow for a single voxel."""
+    """Name the neighbours that are cut or were not found.
+
+    Only a horn can truly be too narrow for a single voxel.
+    """
     names = list(measure_coverage(positions, scan, TABLE).cut_structures)
     excluded = scan.excluded(positions.grid)
     is_all_in_view = not names and positions.array.any()

@@ -46,7 +46,10 @@ class Pipeline:
         findings: Sequence[Finding] = (),
         prepared: tuple[PreparedScan, ...] = (),
     ) -> None:
-        """`landmarks` and `lesion` are the user's, `findings` are about the file, and `prepared` skips preparing."""
+        """Set up a run.
+
+        `landmarks` and `lesion` are the user's, `findings` are about the file, and `prepared` skips preparing.
+        """
         self.scan = scan
         self.second = second
         self.method = Method.of(atlas, replace(options, start="talairach") if landmarks else options)
@@ -170,7 +173,7 @@ class Pipeline:
 
     @cached_property
     def labelled_scans(self) -> tuple[PreparedScan, ...]:
-        """Those that the labels are drawn from."""
+        """The scans that the labels are drawn from."""
         placed = next(reversed(self.initializations.values()))
         return scans_to_label(self.scans, self.method, placed, self.sides[0])
 

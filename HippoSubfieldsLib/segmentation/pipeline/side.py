@@ -39,7 +39,7 @@ SUBJECTS_ASKED = 5
 
 @dataclass(frozen=True, eq=False)
 class SideTask:
-    """What no step changes."""
+    """The inputs of one side, which no step changes."""
 
     side: Side
     scans: Sequence[PreparedScan]
@@ -50,11 +50,11 @@ class SideTask:
 
     @property
     def left_axes(self) -> np.ndarray:
-        """`axes`, mirrored on the right side."""
+        """The template's axes in the scan, mirrored on the right side."""
         return self.axes @ to_left(self.side)[:3, :3]
 
     def outside_lesion(self, found: Probabilities) -> Probabilities:
-        """With background wherever the user has excluded a lesion."""
+        """Put background wherever the user has excluded a lesion."""
         return found.cleared(self.scans[0].excluded(found.grid))
 
     def within_tissue(self, found: Probabilities, voi: Voi) -> Probabilities:
@@ -89,7 +89,7 @@ class Alignment:
 
 @dataclass(frozen=True, eq=False)
 class Learned:
-    """What the network has found."""
+    """The network's prediction for one side."""
 
     prediction: Prediction  # in its own window
     guide: Guide  # on the VOI's grid
@@ -106,7 +106,10 @@ class Fusion:
 
 
 def ask_network(task: SideTask, start: Alignment) -> tuple[Learned, Alignment]:
-    """Where the network finds the formation well off the candidates, they and the VOI move there."""
+    """Run the network on a side.
+
+    Where the network finds the formation well off the candidates, they and the VOI move there.
+    """
     method = task.method
     network = method.network
     assert network is not None
@@ -183,7 +186,7 @@ def evolve_contours(
     fusion: Fusion,
     contour: str,
 ) -> Evolution | None:
-    """None if `contour` is none, or nothing was labelled."""
+    """Evolve a side's contours. Return None if `contour` is none, or nothing was labelled."""
     method = task.method
     start = fusion.probabilities
     voi = fusion.voi
@@ -218,7 +221,10 @@ def evolve_contours(
 
 
 def _shrunkenness(task: SideTask, learned: Learned) -> float:
-    """From 0 to 1. Only a shrunken hippocampus has left a rim of fluid; in another, that is its edge."""
+    """Rate how shrunken a hippocampus is, from 0 to 1.
+
+    Only a shrunken one has left a rim of fluid; in another, that is its edge.
+    """
     usual = learned.guide.network.usual_volume_mm3
     if usual is None:
         return 1.0
@@ -228,7 +234,7 @@ def _shrunkenness(task: SideTask, learned: Learned) -> float:
 
 
 def _dark_band(task: SideTask) -> DarkBand | None:
-    """In the first scan that resolves it."""
+    """Find the dark band in the first scan that resolves it."""
     showing = [number for number, scan in enumerate(task.scans) if shows_dark_band(scan, task.axes)]
     if showing and task.method.across_dark_band:
         return DarkBand(showing[0], *task.method.across_dark_band)
@@ -282,7 +288,7 @@ class SideState:
         return self.evolution.probabilities if self.evolution else self.fused.probabilities
 
     def probabilities_of(self, step: Step) -> Probabilities | None:
-        """None for a step that only moves the candidates."""
+        """Return a step's probabilities, or None if it only moves the candidates."""
         if step == Step.LEARNED and self.learned:
             return self.learned.probabilities
         if step == Step.FUSION:
@@ -302,7 +308,7 @@ class SideState:
         return voxel_uncertainty(self.fused.probabilities, self.network_and_atlas)
 
     def outcome(self) -> SideOutcome:
-        """Of a finished side, for the verdict."""
+        """Sum up a finished side, for the verdict."""
         task = self.task
         network = task.method.network
         return SideOutcome(

@@ -36,7 +36,7 @@ class VoiCutter:
     method: Method
 
     def steered(self, initialization: Initialization, side: Side, steering: Steering | None) -> SideState:
-        """If the atlas lies far from where the user says, it is placed anew."""
+        """Cut a side's VOI where the user says. If the atlas lies far from there, it is placed anew."""
         if steering is None:
             return self.cut(initialization, side)
         box = steering.box(self._spacing)
@@ -66,7 +66,10 @@ class VoiCutter:
 def scans_to_label(
     scans: Sequence[PreparedScan], method: Method, placed: Initialization, side: Side
 ) -> tuple[PreparedScan, ...]:
-    """In their own order. One that is left out still locates the hippocampi, and gives its signal."""
+    """Choose the scans that the labels are drawn from.
+
+    One that is left out still locates them, and gives its signal.
+    """
     if len(scans) == 1:
         return tuple(scans)
     good = [scan for scan in scans if _is_good(scan, placed.axes)]
@@ -98,7 +101,7 @@ def _uncertainty(scans: Sequence[PreparedScan], method: Method, placed: Initiali
 
 
 def covering_series(source: ScanFile, template: Template) -> ScanFile:
-    """`source`, or the T1 that came with it if it misses the hippocampi."""
+    """Take the T1 that came with a fine T2 in its place, if the T2 misses the hippocampi, as one of the orbits does."""
     t1 = source.companion
     if t1 is None or t1.stack is None or source.stack is None:
         return source

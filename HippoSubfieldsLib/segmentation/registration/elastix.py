@@ -68,7 +68,10 @@ def register(fixed: Image, moving: Image, parameters: Parameters, *, mask: Label
 
 
 def _run_simpleitk(fixed: Image, moving: Image, parameters: Parameters, mask: LabelMap | None) -> Parameters:
-    """It takes the default number of threads. Its own setting would cap those of the whole process, for good."""
+    """Run SimpleITK's elastix with the default number of threads.
+
+    Its own setting would cap the whole process's for good.
+    """
     elastix = sitk.ElastixImageFilter()
     elastix.LogToConsoleOff()
     elastix.SetOutputDirectory("")

@@ -52,7 +52,7 @@ def pose_of(volume: Volume, *, sample_spacing: float = 0.0) -> Pose:
 
 
 def principal_frames(pose: Pose, *, near: np.ndarray) -> list[np.ndarray]:
-    """Every ordering and signing of the principal axes that has the handedness of `near`.
+    """List every ordering and signing of the principal axes that has the handedness of `near`.
 
     Within a plane of nearly equal variances any axes are principal, so there they are turned towards `near`.
     """
@@ -125,7 +125,10 @@ def template_landmarks(template: Template) -> Landmarks:
 
 
 def piecewise_linear(points: np.ndarray, source: Landmarks, target: Landmarks) -> np.ndarray:
-    """Each of the twelve boxes of `source` is stretched onto that of `target`; the outer ones go on beyond it."""
+    """Map points by stretching each of the twelve boxes of `source` onto that of `target`.
+
+    The outer ones go on beyond it.
+    """
     local = apply_affine(np.linalg.inv(source.frame), points)
     planes = target.planes()
     for axis, knots in enumerate(source.planes([USUAL_SIZE * plane for plane in planes])):
@@ -136,7 +139,9 @@ def piecewise_linear(points: np.ndarray, source: Landmarks, target: Landmarks) -
 
 
 def talairach_transform(source: Landmarks, target: Landmarks) -> Transform:
-    """As a field and the nearest affine transform, so that it composes, inverts and is saved like any other."""
+    """Build the twelve-box transform as a field and the nearest affine transform, so that it composes, inverts
+    and is saved like any other.
+    """
     corners = apply_affine(source.frame, box_corners([-100, -100, -100], [100, 130, 100]))
     grid = Grid.around(corners, spacing=TABLE_SPACING_MM, axes=source.frame[:3, :3])
     points = grid.points()

@@ -39,7 +39,7 @@ class Fixed:
 
 
 def refine(fixed: Fixed, moving: Image, start: Transform, *, parameters: str) -> Transform:
-    """`start`, preceded by the correction that elastix finds with the named parameter file.
+    """Return `start`, preceded by the correction that elastix finds with the named parameter file.
 
     elastix sees the moving image already carried through `start`. The chain itself is kept, so that labels are
     resampled once however many steps there were.

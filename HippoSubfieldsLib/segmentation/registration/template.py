@@ -48,7 +48,7 @@ class Heads:
 
     @cached_property
     def _flair(self) -> Image:
-        """Around the brain it is like a T1, whose fluid is dark too."""
+        """Make a FLAIR-like template. Around the brain it is like a T1, whose fluid is dark too."""
         source: Contrast = "T2" if "T2" in self.images else "T1"
         brain = self.brain_mask.array > 0
         around = self.images.get("T1", self.images[source])
@@ -62,7 +62,10 @@ class Heads:
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """It is symmetric about x = 0. `region` is the low and high corner of a box around the left formation."""
+    """The average brain that scans are aligned to.
+
+    It is symmetric about x = 0. `region` is the low and high corner of a box around the left formation.
+    """
 
     coarse: Heads  # all that most runs need
     load_fine: Callable[[], Heads]
@@ -74,12 +77,12 @@ class Template:
 
     @property
     def contrasts(self) -> list[Contrast]:
-        """Those that are stored."""
+        """The contrasts that are stored."""
         return list(self.coarse.images)
 
     @property
     def looks(self) -> list[Contrast]:
-        """Those that a scan can be matched with."""
+        """The contrasts that a scan can be matched with."""
         return [*self.contrasts, "FLAIR"]
 
     def region_corners(self, side: Side) -> np.ndarray:

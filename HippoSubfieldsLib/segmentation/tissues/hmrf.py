@@ -79,7 +79,7 @@ def _sweep(
     variance: float,
     pulls: np.ndarray,
 ) -> tuple[np.ndarray, float]:
-    """One mean-field update of every voxel in place, and the means and variance that follow."""
+    """Update every voxel once, in place, by the mean field. Return the means and variance that follow."""
     sizes = np.full(3, 1e-9)
     sums = means * 1e-9
     scores = np.empty(3)
@@ -119,7 +119,10 @@ class TissueModel:
 
 
 def template_model(template: Template) -> TissueModel:
-    """For an atlas with no model of its own: the template is a mean brain, so its own tissues are a prior."""
+    """Make a tissue model for an atlas that has none.
+
+    The template is a mean brain, so its own tissues are a prior.
+    """
     contrast = template.contrasts[0]
     mask = template.coarse.brain_mask
     classes = classify_tissues(template.coarse.images[contrast], mask, contrast).array
@@ -136,7 +139,7 @@ def tones_of(values: np.ndarray, contrast: Contrast) -> np.ndarray:
 
 
 def tone_histograms(intensities: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For `weights` (voxels, tissues): each tissue's smoothed histogram over TONES, summing to 1."""
+    """Compute each tissue's smoothed histogram over TONES, summing to 1. `weights` are (voxels, tissues)."""
     counts = np.array([np.bincount(_bins(intensities), column, minlength=len(TONES)) for column in weights.T])
     counts = ndimage.gaussian_filter1d(counts, 1.0, axis=1) + 1e-9
     return (counts / counts.sum(axis=1, keepdims=True)).T

@@ -112,7 +112,10 @@ def classify_by_merging(box: Fixed, *, seed: int = 0) -> LabelMap:
 
 
 def tissues_by_intensity(means: np.ndarray, box: Fixed) -> LabelMap:
-    """Each tissue's intensity is taken from the voxels' own classes: regions are too few to give it steadily."""
+    """Give each region a tissue.
+
+    Each tissue's intensity is taken from the voxels' own classes: regions are too few to give it steadily.
+    """
     classes = classify_tissues(box.image, box.mask, box.contrast).labels()
     members = [box.image.array[classes.array == tissue] for tissue in (1, 2, 3)]
     if not all(map(len, members)):

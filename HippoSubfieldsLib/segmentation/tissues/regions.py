@@ -22,7 +22,10 @@ class Tally(NamedTuple):
 
 
 class Regions:
-    """Every voxel of the mask starts as a region. One of `intermediate` voxels or more is no longer small."""
+    """The regions that are being merged.
+
+    Every voxel of the mask starts as a region. One of `intermediate` voxels or more is no longer small.
+    """
 
     def __init__(self, values: np.ndarray, mask: np.ndarray, *, intermediate: float) -> None:
         self.intermediate = intermediate
@@ -40,7 +43,7 @@ class Regions:
         self._starts, self._neighbours = _adjacency(*np.hstack([edges, edges[::-1]]), count)
 
     def voxels(self) -> np.ndarray:
-        """Each voxel's region, or -1."""
+        """Return each voxel's region, or -1."""
         self._of_voxel = self._renumbered[self._of_voxel]
         self._renumbered = np.arange(len(self.sizes))
         numbers = np.full(self._mask.shape, -1)
@@ -48,7 +51,7 @@ class Regions:
         return numbers
 
     def nearest_differences(self) -> np.ndarray:
-        """How far each region's intensity is from that of its likest neighbour."""
+        """Measure how far each region's intensity is from that of its likest neighbour."""
         differences = np.abs(self.intensities[self._owners()] - self.intensities[self._neighbours])
         return np.minimum.reduceat(differences, self._starts[:-1][np.diff(self._starts) > 0])
 
@@ -98,7 +101,7 @@ def _along_each_axis(array: np.ndarray) -> list[np.ndarray]:
 
 @compiled()
 def _adjacency(owners: np.ndarray, others: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each region's distinct neighbours, as `neighbours[starts[r] : starts[r + 1]]`, by a counting sort."""
+    """List each region's distinct neighbours, as `neighbours[starts[r] : starts[r + 1]]`, by a counting sort."""
     ends = np.zeros(count + 1, dtype=np.int64)
     for owner in owners:
         ends[owner + 1] += 1
@@ -170,7 +173,10 @@ def _merge(
     texture_limit: float,
     intermediate: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each active region makes its cheapest legal merge, in place. Returns every region's root, and a Tally."""
+    """Let each active region make its cheapest legal merge, in place.
+
+    Return every region's root, and a Tally.
+    """
     parents = np.arange(len(sizes))
     mature = np.flatnonzero(sizes >= intermediate)
     tally = np.zeros(6, dtype=np.int64)
@@ -222,7 +228,8 @@ def _merge(
 def _interiors(
     rows: np.ndarray, values: np.ndarray, count: int, unit: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Over each region's interior voxels: the histogram of the gaps between neighbours, their sum and their number.
+    """Gather, over each region's interior voxels: the histogram of the gaps between neighbours, their sum and
+    their number.
 
     A gap is shared between two bins, which does the job of the paper's dithering without its randomness.
     """

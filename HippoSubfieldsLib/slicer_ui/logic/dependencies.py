@@ -27,7 +27,7 @@ def is_installed(*, training: bool = False) -> bool:
 
 
 def setup_notice(*, training: bool = False, starter: bool = True) -> str:
-    """What going on would install and download, for the user to agree to; empty if nothing."""
+    """Say what going on would install and download, for the user to agree to; empty if nothing."""
     lines = []
     if not is_installed(training=training):
         size = "several GB, with torch" if training else SIZE

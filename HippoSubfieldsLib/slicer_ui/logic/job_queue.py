@@ -43,7 +43,7 @@ class WorkerProcess:
         return self._process is not None
 
     def warm_up(self) -> None:
-        """It loads what a first job would, and takes jobs meanwhile."""
+        """Start the worker early. It loads what a first job would, and takes jobs meanwhile."""
         if not self.alive:
             self._start(warm=True)
 
@@ -123,7 +123,10 @@ class Status:
 
 
 class JobQueue:
-    """`on_change` is called whenever `status` or `busy` changes, `on_failure` first if work ends unfinished."""
+    """The jobs that wait for the worker.
+
+    `on_change` is called whenever `status` or `busy` changes, `on_failure` first if work ends unfinished.
+    """
 
     def __init__(self, on_change: Callable[[], None], on_failure: Callable[[], None]) -> None:
         self.status = Status()
@@ -140,7 +143,7 @@ class JobQueue:
 
     @property
     def working(self) -> bool:
-        """Also while the last job's handler runs, which may yet fail or go on."""
+        """Whether it is busy, or the last job's handler still runs, which may yet fail or go on."""
         return self.busy or self._handling
 
     def check_idle(self) -> None:
@@ -148,7 +151,10 @@ class JobQueue:
             raise InputError("Another computation is running. Wait for it, or cancel it.")
 
     def start(self, *jobs: tuple[Job, Handler], warnings: Sequence[str] = ()) -> None:
-        """Each job's handler gets its steps and its final message. The last handler may start further jobs."""
+        """Start some jobs in turn.
+
+        Each job's handler gets its steps and its final message. The last handler may start further jobs.
+        """
         self.check_idle()
         self.status = Status("Starting...", warnings=[*self.status.warnings * self._handling, *warnings])
         self._jobs.extend(jobs)

@@ -88,7 +88,7 @@ class Logic(Workbench):
         self._advance(run, run["steering"] | changed, earlier, Step.CONTOURS)
 
     def show_boxes(self, then: Callable[[], object] = lambda: None) -> None:
-        """For a result that was made elsewhere, and so has no steps yet: work them out as far as the VOI."""
+        """Work out the steps as far as the VOI, for a result that was made elsewhere and so has none."""
         run = self.current_run()
         self._advance(run, run["steering"], run.steps, Step.VOI, then)
 
@@ -165,7 +165,7 @@ class Logic(Workbench):
         self.start_job(job, lambda remarks: then([*oddities(result), *remarks]))
 
     def install_packages(self, *, training: bool = False, wheels: PathLike | None = None) -> None:
-        """Unless they are there. It returns when they are."""
+        """Install the worker's packages unless they are there, and wait for that."""
         if not dependencies.is_installed(training=training):
             self.setup.install(training=training, wheels=wheels)
             self.wait()
@@ -223,7 +223,10 @@ class Logic(Workbench):
 
 
 def run_self_test(logic: Logic) -> None:
-    """It installs and downloads what a first run would, without asking."""
+    """Segment the demo brain, for Slicer's "Reload and Test".
+
+    It installs and downloads what a first run would, without asking.
+    """
     logic.install_packages()
     logic.atlases.fetch_starter()
     logic.wait()

@@ -46,7 +46,7 @@ class MeasureTools:
         self._bench.announce()
 
     def read_person(self, volume: Any) -> None:
-        """From its DICOM header."""
+        """Take a volume's age and sex from its DICOM header."""
         check_volumes(volume)
         job = ReadPerson(scan_nodes.source_of(volume))
         self._bench.start_job(job, lambda person: self.set_person(volume, age=person.age, sex=person.sex))
@@ -92,7 +92,7 @@ class MeasureTools:
 
     @property
     def latest(self) -> Measured | None:
-        """None unless it is of the current run as it now is."""
+        """The last answer, or None unless it is of the current run as it now is."""
         return self._last if self._measurable and self._last.state == self._state(self._bench.current_run()) else None
 
     def update(self) -> bool:

@@ -84,7 +84,9 @@ class ScanTools:
         options: Options | None = None,
         dates: Sequence[date | str] | None = None,
     ) -> None:
-        """Each scan gets a run with its labels, and the scene a table of the change from the first.
+        """Compare scans of one person.
+
+        Each scan gets a run with its labels, and the scene a table of the change from the first.
 
         A lesion that was painted on the first is excluded from them all.
         """
@@ -189,7 +191,7 @@ class CorrectTools:
         self._bench.announce()
 
     def remarks(self) -> list[str]:
-        """What is odd about the labels as they now are, such as an island or a voxel on the wrong side."""
+        """List what is odd about the labels as they now are, such as an island or a voxel on the wrong side."""
         return oddities(result_in(self._bench.current_run()))
 
 
@@ -200,7 +202,10 @@ class SetupTools:
     def install(
         self, *, training: bool = False, wheels: PathLike | None = None, then: Callable[[], object] = lambda: None
     ) -> None:
-        """Afresh. A folder of `wheels` stands in for the network, and gives the starter atlas and torch if it can."""
+        """Install the packages afresh.
+
+        A folder of `wheels` stands in for the network, and may give the starter and torch.
+        """
         bench = self._bench
         folder = packages_folder()
         training |= any(Path(wheels).glob("torch-*.whl")) if wheels else not unmet(TRAINING, [str(folder)])
@@ -217,6 +222,6 @@ class SetupTools:
         bench.jobs.start((Install(folder, training, absolute(wheels) if wheels else None), go_on))
 
     def download(self, folder: PathLike, *, training: bool, then: Callable[[], object]) -> None:
-        """Every wheel that a computer like this one needs."""
+        """Download every wheel that a computer like this one needs."""
         others = [wheel.requirement for wheel in WHEELS]
         self._bench.jobs.start((Download(absolute(folder), training, others), lambda reply: then()))

@@ -44,7 +44,7 @@ class Worklist:
 
     @property
     def comment(self) -> str:
-        """On the case on show."""
+        """The comment on the case on show."""
         run = self.run
         return run.record.review.comment if run and run.has_record else ""
 
@@ -72,7 +72,7 @@ class Worklist:
         self._bench.start_job(ListCases(root), show_first)
 
     def step(self, direction: int) -> None:
-        """To the next case that has a result, or with -1 the one before."""
+        """Go to the next case that has a result, or with -1 the one before."""
         number = self._neighbour(direction)
         if number is None:
             raise InputError("There is no further case with a result.")

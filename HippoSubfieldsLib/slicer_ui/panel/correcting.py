@@ -168,7 +168,10 @@ class CorrectSection(Section):
         self.logic.refine(inner_only=self.inner_only.checked, then=done)
 
     def _offer(self, changed: int) -> None:
-        """What has changed is marked in the views until the user has decided."""
+        """Offer to keep or undo a Refine.
+
+        What has changed is marked in the views until the user has decided.
+        """
         run = self.logic.current_run()
         self._inspect.choose(RESULT, centre=False)
         views.set_layers(run.scan, run.node("uncertainty"), run.node(relabelling.CHANGED))

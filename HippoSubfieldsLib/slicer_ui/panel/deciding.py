@@ -12,7 +12,7 @@ from .widgets import RED, PathField, Section, choice, required, row, set_choice,
 
 
 class WorklistSection(Section):
-    """At the top, while a batch is open."""
+    """The worklist, which stands at the top, while a batch is open."""
 
     def __init__(self, logic: Logic) -> None:
         super().__init__(logic, "Worklist")

@@ -34,7 +34,7 @@ class Editor:
 
     @property
     def effect(self) -> str:
-        """Its name, also while it rests."""
+        """The name of the chosen effect, also while the brush rests."""
         return (_editor_node().GetActiveEffectName() or "") if self._resting is None else self._resting
 
     @property
@@ -62,7 +62,7 @@ class Editor:
         self._on_display_changed()
 
     def close(self) -> None:
-        """No later click in a view paints."""
+        """Close the editor, so that no later click in a view paints."""
         self._watch.removeObservers()
         if self.segmentation is not None:
             self.segmentation = None
@@ -76,7 +76,7 @@ class Editor:
             self.widget.setCurrentSegmentID(segment)
 
     def keep_inside(self, inside: bool) -> None:
-        """Whether the tools work only within what is labelled already."""
+        """Set whether the tools work only within what is labelled already."""
         kinds = slicer.vtkMRMLSegmentationNode
         _editor_node().SetMaskMode(kinds.EditAllowedInsideAllSegments if inside else kinds.EditAllowedEverywhere)
 
@@ -119,7 +119,10 @@ def _editor_node() -> Any:
 
 
 class BrushSide:
-    """`guarded` runs an action and shows its error."""
+    """The watch that keeps strokes on their own side of the head.
+
+    `guarded` runs an action and shows its error.
+    """
 
     def __init__(self, logic: Logic, editor: Editor, guarded: Callable[[Callable[[], object]], None]) -> None:
         self.view = views.CROSS_SECTION_VIEW  # that the pointer was in last
@@ -133,7 +136,7 @@ class BrushSide:
 
     @property
     def label(self) -> Label | None:
-        """Of the segment that is chosen."""
+        """The label of the segment that is chosen."""
         return next((label for label in self._legend if segment_id(label) == self._editor.segment), None)
 
     def refresh(self) -> None:
@@ -178,7 +181,7 @@ class BrushSide:
             self.turn_to(run.in_engine(world))
 
     def _mend(self) -> None:
-        """For a stroke that the pointer gave no warning of, as on a touch screen."""
+        """Give strokes that lie on the other side to that side's segment."""
         run = self._logic.run
         if run is not None and self._legend and not self._logic.jobs.busy:
             relabelling.move_to_own_side(run, self._editor.segmentation)

@@ -123,7 +123,7 @@ class InputSection(Section):
             set_choice(getattr(self, name), getattr(settings.options, name) or "")
 
     def _on_scan_chosen(self) -> None:
-        """All that the panel shows belongs to the scan that it names."""
+        """Turn to the scan that was chosen. All that the panel shows belongs to the scan that it names."""
         scan = self.scan.currentNode()
         if self._following or slicer.mrmlScene.IsClosing():
             return

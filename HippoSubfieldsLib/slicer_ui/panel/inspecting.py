@@ -64,7 +64,7 @@ class InspectSection(Section):
         self.leave_saved_series()
 
     def refresh(self) -> None:
-        """Each step is shown as it arrives. A scan with no result is shown bare."""
+        """Show each step as it arrives. A scan with no result is shown bare."""
         super().refresh()
         run = self.logic.run
         scan = self._inputs.scan.currentNode()
@@ -146,7 +146,7 @@ class InspectSection(Section):
             views.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
 
     def _on_layout_changed(self, layout: Any, event: Any) -> None:
-        """Only this module knows the layout from head to tail, so a scene that named it could open with no views."""
+        """Keep the layout from head to tail out of saved scenes, which without this module would open with no views."""
         layout.SetSaveWithScene(layout.GetViewArrangement() != views.SERIES_LAYOUT)
 
     @property

@@ -27,7 +27,7 @@ Answer = tuple[str, Callable[[], object]]  # a button's caption, and what it doe
 
 
 def text_label(text: str = "") -> Any:
-    """Wrapped, and never read as HTML, whatever a name holds."""
+    """Make a label that is wrapped, and never read as HTML, whatever a name holds."""
     label = qt.QLabel(text)
     label.setTextFormat(qt.Qt.PlainText)
     label.setWordWrap(True)
@@ -51,7 +51,7 @@ def choice(items: Sequence[tuple[str, str]], *, elastic: bool = False) -> Any:
 
 
 def set_items(box: Any, items: Sequence[tuple[str, str]]) -> None:
-    """Silently, and keeping the choice if it is still offered."""
+    """Set a combo box's items silently, and keeping the choice if it is still offered."""
     if [(box.itemText(n), box.itemData(n)) for n in range(box.count)] == list(items):
         return
     chosen = box.currentData
@@ -219,7 +219,7 @@ class Section:
             self.say(explain(error), RED)
 
     def afterwards(self, action: Callable[[], object]) -> Callable[[], None]:
-        """For a job to call when it is done: `action` then has the last word."""
+        """Wrap an action for a job to call when it is done. The action then has the last word."""
 
         def take_over() -> None:
             self._started_job = False
@@ -267,7 +267,7 @@ class Section:
             action()
 
     def when_run_is_set_up(self, action: Callable[[], object]) -> None:
-        """For work on the current run, which may come from a scene saved on another computer."""
+        """Do `action` on the current run, which may come from a scene of another computer, once all is installed."""
         run = self.logic.run
         self.when_set_up(action, starter=run is not None and not run.settings.atlas)
 

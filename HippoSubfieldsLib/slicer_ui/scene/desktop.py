@@ -42,7 +42,7 @@ def node_selector(kind: str, *, optional: bool) -> Any:
 
 
 def segment_editor(effects: list[str]) -> Any:
-    """With just these effects, and with neither nodes nor a scene yet."""
+    """Make a Segment Editor with just these effects, and with neither nodes nor a scene yet."""
     editor = slicer.qMRMLSegmentEditorWidget()
     editor.segmentationNodeSelectorVisible = False
     editor.sourceVolumeNodeSelectorVisible = False
@@ -61,20 +61,23 @@ def stock_editor() -> Any:
 
 
 def after_start(action: Callable[[], object]) -> None:
-    """Once Slicer has its main window, and before it loads a scene that it was started with."""
+    """Do `action` once Slicer has its main window, and before it loads a scene that it was started with."""
     application = getattr(slicer, "app", None)
     if application is not None:
         application.connect("startupCompleted()", action)
 
 
 def dicom_file(instance_uid: str) -> str:
-    """Where the DICOM module keeps an image; empty if it does not."""
+    """Find the file in which the DICOM module keeps an image, or return nothing."""
     database = getattr(slicer, "dicomDatabase", None)
     return database.fileForInstance(instance_uid) if database else ""
 
 
 def save_for_undo(segmentation: Any) -> None:
-    """Before the program changes it. Otherwise Undo would take back the last stroke as well."""
+    """Save the labels for Undo before the program changes them.
+
+    Otherwise Undo would take back the last stroke as well.
+    """
     for editor in filter(None, (*OWN_EDITORS, stock_editor())):
         if editor.segmentationNode() is segmentation:
             editor.saveStateForUndo()
@@ -88,7 +91,10 @@ def forget(segmentation: Any) -> None:
 
 
 def lattice_of(segmentation: Any) -> list[float]:
-    """Where its voxels lie in its own coordinates. Painting leaves that as it is, and hardening does not."""
+    """Find where a segmentation's voxels lie in its own coordinates.
+
+    Painting leaves that as it is; hardening does not.
+    """
     segments = segmentation.GetSegmentation()
     image = segments.GetNumberOfSegments() and segments.GetNthSegment(0).GetRepresentation(LABELMAP)
     if not image:

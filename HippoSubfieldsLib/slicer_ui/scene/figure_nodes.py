@@ -24,7 +24,7 @@ TISSUE_COLORS = {"CSF": "#0072b2", "grey": "#e69f00", "white": "#f0e442"}
 
 
 def show_chart(run: Run, chart: Chart) -> Any:
-    """In every plot view. One chart node a run is filled anew each time."""
+    """Show a chart in every plot view. One chart node a run is filled anew each time."""
     node = run.ensure("chart", "vtkMRMLPlotChartNode", "Chart", subfolder="Measures")
     node.RemoveAllPlotSeriesNodeIDs()
     node.SetTitle(f"{run.scan.GetName()}: {chart.title}")
@@ -104,7 +104,7 @@ def _painted(surface: Any, points: np.ndarray, millimetres: np.ndarray) -> Any:
 
 
 def triangles_of(run: Run) -> dict[int, np.ndarray]:
-    """By label value: (n, 3 corners, 3) in the LPS coordinates of the scan itself."""
+    """Collect each label value's triangles (n, 3 corners, 3), in the LPS coordinates of the scan itself."""
     node = run.segmentation
     found = {}
     node.CreateClosedSurfaceRepresentation()
@@ -118,7 +118,7 @@ def triangles_of(run: Run) -> dict[int, np.ndarray]:
 
 
 def on_scan(surface: Any, run: Run) -> Any:
-    """One of the segmentation's surfaces, as triangles in the scan's own coordinates."""
+    """Return one of the segmentation's surfaces, as triangles in the scan's own coordinates."""
     moved = vtk.vtkTransformPolyDataFilter()
     triangles = vtk.vtkTriangleFilter()
     moved.SetTransform(transform_between(*(node.GetParentTransformNode() for node in (run.segmentation, run.scan))))

@@ -25,7 +25,7 @@ def person_of(scan: Any) -> Person:
 
 
 def set_person(scan: Any, person: Person) -> None:
-    """It stays with the scan, so that it can never pass to another patient's."""
+    """Keep the age and sex with the scan, so that they can never pass to another patient's."""
     scan.SetAttribute(PERSON, json.dumps(asdict(person)))
 
 
@@ -46,7 +46,10 @@ def ribbons(run: Run) -> dict[int, Image]:
 
 
 def plane_nodes(run: Run) -> list[Any]:
-    """Made on first use. The user drags them along their normals."""
+    """Return the planes between the parts, which are made on first use.
+
+    The user drags them along their normals.
+    """
     planes = run.record.planes
     if not planes:
         raise InputError("This result was made before hippocampi were divided into parts. Segment the scan again.")
@@ -73,7 +76,9 @@ def shown_planes(run: Run) -> list[Any]:
 
 
 def record_as_chosen(run: Run) -> RunRecord:
-    """With the person, the planes and the points as the user has them now, in the engine's frame."""
+    """Return the run's record with the person, the planes and the points as the user has them now, in the
+    engine's frame.
+    """
     record = run.record
     planes = {
         side: Planes(_plane(run, f"{side}.head", own.head), _plane(run, f"{side}.tail", own.tail))

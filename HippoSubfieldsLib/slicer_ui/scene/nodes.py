@@ -45,7 +45,10 @@ def linear_to_world(node: Any) -> np.ndarray | None:
 
 
 def transform_between(source: Any, target: Any) -> Any:
-    """From the coordinates under one transform node to those under another. None stands for the world."""
+    """Find the transform from the coordinates under one transform node to those under another.
+
+    None stands for the world.
+    """
     transform = vtk.vtkGeneralTransform()
     slicer.vtkMRMLTransformNode.GetTransformBetweenNodes(source, target, transform)
     return transform
@@ -62,7 +65,7 @@ def to_local(node: Any, point: np.ndarray) -> np.ndarray:
 
 
 class Frame:
-    """Where the engine works: in LPS, after the linear transforms that were above the scan when the run began.
+    """The coordinates in which the engine works: LPS, after the linear transforms above the scan when the run began.
 
     Results are stored in the scan's own coordinates, under its transform, so that they move with it.
     """
@@ -157,7 +160,7 @@ def fill_table(table: Any, columns: Mapping[str, Iterable[Any]], *, kind: type =
 
 
 def fill_colors(table: Any, structures: Collection[Sequence[str]]) -> None:
-    """With the names and colours of the labels from 1."""
+    """Fill a colour table with the names and colours of the labels from 1."""
     table.SetTypeToUser()
     table.SetNumberOfColors(len(structures) + 1)
     table.SetColor(0, "Background", 0, 0, 0, 0)
@@ -200,7 +203,10 @@ def remove(node: Any) -> None:
 
 
 def remove_folder(item: int) -> None:
-    """With what was made for it. Anything else that the user has put there stays in the scene."""
+    """Remove a folder with what was made for it.
+
+    Anything else that the user has put there stays in the scene.
+    """
     hierarchy = subject_hierarchy()
     children: list[int] = []
     hierarchy.GetItemChildren(item, children, True)
@@ -220,7 +226,7 @@ class Move:
 
 
 def remember(scan: Any, *, like: Any = None) -> None:
-    """As it now is; or where the volume `like` lies, which was once on its grid."""
+    """Note where a scan now lies, or else where the volume `like` lies, which was once on its grid."""
     known = {"affine": ijk_to_ras(like or scan).tolist(), "voxels": _checksum(slicer.util.arrayFromVolume(scan))}
     scan.SetAttribute(PLACEMENT, json.dumps(known))
     scan.SetNodeReferenceID(TRANSFORM, (like or scan).GetTransformNodeID())
@@ -231,7 +237,10 @@ def is_remembered(scan: Any) -> bool:
 
 
 def bring_followers(scan: Any) -> Move | None:
-    """None if nothing has changed. A follower that the user has put under another transform stays there."""
+    """Move a scan's followers to it, or return None if it has not changed.
+
+    One under another transform stays there.
+    """
     if not is_remembered(scan) or scan.GetImageData() is None:
         return None
     known = json.loads(scan.GetAttribute(PLACEMENT))

@@ -34,7 +34,10 @@ def with_automatic(run: Run) -> tuple[Corrected, np.ndarray]:
 
 
 def store_refined(run: Run, refined: LabelMap, asked: Grid, window: tuple[slice, ...], *, inner_only: bool) -> int:
-    """`refined` fills a `window` of the grid `asked`. Strokes made meanwhile stay. Returns the voxels changed."""
+    """Show refined labels, and count the voxels that changed.
+
+    Strokes made meanwhile stay. `refined` fills a `window` of the grid `asked`.
+    """
     now = read_corrected(run)
     if not asked.matches(now.labels.grid, tolerance=0.05):
         raise InputError("The scan was changed while it was being refined. Your labels are as you left them.")
@@ -52,7 +55,7 @@ def store_refined(run: Run, refined: LabelMap, asked: Grid, window: tuple[slice,
 
 
 def undo_refined(run: Run) -> None:
-    """What was painted since stays."""
+    """Take back the last Refine. What was painted since stays."""
     before = run.volume(CHANGED)
     now = read_corrected(run)
     if before is None or not before.grid.matches(now.labels.grid, tolerance=0.05):
@@ -77,7 +80,7 @@ def back_to_automatic(run: Run) -> None:
 
 
 def restore_corrections(run: Run) -> None:
-    """What was painted since they were put aside stays."""
+    """Bring back the corrections that were put aside. What was painted since stays."""
     now, automatic = with_automatic(run)
     marks = _put_aside(run, now.labels.grid)
     if marks is None:
@@ -121,7 +124,7 @@ def move_to_own_side(run: Run, segmentation: object) -> int:
 
 
 def twin_of(label: Label, legend: list[Label]) -> Label:
-    """On the other side; itself if there is none."""
+    """Find the same structure on the other side, or the label itself if there is none."""
     return next((other for other in legend if other.name == label.name and other.side not in ("", label.side)), label)
 
 
@@ -135,7 +138,10 @@ def _put_aside(run: Run, grid: Grid) -> np.ndarray | None:
 
 
 def _store_changed(run: Run, before: np.ndarray) -> None:
-    """`before` is 1 more than the former value of each voxel that has changed. They all show in one colour."""
+    """Keep what a Refine has changed.
+
+    `before` is 1 more than the former value of each voxel that has changed. They all show in one colour.
+    """
     node = run.ensure(CHANGED, "vtkMRMLLabelMapVolumeNode", "Changed by Refine", hidden=True)
     run.frame.fill(node, LabelMap(before, run.frame.grid(run.scan)))
     colors = run.ensure(f"{CHANGED}.colors", "vtkMRMLColorTableNode", "Changed", hidden=True)

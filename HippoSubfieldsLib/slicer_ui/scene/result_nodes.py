@@ -50,7 +50,7 @@ def current_volumes(run: Run) -> list[StructureVolume]:
 
 
 def volume_rows(run: Run) -> list[tuple[str, ...]]:
-    """As VOLUME_COLUMNS, in text. A side that was not segmented is blank."""
+    """List a run's volumes as VOLUME_COLUMNS, in text. A side that was not segmented is blank."""
     if run.segmentation is None or run.node("scan") is None:
         return []
     return [
@@ -83,7 +83,9 @@ def store_neighbours(run: Run, found: LabelMap | None, labels: np.ndarray) -> No
 
 
 def read_neighbours(run: Run, labels: np.ndarray) -> tuple[LabelMap, bool] | tuple[None, bool]:
-    """As they are beside the subfields `labels`, which their segments then show too; and whether they were edited."""
+    """Read the neighbours as they are beside the subfields `labels`, which their segments then show too; and
+    whether they were edited.
+    """
     if run.neighbours is None or run.record.neighbours is None:
         return None, False
     shown = _shown(run)
@@ -108,7 +110,7 @@ def _shown(run: Run) -> np.ndarray:
 
 
 def _with_edits(run: Run, shown: np.ndarray) -> np.ndarray:
-    """If the scene has lost the hidden map, every voxel may be the user's."""
+    """Add the user's edits to the hidden map. If the scene has lost that, every voxel may be the user's."""
     stored = run.volume(KEPT)
     if stored is None or not stored.grid.matches(run.frame.grid(run.scan), tolerance=0.05):
         return shown.astype(np.int16) | EDITED
@@ -143,7 +145,7 @@ class Baseline:
 
 
 def store_baseline(run: Run, baseline: Baseline, *, keep_earlier: bool) -> None:
-    """Its arrays lie on the scan's grid."""
+    """Store the labels that later edits are told from. They lie on the scan's grid."""
     is_plain = baseline.automatic is not None and np.array_equal(baseline.automatic, baseline.computed)
     arrays = {
         COMPUTED: baseline.computed,
@@ -198,7 +200,7 @@ class Corrected:
 
 
 def read_corrected(run: Run) -> Corrected:
-    """On the scan's grid, as the views show them on it."""
+    """Read the user's labels on the scan's grid, as the views show them on it."""
     if run.segmentation is None:
         raise InputError("There is no result yet. Press Segment first.")
     run.follow_scan()
@@ -211,7 +213,10 @@ def read_corrected(run: Run) -> Corrected:
 
 
 def show_labels(run: Run, baseline: Baseline, *, keep_earlier: bool) -> None:
-    """Whatever differs from these labels later is the user's. With `keep_earlier`, Undo takes back just this."""
+    """Show labels as the program's own.
+
+    Whatever differs from these labels later is the user's. With `keep_earlier`, Undo takes back just this.
+    """
     if keep_earlier:
         desktop.save_for_undo(run.segmentation)
     write_segments(run.segmentation, run.scan, baseline.computed, run.legend)

@@ -76,7 +76,7 @@ class Run:
 
     @property
     def exists(self) -> bool:
-        """Not once the user has deleted its folder, which leaves the hidden nodes behind."""
+        """Whether the run is still there. Deleting its folder ends it, but leaves the hidden nodes behind."""
         return bool(self.state.GetScene()) and (self.segmentation is not None or bool(self._own_folder()))
 
     @property
@@ -95,7 +95,7 @@ class Run:
 
     @property
     def steps(self) -> list[Step]:
-        """Those that are finished. The last is undone by deleting the segmentation."""
+        """The steps that are finished. The last is undone by deleting the segmentation."""
         done = sorted(map(Step, self["steps"]), key=lambda step: step.position)
         return [step for step in done if step != Step.CONTOURS or self.segmentation or not self.has_record]
 
@@ -142,7 +142,7 @@ class Run:
 
     @property
     def neighbours(self) -> Any:
-        """Their segmentation, which is apart from that of the subfields. None if it has none."""
+        """The neighbours' segmentation, which is apart from that of the subfields; None if there is none."""
         return self.node("neighbours")
 
     def images(self) -> tuple[Image, Image | None]:
@@ -158,13 +158,13 @@ class Run:
         return scan, Image(slicer.util.arrayFromVolume(second), Frame(self.frame.to_engine @ between).grid(second))
 
     def second_as_it_was(self) -> Image | None:
-        """Where it lay when the run aligned it, however it was moved since."""
+        """Return the second scan where it lay when the run aligned it, however it was moved since."""
         second = self.volume("second")
         affine = self["second_affine"]
         return second and (Image(second.array, Grid(second.grid.size, np.array(affine))) if affine else second)
 
     def volume(self, role: str) -> Image | None:
-        """In the engine's frame; None if the node is gone, or its file was."""
+        """Read one of the run's volumes in the engine's frame; None if the node is gone, or its file was."""
         node = self.node(role)
         if node is None or node.GetImageData() is None:
             return None
@@ -180,7 +180,10 @@ class Run:
         follow_scan(self.scan)
 
     def adopt_nodes(self) -> None:
-        """Those of release 0.1 do not yet follow their scan, and earlier releases named the hidden ones alike."""
+        """Bring the nodes of an earlier release up to date.
+
+        Those of release 0.1 do not yet follow their scan, and earlier releases named the hidden ones alike.
+        """
         scan = self.node("scan")
         if scan is None or scan.GetImageData() is None:
             return
@@ -246,7 +249,10 @@ class Run:
 
 @lru_cache(maxsize=8)
 def _parsed(record: str, legend: str) -> RunRecord:
-    """It is asked for at every stroke. Earlier releases kept the legend only beside the record."""
+    """Parse a scene's record.
+
+    It is asked for at every stroke. Earlier releases kept the legend only beside the record.
+    """
     return parse_record(json.loads(record) | {"legend": json.loads(legend)})
 
 

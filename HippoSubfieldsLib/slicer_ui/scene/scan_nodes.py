@@ -30,7 +30,7 @@ def landmark_node(scan: Any) -> Any:
 
 
 def store_landmarks(scan: Any, points: Mapping[str, Any]) -> None:
-    """`points` are in the engine's frame."""
+    """Show a scan's landmarks. `points` are in the engine's frame."""
     follow_scan(scan)
     node = nodes.add_node(
         "vtkMRMLMarkupsFiducialNode", f"{scan.GetName()} landmarks", nodes.module_folder(), beside=scan
@@ -41,7 +41,7 @@ def store_landmarks(scan: Any, points: Mapping[str, Any]) -> None:
 
 
 def read_landmarks(scan: Any) -> dict[str, list[float]]:
-    """In the engine's frame, and checked."""
+    """Read a scan's landmarks in the engine's frame, and check them."""
     node = landmark_node(scan)
     if node is None:
         raise InputError("This scan has no landmarks yet. Press Talairach landmarks first.")
@@ -71,7 +71,7 @@ def lesion_node(scan: Any) -> Any:
 
 
 def painted_lesion(scan: Any) -> LabelMap | None:
-    """In the frame that a new run on the scan would have."""
+    """Read the lesion that the user has painted, in the frame that a new run on the scan would have."""
     node = scan.GetNodeReference(LESION_ROLE)
     if node is None:
         return None

@@ -54,7 +54,10 @@ def write_segments(
 
 
 def current_legend(node: Any, legend: Sequence[Label]) -> dict[str, Label]:
-    """By segment id, as the user has named and coloured them. Their own segments get values above the atlas's."""
+    """List the segments by segment id, as the user has named and coloured them.
+
+    Their own segments get values above the atlas's.
+    """
     known = {segment_id(label): label for label in legend}
     segmentation = node.GetSegmentation()
     spare = itertools.count(max(label.value for label in legend) + 1)
@@ -75,7 +78,10 @@ def current_legend(node: Any, legend: Sequence[Label]) -> dict[str, Label]:
 
 
 def read_segments(node: Any, scan: Any, legend: dict[str, Label]) -> np.ndarray:
-    """On the scan's grid, through the scene's transforms. Where segments overlap, the later one has the voxel."""
+    """Merge the segments into one map on the scan's grid, through the scene's transforms.
+
+    Where segments overlap, the later one has the voxel.
+    """
     values = np.array([0, *(label.value for label in legend.values())])
     values = values.astype(np.min_scalar_type(values.max()))
     reference = slicer.vtkOrientedImageData()
@@ -100,7 +106,10 @@ def read_segments(node: Any, scan: Any, legend: dict[str, Label]) -> np.ndarray:
 
 
 def segment_volumes(node: Any) -> dict[str, float]:
-    """In mm3 of the node's own coordinates, by segment id. Quick enough to follow every brush stroke."""
+    """Count each segment's mm3 in the node's own coordinates.
+
+    It is quick enough to follow every brush stroke.
+    """
     segmentation = node.GetSegmentation()
     volumes = {}
     for identifier in segmentation.GetSegmentIDs():

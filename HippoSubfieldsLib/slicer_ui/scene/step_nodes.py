@@ -72,7 +72,7 @@ def point_node(run: Run, side: str) -> Any:
 
 
 def read_steering(run: Run) -> dict[str, dict[str, list]]:
-    """For each side where the user placed a point or changed the box, that place in the engine's frame."""
+    """Find, for each side where the user placed a point or changed the box, that place in the engine's frame."""
     steering = {}
     to_engine = run.frame.to_engine
     for side in run.sides:
@@ -120,7 +120,7 @@ def _store_box(run: Run, side: str, grid: Grid) -> None:
 
 
 def _box_matrix(box: Any) -> np.ndarray:
-    """From the unit cube about the origin to the box, in the scan's coordinates."""
+    """Return the matrix from the unit cube about the origin to the box, in the scan's coordinates."""
     matrix = vtk.vtkMatrix4x4()
     matrix.DeepCopy(box.GetObjectToNodeMatrix())
     return slicer.util.arrayFromVTKMatrix(matrix) @ np.diag([*box.GetSize(), 1])

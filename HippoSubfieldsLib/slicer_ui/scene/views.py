@@ -66,7 +66,7 @@ def show_result(run: Run, *, neighbours: bool = True) -> None:
 
 
 def show_volumes(background: Any, foreground: Any, labels: Any) -> None:
-    """Without anything else of ours, so that one scan's result is never seen on another."""
+    """Show volumes without anything else of ours, so that one scan's result is never seen on another."""
     for node in slicer.util.getNodesByClass("vtkMRMLDisplayableNode"):
         scan = node.GetNodeReference(nodes.FOLLOWS)
         if scan is not None and scan is not background and not node.IsA("vtkMRMLVolumeNode"):
@@ -96,7 +96,7 @@ def backgrounds() -> dict[str, Any]:
 
 
 def is_own_volume(run: Run, volume: Any) -> bool:
-    """Its scan, its second contrast, or what was made from its scan."""
+    """Tell whether a volume is a run's scan, its second contrast, or was made from its scan."""
     scan = run.node("scan")
     return (
         volume is scan
@@ -106,7 +106,7 @@ def is_own_volume(run: Run, volume: Any) -> bool:
 
 
 def keep_to_own_views(run: Run) -> None:
-    """Its labels are never seen, or painted, on another scan."""
+    """Hide a run's labels in the views of other scans, so that they are never seen or painted there."""
     foreign = [name for name, volume in backgrounds().items() if not is_own_volume(run, volume)]
     views = slicer.util.getNodesByClass("vtkMRMLAbstractViewNode")
     own = [view.GetID() for view in views if not (view.IsA("vtkMRMLSliceNode") and view.GetLayoutName() in foreign)]
@@ -132,7 +132,7 @@ def set_fade(opacity: float) -> None:
 
 
 def set_style(run: Run, style: str) -> None:
-    """Of a step's labels and of the result alike."""
+    """Set the style of a step's labels and of the result alike."""
     fill, shown = STYLES[style]
     for layers in slicer.util.getNodesByClass("vtkMRMLSliceCompositeNode"):
         layers.SetLabelOpacity(shown * (0.45 if fill else 1))
@@ -178,7 +178,10 @@ def centre_on(run: Run, step: Step, side: str, *, across: bool) -> None:
 
 
 def turn_to_scan(scan: Any) -> None:
-    """Each view about its own centre. On any other plane, labels and brush strokes come out in steps."""
+    """Turn each view to the scan's planes, about its own centre.
+
+    On any other plane, labels and strokes come out in steps.
+    """
     for view in _views():
         centre = _centre(view)
         orientation = ORIENTATIONS.get(view.GetLayoutName())
@@ -271,7 +274,7 @@ def _in_world(run: Run, step: Step, side: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _cut_across(view: Any, axes: np.ndarray, centre: np.ndarray) -> None:
-    """With the patient's left on the right, as in Slicer's coronal view."""
+    """Turn a view across the long axis, with the patient's left on the right, as in Slicer's coronal view."""
     left, _, up = axes.T
     matrix = affine_from(np.stack([left, up, np.cross(left, up)], axis=1), centre)
     view.GetSliceToRAS().DeepCopy(slicer.util.vtkMatrixFromArray(matrix))
@@ -306,7 +309,10 @@ class Place(NamedTuple):
 
 
 def uncertain_place(run: Run, number: int) -> Place:
-    """From 0. The last is followed by the first."""
+    """Describe one of the places that are worth a look.
+
+    They count from 0, and the last is followed by the first.
+    """
     places = run["uncertain_places"]
     number %= len(places)
     point = np.array(places[number])

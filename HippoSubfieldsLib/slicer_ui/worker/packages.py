@@ -54,7 +54,10 @@ def requirements(floors: Floors) -> list[str]:
 
 
 def unmet(floors: Floors, path: Sequence[str]) -> list[str]:
-    """What the folders of `path` lack, or have too old. By metadata alone: importing itk can crash Slicer."""
+    """List what the folders of `path` lack, or have too old.
+
+    It reads only metadata, as importing itk can crash Slicer.
+    """
 
     def meets(name: str, least: str) -> bool:
         found = next(iter(metadata.distributions(name=name, path=list(path))), None)

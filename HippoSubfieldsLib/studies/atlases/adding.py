@@ -37,7 +37,9 @@ def add_case(
     start_from: Callable[[], Path],
     notify: Notify,
 ) -> None:
-    """`labels` lie on the scan's grid and have the values of the atlas's results. `protocol` is theirs, if known.
+    """Add a labelled scan to an atlas.
+
+    `labels` lie on the scan's grid and have the values of the atlas's results. `protocol` is theirs, if known.
 
     If `folder` holds no atlas yet, it becomes a copy of `start_from` with the case added.
     """

@@ -64,7 +64,7 @@ class Source:
 
 
 def window_for(sources: Sequence[Source]) -> Window:
-    """In which the network is used."""
+    """Choose the window in which the network is used."""
     size = _size(np.max([source.extent for source in sources], axis=0) + RIM_IN_USE_MM)
     return Window(SPACING_MM, tuple(np.maximum(size, LEAST_SIZE).tolist()))
 
@@ -201,7 +201,9 @@ def _from_starter(sources: Sequence[Source], window: Window, count: int) -> tupl
 
 
 def _held_out_people(atlas: Atlas) -> set[str]:
-    """If possible, some whom the present network has not seen, and else the same as last time."""
+    """Choose the people to measure on: if possible some whom the present network has not seen, and else the last
+    ones.
+    """
     people = {subject.person for subject in atlas.subjects}
     seen = set(atlas.network.people if atlas.network else ())
     ranked = sorted(people, key=lambda person: (person in seen, hashlib.sha256(person.encode()).digest()))
@@ -210,7 +212,10 @@ def _held_out_people(atlas: Atlas) -> set[str]:
 
 
 def _objection(atlas: Atlas, held_out: set[str], before: float, weighed: Weighed) -> str | None:
-    """`before` was measured without a network that had seen those people, so its own record stands in for that."""
+    """Say why a new network is not kept, if it is not.
+
+    `before` was measured without a network that had seen those people, so its own record stands in for that.
+    """
     if weighed.dice < before + LEAST_GAIN:
         return (
             f"the held-out subjects had a mean Dice of {weighed.dice:.3f} with the new network and {before:.3f} before"

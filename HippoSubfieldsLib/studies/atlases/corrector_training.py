@@ -64,7 +64,7 @@ class Weighed:
 
 
 def mean_dice(atlas: Atlas, held_out: Sequence[Subject]) -> float:
-    """Of the final labels, with each subject segmented by the other people."""
+    """Measure the mean Dice of the final labels, with each subject segmented by the other people."""
 
     def of_subject(subject: Subject) -> np.ndarray:
         return _dices(fuse_left_out(atlas, subject).after(Step.CONTOURS).final, subject)
@@ -91,7 +91,7 @@ def weigh_steps(atlas: Atlas, held_out: Sequence[Subject]) -> Weighed:
 
 
 def _labelled(state: SideState, share: float, strength: float | None) -> Probabilities:
-    """With that share of the vote for the network, and with contours unless their `strength` is None."""
+    """Label a side with that share of the vote for the network, and with contours unless their `strength` is None."""
     assert state.learned is not None
     grid = state.fused.voi.grid
     fused = blend(on_grid(state.learned.probabilities, grid), on_grid(state.fused.of_atlas, grid), share=share)
@@ -109,7 +109,10 @@ def _dices(found: Probabilities, subject: Subject) -> np.ndarray:
 
 
 def train_corrector(atlas: Atlas, notify: Notify) -> Corrector | None:
-    """None if the atlas is too small, or if subjects that a corrector has not seen gain nothing from it."""
+    """Train a corrector.
+
+    Return None if the atlas is too small, or if subjects that it has not seen gain nothing.
+    """
     contrasts = Counter(subject.contrasts for subject in atlas.subjects).most_common(1)[0][0]
     alike = [subject for subject in atlas.subjects if subject.contrasts == contrasts]
     subjects = [alike[n] for n in np.random.default_rng(0).permutation(len(alike))[:MOST_SUBJECTS]]
@@ -138,7 +141,7 @@ def train_corrector(atlas: Atlas, notify: Notify) -> Corrector | None:
 
 
 def _lessons(atlas: Atlas, subject: Subject) -> tuple[Lessons, float]:
-    """With the spacing that they were learnt at."""
+    """Gather what a corrector can learn from one subject, with the spacing that it was learnt at."""
     side = fuse_left_out(atlas, subject)
     fused = side.fused.of_atlas
     band, features = describe(side.alignment.compared, side.fused.warped, fused, side.task.left_axes)

@@ -35,7 +35,10 @@ def link_subjects(
     person: str,
     sides: tuple[Side, ...] = SIDES,
 ) -> list[Subject]:
-    """One subject for each labelled side. `source` has the table's source values and the scan's grid."""
+    """Link a scan to the template, as one subject for each labelled side.
+
+    `source` has the table's source values.
+    """
     by_side = {side: table.positions(source.array, side) for side in SIDES}
     scans = prepare_scans(scan, second, template, sides=tuple(side for side in sides if by_side[side].any()))
     prepared = scans[0]
@@ -90,7 +93,7 @@ def link_grid(template: Template, side: Side) -> Grid:
 
 
 def keep_side(labels: LabelMap, side: Side, to_template: Transform) -> LabelMap:
-    """Only the labels that lie on `side` of the template's midline."""
+    """Keep only the labels that lie on `side` of the template's midline."""
     kept = labels.array.copy()
     labelled = labels.array != 0
     kept[labelled] *= (to_template(labels.labelled_points())[:, 0] > 0) == (side == "left")

@@ -33,7 +33,7 @@ LEAST_BRAIN_ML = 600
 
 @dataclass(frozen=True, eq=False)
 class Averages:
-    """All in the template's space."""
+    """The mean scan and the probability maps, in the template's space."""
 
     mean: Image  # symmetric, on the grid of the template
     labels: dict[Side, Image]  # a channel for each structure
@@ -161,7 +161,9 @@ def _whole_brains(atlas: Atlas) -> tuple[Contrast, list[Subject]]:
 
 
 def _pairwise_ncc(standard: Fixed, scans: Sequence[Subject]) -> np.ndarray:
-    """After affine registration to the template: one registration a scan, where the paper has one a pair."""
+    """Correlate each pair of scans after affine registration to the template: one registration a scan, where the
+    paper has one a pair.
+    """
     points = standard.mask.grid.cropped(standard.mask.grid.window_around(standard.mask.labelled_points())).points()
 
     def aligned(scan: Subject) -> np.ndarray:

@@ -37,7 +37,10 @@ USUAL_JOBS = 4  # each takes about 1 GB
 
 
 def run_locally(tasks: Sequence[Task], *, jobs: int) -> Generator[Outcome, None, None]:
-    """Each job has a pool of its own, since a process that dies takes every case of its pool with it."""
+    """Run the cases in processes on this machine.
+
+    Each job has a pool of its own, since a process that dies takes every case of its pool with it.
+    """
 
     def new_pool() -> ProcessPoolExecutor:
         threads = chosen_threads() or max(usable_cores() // jobs, 1)
@@ -67,7 +70,10 @@ def run_locally(tasks: Sequence[Task], *, jobs: int) -> Generator[Outcome, None,
 
 
 def run_on_cluster(tasks: Sequence[Task], *, scheduler: str) -> Generator[Outcome, None, None]:
-    """Only paths travel: the workers read and write the shared file system. A lost worker's case goes to another."""
+    """Run the cases on a Dask cluster.
+
+    Only paths travel: the workers read and write the shared file system. A lost worker's case goes to another.
+    """
     try:
         from distributed import Client, as_completed
     except ImportError as error:
@@ -119,7 +125,7 @@ def _check_cluster(client: Any, scheduler: str, task: Task) -> None:
 
 
 def _read_ahead(member: Member) -> None:
-    """From a slow disk into the system's cache, while the cases before it run."""
+    """Read a scan from a slow disk into the system's cache, while the cases before it run."""
     for path in map(Path, filter(None, (member.scan, member.second))):
         with suppress(OSError):
             for file in filter(Path.is_file, (path, *path.rglob("*"))):

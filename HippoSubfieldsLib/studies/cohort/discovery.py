@@ -19,7 +19,7 @@ from .index import COHORT, Member
 
 @dataclass(frozen=True)
 class Selection:
-    """Within a BIDS data set."""
+    """The participants and scans to take within a BIDS data set."""
 
     participants: Sequence[str] | None = None
     pair_t2: bool = False

@@ -54,7 +54,7 @@ class Member:
         return self.subject or self.prefix.split("/")[0]
 
     def person(self) -> tuple[Person, list[str]]:
-        """What cannot be read is left out, with a remark."""
+        """Read the member's age and sex. What cannot be read is left out, with a remark."""
         known = Person()
         remarks = [self.note] if self.note else []
         for cell in ({"age": self.age}, {"sex": self.sex}):

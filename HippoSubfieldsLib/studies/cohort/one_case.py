@@ -99,7 +99,7 @@ def _asked(wanted: Wanted) -> dict[str, object]:
 
 
 def _is_of_an_earlier_starter(task: Task, record: RunRecord) -> bool:
-    """Whether nothing but an update of the program would change it."""
+    """Tell whether nothing but an update of the program would change a case."""
     if (
         task.keep_other_than is None
         or record.atlas.name != "starter"

@@ -148,7 +148,7 @@ def column_name(name: str, side: str, measure: str) -> str:
 
 
 def _measured_again(root: Path, member: Member, record: RunRecord, edited: Sequence[Path]) -> RunRecord:
-    """Without its scan, a case still has the volumes of its label file."""
+    """Measure a case whose labels were edited. Without its scan, it still has the volumes of its label file."""
     try:
         return measured(read_case_result(root, member, record)).run
     except EditError:

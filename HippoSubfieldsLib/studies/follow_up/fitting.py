@@ -45,7 +45,7 @@ class Fitted:
 
 
 def fit_side(side: SideState, mean: MeanScan) -> list[Fitted]:
-    """For each member of `mean`."""
+    """Fit one side's labels to each of the scans that make up `mean`."""
     grid = side.fused.voi.grid
     found = side.final
     inside = found.foreground > 0.5
@@ -88,7 +88,7 @@ def fit_side(side: SideState, mean: MeanScan) -> list[Fitted]:
 
 
 def _each_alone(side: SideState, mean: MeanScan) -> list[Probabilities]:
-    """Empty without a network."""
+    """Run the network on each scan by itself. Without a network, there is nothing to return."""
     task = side.task
     network = task.method.network
     if network is None or side.learned is None:
@@ -113,7 +113,7 @@ def _likeness(cut: Fixed, cuts: list[Fixed], near: np.ndarray) -> float:
 
 @dataclass(frozen=True, eq=False)
 class FluidChange:
-    """Where aligned scans clearly differ in their fluid."""
+    """The places where aligned scans clearly differ in their fluid."""
 
     extras: np.ndarray  # (scans, k, j, i): each one's share of tissue less the mean of all, and 0 outside `mask`
     mask: np.ndarray
@@ -124,7 +124,10 @@ class FluidChange:
 def fluid_change(
     cuts: Sequence[Fixed], fields: Sequence[Image], inside: np.ndarray, *, fluids: Sequence[float]
 ) -> FluidChange:
-    """`inside` is a mask of grey matter, and `fluids` the brightness of fluid against that in each scan."""
+    """Find where aligned scans differ in their fluid.
+
+    `inside` is a mask of grey matter, and `fluids` the brightness of fluid against that in each scan.
+    """
     grid = cuts[0].image.grid
     spacing = grid.spacing.min()
     seen = np.all([cut.mask.array for cut in cuts], axis=0)
@@ -149,7 +152,7 @@ def fluid_change(
 
 
 def without_change(cuts: Sequence[Fixed], change: FluidChange) -> list[Fixed]:
-    """Each scan with the tissue that any of them has where they differ. That part is out of its mask.
+    """Give each scan the tissue that any of them has where they differ, and take that part out of its mask.
 
     Where any is blank or excluded, they are made alike too, since the fit looks some way beyond its mask.
     """
@@ -176,7 +179,9 @@ def fullest_labels(each_scans: Sequence[Probabilities], change: FluidChange) -> 
 
 
 def less_fluid(found: Probabilities, fullest: LabelMap, change: FluidChange) -> list[np.ndarray]:
-    """What was `found` in the mean of the scans, as each has it. A voxel's shares may lie beyond 0 and 1.
+    """Adjust what was `found` in the mean of the scans to each scan's fluid.
+
+    A voxel's shares may lie beyond 0 and 1.
 
     Fluid that opens beside the `fullest` structures is not their loss.
     """
@@ -201,7 +206,7 @@ def less_fluid(found: Probabilities, fullest: LabelMap, change: FluidChange) -> 
 
 
 def stretched_volumes(shares: np.ndarray, field: Image) -> np.ndarray:
-    """Of each label of `shares` (k, j, i, labels), once it is carried by a displacement."""
+    """Measure the volume of each label of `shares` (k, j, i, labels), once it is carried by a displacement."""
     return np.tensordot(_volume_ratios(field), shares, 3) * field.grid.voxel_volume
 
 

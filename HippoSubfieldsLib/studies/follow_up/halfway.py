@@ -50,7 +50,7 @@ class MeanScan(PreparedScan):
 
 
 def halfway_transforms(scans: Sequence[PreparedScan]) -> list[np.ndarray]:
-    """For each scan, the matrix to the mean of all their positions, and of their skulls' sizes if they show them."""
+    """Find each scan's matrix to the mean of all their positions, and of their skulls' sizes if they show them."""
     if len({(scan.contrast, scan.crop_side) for scan in scans}) > 1:
         raise InputError("The scans differ in contrast, or in the side that they show. Give scans of one kind.")
     try:
@@ -70,7 +70,7 @@ def halfway_transforms(scans: Sequence[PreparedScan]) -> list[np.ndarray]:
 
 
 def brain_size_gap(aligned: Sequence[PreparedScan]) -> float:
-    """By what share the largest brain exceeds the smallest."""
+    """Measure by what share the largest brain exceeds the smallest."""
     stretches = [fit_affinely(aligned[0], scan, np.eye(4), by_skull=False) for scan in aligned[1:]]
     sizes = [1.0, *map(np.linalg.det, stretches)]
     return float(max(sizes) / min(sizes) - 1)
@@ -110,7 +110,7 @@ def shows_skull(scan: PreparedScan) -> bool:
 
 
 def fit_affinely(first: PreparedScan, other: PreparedScan, rigid: np.ndarray, *, by_skull: bool) -> np.ndarray:
-    """`rigid`, from `first` to `other`, with the stretch that their skulls ask for, or else their brains."""
+    """Add to `rigid`, from `first` to `other`, the stretch that their skulls ask for, or else their brains."""
     brain = first.brain_mask.labelled_points()
     centre = brain.mean(axis=0)
     grid = Grid.around(brain, spacing=SPACING_MM, margin=26, axes=first.axes)
@@ -145,6 +145,6 @@ def fit_affinely(first: PreparedScan, other: PreparedScan, rigid: np.ndarray, *,
 
 
 def _detail(prepared: PreparedScan, scan: Image, grid: Grid) -> Image:
-    """Relative to its surroundings, so that no bias field counts."""
+    """Divide a scan by its surroundings, so that no bias field counts."""
     values = Transform().warp(shrink(scan, spacing=SPACING_MM), grid).array - prepared.correction.low
     return Image(blur(values, 0.7) / (blur(values, 5) + 0.05 * np.abs(values).mean() + 1e-9), grid)

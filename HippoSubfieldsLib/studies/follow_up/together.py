@@ -168,7 +168,7 @@ class FollowUp:
 
     @property
     def error_factors(self) -> list[float] | None:
-        """For each scan, how many times wider its errors are than those of good 1 mm scans."""
+        """The factor, for each scan, by which its errors are wider than those of good 1 mm scans."""
         return self.record["error_factors"]
 
     @property
@@ -185,7 +185,10 @@ def segment_together(
     years: Sequence[float] | None = None,
     lesion: LabelMap | None = None,
 ) -> FollowUp:
-    """`lesion` lies where the first scan does, and is excluded from them all."""
+    """Segment a person's scans as one, and compare them.
+
+    `lesion` lies where the first scan does, and is excluded from them all.
+    """
     if not 2 <= len(files) <= MAX_SCANS:
         raise InputError(f"A follow-up takes 2 to {MAX_SCANS} scans of one person, not {len(files)}.")
     # Registration is stochastic, so the scans are put in an order that depends on their content alone.

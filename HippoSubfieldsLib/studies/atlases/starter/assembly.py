@@ -44,7 +44,7 @@ SPLIT = {"Outer strata": "Strata", "Inner strata": "Strata"}
 
 
 def learned_labels(network: Network, template: Template, *, count: int) -> LabelMap:
-    """Of the left side, from the T1 and the T2 together."""
+    """Label the template's left side with the network, from the T1 and the T2 together."""
     assert network.window is not None
     window = window_grid(network.window, MIDDLE_OF_FORMATION, long_axes(np.eye(3)))
     views = [
@@ -131,7 +131,7 @@ def _assemble(starter: str, wheels: Path, scratch: Path, folder: Path) -> None:
 
 
 def starter_network(starter: str) -> Network:
-    """It ships with the package, and needs no download."""
+    """Return a starter's network, which ships with the package and needs no download."""
     return _table_and_network(starter, split_ca=False)[1]
 
 

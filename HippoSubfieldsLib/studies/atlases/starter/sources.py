@@ -51,7 +51,7 @@ def starter_folder(starter: str = STARTER, *, split_ca: bool = False) -> Path:
 
 
 def refuse_starter(folder: Path) -> Path:
-    """`folder`, unless it lies in the cache, which may be cleared at any time."""
+    """Return `folder`, unless it lies in the cache, which may be cleared at any time."""
     if any(folder.resolve().is_relative_to(starter_folder(starter).resolve()) for starter in CREDITS):
         raise InputError(f"{folder}: the starter atlas cannot be changed. Add cases to a new folder, which copies it.")
     return folder
@@ -91,7 +91,7 @@ OFFLINE_ROUTE = (
 
 
 def download_wheels(folder: Path) -> None:
-    """Through pip, so that the user's own index, proxy and certificates apply."""
+    """Download the starter's wheels through pip, so that the user's own index, proxy and certificates apply."""
     options = ["--no-deps", "--only-binary=:all:", "--ignore-requires-python", "--no-input", "--retries=2"]
     command = [sys.executable, "-m", "pip", "download", *options, "--disable-pip-version-check", "--dest", "."]
     command += [wheel.requirement for wheel in WHEELS]
