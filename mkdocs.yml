@@ -47,6 +47,7 @@ nav:
       - python.md
       - api.md
       - formats.md
+      - glossary.md
   - For developers:
       - architecture.md
       - contributing.md

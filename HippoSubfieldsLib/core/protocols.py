@@ -13,7 +13,7 @@ UNRECORDED_NETWORKS = {FIRST_STARTER: "6aeea958fbfd", STARTER: "e9927c759f6e"}
 
 
 def starter_protocol(starter: str, *, split_ca: bool) -> str:
-    return starter + SPLIT * split_ca
+    return starter + SPLIT if split_ca else starter
 
 
 def starter_of(protocol: str) -> str | None:

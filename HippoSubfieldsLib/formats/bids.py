@@ -167,7 +167,7 @@ def _visits(root: Path) -> Iterator[Path]:
     for subject in sorted(folder for folder in root.glob("sub-*") if _is_entity(folder)):
         sessions = sorted(folder for folder in subject.glob("ses-*") if _is_entity(folder))
         # A pipeline's output keeps the anatomy beside the sessions.
-        yield from [subject] * (not sessions or (subject / "anat").is_dir()) + sessions
+        yield from sessions if sessions and not (subject / "anat").is_dir() else [subject, *sessions]
 
 
 def _is_entity(folder: Path) -> bool:

@@ -211,7 +211,7 @@ def _names_of_values(pairs: list[tuple[Any, str]]) -> dict[str, str]:
     of_region = {name for values, name in regions if len(values) > 1}
     ordered = dict.fromkeys(value for values, _ in regions for value in values)
     apart = {name for name in of_region if shared[name] > 1}
-    return {value: names[value] + f" {value}" * (names[value] in apart) for value in ordered}
+    return {value: f"{names[value]} {value}" if names[value] in apart else names[value] for value in ordered}
 
 
 def _within(folder: Path, name: str) -> Path:

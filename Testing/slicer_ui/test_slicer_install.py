@@ -75,18 +75,19 @@ def empty_wheels(folder, versions):
             wheel.writestr(f"{stem}.dist-info/METADATA", f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
             wheel.writestr(f"{stem}.dist-info/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n")
             wheel.writestr(f"{stem}.dist-info/RECORD", "")
-    return str(folder)
+    return folder
 
 
 @pytest.mark.installs
 def test_itk_elastix_is_taken_where_the_new_simpleitk_is_not_to_be_had_and_a_failure_keeps_the_old_folder(tmp_path):
-    target = str(tmp_path / "packages")
-    packages.install(
-        target, False, empty_wheels(tmp_path / "Zoë", packages.ENGINE | packages.BINDINGS[1]), notify=print
-    )
+    target = tmp_path / "packages"
+    packages.Install(target, False, empty_wheels(tmp_path / "Zoë", packages.ENGINE | packages.BINDINGS[1])).run(print)
     with pytest.raises(InputError, match=r"contourpy.*folder of wheels"):
-        packages.install(target, False, empty_wheels(tmp_path / "few", {"numpy": "2.0"}), notify=print)
-    assert (packages.has_engine([target]), packages.has_engine([target], packages.BINDINGS[:1])) == (True, False)
+        packages.Install(target, False, empty_wheels(tmp_path / "few", {"numpy": "2.0"})).run(print)
+    assert (packages.has_engine([str(target)]), packages.has_engine([str(target)], packages.BINDINGS[:1])) == (
+        True,
+        False,
+    )
 
 
 @pytest.mark.installs

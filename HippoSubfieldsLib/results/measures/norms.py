@@ -285,7 +285,7 @@ def fit_norms(controls: Sequence[RunRecord], name: str) -> dict[str, Any]:
 def _models(key: tuple[str, str, str], rows: Sequence[Observation]) -> list[Model]:
     """Fit a measure with head size, then with sex in its place, then with neither: for a scan that lacks them."""
     ages = [variables["age"] for variables, _ in rows if "age" in variables]
-    base = ["", *["age"] * (len(ages) == len(rows) and len(set(ages)) > 1)]
+    base = ["", "age"] if len(ages) == len(rows) and len(set(ages)) > 1 else [""]
     if "age" in base and 10 * np.ptp(ages) >= CURVED_FROM_YEARS and len(rows) >= 30:
         base.append("age*age")
     sized = [[*base, "icv"], [*base, "male"]] if QUANTITIES[key[2]].grows_with_head else []

@@ -156,7 +156,8 @@ class JobQueue:
         Each job's handler gets its steps and its final message. The last handler may start further jobs.
         """
         self.check_idle()
-        self.status = Status("Starting...", warnings=[*self.status.warnings * self._handling, *warnings])
+        earlier = self.status.warnings if self._handling else []
+        self.status = Status("Starting...", warnings=[*earlier, *warnings])
         self._jobs.extend(jobs)
         self._send_next()
         self._on_change()

@@ -12,6 +12,7 @@ from .widgets import BLUE, Section, choice, row, set_items
 
 FADE_ON_VISIT = 50  # percent, of the uncertainty
 SUBFIELDS, NEIGHBOURS = "segmentation", "neighbours"  # the roles of their nodes
+TARGETS = [("Subfields", SUBFIELDS), ("Neighbours", NEIGHBOURS)]
 
 
 class CorrectSection(Section):
@@ -67,7 +68,7 @@ class CorrectSection(Section):
         self.edit.setEnabled(labels is not None or is_editing)
         self.uncertain.setEnabled(labels is not None)
         self.refine.setEnabled(labels is not None and idle)
-        set_items(self.target, [("Subfields", SUBFIELDS), *[("Neighbours", NEIGHBOURS)] * bool(run and run.neighbours)])
+        set_items(self.target, TARGETS if run and run.neighbours else TARGETS[:1])
         for widget in self._while_editing:
             widget.setVisible(is_editing and not self._is_lesion(self.editor.segmentation))
         on_subfields = is_editing and self.editor.segmentation is labels

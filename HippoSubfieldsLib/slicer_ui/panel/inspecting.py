@@ -73,7 +73,7 @@ class InspectSection(Section):
             if run
             else []
         )
-        steps += [("Result", RESULT)] * bool(run and run.finished)
+        steps += [("Result", RESULT)] if run and run.finished else []
         self.box.setEnabled(bool(steps))
         offered = (run["id"] if run else scan.GetID() if scan else "", steps)
         if offered != self._offered:
