@@ -4,7 +4,9 @@ import os
 import stat
 import sys
 import tempfile
+import uuid
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from .errors import InputError
@@ -25,12 +27,27 @@ def cache_folder() -> Path:
 
 
 def can_write_in(folder: Path) -> bool:
+    """Try it, and only once. On Windows, tempfile takes a refusal for a name that is in use, and never gives up."""
+    probe = folder / f".probe-{uuid.uuid4().hex[:8]}"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe.touch()
+        probe.unlink()
     except OSError:
         return False
     return True
+
+
+@cache
+def compiled_code_folder() -> Path | None:
+    """Find a private folder for compiled code that cannot be kept beside its source."""
+    with suppress(RuntimeError, OSError):
+        if can_write_in(usual := _usual_folder() / "hipposubfields" / "compiled"):
+            return usual
+    with suppress(InputError):
+        if can_write_in(temporary := private_temporary_folder() / "compiled"):
+            return temporary
+    return None
 
 
 def private_temporary_folder() -> Path:

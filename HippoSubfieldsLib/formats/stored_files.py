@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..core.errors import InputError
+from ..core.folders import can_write_in
 
 GZIP = 16 + zlib.MAX_WBITS
 CUT_SHORT = "the file is cut short or damaged. Copy or export it again."
@@ -109,6 +110,8 @@ def plain_scratch() -> Iterator[Path]:
     """A private temporary folder."""
     usual = tempfile.gettempdir()
     other = os.path.join(os.environ.get("SYSTEMROOT", "C:\\Windows"), "Temp") if os.name == "nt" else "/tmp"
+    if not (is_plain(usual) or can_write_in(Path(other))):
+        raise InputError(f"{usual}: cannot write there under a plain name. Set TEMP to a folder with an ASCII name.")
     with tempfile.TemporaryDirectory(prefix="hipposubfields-", dir=usual if is_plain(usual) else other) as folder:
         yield Path(folder)
 
@@ -154,7 +157,7 @@ def _is_named(name: str, header: Path) -> bool:
 
 def _link(source: Path, target: Path) -> None:
     if source.is_file() and not target.exists():
-        try:
+        with suppress(OSError):  # Windows allows links only to some users
             target.symlink_to(source.absolute())
-        except OSError:  # Windows allows links only to some users
+        if not target.exists():
             shutil.copyfile(source, target)

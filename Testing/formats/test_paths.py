@@ -1,14 +1,18 @@
+import importlib
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 import SimpleITK as sitk
 
 import HippoSubfieldsLib
+from HippoSubfieldsLib.core.compiling import compiled
+from HippoSubfieldsLib.core.folders import compiled_code_folder
 from HippoSubfieldsLib.core.images.conversion import to_sitk
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats import stored_files
@@ -64,3 +68,19 @@ def test_an_install_that_cannot_be_written_to_works_with_no_home(tmp_path):
     assert float(mean) == pytest.approx(1)
     assert Path(cache).is_relative_to(tmp_path / "scratch")
     assert list((tmp_path / "scratch").rglob("*.nbi"))
+
+
+def test_no_temporary_file_is_tried_in_a_folder_that_cannot_be_written_to(tmp_path, monkeypatch):
+    """On Windows, tempfile would try without end."""
+    (tmp_path / "__pycache__").touch()
+    (tmp_path / "kernel.py").write_text("def double(x):\n    return 2 * x\n")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setattr("HippoSubfieldsLib.core.compiling.compiled_code_folder", compiled_code_folder.__wrapped__)
+    tried = []
+    make_folders = os.makedirs
+    monkeypatch.setattr(os, "makedirs", lambda path, **how: tried.append(path) or make_folders(path, **how))
+    monkeypatch.syspath_prepend(tmp_path)
+    assert compiled()(importlib.import_module("kernel").double)(2) == 4
+    assert [Path(path).is_relative_to(tmp_path / "home") for path in set(tried)] == [True]
+    assert numba.config.CACHE_DIR == ""
