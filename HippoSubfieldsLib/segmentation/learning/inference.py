@@ -10,7 +10,7 @@ from ...core.images.image import Image, Probabilities
 from ...core.sides import Side
 from ..atlas.model import Network
 from ..locating.preparation import PreparedScan
-from .network import look_coarsely
+from .first_networks import look_coarsely
 from .runtime import paired_channels, run_network, window_grid
 
 LEAST_FOUND_MM3 = 100

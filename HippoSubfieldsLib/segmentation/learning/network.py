@@ -1,28 +1,17 @@
-"""The networks' layers: the U-Net, which reads blocks of 2 x 2 x 2 voxels, and the 1 mm ones of earlier releases.
+"""The U-Net. It reads blocks of 2 x 2 x 2 voxels, so that its layers run at twice the spacing.
 
 Skips are added, not concatenated, which saves a CPU's time. There is no normalisation, so that training and inference
 compute the same, however few the steps, and each example stands alone.
-
-They see one scan at a time, in a box along the template's axes. No new one is made.
 """
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, Protocol
 
-import numpy as np
 import torch
 from torch import nn
 
-from ...core.images.grid import Grid, affine_from
-from ...core.images.image import Probabilities
-from ..atlas.model import Network, Window
-from ..locating.preparation import PreparedScan
-from .runtime import run_network, window_grid
-
 WIDTHS = (32, 64, 96, 112)
 SIZE_MULTIPLE = 2 ** len(WIDTHS)  # of a window's voxels along each axis
-WINDOW = Window(1.0, (48, 64, 56))
 
 
 class Operations(Protocol):
@@ -119,28 +108,3 @@ def in_low_precision() -> torch.autocast:
     checks = (getattr(torch.cpu, name, None) for name in ("_is_avx512_bf16_supported", "_is_amx_tile_supported"))
     is_native = torch.backends.cpu.get_cpu_capability() == "AVX512" and any(check and check() for check in checks)
     return torch.autocast("cpu", torch.bfloat16, enabled=is_native)
-
-
-def look_coarsely(
-    network: Network, scans: Sequence[PreparedScan], centre: np.ndarray, axes: np.ndarray, voi: Grid, *, count: int
-) -> Probabilities:
-    """Run a 1 mm network on each scan, and average. Each scan counts where it has data, a sharper one more."""
-    grid = _on_lattice(window_grid(WINDOW, centre, axes), voi)
-    votes = np.zeros((*grid.shape, count), dtype=np.float32)
-    for scan in scans:
-        cut = scan.cut(grid)
-        weight = (cut.mask.array + np.float32(1e-3)) / max(float(scan.scan.grid.spacing.max()), WINDOW.spacing_mm)
-        found, _ = run_network(network, standardise(cut.image.array)[None], count=count)
-        votes += weight[..., None] * found
-    return Probabilities(votes / (votes @ np.ones((count, 1), dtype=np.float32)), grid)
-
-
-def standardise(intensities: np.ndarray) -> np.ndarray:
-    low, middle, high = np.percentile(intensities[::2, ::2, ::2], [10, 50, 90])
-    return np.clip((intensities - middle) * (2 / max(high - low, 1e-3)), -4, 4).astype(np.float32)
-
-
-def _on_lattice(window: Grid, voi: Grid) -> Grid:
-    """Move a window's first voxel onto one of the VOI's, so that a VOI of the same spacing needs no interpolation."""
-    first = voi.affine[:3] @ [*np.rint(voi.indices(window.affine[:3, 3])), 1]
-    return Grid(window.size, affine_from(window.affine[:3, :3], first))
