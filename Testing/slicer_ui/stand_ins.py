@@ -7,6 +7,7 @@ import unittest
 
 import qt
 import slicer
+import vtk
 from PySide6.QtCore import Property, Signal
 
 _NUMBERS = itertools.count()
@@ -166,7 +167,18 @@ class ScriptedLoadableModuleWidget:
         pass
 
 
+INTERACTOR = vtk.vtkGenericRenderWindowInteractor()  # of every slice view
+
+
+def application():
+    view = types.SimpleNamespace(interactor=lambda: INTERACTOR)
+    widget = types.SimpleNamespace(sliceView=lambda: view)
+    manager = types.SimpleNamespace(sliceViewNames=lambda: ["Green"], sliceWidget=lambda name: widget)
+    return types.SimpleNamespace(layoutManager=lambda: manager, connect=lambda signal, slot: None)
+
+
 def install():
+    slicer.app = application()
     slicer.qMRMLNodeComboBox, slicer.qMRMLSegmentEditorWidget = NodeComboBox, SegmentEditorWidget
     sys.modules["ctk"] = types.SimpleNamespace(ctkCollapsibleButton=CollapsibleButton)
     sys.modules["slicer.ScriptedLoadableModule"] = types.SimpleNamespace(

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.slicer_ui.scene import views
+from HippoSubfieldsLib.slicer_ui.scene import desktop, views
 from HippoSubfieldsLib.slicer_ui.scene.conversion import review_of
 from HippoSubfieldsLib.slicer_ui.scene.nodes import ijk_to_ras
 from Testing.phantoms import overlap
@@ -94,6 +94,8 @@ def test_the_brush_takes_its_side_from_where_it_is(panel):
     editor.setCurrentSegmentID("Label_3")
     for value, segment in ((102, "Label_103"), (2, "Label_3")):
         crosshair.SetCursorPositionRAS(run.segmentation.GetSegmentCenterRAS(f"Label_{value}"))
+        assert editor.currentSegmentID() != segment  # the pointer only passes
+        desktop.slice_interactors()[0].InvokeEvent("LeftButtonPressEvent")
         assert editor.currentSegmentID() == segment
     panel.shortcuts["U"].activated.emit()
     panel.shortcuts["U"].activated.emit()
@@ -269,3 +271,22 @@ def test_the_neighbours_give_way_to_the_subfields_and_their_corrections_are_expo
     panel.logic.export(tmp_path)
     assert (read_labels(tmp_path / "neighbours.nii.gz").array[window] == 2).all()
     assert "were corrected" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_with_only_inner_borders_erasing_leaves_the_outline_and_undo_still_works(panel):
+    run, editor = panel.logic.run, editing(panel)
+    qt.application.processEvents()
+    automatic = segments_as_array(run)
+    stroke(editor.logic(), "Label_2", around((5, 5, 5)))
+    qt.application.processEvents()
+    before = segments_as_array(run)
+    panel.correct.inner_only.setChecked(True)
+    stroke(editor.logic(), "Label_1", around(np.argwhere(before == 1)[900], 4), erase=True)
+    qt.application.processEvents()
+    after = segments_as_array(run)
+    assert np.array_equal(after > 0, before > 0)
+    assert np.sum(after == 1) < np.sum(before == 1) - 20
+    for earlier in (before, automatic):
+        editor.undo()
+        qt.application.processEvents()
+        assert np.array_equal(segments_as_array(run), earlier)

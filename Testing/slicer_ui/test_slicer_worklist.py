@@ -57,7 +57,10 @@ def test_a_batch_is_reviewed_worst_first_by_its_keys_and_its_table_follows(widge
         "Label_3",
         True,
     )
+    editor.setActiveEffectByName("Draw")
     key("Shift+X")
+    assert table("checked")["a.nii"] == [""]  # it may have been meant for the outline that is being drawn
+    key("Ctrl+Return")
     assert table("checked", "reader", "comment") == {
         "a.nii": ["rejected", "Zoë", ""],
         "cut.nii": ["corrected", "Zoë", "'=tail cut"],

@@ -5,7 +5,7 @@ import qt
 from ...core.errors import InputError
 from ..logic.logic import Logic
 from ..scene import relabelling, scan_nodes, views
-from .editor import BrushSide, Editor
+from .editor import Editor, StrokeWatch
 from .inputs import InputSection
 from .inspecting import RESULT, InspectSection
 from .widgets import BLUE, Section, choice, row, set_items
@@ -23,7 +23,7 @@ class CorrectSection(Section):
         self._inspect = inspect
         self._edited_case = ""  # the batch of the case that is being edited, if it is one
         self.editor = Editor()
-        self.brush = BrushSide(logic, self.editor, self.guarded)
+        self.brush = StrokeWatch(logic, self.editor, self.guarded)
         visit = "Jump to where the labels are least sure (key U)."
         self.uncertain = self.button("Next uncertain region", self._next, visit)
         self.edit = self.button("Edit", self._edit, "Paint and erase here, with the Segment Editor's tools.")
@@ -135,9 +135,9 @@ class CorrectSection(Section):
 
     def _set_mask(self) -> None:
         run = self.logic.run
-        self.editor.keep_inside(
-            self.inner_only.checked and run is not None and self.editor.segmentation is run.segmentation
-        )
+        on_subfields = run is not None and self.editor.segmentation is run.segmentation
+        self.brush.keeps_outline = self.inner_only.checked and on_subfields
+        self.editor.keep_inside(self.brush.keeps_outline)
 
     def _next(self) -> None:
         self._inspect.choose(RESULT, centre=False)

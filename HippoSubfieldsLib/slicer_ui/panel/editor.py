@@ -1,11 +1,13 @@
 """Slicer's Segment Editor inside the panel, with a brush that takes its side from where it paints."""
 
+import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import qt
 import slicer
+import vtk
 from slicer.util import VTKObservationMixin
 
 from ...core.images.label_table import Label
@@ -13,9 +15,10 @@ from ...formats.terminology import segment_id
 from ..logic.logic import Logic
 from ..scene import desktop, relabelling, views
 from ..scene.nodes import MODULE
-from ..scene.result_nodes import neighbours_legend
+from ..scene.result_nodes import neighbours_legend, read_corrected
 
 EFFECTS = ["Paint", "Erase", "Draw", "Scissors", "Margin", "Smoothing", "Islands"]
+BEFORE_THE_EDITOR = 2.0  # an observer's priority
 NODE_CLASS = "vtkMRMLSegmentEditorNode"
 
 
@@ -118,17 +121,20 @@ def _editor_node() -> Any:
     return node
 
 
-class BrushSide:
-    """The watch that keeps strokes on their own side of the head.
+class StrokeWatch:
+    """The watch that keeps strokes on their own side of the head and, if asked, inside the outline.
 
     `guarded` runs an action and shows its error.
     """
 
     def __init__(self, logic: Logic, editor: Editor, guarded: Callable[[Callable[[], object]], None]) -> None:
         self.view = views.CROSS_SECTION_VIEW  # that the pointer was in last
+        self.keeps_outline = False
+        self._before: tuple[Any, np.ndarray] | None = None  # a segmentation, and its labels before the last stroke
+        self._states: set[int] = set()  # the checksums of labels that Undo may bring back
         self._logic = logic
         self._editor = editor
-        self._edits = logic.edits
+        self._edits = (logic.edits, editor.segmentation)
         self._watch = VTKObservationMixin()
         self._after_stroke = qt.QTimer()  # the editor is still at work when it tells of a stroke
         self._after_stroke.setSingleShot(True)
@@ -141,12 +147,15 @@ class BrushSide:
 
     def refresh(self) -> None:
         crosshair = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
-        if crosshair is not None and not self._watch.hasObserver(
-            crosshair, crosshair.CursorPositionModifiedEvent, self._on_pointer
-        ):
-            self._watch.addObserver(crosshair, crosshair.CursorPositionModifiedEvent, self._on_pointer)
-        if self._edits != self._logic.edits:
-            self._edits = self._logic.edits
+        press = vtk.vtkCommand.LeftButtonPressEvent
+        watched: list[tuple[Any, int, Any]] = [(view, press, self._on_press) for view in desktop.slice_interactors()]
+        if crosshair is not None:
+            watched.append((crosshair, crosshair.CursorPositionModifiedEvent, self._on_pointer))
+        for sender, event, method in watched:
+            if not self._watch.hasObserver(sender, event, method):
+                self._watch.addObserver(sender, event, method, priority=BEFORE_THE_EDITOR)
+        if self._edits != (now := (self._logic.edits, self._editor.segmentation)):
+            self._edits = now
             self._after_stroke.start(0)
 
     def turn_to(self, point: np.ndarray) -> None:
@@ -172,16 +181,32 @@ class BrushSide:
         return run.legend if edited is run.segmentation else neighbours_legend(run) if edited is run.neighbours else []
 
     def _on_pointer(self, crosshair: Any, event: Any) -> None:
-        world = [0.0, 0.0, 0.0]
-        run = self._logic.run
         view = crosshair.GetCursorPositionXYZ([0.0, 0.0, 0.0])
         if view is not None and view.GetLayoutName() in (views.CROSS_SECTION_VIEW, *views.SERIES_VIEWS):
             self.view = view.GetLayoutName()
-        if run is not None and self._legend and crosshair.GetCursorPositionRAS(world):
+
+    def _on_press(self, interactor: Any, event: Any) -> None:
+        world = [0.0, 0.0, 0.0]
+        run = self._logic.run
+        crosshair = slicer.mrmlScene.GetFirstNodeByClass("vtkMRMLCrosshairNode")
+        if run is not None and self._legend and self._editor.effect and crosshair.GetCursorPositionRAS(world):
             self.turn_to(run.in_engine(world))
 
     def _mend(self) -> None:
-        """Give strokes that lie on the other side to that side's segment."""
+        """Give voxels on the other side to that side's segment, and put back what the outline has lost."""
         run = self._logic.run
-        if run is not None and self._legend and not self._logic.jobs.busy:
+        if run is None or not self._legend:
+            return
+        if not self._logic.jobs.busy:
             relabelling.move_to_own_side(run, self._editor.segmentation)
+        if self._editor.segmentation is not run.segmentation:
+            return
+        now = read_corrected(run)
+        labels = now.labels.array
+        is_known = zlib.crc32(labels.data) in self._states or (
+            now.baseline and np.array_equal(labels, now.baseline.computed)
+        )
+        if self.keeps_outline and not is_known and self._before and self._before[0] is run.segmentation:
+            relabelling.keep_outline(run, self._before[1], labels)
+        self._states.add(zlib.crc32(labels.data))
+        self._before = run.segmentation, labels

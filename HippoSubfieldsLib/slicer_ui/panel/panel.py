@@ -1,6 +1,6 @@
 """The panel, which reads top to bottom as the work goes."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import qt
@@ -71,13 +71,15 @@ class Panel:
             "Shift+N": self.worklist.next,
             "Shift+A": self.worklist.accept,
             "Shift+X": self.worklist.reject,
+            "Ctrl+Return": self.worklist.agree,
             "Shift+C": self.worklist.comment,
             "Shift+R": self.worklist.reader,
         }
         self.shortcuts = {key: qt.QShortcut(self.widget) for key in keys}  # they rest while the panel is out of sight
         for key, shortcut in self.shortcuts.items():
             shortcut.setKey(qt.QKeySequence(key))
-            shortcut.activated.connect(_using(keys[key]))
+            shortcut.setAutoRepeat(not key.startswith(("Shift", "Ctrl")))  # a key that is held decides one case
+            shortcut.activated.connect(partial(self._on_key, keys[key]))
         self._watch = VTKObservationMixin()
         self._watch.addObserver(slicer.mrmlScene, slicer.mrmlScene.EndImportEvent, self._on_scene_loaded)
         logic.listeners.append(self.refresh)
@@ -107,7 +109,12 @@ class Panel:
         self.correct.editor.disarm_saved_brush()
         self.inspect.leave_saved_series()
 
-
-def _using(widget: Any) -> Callable[[], None]:
-    """A key presses a button, or goes to a line of text."""
-    return lambda: widget.setFocus() if widget.inherits("QLineEdit") else widget.click()
+    def _on_key(self, widget: Any) -> None:
+        """Press a button, or go to a line of text."""
+        if widget.inherits("QLineEdit"):
+            widget.setFocus()
+        elif widget in (self.worklist.accept, self.worklist.reject) and self.correct.editor.effect == "Draw":
+            # Draw has the keys A and X too, and Shift is held to move the other views.
+            self.worklist.ask(f"{widget.text} this case? Ctrl+Enter does.", widget.text, widget.click)
+        else:
+            widget.click()

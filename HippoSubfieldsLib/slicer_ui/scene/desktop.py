@@ -60,6 +60,12 @@ def stock_editor() -> Any:
     return module and module.editor
 
 
+def slice_interactors() -> list[Any]:
+    """List the VTK objects that tell of the mouse in each slice view."""
+    manager = slicer.app.layoutManager()
+    return [manager.sliceWidget(name).sliceView().interactor() for name in manager.sliceViewNames()] if manager else []
+
+
 def after_start(action: Callable[[], object]) -> None:
     """Do `action` once Slicer has its main window, and before it loads a scene that it was started with."""
     application = getattr(slicer, "app", None)

@@ -1,5 +1,7 @@
 """What the program does to labels that the user is correcting. Each change is one step for Undo."""
 
+import itertools
+
 import numpy as np
 
 from ...core.errors import InputError
@@ -121,6 +123,26 @@ def move_to_own_side(run: Run, segmentation: object) -> int:
         labels.array[wrong] = [twins[value] for value in labels.array[wrong].tolist()]
         write_segments(segmentation, run.scan, labels.array, own, with_surfaces=is_subfields)
     return int(np.count_nonzero(wrong))
+
+
+def keep_outline(run: Run, before: np.ndarray, now: np.ndarray) -> None:
+    """Fill what a tool has taken off the labels `before`: from the structures beside it, or else as it was."""
+    lost = (before > 0) & (now == 0)
+    if not lost.any():
+        return
+    grid = run.frame.grid(run.scan)
+    window = grid.window_around(grid.points_where(lost), margin=grid.spacing.max())
+    filled, old = now[window], before[window]
+    while True:
+        count = np.count_nonzero(filled)
+        for axis, step in itertools.product(range(3), (1, -1)):
+            beside = np.roll(np.pad(filled, 1), step, axis)[1:-1, 1:-1, 1:-1]
+            taken = (filled == 0) & (old > 0) & (beside != old)
+            filled[taken] = beside[taken]
+        if np.count_nonzero(filled) == count:
+            break
+    filled[filled == 0] = old[filled == 0]
+    write_segments(run.segmentation, run.scan, now, run.legend)
 
 
 def twin_of(label: Label, legend: list[Label]) -> Label:
