@@ -3,13 +3,15 @@ from typing import Any
 import qt
 
 from ...core.errors import InputError
+from ...core.images.label_table import Label
 from ..logic.logic import Logic
 from ..scene import relabelling, scan_nodes, views
 from .editor import Editor, StrokeWatch
 from .inputs import InputSection
 from .inspecting import RESULT, InspectSection
-from .widgets import BLUE, Section, choice, row, set_items
+from .widgets import AMBER, BLUE, Section, choice, row, set_items, show_text, text_label
 
+LARGE_CHANGE = 0.1  # of a subfield. Smoothing with Slicer's usual 3 mm takes more than this off CA
 FADE_ON_VISIT = 50  # percent, of the uncertainty
 SUBFIELDS, NEIGHBOURS = "segmentation", "neighbours"  # the roles of their nodes
 TARGETS = [("Subfields", SUBFIELDS), ("Neighbours", NEIGHBOURS)]
@@ -23,10 +25,11 @@ class CorrectSection(Section):
         self._inspect = inspect
         self._edited_case = ""  # the batch of the case that is being edited, if it is one
         self.editor = Editor()
-        self.brush = StrokeWatch(logic, self.editor, self.guarded)
+        self.brush = StrokeWatch(logic, self.editor, self.guarded, self._show_change)
+        self.change = text_label()
         visit = "Jump to where the labels are least sure (key U)."
         self.uncertain = self.button("Next uncertain region", self._next, visit)
-        self.edit = self.button("Edit", self._edit, "Paint and erase here, with the Segment Editor's tools.")
+        self.edit = self.button("Edit", self._edit, "Paint and erase here, with the Segment Editor's tools (key E).")
         refine = "Carry your corrections from the slices that you painted to the others. Nothing painted changes."
         self.refine = self.button("Refine", lambda: self.when_set_up(self._refine, starter=False), refine)
         self.target = choice([])
@@ -46,6 +49,7 @@ class CorrectSection(Section):
         self._versions = row(self.automatic, self.restore)
         for widget in (row(self.uncertain, self.edit, self.refine), *self._while_editing, self._versions):
             self.form.addRow(widget)
+        self.add_below(self.change)
         self.outer.addWidget(self.editor.holder)
         self.editor.disarm_saved_brush()
 
@@ -72,6 +76,8 @@ class CorrectSection(Section):
         for widget in self._while_editing:
             widget.setVisible(is_editing and not self._is_lesion(self.editor.segmentation))
         on_subfields = is_editing and self.editor.segmentation is labels
+        if not on_subfields:
+            show_text(self.change, "")
         for widget in (self.inner_only, self.next_slice, self.confirm):
             widget.setEnabled(on_subfields)
         has_put_aside = run is not None and run.node(relabelling.PUT_ASIDE) is not None
@@ -123,6 +129,7 @@ class CorrectSection(Section):
                 views.turn_to_scan(run.scan)
             self._open_labels()
             self.brush.turn_to(views.plane_of(run)[0])
+            self.scroller.show(self.box, at_top=True)
 
     def _open_labels(self, **kept: str) -> None:
         run = self.logic.current_run()
@@ -133,6 +140,11 @@ class CorrectSection(Section):
         self._set_mask()
         self.refresh()
 
+    def _show_change(self, label: Label, before: float, now: float) -> None:
+        """Say what an edit did, since the table of volumes may have scrolled out of sight."""
+        text = f"Last edit: {label.name} {label.side} went from {before:.0f} to {now:.0f} mm³."
+        show_text(self.change, text, colour=AMBER if abs(now - before) > LARGE_CHANGE * before else "")
+
     def _set_mask(self) -> None:
         run = self.logic.run
         on_subfields = run is not None and self.editor.segmentation is run.segmentation
@@ -140,11 +152,11 @@ class CorrectSection(Section):
         self.editor.keep_inside(self.brush.keeps_outline)
 
     def _next(self) -> None:
-        self._inspect.choose(RESULT, centre=False)
         self._inspect.series.setChecked(False)
         self._inspect.fade.setValue(self._inspect.fade.value or FADE_ON_VISIT)
         self.logic.next_uncertain_region()
         assert self.logic.place is not None
+        self._inspect.choose(RESULT, self.logic.place.side, centre=False)
         self.brush.turn_to(self.logic.place.point)
         self.say(self.logic.place.words)
 

@@ -1,5 +1,6 @@
 """The sections in which a result is accepted: by itself and for export, or as a case of a batch's worklist."""
 
+import re
 from pathlib import Path
 
 import qt
@@ -8,16 +9,20 @@ from ...results.records.files import holds_result
 from ...results.records.review import Decision
 from ..logic.logic import Logic
 from ..scene import desktop
+from .inputs import InputSection
 from .widgets import RED, PathField, Section, choice, required, row, set_choice, set_items, show_text, text_label
 
 
 class WorklistSection(Section):
     """The worklist, which stands at the top, while a batch is open."""
 
-    def __init__(self, logic: Logic) -> None:
+    def __init__(self, logic: Logic, inputs: InputSection) -> None:
         super().__init__(logic, "Worklist")
+        self._inputs = inputs
+        self._was_open = False
         review = logic.review
         self.heading = text_label()
+        self.heading.setMinimumWidth(170)
         self.case = choice([], elastic=True)
         self.previous = self.button("Previous", lambda: self._step(-1), "Show the case before (Shift+P).")
         self.next = self.button("Skip", lambda: self._step(+1), "Show the next case, with no decision (Shift+N).")
@@ -44,7 +49,11 @@ class WorklistSection(Section):
         super().refresh()
         review = self.logic.review
         run = review.run
-        self.box.setVisible(bool(review.cases) and run is not None)
+        is_open = bool(review.cases) and run is not None
+        if is_open != self._was_open:
+            self._was_open = self._inputs.box.collapsed = is_open  # a batch has chosen the inputs already
+            self.scroller.show(self.box, at_top=True)
+        self.box.setVisible(is_open)
         captions = (", ".join(filter(None, (case.id, case.verdict, case.checked))) for case in review.cases)
         set_items(self.case, [(caption, str(number)) for number, caption in enumerate(captions)])
         set_choice(self.case, str(review.position))
@@ -146,11 +155,19 @@ class ExportSection(Section):
             reviewed = self.logic.review.run
             if reviewed is not None and reviewed["id"] == self._run_id:
                 self.logic.review.start_deciding("accepted", go_on=False)
+            self.say("Accepted.")
 
         self.unless_odd("Accept all the same", accept)
 
     def _export(self) -> None:
-        folder = Path(required(self.folder.path, "a folder for the result"))
+        if not self.folder.path:
+            self.folder.browse()
+        if not self.folder.path:
+            return
+        folder = Path(self.folder.path).expanduser()
+        if folder.is_dir() and any(folder.iterdir()) and not holds_result(folder):  # such as the desktop
+            folder /= "hippocampus-" + re.sub(r"\W+", "-", self.logic.current_run().scan.GetName())[:40].strip("-")
+            self.folder.edit.setText(str(folder))
 
         def write(*, overwrite: bool) -> None:
             self.when_set_up(

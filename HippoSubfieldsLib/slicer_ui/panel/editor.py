@@ -10,6 +10,7 @@ import slicer
 import vtk
 from slicer.util import VTKObservationMixin
 
+from ...core.images.image import LabelMap
 from ...core.images.label_table import Label
 from ...formats.terminology import segment_id
 from ..logic.logic import Logic
@@ -124,10 +125,18 @@ def _editor_node() -> Any:
 class StrokeWatch:
     """The watch that keeps strokes on their own side of the head and, if asked, inside the outline.
 
-    `guarded` runs an action and shows its error.
+    `guarded` runs an action and shows its error. `on_change` is given the subfield that an edit changed most, and its
+    volumes before and after.
     """
 
-    def __init__(self, logic: Logic, editor: Editor, guarded: Callable[[Callable[[], object]], None]) -> None:
+    def __init__(
+        self,
+        logic: Logic,
+        editor: Editor,
+        guarded: Callable[[Callable[[], object]], None],
+        on_change: Callable[[Label, float, float], None],
+    ) -> None:
+        self._on_change = on_change
         self.view = views.CROSS_SECTION_VIEW  # that the pointer was in last
         self.keeps_outline = False
         self._before: tuple[Any, np.ndarray] | None = None  # a segmentation, and its labels before the last stroke
@@ -206,7 +215,17 @@ class StrokeWatch:
         is_known = zlib.crc32(labels.data) in self._states or (
             now.baseline and np.array_equal(labels, now.baseline.computed)
         )
-        if self.keeps_outline and not is_known and self._before and self._before[0] is run.segmentation:
-            relabelling.keep_outline(run, self._before[1], labels)
+        if self._before and self._before[0] is run.segmentation:
+            if self.keeps_outline and not is_known:
+                relabelling.keep_outline(run, self._before[1], labels)
+            self._tell_change(self._before[1], now.labels)
         self._states.add(zlib.crc32(labels.data))
         self._before = run.segmentation, labels
+
+    def _tell_change(self, before: np.ndarray, now: LabelMap) -> None:
+        if before.shape != now.array.shape or not (changed := before != now.array).any():
+            return
+        old, new = before[changed], now.array[changed]
+        label = max(self._legend, key=lambda label: abs(np.sum(new == label.value) - np.sum(old == label.value)))
+        sizes = (np.count_nonzero(labels == label.value) * now.grid.voxel_volume for labels in (before, now.array))
+        self._on_change(label, *sizes)

@@ -53,8 +53,7 @@ class InspectSection(Section):
         self._playing = row(self.play, self.frame)
         for widget in (row(self.previous, self.step, self.next, self.side), row(self.style, self.overlay, self.fade)):
             self.form.addRow(widget)
-        for widget in (row(self.series, self.across, self.neighbours), self._playing, self.note):
-            self.form.addRow(widget)
+        self.add_below(row(self.series, self.across, self.neighbours), self._playing, self.note)
         self._playing.setVisible(False)
         self._set_style("fill")
         self._watch = VTKObservationMixin()

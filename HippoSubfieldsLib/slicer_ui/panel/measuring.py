@@ -62,7 +62,8 @@ class MeasureSection(Section):
         self.figure.currentIndexChanged.connect(lambda index: self.attempt(self._choose_figure))
         self.planes.toggled.connect(lambda checked: self.attempt(self._show_planes))
         self.points.currentNodeIDChanged.connect(lambda node_id: self.guarded(self._choose_points))
-        for widget in (self.findings, row(self.which, self.figure), self.table, self.planes):
+        self.outer.insertWidget(0, self.findings)
+        for widget in (row(self.which, self.figure), self.table, self.planes):
             self.form.addRow(widget)
         self.form.addRow("Points", self.points)
         self.form.addRow("Norms", row(self.norms.widget, self.use_norms))

@@ -16,14 +16,15 @@ from .inspecting import InspectSection
 from .measuring import MeasureSection
 from .segmenting import SegmentSection, SteerSection
 from .tools import AtlasSection, FollowUpSection, SetupSection, TissueSection
-from .widgets import text_label
+from .widgets import HeightKeeper, text_label
 
 
 class Panel:
     def __init__(self, logic: Logic) -> None:
         self.logic = logic
-        self.worklist = WorklistSection(logic)
+        self._has_folded_probe = False
         self.inputs = InputSection(logic)
+        self.worklist = WorklistSection(logic, self.inputs)
         self.segment = SegmentSection(logic, self.inputs)
         self.inspect = InspectSection(logic, self.inputs)
         self.correct = CorrectSection(logic, self.inputs, self.inspect)
@@ -60,11 +61,14 @@ class Panel:
         layout.addWidget(self.more)
         layout.addWidget(text_label("Research software, not a medical device."))
         layout.addStretch(1)
+        self._height_keeper = HeightKeeper()
+        self.widget.installEventFilter(self._height_keeper)
         keys = {
             "P": self.inspect.previous,
             "N": self.inspect.next,
             "O": self.inspect.style,
             "U": self.correct.uncertain,
+            "E": self.correct.edit,
             "J": self.correct.next_slice,
             "K": self.correct.confirm,
             "Shift+P": self.worklist.previous,
@@ -92,13 +96,17 @@ class Panel:
             section.guarded(section.refresh)
 
     def enter(self) -> None:
+        self._has_folded_probe = desktop.fold_data_probe(True)
         self.refresh()
         self.logic.warm_up()
 
     def exit(self) -> None:
+        if self._has_folded_probe:
+            desktop.fold_data_probe(False)
         self.correct.stop_editing()
 
     def cleanup(self) -> None:
+        self.widget.removeEventFilter(self._height_keeper)
         self._watch.removeObservers()
         self.correct.stop()
         self.inspect.stop()

@@ -40,14 +40,16 @@ class SegmentSection(Section):
         self.table.setToolTip("Asymmetry is left less right, as a percentage of their mean.")
         self.runs.currentIndexChanged.connect(lambda index: logic.select(self._runs[index]))
         self.form.addRow(row(self.segment, self.step, self.finish, self.delete))
-        for widget in (self.runs, self.verdict, self.table):
-            self.form.addRow(widget)
+        self.add_below(self.runs, self.verdict, self.table)
 
     def refresh(self) -> None:
+        was_started_here = self._started_job
         super().refresh()
         run = self.logic.run
         idle = not self.logic.jobs.busy
         finished = run is not None and run.finished
+        if was_started_here and idle and finished:
+            self.scroller.show(self.box, at_top=True)  # all from the verdict to Export then fits a laptop's screen
         for widget in (self.segment, self.step, self.finish, self.runs):
             widget.setEnabled(idle)
         self.step.setText("Next step" if self._unfinished else "First step only")

@@ -147,8 +147,7 @@ class FollowUpSection(Section):
         self.compare = self.button("Compare", self._compare, "Segment the scans together, and measure the change.")
         self.form.addRow(self.date)
         self.form.addRow(row(self.add, self.clear, self.compare))
-        for widget in (self.listed, self.verdict, self.table):
-            self.form.addRow(widget)
+        self.add_below(self.listed, self.verdict, self.table)
 
     def refresh(self) -> None:
         super().refresh()

@@ -21,6 +21,7 @@ AMBER = "#fbe3a5"
 GREEN = "#c8e6c9"
 BLUE = "#d3e5f7"
 MOST_REMARKS = 4
+LAYOUT_MILLISECONDS, LAYOUT_PASSES = 20, 5  # Qt lays out one level of nested widgets at a time
 VERDICT_COLOURS = {"pass": GREEN, "review": AMBER, "fail": RED}
 
 Answer = tuple[str, Callable[[], object]]  # a button's caption, and what it does
@@ -31,6 +32,9 @@ def text_label(text: str = "") -> Any:
     label = qt.QLabel(text)
     label.setTextFormat(qt.Qt.PlainText)
     label.setWordWrap(True)
+    policy = qt.QSizePolicy(qt.QSizePolicy.Ignored, qt.QSizePolicy.Preferred)  # or Slicer widens its panel for the text
+    policy.setHeightForWidth(True)
+    label.setSizePolicy(policy)
     return label
 
 
@@ -131,6 +135,43 @@ def set_rows(widget: Any, rows: Sequence[Sequence[str]], *, colours: Mapping[str
     )
 
 
+class HeightKeeper(qt.QObject):
+    """An event filter that gives a widget the height that its wrapped text needs. Slicer's panel counts one line."""
+
+    def eventFilter(self, widget: Any, event: Any) -> bool:
+        if event.type() in (qt.QEvent.Resize, qt.QEvent.LayoutRequest):
+            widget.setMinimumHeight(max(widget.layout().totalHeightForWidth(widget.width), 0))
+        return False
+
+
+class Scroller:
+    """Scrolling of Slicer's panel to a part of `owner`. It follows while new text is laid out."""
+
+    def __init__(self, owner: Any) -> None:
+        self._target, self._to_top, self._tries = owner, False, 0
+        self._timer = qt.QTimer(owner)
+        self._timer.setSingleShot(True)
+        self._timer.timeout.connect(self._scroll)
+
+    def show(self, widget: Any, *, at_top: bool = False) -> None:
+        self._target, self._to_top, self._tries = widget, at_top, LAYOUT_PASSES
+        self._timer.start(LAYOUT_MILLISECONDS)
+
+    def _scroll(self) -> None:
+        self._tries -= 1
+        if self._tries:
+            self._timer.start(LAYOUT_MILLISECONDS)
+        area = self._target.parentWidget()
+        while area is not None and not area.inherits("QScrollArea"):
+            area = area.parentWidget()
+        if area is None or not self._target.visible:
+            return
+        if self._to_top:
+            area.verticalScrollBar().setValue(self._target.mapTo(area.widget(), qt.QPoint(0, 0)).y())
+        else:
+            area.ensureWidgetVisible(self._target, 0, 8)
+
+
 class PathField:
     """A line for a path, with a button to browse for it."""
 
@@ -139,16 +180,18 @@ class PathField:
         browse = qt.QToolButton()
         self.edit.setPlaceholderText(placeholder)
         browse.setText("...")
-        browse.clicked.connect(lambda: self._browse(folder))
+        browse.clicked.connect(lambda: self.browse())
+        self._is_folder = folder
         self.widget = row(self.edit, browse)
 
     @property
     def path(self) -> str:
         return self.edit.text.strip()
 
-    def _browse(self, folder: bool) -> None:
+    def browse(self) -> None:
         dialog = qt.QFileDialog(self.widget)
-        dialog.setFileMode(qt.QFileDialog.Directory if folder else qt.QFileDialog.ExistingFile)
+        dialog.setWindowTitle(self.edit.placeholderText)
+        dialog.setFileMode(qt.QFileDialog.Directory if self._is_folder else qt.QFileDialog.ExistingFile)
         if dialog.exec_():
             self.edit.setText(dialog.selectedFiles()[0])
         dialog.deleteLater()
@@ -160,6 +203,7 @@ class Section:
         self.box = desktop.collapsible(title, collapsed=collapsed)
         self.form = qt.QFormLayout()
         self.outer = qt.QVBoxLayout(self.box)
+        self.scroller = Scroller(self.box)
         self.message = text_label()
         self.agree = qt.QPushButton()
         self.decline = qt.QPushButton("Not now")
@@ -198,6 +242,11 @@ class Section:
         if not jobs.working:
             self._started_job = False
 
+    def add_below(self, *widgets: Any) -> None:
+        """Add widgets under the form. Wrapped text belongs here, since a form misjudges its height."""
+        for widget in widgets:
+            self.outer.insertWidget(self.outer.indexOf(self.message), widget)
+
     def button(self, text: str, action: Callable[[], object], tip: str) -> Any:
         button = qt.QPushButton(text)
         button.setToolTip(tip)
@@ -232,6 +281,8 @@ class Section:
         self._if_agreed = self._if_declined = lambda: None
         show_text(self.message, text, colour=colour)
         self._answers.setVisible(False)
+        if colour:
+            self.scroller.show(self.message)
 
     def ask(
         self, question: str, answer: str, action: Callable[[], object], *, otherwise: Answer = ("Not now", lambda: None)
@@ -242,6 +293,7 @@ class Section:
         caption, self._if_declined = otherwise
         self.decline.setText(caption)
         self._answers.setVisible(True)
+        self.scroller.show(self._answers)
 
     def unless_odd(self, answer: str, action: Callable[[], object]) -> None:
         """Do `action`, after asking if the labels hold what looks like a slip of the brush."""

@@ -5,11 +5,13 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
+import qt
 import slicer
 import vtk
 
 from .segments import LABELMAP
 
+SMALL_SCREEN = 950  # pixels in height
 OWN_EDITORS: list[Any] = []  # widgets. The panel lists its own here
 
 
@@ -51,7 +53,19 @@ def segment_editor(effects: list[str]) -> Any:
     editor.maximumNumberOfUndoStates = 10
     editor.setEffectNameOrder(effects)
     editor.unorderedEffectsVisible = False
+    if masking := editor.findChild(qt.QWidget, "MaskingGroupBox"):
+        masking.collapsed = True
     return editor
+
+
+def fold_data_probe(folded: bool) -> bool:
+    """Fold or unfold Slicer's Data Probe on a small screen, where it takes a third of the panel. Tell if it changed."""
+    window = slicer.util.mainWindow()
+    probe = window and window.findChild(qt.QWidget, "DataProbeCollapsibleWidget")
+    if not probe or probe.collapsed == folded or (folded and window.height > SMALL_SCREEN):
+        return False
+    probe.collapsed = folded
+    return True
 
 
 def stock_editor() -> Any:

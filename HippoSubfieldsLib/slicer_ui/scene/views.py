@@ -22,6 +22,7 @@ LEAST_UNCERTAINTY = 55  # percent; less is found along every border
 NARROWED = f"{nodes.MODULE}.Narrowed"  # of a display that some views were taken from
 UNCERTAINTY_COLORS = ("#991ad9", "#ff5fd2")
 FIELD_OF_VIEW_MM = 90
+CONTRAST_MM = 20
 ORIENTATIONS = {"Red": "Axial", "Green": "Coronal", "Yellow": "Sagittal"}
 CROSS_SECTION_VIEW = "Green"
 SERIES_LAYOUT = 7411  # any number that Slicer's own layouts leave free
@@ -165,6 +166,7 @@ def centre_on(run: Run, step: Step, side: str, *, across: bool) -> None:
     for view in _views():
         _zoom(view, FIELD_OF_VIEW_MM, FIELD_OF_VIEW_MM)
     turn_to_scan(run.scan)
+    _set_contrast(run.scan, middle)
     for view in _views():
         if across and view.GetLayoutName() == CROSS_SECTION_VIEW:
             _cut_across(view, axes, middle)
@@ -175,6 +177,24 @@ def centre_on(run: Run, step: Step, side: str, *, across: bool) -> None:
         camera.SetPosition((middle + 190 * up - 110 * back).tolist())
         camera.SetViewUp(up.tolist())
         camera.ResetClippingRange()
+
+
+def _set_contrast(scan: Any, world: np.ndarray) -> None:
+    """Set a scan's window for the tissue around a point, unless somebody has set it.
+
+    Slicer's own counts the air too, and so leaves grey and white matter nearly alike.
+    """
+    display, linear = scan.GetDisplayNode(), nodes.linear_to_world(scan)
+    if display is None or linear is None or not display.GetAutoWindowLevel():
+        return
+    middle = apply_affine(np.linalg.inv(linear @ nodes.ijk_to_ras(scan)), world)
+    reach = CONTRAST_MM / np.array(scan.GetSpacing())
+    box = [slice(max(int(at - by), 0), max(int(at + by) + 1, 0)) for at, by in zip(middle, reach, strict=True)]
+    near = slicer.util.arrayFromVolume(scan)[tuple(box[::-1])]
+    near = near[np.isfinite(near) & (near != 0)]
+    if near.size and np.ptp(limits := np.percentile(near, [2, 99.5])):
+        display.AutoWindowLevelOff()
+        display.SetWindowLevelMinMax(limits[0], limits[1] + 0.15 * np.ptp(limits))
 
 
 def turn_to_scan(scan: Any) -> None:
