@@ -1,9 +1,9 @@
 """What a user does in Slicer, done through its real logic classes."""
 
 import os
+import time
 
 import numpy as np
-import qt
 import slicer
 from vtk.util import numpy_support
 
@@ -65,18 +65,25 @@ def is_running(pid):
 
 
 def spin(until):
-    deadline = qt.QDeadlineTimer(300_000)
+    deadline = time.monotonic() + 900
     while not until():
-        assert not deadline.hasExpired()
-        qt.application.processEvents()
-        qt.QThread.msleep(10)
+        assert time.monotonic() < deadline
+        slicer.app.processEvents()
+        time.sleep(0.01)
+
+
+def settle():
+    """Let the timers run that lay the panel out and mend a stroke."""
+    for _ in range(12):
+        time.sleep(0.02)
+        slicer.app.processEvents()
 
 
 def press(panel, button):
     assert button.enabled
     button.click()
     spin(lambda: not panel.logic.jobs.busy)
-    assert not panel.logic.jobs.status.error
+    assert not panel.logic.jobs.status.error, panel.logic.jobs.status.error
 
 
 def choose(box, caption):

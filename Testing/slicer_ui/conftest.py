@@ -39,9 +39,8 @@ def widget(module, starter, monkeypatch):
     failures = []
     monkeypatch.setattr("sys.excepthook", lambda *error: failures.append(error))  # Qt swallows those of slots
     slicer.mrmlScene.Clear(0)
-    parent = headless.qt.QWidget()
-    headless.qt.QVBoxLayout(parent)
-    made = module.HippoSubfieldsWidget(parent)
+    parent = stand_ins.ModulePanel()
+    made = module.HippoSubfieldsWidget(parent.widget())
     made.setup()
     parent.show()
     yield made

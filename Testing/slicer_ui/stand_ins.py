@@ -1,9 +1,11 @@
 """The widgets that only the desktop application has. Each offers only members that the real class has."""
 
+import contextlib
 import itertools
 import sys
 import types
 import unittest
+from pathlib import Path
 
 import qt
 import slicer
@@ -174,10 +176,61 @@ def application():
     view = types.SimpleNamespace(interactor=lambda: INTERACTOR)
     widget = types.SimpleNamespace(sliceView=lambda: view)
     manager = types.SimpleNamespace(sliceViewNames=lambda: ["Green"], sliceWidget=lambda name: widget)
-    return types.SimpleNamespace(layoutManager=lambda: manager, connect=lambda signal, slot: None)
+    return types.SimpleNamespace(
+        layoutManager=lambda: manager,
+        connect=lambda signal, slot: None,
+        topLevelWidgets=list,
+        processEvents=qt.application.processEvents,
+    )
+
+
+class LayoutOfOneLine(qt.QVBoxLayout):
+    """As in Slicer's panel, wrapped text gets no more height than one line needs."""
+
+    def hasHeightForWidth(self):
+        return False
+
+
+class ModulePanel(qt.QScrollArea):
+    """As on a screen of 1366 x 768, with the Data Probe folded."""
+
+    def __init__(self):
+        super().__init__()
+        self.setWidgetResizable(True)
+        self.setWidget(qt.QWidget())
+        self._layout = LayoutOfOneLine(self.widget())
+        self.setFixedHeight(585)
+        self.setMinimumWidth(460)
+
+
+class DicomDatabase(contextlib.nullcontext):
+    """What the journeys use of `DICOMUtils`. As there, a loaded volume knows its images only by their UIDs."""
+
+    def __init__(self, folder):
+        super().__init__(self)
+        self.files, slicer.dicomDatabase = {}, self
+
+    def fileForInstance(self, uid):
+        return self.files.get(uid, "")
+
+    @staticmethod
+    def importDicom(folder, database):
+        import pydicom  # the module itself must open without it
+
+        database.files = {pydicom.dcmread(path).SOPInstanceUID: str(path) for path in Path(folder).iterdir()}
+
+    @staticmethod
+    def loadSeriesByUID(uids):
+        files = slicer.dicomDatabase.files
+        volume = slicer.modules.volumes.logic().AddArchetypeVolume(next(iter(files.values())), "1: t1", 0)
+        volume.SetAttribute("DICOM.instanceUIDs", " ".join(files))
+        volume.SetAndObserveStorageNodeID(None)
+        return [volume.GetID()]
 
 
 def install():
+    utilities = types.SimpleNamespace(TemporaryDICOMDatabase=DicomDatabase, **vars(DicomDatabase))
+    sys.modules["DICOMLib"] = types.SimpleNamespace(DICOMUtils=utilities)
     slicer.app = application()
     slicer.qMRMLNodeComboBox, slicer.qMRMLSegmentEditorWidget = NodeComboBox, SegmentEditorWidget
     sys.modules["ctk"] = types.SimpleNamespace(ctkCollapsibleButton=CollapsibleButton)
