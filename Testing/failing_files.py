@@ -35,7 +35,8 @@ def each_failure(original, work, task, *, kill, operations=OPERATIONS):
         error = None
         with pytest.MonkeyPatch.context() as patch:
             # A killed process's lock is free, but this one lives on.
-            patch.setattr("HippoSubfieldsLib.results.store.store.locked", lambda *_: nullcontext())
+            for user in ("results.store.store", "studies.atlases.adding"):
+                patch.setattr(f"HippoSubfieldsLib.{user}.locked", lambda *_: nullcontext())
             with pytest.MonkeyPatch.context() as breaking:
                 for owner, name in operations:
                     breaking.setattr(owner, name, _failing(getattr(owner, name), calls, failing, kill))
