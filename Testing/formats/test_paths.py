@@ -23,7 +23,7 @@ from Testing.phantoms import cube
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names themselves")
 SCAN = Image(np.random.default_rng(0).integers(0, 900, cube(5).shape, dtype=np.int16), cube(5))
-LATIN_1 = os.fsdecode(b"Zo\xeb")
+LATIN_1 = b"Zo\xeb".decode(errors="surrogateescape")
 
 
 @pytest.mark.parametrize("ending", [".nii.gz", ".nrrd", ".mha", ".mhd", ".nhdr", ".hdr"])

@@ -100,12 +100,9 @@ def test_a_truncated_file_is_refused_in_one_line(tmp_path, capfd, name, compress
 REFUSE_UNDER_A_CAP = """
 import resource, sys
 from pathlib import Path
-import nibabel, psutil
+import nibabel, psutil, scipy.spatial.transform
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.formats.manifest import read_manifest
-from scipy.spatial.transform import Rotation
-from HippoSubfieldsLib.formats.headers import has_one_geometry
-from HippoSubfieldsLib.formats.stored_files import unpacked_start
+from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.formats.scan_files import read_scan
 resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + 300_000_000,) * 2)
 for path in sorted(Path(sys.argv[1]).iterdir()):

@@ -12,6 +12,8 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 from PySide6 import QtCore, QtGui, QtWidgets
 
+_READING = set()  # while sizeHint is read, PySide6 asks for it again, to see whether Python overrides it
+
 
 def _declared(widget, name):
     description = type(widget).staticMetaObject
@@ -21,9 +23,13 @@ def _declared(widget, name):
 
 def _get(widget, name):
     declared = _declared(widget, name)
-    if declared is None:
+    if declared is None or (id(widget), name) in _READING:
         return QtCore.QObject.__getattribute__(widget, name)
-    value = declared.read(widget)
+    _READING.add((id(widget), name))
+    try:
+        value = declared.read(widget)
+    finally:
+        _READING.remove((id(widget), name))
     return value.value if isinstance(value, enum.Enum) else value
 
 

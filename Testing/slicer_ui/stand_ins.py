@@ -221,10 +221,12 @@ class DicomDatabase(contextlib.nullcontext):
 
     @staticmethod
     def loadSeriesByUID(uids):
+        from HippoSubfieldsLib.formats.scan_files import read_scan
+        from HippoSubfieldsLib.slicer_ui.scene.scan_nodes import add_scan
+
         files = slicer.dicomDatabase.files
-        volume = slicer.modules.volumes.logic().AddArchetypeVolume(next(iter(files.values())), "1: t1", 0)
+        volume = add_scan(read_scan(Path(next(iter(files.values())))).image, "1: t1", "")
         volume.SetAttribute("DICOM.instanceUIDs", " ".join(files))
-        volume.SetAndObserveStorageNodeID(None)
         return [volume.GetID()]
 
 
