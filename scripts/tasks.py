@@ -87,7 +87,9 @@ def test(*arguments: str) -> None:
         _test_in(chosen.slicer.absolute())
     elif os.name == "nt":  # the other tests use signals, links and shell scripts
         environment("test-files")
-        _pytest("-m", "not slow" if chosen.quick else "windows or not slow", *(for_pytest or ON_WINDOWS))
+        marks = "not slow" if chosen.quick else "windows or not slow"
+        # The fault handler also acts on exceptions that a library goes on to handle, and can crash while it prints.
+        _pytest("-m", marks, "-p", "no:faulthandler", *(for_pytest or ON_WINDOWS))
     else:
         environment("test")
         _check_code()
