@@ -9,7 +9,8 @@ from ..scene import relabelling, scan_nodes, views
 from .editor import Editor, StrokeWatch
 from .inputs import InputSection
 from .inspecting import RESULT, InspectSection
-from .widgets import AMBER, BLUE, Section, choice, row, set_items, show_text, text_label
+from .section import Section
+from .widgets import AMBER, BLUE, choice, row, set_items, show_text, text_label
 
 LARGE_CHANGE = 0.1  # of a subfield. Smoothing with Slicer's usual 3 mm takes more than this off CA
 FADE_ON_VISIT = 50  # percent, of the uncertainty

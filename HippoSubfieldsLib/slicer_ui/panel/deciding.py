@@ -10,7 +10,8 @@ from ...results.records.review import Decision
 from ..logic.logic import Logic
 from ..scene import desktop
 from .inputs import InputSection
-from .widgets import RED, PathField, Section, choice, required, row, set_choice, set_items, show_text, text_label
+from .section import Section
+from .widgets import RED, PathField, choice, required, row, set_choice, set_items, show_text, text_label
 
 
 class WorklistSection(Section):

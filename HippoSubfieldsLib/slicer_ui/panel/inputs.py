@@ -10,7 +10,8 @@ from ..logic.logic import Logic
 from ..scene import desktop
 from ..scene.measure_nodes import person_of
 from ..scene.run import Run
-from .widgets import PathField, Section, choice, required, row, set_choice
+from .section import Section
+from .widgets import PathField, choice, required, row, set_choice
 
 
 class InputSection(Section):

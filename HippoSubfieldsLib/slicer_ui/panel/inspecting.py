@@ -9,7 +9,8 @@ from ...core.events import Step
 from ..logic.logic import Logic
 from ..scene import step_nodes, views
 from .inputs import InputSection
-from .widgets import Section, choice, row, set_checked, set_choice, set_items, show_text, slider, text_label
+from .section import Section
+from .widgets import choice, row, set_checked, set_choice, set_items, show_text, slider, text_label
 
 RESULT = "result"
 FRAME_MILLISECONDS = 180

@@ -11,10 +11,10 @@ from ..logic.measure_tools import Measured
 from ..scene import desktop, figure_nodes, measure_nodes, views
 from ..scene.run import Run
 from .correcting import CorrectSection
+from .section import Section
 from .widgets import (
     RED,
     PathField,
-    Section,
     choice,
     row,
     set_checked,

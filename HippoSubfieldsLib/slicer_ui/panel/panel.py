@@ -14,9 +14,10 @@ from .deciding import CohortSection, ExportSection, WorklistSection
 from .inputs import InputSection
 from .inspecting import InspectSection
 from .measuring import MeasureSection
+from .section import HeightKeeper
 from .segmenting import SegmentSection, SteerSection
 from .tools import AtlasSection, FollowUpSection, SetupSection, TissueSection
-from .widgets import HeightKeeper, text_label
+from .widgets import text_label
 
 
 class Panel:

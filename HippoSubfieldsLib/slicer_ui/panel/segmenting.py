@@ -11,19 +11,8 @@ from ..scene.segments import current_legend
 from .correcting import CorrectSection
 from .inputs import InputSection
 from .inspecting import InspectSection
-from .widgets import (
-    BLUE,
-    VERDICT_COLOURS,
-    Section,
-    choice,
-    row,
-    set_choice,
-    set_items,
-    set_rows,
-    show_text,
-    table,
-    text_label,
-)
+from .section import Section
+from .widgets import BLUE, VERDICT_COLOURS, choice, row, set_choice, set_items, set_rows, show_text, table, text_label
 
 
 class SegmentSection(Section):

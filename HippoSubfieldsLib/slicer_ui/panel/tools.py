@@ -8,19 +8,8 @@ from ...core.errors import InputError
 from ..logic.logic import Logic
 from ..scene.change_table import CHANGE_COLUMNS, VERDICT, latest_changes, shown_rows
 from .inputs import InputSection
-from .widgets import (
-    GREEN,
-    VERDICT_COLOURS,
-    PathField,
-    Section,
-    choice,
-    required,
-    row,
-    set_rows,
-    show_text,
-    table,
-    text_label,
-)
+from .section import Section
+from .widgets import GREEN, VERDICT_COLOURS, PathField, choice, required, row, set_rows, show_text, table, text_label
 
 METHODS = [("Markov random field", "hmrf"), ("Probabilistic atlas", "atlas"), ("Region merging (subcortical)", "ehrm")]
 
