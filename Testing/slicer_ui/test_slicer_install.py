@@ -67,6 +67,13 @@ def test_a_version_that_is_too_old_does_not_count(tmp_path):
     assert (packages.has_engine([old]), packages.has_engine([new, old])) == (False, True)
 
 
+def test_a_version_that_is_known_to_crash_is_replaced(tmp_path, monkeypatch):
+    monkeypatch.setattr(packages, "CEILINGS", {"numpy": "2.5"})
+    for version, unmet in (("2.4.6", []), ("2.5.5", ["numpy>=2.0,<2.5"])):
+        installed = pretend_installed(tmp_path / version, packages.ENGINE | {"numpy": version})
+        assert packages.unmet(packages.ENGINE, [installed]) == unmet
+
+
 def empty_wheels(folder, versions):
     folder.mkdir()
     for name, version in versions.items():

@@ -88,7 +88,7 @@ def test_a_file_that_is_held_open_is_named_and_nothing_changes(corrected, name, 
     result, scan = corrected
     before = contents(result)
     with (result / name).open("rb"):
-        assert main(["measure", str(result), str(scan)]) == 2
+        assert main(["measure", str(result), str(scan)]) == 1
     assert name in capsys.readouterr().err
     assert contents(result) == before
     assert main(["measure", str(result), str(scan)]) == 0

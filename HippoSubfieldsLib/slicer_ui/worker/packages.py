@@ -38,6 +38,8 @@ ENGINE = {
 }
 # The second is for a system that has no wheel of the first. It is a gigabyte larger, and slow to load.
 BINDINGS = ({"SimpleITK": "2.6"}, {"SimpleITK": "2.5.2", "itk-elastix": "0.21"})
+# The first version that is too new. On Windows, numpy 2.5 has OpenBLAS 0.3.34, which crashes on AMD's Zen 4 and 5.
+CEILINGS = {"numpy": "2.5"} if sys.platform == "win32" else {}
 TRAINING = {"onnx": "1.16", "torch": "2.9"}
 OFFLINE_ROUTE = (
     "Without a network, use a folder of wheels: under More tools, Set-up, press Download into it on a computer with "
@@ -50,18 +52,19 @@ def packages_folder() -> Path:
 
 
 def requirements(floors: Floors) -> list[str]:
-    return [f"{name}>={version}" for name, version in floors.items()]
+    return [f"{name}>={least}" + (f",<{CEILINGS[name]}" if name in CEILINGS else "") for name, least in floors.items()]
 
 
 def unmet(floors: Floors, path: Sequence[str]) -> list[str]:
-    """List what the folders of `path` lack, or have too old.
+    """List what the folders of `path` lack, or have in the wrong version.
 
     It reads only metadata, as importing itk can crash Slicer.
     """
 
     def meets(name: str, least: str) -> bool:
         found = next(iter(metadata.distributions(name=name, path=list(path))), None)
-        return found is not None and _numbers(found.version or "") >= _numbers(least)
+        version = _numbers((found and found.version) or "")
+        return version >= _numbers(least) and (name not in CEILINGS or version < _numbers(CEILINGS[name]))
 
     return requirements({name: least for name, least in floors.items() if not meets(name, least)})
 
