@@ -73,7 +73,9 @@ def test_a_scanners_scaling_is_taken_out_by_the_skull(starter, data, tmp_path):
 
 def test_without_a_skull_the_scaling_gets_a_warning(starter, data, tmp_path):
     first = data / "miccai2012/images/1003.nii.gz"
-    write_volume(read_image(first).moved(np.diag([0.98, 0.98, 0.98, 1])), tmp_path / "later.nii")
+    scan = read_image(first)
+    noisy = scan.array * np.random.default_rng(0).normal(1, 0.02, scan.array.shape)  # else it is named as a copy
+    write_volume(Image(noisy.astype(np.float32), scan.grid).moved(np.diag([0.98] * 3 + [1])), tmp_path / "later.nii")
     quality = follow_up([first, tmp_path / "later.nii"], options=LEFT).quality
     assert "scanner's scaling" in quality.reasons[0]
 
