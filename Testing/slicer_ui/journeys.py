@@ -152,6 +152,9 @@ def a_batch_is_reviewed(panel, folder):
     assert all(map(is_in_sight, (panel.worklist.accept, panel.segment.table, panel.correct.edit)))
     first = panel.logic.run.scan.GetName()
     painted = correct(panel)
+    panel.worklist.case.setCurrentIndex(1)  # it asks about the corrections, from above the editor
+    assert all(map(is_in_sight, (panel.worklist.message, panel.worklist.decline)))
+    panel.worklist.decline.click()
     for button in (panel.worklist.accept, panel.worklist.reject):
         press(panel, button)
     with (folder / "batch/cohort.csv").open(encoding="utf-8") as stream:

@@ -112,7 +112,7 @@ class Section:
         caption, self._if_declined = otherwise
         self.decline.setText(caption)
         self._answers.setVisible(True)
-        self.scroller.show(self._answers)
+        self.scroller.show(self.message, self._answers)
 
     def unless_odd(self, answer: str, action: Callable[[], object]) -> None:
         """Do `action`, after asking if the labels hold what looks like a slip of the brush."""
@@ -160,25 +160,28 @@ class Scroller:
     """Scrolling of Slicer's panel to a part of `owner`. It follows while new text is laid out."""
 
     def __init__(self, owner: Any) -> None:
-        self._target, self._to_top, self._tries = owner, False, 0
+        self._targets: tuple[Any, ...] = (owner,)
+        self._to_top, self._tries = False, 0
         self._timer = qt.QTimer(owner)
         self._timer.setSingleShot(True)
         self._timer.timeout.connect(self._scroll)
 
-    def show(self, widget: Any, *, at_top: bool = False) -> None:
-        self._target, self._to_top, self._tries = widget, at_top, LAYOUT_PASSES
+    def show(self, *widgets: Any, at_top: bool = False) -> None:
+        self._targets, self._to_top, self._tries = widgets, at_top, LAYOUT_PASSES
         self._timer.start(LAYOUT_MILLISECONDS)
 
     def _scroll(self) -> None:
         self._tries -= 1
         if self._tries:
             self._timer.start(LAYOUT_MILLISECONDS)
-        area = self._target.parentWidget()
+        first = self._targets[0]
+        area = first.parentWidget()
         while area is not None and not area.inherits("QScrollArea"):
             area = area.parentWidget()
-        if area is None or not self._target.visible:
+        if area is None or not first.visible:
             return
         if self._to_top:
-            area.verticalScrollBar().setValue(self._target.mapTo(area.widget(), qt.QPoint(0, 0)).y())
+            area.verticalScrollBar().setValue(first.mapTo(area.widget(), qt.QPoint(0, 0)).y())
         else:
-            area.ensureWidgetVisible(self._target, 0, 8)
+            for widget in self._targets:
+                area.ensureWidgetVisible(widget, 0, 8)
