@@ -19,7 +19,7 @@ from HippoSubfieldsLib.segmentation.learning.training import Budget, Training
 from ..starter.sources import training_experts, training_hosts
 from .synthesis import draw_example
 
-STEPS = 4_000
+STEPS = 5_000
 WIDTHS = (24, 48, 64)
 CA, DG, SUB, EC, FIMBRIA = range(1, len(STRUCTURES) + 1)
 LOSS = Loss(

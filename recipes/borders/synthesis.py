@@ -57,11 +57,13 @@ def draw_example(hosts: Sequence[Host], experts: Mapping[str, Expert], random: R
 def _roughly(window: Window, truth: np.ndarray) -> np.ndarray:
     """The labels as the 0.6 mm network finds them on real scans: smooth, and up to a millimetre off.
 
-    It bridges clefts, takes the alveus and what lies above it for CA, and confuses CA with the fimbria.
+    It bridges clefts, takes the alveus for CA in one place, and CA2-3 for the fimbria in another.
     """
     shares = truth.copy()
     ca, fimbria = STRUCTURES.index("CA"), STRUCTURES.index("Fimbria")
-    mistaken = shares[..., fimbria] * step(window.noise(10) + window.between(-1.5, 1.5), 1)
+    leaning = window.noise(10) + window.between(-1, 1)
+    under_alveus = np.minimum(4 * blur(shares[..., fimbria], 0.6 / SPACING_MM), 1)
+    mistaken = shares[..., fimbria] * step(leaning - 1.2, 1) - shares[..., ca] * under_alveus * step(-leaning - 1.2, 1)
     shares[..., ca] += mistaken
     shares[..., fimbria] -= mistaken
     sigma = window.between(0.3, 0.9) / SPACING_MM

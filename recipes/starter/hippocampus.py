@@ -1,6 +1,7 @@
 """The inside of a hippocampus as a fine scan shows it: digitations, dark band, alveus and cysts."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from HippoSubfieldsLib.core.images.resampling import blur
 
@@ -9,6 +10,7 @@ from .protocol import CA1, CA23, CLASSES, DG, FIMBRIA, HIPPOCAMPUS, INNER_STRATA
 from .scene import FINE_SPACING_MM, Scene, Window, step
 
 END_OF_HEAD_MM = -4.0  # along the host's frame
+ROOF_SMOOTHING_MM = 0.55
 
 
 def digitations(window: Window, scene: Scene, points: np.ndarray, inward: np.ndarray) -> np.ndarray:
@@ -67,16 +69,24 @@ def paint_hippocampus(window: Window, scene: Scene, own: Maps, ribbon: np.ndarra
 
 
 def _line_with_alveus(window: Window, scene: Scene) -> None:
-    """Make the alveus an unbroken line, 0.3 to 0.8 mm thick, that runs down into each cleft of the roof."""
+    """Make the alveus an unbroken line, 0.2 to 0.6 mm thick, that runs down into each cleft of the roof."""
     fractions = scene.shares
+
+    def nearby(shares: np.ndarray, sigma_mm: float) -> np.ndarray:
+        return scene.gather(blur(scene.spread(shares), sigma_mm / window.spacing))
+
     inside = fractions.sum(axis=0)
-    smooth = scene.gather(blur(scene.spread(inside), 0.55 / window.spacing))
-    on_roof = step(scene.gather(blur(scene.spread(fractions[FIMBRIA]), 0.9 / window.spacing)) - 0.03, 0.03)
-    thickness = _varying(window, scene, window.between(0.25, 0.65), 0.12, 6)
-    lining = on_roof * window.edge(thickness - 1.5 * (smooth - 0.5))
-    taken = lining * fractions[[CA1, CA23]]
-    fractions[[CA1, CA23]] -= taken
-    fractions[FIMBRIA] += taken.sum(axis=0) + on_roof * (1 - inside) * step(smooth - 0.55, 0.15)
+    smooth = nearby(inside, ROOF_SMOOTHING_MM)
+    depth = ROOF_SMOOTHING_MM * ndtri(np.clip(smooth, 1e-3, 1 - 1e-3))  # exact under a flat surface
+    in_alveus = window.edge(_varying(window, scene, window.between(0.2, 0.6), 0.1, 6) - depth)
+    white = nearby(fractions[FIMBRIA], 0.9)
+    on_roof = step(white - 0.03, 0.03)
+    is_sheet = step(0.42 - white, 0.12)  # and not the fimbria itself
+    too_deep = fractions[FIMBRIA] * is_sheet * (1 - in_alveus)
+    taken = on_roof * in_alveus * fractions[[CA1, CA23]]
+    over_ca1 = nearby(fractions[CA1] - fractions[CA23], 0.9) > 0
+    fractions[[CA1, CA23]] += too_deep * np.stack([over_ca1, ~over_ca1]) - taken
+    fractions[FIMBRIA] += taken.sum(axis=0) - too_deep + on_roof * (1 - inside) * step(smooth - 0.55, 0.15)
 
 
 def _varying(window: Window, scene: Scene, mean: float, spread: float, period_mm: float) -> np.ndarray:
