@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from HippoSubfieldsLib.core.images.image import Probabilities
-from HippoSubfieldsLib.segmentation.contours.level_set import Band, fluid_shares
+from HippoSubfieldsLib.segmentation.contours.fluid_rim import fluid_shares
+from HippoSubfieldsLib.segmentation.contours.level_set import Band
 from Testing.phantoms import as_fixed, cube, ellipsoid
 
 

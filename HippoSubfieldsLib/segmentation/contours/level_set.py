@@ -13,14 +13,12 @@ import scipy
 from scipy import ndimage
 
 from ...core.compiling import compiled
-from ...core.images.fluid import towards_fluid
 from ...core.images.grid import Grid, long_axes
 from ...core.images.image import Image, LabelMap, Probabilities
 from ...core.images.resampling import blur
 from ...core.scan_kinds import is_fine
 from ..initialization.voi import Voi
 from ..locating.preparation import PreparedScan
-from ..registration.refinement import Fixed
 
 BAND_MM = 3.0  # the farthest that the outer contour can move
 MAX_ITERATIONS = 200
@@ -29,11 +27,6 @@ SMALLEST_STEP = 1e-3
 HISTOGRAM_BINS = 48
 SIGMA_MM = 0.4
 CLEAR_SLOPE = 0.12  # of the intensity on the band's flanks, in medians of the grey matter a millimetre
-BORDER = {"T1": 0.41, "FLAIR": 0.53, "T2": 0.55}  # on the way from grey matter. A thin rim is pale in a T1
-RAMP = 0.3  # of that way, to either side
-LEAST_SPREADS = 2.0  # of the grey matter's own values, so that noise never passes for fluid
-NOISE_MM = 0.3
-LOCAL_MM = 6.0
 
 
 class Term(Protocol):
@@ -306,23 +299,3 @@ def dark_band_costs(voi: Voi, band: Band, memberships: np.ndarray, dark: DarkBan
     costs[:, dark.outer] = np.tanh(rise / CLEAR_SLOPE) * at_border * band.gather(channel.mask.array)
     costs[:, dark.inner] = -costs[:, dark.outer]
     return costs
-
-
-def fluid_shares(scan: Fixed, band: Band) -> np.ndarray:
-    """Estimate the share of fluid in each voxel of the band, from 0 for tissue to 1 for what is clearly fluid."""
-    spacing = band.grid.spacing.min()
-    seen = scan.mask.array[band.window]
-    values = blur(scan.image.array[band.window], NOISE_MM / spacing)
-    core = (band.start.array[band.window][..., 0] < 0.1) & seen
-    if not core.any():
-        return np.zeros(int(band.mask.sum()))
-    ratios = values / (_local_mean(values, core, LOCAL_MM / spacing) + 1e-3)
-    way = towards_fluid(ratios / (np.median(ratios[core]) + 1e-6), scan.contrast)
-    border = max(BORDER[scan.contrast], LEAST_SPREADS * 1.48 * float(np.median(np.abs(way[core]))))
-    return (np.clip((way / border - 1) / (2 * RAMP) + 0.5, 0, 1) ** 2 * seen)[band.mask]
-
-
-def _local_mean(values: np.ndarray, within: np.ndarray, sigma: float) -> np.ndarray:
-    """Average locally, from every second voxel, as it is smooth."""
-    sums, weights = (blur(array[::2, ::2, ::2], sigma / 2) + 1e-6 for array in (values * within, within))
-    return (sums / weights)[np.ix_(*(np.arange(count) // 2 for count in within.shape))]

@@ -15,6 +15,7 @@ from ..initialization.routes import Candidate
 from ..initialization.voi import Voi
 from ..registration.moments import pose_of_points
 from ..registration.template import Contrast
+from .fluid_rim import fluid_shares
 from .level_set import (
     BAND_MM,
     Band,
@@ -25,7 +26,6 @@ from .level_set import (
     VoxelCosts,
     dark_band_costs,
     evolve,
-    fluid_shares,
     initial_functions,
     intensity_costs,
     sure_functions,

@@ -90,9 +90,19 @@ class PreparedScan:
             resolves_finely(self.scan, middle, self.axes) for middle in middles if self.scan.grid.contains(middle)
         )
 
+    @cached_property
+    def fluid_level(self) -> float | None:
+        """The corrected brightness of the fluid deep in the brain. None if the scan shows too little of that."""
+        deep = scipy.ndimage.binary_erosion(sample_mask(self.brain_mask, self.coarse.grid), iterations=7)
+        if self.crop_side or deep.sum() < 5000:
+            return None
+        values = self.correction.apply(self.coarse).array[deep]
+        purest, tissue = np.percentile(values, [99.7 if self.contrast == "T2" else 0.3, 50])
+        return float(np.median(values[np.abs(values - purest) <= 0.2 * abs(tissue - purest)]))
+
     def look_ahead(self) -> None:
-        """Work out what only the verdict asks for, while a core is idle."""
-        self._hull, self.real_thickness_mm  # noqa: B018
+        """Work out what only the last steps ask for, while a core is idle."""
+        self._hull, self.real_thickness_mm, self.fluid_level  # noqa: B018
 
     def cut(self, grid: Grid) -> Fixed:
         """The corrected scan on `grid`."""

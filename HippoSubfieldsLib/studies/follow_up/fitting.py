@@ -15,7 +15,7 @@ from ...core.images.transform import Field, Transform
 from ...segmentation.learning.inference import predict
 from ...segmentation.pipeline.side import SideState
 from ...segmentation.registration.refinement import Fixed
-from .halfway import MeanScan, cut_within_brain, fit_to_mean, fluid_level
+from .halfway import MeanScan, cut_within_brain, fit_to_mean
 
 ROUNDS = 3  # a large contraction looks like new fluid at first, until the displacement has followed it
 GAIN_MM = 4.0
@@ -56,7 +56,7 @@ def fit_side(side: SideState, mean: MeanScan) -> list[Fitted]:
         return [Fitted(found, np.zeros(found.array.shape[-1]), 1.0, usual_fluid) for _ in cuts]
 
     greys = [float(np.median(cut.image.array[inside])) + 1e-6 for cut in cuts]
-    levels = [fluid_level(member) for member in mean.members]
+    levels = [member.fluid_level for member in mean.members]
     fluids = [usual_fluid if level is None else level / grey for level, grey in zip(levels, greys, strict=True)]
     if min(abs(fluid - 1) for fluid in fluids) < 0.4:  # as in a PD, where fluid cannot be told from grey matter
         fluids = [usual_fluid] * len(cuts)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import scipy
-from scipy import ndimage
 
 from ...core.errors import InputError
 from ...core.images.grid import Grid, affine_from, apply_affine, nearest_orthogonal
@@ -82,17 +81,6 @@ def cut_within_brain(scan: PreparedScan, grid: Grid) -> Fixed:
     if scan.skull or scan.contrast == "FLAIR":
         return cut
     return replace(cut, mask=LabelMap(cut.mask.array & ~dilate(cut.image.array < 0.01, grid, millimetres=2), grid))
-
-
-def fluid_level(scan: PreparedScan) -> float | None:
-    """The corrected brightness of the fluid deep in its brain. None if it shows too little of that."""
-    coarse = scan.coarse
-    deep = ndimage.binary_erosion(sample_mask(scan.brain_mask, coarse.grid), iterations=7)
-    if scan.crop_side or deep.sum() < 5000:
-        return None
-    values = scan.correction.apply(coarse).array[deep]
-    purest, tissue = np.percentile(values, [99.7 if scan.contrast == "T2" else 0.3, 50])
-    return float(np.median(values[np.abs(values - purest) <= 0.2 * abs(tissue - purest)]))
 
 
 def fit_to_mean(cuts: Sequence[Fixed], settings: DenseSettings = FITTING) -> list[Image]:
