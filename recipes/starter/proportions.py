@@ -28,7 +28,7 @@ DISEASES = np.array(
         [0.6, 0.1, 0.15, 0.65, 0.8, 0.2],  # early Alzheimer's disease
     ]
 )
-USUAL_SPREAD = 0.2  # of the log growth. A thin structure passes about a quarter of that on to its neighbours
+USUAL_SPREAD = 0.24  # of the log growth. A thin structure passes about a quarter of that on to its neighbours
 
 
 def twin_growths(random: Random) -> tuple[np.ndarray, np.ndarray]:

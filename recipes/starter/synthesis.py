@@ -27,9 +27,9 @@ Choice = TypeVar("Choice")
 Scan = tuple[str, str]  # a contrast, and a kind of sequence
 
 # The odds of each kind of head, and of each scan of it.
-KINDS = {"fine": 25, "painted": 27, "scanned": 29, "real": 19}
+KINDS = {"fine": 19, "painted": 40, "scanned": 24, "real": 17}
 # The chance that the hippocampus wastes between the twins. Otherwise a painted head's subfields change on their own.
-WASTING_CHANCE = {"fine": 0.15, "painted": 0.15, "scanned": 0.5}
+WASTING_CHANCE = {"fine": 0.12, "painted": 0.12, "scanned": 0.55}
 SCANS: dict[str, dict[Scan, int]] = {
     "fine": {
         **{("T2", "slab"): 55, ("T2", "fine"): 26, ("T1", "fine"): 10, ("T1", "slab"): 1},
@@ -47,9 +47,9 @@ SCANS: dict[str, dict[Scan, int]] = {
 # One visit in two contrasts, which must give the same volumes: the odds of its T1, and of its other scan.
 VISIT = (
     {("T1", "usual"): 3, ("T1", "thick"): 2},
-    {("T2", "usual"): 3, ("T2", "thick"): 6, ("FLAIR", "usual"): 4, ("FLAIR", "thick"): 6, ("PD", "thick"): 1},
+    {("T2", "usual"): 3, ("T2", "thick"): 6, ("FLAIR", "usual"): 4, ("FLAIR", "thick"): 6, ("PD", "thick"): 3},
 )
-VISIT_CHANCE = {"fine": 0.0, "painted": 0.25, "scanned": 0.45}
+VISIT_CHANCE = {"fine": 0.0, "painted": 0.2, "scanned": 0.55}
 SECOND_TO_T1 = {
     ("T2", "usual"): 3,
     ("T2", "thick"): 3,
