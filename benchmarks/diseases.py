@@ -8,11 +8,10 @@ from scipy import ndimage
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.resampling import dilate
 
-from .spoiling import HIPPOCAMPI, Case, contract, in_thick_slices, nodding, wither
+from .spoiling import HIPPOCAMPI, VENTRICLES, Case, contracted, in_thick_slices, nodding, wither
 
 LEFT = HIPPOCAMPI["left"]
 LEFT_AMYGDALA = 32
-VENTRICLES = (51, 52)
 SCLEROSIS_LOSS = 0.45
 
 
@@ -47,11 +46,7 @@ def sclerosis_with_fluid(scan: Image, labels: LabelMap) -> Case:
 
 
 def sclerosis_contracted(scan: Image, labels: LabelMap) -> Case:
-    """Its neighbours are drawn in, and there is no new fluid."""
-    inside = Image((labels.array == LEFT).astype(np.float32) + 1, labels.grid)
-    smaller = contract(inside, labels, SCLEROSIS_LOSS, sides=["left"]).array > 1.5
-    truth = np.where(smaller, LEFT, labels.array * (labels.array != LEFT))
-    return contract(scan, labels, SCLEROSIS_LOSS, sides=["left"]), LabelMap(truth, labels.grid)
+    return contracted(scan, labels, SCLEROSIS_LOSS, sides=["left"])
 
 
 def ghosts(scan: Image, labels: LabelMap) -> Case:

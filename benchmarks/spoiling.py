@@ -9,8 +9,10 @@ from scipy.spatial.transform import Rotation
 from HippoSubfieldsLib.core.images.grid import affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.resampling import resample_sharply
+from HippoSubfieldsLib.core.images.sampling import sample
 
 HIPPOCAMPI = {"left": 48, "right": 47}  # in MICCAI 2012
+VENTRICLES = (51, 52)
 Random = np.random.Generator
 Case = tuple[Image, LabelMap]
 
@@ -19,7 +21,7 @@ def wither(scan: Image, labels: LabelMap, loss: float, sides: Collection[str] = 
     """Fluid replaces the share `loss` of each hippocampus, from its upper and outer surface inwards."""
     array = scan.array.astype(np.float32)
     left = labels.array.copy()
-    fluid = np.percentile(scan.array[np.isin(labels.array, (51, 52))], 10)  # narrow ventricles are mostly mixed voxels
+    fluid = _fluid(scan, labels)
     for side in sides:
         value = HIPPOCAMPI[side]
         outwards = 1 if side == "left" else -1
@@ -53,13 +55,55 @@ def contract(scan: Image, labels: LabelMap, loss: float, sides: Collection[str] 
     return Image(np.maximum(array, 0) * (scan.array > 0), scan.grid)
 
 
+def contracted(scan: Image, labels: LabelMap, loss: float, sides: Collection[str] = HIPPOCAMPI) -> Case:
+    """Contract each hippocampus, and its label with it. Its neighbours are drawn in, and there is no new fluid."""
+    truth = labels.array.copy()
+    for side in sides:
+        own = labels.array == HIPPOCAMPI[side]
+        smaller = contract(Image(own.astype(np.float32) + 1, labels.grid), labels, loss, [side]).array - 1
+        # A threshold of a half would undo a shift of less than half a voxel.
+        least = np.sort(smaller[smaller > 0.01])[-round(float(smaller.sum()))]
+        truth[own] = 0
+        truth[smaller >= least] = HIPPOCAMPI[side]
+    return contract(scan, labels, loss, sides), LabelMap(truth, labels.grid)
+
+
+def thinned(scan: Image, labels: LabelMap, loss: float, sides: Collection[str] = HIPPOCAMPI) -> Case:
+    """Each coronal section of the hippocampus is scaled down towards its floor, and fluid fills the room."""
+    array = scan.array.astype(np.float32)
+    truth = labels.array.copy()
+    for value in (HIPPOCAMPI[side] for side in sides):
+        own = labels.grid.points_where(labels.array == value)
+        window = labels.grid.window_around(own, margin=4)
+        points = labels.grid.cropped(window).points()
+        places = np.arange(own[:, 1].min(), own[:, 1].max() + 1)
+        nearness = np.exp(-0.5 * ((places[:, None] - own[:, 1]) / 2) ** 2)
+        floors = nearness @ own / nearness.sum(axis=1, keepdims=True) - [0, 0, 3]
+        floor = np.stack([np.interp(points[..., 1], places, column) for column in floors.T], axis=-1)
+        sources = points + (points - floor) * np.array([1, 0, 1]) * ((1 - loss) ** -0.5 - 1)
+        before = labels.array[window] == value
+        after = sample(Image(labels.array == value, labels.grid), sources, outside=0) > 0.5
+        emptied = ndimage.gaussian_filter(1.0 * (before & ~after), 0.5)
+        fluid = _fluid(scan, labels, purest=25) * np.random.default_rng(0).normal(1, 0.1, emptied.shape)
+        array[window] = np.where(after, sample(scan, sources), array[window] + emptied * (fluid - array[window]))
+        truth[window] = np.where(after, value, truth[window] * ~before)
+    return Image(array, scan.grid), LabelMap(truth, labels.grid)
+
+
+def _fluid(scan: Image, labels: LabelMap, purest: float = 10) -> float:
+    """The brightness of the `purest` percent of the ventricles. Narrow ones are mostly mixed voxels."""
+    fluid = scan.array[np.isin(labels.array, VENTRICLES)]
+    is_dark = np.median(fluid) < np.median(scan.array[np.isin(labels.array, list(HIPPOCAMPI.values()))])
+    return float(np.percentile(fluid, purest if is_dark else 100 - purest))
+
+
 def with_open_horns(scan: Image, labels: LabelMap) -> Image:
     """Fluid takes the place of 2 mm of what lies over each hippocampus. That and 1 mm around it stay as they are."""
     spared = ndimage.binary_dilation(np.isin(labels.array, list(HIPPOCAMPI.values())))
     axis = int(np.abs(labels.grid.axes[2, ::-1]).argmax())
     up = int(np.sign(labels.grid.axes[2, 2 - axis]))
     over = (np.roll(spared, up, axis) | np.roll(spared, 2 * up, axis)) & ~spared & ~np.isin(labels.array, (31, 32))
-    fluid = np.median(scan.array[ndimage.binary_erosion(np.isin(labels.array, (51, 52)), iterations=2)])
+    fluid = np.median(scan.array[ndimage.binary_erosion(np.isin(labels.array, VENTRICLES), iterations=2)])
     filling = fluid * np.random.default_rng(0).normal(1, 0.1, over.shape)
     return Image(np.where(over, filling, scan.array).astype(np.float32), scan.grid)
 
