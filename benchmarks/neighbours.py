@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from PIL import Image as Picture
+from scipy import ndimage
 
 from HippoSubfieldsLib import segment
 from HippoSubfieldsLib.core.images.label_table import AMYGDALA, COLORS, HORN, joined
@@ -19,6 +20,9 @@ from .sheets import coronal_rows
 
 # Neuromorphometrics' values of the amygdala, the temporal horn and the hippocampus, and our offset.
 EXPERTS = {"left": (32, 50, 48, 0), "right": (31, 49, 47, 100)}
+MEDIAL_GYRUS = (117, 171)  # their left entorhinal area and parahippocampal gyrus. The right side has one less
+FUSIFORM_GYRUS = 123
+BANK_MM = 4.5  # a bank of the collateral sulcus lies within this of the other gyrus
 PLACES = (-0.15, -0.03, 0.1, 0.25, 0.42, 0.6, 0.8)  # along the hippocampus
 
 Values = dict[tuple[str, str, str], float]
@@ -34,11 +38,34 @@ def _against_experts(case: Case) -> tuple[dict[str, list[float]], Values]:
     for side, (amygdala, horn, hippocampus, offset) in EXPERTS.items():
         scores[AMYGDALA].append(dice(found == 1 + offset, truth == amygdala))
         scores[HORN].append(dice(found == 2 + offset, truth == horn))
+        for name, position, theirs in ((AMYGDALA, 1, amygdala), (HORN, 2, horn)):
+            scores[f"{name}, our volume over theirs"].append(
+                np.sum(found == position + offset) / np.sum(truth == theirs)
+            )
+        for name, share in _against_gyri(found, truth * (result.labels.array == 0), side).items():
+            scores[name].append(share)
         scores["Occupancy, ours"].append(values[WHOLE, side, OCCUPANCY])
         scores["Occupancy, the experts'"].append(
             np.sum(truth == hippocampus) / np.isin(truth, (hippocampus, horn)).sum()
         )
     return scores, values
+
+
+def _against_gyri(found: np.ndarray, truth: np.ndarray, side: str) -> dict[str, float]:
+    """The Dice of each cortex with the experts' gyri, in the coronal slices where we have it. EC is left out."""
+    gyrus = np.isin(truth, np.array(MEDIAL_GYRUS) - (side == "right"))
+    fusiform = truth == FUSIFORM_GYRUS - (side == "right")
+    near_fusiform, near_gyrus = (ndimage.distance_transform_edt(~each) <= BANK_MM for each in (fusiform, gyrus))
+    banks = (gyrus & near_fusiform) | (fusiform & near_gyrus)
+    scores = {}
+    for name, position, theirs in (
+        ("Perirhinal, with both banks", 3, banks),
+        ("Parahippocampal, with the gyrus", 4, gyrus),
+    ):
+        ours = found == position + EXPERTS[side][-1]
+        slices = (ours.sum(axis=(0, 2)) > 10)[:, None]
+        scores[name] = dice(ours & slices, theirs & slices)
+    return scores
 
 
 def _gaps(first: Values, second: Values) -> dict[str, list[float]]:

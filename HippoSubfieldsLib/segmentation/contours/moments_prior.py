@@ -15,7 +15,7 @@ from ..initialization.routes import Candidate
 from ..initialization.voi import Voi
 from ..registration.moments import pose_of_points
 from ..registration.template import Contrast
-from .fluid_rim import fluid_shares
+from .fluid_rim import RimHints, rim_shares
 from .level_set import (
     BAND_MM,
     Band,
@@ -142,6 +142,7 @@ class MomentsSettings:
     area: float = 0.25
     dark_band: float = 0.6
     fluid: float = 0.0
+    borders: float = 0.0  # the border network's share of the say, against the fused labels'
     reach_mm: float = BAND_MM  # of the outer contour
     width_mm: float | None = 0.5  # of the starting borders; None takes the probabilities' own word for it
     iterations: int | None = None  # None goes on until nothing moves
@@ -158,7 +159,7 @@ AFTER_COARSE_NETWORK = MomentsSettings(area=0.1)  # whose outline is smooth alre
 AFTER_FINE_NETWORK = MomentsSettings(prior=0.0004, area=0.02, reach_mm=1.3, width_mm=None, iterations=5)
 # In a coarse scan, the starter's network has read nearly all that the image shows, but may label a pale rim of fluid.
 AFTER_STARTERS_NETWORK = replace(AFTER_FINE_NETWORK, fluid=8.0, intensity=0.4, area=0)
-AFTER_STARTERS_NETWORK_ON_FINE_SCAN = replace(AFTER_FINE_NETWORK, intensity=0.8, area=0.01)
+AFTER_STARTERS_NETWORK_ON_FINE_SCAN = replace(AFTER_FINE_NETWORK, intensity=0.4, area=0.01, borders=0.6)
 
 
 class MomentsPrior:
@@ -215,8 +216,13 @@ def evolve_with_moments(
     *,
     learned: Probabilities | None = None,
     dark: DarkBand | None = None,
+    rim: RimHints | None = None,
+    borders: Probabilities | None = None,
 ) -> Evolution:
-    """The prior, a region term for each channel, and smoothness. What a network `learned` is one more example."""
+    """Evolve the contours under the prior, a region term for each channel, and smoothness.
+
+    What a network `learned` is one more example for the prior. `borders` is the border network's answer.
+    """
     band = Band.around(start, settings.reach_mm)
     memberships = band.gather(start.array).astype(float)
     costs = np.zeros(memberships.shape)
@@ -226,8 +232,10 @@ def evolve_with_moments(
     costs *= settings.intensity
     if dark:
         costs += settings.dark_band * dark_band_costs(voi, band, memberships, dark)
-    if settings.fluid:
-        costs[:, 1:] += settings.fluid * fluid_shares(voi.primary, band)[:, None]
+    if rim and settings.fluid:
+        costs[:, 1:] += settings.fluid * rim_shares(voi.primary, band, rim)[:, None]
+    if borders is not None:
+        costs += settings.borders * np.log((memberships + 1e-4) / (band.gather(borders.array) + 1e-4))
     terms: list[Term] = [
         _prior(voi, band, memberships, candidates, learned, settings.prior),
         VoxelCosts(costs),

@@ -12,7 +12,7 @@ import scipy
 import SimpleITK as sitk
 
 from ...core.events import Finding, Step
-from ...core.images.grid import Grid, long_axes, to_left
+from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap, Probabilities
 from ...core.images.label_table import HORN, TABLE, beside
 from ...core.images.resampling import sample_mask
@@ -31,6 +31,7 @@ from ..contours.level_set import shows_dark_band
 from ..evidence.scan_evidence import CUT_BEYOND, measure_coverage, measure_scans
 from ..evidence.side_evidence import gather_evidence
 from ..labelling.labelling import fine_grid, islands, label_scan, map_uncertainty
+from ..labelling.neighbours import settled_on
 from ..learning.neighbours import find_neighbours, neighbours_network
 from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
@@ -54,7 +55,8 @@ def neighbours_of(
     if starter_of(pipeline.atlas.protocol) is None:
         return None, None
     states = [pipeline.by_side[side] for side in pipeline.sides]
-    found = dict(zip(pipeline.sides, map_in_threads(lambda state: _of_side(state, scans, first), states), strict=True))
+    of_sides = map_in_threads(lambda state: _of_side(state, scans, first, grid), states)
+    found = dict(zip(pipeline.sides, of_sides, strict=True))
     without_volume = [
         label.value for side, (_, cut) in found.items() for label in TABLE.labels([side]) if label.name in cut
     ]
@@ -63,7 +65,7 @@ def neighbours_of(
 
 
 def _of_side(
-    state: SideState, scans: Sequence[PreparedScan], first: PreparedScan
+    state: SideState, scans: Sequence[PreparedScan], first: PreparedScan, grid: Grid
 ) -> tuple[Probabilities, Sequence[str]]:
     """Find one side's neighbours, with the names of those that get no volume."""
     task = state.task
@@ -74,15 +76,14 @@ def _of_side(
         points = np.vstack([points, lesion.grid.points_where(lesion.array > 0.5)])
     if len(points) < LEAST_POINTS:
         points = state.alignments[Step.VOI].candidates[0].label_points()
-    found = find_neighbours(scans, points, long_axes(task.axes) @ to_left(task.side)[:3, :3])
-    positions = found.labels()
+    found = find_neighbours(scans, points, task.left_long_axes)
+    positions = found.labels()  # in the network's window, which also shows what lies beyond the scan
+    positions.array[islands(positions.array * (positions.array != TABLE.position_of(HORN)))] = 0
 
-    stray = np.zeros(found.grid.shape, dtype=bool)
-    stray[islands(positions.array * (positions.array != TABLE.position_of(HORN)))] = True
-    positions.array[stray] = 0
-    unseen = np.zeros_like(stray)
-    unseen[positions.array > 0] = ~first.sees(positions.labelled_points())
-    return found.cleared(stray | unseen), _without_volume(positions, first)
+    settled = settled_on(found, min(scans, key=lambda scan: scan.scan.grid.spacing.min()), grid)
+    unseen = settled.foreground > 0.5
+    unseen[unseen] = ~first.sees(settled.grid.points_where(unseen))
+    return settled.cleared(unseen), _without_volume(positions, first)
 
 
 def _without_volume(positions: LabelMap, scan: PreparedScan) -> list[str]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.events import Step
-from ...core.images.grid import Grid, affine_from, to_left
+from ...core.images.grid import Grid, affine_from, long_axes, to_left
 from ...core.images.image import Image, Probabilities
 from ...core.images.label_table import LabelTable
 from ...core.images.resampling import on_grid
@@ -16,6 +16,7 @@ from ...core.options import PRESETS
 from ...core.sides import Side
 from ...results.measures.long_axis import CRUS_OF_FORNIX, UNCAL_APEX, find_planes
 from ...results.records.run import Planes
+from ..contours.fluid_rim import RimHints
 from ..contours.level_set import DarkBand, Evolution, shows_dark_band
 from ..contours.moments_prior import evolve_with_moments
 from ..contours.reliability import evolve_with_reliability, grey_matter, grey_matter_by_merging
@@ -27,6 +28,7 @@ from ..initialization.local_steps import Guide, blend, refine_densely, refine_ea
 from ..initialization.routes import Candidate, Warped, warp_all
 from ..initialization.voi import Voi, labelling_grid
 from ..labelling.labelling import voxel_uncertainty
+from ..learning.borders import look_at_borders
 from ..learning.inference import Prediction, predict
 from ..locating.preparation import PreparedScan
 from .method import Method
@@ -52,6 +54,11 @@ class SideTask:
     def left_axes(self) -> np.ndarray:
         """The template's axes in the scan, mirrored on the right side."""
         return self.axes @ to_left(self.side)[:3, :3]
+
+    @property
+    def left_long_axes(self) -> np.ndarray:
+        """The directions outwards, along the hippocampus and up, as columns."""
+        return long_axes(self.axes) @ to_left(self.side)[:3, :3]
 
     def outside_lesion(self, found: Probabilities) -> Probabilities:
         """Put background wherever the user has excluded a lesion."""
@@ -193,10 +200,11 @@ def evolve_contours(
     if contour == "none" or not (start.foreground > 0.5).any():
         return None
     if contour == "moments":
-        is_fine = any(shows_dark_band(scan, task.axes) for scan in task.scans)
-        settings = method.contours_on_fine_scan if is_fine else method.contours
-        if settings.fluid and learned:
-            settings = replace(settings, fluid=settings.fluid * _shrunkenness(task, learned))
+        fine_scans = [scan for scan in task.scans if shows_dark_band(scan, task.axes)]
+        settings = method.contours_on_fine_scan if fine_scans else method.contours
+        borders = None
+        if settings.borders and method.network:
+            borders = look_at_borders(fine_scans[0], start, method.network, task.left_long_axes)
         evolution = evolve_with_moments(
             voi,
             start,
@@ -204,6 +212,8 @@ def evolve_contours(
             settings.weakened(fusion.contour_strength),
             learned=on_grid(learned.probabilities, voi.grid) if learned else None,
             dark=_dark_band(task),
+            rim=_rim_hints(task, learned) if learned and settings.fluid else None,
+            borders=borders,
         )
     elif contour == "gvf":
         evolution = evolve_with_snakes(voi, start)
@@ -220,17 +230,13 @@ def evolve_contours(
     return replace(evolution, probabilities=task.within_tissue(evolution.probabilities, voi))
 
 
-def _shrunkenness(task: SideTask, learned: Learned) -> float:
-    """Rate how shrunken a hippocampus is, from 0 to 1.
-
-    Only a shrunken one has left a rim of fluid; in another, that is its edge.
-    """
+def _rim_hints(task: SideTask, learned: Learned) -> RimHints:
+    hippocampal = task.method.atlas.table.hippocampal
     usual = learned.guide.network.usual_volume_mm3
-    if usual is None:
-        return 1.0
     found = learned.probabilities
-    volume = found.array[..., task.method.atlas.table.hippocampal].sum() * found.grid.voxel_volume
-    return float(np.interp(volume / (usual * task.head_scale), SHRUNKEN, (1, 0)))
+    volume = found.array[..., hippocampal].sum() * found.grid.voxel_volume
+    shrunkenness = 1.0 if usual is None else float(np.interp(volume / (usual * task.head_scale), SHRUNKEN, (1, 0)))
+    return RimHints(hippocampal, task.scans[0].fluid_level, shrunkenness)
 
 
 def _dark_band(task: SideTask) -> DarkBand | None:
