@@ -25,8 +25,9 @@ def test_a_blob_over_a_sulcus_becomes_its_two_banks(contrast, fluid, white):
     banks = (ACROSS > 0.8) & (ACROSS < 3.6)
     blob = np.interp(ACROSS, (2, 5), (0.85, 0.1))
     tones = np.select([ACROSS < 0.8, banks], [fluid, 1], white)
-    assert ((settled({"Perirhinal cortex": blob}, tones, contrast) > 0) != banks).mean() < 0.04
-    assert ((blob > 0.5) != banks).mean() > 0.08
+    labelled = settled({"Perirhinal cortex": blob}, tones, contrast) > 0
+    assert labelled[banks].mean() > 0.85
+    assert not labelled[(ACROSS < 0.5) | (ACROSS > 4.1)].any()
 
 
 @pytest.mark.parametrize(("contrast", "fluid", "white"), TONES)

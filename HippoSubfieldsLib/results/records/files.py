@@ -23,6 +23,7 @@ PROFILE_TABLE = "profile.csv"
 POINT_TABLE = "points.csv"
 PART_LABELS = "parts.nii.gz"
 REPORT = "report.html"
+REPORT_PDF = "report.pdf"
 SLICES = "slices.svg"
 FINE_LABELS = "labels-fine.nii.gz"
 STEPS = "steps"
@@ -50,7 +51,7 @@ FILES = (
     File(LEGEND_TABLE, "dseg.tsv"),
     File(DICOM_SEG, "dseg.dcm", is_optional=True),
     *map(File, (AUTOMATIC, UNCERTAINTY, RIBBONS, TO_TEMPLATE, FROM_TEMPLATE, PART_LABELS)),
-    *map(File, (VOLUME_TABLE, MEASURE_TABLE, PROFILE_TABLE, REPORT)),
+    *map(File, (VOLUME_TABLE, MEASURE_TABLE, PROFILE_TABLE, REPORT, REPORT_PDF)),
     *(File(name, is_optional=True) for name in (CORRECTIONS, EXCLUDED, COVERED, POINT_TABLE, TEMPLATE_LABELS, SLICES)),
     *(File(name, is_optional=True, follows_labels=False) for name in (FINE_LABELS, STEPS, SURFACES)),
 )

@@ -1,6 +1,6 @@
 """The model of a page: what it says and shows, with every choice made.
 
-The HTML report, the panel and the terminal only draw it, so they cannot disagree. It is plain data.
+The HTML report, the PDF, the panel and the terminal only draw it, so they cannot disagree. It is plain data.
 """
 
 import math
@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from ...version import __version__
 from ..records.quality import Quality
 from ..records.run import RunRecord
 
@@ -19,6 +20,13 @@ HEADLINES = {
     "fail": "Fail: do not use these labels as they are.",
 }
 SHOWN_FIRST = 3  # reasons
+# Of each verdict's edge and ground.
+VERDICT_COLORS = {"pass": ("#0072b2", "#e0eef8"), "review": ("#e69f00", "#fdf0c8"), "fail": ("#a33c00", "#f9d9cb")}
+RARE_COLOR = "#fdf0c8"
+DISCLAIMER = (
+    f"HippoSubfields {__version__} is research software, not a medical device. "
+    "The accuracy of its subfields against experts has not been measured."
+)
 
 
 @dataclass(frozen=True)

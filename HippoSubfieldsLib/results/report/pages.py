@@ -1,4 +1,4 @@
-"""Drawing a page as HTML, with the templates in Resources/pages. All that goes into them is escaped."""
+"""Writing a page as HTML and as PDF. All that goes into the templates of Resources/pages is escaped."""
 
 from functools import cache
 from pathlib import Path
@@ -6,12 +6,19 @@ from pathlib import Path
 import jinja2
 
 from ...core.folders import resource_path
-from ...version import __version__
-from .page import SHOWN_FIRST
+from ..records.files import REPORT, REPORT_PDF
+from .page import DISCLAIMER, RARE_COLOR, SHOWN_FIRST, VERDICT_COLORS, Page
+from .pdf import write_pdf
+
+
+def write_page(page: Page, folder: Path) -> None:
+    write_html("page.html", folder / REPORT, page=page)
+    write_pdf(page, folder / REPORT_PDF)
 
 
 def write_html(template: str, path: Path, **values: object) -> None:
-    text = load_template(template).render(version=__version__, shown_first=SHOWN_FIRST, embedded=[], **values)
+    shared = {"disclaimer": DISCLAIMER, "verdict_colors": VERDICT_COLORS, "rare_color": RARE_COLOR}
+    text = load_template(template).render(**shared, shown_first=SHOWN_FIRST, embedded=[], **values)
     path.write_text(text, encoding="utf-8", errors="replace")
 
 

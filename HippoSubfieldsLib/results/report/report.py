@@ -10,7 +10,7 @@ from ...core.threads import together
 from ..measures.catalogue import CATALOGUE, VOLUMES
 from ..measures.dependability import Repeatability, sensitivity_note
 from ..measures.signal import CONTRASTS
-from ..records.files import REPORT, SLICES
+from ..records.files import SLICES
 from ..records.rows import OCCUPANCY, THICKNESS
 from ..records.run import RunRecord, ScanUsed
 from ..result import Result
@@ -30,7 +30,7 @@ from .page import (
     Text,
     rounded,
 )
-from .pages import write_html
+from .pages import write_html, write_page
 from .pictures import UNCERTAINTY_COLOR, Pictures, StepLabels, report_colors, solid_drawings
 from .shown import Pair, norms_note, sentences, shown_pairs, table_of, withheld_note
 
@@ -50,7 +50,7 @@ class Drawings:
 
 
 def write_report(result: Result, folder: Path, steps: Mapping[str, StepLabels]) -> None:
-    """Write report.html. A scan of a follow-up also leaves two of its slices, for the follow-up's own page."""
+    """Write the report. A scan of a follow-up also leaves two of its slices, for the follow-up's own page."""
     drawings = Drawings()
     if result.labels.array.any():
         pictures = Pictures(result)
@@ -61,7 +61,7 @@ def write_report(result: Result, folder: Path, steps: Mapping[str, StepLabels]) 
             partial(pictures.steps, {} if result.run.review.corrected else steps),
         )
         drawings = Drawings(slices, pictures.with_uncertainty(slices), solids[0], solids[1], of_steps)
-    write_html("page.html", folder / REPORT, page=result_page(result, drawings))
+    write_page(result_page(result, drawings), folder)
     if result.run.scanner_scale is not None and drawings.slices:
         write_html(SLICES, folder / SLICES, drawings=drawings.slices[1:3])
 

@@ -33,8 +33,10 @@ ENGINE = {
     "onnxruntime": "1.19",
     "pillow": "10",
     "pydicom": "3.0.1",
+    "reportlab": "4.4.3",
     "scipy": "1.15",
     "threadpoolctl": "3",
+    "uharfbuzz": "0.45",
 }
 # The second is for a system that has no wheel of the first. It is a gigabyte larger, and slow to load.
 BINDINGS = ({"SimpleITK": "2.6"}, {"SimpleITK": "2.5.2", "itk-elastix": "0.21"})

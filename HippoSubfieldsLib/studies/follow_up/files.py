@@ -15,9 +15,9 @@ from ...core.replacement import backups_of
 from ...core.typed_json import from_json, to_json
 from ...formats.scan_files import ScanFile
 from ...results.measures.measuring import measured
-from ...results.records.files import FILES, REPORT, SLICES
+from ...results.records.files import FILES, REPORT, REPORT_PDF, SLICES
 from ...results.records.run import NO_RESULT, RECORD, read_record
-from ...results.report.pages import write_html
+from ...results.report.pages import write_page
 from ...results.result import Result
 from ...results.store.revising import FROM_LABELS, Revision, Wanted, draft_revision
 from ...results.store.store import Store
@@ -30,7 +30,7 @@ FORMAT = "hipposubfields-follow-up"
 VERSION = 1
 COMPARISON = "follow-up.json"
 CHANGE_TABLE = "change.csv"
-OWN_FILES = (COMPARISON, CHANGE_TABLE, REPORT)
+OWN_FILES = (COMPARISON, CHANGE_TABLE, REPORT, REPORT_PDF)
 SCAN_FOLDERS = [f"scan-{number}" for number in range(1, MAX_SCANS + 1)]
 
 
@@ -116,8 +116,7 @@ def _write(comparison: Comparison, earlier: Mapping[str, Any], folder: Path, hom
     runs = [read_record(home / RECORD) for home in homes]
     comparison = comparison.following(runs)
     write_rows(folder / CHANGE_TABLE, Change, comparison.changes)
-    page = follow_up_page(comparison, runs, [read_slices(home / SLICES) for home in homes])
-    write_html("page.html", folder / REPORT, page=page)
+    write_page(follow_up_page(comparison, runs, [read_slices(home / SLICES) for home in homes]), folder)
     write_json(folder / COMPARISON, {"format": FORMAT, "version": VERSION, **earlier, **to_json(comparison)})
 
 
