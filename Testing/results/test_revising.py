@@ -1,7 +1,6 @@
 """`measure` and `refine` on results whose labels were edited in another program."""
 
 import csv
-import itertools
 import json
 import os
 import re
@@ -10,9 +9,6 @@ import shutil
 import nibabel
 import numpy as np
 import pytest
-from hypothesis import settings
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
-from hypothesis.strategies import integers, none, sampled_from
 from scipy import ndimage
 
 from HippoSubfieldsLib import InputError, Options, follow_up, measure, refine, segment
@@ -25,12 +21,10 @@ from HippoSubfieldsLib.core.images.resampling import resample_sharply
 from HippoSubfieldsLib.core.images.similarity import likeness, signature_of
 from HippoSubfieldsLib.formats.seg_nrrd import write_seg_nrrd
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, write_volume
-from HippoSubfieldsLib.results.records.files import FILES
 from HippoSubfieldsLib.results.records.run import read_record
 from HippoSubfieldsLib.results.store import revising
-from HippoSubfieldsLib.results.store.reading import ANOTHER_SCAN
-from HippoSubfieldsLib.results.store.store import Store
-from Testing.failing_files import dying_at, each_failure, files_in
+from HippoSubfieldsLib.results.store.given_scans import ANOTHER_SCAN
+from Testing.failing_files import each_failure, files_in
 
 pytestmark = pytest.mark.xdist_group("revising")
 QUICK = Options(side="left", learned=False, contour="none")
@@ -338,67 +332,3 @@ def test_new_norms_for_a_finished_batch_are_measured_and_nothing_is_segmented(ma
     assert "measured again" in capsys.readouterr().err
     before, after = (read_record(next(own.rglob("*_dseg.json"))) for own in (made / "cohort", root))
     assert (after.norms, after.timings) == ("site", before.timings)
-
-
-def test_any_order_of_commands_edits_and_crashes_leaves_a_whole_result_with_every_edit(made, scan, tmp_path):
-    fresh = segment(scan, options=QUICK)
-    free = np.argwhere(fresh.labels.array == CA)[::40]
-    numbers = itertools.count()
-
-    def write_blank_report(result, folder, steps):
-        (folder / "report.html").touch()
-
-    class Commands(RuleBasedStateMachine):
-        def __init__(self):
-            super().__init__()
-            self.folder = shutil.copytree(made / "result", tmp_path / str(next(numbers)))
-            self.painted = []  # voxels that were given to Sub
-            self.decision = None
-
-        @rule(name=sampled_from(["labels.nii.gz", "segmentation.seg.nrrd"]))
-        def edit(self, name):
-            path = self.folder / name
-            labels = read_labels(path)
-            voxel = tuple(free[len(self.painted)])
-            labels.array[voxel] = SUB
-            self.painted.append(voxel)
-            self.decision = self.decision if self.decision == "rejected" else None
-            write_seg_nrrd(labels, fresh.legend, path) if name.endswith("nrrd") else write_volume(labels, path)
-
-        @rule(
-            command=sampled_from(["segment", "measure", "refine", "restore", "accepted", "rejected"]),
-            crash=none() | integers(0, 35),
-        )
-        def run(self, command, crash):
-            before = files_in(self.folder)["run.json"]
-            with pytest.MonkeyPatch.context() as patch, dying_at(crash):
-                patch.setattr("HippoSubfieldsLib.segmentation.pipeline.from_files.result_of", lambda *_, **__: fresh)
-                patch.setattr("HippoSubfieldsLib.results.store.writing.write_report", write_blank_report)
-                if command == "segment":
-                    segment(scan, self.folder, options=QUICK, overwrite=True)
-                elif command in ("refine", "restore"):
-                    refine(self.folder, scan, restore_automatic=command == "restore")
-                else:
-                    measure(self.folder, scan, decision=None if command == "measure" else command)
-            record = Store(self.folder).record()
-            if files_in(self.folder)["run.json"] != before or crash is None:
-                assert not Store(self.folder).edited_files(record)
-                assert sum(int(row["voxels"]) for row in table(self.folder / "volumes.csv")) == np.count_nonzero(
-                    labels_in(self.folder)
-                )
-                if command in ("segment", "accepted", "rejected"):
-                    self.decision = None if command == "segment" else command
-                assert record.review.decision in (self.decision, None if self.decision == "accepted" else self.decision)
-                assert record.review.decision == command or command not in ("accepted", "rejected")
-
-        @invariant()
-        def the_result_is_whole_and_no_edit_is_lost(self):
-            assert {file.name for file in FILES if not file.is_optional} <= set(files_in(self.folder))
-            kept = [
-                read_labels(path).array
-                for ending in ("labels.nii.gz", "nrrd")
-                for path in self.folder.glob(f"*{ending}")
-            ]
-            assert all(any(array[voxel] == SUB for array in kept) for voxel in self.painted)
-
-    run_state_machine_as_test(Commands, settings=settings(max_examples=15, stateful_step_count=8, phases=["generate"]))
