@@ -32,6 +32,7 @@ nav:
       - verdict.md
       - measures.md
       - follow-up.md
+      - archive.md
       - cohorts.md
       - atlases.md
       - importing.md

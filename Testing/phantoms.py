@@ -45,7 +45,7 @@ def overlap(first, second):
 def moved_template(atlas, contrast, to_template, *, offset, spacing):
     """The starter's template seen through a known affine transform, with bias and noise, and its labels."""
     matrix = affine_from(to_template, -to_template @ offset)
-    head = atlas.template.fine.images[contrast]
+    head = atlas.template.fine.image(contrast)
     grid = Grid.around(np.array([[-85, -95, -75], [85, 120, 95]]) + offset, spacing=spacing)
     points = grid.points()
     array = sample(head, apply_affine(matrix, points), outside=0) * np.exp((points[..., 1] - offset[1]) / 500)

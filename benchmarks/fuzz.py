@@ -16,7 +16,7 @@ import numpy as np
 import pydicom
 
 from HippoSubfieldsLib import InputError
-from HippoSubfieldsLib.formats.dicom.seg import stand_ins
+from HippoSubfieldsLib.formats.dicom.derived import patient_and_study
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.studies.cohort.discovery import find_members
 
@@ -79,7 +79,7 @@ def main() -> None:
                 find_members(folder, Path(scratch, "out"), [])
                 scan = read_scan(folder if len(files) > 1 else folder / next(iter(files)))
                 if scan.stack:
-                    stand_ins(scan.stack)
+                    patient_and_study(scan.stack)
                 outcomes["read"] += 1
             except InputError:
                 outcomes["refused"] += 1

@@ -1,6 +1,5 @@
 """Measuring and refining stored results, after their labels were corrected in another program."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,15 +8,17 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.events import Notify, silent
-from ..core.options import DicomChoice, PathLike, optional_path
+from ..core.options import DicomChoice, PathLike, optional_path, paths_of
 from ..core.person import Day
 from ..results.correcting.carrying import refined
 from ..results.records.review import Decision
 from ..results.records.rows import Measure
-from ..results.report.shown import sentences, shown_pairs
+from ..results.report.findings import sentences
+from ..results.report.shown import shown_pairs
 from ..results.result import NormsLike, Result
 from ..results.store.revising import Revision, Wanted
 from ..studies.follow_up.files import is_follow_up, revise_follow_up
+from ..studies.follow_up.visits import scans_of
 from ..studies.revising import revise_anywhere
 
 
@@ -38,6 +39,7 @@ def measure(
     date: Day | None = None,
     dates: Sequence[Day] | None = None,
     template_space: bool = False,
+    dicom_pictures: bool = False,
     decision: Decision | None = None,
     reader: str = "",
     comment: str | None = None,
@@ -49,7 +51,7 @@ def measure(
 
     Args:
         result: A result folder, a follow-up folder, or the folder or label file of a cohort's case.
-        scans: The scan that was segmented, or a follow-up's scans in their order.
+        scans: The scan or the examination that was segmented, or a follow-up's scans in their order.
         second: The second scan, if the run had one.
         series: The number of a DICOM series. By default it is chosen as in the run.
         echo: The echo of that series, from 1. By default it is chosen as in the run.
@@ -63,6 +65,7 @@ def measure(
         date: That of the scan, such as `2026-03-31`, or `dicom` to take it from the header. It is recorded.
         dates: Those of a follow-up's scans.
         template_space: Whether to write the labels in the ICBM152 template's space too.
+        dicom_pictures: Whether to write coronal pictures with outlines as a DICOM series, for a DICOM scan.
         decision: `accepted` or `rejected`, of the labels as they now are. An acceptance ends when they change.
         reader: The name of whoever decides, for the report.
         comment: A remark for the record, and for a cohort's table.
@@ -81,7 +84,7 @@ def measure(
         ```
     """
     folder = Path(result)
-    paths = [Path(scan) for scan in ([scans] if isinstance(scans, str | os.PathLike) else scans)]
+    paths = paths_of(scans)
     wanted = Wanted.of(
         notify,
         age=age,
@@ -90,6 +93,7 @@ def measure(
         norms=norms,
         points=points,
         template_space=template_space,
+        dicom_pictures=dicom_pictures,
         id=id,
         date=date,
         decision=decision,
@@ -97,16 +101,19 @@ def measure(
         comment=comment,
     )
     if is_follow_up(folder):
-        return _told(revise_follow_up(folder, dict(enumerate(paths)), Revision(wanted, notify), dates), notify)
-    if len(paths) != 1 or dates:
-        raise InputError(f"{folder}: it is no follow-up. Give one scan, and no dates.")
-    revision = Revision(wanted, notify, second=optional_path(second), choice=DicomChoice(series, echo, image_type))
+        return _told(
+            revise_follow_up(folder, dict(enumerate(scans_of(paths))), Revision(wanted, notify), dates), notify
+        )
+    if dates:
+        raise InputError(f"{folder}: it is no follow-up. Give no dates.")
+    choice = DicomChoice(series, echo, image_type)
+    revision = Revision(wanted, notify, second=optional_path(second), others=paths[1:], choice=choice)
     return _told(revise_anywhere(folder, paths[0], revision), notify)
 
 
 def refine(
     result: PathLike,
-    scan: PathLike,
+    scan: PathLike | Sequence[PathLike],
     *,
     restore_automatic: bool = False,
     second: PathLike | None = None,
@@ -122,7 +129,7 @@ def refine(
 
     Args:
         result: A result folder, a follow-up's `scan-N`, or the folder or label file of a cohort's case.
-        scan: The scan that was segmented.
+        scan: The scan or the examination that was segmented.
         restore_automatic: Go back to the automatic labels instead. The corrected ones are kept beside them.
         second: The second scan, if the run had one.
         series: As for `measure`.
@@ -159,9 +166,10 @@ def refine(
         is_same = np.array_equal(revised.labels.array, stored.labels.array)
         return revised if is_same else revised.with_run(review=stored.run.review.after_edit())
 
+    first, *others = paths_of(scan)
     choice = DicomChoice(series, echo, image_type)
-    revision = Revision(Wanted.of(notify, norms=norms), notify, relabel, optional_path(second), choice)
-    revised = revise_anywhere(folder, Path(scan), revision)
+    revision = Revision(Wanted.of(notify, norms=norms), notify, relabel, optional_path(second), others, choice)
+    revised = revise_anywhere(folder, first, revision)
     size = revised.run.corrections
     if size is None:
         notify("The labels are the automatic ones.")

@@ -8,27 +8,27 @@ from pathlib import Path
 from ..core.errors import InputError, about
 from ..core.events import Listener, Notify, silent
 from ..core.images.image import LabelMap
-from ..core.options import DicomChoice, Options, PathLike, optional_path
+from ..core.options import DicomChoice, Options, PathLike, optional_path, paths_of
 from ..core.person import Day
-from ..formats.scan_files import read_chosen, read_lesion, read_scan
+from ..formats.scan_files import advising_series, read_lesion, read_scan
 from ..results.result import NormsLike, Segmentation
 from ..results.store.revising import Wanted
 from ..results.store.store import Store
 from ..segmentation.atlas.model import Atlas
 from ..segmentation.pipeline.from_files import Request, segment_files
 from ..segmentation.pipeline.tissue_map import label_tissues
-from ..segmentation.pipeline.vois import covering_series
 from ..segmentation.pipeline.warming import compiling_announced
 from ..studies.atlases.opening import open_atlas
 from ..studies.follow_up.change import years_from_first
-from ..studies.follow_up.files import follow_up_files, follow_up_store
-from ..studies.follow_up.together import FollowUp, segment_together
+from ..studies.follow_up.files import finish_follow_up, follow_up_store, run_follow_up
+from ..studies.follow_up.together import FollowUp
+from ..studies.follow_up.visits import read_visits, scans_of
 
 TISSUE_MAP = "tissues.nii.gz"
 
 
 def segment(
-    scan: PathLike,
+    scan: PathLike | Sequence[PathLike],
     output: PathLike | None = None,
     *,
     atlas: Atlas | PathLike | None = None,
@@ -48,15 +48,16 @@ def segment(
     options: Options | None = None,
     fine: bool = False,
     template_space: bool = False,
+    dicom_pictures: bool = False,
     keep_steps: bool = False,
     overwrite: bool = False,
     listener: Listener = silent,
     notify: Notify = silent,
 ) -> Segmentation:
-    """Segment the hippocampal subfields in one scan, and measure them.
+    """Segment the hippocampal subfields in one scan or examination, and measure them.
 
     Args:
-        scan: A volume file, or a DICOM file, folder or zip archive.
+        scan: A volume file, or a DICOM file, folder or zip archive. Several, in any order, are one examination.
         output: The result folder. Without it, nothing is written.
         atlas: An atlas's folder, or what `open_atlas` returned. The default is the starter.
         second: Another scan of the same person and visit.
@@ -75,6 +76,7 @@ def segment(
         options: The side, and the methods.
         fine: Whether to give the labels on a grid of 0.5 mm or finer too.
         template_space: Whether to write the labels in the ICBM152 template's space too.
+        dicom_pictures: Whether to write coronal pictures with outlines as a DICOM series, for a DICOM scan.
         keep_steps: Whether to write each step's labels and transform too.
         overwrite: Whether to replace a result that `output` holds.
         listener: It is called with each `Progress` and `StepFinished`, possibly on another thread.
@@ -95,8 +97,9 @@ def segment(
     """
     if keep_steps and output is None:
         raise InputError("Steps can only be kept in a result folder. Give `output` too.")
+    first, *others = paths_of(scan)
     request = Request(
-        Path(scan),
+        first,
         optional_path(second),
         options or Options(),
         Wanted.of(
@@ -109,12 +112,14 @@ def segment(
             id=id,
             date=date,
             template_space=template_space,
+            dicom_pictures=dicom_pictures,
         ),
         DicomChoice(series, echo, image_type),
         landmarks=optional_path(landmarks),
         exclude=optional_path(exclude),
         fine=fine,
         keep_steps=keep_steps,
+        others=others,
     )
     store = None if output is None else Store(Path(output))
     with _draft_folder(store, overwrite, notify) as folder, compiling_announced(notify):
@@ -122,7 +127,7 @@ def segment(
 
 
 def follow_up(
-    scans: Sequence[PathLike],
+    scans: Sequence[PathLike] | PathLike,
     output: PathLike | None = None,
     *,
     atlas: Atlas | PathLike | None = None,
@@ -144,10 +149,11 @@ def follow_up(
     """Segment scans of one person together, and measure each structure's change from the first.
 
     Args:
-        scans: From 2 to 12 scans of one sequence, with the earliest first.
+        scans: From 2 to 12 scans of one sequence, with the earliest first; or a person's folder in a BIDS data set.
+            Scans whose headers or tables have dates are put in that order.
         output: The follow-up folder. Without it, nothing is written.
         atlas: An atlas's folder, or what `open_atlas` returned. The default is the starter.
-        dates: One for each scan, such as `2026-03-31`, for the change a year.
+        dates: One for each scan, such as `2026-03-31`, for the change a year. The default is their own.
         series: For each scan, the number of the series to take from its DICOM folder.
         echo: The echo to take from each series, from 1.
         image_type: `magnitude`, `phase`, `real` or `imaginary`, of each series.
@@ -175,19 +181,19 @@ def follow_up(
         print(found.changes[-1].change_percent)
         ```
     """
-    years = years_from_first(dates, len(scans)) if dates else None
+    paths = scans_of(paths_of(scans))
+    if dates:
+        years_from_first(dates, len(paths))  # which checks them before any long work
     wanted = Wanted.of(notify, age=age, sex=sex, age_from_dicom=age_from_dicom, norms=norms, id=id)
-    if series and len(series) != len(scans):
-        raise InputError("A follow-up needs one series number for each scan, or none.")
-    choices = [DicomChoice(series[n] if series else None, echo, image_type) for n in range(len(scans))]
     store = None if output is None else follow_up_store(Path(output))
     with _draft_folder(store, overwrite, notify) as folder:
-        sources = [read_chosen(Path(scan), choice) for scan, choice in zip(scans, choices, strict=True)]
-        opened = _opened(atlas, notify)
-        sources = [covering_series(source, opened.template) for source in sources]
-        lesion = None if exclude is None else read_lesion(Path(exclude), sources[0].image.grid)
-        found = segment_together(sources, opened, options or Options(), listener, years, lesion)
-        return follow_up_files(sources, choices, found, wanted, dates, folder, notify)
+        with advising_series():
+            visits = read_visits(paths, series, DicomChoice(None, echo, image_type))
+        lesion = None if exclude is None else read_lesion(Path(exclude), visits[0].file.image.grid)
+        found, timeline = run_follow_up(
+            visits, dates or None, _opened(atlas, notify), options or Options(), listener, lesion
+        )
+        return finish_follow_up(found, timeline.files, wanted, folder, notify)
 
 
 def classify_tissues(

@@ -11,8 +11,9 @@ from ..version import __version__
 
 SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"
 PERSON = ("age", "sex", "age_from_dicom", "norms")
-MEASURING = (*PERSON, "points", "template_space", "id", "date")
-OF_EVERY_CASE = ("age_from_dicom", "norms", "template_space")
+EXTRAS = ("template_space", "dicom_pictures")
+MEASURING = (*PERSON, "points", *EXTRAS, "id", "date")
+OF_EVERY_CASE = ("age_from_dicom", "norms", *EXTRAS)
 DECIDING = ("decision", "reader", "comment")
 DICOM = ("series", "echo", "image_type")
 
@@ -32,10 +33,11 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    segment = _command(commands, "segment", "commands:segment_scan", "segment one scan")
-    segment.add_argument("scan", type=Path, metavar="SCAN", help="a T1, T2 or FLAIR volume file, or DICOM")
+    segment = _command(commands, "segment", "commands:segment_scan", "segment one scan or examination")
+    scan_help = "a T1, T2 or FLAIR volume file, or DICOM; several are one examination"
+    segment.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help=scan_help)
     segment.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the result folder")
-    segment.add_argument("--second", type=Path, metavar="SCAN", help="another scan of the same person")
+    segment.add_argument("--second", type=Path, action="append", metavar="SCAN", help="another scan of the same person")
     _add_dicom_options(segment)
     segment.add_argument("--exclude", type=Path, metavar="MASK", help="a lesion to ignore and to keep labels out of")
     segment.add_argument("--landmarks", type=Path, metavar="FILE", help="Talairach landmarks, as Slicer's .mrk.json")
@@ -59,7 +61,7 @@ def make_parser() -> ArgumentParser:
     _add_output_options(demo)
 
     follow_up = _command(commands, "follow-up", "commands:compare", "measure the change between scans of one person")
-    follow_up.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="two or more, earliest first")
+    follow_up.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="earliest first; or a BIDS person")
     follow_up.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     follow_up.add_argument("--overwrite", action="store_true", help="replace a follow-up that the folder holds")
     follow_up.add_argument("--exclude", type=Path, metavar="MASK", help="a lesion to ignore, in the first scan's space")
@@ -69,7 +71,7 @@ def make_parser() -> ArgumentParser:
 
     measure = _command(commands, "measure", "commands:again", "measure a result or follow-up again, as corrected")
     measure.add_argument("result", type=Path, metavar="DIR", help="its folder, which is brought up to date")
-    measure.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="its scan; or a follow-up's, in order")
+    measure.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="its scans; a follow-up's in order")
     _add_measuring_options(measure, (*MEASURING, "dates"))
     deciding = measure.add_mutually_exclusive_group()
     for word in ("accept", "reject"):
@@ -80,11 +82,11 @@ def make_parser() -> ArgumentParser:
 
     refine = _command(commands, "refine", "commands:carry", "carry a result's corrections to its other slices")
     refine.add_argument("result", type=Path, metavar="RESULT", help="its folder, which is brought up to date")
-    refine.add_argument("scan", type=Path, metavar="SCAN", help="the scan that was segmented")
+    refine.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="the scans that were segmented")
     refine.add_argument("--restore-automatic", action="store_true", help="go back to the automatic labels instead")
     _add_measuring_options(refine, ("norms",))
     for revising in (measure, refine):
-        revising.add_argument("--second", type=Path, metavar="SCAN", help="its second scan, if it had one")
+        revising.add_argument("--second", type=Path, action="append", metavar="SCAN", help="its second scan, if any")
         _add_dicom_options(revising)
 
     batch = _command(commands, "batch", "commands:run", "segment a cohort, or what is missing or stale in it")
@@ -94,6 +96,7 @@ def make_parser() -> ArgumentParser:
     batch.add_argument("-o", "--output", type=Path, metavar="DIR")
     batch.add_argument("--participant-label", "--participant_label", nargs="+", metavar="LABEL", help="of a BIDS set")
     batch.add_argument("--pair-t2", action="store_true", help="BIDS: label a fine T2w, with the T1w as second scan")
+    batch.add_argument("--follow-up", action="store_true", help="also compare the visits of each person")
     batch.add_argument("--renew", action="store_true", help="also redo the cases that an earlier network labelled")
     batch.add_argument("--jobs", type=int, metavar="N", help="processes on this machine; default: one a core, up to 4")
     batch.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster instead")
@@ -104,6 +107,7 @@ def make_parser() -> ArgumentParser:
     fit = _command(norms, "build", "commands:norms", "fit norms to a batch of healthy controls")
     fit.add_argument("batch", type=Path, metavar="DIR", help="the output folder of their batch")
     fit.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="a JSON file")
+    fit.add_argument("--controls", metavar="COLUMN=VALUE", help="which rows are controls; default: all")
     fit.add_argument("--name", help="for reports; default: the file's name")
     fit.add_argument("--overwrite", action="store_true", help="replace that file")
 
@@ -152,9 +156,10 @@ def _add_measuring_options(parser: ArgumentParser, names: Sequence[str]) -> None
         "norms": {"type": Path, "metavar": "FILE", "help": "a site's own, from `norms build`"},
         "points": {"type": Path, "metavar": "FILE", "help": "Slicer markups, to name the structure at each point"},
         "template_space": {"action": "store_true", "help": "also write the labels in the ICBM152 template's space"},
+        "dicom_pictures": {"action": "store_true", "help": "for DICOM: also write coronal pictures with outlines"},
         "id": {"metavar": "TEXT", "help": "the name of the case on its report"},
         "date": {"metavar": "YYYY-MM-DD", "help": "of the scan, for its report; `dicom` takes it from the header"},
-        "dates": {"nargs": "+", "metavar": "YYYY-MM-DD", "help": "of a follow-up's scans, for the change a year"},
+        "dates": {"nargs": "+", "metavar": "YYYY-MM-DD", "help": "of a follow-up's scans; default: their own"},
     }
     for name in names:
         parser.add_argument("--" + name.replace("_", "-"), **options[name])

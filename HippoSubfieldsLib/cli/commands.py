@@ -19,27 +19,36 @@ from ..studies.cohort.discovery import Selection
 from ..studies.cohort.norms import build_norms
 from ..studies.cohort.table import INDEX_PAGE, NO_RESULT_VERDICT, renew_table
 from ..studies.follow_up.page import follow_up_page
+from ..studies.following import follow_people
 from .arguments import DECIDING, DICOM, MEASURING, OF_EVERY_CASE, PERSON, options_from
 from .printing import notify, print_page, print_table, show_progress
 
 
 def segment_scan(arguments: Namespace) -> None:
-    _run(arguments, arguments.scan, arguments.output, arguments.atlas, options_from(arguments))
+    _run(arguments, arguments.output, arguments.atlas, options_from(arguments))
 
 
 def demo(arguments: Namespace) -> None:
     folders = (Path("hipposubfields-demo" + (f"-{number}" if number > 1 else "")) for number in itertools.count(1))
     output = arguments.output or next(folder for folder in folders if arguments.overwrite or not folder.exists())
     open_atlas(notify=notify)
-    _run(arguments, starter_folder() / DEMO_SCAN, output, None, Options())
+    arguments.scans = [starter_folder() / DEMO_SCAN]
+    _run(arguments, output, None, Options())
 
 
-def _run(arguments: Namespace, scan: Path, output: Path, atlas: Path | None, options: Options) -> None:
+def _scans(arguments: Namespace) -> tuple[list[Path], Path | None]:
+    """Return the scans, and the second one. With --second several times, they are all one examination."""
+    seconds = arguments.second or [None]
+    return (arguments.scans, seconds[0]) if len(seconds) == 1 else ([*arguments.scans, *seconds], None)
+
+
+def _run(arguments: Namespace, output: Path, atlas: Path | None, options: Options) -> None:
+    scans, second = _scans(arguments)
     result = segment(
-        scan,
+        scans,
         output,
         atlas=open_atlas(atlas, split_ca=arguments.split_ca, protocol=arguments.protocol, notify=notify),
-        second=arguments.second,
+        second=second,
         series=arguments.series,
         echo=arguments.echo,
         image_type=arguments.image_type,
@@ -68,19 +77,21 @@ def compare(arguments: Namespace) -> None:
         listener=show_progress,
         notify=notify,
     )
-    print_page(follow_up_page(result.comparison, [scan.run for scan in result.scans]))
+    print_page(follow_up_page(result.comparison, [scan.run for scan in result.scans], (), result.scans[0].site_norms))
     print(f"Written to {arguments.output}")
 
 
 def again(arguments: Namespace) -> None:
-    details = {name: getattr(arguments, name) for name in (*MEASURING, *DICOM, *DECIDING, "second", "dates")}
-    measure(arguments.result, arguments.scans, **details, notify=notify)
+    details = {name: getattr(arguments, name) for name in (*MEASURING, *DICOM, *DECIDING, "dates")}
+    scans, second = _scans(arguments)
+    measure(arguments.result, scans, second=second, **details, notify=notify)
     _print_where("Measured again", arguments.result)
 
 
 def carry(arguments: Namespace) -> None:
-    details = {name: getattr(arguments, name) for name in (*DICOM, "second", "norms", "restore_automatic")}
-    refine(arguments.result, arguments.scan, **details, notify=notify)
+    details = {name: getattr(arguments, name) for name in (*DICOM, "norms", "restore_automatic")}
+    scans, second = _scans(arguments)
+    refine(arguments.result, scans, second=second, **details, notify=notify)
     _print_where("Restored" if arguments.restore_automatic else "Refined", arguments.result)
 
 
@@ -90,7 +101,8 @@ def _print_where(done: str, result: Path) -> None:
 
 
 def norms(arguments: Namespace) -> None:
-    build_norms(arguments.batch, arguments.output, name=arguments.name, overwrite=arguments.overwrite, notify=notify)
+    details = {name: getattr(arguments, name) for name in ("name", "controls", "overwrite")}
+    build_norms(arguments.batch, arguments.output, **details, notify=notify)
 
 
 def run(arguments: Namespace) -> None:
@@ -106,6 +118,8 @@ def run(arguments: Namespace) -> None:
         selection = Selection(arguments.participant_label, arguments.pair_t2)
         details = {name: getattr(arguments, name) for name in ("jobs", "scheduler", "renew")}
         cases = run_batch(arguments.input, output, selection, settings, wanted, **details, notify=notify)
+    if arguments.follow_up:
+        follow_people(output, notify)
     counts = Counter(case.verdict for case in cases)
     if set(counts) == {NO_RESULT_VERDICT}:
         raise InputError(f"{arguments.input}: no scan gave a result. {output / INDEX_PAGE} says why.")

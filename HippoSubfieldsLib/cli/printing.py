@@ -31,8 +31,9 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def print_page(page: Page) -> None:
-    """Print the tables of a page's first sheet, its findings and its verdict, in characters that any console has."""
-    for table in (block.spread() for block in page.first if isinstance(block, Table)):
+    """Print the tables that begin on a page's first sheet, its findings and its verdict, in plain characters."""
+    for title in (block.title for block in page.first if isinstance(block, Table)):
+        table = page.whole_table(title).spread()
         rows = [[row.name, *(cell.text for cell in row.cells)] for row in table.rows]
         header, *rows = ([text.translate(PLAIN) for text in row] for row in ([table.title, *table.columns], *rows))
         print_table(header, rows)

@@ -1,7 +1,7 @@
 """What a user can choose about a run."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -133,6 +133,14 @@ class Settings:
     def stored(content: Mapping[str, Any]) -> "Settings":
         """Parse stored settings. Those of release 0.1 name no protocol, and mean its own starter."""
         return from_json(Settings, {"protocol": None if content["atlas"] else FIRST_STARTER, **content})
+
+
+def paths_of(given: PathLike | Sequence[PathLike]) -> list[Path]:
+    """Take one path or several."""
+    paths = [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given)]
+    if not paths:
+        raise InputError("No scan was given. Give at least one.")
+    return paths
 
 
 def optional_path(path: PathLike | None) -> Path | None:

@@ -8,6 +8,7 @@ from .errors import InputError
 
 SEXES = {"f": "F", "female": "F", "m": "M", "male": "M"}
 UNKNOWN = ("", "n/a", "na", "nan", "unknown", "u", "o", "other")
+ADULT_YEARS = 18
 OLDEST = 120
 
 

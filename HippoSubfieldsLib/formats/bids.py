@@ -3,13 +3,15 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
-from ..core.person import UNKNOWN
+from ..core.errors import InputError
+from ..core.person import UNKNOWN, Person
 from ..core.scan_kinds import has_fine_voxels
 from .tables import SEX_COLUMNS, Particulars, particulars_in, read_rows, read_text
 from .volume_files import read_grid
@@ -18,6 +20,8 @@ SUFFIXES = ("T1w", "UNIT1", "T2w", "FLAIR", "PDw")  # the first that a visit has
 NAME = re.compile(rf"(sub-[a-zA-Z0-9+]+(?:_[a-z]+-[a-zA-Z0-9+]+)*)_({'|'.join(SUFFIXES)})\.nii(?:\.gz)?")
 NOT_AS_ACQUIRED = re.compile(r"_part-(phase|real|imag)|_space-(?!(orig|native)_)|_res-")
 DATA_TYPES = {"anat", "func", "dwi", "fmap", "perf", "pet", "eeg", "meg", "ieeg", "beh"}
+
+ONE_AGE = "One age is given for all of this person's visits, and it may be wrong for this one."
 
 Cells = dict[str, str]
 
@@ -29,6 +33,13 @@ class Entry:
     name: str  # its entities, from sub- on
     scan: Path | None
     second: Path | None = None
+    for_signal: tuple[Path, ...] = ()  # the visit's FLAIR and T2w
+
+
+@dataclass(frozen=True)
+class Session:
+    day: str  # as 2026-03-31, or empty
+    person: Person
 
 
 def is_bids(root: Path) -> bool:
@@ -41,7 +52,46 @@ def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
 
     With `pair_t2`, a visit's fine T2w is segmented, with its T1w as the second scan.
     """
-    for visit in _visits(root):
+    return _entries(root, _visits(root), pair_t2=pair_t2)
+
+
+def sessions_in(folder: Path) -> list[Path]:
+    """List one scan of each session, if `folder` is that of a person with several."""
+    folder = folder.absolute()
+    if not (_is_entity(folder) and folder.name.startswith("sub-")):
+        return []
+    visits = sorted(filter(_is_entity, folder.glob("ses-*")), key=lambda visit: _counting_order(visit.name))
+    return [scan for visit in visits if (scan := next(_entries(folder.parent, [visit])).scan)]
+
+
+def session_of(scan: Path) -> Session | None:
+    """Look a scan up in the tables of the data set that it lies in, if there is one."""
+    visit = scan.absolute().parent.parent
+    subject = visit.parent
+    if not (visit.name.startswith("ses-") and _is_entity(visit) and _is_entity(subject)):
+        return None
+    try:
+        known = read_people(subject.parent, [subject.name]).get(f"{subject.name}/{visit.name}", Particulars())
+        rows = _table(subject / f"{subject.name}_sessions.tsv", "session_id")
+    except InputError:
+        return None
+    times = [cells.get("acq_time", "") for cells in rows if _session(cells, [visit.name]) == visit.name]
+    day = ""
+    person = Person()
+    with suppress(IndexError, ValueError):
+        day = date.fromisoformat(times[0][:10]).isoformat()
+    with suppress(InputError):
+        person = Person.of(None if known.note == ONE_AGE else known.age, known.sex)
+    return Session(day, person)
+
+
+def _counting_order(name: str) -> str:
+    """Make ses-2 sort before ses-10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(12), name)
+
+
+def _entries(root: Path, visits: Iterable[Path], *, pair_t2: bool = False) -> Iterator[Entry]:
+    for visit in visits:
         named = [(path, name) for path in sorted(visit.glob("anat/*")) if (name := NAME.fullmatch(path.name))]
         by_suffix = {
             suffix: {
@@ -50,15 +100,17 @@ def find_entries(root: Path, *, pair_t2: bool = False) -> Iterator[Entry]:
             for suffix in SUFFIXES
         }
         t1 = by_suffix["T1w"] or by_suffix["UNIT1"]
+        flair, t2 = (tuple(by_suffix[suffix].values())[:1] for suffix in ("FLAIR", "T2w"))
         if pair_t2 and t1 and (fine := {name: path for name, path in by_suffix["T2w"].items() if _is_fine(path)}):
-            yield from (Entry(name, path, next(iter(t1.values()))) for name, path in fine.items())
+            yield from (Entry(name, path, next(iter(t1.values())), flair) for name, path in fine.items())
         elif chosen := next(filter(None, by_suffix.values()), None):
-            yield from (Entry(name, path) for name, path in chosen.items())
+            for_signal = tuple(path for path in (*t2, *flair) if path not in chosen.values())
+            yield from (Entry(name, path, None, for_signal) for name, path in chosen.items())
         else:
             yield Entry("_".join(visit.relative_to(root).parts), None)
 
 
-def read_people(root: Path) -> dict[str, Particulars]:
+def read_people(root: Path, only: Sequence[str] = ()) -> dict[str, Particulars]:
     """Read each person's age, sex and other cells, by `sub-X`, and by `sub-X/ses-Y` for each visit.
 
     A session's own cells count before the participant's.
@@ -70,7 +122,7 @@ def read_people(root: Path) -> dict[str, Particulars]:
     for cells in _table(root / "participants.tsv", "participant_id"):
         rows[_folder_of("sub-", cells["participant_id"], subjects)].append(_with_sex_in_words(cells, described))
     people = {}
-    for subject in subjects:
+    for subject in only or subjects:
         own = rows.get(subject, [])
         people[subject] = particulars_in(_in_common(own), unit=unit)
         if rows and not own:
@@ -107,9 +159,7 @@ def _aged(person: Particulars, visit: str, sessions: Mapping[str, Cells]) -> Par
         days = {name: date.fromisoformat(cells["acq_time"][:10]).toordinal() for name, cells in sessions.items()}
         later = age + (days[visit] - min(days.values())) / 365.25
     except (KeyError, ValueError):
-        return replace(
-            person, note="One age is given for all of this person's visits, and it may be wrong for this one."
-        )
+        return replace(person, note=ONE_AGE)
     note = "The age was counted on from the first visit, by the dates." if later > age else ""
     return replace(person, age=f"{later:.1f}", note=note)
 

@@ -1,9 +1,11 @@
 """A scan as the user brings it, what its header leaves in doubt, and the mask of a lesion in it."""
 
 import os
+import re
 import struct
-from contextlib import suppress
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,7 +17,9 @@ from ..core.events import Finding
 from ..core.images.grid import Grid, apply_affine, box_corners
 from ..core.images.image import Image, LabelMap, Volume
 from ..core.options import DicomChoice
+from ..core.origin import Origin
 from ..core.person import Person
+from ..core.threads import map_in_threads
 from .stored_files import ending, first_bytes, is_zip, starts_like_dicom, unpacked_start
 from .volume_files import check_complete, opened, read_image, read_labels, write_volume
 
@@ -39,6 +43,8 @@ if TYPE_CHECKING:
 
 VOLUME_ENDINGS = (".nii", ".nrrd", ".nhdr", ".mha", ".mhd", ".mgz", ".mgh", ".hdr", ".img")
 LARGEST_ML = 700
+MOST_FILES = 6  # of one examination
+THE_BEST = DicomChoice()
 
 
 def header_findings(header: Any) -> list[Finding]:
@@ -88,7 +94,8 @@ class ScanFile:
     findings: tuple[Finding, ...] = ()
     stack: "Stack | None" = None  # of DICOM frames
     ambiguous: Path | None = None  # the NIfTI file, if programs differ on where it lies
-    companion: "ScanFile | None" = None  # the T1 of the same examination, for a fine T2
+    origin: Origin = field(default_factory=Origin)
+    path: Path | None = None  # of a file that stands for this scan alone. There is none within an archive
 
     def person(self) -> Person:
         if self.stack is None:
@@ -110,53 +117,118 @@ class ScanFile:
             copy_geometry(self.ambiguous, path)
 
 
-def read_scan(
-    path: Path, *, series: int | None = None, echo: int | None = None, image_type: str | None = None
-) -> ScanFile:
-    """The options choose among the DICOM images of a folder that holds several volumes."""
+def read_scan(path: Path, choice: DicomChoice = THE_BEST, *, prefer_t1: bool = False) -> ScanFile:
+    """Read one scan. Of a DICOM folder that holds several, `choice` says which, or else a fine T2 comes first."""
     if is_dicom(path):
         from .dicom.choosing import choose
-        from .dicom.stacks import read_stack
 
         with about(path):
-            choice = choose(path, DicomChoice(series, echo, image_type))
-            second = ScanFile(read_stack(choice.second), stack=choice.second) if choice.second else None
-            return ScanFile(read_stack(choice.stack), choice.notes, choice.stack, companion=second)
-    if (series, echo, image_type) != (None, None, None):
+            chosen = choose(path, choice)
+            stack = (prefer_t1 and chosen.t1) or chosen.stack
+            taken = Finding("pass", f"Of the examination, series {stack.name} was taken. --series chooses another.")
+            return _read_stack(stack, (taken,) if chosen.others else chosen.notes)
+    if choice != THE_BEST:
         raise InputError(f"{path}: only DICOM has series, echoes and image types. Leave out that option.")
     image = read_image(path)
     header = _header(path)
     findings = () if header is None else tuple(header_findings(header))
     ambiguous = ending(path) == ".nii" and header is not None and (findings or disagreement(header) > SAME_MM)
-    return ScanFile(image, findings, ambiguous=path if ambiguous else None)
+    return ScanFile(image, findings, ambiguous=path if ambiguous else None, origin=_origin_by_name(path), path=path)
 
 
-def read_chosen(path: Path, choice: DicomChoice) -> ScanFile:
-    """Read a scan for a command that has the options to choose among DICOM images, and so can advise them."""
+def read_examination(paths: Sequence[Path], choice: DicomChoice = THE_BEST) -> list[ScanFile]:
+    """Read the scans of one visit. A DICOM folder gives each series of use, and another folder its files."""
+    files = [file for path in paths for file in _volume_files_in(path) or [path]]
+    if len(files) > MOST_FILES:
+        raise InputError(f"{paths[0]}: these are too many scans for one examination. For many people, use `batch`.")
+    if len(files) > 1 and choice != THE_BEST:
+        raise InputError("A series, an echo or an image type can be chosen only in one DICOM folder. Give that alone.")
+    return [scan for found in map_in_threads(lambda path: _with_its_others(path, choice), files) for scan in found]
+
+
+def _volume_files_in(folder: Path) -> list[Path]:
+    """List the volume files of a folder, unless it holds DICOM or has folders of its own."""
+    inside = sorted(path for path in folder.iterdir() if path.name[0] != ".") if folder.is_dir() else []
+    volumes = [path for path in inside if ending(path) in VOLUME_ENDINGS and ending(path) != ".img"]
+    return [] if not volumes or any(is_dicom(path) for path in inside if path not in volumes) else volumes
+
+
+def _with_its_others(path: Path, choice: DicomChoice) -> list[ScanFile]:
+    if not is_dicom(path):
+        return [read_scan(path, choice)]
+    from .dicom.choosing import choose
+
+    with about(path):
+        chosen = choose(path, choice)
+        scans = []
+        findings = list(chosen.notes)
+        for stack in (chosen.stack, *chosen.others):
+            try:
+                scans.append(_read_stack(stack))
+            except InputError as error:
+                if stack is chosen.stack:
+                    raise
+                findings.append(Finding("review", f"Series {stack.name} was left out: {error}"))
+    return [replace(scans[0], findings=tuple(findings)), *scans[1:]]
+
+
+def _read_stack(stack: "Stack", findings: tuple[Finding, ...] = ()) -> ScanFile:
+    from .dicom.choosing import origin_of
+    from .dicom.stacks import read_stack
+
+    path = Path(stack.first.source.name)
+    is_own_file = path.is_absolute() and path.is_file()
+    return ScanFile(read_stack(stack), findings, stack, origin=origin_of(stack), path=path if is_own_file else None)
+
+
+def _origin_by_name(path: Path) -> Origin:
+    return Origin(is_weighted=bool(re.search("(?i)t2|flair", path.name)) and "map" not in path.name.lower())
+
+
+@contextmanager
+def advising_series() -> Iterator[None]:
+    """Add the remedy that a command can offer if it has the options to choose among DICOM images."""
     try:
-        return read_scan(path, **asdict(choice))
+        yield
     except InputError as error:
         if "several series" in str(error):
             raise InputError(f"{error} Or choose with --series N.") from error
         raise
 
 
-def source_findings(path: Path) -> list[Finding]:
-    """Check a file that Slicer has loaded, since it does so without complaint when part of it is missing."""
+def loaded_from(path: Path | None, image: Image) -> ScanFile:
+    """Check the file of a scan that Slicer has loaded, since it does so without complaint when part is missing."""
+    if path is None:
+        return ScanFile(image)
     try:
         if is_dicom(path):
-            from .dicom.choosing import choose
+            from .dicom.choosing import choose, origin_of
 
-            choose(path).stack.check()
-            return []
+            stack = choose(path).stack
+            stack.check()
+            is_this = stack.grid.size == image.grid.size  # an archive may hold several
+            return ScanFile(image, stack=stack, origin=origin_of(stack)) if is_this else ScanFile(image)
         with opened(path) as reader:
             if reader is not None:
                 check_complete(path, reader)
-        return [] if (header := _header(path)) is None else header_findings(header)
+        header = _header(path)
+        return ScanFile(image, () if header is None else tuple(header_findings(header)), origin=_origin_by_name(path))
     except DamagedFileError as error:
-        return [Finding("fail", f"The scan is incomplete: {error}")]
+        return ScanFile(image, (Finding("fail", f"The scan is incomplete: {error}"),))
     except (InputError, OSError):  # Slicer has read it, and so knows better
-        return []
+        return ScanFile(image)
+
+
+def of_one_study(loaded: Sequence[ScanFile]) -> list[ScanFile]:
+    """Choose among series that Slicer has loaded, as in a DICOM folder. If that is unclear, the first stays alone."""
+    from .dicom.choosing import choose_among
+
+    by_stack = {file.stack: file for file in loaded if file.stack}
+    try:
+        chosen = choose_among(list(by_stack))
+    except InputError:
+        return list(loaded[:1])
+    return [replace(by_stack[chosen.stack], findings=chosen.notes), *map(by_stack.__getitem__, chosen.others)]
 
 
 def dicom_files(folder: Path) -> list[str]:
@@ -164,6 +236,20 @@ def dicom_files(folder: Path) -> list[str]:
     from .dicom.choosing import find_stacks
 
     return sorted({os.path.abspath(frame.source.name) for stack in find_stacks(folder) for frame in stack.frames})
+
+
+def is_examination(folder: Path, subfolders: Sequence[str]) -> bool:
+    """Tell whether each of a folder's `subfolders` is a DICOM series of one study, of which several are of use."""
+    firsts = [
+        min((path for path in (folder / name).iterdir() if path.name[0] != "."), default=None) for name in subfolders
+    ]
+    if len(firsts) < 2 or not all(path and path.is_file() and is_dicom(path) and not is_zip(path) for path in firsts):
+        return False
+    from .dicom.choosing import choose, is_one_visit
+
+    with suppress(InputError):
+        return is_one_visit(filter(None, firsts)) and bool(choose(folder).others)
+    return False
 
 
 def is_dicom(path: Path) -> bool:

@@ -19,7 +19,7 @@ UNIT_WORDS = {"y": "year", "yr": "year", "m": "month", "mo": "month", "wk": "wee
 AT_SCAN = {"age", "at", "in", "of", "scan", "mri", "visit", "session", "exam", "patient", "subject"}
 SEX_COLUMNS = ("sex", "gender", "patientsex", "patient sex", "patient_sex")
 PERSON_COLUMNS = ("subject", "participant_id", "person")
-NOT_CARRIED = ("", "id", "image", "second", "participant_id", "session_id")
+NOT_CARRIED = ("", "id", "image", "second", "third", "participant_id", "session_id")
 
 
 @dataclass(frozen=True)

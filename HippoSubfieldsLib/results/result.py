@@ -45,6 +45,8 @@ class Result:
     painted: LabelMap | None = None  # the voxels that a user has set or confirmed
     excluded: LabelMap | None = None  # the mask of a lesion
     second: Image | None = None  # where its own file puts it
+    for_signal: tuple[Image | None, ...] = ()  # the same, for each of the record's `signal_scans`
+    t1_labels: LabelMap | None = None  # those that an examination's T1 gave by itself, on the scan's grid
     fine_labels: LabelMap | None = None
     ribbons: Mapping[int, Image] = field(default_factory=dict)  # the probabilities of CA, Sub and EC, by label value
     to_template: tuple[np.ndarray | Image, ...] = ()  # matrices and B-spline coefficients, applied in this order
@@ -106,6 +108,17 @@ class Result:
         painted = self.painted.array if self.painted else np.zeros(self.labels.grid.shape, dtype=bool)
         return Corrections(self.automatic.array, self.labels.array, painted)
 
+    def scan_in(self, contrast: str) -> Image | None:
+        """Find its scan in a contrast, aligned with the labels. Of two in that contrast, the first counts."""
+        run = self.run
+        if len(run.scans) > 1 and run.planes is None:  # release 0.1 did not say which is which
+            return None
+        images = [self.scan, *([self.second] if len(run.scans) > 1 else []), *self.for_signal]
+        for used, image in zip(run.all_scans, images, strict=False):
+            if used.weighting == contrast and image is not None:
+                return image.moved(np.array(used.alignment)) if used.is_second else image
+        return None
+
     def with_corrections(self, corrections: Corrections) -> Result:
         grid = self.labels.grid
         return replace(self, labels=LabelMap(corrections.labels, grid), painted=LabelMap(corrections.painted, grid))
@@ -121,7 +134,7 @@ class Result:
 
     def cropped(self, window: tuple[slice, ...]) -> Result:
         """Crop or flip all that lies on the scan's grid. The review holds on, and gets its checksum anew."""
-        names = ("scan", "labels", "uncertainty", "neighbours", "automatic", "painted", "excluded")
+        names = ("scan", "labels", "uncertainty", "neighbours", "automatic", "painted", "excluded", "t1_labels")
         maps = {name: getattr(self, name).cropped(window) for name in names if getattr(self, name)}
         return replace(self, **maps).with_run(review=replace(self.run.review, labels=""))
 

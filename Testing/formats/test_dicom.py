@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import tarfile
@@ -6,6 +7,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pydicom
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,11 +16,14 @@ from pydicom.uid import RLELossless, generate_uid
 from scipy.spatial.transform import Rotation
 
 from HippoSubfieldsLib import InputError
+from HippoSubfieldsLib.core.events import Finding
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.resampling import canonical
+from HippoSubfieldsLib.core.options import DicomChoice
+from HippoSubfieldsLib.core.origin import Origin
 from HippoSubfieldsLib.formats.dicom import frames
-from HippoSubfieldsLib.formats.scan_files import read_scan
+from HippoSubfieldsLib.formats.scan_files import read_examination, read_scan
 from HippoSubfieldsLib.formats.volume_files import read_image
 from Testing.dicom_phantom import classic, enhanced, item, save, write_series
 
@@ -71,9 +76,9 @@ def test_one_echo_is_taken_and_named_and_the_other_can_be_chosen(tmp_path):
     (path,) = save([enhanced(SCAN, [*range(10)] * 2, echoes=[5] * 10 + [0] * 10)], tmp_path)
     assert_same((found := read_scan(path)).image)
     assert [each.text[:11] for each in found.findings] == ["Echo 1 of 2"]
-    assert np.array_equal(read_scan(path, echo=2).image.array, SCAN.array - 5)
+    assert np.array_equal(read_scan(path, DicomChoice(echo=2)).image.array, SCAN.array - 5)
     with pytest.raises(InputError, match=r"no such echo.*magnitude at 6 ms"):
-        read_scan(path, echo=3)
+        read_scan(path, DicomChoice(echo=3))
 
 
 def test_of_a_dual_echo_the_t2_is_taken_and_a_file_stands_for_its_own_echo(tmp_path):
@@ -90,7 +95,7 @@ def test_the_magnitude_is_taken_from_among_real_and_imaginary_images(tmp_path):
         image = Image(SCAN.array // number, SCAN.grid)
         save(classic(image, series=series, ImageType=["ORIGINAL", "PRIMARY", f"{kind}_FFE", kind]), tmp_path, kind)
     assert_same(read_scan(tmp_path).image)
-    assert np.array_equal(read_scan(tmp_path, image_type="imaginary").image.array, SCAN.array // 3)
+    assert np.array_equal(read_scan(tmp_path, DicomChoice(image_type="imaginary")).image.array, SCAN.array // 3)
 
 
 def test_a_time_series_and_a_single_fmri_volume_are_not_anatomy(tmp_path):
@@ -173,19 +178,44 @@ def examination(folder, **changes):
     return series
 
 
-def test_of_an_examination_the_fine_t2_and_the_plain_t1_are_taken_and_named(tmp_path):
-    series, found = examination(tmp_path), read_scan(tmp_path)
-    assert_same(found.image, series[3]["image"])
-    assert found.companion.stack.number == 2
-    assert "series 3 (a fine coronal T2) with 2 (a 3D T1)" in found.findings[0].text
-    assert read_scan(tmp_path, series=2).companion is None
+def test_of_an_examination_the_fine_t2_the_plain_t1_and_the_flair_are_taken_and_the_rest_is_named(tmp_path):
+    series = examination(tmp_path)
+    found = read_examination([tmp_path])
+    assert_same(found[0].image, series[3]["image"])
+    assert [file.origin for file in found] == [Origin(3, True), Origin(2, False), Origin(4, True)]
+    assert [finding.text for finding in found[0].findings] == ["Not needed, and so left out: series 5 (sag)."]
+    assert [file.origin.series for file in read_examination([tmp_path], DicomChoice(2))] == [2]
+    assert read_scan(tmp_path, prefer_t1=True).origin.series == 2
 
 
-@pytest.mark.parametrize("change", [{"ContrastBolusAgent": ""}, {"PatientID": "somebody else"}])
-def test_two_equal_t1_or_two_people_are_listed_and_not_chosen_from(tmp_path, change):
-    examination(tmp_path, **change)
-    with pytest.raises(InputError, match="several series are suitable"):
-        read_scan(tmp_path)
+def test_a_stray_series_of_another_person_is_left_out_for_review(tmp_path):
+    examination(tmp_path, PatientID="somebody else")
+    first, *others = read_examination([tmp_path])
+    assert [file.origin.series for file in others] == [2, 4]
+    assert first.findings == (Finding("review", "Series 5 was left out, as it is of another person or visit."),)
+
+
+def test_a_damaged_flair_costs_only_itself(tmp_path):
+    examination(tmp_path)
+    sorted(tmp_path.glob("4-*"), key=lambda path: pydicom.dcmread(path).InstanceNumber)[4].unlink()
+    first, *others = read_examination([tmp_path])
+    assert [file.origin.series for file in others] == [2]
+    assert re.match(r"Series 4 .* left out: there is a gap", first.findings[-1].text)
+
+
+def test_a_description_that_names_the_patient_is_not_repeated(tmp_path):
+    examination(tmp_path, description="t1 of MÜLLER")
+    assert read_examination([tmp_path])[0].findings[0].text.endswith("series 5.")
+
+
+def test_two_equal_t1_or_two_examinations_are_listed_and_not_chosen_from(tmp_path):
+    examination(tmp_path / "equal", ContrastBolusAgent="")
+    series = examination(tmp_path / "two")
+    for number in (2, 4):
+        write_series(folder=tmp_path / "two", number=number + 10, **series[number], PatientID="somebody else")
+    for name in ("equal", "two"):
+        with pytest.raises(InputError, match="several series are suitable"):
+            read_scan(tmp_path / name)
 
 
 def test_the_real_enhanced_files_are_told_apart(data):

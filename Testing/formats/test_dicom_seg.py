@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,8 @@ from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.label_table import Label, joined
 from HippoSubfieldsLib.core.images.resampling import resample_labels
-from HippoSubfieldsLib.formats.dicom.seg import write_dicom_seg
+from HippoSubfieldsLib.formats.dicom.derived import Standing
+from HippoSubfieldsLib.formats.dicom.seg import dicom_seg
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from Testing.dicom_phantom import IDENTITY, enhanced, save, write_series
@@ -53,7 +55,7 @@ def test_only_the_dicom_result_names_the_patient(child):
             for word in ("ller^Zo", IDENTITY["PatientID"], IDENTITY["PatientBirthDate"])
         )
     }
-    assert naming == {"segmentation.dcm"}
+    assert naming == {"segmentation.dcm", "measurements.dcm", "report.dcm"}
 
 
 def assert_valid_and_read_back(path, labels, legend):
@@ -99,7 +101,7 @@ def write_seg(source, path):
         LabelMap(array, scan.image.grid),
         [Label(1, "CA", "left", "#d55e00"), Label(102, "DG", "right", "#56b4e9")],
     )
-    write_dicom_seg(labels, legend, scan.stack, path, corrected=False)
+    dicom_seg(labels, legend, scan.stack, Standing("", ""), datetime.now()).save_as(path)
     assert_valid_and_read_back(path, labels, legend)
     return pydicom.dcmread(path)
 

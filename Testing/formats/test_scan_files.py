@@ -12,7 +12,7 @@ from HippoSubfieldsLib.core.images.conversion import to_sitk
 from HippoSubfieldsLib.core.images.grid import FLIP, Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.options import DicomChoice
-from HippoSubfieldsLib.formats.scan_files import has_one_geometry, read_chosen, read_scan, source_findings
+from HippoSubfieldsLib.formats.scan_files import advising_series, has_one_geometry, loaded_from, read_scan
 from HippoSubfieldsLib.formats.stored_files import unpacked_start
 from Testing.dicom_phantom import write_series
 
@@ -143,11 +143,11 @@ def test_the_one_suitable_series_is_found_among_a_localiser_and_stray_files(tmp_
 def test_several_series_are_listed_to_choose_from(tmp_path):
     write_series(SCAN, tmp_path, number=4, description="mprage")
     write_series(Image(SCAN.array // 2, SCAN.grid), tmp_path, number=7, description="tse")
-    with pytest.raises(InputError, match=r"4 \(mprage, 12 slices\); 7 \(tse, 12 slices\).*--series"):
-        read_chosen(tmp_path, DicomChoice())
+    with pytest.raises(InputError, match=r"4 \(mprage, 12 slices\); 7 \(tse, 12 slices\).*--series"), advising_series():
+        read_scan(tmp_path)
     with pytest.raises(InputError, match=r"Give one file of the one to take\.$"):  # where there is no such option
         read_scan(tmp_path)
-    assert is_the_scan(read_scan(tmp_path, series=4).image)
+    assert is_the_scan(read_scan(tmp_path, DicomChoice(4)).image)
 
 
 def test_a_tilted_stack_keeps_its_shear(tmp_path):
@@ -164,7 +164,7 @@ def test_a_missing_slice_a_cut_slice_and_ct_are_named(tmp_path):
     files[6].unlink()
     with pytest.raises(InputError, match=r"gap of 4\.0 mm between slices 6 and 7"):
         read_scan(tmp_path / "mr")
-    assert [each.verdict for each in source_findings(files[0])] == ["fail"]
+    assert [each.verdict for each in loaded_from(files[0], SCAN).findings] == ["fail"]
     write_series(SCAN, tmp_path / "ct", Modality="CT")
     with pytest.raises(InputError, match="is CT, not MRI"):
         read_scan(tmp_path / "ct")

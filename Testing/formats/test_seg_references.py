@@ -1,9 +1,12 @@
+from datetime import datetime
+
 import numpy as np
 import pydicom
 import pytest
 
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.formats.dicom.seg import replaced_uids, write_dicom_seg
+from HippoSubfieldsLib.formats.dicom.derived import Standing, replaced_uids
+from HippoSubfieldsLib.formats.dicom.seg import dicom_seg
 from HippoSubfieldsLib.formats.scan_files import read_scan
 from Testing.dicom_phantom import write_series
 from Testing.made_records import legend_of
@@ -25,7 +28,7 @@ def test_the_seg_has_the_series_uids_issuer_name_and_lossiness(tmp_path):
     write_series(SCAN, tmp_path / "in", series="1.2.3.007.2", **tags)
     stack = read_scan(tmp_path / "in").stack
     labels = LabelMap(np.uint8(SCAN.array > 500), SCAN.grid)
-    write_dicom_seg(labels, legend_of("CA"), stack, tmp_path / "seg.dcm", corrected=False)
+    dicom_seg(labels, legend_of("CA"), stack, Standing("", ""), datetime.now()).save_as(tmp_path / "seg.dcm")
     written = pydicom.dcmread(tmp_path / "seg.dcm")
     assert {keyword: str(written.get(keyword)) for keyword in tags} == tags
     assert (written.ReferencedSeriesSequence[0].SeriesInstanceUID, replaced_uids(stack)) == ("1.2.3.007.2", [])

@@ -33,7 +33,8 @@ def commands(parser, name):
         for flag in action.option_strings or [f"argument {positions.index(action)}"]:
             if action.required:
                 yield f"needs {name} {flag}"
-            yield f"{name} {flag} takes {action.nargs}, by default {action.default!r}"
+            for count in (action.nargs, *([None] if action.nargs == "+" else [])):  # what takes several takes one
+                yield f"{name} {flag} takes {count}, by default {action.default!r}"
             yield from (f"{name} {flag} {choice}" for choice in action.choices or ())
 
 

@@ -82,8 +82,16 @@ def test_there_is_no_z_for_another_contrast_or_a_hippocampus_that_cannot_be_seen
     assert z_of(3000, replace(record(), **change)) is None
 
 
-def test_the_horn_has_a_range_only_at_the_ages_of_its_controls():
-    assert [z_of(300, record(age), name="Temporal horn") is None for age in (30, 80)] == [False, True]
+def test_a_horn_that_is_wide_at_30_is_usual_at_85():
+    young, old = (z_of(1300, record(age), name="Temporal horn") for age in (30, 85))
+    assert (young > 2, abs(old) < 1) == (True, True)
+
+
+def test_a_child_has_no_range_of_any_kind():
+    rows = [Measure("Hippocampus", "both", "volume_asymmetry_percent", 30)]
+    rows.append(Measure("Hippocampus", "left", "flair_signal_to_cortex", 1.3))
+    assert all(norms_of(None).usual_range(row, record(18)) for row in rows)
+    assert not any(norms_of(None).usual_range(row, record(9)) for row in rows)
 
 
 def controls(random, count):

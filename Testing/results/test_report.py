@@ -83,20 +83,20 @@ def test_a_browser_shows_verdict_volumes_and_pictures_from_the_one_file(result, 
     assert page["first"].startswith("Pass")
     assert (page["scripts"], page["overflow"]) == (0, False)
     assert {link[0] if link[0] == "#" else link for link in page["links"]} == {"data:", "#"}
-    assert [width > 100 for width in page["pictures"]] == [True] * 12
+    assert [width > 100 for width in page["pictures"]] == [True] * 10
     assert page["outlines"] > 24
     assert page["captions"] == ["Moments", "Global affine", "Global B-spline"] * 2
 
     assert page["title"].endswith(HOSTILE)
     assert all(words in page["about"] for words in ("Age 70, female", "2025-03-31", "T1", __version__))
-    assert page["letters"] == ["RL"] * 8
+    assert page["letters"] == ["RL"] * 6
 
     rows = {name: cells for name, *cells in page["rows"]}
-    assert list(rows)[1:5] == ["Hippocampus", "Head", "Body", "Tail"]
-    assert {"Amygdala", "Occupancy"} < set(rows)
+    assert list(rows)[1:3] == ["Hippocampus", "Occupancy"]
+    assert ("Amygdala" in rows, {"Head", "Fimbria", "Perirhinal cortex"} & set(rows)) == (True, set())
     left, right = (np.sum(result.labels.array == value) * 1.2**3 for value in (2, 102))
     assert [float(rows[HOSTILE][column]) for column in (0, 2)] == pytest.approx([left, right], abs=5)
-    assert page["charts"] == ["Left volume for age", "Right volume for age", "Cross-section"]
+    assert page["charts"] == ["Left volume for age", "Right volume for age"]
     whole = np.isin(result.labels.array, (1, 2, 3, 8)).sum() * 1.2**3 / 1000
     assert page["findings"].startswith(f"The hippocampus measures {whole:.2f} ml on the left (")
 

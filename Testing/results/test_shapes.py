@@ -94,7 +94,7 @@ def test_signal_is_that_of_the_tissue_against_white_matter_whatever_the_fluid_an
     scan = np.select([(z > 3) & (z < 7), labels == 1, labels == 2, z < -10], [fluid, 125 * raised, 135, 130], 100)
     scan = scan * np.exp(x / 400) + np.random.default_rng(0).normal(0, 6, grid.shape)
     found = relative_signals(Image(scan, grid), contrast, LabelMap(labels, grid), {"a": [1], "b": [2]})
-    assert found == pytest.approx({"a": 1.25 * raised, "b": 1.35}, rel=0.05)
+    assert found.to_white == pytest.approx({"a": 1.25 * raised, "b": 1.35}, rel=0.05)
 
 
 def test_a_point_gets_the_structure_that_it_lies_in_or_the_nearest_and_its_distance():

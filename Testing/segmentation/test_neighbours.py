@@ -49,8 +49,8 @@ def test_amygdala_and_occupancy_are_the_experts_and_the_cortices_lie_in_order(ou
     assert not (found.array * labels.array).any()
     assert overlap(found.array == 1 + offset, amygdala) > 0.75
     assert overlap(found.array == 2 + offset, horn) > 0.55
-    expected = hippocampus.sum() / (hippocampus | horn).sum()  # ours reads higher, as it has more of Sub
-    assert values(out)["Hippocampus", side, "occupancy"] == pytest.approx(expected + 0.025, abs=0.04)
+    expected = hippocampus.sum() / (hippocampus | horn).sum()
+    assert values(out)["Hippocampus", side, "occupancy"] == pytest.approx(expected, abs=0.04)
     entorhinal = labels.grid.points_where(labels.array == 4 + offset).mean(axis=0)
     perirhinal, behind = (found.grid.points_where(found.array == value + offset).mean(axis=0) for value in (3, 4))
     assert (perirhinal - entorhinal)[0] * (1 if side == "left" else -1) > 3  # lateral

@@ -12,7 +12,7 @@ from HippoSubfieldsLib.formats.volume_files import read_image, read_labels, writ
 from HippoSubfieldsLib.segmentation.learning.intracranial import intracranial_volume_ml
 from HippoSubfieldsLib.segmentation.locating.global_steps import refine_globally
 from HippoSubfieldsLib.segmentation.locating.preparation import prepare
-from HippoSubfieldsLib.segmentation.locating.second_scan import mismatch_of, prepare_scans
+from HippoSubfieldsLib.segmentation.locating.second_scan import Preparer, mismatch_of
 from Testing.phantoms import cube, ellipsoid, overlap
 
 LEFT, WHOLE = Options(side="left"), np.array([1, 2, 3, 8])
@@ -86,7 +86,7 @@ def test_a_real_flair_is_known_and_a_second_scan_of_another_person_or_side_is_na
         for name in ("ms01_visit2_FLAIR", "ms01_visit2_T1", "ms03_visit2_T1")
     )
     mirrored = Image(own.array[:, :, ::-1], own.grid)
-    pairs = [prepare_scans(flair, second, starter.template) for second in (own, other, mirrored)]
+    pairs = [Preparer(starter.template).pair(flair, second) for second in (own, other, mirrored)]
     assert [scan.contrast for scan in pairs[0]] == ["FLAIR", "T1"]
     assert [mismatch_of(pair) for pair in pairs] == [None, "another brain", "mirrored"]
 

@@ -6,9 +6,11 @@ from HippoSubfieldsLib import InputError
 from HippoSubfieldsLib.core.images.grid import MIRROR, affine_from
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.resampling import sample_mask
+from HippoSubfieldsLib.core.origin import Origin
 from HippoSubfieldsLib.formats.volume_files import read_image
+from HippoSubfieldsLib.segmentation.locating.look_alikes import look_alike
 from HippoSubfieldsLib.segmentation.locating.preparation import prepare
-from HippoSubfieldsLib.segmentation.locating.second_scan import prepare_scans
+from HippoSubfieldsLib.segmentation.locating.second_scan import Preparer
 from Testing.phantoms import cube, ellipsoid, overlap, texture
 
 TILT = affine_from(Rotation.from_euler("x", 30, degrees=True).as_matrix(), [300, 20, -50])
@@ -31,7 +33,7 @@ def test_the_side_of_a_real_crop_is_told_from_its_shape(starter, data):
 
 def test_a_slab_from_another_session_is_aligned_with_the_head_which_then_leads(starter):
     slab = starter.template.fine.images["T2"].cropped(np.s_[35:90, :, :]).moved(TILT)
-    leading, other = prepare_scans(slab, starter.template.fine.images["T1"], starter.template)
+    leading, other = Preparer(starter.template).pair(slab, starter.template.fine.images["T1"])
     assert (leading.contrast, other.contrast) == ("T1", "T2")
     assert other.scan.grid.centre == pytest.approx(slab.grid.centre, abs=0.01)
     assert leading.scan.grid.centre == pytest.approx(
@@ -55,3 +57,11 @@ def test_what_is_no_brain_is_refused(starter, make, cause):
 
 def test_a_grainy_crop_is_not_taken_for_noise_in_the_air(starter, data):
     assert prepare(read_image(data / "decathlon/images/hippocampus_268.nii.gz"), starter.template).correlation > 0.6
+
+
+@pytest.mark.parametrize(
+    ("name", "really"), [("pairs/ms3d19_FLAIR", "FLAIR"), ("pairs/ms3d19_T1", "T1"), ("heads/chris_PD", "PD")]
+)
+def test_a_flair_with_much_diseased_white_matter_is_no_t1_and_a_pd_is_no_flair(starter, data, name, really):
+    scan = prepare(read_image(data / f"{name}.nii.gz"), starter.template)
+    assert (look_alike(scan, Origin()) or scan.contrast) == really

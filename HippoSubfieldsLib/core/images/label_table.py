@@ -166,6 +166,7 @@ def make_label_table(
 
 AMYGDALA, HORN = "Amygdala", "Temporal horn"
 CORTICES = ("Perirhinal cortex", "Parahippocampal cortex")
+ROLLED_UP = ("CA", "DG", "Strata")  # how the names of the structures of the hippocampus proper begin
 COLORS = dict(zip((AMYGDALA, HORN, *CORTICES), ("#e69f00", "#3b6fe0", "#a6d854", "#a078e6"), strict=True))
 TABLE = make_label_table([(value, name, side) for value, name in enumerate(COLORS, start=1) for side in SIDES], COLORS)
 LEGEND = tuple(TABLE.labels())

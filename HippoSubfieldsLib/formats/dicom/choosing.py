@@ -1,8 +1,9 @@
-"""Which stack of an examination to segment."""
+"""Which stacks of an examination to use, as far as their headers tell."""
 
 import re
-from collections import defaultdict
-from dataclasses import dataclass
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,24 +11,32 @@ import numpy as np
 from ...core.errors import InputError
 from ...core.events import Finding
 from ...core.options import DicomChoice
+from ...core.origin import Origin
 from ...core.scan_kinds import has_fine_voxels
 from ..stored_files import is_zip
 from .frames import MAGNITUDE, Frame, Source, neighbours_of, read_frames, regrouped, sources_of
 from .stacks import SAME_PLACE_MM, UNPLACED, Stack, make_stacks
 
 T2_ECHO_MS = 60
+LEAST_T2_ECHO_MS = 40
 T1_ECHO_MS = 12
 FLAIR_INVERSION_MS = 1500
 THE_BEST = DicomChoice()
 WITH_CONTRAST_AGENT = r"(?i)\bpost|\bgad|\bgd\b|\+ ?c\b|\bkm\b"
 NOT_A_PLAIN_T1 = r"(?i)tof|swi|angio|inv[12]|map\b|t1_images|scout|fgatir|wmn"
+NOT_A_PLAIN_T2 = r"(?i)flair|dark.?fluid|da-fl|stir|swi|hemo|ffe|ciss|fiesta|drive"
+MOST_NAMED = 12  # series
 
 
 @dataclass(frozen=True)
 class Choice:
     stack: Stack
-    second: Stack | None = None  # the T1 that goes with a fine T2
+    others: tuple[Stack, ...] = ()  # of the same examination
     notes: tuple[Finding, ...] = ()
+
+    @property
+    def t1(self) -> Stack | None:
+        return next((stack for stack in (self.stack, *self.others) if _is_fine_t1(stack)), None)
 
 
 def choose(path: Path, wanted: DicomChoice = THE_BEST) -> Choice:
@@ -35,6 +44,10 @@ def choose(path: Path, wanted: DicomChoice = THE_BEST) -> Choice:
     stacks = find_stacks(path)
     if path.is_file() and not is_zip(path) and path.name.upper() != "DICOMDIR":
         stacks = _of_file(stacks, path, whole_series=bool(wanted.echo or wanted.image_type))
+    return choose_among(stacks, wanted)
+
+
+def choose_among(stacks: list[Stack], wanted: DicomChoice = THE_BEST) -> Choice:
     if not stacks:
         raise InputError("no DICOM image was found here. Give a DICOM folder or file, or a volume file.")
     if wanted.series is not None:
@@ -47,7 +60,8 @@ def choose(path: Path, wanted: DicomChoice = THE_BEST) -> Choice:
     choices = [choice for series in by_series.values() for choice in _within_series(series, wanted)]
     if not choices:
         raise _none_suitable(stacks, wanted, any_suitable=bool(by_series))
-    return choices[0] if len(choices) == 1 else _within_examination(choices)
+    choice = choices[0] if len(choices) == 1 else _within_examination(choices)
+    return replace(choice, notes=(*choice.notes, *_passed_over(choice, stacks)))
 
 
 def find_stacks(path: Path) -> list[Stack]:
@@ -103,18 +117,51 @@ def _within_series(stacks: list[Stack], wanted: DicomChoice) -> list[Choice]:
 
 
 def _within_examination(choices: list[Choice]) -> Choice:
-    visits = {(choice.stack.text("StudyInstanceUID"), choice.stack.text("PatientID")) for choice in choices}
-    t1 = _clearly_best([choice for choice in choices if _is_fine_t1(choice.stack)])
-    t2 = _clearly_best([choice for choice in choices if _is_fine_coronal_t2(choice.stack)])
-    if len(visits) > 1 or len(t1) > 1 or len(t2) > 1 or not (t1 or t2):
+    """Take a fine T2 or else a T1, and beside it the best series of each other contrast."""
+    of_visits = Counter(_visit_of(choice.stack) for choice in choices)
+    (visit, count), *strays = of_visits.most_common()
+    own = [choice for choice in choices if _visit_of(choice.stack) == visit]
+    t1 = _clearly_best([choice for choice in own if _is_fine_t1(choice.stack)])
+    t2 = _clearly_best([choice for choice in own if _is_fine_coronal_t2(choice.stack)])
+    flair = _clearly_best([choice for choice in own if _is_flair(choice.stack)])
+    plain_t2 = _clearly_best([choice for choice in own if _is_t2(choice.stack) and choice not in t2])
+    if not (t1 or t2) and (flair or plain_t2):  # a routine examination, in thick slices
+        t1 = _clearly_best([choice for choice in own if _is_t1(choice.stack)])
+    is_clear_whose = not strays or (count > 1 and all(others == 1 for _, others in strays))
+    if not is_clear_whose or len(t1) > 1 or len(t2) > 1 or not (t1 or t2):
         stacks = sorted((choice.stack for choice in choices), key=lambda stack: stack.number)
         titles = "; ".join(stack.title for stack in stacks)
         raise InputError(f"several series are suitable: {titles}. Give one file of the one to take.")
-    names = [f"{choice.stack.number} (a fine coronal T2)" for choice in t2]
-    names += [f"{choice.stack.number} (a 3D T1)" for choice in t1]
-    note = Finding("pass", f"Of the examination, series {' with '.join(names)} was taken. --series chooses another.")
-    first, *second = t2 + t1
-    return Choice(first.stack, second[0].stack if second else None, (note, *first.notes))
+    first, *others = [*t2, *t1, *flair[:1], *plain_t2[:1]]
+    return replace(first, others=tuple(choice.stack for choice in others))
+
+
+def is_one_visit(files: Iterable[Path]) -> bool:
+    return len({_visit_of(Stack((frame,))) for frame in read_frames(map(Source.of, files))}) == 1
+
+
+def _visit_of(stack: Stack) -> tuple[str, str]:
+    return stack.text("StudyInstanceUID"), stack.text("PatientID")
+
+
+def _passed_over(choice: Choice, stacks: list[Stack]) -> Iterator[Finding]:
+    """Name the series that were not chosen."""
+    chosen = {stack.first.series for stack in (choice.stack, *choice.others)}
+    rest = sorted((stack for stack in stacks if stack.first.series not in chosen), key=lambda stack: stack.number)
+    unneeded = []
+    for stack in rest:
+        if not stack.unsuitable and _visit_of(stack) != _visit_of(choice.stack):
+            yield Finding("review", f"Series {stack.number} was left out, as it is of another person or visit.")
+        else:
+            unneeded.append(stack.name)
+    names = list(dict.fromkeys(unneeded))
+    if names:
+        more = f", and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
+        yield Finding("pass", f"Not needed, and so left out: series {', '.join(names[:MOST_NAMED])}{more}.")
+
+
+def origin_of(stack: Stack) -> Origin:
+    return Origin(stack.number, is_weighted=_is_t2(stack) or _is_flair(stack))
 
 
 def _clearly_best(choices: list[Choice]) -> list[Choice]:
@@ -137,24 +184,46 @@ def _faults(stack: Stack) -> tuple[bool, bool]:
 
 
 def _is_fine_t1(stack: Stack) -> bool:
+    return _is_t1(stack) and bool(stack.grid.spacing.max() <= 1.5 and stack.grid.extent.min() > 100)
+
+
+def _is_t1(stack: Stack) -> bool:
     frame = stack.first
     description = stack.text("SeriesDescription")
     by_name = re.search(r"(?i)t1|mp-?2?rage|spgr|bravo|tfe", description)
     by_timing = 0 < frame.echo_ms < T1_ECHO_MS and 0 < frame.inversion_ms < FLAIR_INVERSION_MS
     nulls_white_matter = 0 < frame.inversion_ms < 550 and frame.repetition_ms > 2500
-    is_map = any("MAP" in word for word in frame.words)
-    other = frame.echo_ms >= T2_ECHO_MS or nulls_white_matter or is_map or re.search(NOT_A_PLAIN_T1, description)
-    is_fine_and_whole = stack.grid.spacing.max() <= 1.5 and stack.grid.extent.min() > 100
-    return bool((by_name or by_timing) and not other and is_fine_and_whole)
+    other = (
+        frame.echo_ms >= T2_ECHO_MS or nulls_white_matter or _is_map(stack) or re.search(NOT_A_PLAIN_T1, description)
+    )
+    return bool((by_name or by_timing) and not other)
+
+
+def _is_map(stack: Stack) -> bool:
+    return any("MAP" in word for word in stack.first.words) or "map" in stack.text("SeriesDescription").lower()
+
+
+def _is_flair(stack: Stack) -> bool:
+    """A "T1 FLAIR" and a double inversion recovery suppress fluid too, but their signal means something else."""
+    description = stack.text("SeriesDescription")
+    is_t1 = stack.first.echo_ms < LEAST_T2_ECHO_MS if stack.first.echo_ms else "t1" in description.lower()
+    if is_t1 or re.search(r"(?i)(?<![a-z])dir(?![a-z])", description):
+        return False
+    return stack.first.inversion_ms >= FLAIR_INVERSION_MS or bool(
+        re.search(r"(?i)flair|dark.?fluid|da-fl", description)
+    )
+
+
+def _is_t2(stack: Stack) -> bool:
+    frame = stack.first
+    description = stack.text("SeriesDescription")
+    weighted = frame.echo_ms >= LEAST_T2_ECHO_MS or re.search(r"(?i)t2(?!\*|.?star)", description)
+    inverted = frame.inversion_ms >= FLAIR_INVERSION_MS or 0 < frame.inversion_ms < 350
+    return bool(weighted and not (inverted or re.search(NOT_A_PLAIN_T2, description) or _is_map(stack)))
 
 
 def _is_fine_coronal_t2(stack: Stack) -> bool:
-    frame = stack.first
-    description = stack.text("SeriesDescription")
-    weighted = frame.echo_ms >= 40 or re.search(r"(?i)t2(?!\*|.?star)", description)
-    flair = frame.inversion_ms >= FLAIR_INVERSION_MS or re.search(r"(?i)flair|dark.?fluid", description)
-    stir = 0 < frame.inversion_ms < 350 or re.search(r"(?i)stir", description)
-    return bool(weighted and not (flair or stir) and has_fine_voxels(stack.grid) and abs(stack.grid.axes[1, 2]) > 0.7)
+    return _is_t2(stack) and has_fine_voxels(stack.grid) and abs(stack.grid.axes[1, 2]) > 0.7
 
 
 def _none_suitable(stacks: list[Stack], wanted: DicomChoice, *, any_suitable: bool) -> InputError:

@@ -75,6 +75,14 @@ class Stack:
     def title(self) -> str:
         return f"{self.number} ({self.text('SeriesDescription') or 'no description'}, {len(self.frames)} slices)"
 
+    @property
+    def name(self) -> str:
+        """Its number and description, for a report. A description that holds the patient's name or id is dropped."""
+        description = self.text("SeriesDescription")[:40]
+        private = re.findall(r"\w{2,}", f"{self.text('PatientName')} {self.text('PatientID')}".casefold())
+        is_safe = description and not any(word in self.text("SeriesDescription").casefold() for word in private)
+        return f"{self.number} ({description})" if is_safe else str(self.number)
+
     @cached_property
     def unsuitable(self) -> str:
         """Why it is no anatomical MRI volume; empty if it is one."""

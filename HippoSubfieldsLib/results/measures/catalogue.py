@@ -7,19 +7,22 @@ from functools import cached_property, partial
 import numpy as np
 
 from ...core.images.grid import long_axes
-from ...core.images.image import Image, LabelMap
-from ...core.images.label_table import HORN, Label
-from ..records.rows import OCCUPANCY, PARTS, THICKNESS, VOLUME, WHOLE, Profile, Thickness
+from ...core.images.image import LabelMap
+from ...core.images.label_table import CORTICES, HORN, LEGEND, ROLLED_UP, Label
+from ...core.images.similarity import dice
+from ..records.rows import OCCUPANCY, PARTS, T1_VOLUME, THICKNESS, VOLUME, WHOLE, Profile, Thickness
 from ..result import Result
 from .long_axis import LongAxis, area_profile, length_mm, mean_profile, parts_of
-from .signal import CONTRASTS, relative_signals
+from .signal import CONTRASTS, Signals, relative_signals
 from .thickness import measure_thickness, resolves_thickness, ribbon_probabilities
 
 USUAL_ICV_ML = 1500.0
 ICV_POWER = 0.53  # how a hippocampus's volume grows with the head's, in NOMIS
 LEAST_MM3 = 200  # of a hippocampus that has a shape to measure
 LEAST_THICKNESS_POINTS = 20
+LEAST_T1_AGREEMENT = 0.65  # the Dice of the whole hippocampus on an examination's T1 with that on its T2
 LEAST_SLICES = 4  # along a hippocampus that has a profile
+PROPER = "\0CA and DG"  # a name that no structure can have
 Values = dict[str, float]  # by the name of the structure
 
 
@@ -74,14 +77,56 @@ class MeasuredSide:
         return {WHOLE: length_mm(self._places, slice_mm=self._slice_mm)} if self._axis else {}
 
     def signals(self, contrast: str) -> dict[str, float]:
-        scan = scan_with(self._result, contrast)
-        return relative_signals(scan, contrast, self._labels, self._structures) if scan and self._has_shape else {}
+        return {name: value for name, value in self._signals[contrast].to_white.items() if name != PROPER}
+
+    def signals_to_cortex(self, contrast: str) -> dict[str, float]:
+        """The whole's is that of CA and DG, where a sclerosis lies. The darker Sub and fimbria would hide it."""
+        found = dict(self._signals[contrast].to_cortex)
+        proper = found.pop(PROPER, None)
+        return found if proper is None else found | {WHOLE: proper}
 
     def occupancy(self) -> dict[str, float]:
-        volumes = self.volumes()
-        if not volumes.get(WHOLE) or HORN not in volumes or self._run.is_cut(WHOLE, self.side):
+        return {} if self._run.is_cut(WHOLE, self.side) else _occupancy(self.volumes())
+
+    def t1_volumes(self) -> dict[str, float]:
+        """Give the volumes on an examination's T1, with each voxel that a user has corrected as they left it.
+
+        There are none if the T1's own labels lie elsewhere, since nobody looks at those.
+        """
+        reading = self._run.t1
+        of_t1 = self._result.t1_labels
+        if reading is None or of_t1 is None or WHOLE not in self._structures:
             return {}
-        return {WHOLE: volumes[WHOLE] / (volumes[WHOLE] + volumes[HORN])}
+        if not dice(np.isin(of_t1.array, self._structures[WHOLE]), self._inside) >= LEAST_T1_AGREEMENT:
+            return {}
+        corrections = self._result.corrections
+        corrected = corrections.changed | corrections.painted if corrections else np.zeros_like(self._inside)
+        automatic = {volume.index: volume.volume_mm3 for volume in reading.volumes}
+        found = {}
+        for name, values in self._structures.items():
+            if name == WHOLE or name not in self._hippocampal:
+                now, before = (np.isin(own.array[corrected], values).sum() for own in (self._labels, of_t1))
+                gain = (now - before) * self._labels.grid.voxel_volume
+                found[name] = max(sum(automatic.get(value, 0) for value in values) + gain, 0)
+        neighbours = reading.neighbours.volumes if reading.neighbours else ()
+        return {volume.name: volume.volume_mm3 for volume in neighbours if volume.side == self.side} | found
+
+    def t1_occupancy(self) -> dict[str, float]:
+        return {} if self._run.on_t1.is_cut(WHOLE, self.side) else _occupancy(self.t1_volumes())
+
+    @cached_property
+    def _signals(self) -> dict[str, Signals]:
+        """The cortex is that on the collateral sulcus. EC is left out, as its own signal varies widely."""
+        neighbours = self._result.free_neighbours
+        values = [label.value for label in LEGEND if label.side == self.side and label.name in CORTICES]
+        cortex = neighbours and LabelMap(np.isin(neighbours.array, values).view(np.uint8), neighbours.grid)
+        proper = [label.value for label in self._legend if label.name.startswith(ROLLED_UP)]
+        structures = self._structures | {PROPER: proper}
+        found = dict.fromkeys(CONTRASTS, Signals())
+        for contrast in CONTRASTS:
+            if self._has_shape and (scan := self._result.scan_in(contrast)):
+                found[contrast] = relative_signals(scan, contrast, self._labels, structures, cortex)
+        return found
 
     @cached_property
     def parts(self) -> np.ndarray:
@@ -144,15 +189,8 @@ class MeasuredSide:
         return self._axis.places_of(self._points)
 
 
-def scan_with(result: Result, contrast: str) -> Image | None:
-    """Find the result's scan in a contrast, aligned with its labels. Of two in that contrast, the first counts."""
-    run = result.run
-    if len(run.scans) > 1 and run.planes is None:  # release 0.1 did not say which is which
-        return None
-    for used in sorted(run.scans, key=lambda used: used.is_second):
-        if used.contrast == contrast and not used.t1_map:
-            return result.second and result.second.moved(np.array(used.alignment)) if used.is_second else result.scan
-    return None
+def _occupancy(volumes: Values) -> Values:
+    return {WHOLE: volumes[WHOLE] / (volumes[WHOLE] + volumes[HORN])} if volumes.get(WHOLE) and HORN in volumes else {}
 
 
 @dataclass(frozen=True)
@@ -169,10 +207,15 @@ class Quantity:
     step: float = 1  # to which it is rounded there
     row: str = ""  # if only the whole hippocampus's is shown, the title of that row
     is_asymmetry: bool = False
+    holds_in_any_scan: bool = False  # whether its norms do, whatever the contrast and voxels of the labelled scan
+    on_t1: str = ""  # if it is taken on an examination's T1: the measure whose norms and errors it has
 
 
 VOLUMES = "Volume, mm³"
+T1_VOLUMES = "Volume on the T1, mm³"
+SIGNALS = "Signal over the cortex's"
 _volume = partial(Quantity, digits=1, grows_with_head=True, table=VOLUMES, step=10)
+_on_t1 = partial(Quantity, norm_scale=None, table=T1_VOLUMES)
 
 CATALOGUE = (
     _volume(VOLUME, MeasuredSide.volumes, asymmetry="volume_asymmetry_percent"),
@@ -195,19 +238,35 @@ CATALOGUE = (
             partial(MeasuredSide.signals, contrast=contrast),
             3,
             f"{contrast.lower()}_signal_asymmetry_percent",
-            table=f"{contrast} signal",
+            table=f"{contrast} signal over white matter's",
             step=0.01,
         )
         for contrast in CONTRASTS
     ),
     Quantity(OCCUPANCY, MeasuredSide.occupancy, 4, norm_scale="logit", table=VOLUMES, step=0.01, row="Occupancy"),
+    *(
+        Quantity(
+            f"{contrast.lower()}_signal_to_cortex",
+            partial(MeasuredSide.signals_to_cortex, contrast=contrast),
+            3,
+            f"{contrast.lower()}_signal_to_cortex_asymmetry_percent",
+            table=SIGNALS,
+            step=0.01,
+            row=f"Hippocampus on {contrast}",
+            holds_in_any_scan=True,
+        )
+        for contrast in CONTRASTS
+    ),
+    _on_t1(T1_VOLUME, MeasuredSide.t1_volumes, 1, "t1_volume_asymmetry_percent", step=10, on_t1=VOLUME),
+    _on_t1("t1_occupancy", MeasuredSide.t1_occupancy, 4, step=0.01, row="Occupancy", on_t1=OCCUPANCY),
 )
 
 
 def asymmetry_of(quantity: Quantity) -> Quantity:
     """Derive the quantity that compares the two sides: left less right, in percent of their mean."""
-    scaled = replace(quantity, digits=2, step=1, norm_scale="linear", grows_with_head=False)
-    return replace(scaled, name=quantity.asymmetry, asymmetry="", is_asymmetry=True)
+    on_t1 = next((own.asymmetry for own in CATALOGUE if own.name == quantity.on_t1), "")
+    scaled = replace(quantity, digits=2, step=1, norm_scale=None if on_t1 else "linear", grows_with_head=False)
+    return replace(scaled, name=quantity.asymmetry, asymmetry="", is_asymmetry=True, on_t1=on_t1)
 
 
 QUANTITIES = {each.name: each for each in (*CATALOGUE, *(asymmetry_of(own) for own in CATALOGUE if own.asymmetry))}

@@ -14,9 +14,10 @@ from scipy import special
 
 from ...core.errors import InputError
 from ...core.folders import resource_path
+from ...core.person import ADULT_YEARS
 from ...core.protocols import SPLIT, UNRECORDED_NETWORKS, starter_of
 from ...formats.tables import read_text
-from ..records.rows import BOTH, Measure
+from ..records.rows import BOTH, T1_VOLUME, VOLUME, WHOLE, Measure
 from ..records.run import RunRecord
 from ..result import NormsFile
 from .catalogue import QUANTITIES, USUAL_ICV_ML
@@ -140,7 +141,7 @@ class Norms:
         return models
 
     def objection(self, record: RunRecord) -> str:
-        """Why a result cannot be compared with them; empty if it can."""
+        """Say why a result's volumes cannot be compared with them, or nothing if they can."""
         age = record.person.age
         first = record.scan_used()
         if reason := self._objection_to_labels(record):
@@ -163,54 +164,70 @@ class Norms:
             return f"the norms are for labels that were made {'with' if self.learned else 'without'} the network"
         return "the verdict is fail" if record.quality.verdict == "fail" else ""
 
-    def usual_range(self, measure: Measure, record: RunRecord) -> tuple[float, float] | None:
-        """The middle 95% of the controls. That of an asymmetry holds in any contrast, and needs no age."""
-        variables = variables_of(record)
-        model = self._model_of(measure, record, variables)
-        objection = self._objection_to_labels(record) if measure.side == BOTH else self.objection(record)
-        if model is None or objection:
-            return None
-        return model.value_at(-RARE_Z, variables), model.value_at(RARE_Z, variables)
+    def is_too_young(self, record: RunRecord) -> bool:
+        """Tell whether a person is a child whom these norms do not cover. No range of theirs holds then."""
+        age = record.person.age
+        return age is not None and age < min(self.ages[0] if self.ages else ADULT_YEARS, ADULT_YEARS)
 
-    def _model_of(self, measure: Measure, record: RunRecord, variables: Variables) -> Model | None:
-        """Find a measure's model.
+    def usual_range(self, measure: Measure, record: RunRecord) -> tuple[float, float] | None:
+        """Return the middle 95% of the controls. That of an asymmetry holds in any contrast, and needs no age."""
+        variables = variables_of(record)
+        model = self._model_of(measure, record, in_any_scan=measure.side == BOTH)
+        return (model.value_at(-RARE_Z, variables), model.value_at(RARE_Z, variables)) if model else None
+
+    def _model_of(self, measure: Measure, record: RunRecord, *, in_any_scan: bool = False) -> Model | None:
+        """Find a measure's model, if the norms apply to it.
 
         There is none where its side is cut or unclear, or for DG once CA is split.
         """
+        quantity = QUANTITIES.get(measure.measure)
+        if quantity is None or self.is_too_young(record):
+            return None
+        if quantity.on_t1:
+            return self._model_of(replace(measure, measure=quantity.on_t1), record.on_t1, in_any_scan=in_any_scan)
+        if self._objection_to_labels(record) if in_any_scan or quantity.holds_in_any_scan else self.objection(record):
+            return None
         sides = [side for side in record.sides if measure.side in (side, BOTH)]
         if record.is_cut(measure.name, measure.side) or any(reason_against_side(record, side) for side in sides):
             return None
         if self.protocol != record.protocol and measure.name == "DG":
             return None
-        return self.model_for(*measure.key, variables)
+        return self.model_for(*measure.key, variables_of(record))
 
     def are_of_another_network(self, record: RunRecord) -> bool:
         """Tell whether the norms are applied to a result although another network labelled their controls."""
         ids = {self.network_id, record.network_id}
-        return len(ids) > 1 and None not in ids and not self.objection(record)
+        return len(ids) > 1 and None not in ids and not (self.objection(record) and self.objection(record.on_t1))
 
     def compare(self, measures: Iterable[Measure], record: RunRecord) -> list[Measure]:
-        """Give each measure a z-score and a percentile wherever they apply."""
+        """Give each measure a z-score and a percentile wherever they apply.
+
+        In an examination, the whole hippocampus has those of its volume on the T1.
+        """
         variables = variables_of(record)
-        applies = not self.objection(record)
+        measures = list(measures)
+        on_t1 = {(WHOLE, row.side, VOLUME): row for row in measures if (row.name, row.measure) == (WHOLE, T1_VOLUME)}
         compared = []
         for measure in measures:
-            model = self._model_of(measure, record, variables) if applies else None
+            basis = on_t1[measure.key] if measure.key in on_t1 and self.objection(record) else measure
+            model = self._model_of(basis, record)
             if model is None:
                 compared.append(replace(measure, z=None, percentile=None))
             else:
-                z = model.z_of(measure.value, variables)
+                z = model.z_of(basis.value, variables)
                 compared.append(replace(measure, z=round(z, 2), percentile=round(100 * float(special.ndtr(z)), 2)))
         return compared
 
 
-def variables_of(record: RunRecord) -> dict[str, float]:
-    """Collect the known variables: decades from 55 years, hundreds of ml from 1,500, and 0.5 for male or -0.5
-    for female.
+def variables_of(record: RunRecord, *, age: float | None = None) -> dict[str, float]:
+    """Collect a person's known variables, at their own age or at another.
+
+    They are decades from 55 years, hundreds of ml from 1,500, and 0.5 for male or -0.5 for female.
     """
     variables = {}
-    if record.person.age is not None:
-        variables["age"] = (record.person.age - MIDDLE_AGE) / 10
+    age = record.person.age if age is None else age
+    if age is not None:
+        variables["age"] = (age - MIDDLE_AGE) / 10
     if record.intracranial_volume_ml:
         variables["icv"] = (record.intracranial_volume_ml - USUAL_ICV_ML) / 100
     if record.person.sex:

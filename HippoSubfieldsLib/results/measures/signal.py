@@ -1,6 +1,7 @@
-"""How bright each structure is on a T2 or FLAIR, against the white matter around the same hippocampus."""
+"""How bright each structure is on a T2 or FLAIR, against the white matter and the cortex around that hippocampus."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import ndimage
@@ -18,13 +19,25 @@ PARTLY_FLUID = 0.35  # of the way from the structure itself
 LEAST_VOXELS = 30
 
 
+@dataclass(frozen=True)
+class Signals:
+    """Each structure's signal, over that of two references."""
+
+    to_white: dict[str, float] = field(default_factory=dict)
+    to_cortex: dict[str, float] = field(default_factory=dict)
+
+
 def relative_signals(
-    scan: Image, contrast: str, labels: LabelMap, structures: Mapping[str, Collection[int]]
-) -> dict[str, float]:
-    """The median of each of one side's `structures`, which are sets of label values, away from fluid.
+    scan: Image,
+    contrast: str,
+    labels: LabelMap,
+    structures: Mapping[str, Collection[int]],
+    cortex: LabelMap | None = None,
+) -> Signals:
+    """Take the median of each of one side's `structures`, which are sets of label values, away from fluid.
 
     Over half of the surroundings are white matter, and it is the darkest tissue, so it is their lower quartile.
-    They lie all round, so that a bias field counts little.
+    They lie all round, so that a bias field counts little. `cortex` is the mask of the other reference.
     """
     values = [value for own in structures.values() for value in own]
     nearest_mm, farthest_mm = SURROUNDINGS_MM
@@ -41,14 +54,20 @@ def relative_signals(
     around = dilate(inside, grid, millimetres=farthest_mm) & ~dilate(inside, grid, millimetres=nearest_mm)
     around &= seen & (smoothed > 0)
     if inside.sum() < LEAST_VOXELS or around.sum() < 10 * LEAST_VOXELS:
-        return {}
+        return Signals()
     surroundings = np.median(smoothed[around])
     unfit = ~seen | (smoothed < NO_SIGNAL * surroundings)
     if contrast == "T2":
         unfit |= towards_fluid(smoothed / max(np.median(smoothed[inside]), surroundings), contrast) > PARTLY_FLUID
     clear = ~ndimage.binary_dilation(unfit)
     if (around & clear).sum() < 10 * LEAST_VOXELS:
-        return {}
-    white = np.percentile(smoothed[around & clear], 25)
+        return Signals()
     masks = {name: np.isin(found, list(own)) & clear for name, own in structures.items()}
-    return {name: float(np.median(signal[mask]) / white) for name, mask in masks.items() if mask.sum() >= LEAST_VOXELS}
+    medians = {name: float(np.median(signal[mask])) for name, mask in masks.items() if mask.sum() >= LEAST_VOXELS}
+
+    def over(reference: float) -> dict[str, float]:
+        return {name: median / float(reference) for name, median in medians.items()}
+
+    of_cortex = signal[(labels_at(cortex, points) > 0) & clear] if cortex else np.empty(0)
+    to_cortex = over(np.median(of_cortex)) if len(of_cortex) >= 20 * LEAST_VOXELS else {}
+    return Signals(over(np.percentile(smoothed[around & clear], 25)), to_cortex)

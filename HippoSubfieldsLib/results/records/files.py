@@ -10,7 +10,11 @@ LABELS = "labels.nii.gz"
 LEGEND_TABLE = "labels.tsv"
 SEG_NRRD = "segmentation.seg.nrrd"
 DICOM_SEG = "segmentation.dcm"
+DICOM_MEASUREMENTS = "measurements.dcm"
+DICOM_REPORT = "report.dcm"
+DICOM_PICTURES = "pictures"
 AUTOMATIC = "labels-automatic.nii.gz"
+T1_LABELS = "labels-t1.nii.gz"
 CORRECTIONS = "corrections.nii.gz"
 UNCERTAINTY = "uncertainty.nii.gz"
 EXCLUDED = "excluded.nii.gz"
@@ -53,6 +57,7 @@ FILES = (
     *map(File, (AUTOMATIC, UNCERTAINTY, RIBBONS, TO_TEMPLATE, FROM_TEMPLATE, PART_LABELS)),
     *map(File, (VOLUME_TABLE, MEASURE_TABLE, PROFILE_TABLE, REPORT, REPORT_PDF)),
     *(File(name, is_optional=True) for name in (CORRECTIONS, EXCLUDED, COVERED, POINT_TABLE, TEMPLATE_LABELS, SLICES)),
+    *(File(name, is_optional=True) for name in (T1_LABELS, DICOM_MEASUREMENTS, DICOM_REPORT, DICOM_PICTURES)),
     *(File(name, is_optional=True, follows_labels=False) for name in (FINE_LABELS, STEPS, SURFACES)),
 )
 EDITABLE = tuple(file.name for file in FILES if file.is_editable)

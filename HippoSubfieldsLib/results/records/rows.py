@@ -13,6 +13,7 @@ BOTH = "both"  # the side of a measure that compares the two
 VOLUME = "volume_mm3"
 THICKNESS = "thickness_mm"
 OCCUPANCY = "occupancy"
+T1_VOLUME = "t1_volume_mm3"
 PARTS = ("head", "body", "tail")
 
 

@@ -57,12 +57,19 @@ class ScanUsed:
     skull: bool
     template_correlation: float
     signature: str | None = optional()  # by which the scan is known again
+    series: int | None = optional()  # its number, in DICOM
     t1_map: bool | None = optional()  # it is treated as a T2, but has no signal
+    proton_density: bool | None = optional()  # it is treated as a FLAIR, but has no signal
     alignment: Matrix | None = optional()  # of a second scan: from where its file puts it onto the first
 
     @property
     def is_second(self) -> bool:
         return self.alignment is not None
+
+    @property
+    def weighting(self) -> str:
+        """Its contrast, or what it really is if it only looks like that."""
+        return "T1 map" if self.t1_map else "PD" if self.proton_density else self.contrast
 
 
 @dataclass(frozen=True)
@@ -83,6 +90,17 @@ class NeighboursFound:
     cut: tuple[int, ...]  # the values of those that are not wholly in view, and so have no volume
     volumes: tuple[StructureVolume, ...] = ()  # of the others
     corrected: bool = False
+
+
+@dataclass(frozen=True)
+class T1Reading:
+    """What the T1 of an examination gave by itself, before any correction. The percentiles come from it."""
+
+    volumes: tuple[StructureVolume, ...]
+    neighbours: NeighboursFound | None
+    sides: dict[str, SideEvidence]
+    scan_measures: ScanEvidence | None
+    quality: Quality
 
 
 @dataclass(frozen=True)
@@ -120,6 +138,8 @@ class RunRecord:
     atlas: AtlasUsed
     network_id: str | None = optional()  # None without a network, or for an own atlas of an earlier release
     scans: tuple[ScanUsed, ...]
+    signal_scans: tuple[ScanUsed, ...] | None = optional()  # which play no part in the labels
+    t1: T1Reading | None = optional()
     dicom_choice: DicomChoice | None = optional()
     sides: dict[str, SideEvidence]
     timings: dict[str, float]
@@ -187,6 +207,20 @@ class RunRecord:
         theirs = self.neighbours.volumes if self.neighbours else ()
         return [*self.volumes, *(replace(volume, index=volume.index + APART) for volume in theirs)]
 
+    @property
+    def all_scans(self) -> list[ScanUsed]:
+        """The first scan, the second, and those for the signal."""
+        return [*sorted(self.scans, key=lambda used: used.is_second), *(self.signal_scans or ())]
+
+    @property
+    def on_t1(self) -> "RunRecord":
+        """The record as it would be for an examination's T1 alone. Any other record stays as it is."""
+        t1 = self.scan_used(second=True)
+        if self.t1 is None or t1 is None:
+            return self
+        review = self.review if self.review.decision == "rejected" else Review()  # nobody has looked at its labels
+        return replace(self, **vars(self.t1), scans=(replace(t1, alignment=None),), t1=None, review=review)
+
     def scan_used(self, *, second: bool = False) -> ScanUsed | None:
         return next((used for used in self.scans if used.is_second == second), None)
 
@@ -230,6 +264,7 @@ class RunRecord:
             quality=replace(self.quality, places=tuple(map(place, self.quality.places))),
             sides={name: side(evidence) for name, evidence in self.sides.items()},
             scans=tuple(map(scan, self.scans)),
+            signal_scans=tuple(map(scan, self.signal_scans or ())) or None,
             planes=planes or None,
             points=points or None,
         )

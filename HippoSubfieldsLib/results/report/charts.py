@@ -1,13 +1,13 @@
 """The age chart and the profiles, and how any chart becomes a drawing."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
-from ..measures.norms import norms_of, variables_of
-from ..records.rows import VOLUME, WHOLE
+from ..measures.norms import Norms, norms_of, variables_of
+from ..records.rows import T1_VOLUME, VOLUME, WHOLE
+from ..records.run import RunRecord
 from ..result import Result
 from .page import SIDE_COLORS, Chart, Drawing, Lettering, Line, Stroke
 
@@ -19,18 +19,27 @@ def age_charts(result: Result) -> Iterator[Chart]:
     """Yield the percentiles of people with this head's size, for each side that has a percentile."""
     run = result.run
     norms = norms_of(result.site_norms)
+    measure = T1_VOLUME if norms.objection(run) else VOLUME
     for row in run.measures:
-        if (row.name, row.measure) == (WHOLE, VOLUME) and row.z is not None and norms.ages:
-            model = norms.model_for(WHOLE, row.side, VOLUME, variables_of(run))
-            assert model is not None
-            years = np.linspace(*norms.ages, 24).tolist()
-            people = [variables_of(replace(run, person=replace(run.person, age=age))) for age in years]
-            lines = []
-            for percentile in PERCENTILES:
-                volumes = [model.value_at(special.ndtri(percentile / 100), variables) for variables in people]
-                lines.append(Line(str(percentile), GREY, years, volumes, dashed=percentile != 50))
-            lines.append(Line("", SIDE_COLORS[row.side], [run.person.age or 0], [row.value]))
+        if (row.name, row.measure) == (WHOLE, measure) and row.z is not None and norms.ages:
+            mark = Line("", SIDE_COLORS[row.side], [run.person.age or 0], [row.value])
+            lines = [*percentile_lines(norms, run, row.side, norms.ages), mark]
             yield Chart(f"{row.side.capitalize()} volume for age", "Age, years", "mm³", lines, from_zero=False)
+
+
+def percentile_lines(norms: Norms, run: RunRecord, side: str, ages: Sequence[float]) -> list[Line]:
+    """Draw the percentiles of one side's whole volume between two ages, for a result that has a percentile."""
+    model = norms.model_for(WHOLE, side, VOLUME, variables_of(run))
+    assert model is not None
+    years = np.linspace(ages[0], ages[1], 24).tolist()
+    people = [variables_of(run, age=age) for age in years]
+    lines = []
+    for percentile in PERCENTILES:
+        volumes = [model.value_at(special.ndtri(percentile / 100), variables) for variables in people]
+        lines.append(
+            Line(str(percentile) if 1 < percentile < 99 else "", GREY, years, volumes, dashed=percentile != 50)
+        )
+    return lines
 
 
 def profile_chart(result: Result, ribbon: str = "") -> Iterator[Chart]:

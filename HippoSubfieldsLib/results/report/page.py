@@ -105,6 +105,10 @@ class Line:
     y: Sequence[float]
     dashed: bool = False
 
+    def with_marks(self) -> list["Line"]:
+        """Return itself, and a mark at each of its points."""
+        return [self, *(Line("", self.color, [x], [y]) for x, y in zip(self.x, self.y, strict=True))]
+
 
 @dataclass(frozen=True)
 class Chart:
@@ -180,6 +184,12 @@ class Page:
         for block in (*self.first, *(block for section in self.sections for block in section.blocks)):
             if isinstance(block, Table):
                 yield block
+
+    def whole_table(self, title: str) -> Table:
+        """Join the tables of one title, which may stand on several sheets. The parts come right after their whole."""
+        first, *others = (table for table in self.tables if table.title == title)
+        rows = [row for table in (first, *others) for row in table.rows]
+        return replace(first, rows=tuple(sorted(rows, key=lambda row: ("total", "part", "").index(row.style))))
 
 
 def rounded(value: float, step: float, *, signed: bool = False) -> str:

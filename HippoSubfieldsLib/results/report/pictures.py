@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -105,17 +105,38 @@ class Pictures:
         self._scan = Image(finite_floats(self._near.scan.array), self._labels.grid)
         self._sides = {side: own for side in result.run.sides if len(own := self._hippocampus(side))}
         points = self._labels.labelled_points()
+        self._axes = long_axes(np.array(self._run.axes))
+        sides = list(self._sides.values()) or [points]
+        self._ends = np.mean([np.percentile(own @ self._axes[:, 1], [0.5, 99.5]) for own in sides], axis=0)
+        self._centre = np.mean([_middle(own, self._axes) for own in sides], axis=0)
         some = points[:: len(points) // 3000 + 1]
-        around = some + np.random.default_rng(0).normal(0, 6, some.shape)
-        self._greys = np.percentile(sample(self._scan, around), [1, 99.5])
+        self._around = some + np.random.default_rng(0).normal(0, 6, some.shape)
+        self._greys = np.percentile(sample(self._scan, self._around), [1, 99.5]).tolist()
 
     def coronal(self) -> list[Drawing]:
         """Draw both hippocampi with their outlines, in planes across the long axis."""
-        colors = report_colors(self._run)
+        return [self._outlined_slice(caption, plane) for caption, plane in self._planes().items()]
+
+    def coronal_series(self, every_mm: float) -> Iterator[Drawing]:
+        """Draw them in the same way from in front of the head to behind the tail."""
+        first, last = self._ends
+        for place in np.arange(first - 2 * every_mm, last + 2 * every_mm, every_mm):
+            yield self._outlined_slice("", self._plane_at(place))
+
+    def coronal_in(self, scan: Image, name: str) -> list[Drawing]:
+        """Draw the `coronal` planes in another scan, with the greys spread over the tissue so that its signal shows."""
+        near = scan.cropped(scan.grid.window_around(self._around, margin=24))
+        near = Image(finite_floats(near.array), near.grid)
+        middle, brightest = np.percentile(sample(near, self._around), [50, 99.8])
+        greys = (0.35 * middle, max(1.45 * middle, brightest))
         return [
-            coronal_drawing(plane.size, caption, self._grey(plane.points()), self._outlines(plane.points(), colors))
-            for caption, plane in self._planes().items()
+            coronal_drawing(plane.size, name, _grey(near, greys, plane.points())) for plane in self._planes().values()
         ]
+
+    def _outlined_slice(self, caption: str, plane: Plane) -> Drawing:
+        points = plane.points()
+        strokes = self._outlines(points, report_colors(self._run))
+        return coronal_drawing(plane.size, caption, _grey(self._scan, self._greys, points), strokes)
 
     def with_uncertainty(self, slices: Sequence[Drawing]) -> list[Drawing]:
         """Lay the uncertainty over the `coronal` slices, in place of their outlines."""
@@ -138,7 +159,7 @@ class Pictures:
             whole = LabelMap(np.isin(self._labels.array, values_of(self._run.legend, side)), self._labels.grid)
             final = Stroke(outline(sample(whole, plane.points(), outside=0)), WHITE, 1, dashed=True)
             letter = Lettering(4, 16, side[0].upper(), color=WHITE, size=15)
-            picture = self._grey(plane.points())
+            picture = _grey(self._scan, self._greys, plane.points())
             found[side] = []
             for caption, share in steps.items():
                 own = Stroke(outline(share(side, plane.points(STEP_PIXELS)), every=STEP_PIXELS), "#e69f00", 2)
@@ -146,26 +167,17 @@ class Pictures:
         return found
 
     def _planes(self) -> dict[str, Plane]:
-        axes = long_axes(np.array(self._run.axes))
-        left, back, up = axes.T
-        sides = list(self._sides.values()) or [self._labels.labelled_points()]
-        ends = np.mean([np.percentile(points @ back, [0.5, 99.5]) for points in sides], axis=0)
-        centre = np.mean([_middle(points, axes) for points in sides], axis=0) - 2.5 * up
-        size = BOTH_SIDES_MM if len(sides) > 1 else ONE_SIDE_MM
-        return {
-            caption: Plane(centre + (np.interp(share, (0, 1), ends) - centre @ back) * back, left, up, size)
-            for caption, share in PLACES.items()
-        }
+        return {caption: self._plane_at(np.interp(share, (0, 1), self._ends)) for caption, share in PLACES.items()}
+
+    def _plane_at(self, place: float) -> Plane:
+        left, back, up = self._axes.T
+        size = BOTH_SIDES_MM if len(self._sides) > 1 else ONE_SIDE_MM
+        return Plane(self._centre + (place - self._centre @ back) * back - 2.5 * up, left, up, size)
 
     def _hippocampus(self, side: str) -> np.ndarray:
         own = [label for label in self._run.legend if label.side == side]
         values = [label.value for label in own if label.role.in_hippocampus] or [label.value for label in own]
         return self._labels.grid.points_where(np.isin(self._labels.array, values))
-
-    def _grey(self, points: np.ndarray) -> str:
-        dark, bright = self._greys
-        values = (sample(self._scan, points) - dark) / max(bright - dark, 1e-30)
-        return data_url(0.92 * values * self._scan.grid.contains(points))
 
     def _outlines(self, points: np.ndarray, colors: Mapping[str, str]) -> list[Stroke]:
         present = np.unique(labels_at(self._outlined, points[::2, ::2]))
@@ -177,6 +189,12 @@ class Pictures:
                 share = sample(LabelMap(near.array == label.value, near.grid), points, outside=0)
                 strokes.append(Stroke(outline(share, level=0.55), colors[label.name]))
         return strokes
+
+
+def _grey(scan: Image, greys: Sequence[float], points: np.ndarray) -> str:
+    dark, bright = greys
+    values = (sample(scan, points) - dark) / max(bright - dark, 1e-30)
+    return data_url(0.92 * values * scan.grid.contains(points))
 
 
 def _middle(points: np.ndarray, axes: np.ndarray) -> np.ndarray:

@@ -7,14 +7,15 @@ from pathlib import Path
 
 from ...core.images.label_table import COLORS, CORTICES
 from ...core.threads import together
-from ..measures.catalogue import CATALOGUE, VOLUMES
+from ..measures.catalogue import CATALOGUE, SIGNALS, T1_VOLUMES, VOLUMES
 from ..measures.dependability import Repeatability, sensitivity_note
 from ..measures.signal import CONTRASTS
 from ..records.files import SLICES
-from ..records.rows import OCCUPANCY, THICKNESS
+from ..records.rows import OCCUPANCY, T1_VOLUME, THICKNESS, VOLUME, WHOLE
 from ..records.run import RunRecord, ScanUsed
 from ..result import Result
 from .charts import age_charts, drawn, profile_chart
+from .findings import norms_note, sentences
 from .page import (
     THICKNESS_COLORS,
     Banner,
@@ -32,9 +33,11 @@ from .page import (
 )
 from .pages import write_html, write_page
 from .pictures import UNCERTAINTY_COLOR, Pictures, StepLabels, report_colors, solid_drawings
-from .shown import Pair, norms_note, sentences, shown_pairs, table_of, withheld_note
+from .shown import Pair, shown_pairs, table_of, withheld_note
 
-FIRST_ROWS = 12  # of the table, so that the first page fits a sheet of A4
+FIRST_ROWS = 12  # of volumes, so that the first page fits a sheet of A4
+FOR_RESEARCH = ("Fimbria", *CORTICES)
+AGE_CHART_SIZE = (350, 140)
 RESEARCH = "This is research software. It states findings, and makes no diagnosis."
 
 
@@ -43,6 +46,7 @@ class Drawings:
     """The pictures of a page. The panel and the terminal need none."""
 
     slices: Sequence[Drawing] = ()
+    beside: Sequence[Drawing] = ()  # the same planes without outlines, in the FLAIR if there is one
     uncertainty: Sequence[Drawing] = ()
     solids: Sequence[Drawing] = ()
     thickness: Sequence[Drawing] = ()
@@ -60,52 +64,69 @@ def write_report(result: Result, folder: Path, steps: Mapping[str, StepLabels]) 
             partial(solid_drawings, result, with_thickness=has_thickness),
             partial(pictures.steps, {} if result.run.review.corrected else steps),
         )
-        drawings = Drawings(slices, pictures.with_uncertainty(slices), solids[0], solids[1], of_steps)
+        flair = result.scan_in("FLAIR")
+        beside = pictures.coronal_in(flair, "FLAIR") if flair else [replace(own, strokes=()) for own in slices]
+        drawings = Drawings(slices, beside, pictures.with_uncertainty(slices), solids[0], solids[1], of_steps)
     write_page(result_page(result, drawings), folder)
     if result.run.scanner_scale is not None and drawings.slices:
         write_html(SLICES, folder / SLICES, drawings=drawings.slices[1:3])
 
 
 def result_page(result: Result, drawings: Drawings | None = None) -> Page:
-    """Decide what the page of a measured result says."""
+    """Decide what the page of a measured result says. Its first sheet has what a radiologist reports, and no more."""
     run = result.run
     drawings = drawings or Drawings()
     pairs = shown_pairs(result)
-    on_first = [pair for pair in pairs if pair.quantity.table == VOLUMES and pair.name not in CORTICES][:FIRST_ROWS]
+    on_first = _clinical(pairs)
     for_age = list(age_charts(result)) if pairs else []
     profile = list(profile_chart(result)) if pairs else []
     thickness = [
         chart for pair in pairs if pair.quantity.name == THICKNESS for chart in profile_chart(result, pair.name)
     ]
     notes = [norms_note(result), withheld_note(run), sensitivity_note(run)] if pairs else []
-    first: list[Block] = [*_correction_note(run), *_slices(run, drawings.slices)]
+    first: list[Block] = [*_correction_note(run), *_slices(run, drawings, rows=len(on_first))]
+    measures: list[Block] = [*_tables([pair for pair in pairs if pair not in on_first], run)]
     if pairs:
         first += [
             *_tables(on_first, run),
-            Text(f"{_how_to_read(run, pairs)} {withheld_note(run)}", is_small=True),
-            Figures([*(drawn(chart, like=for_age) for chart in for_age), *map(drawn, profile)], columns=3),
-            Text(f"{norms_note(result)} {RESEARCH}", is_small=True),
+            Text(" ".join([_how_to_read(run, pairs), *notes[1:]]), is_small=True),
+            Figures([drawn(chart, like=for_age, size=AGE_CHART_SIZE) for chart in for_age], columns=2),
+            Text(f"{notes[0]} {RESEARCH}", is_small=True),
         ]
-    measures: list[Block] = [
-        *_explanations(run, pairs),
-        *_tables([pair for pair in pairs if pair not in on_first], run),
-    ]
+        measures.append(Figures([drawn(chart, size=AGE_CHART_SIZE) for chart in profile], columns=2))
     return Page(
         title="Hippocampal subfields" + (f": {run.case_id}" if run.case_id else ""),
-        about=list(_about(run)),
+        about=list(_about(run, pairs)),
         findings=sentences(run, pairs),
         banner=Banner.of_run(run),
         first=first,
-        sections=[Section("How to read the measures", measures), *_more(result, drawings, thickness)],
+        sections=[
+            Section("More measures", [*measures, *_explanations(run, pairs)]),
+            *_more(result, drawings, thickness),
+        ],
         footer=_footer(run),
         notes=[note for note in notes if note],
         charts=[*for_age, *profile, *thickness],
     )
 
 
+def _clinical(pairs: Sequence[Pair]) -> list[Pair]:
+    """Choose the rows of the first sheet. What an examination's T1 gives there, its T2 does not give again."""
+    on_t1 = {(pair.name, pair.quantity.on_t1) for pair in pairs if pair.quantity.on_t1} - {(WHOLE, VOLUME)}
+    volumes = [
+        pair
+        for pair in pairs
+        if (pair.quantity.on_t1 or pair.quantity.name) in (VOLUME, OCCUPANCY)
+        and pair.name not in FOR_RESEARCH
+        and (pair.name, pair.quantity.name) not in on_t1
+    ]
+    return [*volumes[:FIRST_ROWS], *(pair for pair in pairs if pair.quantity.table == SIGNALS)]
+
+
 def scan_words(used: ScanUsed) -> str:
-    contrast = "T1 map" if used.t1_map else f"{used.contrast}-like"
-    return f"{contrast}, {' × '.join(f'{edge:.1f}' for edge in used.spacing_mm)} mm"  # noqa: RUF001
+    contrast = f"{used.contrast}-like" if used.weighting == used.contrast else used.weighting
+    series = "" if used.series is None else f"series {used.series}, "
+    return f"{series}{contrast}, {' × '.join(f'{edge:.1f}' for edge in used.spacing_mm)} mm"  # noqa: RUF001
 
 
 def segmented_words(run: RunRecord) -> str:
@@ -113,16 +134,28 @@ def segmented_words(run: RunRecord) -> str:
     return f"Segmented {day}by HippoSubfields {run.versions.get('hipposubfields', '')}"
 
 
-def _about(run: RunRecord) -> Iterator[str]:
+def _about(run: RunRecord, pairs: Sequence[Pair]) -> Iterator[str]:
     if run.person.age is not None:
         yield f"Age {run.person.age:g}" + {"F": ", female", "M": ", male"}.get(run.person.sex or "", "")
     if run.scanned_on:
         yield f"Scanned on {run.scanned_on}"
-    for used in sorted(run.scans, key=lambda used: used.is_second):
-        yield ("With " if used.is_second else "") + scan_words(used)
+    yield from _sources(run, pairs)
     if run.intracranial_volume_ml:
         yield f"Intracranial volume {rounded(run.intracranial_volume_ml, 10)} ml"
     yield segmented_words(run)
+
+
+def _sources(run: RunRecord, pairs: Sequence[Pair]) -> Iterator[str]:
+    """Say which numbers come from each scan."""
+    shown = {pair.quantity.name for pair in pairs}
+    for number, used in enumerate(run.all_scans):
+        gives = (
+            ["subfields"] if number == 0 else ["percentiles"] if used.contrast == "T1" and T1_VOLUME in shown else []
+        )
+        if (signal := f"{used.weighting.lower()}_signal") in shown:
+            gives.append("signal")
+            shown.remove(signal)
+        yield f"{' and '.join(gives).capitalize()} from {scan_words(used)}" if gives else f"With {scan_words(used)}"
 
 
 def _correction_note(run: RunRecord) -> Iterator[Text]:
@@ -142,18 +175,18 @@ def _correction_note(run: RunRecord) -> Iterator[Text]:
         )
 
 
-def _slices(run: RunRecord, slices: Sequence[Drawing]) -> Iterator[Block]:
-    if not slices:
+def _slices(run: RunRecord, drawings: Drawings, *, rows: int) -> Iterator[Block]:
+    """Show the head, the body and the tail. They are printed smaller, the more else the sheet has to hold."""
+    if not drawings.slices:
         return
-    remarks = len(run.quality.reasons) + len(run.quality.notes) + run.review.corrected
-    pairs = [drawing for outlined in slices for drawing in (replace(outlined, strokes=()), outlined)]
-    yield Figures(pairs, _columns(slices), printed_width=max(0.82 - 0.06 * remarks, 0.4))
+    lines = 2 * (len(run.quality.reasons) + len(run.quality.notes) + run.review.corrected) + max(rows - 8, 0)
+    pairs = [own for pair in zip(drawings.slices[1:], drawings.beside[1:], strict=True) for own in pair]
+    columns = 2 if _columns(drawings.slices) == 2 else 6
+    yield Figures(pairs, columns, printed_width=max(1 - 0.03 * lines, 0.6) if columns == 2 else 1)
     borders = "The inner borders were inferred, not seen: this scan is too coarse to show the dark band."
     if run.inner_borders == "seen":
         borders = "This scan is fine enough to show the dark band between CA and DG."
-    yield Text(
-        f"Coronal slices from head to tail, across the long axis. {borders} {sensitivity_note(run)}", is_small=True
-    )
+    yield Text(f"Coronal slices across the long axis. {borders}", is_small=True)
 
 
 def _columns(slices: Sequence[Drawing]) -> int:
@@ -162,24 +195,22 @@ def _columns(slices: Sequence[Drawing]) -> int:
 
 
 def _tables(pairs: Sequence[Pair], run: RunRecord) -> Iterator[Table]:
-    for title in dict.fromkeys(quantity.table for quantity in CATALOGUE):
+    for title in dict.fromkeys([VOLUMES, T1_VOLUMES, *(quantity.table for quantity in CATALOGUE)]):
         own = [pair for pair in pairs if pair.quantity.table == title]
         if own:
             yield table_of(title, own, report_colors(run))
 
 
 def _how_to_read(run: RunRecord, pairs: Sequence[Pair]) -> str:
-    text = "An arrow marks a value outside the usual range, which holds 19 of 20 healthy people. "
+    has_ranges = any(value and value.usual for pair in pairs for value in (*pair.values, pair.asymmetry))
+    text = "An arrow marks a value outside the usual range, which holds 19 of 20 people. " if has_ranges else ""
     if Repeatability.of(run).is_measured:
         text += "The error is how far two scans of one person may differ. "
     else:
         text += "How well these numbers repeat has not been measured for this atlas and method. "
     text += "Asymmetry is left less right, over their mean."
     if any(pair.quantity.name == OCCUPANCY for pair in pairs):
-        text += (
-            " Occupancy is the hippocampus's share of itself and its horn; their "
-            "usual ranges are known only for young adults."
-        )
+        text += " Occupancy is the hippocampus's share of itself and its horn."
     return text
 
 
@@ -200,8 +231,9 @@ def _explanations(run: RunRecord, pairs: Sequence[Pair]) -> Iterator[Text]:
         text.append("No thickness is given, as it needs voxels of about 1 mm or less across the hippocampus.")
     if any(f"{contrast.lower()}_signal" in shown for contrast in CONTRASTS):
         text.append(
-            "Signal is the median away from fluid, over that of the white matter within 10 mm of the same "
-            "hippocampus. It depends on the sequence, so compare the two sides."
+            "Signal is the median away from fluid, over that of the perirhinal and parahippocampal cortex on that "
+            "side, or of the white matter within 10 mm. Where it has no usual range, it depends on the sequence, "
+            "so compare the two sides."
         )
     yield Text(" ".join(text))
     if run.neighbours:

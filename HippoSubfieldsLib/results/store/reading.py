@@ -2,7 +2,7 @@
 
 import zipfile
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,8 +14,6 @@ from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import LEGEND, Label
 from ...core.images.resampling import resample_labels
 from ...core.images.similarity import axis_orders, likeness, signature_of
-from ...core.options import DicomChoice
-from ...formats.scan_files import ScanFile, is_dicom, read_scan
 from ...formats.seg_nrrd import read_segments
 from ...formats.stored_files import CUT_SHORT
 from ...formats.terminology import segment_name
@@ -27,6 +25,7 @@ from ..records import files
 from ..records.review import Corrections
 from ..records.run import NO_RESULT, RunRecord
 from ..result import Result
+from .given_scans import ALTERED_SCAN, ANOTHER_SCAN, GivenScans
 from .store import Store
 
 MOST_ROUNDING = 0.25  # by which a scale slope can take a value off its whole number
@@ -34,7 +33,6 @@ MOST_ROUNDING = 0.25  # by which a scale slope can take a value off its whole nu
 # much it must beat the one that the header gives.
 CERTAIN, CLEARLY_BETTER = 0.6, 0.1
 ONLY_SHIFTED = 0.9
-ANOTHER_SCAN, ALTERED_SCAN = 0.85, 0.995  # the likeness of two signatures is below this
 
 
 class EditError(InputError):
@@ -117,17 +115,11 @@ def _centred_on(array: np.ndarray, voxels: tuple[np.ndarray, ...]) -> np.ndarray
     return np.roll(array, shift.tolist(), axis=(0, 1, 2))
 
 
-def read_as_before(scan: Path, record: RunRecord, choice: DicomChoice | None = None) -> ScanFile:
-    """Read a scan. Of a DICOM folder, take the same images as the run did, unless `choice` asks for others."""
-    asked = asdict(record.dicom_choice) if record.dicom_choice and is_dicom(scan) else {}
-    asked |= {name: value for name, value in asdict(choice or DicomChoice()).items() if value is not None}
-    return read_scan(scan, **asked)
-
-
 def read_result(
-    store: Store, record: RunRecord, scan: Image, second: Image | None, notify: Notify = silent
+    store: Store, record: RunRecord, scans: GivenScans, notify: Notify = silent
 ) -> tuple[Result, set[Path]]:
     """Read a result, given the scans that it was made of. Also return the edited files that it does not hold whole."""
+    scan, second = scans.first.image, scans.second
     grid = scan.grid
 
     def optional_map(name: str) -> LabelMap | None:
@@ -150,6 +142,8 @@ def read_result(
         painted=LabelMap(written.edited_to(file.labels.array).painted, grid) if written else None,
         excluded=optional_map(files.EXCLUDED),
         second=second,
+        for_signal=scans.for_signal,
+        t1_labels=optional_map(files.T1_LABELS),
         ribbons=_read_ribbons(store.path(files.RIBBONS)),
         to_template=read_transform(transform).as_arrays() if transform.is_file() else (),
     )

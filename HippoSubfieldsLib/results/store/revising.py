@@ -1,6 +1,6 @@
 """Bringing a stored result up to date. The shell, a batch and the worklist all do it here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -11,15 +11,16 @@ from ...core.images.landmarks import UserPoint
 from ...core.options import DicomChoice, PathLike
 from ...core.person import Day, Person, day_of
 from ...formats.markups import read_points
-from ...formats.scan_files import ScanFile, read_scan
+from ...formats.scan_files import ScanFile
 from ..measures.norms import OTHER_NETWORK, norms_of, read_norms
-from ..records.files import FILES, LABELS, NOT_FROM_LABELS, TEMPLATE_LABELS
+from ..records.files import FILES, LABELS, NOT_FROM_LABELS
 from ..records.review import Decision
 from ..records.run import BatchState
 from ..result import NormsFile, Result
-from .reading import read_as_before, read_result
+from .given_scans import read_as_before
+from .reading import read_result
 from .store import Draft, Store
-from .writing import write_result
+from .writing import Extras, write_result
 
 FROM_DICOM = "dicom"  # in place of a date
 
@@ -32,7 +33,7 @@ class Wanted:
     age_from_dicom: bool = False
     norms: NormsFile | None = None
     points: tuple[UserPoint, ...] | None = None
-    template_space: bool = False
+    extras: Extras = field(default_factory=Extras)
     case_id: str | None = None
     scanned_on: str | None = None
     decision: Decision | None = None
@@ -50,6 +51,8 @@ class Wanted:
         points: PathLike | None = None,
         id: str | None = None,
         date: Day | None = None,
+        template_space: bool = False,
+        dicom_pictures: bool = False,
         **others: Any,
     ) -> "Wanted":
         """Check the arguments of a public function, before any long work."""
@@ -62,6 +65,7 @@ class Wanted:
             Person.of(age, sex),
             norms=site_norms,
             points=None if points is None else tuple(read_points(Path(points), notify)),
+            extras=Extras(template_space, dicom_pictures),
             case_id=" ".join((id or "").split()) or None,
             scanned_on=None if date is None else FROM_DICOM if date == FROM_DICOM else day_of(date).isoformat(),
             **others,
@@ -100,6 +104,7 @@ class Revision:
     notify: Notify = silent
     relabel: Callable[[Result], Result] = lambda result: result
     second: Path | None = None
+    others: Sequence[Path] = ()  # the rest of an examination's scans
     choice: DicomChoice = field(default_factory=DicomChoice)  # what it leaves open is as it was in the run
 
 
@@ -116,19 +121,21 @@ def draft_revision(store: Store, scan: Path, revision: Revision, draft: Draft) -
     """Read a stored result with the user's edits, and write its revision into a draft."""
     notify = revision.notify
     record = store.record()
-    source = read_as_before(scan, record, revision.choice)
-    second = source.companion if revision.second is None else read_scan(revision.second)
-    stored, to_keep = read_result(store, record, source.image, second.image if second else None, notify)
-    if second is None and record.scan_used(second=True):
+    scans = read_as_before([scan, *revision.others], record, revision.choice, revision.second)
+    source = scans.first
+    stored, to_keep = read_result(store, record, scans, notify)
+    if scans.second is None and (second := record.scan_used(second=True)) and second.contrast != "T1":
         notify(warning("the second scan was not given, so its signal is left out."))
+    for used, given in zip(record.signal_scans or (), scans.for_signal, strict=True):
+        if given is None:
+            notify(warning(f"the {used.contrast} was not given, so its signal is left out."))
     if revision.wanted.norms is None and record.norms not in (None, norms_of(None).name):
         notify(warning("the result was compared with other norms before. Give them again with --norms."))
     result = revision.wanted.applied(revision.relabel(stored), source, notify)
     draft.to_keep.update(to_keep)
     if _loses_strokes(stored, result):
         draft.to_keep.update(store.edited_files(record) or [store.path(LABELS)])
-    template_space = revision.wanted.template_space or store.path(TEMPLATE_LABELS).exists()
-    result = write_result(result, source, draft.folder, notify, template_space=template_space)
+    result = write_result(result, source, draft.folder, notify, extras=revision.wanted.extras.and_those_in(store))
     stale = [name for name in NOT_FROM_LABELS if store.path(name).exists()]
     if stale and result.volumes != record.volumes:
         notify(warning(f"{' and '.join(stale)} still show the labels as they were before."))

@@ -2,19 +2,16 @@
 
 import shutil
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...core.errors import InputError
 from ...core.events import Notify, warning
 from ...core.files import checksum, write_rows, write_table
 from ...core.images.grid import Grid, affine_from, apply_affine
 from ...core.images.image import Image, LabelMap
-from ...core.images.label_table import joined
 from ...core.images.sampling import sample_fractions
 from ...core.images.transform import Transform
 from ...core.threads import single_threaded_blas, together
@@ -31,9 +28,7 @@ from ..records.run import RECORD, write_record
 from ..report.pictures import StepLabels
 from ..report.report import write_report
 from ..result import Result
-
-if TYPE_CHECKING:
-    from ...formats.dicom.stacks import Stack
+from .store import Store
 
 ICBM152 = Grid((193, 229, 193), affine_from(np.diag([-1, -1, 1]), [96, 132, -78]))
 INVERSE_SPACING_MM = 6
@@ -43,19 +38,35 @@ NO_TRANSFORM = (
 )
 
 
+@dataclass(frozen=True)
+class Extras:
+    """The files that are written only on request."""
+
+    template_space: bool = False
+    dicom_pictures: bool = False
+
+    def and_those_in(self, store: Store) -> "Extras":
+        """Add those that a stored result has already, so that they follow its labels."""
+        return Extras(
+            self.template_space or store.path(files.TEMPLATE_LABELS).exists(),
+            self.dicom_pictures or store.path(files.DICOM_PICTURES).exists(),
+        )
+
+
 def write_result(
     result: Result,
     source: ScanFile,
     folder: Path,
     notify: Notify,
     *,
-    template_space: bool = False,
+    extras: Extras | None = None,
     steps: Mapping[str, StepLabels] | None = None,
 ) -> Result:
     """Measure a result, write its files into an empty folder, and return it as measured.
 
     All is written in the space of `source`, which has the voxels of the result's scan. `steps` are for the report.
     """
+    extras = extras or Extras()
     folder.mkdir(exist_ok=True)
     to_source = source.image.grid.affine @ np.linalg.inv(result.labels.grid.affine)
 
@@ -72,9 +83,9 @@ def write_result(
         if result.to_template:
             to_template = Transform.affine(np.linalg.inv(to_source)).then(Transform.of_arrays(result.to_template))
             _write_transforms(to_template, folder)
-            if template_space:
+            if extras.template_space:
                 _write_template_labels(result.labels.moved(to_source), to_template, folder)
-        elif template_space:
+        elif extras.template_space:
             notify(warning(NO_TRANSFORM))
 
     with single_threaded_blas():
@@ -83,7 +94,11 @@ def write_result(
     done = done.with_run(sha256=checksums)
     write_record(done.run.moved(to_source), folder / RECORD)
     if source.stack:
-        _write_dicom(done, source.stack, folder, notify)
+        from .archive import write_for_archive  # highdicom is slow to load
+
+        write_for_archive(done, source.stack, folder, notify, with_pictures=extras.dicom_pictures)
+    elif extras.dicom_pictures:
+        notify(warning("no DICOM pictures were written, as the scan is not DICOM."))
     return done
 
 
@@ -109,11 +124,12 @@ def _write_maps(result: Result, source: ScanFile, folder: Path) -> None:
         shutil.copyfile(folder / files.LABELS, folder / files.AUTOMATIC)
     for name, volume in {
         files.NEIGHBOURS: result.free_neighbours,
+        files.T1_LABELS: result.t1_labels,
         files.EXCLUDED: result.excluded,
         files.UNCERTAINTY: result.uncertainty,
     }.items():
         if volume is not None:
-            write(volume.array.astype(np.uint8, copy=False), name)
+            write(volume.array.astype(number_type if name == files.T1_LABELS else np.uint8, copy=False), name)
     if result.fine_labels is not None:
         write_volume(result.fine_labels, folder / files.FINE_LABELS)
 
@@ -173,17 +189,3 @@ def _write_template_labels(labels: LabelMap, to_template: Transform, folder: Pat
         fractions = sample_fractions(numbered, places, count=len(values))
         array[window] = values[fractions[..., 1:].argmax(axis=-1) + 1] * (fractions[..., 0] < 0.5)
     write_volume(LabelMap(array, ICBM152), folder / files.TEMPLATE_LABELS)
-
-
-def _write_dicom(result: Result, stack: "Stack", folder: Path, notify: Notify) -> None:
-    from ...formats.dicom.seg import replaced_uids, write_dicom_seg
-
-    try:
-        both = joined(result.labels, result.legend, result.neighbours)
-        write_dicom_seg(*both, stack, folder / files.DICOM_SEG, corrected=result.run.review.corrected)
-    except InputError as error:
-        notify(warning(str(error)))
-        return
-    notify("segmentation.dcm names the patient, as its series does. No other file of the result does.")
-    if replaced := replaced_uids(stack):
-        notify(warning(f"the series has no usable {replaced[0]}, so an archive may not file the SEG with it."))

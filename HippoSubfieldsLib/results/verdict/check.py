@@ -107,6 +107,10 @@ class SideFacts:
         return self.evidence.lost_mm3 if self.rest_is_usual else None
 
     @property
+    def compared_with(self) -> str:
+        return "in a young adult" if self._by_starters_network else "whatever the age"
+
+    @property
     def cut_names(self) -> str:
         return ", ".join(self.evidence.cut_structures)
 

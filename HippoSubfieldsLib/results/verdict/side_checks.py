@@ -228,8 +228,8 @@ SIDE_CHECKS: tuple[Check[SideFacts], ...] = (
         value=lambda side: side.relative_volume,
         limits=(Limit("pass", low=0.7),),
         wording=(
-            "The {facts.side} side has {value:.0%} of the volume that the atlas suggests for this head. If the "
-            "outline is right, this may be atrophy."
+            "The {facts.side} side has {value:.0%} of the volume that the atlas suggests for this head, "
+            "{facts.compared_with}. If the outline is right, this may be atrophy."
         ),
         remedy="Check the outline before you report it.",
         unless=("volume", "in_view", "lesion"),

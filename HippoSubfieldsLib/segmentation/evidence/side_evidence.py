@@ -8,7 +8,7 @@ import numpy as np
 from ...core.images.fluid import NO_SIGNAL, towards_fluid
 from ...core.images.grid import long_axes, to_left
 from ...core.images.image import Image, LabelMap, Probabilities
-from ...core.images.label_table import LabelTable
+from ...core.images.label_table import ROLLED_UP, LabelTable
 from ...core.images.resampling import blur, dilate, on_grid
 from ...core.images.sampling import sample
 from ...core.images.similarity import best_mixture, correlation, details_of, dice
@@ -28,7 +28,6 @@ WEIGHTS = np.array([0.857, -0.292, 0.115, 0.0, -0.01, 0.0])
 SIGNS = (+1, -1, +1, +1, -1, -1)  # that the fit must keep, so that no bad sign can raise the estimate
 UNCERTAIN = 0.8
 AT_EDGE_OF_VOI = 0.002  # the share of the labels that may lie there
-ROLLED_UP = ("CA", "DG", "Strata")  # how the names of the structures begin whose shape shows an inversion
 MOSTLY_FLUID = 0.5  # of the way from grey matter
 BIAS_MM = 8.0
 DARKEST_BIAS = 0.55  # what a 7 T field leaves after correction; darker is a loss of signal

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.images.fluid import towards_fluid
 from ...core.images.grid import Grid
-from ...core.images.image import Probabilities
+from ...core.images.image import LabelMap, Probabilities
 from ...core.images.label_table import AMYGDALA, HORN, TABLE
 from ...core.images.resampling import smooth
 from ...core.images.sampling import sample
@@ -27,6 +27,12 @@ FLUID_RAMP = (0.2, 0.6)  # of the way from grey matter to fluid
 WHITE_RAMP = (0.5, 1.0)  # of the way from grey to white matter
 
 
+def likely_labels(found: Probabilities) -> LabelMap:
+    """Label the neighbours as far as they would reach if all were grey matter."""
+    weighted = found.array * _odds()[:, 1]
+    return Probabilities(weighted / weighted.sum(axis=-1, keepdims=True), found.grid).labels()
+
+
 def settled_on(found: Probabilities, scan: PreparedScan, grid: Grid) -> Probabilities:
     """Bring one side's neighbours onto a window of `grid`, weigh them by the tissue there, and drop their islands."""
     possible = found.grid.points_where(found.foreground > POSSIBLE)
@@ -43,10 +49,14 @@ def settled_on(found: Probabilities, scan: PreparedScan, grid: Grid) -> Probabil
 
 def weighed_by_tissue(found: Probabilities, scan: Fixed) -> Probabilities:
     """Weigh the network's probabilities by the tissue that `scan` shows in each voxel. Both lie on one grid."""
-    odds = {AMYGDALA: AMYGDALA_ODDS, HORN: HORN_ODDS}
-    by_tissue = np.log([(1, 1, 1), *(odds.get(structure.name, CORTEX_ODDS) for structure in TABLE.structures)])
-    weighted = found.array * np.exp(_tissue_shares(found, scan) @ by_tissue.T.astype(np.float32))
+    weighted = found.array * np.exp(_tissue_shares(found, scan) @ np.log(_odds()).T)
     return Probabilities(weighted / weighted.sum(axis=-1, keepdims=True), found.grid)
+
+
+def _odds() -> np.ndarray:
+    """Give the odds (labels, tissues), with the background's first."""
+    odds = {AMYGDALA: AMYGDALA_ODDS, HORN: HORN_ODDS}
+    return np.array([(1, 1, 1), *(odds.get(own.name, CORTEX_ODDS) for own in TABLE.structures)], dtype=np.float32)
 
 
 def _tissue_shares(found: Probabilities, scan: Fixed) -> np.ndarray:

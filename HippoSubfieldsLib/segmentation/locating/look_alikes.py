@@ -1,8 +1,9 @@
-"""A T1 map looks like a T2, with bright fluid and dark white matter. Only its values tell it apart."""
+"""Scans that are segmented like a T2 or a FLAIR, but whose signal means something else."""
 
 import numpy as np
 
 from ...core.images.resampling import sample_mask
+from ...core.origin import Origin
 from .preparation import PreparedScan
 
 # In ms, from 1.5 to 7 T.
@@ -12,8 +13,22 @@ FLUID_MS = (2600, 5500)
 LEAST_FLUID_OVER_WHITE = 2.5
 MOST_BIAS = 0.045  # a map has no shading from the coil, so what the correction finds is anatomy
 
+DARK_FLUID = 0.5  # of the brain's median, in a FLAIR
+T1_MAP, PROTON_DENSITY = "T1 map", "PD"
 
-def is_t1_map(scan: PreparedScan) -> bool:
+
+def look_alike(scan: PreparedScan, origin: Origin) -> str:
+    """Name what a scan really is, or return nothing if it is what it looks like."""
+    if not origin.is_weighted and _is_t1_map(scan):
+        return T1_MAP
+    if scan.contrast == "FLAIR" and scan.fluid_level is not None and not origin.is_weighted:
+        brain = scan.correction.apply(scan.coarse).array[sample_mask(scan.brain_mask, scan.coarse.grid)]
+        return PROTON_DENSITY if scan.fluid_level > DARK_FLUID * np.median(brain) else ""
+    return ""
+
+
+def _is_t1_map(scan: PreparedScan) -> bool:
+    """It has bright fluid and dark white matter, like a T2. Only its values tell it apart."""
     bias = scan.correction.log_bias
     if scan.contrast != "T2" or bias is None:
         return False

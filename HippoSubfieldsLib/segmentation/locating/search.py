@@ -34,6 +34,9 @@ BELIEVABLE = 0.4
 AROUND_BOTH_MM = 14  # the brainstem and the temporal lobes' folds, which tell the place
 CENTRES_APART_MM = 5
 IN_VIEW = 0.5  # of a side's region
+CLEARLY_T1 = 0.16  # by so much does a T1 correlate better with the T1 template than with the FLAIR
+AMYGDALA = np.array([23.0, 5.0, -21.0])  # the left one, in the template
+BRIGHT_AMYGDALA = 0.955  # against the brightest tissue around it. T1s have up to 0.92, and FLAIRs from 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +92,10 @@ class Search:
         """Score how well an affine transform from the scan to the template fits."""
         correlations, coverage = self._correlations(np.linalg.inv(transform.matrix)[None], REFINE_POINTS)
         return Match(transform, int(correlations[0].argmax()), float(correlations[0].max()), float(coverage[0]))
+
+    def correlations(self, transform: Transform) -> np.ndarray:
+        """Do the same for each variant."""
+        return self._correlations(np.linalg.inv(transform.matrix)[None], REFINE_POINTS)[0][0]
 
     def _best(self, poses: np.ndarray, keep: int, count: int) -> np.ndarray:
         return poses[np.argsort(-self._merits(poses, count))[:keep]]
@@ -198,7 +205,20 @@ class BrainSearch:
         deep = self.outline.grid.points_where(ndimage.binary_erosion(self.outline.array, iterations=3))
         search = Search(self._overview, Probe.of(self._images[::2], deep, detail=2.5))
         best = max((search.match(pose) for pose in poses), key=lambda match: match.correlation)
-        return self._contrasts[best.variant]
+        scores = dict(zip(self._contrasts, search.correlations(best.transform), strict=True))
+        contrast = self._contrasts[best.variant]
+        is_close = contrast == "T1" and scores["T1"] - scores["FLAIR"] < CLEARLY_T1
+        return "FLAIR" if is_close and self._has_bright_amygdala(best.transform) else contrast
+
+    def _has_bright_amygdala(self, pose: Transform) -> bool:
+        """Tell a FLAIR whose diseased white matter is as bright as a T1's. Its amygdala is brighter still."""
+        offsets = Grid.around([np.zeros(3)], spacing=2, margin=18).points().reshape(-1, 3)
+        reach = np.linalg.norm(offsets, axis=1)
+        for centre in (AMYGDALA, AMYGDALA * [-1, 1, 1]):
+            values = sample(self._overview, apply_affine(np.linalg.inv(pose.matrix), centre + offsets), outside=0)
+            if np.percentile(values[reach < 6], 60) > BRIGHT_AMYGDALA * np.percentile(values[reach < 18], 85):
+                return True
+        return False
 
     def _within(self, mask: np.ndarray) -> Search:
         return Search(self._overview, Probe.of(self._images, self.outline.grid.points_where(mask), detail=4))

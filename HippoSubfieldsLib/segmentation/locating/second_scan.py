@@ -1,9 +1,9 @@
-"""A second scan of the same person, such as a T2 slab beside a T1 head."""
+"""Further scans of the same person, such as a T1 head and a FLAIR beside a T2 slab."""
 
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -29,25 +29,52 @@ SAME_SESSION_MM = 15  # headers that agree with the anatomy this well are the be
 Mismatch = Literal["another brain", "mirrored"]
 
 
-def prepare_scans(
-    scan: Image,
-    second: Image | None,
-    template: Template,
-    *,
-    sides: tuple[Side, ...] = SIDES,
-    pose: Transform | None = None,
-) -> tuple[PreparedScan, ...]:
-    """Prepare both scans in the space of the first, ordered so that the one that shows more of the brain leads."""
-    first = prepare(scan, template, sides=sides, pose=pose)
-    if second is None:
-        return (first,)
-    try:
-        other = replace(prepare(second, template, sides=sides), is_second=True)
-    except InputError as error:
-        raise InputError(f"its second scan was refused: {error}") from error
-    if other.coverage > first.coverage + 0.1:
-        return other.moved(np.linalg.inv(align_rigidly(first, other).matrix)), first
-    return first, other.moved(align_rigidly(other, first).matrix)
+class Fit(NamedTuple):
+    """How one scan lies on another."""
+
+    matrix: np.ndarray  # from where its own file puts it
+    mismatch: Mismatch | None
+
+
+class Preparer:
+    """Prepares the scans of one person, and aligns them. Whoever asks first, each is done only once."""
+
+    def __init__(self, template: Template, sides: tuple[Side, ...] = SIDES) -> None:
+        self._template = template
+        self._sides = sides
+        self._prepared: dict[Image, PreparedScan] = {}
+        self._fits: dict[tuple[Image, Image], Fit] = {}
+
+    def prepared(self, scan: Image, pose: Transform | None = None) -> PreparedScan:
+        if pose is not None or scan not in self._prepared:
+            self._prepared[scan] = prepare(scan, self._template, sides=self._sides, pose=pose)
+        return self._prepared[scan]
+
+    def fit(self, scan: Image, onto: Image) -> Fit:
+        """Align two scans rigidly. The one that shows less of the brain says where they are compared."""
+        if self.shows_more(scan, onto):
+            back = self.fit(onto, scan)
+            return Fit(np.linalg.inv(back.matrix), back.mismatch)
+        if (scan, onto) not in self._fits:
+            part, whole = self.prepared(scan), self.prepared(onto)
+            matrix = align_rigidly(part, whole).matrix
+            self._fits[scan, onto] = Fit(matrix, mismatch_of((whole, part.moved(matrix))))
+        return self._fits[scan, onto]
+
+    def shows_more(self, scan: Image, than: Image) -> bool:
+        return self.prepared(scan).coverage > self.prepared(than).coverage + 0.1
+
+    def pair(self, scan: Image, second: Image | None, pose: Transform | None = None) -> tuple[PreparedScan, ...]:
+        """Prepare both scans in the space of the first, ordered so that the one that shows more of the brain leads."""
+        first = self.prepared(scan, pose)
+        if second is None:
+            return (first,)
+        try:
+            other = replace(self.prepared(second), is_second=True)
+        except InputError as error:
+            raise InputError(f"its second scan was refused: {error}") from error
+        other = other.moved(self.fit(second, scan).matrix)
+        return (other, first) if self.shows_more(second, scan) else (first, other)
 
 
 def mismatch_of(scans: Sequence[PreparedScan]) -> Mismatch | None:

@@ -1,27 +1,28 @@
 """From the files that a user names to a written result. The shell and a batch both start here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from ...core.compiling import start_compiler
-from ...core.errors import about
-from ...core.events import Listener, Notify, Step
+from ...core.errors import InputError, about
+from ...core.events import Finding, Listener, Notify, Step
 from ...core.options import DicomChoice, Options
-from ...core.threads import together
+from ...core.threads import single_threaded_blas, together
 from ...formats.markups import read_landmarks
-from ...formats.scan_files import read_chosen, read_lesion, read_scan
+from ...formats.scan_files import advising_series, read_examination, read_lesion, read_scan
 from ...results.measures.measuring import measured
 from ...results.records.files import STEPS
 from ...results.result import Result
 from ...results.store.revising import Wanted
 from ...results.store.writing import write_result
 from ..atlas.model import Atlas
+from ..locating.second_scan import Preparer
+from .examination import Examination, arranged
 from .inspection import labelled_share, write_steps
 from .outcome import result_of
 from .scan import Pipeline
-from .vois import covering_series
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Request:
     exclude: Path | None = None
     fine: bool = False
     keep_steps: bool = False
+    others: Sequence[Path] = ()  # of the same visit. With them, what each scan shows decides its role
+    for_signal: Sequence[Path] = ()  # which may have no other role
 
 
 def segment_files(
@@ -46,31 +49,42 @@ def segment_files(
 
     The atlas is opened only once the scan has been read, since the starter may have to be downloaded.
     """
-    choice = request.choice
-    source, _ = together(partial(read_chosen, request.scan, choice), start_compiler)
+    with advising_series():
+        files, _ = together(partial(read_examination, [request.scan, *request.others], request.choice), start_compiler)
+    second = None if request.second is None else read_scan(request.second)
     atlas = open_atlas()
-    covering = covering_series(source, atlas.template)
-    if covering is not source and covering.stack:
-        source = covering
-        choice = replace(choice, series=covering.stack.number)
-    second = source.companion if request.second is None else read_scan(request.second)
-    pipeline = Pipeline(
-        source.image,
+    preparer = Preparer(atlas.template, request.options.sides)
+    with single_threaded_blas():
+        examination = Examination(files[0], second) if second and not request.others else None
+        examination = examination or arranged([*files, *filter(None, [second])], preparer)
+    for path in request.for_signal:
+        examination = _with_signal_scan(examination, path)
+    source = examination.scan
+    pipeline = Pipeline.of(
+        examination,
         atlas,
         request.options,
         listener,
-        second=second.image if second else None,
         landmarks=read_landmarks(request.landmarks) if request.landmarks else None,
         lesion=read_lesion(request.exclude, source.image.grid) if request.exclude else None,
-        findings=source.findings + (second.findings if second else ()),
+        preparer=preparer,
     )
     with about(request.scan):
         result = result_of(pipeline, fine=request.fine)
-    result = result.with_run(dicom_choice=None if choice == DicomChoice() else choice)
+    result = result.with_run(dicom_choice=None if request.choice == DicomChoice() else request.choice)
     result = request.wanted.applied(result, source, notify)
     if folder is None:
         return measured(result)
     if request.keep_steps:
         write_steps(pipeline, folder / STEPS)
     steps = {step.caption: partial(labelled_share, pipeline, step) for step in pipeline.steps if step != Step.VOI}
-    return write_result(result, source, folder, notify, template_space=request.wanted.template_space, steps=steps)
+    return write_result(result, source, folder, notify, extras=request.wanted.extras, steps=steps)
+
+
+def _with_signal_scan(examination: Examination, path: Path) -> Examination:
+    """A scan that cannot be read costs only its signal. Its path may name the patient, and stays out of the record."""
+    try:
+        return replace(examination, for_signal=[*examination.for_signal, read_scan(path)])
+    except InputError:
+        note = Finding("review", "A scan for the signal was left out, as its file cannot be read.")
+        return replace(examination, notes=[*examination.notes, note])

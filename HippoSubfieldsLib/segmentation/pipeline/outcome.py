@@ -12,94 +12,30 @@ import scipy
 import SimpleITK as sitk
 
 from ...core.events import Finding, Step
-from ...core.images.grid import Grid
-from ...core.images.image import Image, LabelMap, Probabilities
-from ...core.images.label_table import HORN, TABLE, beside
-from ...core.images.resampling import sample_mask
-from ...core.images.similarity import signature_of
-from ...core.protocols import starter_of
+from ...core.images.image import Image, LabelMap
+from ...core.images.label_table import beside
+from ...core.images.resampling import resample_labels, sample_mask
 from ...core.threads import map_in_threads, single_threaded_blas, together
 from ...results.measures.volumes import measure_volumes, whole_volumes, with_neighbour_volumes
 from ...results.records.quality import ScanEvidence, SideEvidence
 from ...results.records.rows import StructureVolume
-from ...results.records.run import AtlasUsed, NeighboursFound, RunRecord, ScanUsed, as_matrix, as_point
+from ...results.records.run import AtlasUsed, RunRecord, ScanUsed, T1Reading, as_matrix
 from ...results.result import Result
 from ...results.verdict.check import RunFacts, SideFacts
 from ...results.verdict.judging import judge
 from ...version import __version__
 from ..contours.level_set import shows_dark_band
-from ..evidence.scan_evidence import CUT_BEYOND, measure_coverage, measure_scans
+from ..evidence.scan_evidence import measure_scans
 from ..evidence.side_evidence import gather_evidence
-from ..labelling.labelling import fine_grid, islands, label_scan, map_uncertainty
-from ..labelling.neighbours import settled_on
-from ..learning.neighbours import find_neighbours, neighbours_network
+from ..labelling.labelling import fine_grid, label_scan, map_uncertainty
 from ..locating.global_steps import global_fit
 from ..locating.preparation import WHOLE_BRAIN, PreparedScan
-from ..locating.t1_map import is_t1_map
 from ..registration.elastix import binding
+from .neighbours import neighbours_of
 from .scan import Pipeline
-from .side import SideState, ribbons_of
-
-LEAST_POINTS = 200  # of a hippocampus that shows where to look
-
-
-def neighbours_of(
-    pipeline: Pipeline, scans: Sequence[PreparedScan], first: PreparedScan, grid: Grid
-) -> tuple[LabelMap, NeighboursFound] | tuple[None, None]:
-    """Label the neighbours, which only the starter has.
-
-    They are drawn from `scans`, and have yet to give way to the subfields.
-
-    `grid` is that of `first`, and lies where the `scans` do.
-    """
-    if starter_of(pipeline.atlas.protocol) is None:
-        return None, None
-    states = [pipeline.by_side[side] for side in pipeline.sides]
-    of_sides = map_in_threads(lambda state: _of_side(state, scans, first, grid), states)
-    found = dict(zip(pipeline.sides, of_sides, strict=True))
-    without_volume = [
-        label.value for side, (_, cut) in found.items() for label in TABLE.labels([side]) if label.name in cut
-    ]
-    on_scan = label_scan({side: own for side, (own, _) in found.items()}, TABLE, grid, lesion=pipeline.lesion)
-    return on_scan, NeighboursFound(neighbours_network().id, tuple(without_volume))
-
-
-def _of_side(
-    state: SideState, scans: Sequence[PreparedScan], first: PreparedScan, grid: Grid
-) -> tuple[Probabilities, Sequence[str]]:
-    """Find one side's neighbours, with the names of those that get no volume."""
-    task = state.task
-    final = state.final
-    points = final.grid.points_where(np.isin(final.labels().array, task.method.atlas.table.hippocampal))
-    if state.learned and state.learned.prediction.lesion is not None:
-        lesion = state.learned.prediction.lesion
-        points = np.vstack([points, lesion.grid.points_where(lesion.array > 0.5)])
-    if len(points) < LEAST_POINTS:
-        points = state.alignments[Step.VOI].candidates[0].label_points()
-    found = find_neighbours(scans, points, task.left_long_axes)
-    positions = found.labels()  # in the network's window, which also shows what lies beyond the scan
-    positions.array[islands(positions.array * (positions.array != TABLE.position_of(HORN)))] = 0
-
-    settled = settled_on(found, min(scans, key=lambda scan: scan.scan.grid.spacing.min()), grid)
-    unseen = settled.foreground > 0.5
-    unseen[unseen] = ~first.sees(settled.grid.points_where(unseen))
-    return settled.cleared(unseen), _without_volume(positions, first)
-
-
-def _without_volume(positions: LabelMap, scan: PreparedScan) -> list[str]:
-    """Name the neighbours that are cut or were not found.
-
-    Only a horn can truly be too narrow for a single voxel.
-    """
-    names = list(measure_coverage(positions, scan, TABLE).cut_structures)
-    excluded = scan.excluded(positions.grid)
-    is_all_in_view = not names and positions.array.any()
-    for position, structure in enumerate(TABLE.structures, start=1):
-        own = positions.array == position
-        is_missing = not own.any() and not (structure.name == HORN and is_all_in_view)
-        if is_missing or excluded[own].sum() > CUT_BEYOND * own.sum():
-            names.append(structure.name)
-    return names
+from .scans_used import scan_used, signal_scans
+from .side import ribbons_of
+from .vois import is_good
 
 
 def result_of(pipeline: Pipeline, *, fine: bool = False) -> Result:
@@ -124,6 +60,10 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Result:
             lambda: map_uncertainty([side.uncertainty for side in sides], grid),
         )
     neighbours = neighbours and beside(neighbours, labels)
+    for_signal, reasons = signal_scans(pipeline)
+    on_t1, t1_labels = _read_t1(pipeline)
+    quality = record.quality.with_reasons(*reasons)
+    record = replace(record, quality=quality, signal_scans=tuple(for_signal.values()) or None, t1=on_t1)
     return Result(
         pipeline.scan,
         labels,
@@ -131,12 +71,29 @@ def result_of(pipeline: Pipeline, *, fine: bool = False) -> Result:
         uncertainty=uncertainty,
         automatic=labels,
         second=pipeline.second,
+        for_signal=tuple(for_signal),
+        t1_labels=t1_labels,
         neighbours=neighbours,
         fine_labels=labels_on(fine_grid(found, grid)) if fine else None,
         ribbons=ribbons_of(found, table),
         to_template=pipeline.to_template.as_arrays(),
         excluded=pipeline.lesion and LabelMap(sample_mask(pipeline.lesion, grid), grid),
     )
+
+
+def _read_t1(pipeline: Pipeline) -> tuple[T1Reading, LabelMap] | tuple[None, None]:
+    """Segment a T1 that is the second scan by itself, since the starter's norms hold only for such labels."""
+    by_role = {scan.is_second: scan for scan in pipeline.scans}
+    t1 = by_role.get(True)
+    if t1 is None or t1.contrast != "T1" or by_role[False].contrast == "T1":
+        return None, None
+    if not (pipeline.method.any_contrast and is_good(t1, t1.axes)):
+        return None, None
+    alone = result_of(pipeline.of_second_alone())
+    run = alone.run
+    sides = {side: replace(evidence, places={}) for side, evidence in run.sides.items()}
+    reading = T1Reading(run.volumes, run.neighbours, sides, run.scan_measures, replace(run.quality, places=()))
+    return reading, resample_labels(alone.labels, pipeline.scan.grid)
 
 
 def assess(
@@ -170,6 +127,8 @@ def assess(
     wholes = {whole.side: whole.volume_mm3 for whole in whole_volumes(volumes, legend)}
     options = pipeline.options
     network = pipeline.method.network
+    images = [pipeline.second if scan.is_second and pipeline.second else given for scan in scans]
+    used = tuple(scan_used(scan, own, pipeline.origins[own]) for scan, own in zip(scans, images, strict=True))
     libraries = {library.__name__: library.__version__ for library in (np, scipy, numba, sitk)}
     return RunRecord(
         versions={"hipposubfields": __version__, "python": platform.python_version(), **libraries},
@@ -178,7 +137,7 @@ def assess(
         options=replace(options, fusion=options.fusion_method, contour=options.contour_method),
         atlas=AtlasUsed(atlas.name, len(atlas.subjects), network is not None, atlas.all_credits),
         network_id=network.id if network else None,
-        scans=tuple(_scan_used(scan, pipeline.second if scan.is_second else given) for scan in scans),
+        scans=used,
         sides=evidence,
         timings={str(step): round(seconds, 2) for step, seconds in pipeline.seconds.items()},
         global_fit=round(fit, 3),
@@ -189,14 +148,16 @@ def assess(
         inner_borders="seen" if any(shows_dark_band(scan, placed.axes) for scan in drawn_from) else "inferred",
         planes={outcome.side: outcome.planes for outcome in outcomes},
         steered=tuple(pipeline.steering),
-        quality=judge(_run_facts(pipeline, scans, scan_evidence, fit), sides, wholes, findings),
+        quality=judge(_run_facts(pipeline, scans, used, scan_evidence, fit), sides, wholes, findings),
         segmented_on=date.today().isoformat(),
         legend=legend,
         volumes=tuple(volumes),
     )
 
 
-def _run_facts(pipeline: Pipeline, scans: Sequence[PreparedScan], evidence: ScanEvidence, fit: float) -> RunFacts:
+def _run_facts(
+    pipeline: Pipeline, scans: Sequence[PreparedScan], used: Sequence[ScanUsed], evidence: ScanEvidence, fit: float
+) -> RunFacts:
     known_contrasts = {contrast for subject in pipeline.subjects for contrast in subject.contrasts}
     leading = scans[0]
     return RunFacts(
@@ -206,21 +167,8 @@ def _run_facts(pipeline: Pipeline, scans: Sequence[PreparedScan], evidence: Scan
         turned=any(scan.turned for scan in scans),
         mismatch=pipeline.mismatch,
         second_is_poorer=len(scans) > 1 and not any(scan.is_second for scan in pipeline.labelled_scans),
-        t1_map=any(map(is_t1_map, scans)),
+        t1_map=any(own.t1_map for own in used),
         foreign_contrast=not (pipeline.method.any_contrast or known_contrasts & {scan.contrast for scan in scans}),
         guessed_side=leading.crop_side if len(pipeline.options.sides) > 1 else None,
         excluded=pipeline.lesion is not None,
-    )
-
-
-def _scan_used(scan: PreparedScan, given: Image | None) -> ScanUsed:
-    return ScanUsed(
-        size=scan.scan.grid.size,
-        spacing_mm=as_point(scan.scan.grid.spacing, 4),
-        contrast=scan.contrast,
-        skull=scan.skull,
-        template_correlation=round(scan.correlation, 3),
-        signature=signature_of(given.array) if given else None,
-        t1_map=is_t1_map(scan) or None,
-        alignment=as_matrix(scan.placement) if scan.is_second else None,
     )

@@ -1,11 +1,13 @@
-"""The stages of a segmentation, in order. The global ones are here, and side_steps.py has those of each side."""
+"""The stages of a segmentation, in order. The global ones are here, and side.py has those of each side."""
 
 import itertools
 import time
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import Any
 
 from ...core.errors import InputError
 from ...core.events import Finding, Listener, Progress, Step, StepFinished
@@ -13,6 +15,7 @@ from ...core.images.image import Image, LabelMap
 from ...core.images.landmarks import Landmarks
 from ...core.images.transform import Transform
 from ...core.options import PRESETS, Options
+from ...core.origin import Origin
 from ...core.sides import Side
 from ...core.threads import map_in_threads, single_threaded_blas, together
 from ..atlas.model import Atlas, Subject
@@ -21,9 +24,10 @@ from ..initialization.voi import Steering
 from ..learning.intracranial import intracranial_volume_ml
 from ..locating.global_steps import find_landmarks
 from ..locating.preparation import NEARLY_WHOLE, PreparedScan
-from ..locating.second_scan import Mismatch, mismatch_of, prepare_scans
+from ..locating.second_scan import Mismatch, Preparer
 from ..registration.elastix import RegistrationError
 from ..registration.moments import talairach_transform, template_landmarks
+from .examination import Examination
 from .method import Method
 from .side import SideState
 from .vois import VoiCutter, scans_to_label
@@ -45,13 +49,20 @@ class Pipeline:
         lesion: LabelMap | None = None,
         findings: Sequence[Finding] = (),
         prepared: tuple[PreparedScan, ...] = (),
+        for_signal: Sequence[Image] = (),
+        origins: Mapping[Image, Origin] | None = None,
+        preparer: Preparer | None = None,
     ) -> None:
         """Set up a run.
 
-        `landmarks` and `lesion` are the user's, `findings` are about the file, and `prepared` skips preparing.
+        `landmarks` and `lesion` are the user's, and `findings` and `origins` are about the files. `prepared` skips
+        preparing, and a `preparer` may have done part of it. The scans `for_signal` play no part in the labels.
         """
         self.scan = scan
         self.second = second
+        self.for_signal = for_signal
+        self.origins = defaultdict(Origin, origins or {})
+        self.preparer = preparer or Preparer(atlas.template, options.sides)
         self.method = Method.of(atlas, replace(options, start="talairach") if landmarks else options)
         self.listener = listener
         self.landmarks = landmarks
@@ -64,6 +75,31 @@ class Pipeline:
         self.steering: dict[Side, Steering] = {}
         self.by_side: dict[Side, SideState] = {}
         self._heads: dict[PreparedScan, float] = {}
+
+    @staticmethod
+    def of(examination: Examination, atlas: Atlas, options: Options, listener: Listener, **others: Any) -> "Pipeline":
+        return Pipeline(
+            examination.scan.image,
+            atlas,
+            options,
+            listener,
+            second=examination.second.image if examination.second else None,
+            for_signal=[file.image for file in examination.for_signal],
+            origins={file.image: file.origin for file in examination.files},
+            **{"findings": examination.findings, **others},
+        )
+
+    def of_second_alone(self) -> "Pipeline":
+        """Set up a run on the second scan by itself. If that has led this run, it starts from the same global steps."""
+        second = replace(next(scan for scan in self.scans if scan.is_second), is_second=False)
+        alone = Pipeline(second.scan, self.atlas, self.options, lesion=self.lesion, prepared=(second,))
+        alone.steering = dict(self.steering)
+        if self.prepared.is_second:
+            alone.initializations = self.initializations
+            alone.seconds = dict.fromkeys(self.initializations, 0.0)
+            if head_ml := self.head_ml(self.prepared):
+                alone._heads[second] = head_ml
+        return alone
 
     @property
     def steps(self) -> tuple[Step, ...]:
@@ -133,8 +169,8 @@ class Pipeline:
     def _prepare(self) -> None:
         pose = Transform.affine(self._by_landmarks(self.landmarks).matrix) if self.landmarks else None
         if not self.scans:
-            scans = prepare_scans(self.scan, self.second, self.atlas.template, sides=self.options.sides, pose=pose)
-            self.mismatch = mismatch_of(scans)
+            scans = self.preparer.pair(self.scan, self.second, pose)
+            self.mismatch = self.preparer.fit(self.second, self.scan).mismatch if self.second else None
             kept = [scan for scan in scans if not (self.mismatch and scan.is_second)]
             self.scans = tuple(replace(scan, lesion=self.lesion) for scan in kept)
         self.initializations[Step.MOMENTS] = self._started(None)

@@ -1,32 +1,27 @@
 """What each side is labelled from: which of the scans, and which volume of interest in them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.errors import InputError
-from ...core.events import Finding, Step
-from ...core.images.grid import Grid, apply_affine, long_axes, to_left
+from ...core.events import Step
+from ...core.images.grid import Grid, long_axes, to_left
 from ...core.options import PRESETS
 from ...core.sides import Side
-from ...formats.scan_files import ScanFile
 from ..atlas.model import Subject
 from ..contours.level_set import shows_dark_band
 from ..initialization.routes import Initialization, ThroughTemplate
 from ..initialization.voi import MARGIN_MM, Steering, Voi, working_spacing
 from ..learning.inference import look
 from ..learning.runtime import window_grid
-from ..locating.preparation import PreparedScan, prepare
-from ..registration.template import Template
+from ..locating.preparation import PreparedScan
 from .method import Method
 from .side import Alignment, SideState, SideTask
 
 THIN_SLICES_MM = 1.6
 BLURRED_FROM_MM = 3.5  # by its detail, which tells a slice's thickness only roughly
 MORE_UNCERTAIN = 1.02
-LEFT_AXIS = np.linspace([25, 8, -24], [26, 36, -3], 15)  # from the head to the tail, in the template
-LEAST_COVERED = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +67,7 @@ def scans_to_label(
     """
     if len(scans) == 1:
         return tuple(scans)
-    good = [scan for scan in scans if _is_good(scan, placed.axes)]
+    good = [scan for scan in scans if is_good(scan, placed.axes)]
     known = {contrast for subject in method.atlas.subjects for contrast in subject.contrasts}
     if len(good) == 1 and (method.any_contrast or good[0].contrast in known):
         return tuple(good)
@@ -84,7 +79,8 @@ def scans_to_label(
     return tuple(scans)
 
 
-def _is_good(scan: PreparedScan, axes: np.ndarray) -> bool:
+def is_good(scan: PreparedScan, axes: np.ndarray) -> bool:
+    """Tell whether a scan has thin slices, or fine pixels across the hippocampus."""
     is_thin = scan.scan.grid.spacing.max() <= THIN_SLICES_MM and scan.real_thickness_mm < BLURRED_FROM_MM
     return is_thin or shows_dark_band(scan, axes)
 
@@ -98,19 +94,3 @@ def _uncertainty(scans: Sequence[PreparedScan], method: Method, placed: Initiali
     window = window_grid(network.window, placed.label_points(side).mean(axis=0), axes)
     found = look(network, scans, window, method.label_count).probabilities
     return float((1 - found.array.max(axis=-1)).sum() / (found.foreground.sum() + 1))
-
-
-def covering_series(source: ScanFile, template: Template) -> ScanFile:
-    """Take the T1 that came with a fine T2 in its place, if the T2 misses the hippocampi, as one of the orbits does."""
-    t1 = source.companion
-    if t1 is None or t1.stack is None or source.stack is None:
-        return source
-    try:
-        pose = prepare(t1.image, template).pose.matrix
-    except InputError:  # the run says what is wrong with it
-        return source
-    axes = apply_affine(np.linalg.inv(pose), np.vstack([LEFT_AXIS, LEFT_AXIS * [-1, 1, 1]]))
-    if source.image.grid.contains(axes).mean() >= LEAST_COVERED:
-        return source
-    numbers = f"series {t1.stack.number} (a 3D T1) was taken, as series {source.stack.number}"
-    return replace(t1, findings=(Finding("pass", f"Of the examination, {numbers} does not cover the hippocampi."),))

@@ -15,7 +15,7 @@ from ...core.sides import SIDES, Side
 from ...segmentation.atlas.model import Anatomy, Subject, preview_grid
 from ...segmentation.locating.global_steps import refine_globally
 from ...segmentation.locating.preparation import PreparedScan
-from ...segmentation.locating.second_scan import prepare_scans
+from ...segmentation.locating.second_scan import Preparer
 from ...segmentation.registration.refinement import refine
 from ...segmentation.registration.template import Contrast, Template
 
@@ -40,7 +40,7 @@ def link_subjects(
     `source` has the table's source values.
     """
     by_side = {side: table.positions(source.array, side) for side in SIDES}
-    scans = prepare_scans(scan, second, template, sides=tuple(side for side in sides if by_side[side].any()))
+    scans = Preparer(template, tuple(side for side in sides if by_side[side].any())).pair(scan, second)
     prepared = scans[0]
     brains = {scan.contrast: _stripped_brain(scan) for scan in scans}
     if len(brains) < len(scans):

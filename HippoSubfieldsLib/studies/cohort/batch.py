@@ -126,7 +126,7 @@ def _check_cluster(client: Any, scheduler: str, task: Task) -> None:
 
 def _read_ahead(member: Member) -> None:
     """Read a scan from a slow disk into the system's cache, while the cases before it run."""
-    for path in map(Path, filter(None, (member.scan, member.second))):
+    for path in member.paths:
         with suppress(OSError):
             for file in filter(Path.is_file, (path, *path.rglob("*"))):
                 checksum(file)
@@ -203,5 +203,5 @@ def run_batch(
             warning("the cohort was labelled by an earlier network. With --renew, its unchecked cases are done anew.")
         )
     if any((root / member.file(DICOM_SEG)).exists() for member in found):
-        notify("The files that end in dseg.dcm name the patients, as their series do.")
+        notify("The files that end in .dcm name the patients, as their series do.")
     return cases

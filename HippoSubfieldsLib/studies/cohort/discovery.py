@@ -11,7 +11,7 @@ from pathlib import Path
 from ...core.errors import InputError
 from ...core.events import Notify, silent, warning
 from ...formats.bids import find_entries, is_bids, read_people
-from ...formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom
+from ...formats.scan_files import VOLUME_ENDINGS, dicom_files, is_dicom, is_examination
 from ...formats.stored_files import ending, is_zip
 from ...formats.tables import Particulars, particulars_in, read_rows
 from .index import COHORT, Member
@@ -42,7 +42,7 @@ def find_members(
     elif not source.is_dir():
         raise InputError(f"{source}: there is no such file. Check the path.")
     else:
-        found = list(_from_folder(source, output))
+        found = list(_from_folder(source, output, {Path(member.scan).parent for member in earlier}))
     if not found:
         raise InputError(f"{source}: no scan was found here. Give a BIDS data set, a folder of scans, or a manifest.")
     places = {member.id: member.prefix for member in earlier}
@@ -74,10 +74,12 @@ def _from_manifest(path: Path) -> Iterator[Member]:
     for row in read_rows(path, ("id", "image")):
         if not row.cells["id"]:
             raise InputError(f"{row.where}: the id is empty. Fill it in.")
-        scan, second = (row.cells.get(column, "").replace("\\", "/") for column in ("image", "second"))
-        paths = os.path.abspath(path.parent / scan), second and os.path.abspath(path.parent / second)
+        cells = {column: row.cells.get(column, "").replace("\\", "/") for column in ("image", "second", "third")}
+        scan, second, other = (os.path.abspath(path.parent / cell) for cell in cells.values())
         id = unicodedata.normalize("NFC", row.cells["id"])
-        yield Member(id, _prefix(id), *paths, **asdict(particulars_in(row.cells)))
+        particulars = asdict(particulars_in(row.cells))
+        for_signal = [other] if cells["third"] else []
+        yield Member(id, _prefix(id), scan, cells["second"] and second, for_signal=for_signal, **particulars)
 
 
 def _from_bids(root: Path, selection: Selection, notify: Notify) -> Iterator[Member]:
@@ -95,11 +97,17 @@ def _from_bids(root: Path, selection: Selection, notify: Notify) -> Iterator[Mem
         home = "/".join(re.findall(r"(?:^sub|(?<=_)ses)-[^_]+", entry.name))
         scan, second = (os.path.abspath(path) if path else "" for path in (entry.scan, entry.second))
         person = asdict(people.get(home) or people.get(home.split("/")[0]) or Particulars())
-        yield Member(entry.name, f"{home}/anat/{re.sub('_desc-[^_]+', '', entry.name)}", scan, second, **person)
+        prefix = f"{home}/anat/{re.sub('_desc-[^_]+', '', entry.name)}"
+        yield Member(
+            entry.name, prefix, scan, second, for_signal=list(map(os.path.abspath, entry.for_signal)), **person
+        )
 
 
-def _from_folder(root: Path, output: Path) -> Iterator[Member]:
-    """Volume files, archives and folders of DICOM files, at any depth; no results, hidden files or linked folders."""
+def _from_folder(root: Path, output: Path, kept_apart: set[Path]) -> Iterator[Member]:
+    """Find volume files, archives and folders of DICOM files, at any depth, but no results or hidden files.
+
+    A folder whose folders are the series of one examination is one case, unless they are to be `kept_apart`.
+    """
     taken: set[str] = set()  # DICOM files that an earlier folder's series goes on in
     for parent, folders, names in os.walk(root):
         here = Path(parent)
@@ -110,7 +118,10 @@ def _from_folder(root: Path, output: Path) -> Iterator[Member]:
         files = [here / name for name in sorted(names) if name[0] != "." and os.access(here / name, os.R_OK)]
         scans = [path for path in files if ending(path) in (*VOLUME_ENDINGS, ".zip") and ending(path) != ".img"]
         loose = [path for path in files if path not in scans and path.name != "DICOMDIR"]
-        if any(is_dicom(path) and not is_zip(path) for path in loose[:20]):
+        if Path(os.path.abspath(here)) not in kept_apart and not scans and is_examination(here, folders):
+            folders.clear()
+            scans = [here]
+        elif any(is_dicom(path) and not is_zip(path) for path in loose[:20]):
             own = set(dicom_files(here)) if not folders else set()
             scans += [] if own and own <= taken else [here]
             taken |= own

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
@@ -11,11 +11,11 @@ from ...core.events import Notify, silent
 from ...core.files import replacing, write_json
 from ...core.options import Settings, optional_path
 from ...core.person import Person
-from ...formats.scan_files import read_scan
 from ...results.records.files import FILES, LABELS, LEGEND_TABLE, NOT_FROM_LABELS, SLICES
 from ...results.records.run import RECORD, NewerFormatError, RunRecord, write_record
 from ...results.result import Result
-from ...results.store.reading import read_as_before, read_result
+from ...results.store.given_scans import read_as_before
+from ...results.store.reading import read_result
 from ...results.store.revising import Revision, revise
 from ...results.store.store import Store
 from ...version import __version__
@@ -23,10 +23,11 @@ from ...version import __version__
 FORMAT = "hipposubfields-cohort"
 VERSION = 1
 COHORT = "cohort.json"
+FOLLOW_UPS = "follow-ups"
 ENDINGS = {file.name: file.bids_ending or file.name for file in FILES}
 IN_BIDS = (RECORD, LABELS, LEGEND_TABLE)
 NOT_BIDS = (
-    *("cohort.*", "index.html", "earlier-*"),
+    *("cohort.*", "index.html", "earlier-*", FOLLOW_UPS),
     *(f"*_{ending}" for name, ending in ENDINGS.items() if name not in (*IN_BIDS, *NOT_FROM_LABELS, SLICES)),
 )
 CHANGED_ON_DISK = "This case was changed on disk since it was opened. Export your labels, and open it again."
@@ -47,6 +48,16 @@ class Member:
     columns: dict[str, str] = field(default_factory=dict)  # the other cells of its row
     source: str = ""  # the input that listed it
     listed: bool = True  # if not, it keeps its files and their names, and counts for nothing
+    for_signal: list[str] = field(default_factory=list)  # the visit's other scans
+
+    @property
+    def paths(self) -> list[Path]:
+        return [Path(path) for path in (self.scan, self.second, *self.for_signal) if path]
+
+    @property
+    def signal_paths(self) -> list[Path]:
+        """Those that can still be had. A result does without the others."""
+        return [path for path in map(Path, self.for_signal) if path.exists()]
 
     @property
     def who(self) -> str:
@@ -82,6 +93,20 @@ class Cohort:
         if found is None:
             raise InputError(f"Case {id!r} is no longer in the cohort. Open its folder again.")
         return found
+
+
+def cells_of(members: Sequence[Member], column: str) -> dict[str, str]:
+    """Give each member's cell in a column of the table that listed them, by id. Its name may have any case."""
+    rows = {
+        member.id: {name.casefold(): cell for name, cell in member.columns.items()}
+        | {"age": member.age, "sex": member.sex}
+        for member in members
+    }
+    names = sorted({name for row in rows.values() for name, cell in row.items() if cell})
+    if column.casefold() not in names:
+        known = f"It has {', '.join(names)}." if names else "Add it to the manifest, and run the batch again."
+        raise InputError(f"its table has no column {column!r}. {known}")
+    return {id: row.get(column.casefold(), "").strip() for id, row in rows.items()}
 
 
 def read_cohort(root: Path) -> Cohort:
@@ -155,7 +180,9 @@ def revise_case(
     with store.locked(revision.notify):
         if opened is not None and store.checksums() != opened:
             raise InputError(CHANGED_ON_DISK)
-        return revise(store, scan, replace(revision, wanted=wanted, second=second))
+        return revise(
+            store, scan, replace(revision, wanted=wanted, second=second, others=revision.others or member.signal_paths)
+        )
 
 
 def comment_on(root: Path, member: Member, comment: str, reader: str) -> None:
@@ -181,15 +208,14 @@ def read_case_result(root: Path, member: Member, record: RunRecord, notify: Noti
     """Read a case with its scans. Its record has the checksums that its label files had before they were read."""
     store = member.store(root)
     checksums = store.checksums()
-    source = read_as_before(Path(member.scan), record)
-    second = read_scan(Path(member.second)) if member.second else source.companion
-    result, _ = read_result(store, record, source.image, second.image if second else None, notify)
+    scans = read_as_before([Path(member.scan), *member.signal_paths], record, second=optional_path(member.second))
+    result, _ = read_result(store, record, scans, notify)
     return result.with_run(sha256=checksums, person=member.person()[0].filled_from(record.person))
 
 
 def without_paths(message: str, member: Member) -> str:
     """A folder is often named for the patient, whom the cohort knows only by a pseudonym."""
-    paths = {member.scan: "The scan", member.second: "The second scan"}
+    paths = {member.scan: "The scan", member.second: "The second scan"} | dict.fromkeys(member.for_signal, "A scan")
     for path in sorted(filter(None, paths), key=len, reverse=True):
         for spelling in (path, repr(path)[1:-1]):
             message = re.sub(re.escape(spelling) + r"(?:[/\\][^:']*)?", paths[path], message)

@@ -8,20 +8,34 @@ from ...core.events import Notify, warning
 from ...core.files import replacing, write_json
 from ...results.measures.norms import fit_norms
 from ...results.records.run import RunRecord
-from .index import Member, read_cohort
+from .index import Member, cells_of, read_cohort
 from .table import current_record, list_cases
 
 
-def build_norms(root: Path, output: Path, *, name: str | None, overwrite: bool, notify: Notify) -> None:
-    """Fit norms to a batch of controls, and write them."""
+def build_norms(
+    root: Path, output: Path, *, name: str | None, overwrite: bool, notify: Notify, controls: str | None = None
+) -> None:
+    """Fit norms to the controls of a batch, and write them. `controls` says which, as in "group=healthy"."""
     if output.is_dir() or (output.exists() and not overwrite):
         raise InputError(f"{output}: it exists already. Choose another file, or add --overwrite.")
-    controls = usable_people(root, read_cohort(root).members, notify)
+    members = read_cohort(root).members
     with about(root):
-        norms = fit_norms([record for _, record in controls], name or output.stem)
+        people = usable_people(root, _with_cell(members, controls) if controls else members, notify)
+        norms = fit_norms([record for _, record in people], name or output.stem)
     with replacing(output) as path:
         write_json(path, norms)
     notify(f"The norms are in {output}. {norms['caveat']}")
+
+
+def _with_cell(members: Sequence[Member], condition: str) -> list[Member]:
+    column, equals, wanted = (part.strip() for part in condition.partition("="))
+    if not (column and equals):
+        raise InputError(f"--controls is {condition!r}. Give a column and its value, as in group=healthy.")
+    cells = cells_of(members, column)
+    chosen = [member for member in members if cells[member.id].casefold() == wanted.casefold()]
+    if not chosen:
+        raise InputError(f"no row has {wanted!r} as its {column}. There are {', '.join(sorted(set(cells.values())))}.")
+    return chosen
 
 
 def usable_people(root: Path, members: Sequence[Member], notify: Notify) -> list[tuple[Member, RunRecord]]:

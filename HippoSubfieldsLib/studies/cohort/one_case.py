@@ -59,7 +59,7 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
     member = task.member
     scan, second = Path(member.scan), optional_path(member.second)
     version = checksum(task.atlas / "atlas.json")
-    inputs = [__version__, version, repr(task.options), *(_content(file) for file in (scan, second) if file)]
+    inputs = [__version__, version, repr(task.options), *map(content_of, member.paths)]
     wanted = replace(task.wanted, person=member.person()[0], case_id=member.id)
     batch = BatchState(fingerprint(inputs), fingerprint(_asked(wanted)))
     store = member.store(task.root)
@@ -71,7 +71,7 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
             member = replace(member, stale=reason == "kept" and not is_current)
             if reason and record.batch.measuring != batch.measuring and not member.stale:
                 wanted = replace(wanted, batch=replace(record.batch, measuring=batch.measuring))
-                revise(store, scan, Revision(wanted, second=second))
+                revise(store, scan, Revision(wanted, second=second, others=member.signal_paths))
                 return member, "measured again"
             if reason:
                 return member, reason
@@ -79,6 +79,7 @@ def _bring_up_to_date(task: Task) -> tuple[Member, str]:
         with store.replacing(silent) as draft:
             draft.to_keep.update(store.users_files())
             request = Request(scan, second, task.options, replace(wanted, batch=batch))
+            request = replace(request, for_signal=list(map(Path, member.for_signal)))
             segment_files(request, lambda: _load_atlas(task.atlas, version), draft.folder, silent, silent)
     return member, "segmented, with its earlier labels kept beside it" if draft.to_keep else "segmented"
 
@@ -94,8 +95,9 @@ def _reason_to_keep(task: Task, store: Store, record: RunRecord, *, is_current: 
 
 
 def _asked(wanted: Wanted) -> dict[str, object]:
-    extras = {name: getattr(wanted, name) for name in ("age_from_dicom", "norms", "template_space")}
-    return vars(wanted.person) | extras
+    # An extra that is not asked for is left out, so that adding one to the program makes no case stale.
+    extras = {name: value for name, value in vars(wanted.extras).items() if value or name == "template_space"}
+    return vars(wanted.person) | {"age_from_dicom": wanted.age_from_dicom, "norms": wanted.norms} | extras
 
 
 def _is_of_an_earlier_starter(task: Task, record: RunRecord) -> bool:
@@ -115,7 +117,7 @@ def _is_of_an_earlier_starter(task: Task, record: RunRecord) -> bool:
     )
 
 
-def _content(path: Path) -> list[str]:
+def content_of(path: Path) -> list[str]:
     """Checksums, so that copying or touching a scan does not make it stale."""
     if path.is_dir():
         return [checksum(file) for file in sorted({*path.rglob("*"), *map(Path, dicom_files(path))}) if file.is_file()]

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from ...core.errors import InputError
 from ...core.images.label_table import Label
-from ...core.person import Day, day_of
+from ...core.person import ADULT_YEARS, Day, day_of
 from ...core.scan_kinds import ScanKind
 from ...results.measures.dependability import (
     REPEATABILITY_FILE,
@@ -23,6 +23,7 @@ from ...results.records.run import RunRecord
 # Scripts find the sums in change.csv by these names.
 STARTER_WHOLE = "Hippocampus without EC"
 ALL_STRUCTURES = "All structures"
+MOST_GROWTH = 1.5  # times the error
 LEAST_YEARS = 0.5  # a shorter time would only blow up the error
 
 
@@ -54,6 +55,19 @@ class Change:
     change_percent_per_year: float | None = None
     repeatability_percent_per_year: float | None = None
 
+    def since(self, earlier: "Change") -> "Change":
+        """Compare the structure with an earlier scan in place of the first."""
+        error = max(self.repeatability_percent, earlier.repeatability_percent)
+        years = None if self.years is None or earlier.years is None else self.years - earlier.years
+        return _change(self.scan, self.name, self.side, (earlier.volume_mm3, self.volume_mm3), error, years)
+
+
+def _change(scan: int, name: str, side: str, volumes: tuple[float, float], error: float, years: float | None) -> Change:
+    before, after = volumes
+    percent = asymmetry_percent(after, before)
+    rates = [round(value / years, 2) if years and years >= LEAST_YEARS else None for value in (percent, error)]
+    return Change(scan, name, side, after, round(after - before, 1), round(percent, 2), round(error, 2), years, *rates)
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -67,6 +81,7 @@ class Comparison:
     # For each scan and label value: its volume as fitted, which is finer than a count, and that of its voxels.
     basis: tuple[dict[str, tuple[float, ...]], ...] = ()
     error_factors: tuple[float, ...] | None = None
+    reordered: bool = False  # whether the scans were given in another order than that of their visits
 
     def following(self, runs: Sequence[RunRecord]) -> "Comparison":
         """Work out the verdict and the changes from each scan's labels as they now are."""
@@ -80,10 +95,11 @@ class Comparison:
                     if str(row.index) in shared
                 ]
             )
+        changes = changes_from_first(volumes, runs, self.years, self.error_factors) if shared else ()
         return replace(
             self,
-            quality=_joint_quality([run.quality for run in runs]),
-            changes=changes_from_first(volumes, runs, self.years, self.error_factors) if shared else (),
+            quality=_joint_quality([run.quality for run in runs]).with_reasons(*_growth(changes, runs)),
+            changes=changes,
             corrected=any(run.review.corrected for run in runs),
         )
 
@@ -114,15 +130,9 @@ def changes_from_first(
         errors = errors_between(runs[0], runs[number])
         widening = max((error_factors[number] if error_factors else 1) / kind_factor(errors), 1)
         for first, now in zip(rows[0], scan, strict=True):
-            percent = asymmetry_percent(now.volume_mm3, first.volume_mm3)
-            error = widening * errors.volume_error(_plain(now.name), (first.volume_mm3 + now.volume_mm3) / 2)
-            rates = [
-                round(value / elapsed, 2) if elapsed and elapsed >= LEAST_YEARS else None for value in (percent, error)
-            ]
-            sizes = now.volume_mm3, round(now.volume_mm3 - first.volume_mm3, 1)
-            changes.append(
-                Change(number + 1, now.name, now.side, *sizes, round(percent, 2), round(error, 2), elapsed, *rates)
-            )
+            sizes = first.volume_mm3, now.volume_mm3
+            error = widening * errors.volume_error(_plain(now.name), sum(sizes) / 2)
+            changes.append(_change(number + 1, now.name, now.side, sizes, error, elapsed))
     return tuple(changes)
 
 
@@ -160,6 +170,18 @@ def _sums(volumes: Sequence[StructureVolume], legend: Sequence[Label]) -> list[S
 def _fitted(now: StructureVolume, fitted_mm3: float, counted_mm3: float, *, scale: float) -> StructureVolume:
     """Add what corrections have made of a structure's count to its volume as it was fitted."""
     return replace(now, volume_mm3=round(max(fitted_mm3 + (now.volume_mm3 - counted_mm3) / scale, 0), 1))
+
+
+def _growth(changes: Sequence[Change], runs: Sequence[RunRecord]) -> list[str]:
+    """Doubt a hippocampus that grows, as an adult's does not. Most often the scans are in the wrong order."""
+    is_child = (runs[0].person.age or ADULT_YEARS) < ADULT_YEARS
+    for change in changes if not (is_child or any(run.review.corrected for run in runs)) else ():
+        if _plain(change.name) == WHOLE and change.change_percent > MOST_GROWTH * change.repeatability_percent:
+            return [
+                f"The {change.side} hippocampus is {change.change_percent:.0f}% larger in scan {change.scan}. "
+                "Check the order of the scans, and whether it is swollen."
+            ]
+    return []
 
 
 def _joint_quality(qualities: Sequence[Quality]) -> Quality:

@@ -7,24 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from ...core.errors import InputError
-from ...core.events import Notify
+from ...core.events import Listener, Notify
 from ...core.files import write_json, write_rows
-from ...core.options import DicomChoice
+from ...core.images.image import LabelMap
+from ...core.options import Options
 from ...core.person import Day, day_of
 from ...core.replacement import backups_of
 from ...core.typed_json import from_json, to_json
-from ...formats.scan_files import ScanFile
+from ...formats.scan_files import ScanFile, read_scan
 from ...results.measures.measuring import measured
 from ...results.records.files import FILES, REPORT, REPORT_PDF, SLICES
-from ...results.records.run import NO_RESULT, RECORD, read_record
+from ...results.records.run import NO_RESULT, RECORD, ScanUsed, read_record
 from ...results.report.pages import write_page
-from ...results.result import Result
+from ...results.result import NormsFile, Result
+from ...results.store.given_scans import recorded_as
 from ...results.store.revising import FROM_LABELS, Revision, Wanted, draft_revision
 from ...results.store.store import Store
 from ...results.store.writing import write_result
+from ...segmentation.atlas.model import Atlas
 from .change import Change, Comparison, years_from_first
 from .page import follow_up_page, read_slices
-from .together import MAX_SCANS, FollowUp
+from .together import MAX_SCANS, FollowUp, segment_together
+from .visits import REORDERED, Timeline, Visit
 
 FORMAT = "hipposubfields-follow-up"
 VERSION = 1
@@ -43,26 +47,42 @@ def is_follow_up(folder: Path) -> bool:
     return (folder / COMPARISON).exists() or bool(backups_of(folder / COMPARISON))
 
 
-def follow_up_files(
-    sources: Sequence[ScanFile],
-    choices: Sequence[DicomChoice],
-    found: FollowUp,
-    wanted: Wanted,
+def run_follow_up(
+    visits: Sequence[Visit],
     dates: Sequence[Day] | None,
-    folder: Path | None,
-    notify: Notify,
+    atlas: Atlas,
+    options: Options,
+    listener: Listener,
+    lesion: LabelMap | None = None,
+) -> tuple[FollowUp, Timeline]:
+    """Put the visits in order, and segment them together. `lesion` lies in the scan that was given first."""
+    timeline = Timeline.of(visits, dates)
+    with_lesion = [visit.file for visit in timeline.visits].index(visits[0].file) if visits else 0
+    found = segment_together(timeline.files, atlas, options, listener, timeline.years, lesion, with_lesion)
+    results = [
+        result.with_run(
+            dicom_choice=visit.file.stack and replace(visit.choice, series=visit.file.stack.number),
+            person=visit.person,
+            scanned_on=visit.day.isoformat() if visit.day else None,
+        )
+        for result, visit in zip(found.scans, timeline.visits, strict=True)
+    ]
+    return FollowUp(tuple(results), replace(found.comparison, reordered=REORDERED in timeline.findings)), timeline
+
+
+def finish_follow_up(
+    found: FollowUp, sources: Sequence[ScanFile], wanted: Wanted, folder: Path | None, notify: Notify
 ) -> FollowUp:
-    """Measure each scan of a new follow-up, and write it all into `folder` if there is one."""
+    """Measure each scan of a follow-up, and write it all into `folder` if there is one."""
     results = []
     for number, (result, source) in enumerate(zip(found.scans, sources, strict=True)):
-        result = result.with_run(dicom_choice=source.stack and replace(choices[number], series=source.stack.number))
-        result = _at_scan(wanted, number, found.years, dates).applied(result, source, notify)
+        result = _at_scan(wanted, number, found.years, None).applied(result, source, notify)
         results.append(
             write_result(result, source, folder / SCAN_FOLDERS[number], notify) if folder else measured(result)
         )
     if folder is not None:
-        _write(found.comparison, {}, folder, [folder / home for home in SCAN_FOLDERS[: len(results)]])
-    return replace(found, scans=tuple(results))
+        _write(found.comparison, {}, folder, [folder / home for home in SCAN_FOLDERS[: len(results)]], wanted.norms)
+    return FollowUp(tuple(results), found.comparison.following([result.run for result in results]))
 
 
 def revise_follow_up(
@@ -80,6 +100,8 @@ def revise_follow_up(
         homes = SCAN_FOLDERS[: len(comparison.basis)]
         if max(scans, default=0) >= len(homes) or (len(scans) != len(homes) and not only_one):
             raise InputError(f"{folder}: this follow-up has {len(homes)} scans. Give them all, in their order.")
+        if comparison.reordered and not only_one:
+            scans = _in_recorded_order(scans, [read_record(folder / home / RECORD).scans[0] for home in homes])
         if dates:
             comparison = replace(comparison, years=tuple(years_from_first(dates, len(homes))))
         names = [*OWN_FILES, *(f"{homes[number]}/{name}" for number in scans for name in FROM_LABELS)]
@@ -91,7 +113,7 @@ def revise_follow_up(
                     Store(folder / homes[number]), scan, replace(revision, wanted=wanted), own_draft
                 )
             places = [(draft.folder if number in scans else folder) / home for number, home in enumerate(homes)]
-            _write(comparison, content, draft.folder, places)
+            _write(comparison, content, draft.folder, places, revision.wanted.norms)
     return result
 
 
@@ -112,11 +134,19 @@ def read_comparison(folder: Path) -> tuple[Comparison, dict[str, Any]]:
     return comparison, content
 
 
-def _write(comparison: Comparison, earlier: Mapping[str, Any], folder: Path, homes: Sequence[Path]) -> None:
+def _in_recorded_order(scans: Mapping[int, Path], recorded: Sequence[ScanUsed]) -> Mapping[int, Path]:
+    """Let the scans be given in any order, since the run has changed theirs."""
+    known = {recorded_as(read_scan(path, prefer_t1=True).image, recorded): path for path in scans.values()}
+    return {number: known[used] for number, used in enumerate(recorded)} if set(recorded) <= set(known) else scans
+
+
+def _write(
+    comparison: Comparison, earlier: Mapping[str, Any], folder: Path, homes: Sequence[Path], norms: NormsFile | None
+) -> None:
     runs = [read_record(home / RECORD) for home in homes]
     comparison = comparison.following(runs)
     write_rows(folder / CHANGE_TABLE, Change, comparison.changes)
-    write_page(follow_up_page(comparison, runs, [read_slices(home / SLICES) for home in homes]), folder)
+    write_page(follow_up_page(comparison, runs, [read_slices(home / SLICES) for home in homes], norms), folder)
     write_json(folder / COMPARISON, {"format": FORMAT, "version": VERSION, **earlier, **to_json(comparison)})
 
 

@@ -28,7 +28,8 @@ from ...segmentation.atlas.model import Atlas
 from ...segmentation.labelling.labelling import label_scan, map_uncertainty
 from ...segmentation.locating.preparation import PreparedScan, prepare
 from ...segmentation.locating.second_scan import mismatch_of
-from ...segmentation.pipeline.outcome import assess, neighbours_of
+from ...segmentation.pipeline.neighbours import neighbours_of
+from ...segmentation.pipeline.outcome import assess
 from ...segmentation.pipeline.scan import Pipeline
 from ...segmentation.pipeline.side import ribbons_of
 from .change import Change, Comparison, errors_between, kind_factor
@@ -145,7 +146,7 @@ class FollowUp:
     """The result of segmenting several scans of one person together.
 
     Attributes:
-        scans: A result for each, in the order given and on its own grid.
+        scans: A result for each, in the order of the visits and on its own grid.
     """
 
     scans: tuple[Result, ...]
@@ -184,10 +185,11 @@ def segment_together(
     listener: Listener,
     years: Sequence[float] | None = None,
     lesion: LabelMap | None = None,
+    with_lesion: int = 0,
 ) -> FollowUp:
     """Segment a person's scans as one, and compare them.
 
-    `lesion` lies where the first scan does, and is excluded from them all.
+    `lesion` lies where the scan number `with_lesion` does, and is excluded from them all.
     """
     if not 2 <= len(files) <= MAX_SCANS:
         raise InputError(f"A follow-up takes 2 to {MAX_SCANS} scans of one person, not {len(files)}.")
@@ -197,10 +199,11 @@ def segment_together(
     with single_threaded_blas():
         prepared = list(map_in_threads(lambda number: _prepare(files[number].image, number, atlas, options), order))
         to_common = halfway_transforms(prepared)
-    lesion = lesion and lesion.moved(to_common[places[0]])
+    lesion = lesion and lesion.moved(to_common[places[with_lesion]])
     members = [replace(scan.moved(matrix), lesion=lesion) for scan, matrix in zip(prepared, to_common, strict=True)]
     mean = MeanScan.of(members)
-    pipeline = Pipeline(mean.scan, atlas, options, listener, lesion=lesion, prepared=(mean,))
+    origins = {file.image: file.origin for file in files}
+    pipeline = Pipeline(mean.scan, atlas, options, listener, lesion=lesion, prepared=(mean,), origins=origins)
     pipeline.run()
 
     scans = [members[place] for place in places]
