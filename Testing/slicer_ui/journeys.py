@@ -84,14 +84,20 @@ def a_scan_is_inspected_corrected_and_exported_on_the_grid_of_its_file(panel, fo
     assert "has accepted" in (result / "report.html").read_text(encoding="utf-8")
 
 
-def a_series_from_the_dicom_module_goes_back_as_a_dicom_seg(panel, folder):
-    first = pydicom.dcmread(next((folder / "dicom").iterdir()))
+def an_examination_from_the_dicom_module_goes_back_into_its_study(panel, folder):
+    first, flair = (pydicom.dcmread(next((folder / "dicom").glob(f"{number}-*"))) for number in (2, 5))
     with DICOMUtils.TemporaryDICOMDatabase(str(folder / "database")) as database:
         DICOMUtils.importDicom(str(folder / "dicom"), database)
-        (loaded,) = DICOMUtils.loadSeriesByUID([str(first.SeriesInstanceUID)])
-        segment(panel, slicer.mrmlScene.GetNodeByID(loaded))
+        loaded = DICOMUtils.loadSeriesByUID([str(own.SeriesInstanceUID) for own in (first, flair)])
+        volumes = {node.GetName()[0]: node for node in map(slicer.mrmlScene.GetNodeByID, loaded)}
+        assert segment(panel, volumes["5"]).scan is volumes["2"]
+        assert "flair_signal" in {row["measure"] for row in panel.logic.measuring.rows()}
         labels = correct(panel)
         export(panel, folder / "out")
+        press(panel, panel.export.to_database)
+        stored = [database.filesForSeries(uid)[0] for uid in database.seriesForStudy(str(first.StudyInstanceUID))]
+        assert sorted(pydicom.dcmread(path).Modality for path in stored) == ["DOC", "MR", "MR", "SEG", "SR"]
+    assert "from series 5, FLAIR" in (folder / "out/report.html").read_text(encoding="utf-8")
     seg = pydicom.dcmread(folder / "out/segmentation.dcm")
     assert seg.ReferencedSeriesSequence[0].SeriesInstanceUID == first.SeriesInstanceUID
     assert (seg.PatientID, seg.FrameOfReferenceUID) == (first.PatientID, first.FrameOfReferenceUID)
@@ -172,11 +178,15 @@ def two_visits_of_one_brain_show_no_change(panel, folder):
     assert panel.follow_up.table.rowCount
     before, after = (np.count_nonzero(np.isin(segments_as_array(run), (1, 2, 3))) for run in Run.all())
     assert abs(after / before - 1) < 0.03
+    panel.follow_up.folder.edit.setText(str(folder / "change"))
+    press(panel, panel.follow_up.export)
+    assert "which is within the error" in (folder / "change/report.html").read_text(encoding="utf-8")
+    assert (folder / "change/report.pdf").is_file()
 
 
 ALL = (
     a_scan_is_inspected_corrected_and_exported_on_the_grid_of_its_file,
-    a_series_from_the_dicom_module_goes_back_as_a_dicom_seg,
+    an_examination_from_the_dicom_module_goes_back_into_its_study,
     corrections_survive_saving_and_the_next_patient_starts_afresh,
     closing_the_scene_ends_a_run_and_the_next_one_works,
     a_side_is_steered_and_keeps_its_corrections,

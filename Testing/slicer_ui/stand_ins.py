@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import shutil
 import sys
 import types
 import unittest
@@ -204,30 +205,67 @@ class ModulePanel(qt.QScrollArea):
 
 
 class DicomDatabase(contextlib.nullcontext):
-    """What the journeys use of `DICOMUtils`. As there, a loaded volume knows its images only by their UIDs."""
+    """What the journeys use of `DICOMUtils` and CTK. As there, a loaded volume knows its images only by their UIDs."""
+
+    isOpen = True
 
     def __init__(self, folder):
         super().__init__(self)
-        self.files, slicer.dicomDatabase = {}, self
+        self.folder, self.files, self.headers, slicer.dicomDatabase = Path(folder), {}, {}, self
+
+    def __exit__(self, *error):
+        del slicer.dicomDatabase
 
     def fileForInstance(self, uid):
         return self.files.get(uid, "")
 
-    @staticmethod
-    def importDicom(folder, database):
+    def seriesForStudy(self, uid):
+        return list({own.SeriesInstanceUID for own in self.headers.values() if own.StudyInstanceUID == uid})
+
+    def filesForSeries(self, uid):
+        return [self.files[instance] for instance, own in self.headers.items() if own.SeriesInstanceUID == uid]
+
+    def add(self, path, *, copy):
         import pydicom  # the module itself must open without it
 
-        database.files = {pydicom.dcmread(path).SOPInstanceUID: str(path) for path in Path(folder).iterdir()}
+        header = pydicom.dcmread(path, stop_before_pixels=True)
+        self.folder.mkdir(exist_ok=True)
+        self.headers[header.SOPInstanceUID] = header
+        self.files[header.SOPInstanceUID] = str(
+            shutil.copy(path, self.folder / header.SOPInstanceUID) if copy else path
+        )
+
+    @staticmethod
+    def importDicom(folder, database):
+        for path in Path(folder).iterdir():
+            database.add(path, copy=False)
 
     @staticmethod
     def loadSeriesByUID(uids):
         from HippoSubfieldsLib.formats.scan_files import read_scan
+        from HippoSubfieldsLib.slicer_ui.scene.nodes import subject_hierarchy
         from HippoSubfieldsLib.slicer_ui.scene.scan_nodes import add_scan
 
-        files = slicer.dicomDatabase.files
-        volume = add_scan(read_scan(Path(next(iter(files.values())))).image, "1: t1", "")
-        volume.SetAttribute("DICOM.instanceUIDs", " ".join(files))
-        return [volume.GetID()]
+        database, hierarchy = slicer.dicomDatabase, subject_hierarchy()
+        study = hierarchy.CreateStudyItem(hierarchy.CreateSubjectItem(hierarchy.GetSceneItemID(), "Patient"), "Study")
+        volumes = []
+        for uid in uids:
+            instances = [instance for instance, own in database.headers.items() if own.SeriesInstanceUID == uid]
+            header = database.headers[instances[0]]
+            name = f"{header.SeriesNumber}: {header.SeriesDescription}"
+            volumes.append(volume := add_scan(read_scan(Path(database.files[instances[0]])).image, name, ""))
+            volume.SetAttribute("DICOM.instanceUIDs", " ".join(instances))
+            hierarchy.CreateItem(study, volume)
+        return [volume.GetID() for volume in volumes]
+
+
+class DicomIndexer:
+    def addListOfFiles(self, database, files, copy):
+        for path in files:
+            database.add(path, copy=copy)
+
+    def waitForImportFinished(self):
+        pass
 
 
 def install():
@@ -235,7 +273,7 @@ def install():
     sys.modules["DICOMLib"] = types.SimpleNamespace(DICOMUtils=utilities)
     slicer.app = application()
     slicer.qMRMLNodeComboBox, slicer.qMRMLSegmentEditorWidget = NodeComboBox, SegmentEditorWidget
-    sys.modules["ctk"] = types.SimpleNamespace(ctkCollapsibleButton=CollapsibleButton)
+    sys.modules["ctk"] = types.SimpleNamespace(ctkCollapsibleButton=CollapsibleButton, ctkDICOMIndexer=DicomIndexer)
     sys.modules["slicer.ScriptedLoadableModule"] = types.SimpleNamespace(
         ScriptedLoadableModule=ScriptedLoadableModule,
         ScriptedLoadableModuleWidget=ScriptedLoadableModuleWidget,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import slicer
 
-from HippoSubfieldsLib import Options, Step
+from HippoSubfieldsLib import Options, Step, segment
 from HippoSubfieldsLib.core.images.grid import FLIP
 from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.resampling import canonical
@@ -17,7 +17,7 @@ from HippoSubfieldsLib.formats.volume_files import write_volume
 from HippoSubfieldsLib.slicer_ui.scene.nodes import Frame
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
 from HippoSubfieldsLib.slicer_ui.scene.scan_nodes import landmark_node, source_of
-from Testing.formats.test_dicom import examination
+from Testing.examination_phantom import examination, write_examination
 from Testing.phantoms import overlap
 from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array
 
@@ -60,14 +60,20 @@ def test_a_volume_from_the_dicom_module_leads_back_to_its_file(monkeypatch):
     assert source_of(volume) == Path("a.dcm")
 
 
-def test_opening_an_examination_chooses_its_t2_and_its_t1(widget, tmp_path):
-    examination(tmp_path)
-    inputs = widget.panel.inputs
-    inputs.file.edit.setText(str(tmp_path))
-    press(widget.panel, inputs.open)
-    assert [min(box.currentNode().GetSpacing()) for box in (inputs.scan, inputs.second)] == pytest.approx(
-        [0.4, 1.2], abs=0.01
-    )
+def test_an_examination_is_opened_in_its_roles_and_exports_the_numbers_of_the_shell(widget, starter, head, tmp_path):
+    dicom = write_examination(examination(starter, head), tmp_path / "dicom")
+    panel = widget.panel
+    panel.inputs.file.edit.setText(str(dicom))
+    press(panel, panel.inputs.open)
+    boxes = (panel.inputs.scan, panel.inputs.second, panel.inputs.for_signal[0])
+    assert [min(box.currentNode().GetSpacing()) for box in boxes] == pytest.approx([0.6, 1.2, 1.2], abs=0.01)
+    panel.inputs.age.setValue(40)
+    choose(panel.inputs.side, "Left")
+    press(panel, panel.segment.segment)
+    panel.logic.export(tmp_path / "panel")
+    segment(dicom, tmp_path / "shell", age=40, options=Options(side="left"))
+    ours, theirs = ((tmp_path / name / "measures.csv").read_text() for name in ("panel", "shell"))
+    assert ("t1_volume_mm3" in ours, "flair_signal" in ours, ours) == (True, True, theirs)
 
 
 def test_landmarks_are_found_dragged_and_started_from_and_tissues_classified(widget, head, head_file):

@@ -1,7 +1,9 @@
 """What the module does, for the panel and for scripts. docs/slicer.md shows its use from the Python console."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -9,18 +11,16 @@ import slicer
 
 from ...core.errors import InputError
 from ...core.events import Finding, Step
-from ...core.images.grid import FLIP
 from ...core.images.image import LabelMap
 from ...core.options import Options, PathLike, Settings, absolute
 from ...core.sides import Side
 from ...results.result import SURROUNDINGS_MM
 from ...studies.atlases.starter.sources import DEMO_SCAN, starter_folder
-from ..scene import figure_nodes, relabelling, result_nodes, scan_nodes, step_nodes, views
-from ..scene.conversion import checksum_of, oddities, result_in, store_result
-from ..scene.nodes import Frame
-from ..scene.run import Run, check_volumes
+from ..scene import desktop, figure_nodes, relabelling, result_nodes, scan_nodes, step_nodes, views
+from ..scene.conversion import checksum_of, oddities, result_in, store_result, to_export
+from ..scene.run import SIGNAL_ROLES, Run, check_volumes
 from ..scene.segments import segment_volumes
-from ..worker.jobs import Advance, Export, OpenRun, Place, Refine, StepDone
+from ..worker.jobs import Advance, Export, Loaded, OpenRun, Place, Refine, StepDone
 from ..worker.messages import Job
 from . import dependencies
 from .job_queue import Handler
@@ -48,6 +48,7 @@ class Logic(Workbench):
         volume: Any,
         *,
         second: Any = None,
+        for_signal: Sequence[Any] = (),
         atlas: PathLike | None = None,
         split_ca: bool = False,
         protocol: str | None = None,
@@ -59,7 +60,7 @@ class Logic(Workbench):
         self._check_ready()
         check_volumes(volume, second)
         landmarks = scan_nodes.read_landmarks(volume) if from_landmarks else None
-        run = Run.create(volume, second, Settings.of(atlas, split_ca, protocol, options))
+        run = Run.create(volume, second, Settings.of(atlas, split_ca, protocol, options), for_signal)
         run.update(landmarks=landmarks)
         scan_nodes.keep_lesion(run)
         self.select(run)
@@ -110,7 +111,7 @@ class Logic(Workbench):
             self.jobs.status.text = f"Refined: {changed} voxels have changed, and none of yours."
             then(changed)
 
-        self.start_job(Refine(replace(result.cropped(window), second=None)), finish)
+        self.start_job(Refine(replace(result.cropped(window), second=None, for_signal=())), finish)
 
     def next_uncertain_region(self) -> np.ndarray:
         """Centre the views on the next place that was flagged or is unsure, worst first, and return it in RAS."""
@@ -139,30 +140,51 @@ class Logic(Workbench):
         run.remove()
         self.select_newest_of(scan)
 
-    def export(self, folder: PathLike, *, overwrite: bool = False, template_space: bool = False) -> list[str]:
-        """Returns once the files are written, with what the user should be told about them."""
+    def export(
+        self, folder: PathLike, *, overwrite: bool = False, template_space: bool = False, dicom_pictures: bool = False
+    ) -> list[str]:
+        """Write a result folder, wait for that, and return what the user should be told about it."""
         remarks: list[str] = []
-        self.start_export(folder, overwrite=overwrite, template_space=template_space, then=remarks.extend)
+        extras = {"template_space": template_space, "dicom_pictures": dicom_pictures}
+        self.start_export(folder, overwrite=overwrite, then=remarks.extend, **extras)
         self.wait()
         return remarks
 
     def start_export(
-        self, folder: PathLike, *, overwrite: bool, template_space: bool, then: Callable[[list[str]], object]
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool,
+        template_space: bool,
+        then: Callable[[list[str]], object],
+        dicom_pictures: bool = False,
     ) -> None:
         self._check_ready()
         run = self._finished_run()
-        result = result_in(run)
-        job = Export(
-            result,
-            own_grid=Frame(FLIP).grid(run.scan),
-            source=scan_nodes.source_of(run.scan),
-            steps=step_nodes.step_labels(run),
-            surfaces=figure_nodes.triangles_of(run),
-            folder=absolute(folder),
-            overwrite=overwrite,
-            template_space=template_space,
-        )
-        self.start_job(job, lambda remarks: then([*oddities(result), *remarks]))
+        what = to_export(run)
+        steps, surfaces = step_nodes.step_labels(run), figure_nodes.triangles_of(run)
+        job = Export(what, steps, surfaces, absolute(folder), overwrite, template_space, dicom_pictures)
+        self.start_job(job, lambda remarks: then([*oddities(what.result), *remarks]))
+
+    def store_in_dicom_database(
+        self, *, pictures: bool = False, then: Callable[[int], object] = lambda count: None
+    ) -> None:
+        """Put the result's DICOM files into Slicer's DICOM database. `then` gets their number."""
+        if not desktop.has_dicom_database():
+            raise InputError("Slicer has no DICOM database yet. Open the DICOM module, and create one.")
+        scratch = TemporaryDirectory(prefix="HippoSubfields-")  # it goes with this job, however that ends
+
+        def add(remarks: list[str]) -> None:
+            with scratch:
+                files = sorted(Path(scratch.name).rglob("*.dcm"))
+                if not files:
+                    raise InputError(
+                        "Only a scan that lies as it came from DICOM can go back into its study. Use Export."
+                    )
+                desktop.add_to_dicom_database(files)
+            then(len(files))
+
+        self.start_export(scratch.name, overwrite=False, template_space=False, dicom_pictures=pictures, then=add)
 
     def install_packages(self, *, training: bool = False, wheels: PathLike | None = None) -> None:
         """Install the worker's packages unless they are there, and wait for that."""
@@ -210,16 +232,28 @@ class Logic(Workbench):
         self._check_ready()
         jobs: list[tuple[Job, Handler]] = [(job, handler)]
         if self._in_worker != (key := (run["id"], run.scan.GetImageData().GetMTime())):
-            scan, second = run.images()
-            files = [path for node in (run.scan, run.node("second")) if node and (path := scan_nodes.source_of(node))]
-            findings = run["findings"] and [Finding(*finding) for finding in run["findings"]]
-            opening = OpenRun(
-                scan, second, scan_nodes.kept_lesion(run), run.settings, run["landmarks"], findings, files
-            )
-            run.update(second_affine=second and second.grid.affine.tolist())
-            jobs.insert(0, (opening, lambda found: run.update(findings=found)))
+            jobs.insert(0, (_opening(run), lambda found: run.update(findings=found)))
             self._in_worker = key
         self.jobs.start(*jobs)
+
+
+def _opening(run: Run) -> OpenRun:
+    """Make the job that opens a run, and note where its scans lie now."""
+    loaded = {}
+    for role in ("scan", "second", *SIGNAL_ROLES):
+        if image := run.image(role):
+            loaded[role] = Loaded(image, scan_nodes.source_of(run.node(role)))
+            run.update(**{f"{role}_affine": image.grid.affine.tolist()})
+    return OpenRun(
+        loaded["scan"],
+        loaded.get("second"),
+        [loaded[role] for role in SIGNAL_ROLES if role in loaded],
+        scan_nodes.kept_lesion(run),
+        run.settings,
+        run["landmarks"],
+        findings=run["findings"] and [Finding(*finding) for finding in run["findings"]],
+        notes=scan_nodes.notes_of(run.scan),
+    )
 
 
 def run_self_test(logic: Logic) -> None:

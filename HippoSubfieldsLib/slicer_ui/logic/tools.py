@@ -16,7 +16,7 @@ from ...core.options import Options, PathLike, Settings, absolute
 from ...studies.atlases.starter.sources import WHEELS
 from ...studies.follow_up.change import Comparison, years_from_first
 from ..scene import change_table, figure_nodes, nodes, relabelling, result_nodes, scan_nodes, views
-from ..scene.conversion import adopt_result, oddities, result_in
+from ..scene.conversion import adopt_result, oddities, result_in, to_export
 from ..scene.run import Run, check_volumes
 from ..worker import jobs
 from ..worker.packages import TRAINING, Download, Install, packages_folder, unmet
@@ -35,22 +35,41 @@ class ScanTools:
         then: Callable[[Any], None] = lambda volume: None,
         *,
         and_second: Callable[[Any], None] = lambda volume: None,
+        and_for_signal: Callable[[list[Any]], None] = lambda volumes: None,
     ) -> None:
-        """Load a volume file or DICOM folder as the command line does. `then` gets the new node.
+        """Load a volume file or an examination as the command line does. `then` gets the node to segment.
 
-        `and_second` gets the T1 that an examination has beside its fine T2, or None.
+        `and_second` gets the T1 that an examination has beside its fine T2, or None, and `and_for_signal` its others.
         """
         source = absolute(path)
+        name = source.name.split(".")[0] or "scan"
 
-        def store(reply: tuple[Image, Image | None]) -> None:
-            scan, second = reply
-            volume = scan_nodes.add_scan(scan, source.name.split(".")[0] or "scan", str(source))
+        def store(reply: tuple[list[jobs.Loaded], jobs.Roles]) -> None:
+            scans, roles = reply
+
+            def add(number: int, ending: str) -> Any:
+                return scan_nodes.add_scan(scans[number].image, f"{name}{ending}", str(scans[number].source or ""))
+
+            volume = add(roles.scan, "")
+            scan_nodes.set_notes(volume, roles.notes)
             views.show_volumes(volume, None, None)
             views.fit(volume)
             then(volume)
-            and_second(second and scan_nodes.add_scan(second, f"{volume.GetName()} T1", ""))
+            and_second(None if roles.second is None else add(roles.second, " T1"))
+            and_for_signal([add(number, " for signal") for number in roles.for_signal])
 
         self._bench.start_job(jobs.ReadScan(source), store)
+
+    def arrange_study(self, volume: Any, then: Callable[[Any, Any, list[Any]], None]) -> None:
+        """Give the loaded series of a volume's study their roles. `then` gets the scan, the second, and the others."""
+        volumes = [volume, *scan_nodes.others_of_study(volume)]
+
+        def store(roles: jobs.Roles) -> None:
+            scan_nodes.set_notes(volumes[roles.scan], roles.notes)
+            second = None if roles.second is None else volumes[roles.second]
+            then(volumes[roles.scan], second, [volumes[number] for number in roles.for_signal])
+
+        self._bench.start_job(jobs.ArrangeScans([_loaded(own) for own in volumes]), store)
 
     def find_landmarks(self, volume: Any, *, atlas: PathLike | None = None) -> None:
         """Show the scan's Talairach landmarks, to be dragged; they are found first if it has none."""
@@ -92,23 +111,36 @@ class ScanTools:
         """
         settings = Settings.of(atlas, split_ca, protocol, options)
         volumes = list(volumes)
-        job = jobs.CompareScans(
-            [_image(volume) for volume in volumes],
-            [scan_nodes.source_of(volume) for volume in volumes],
-            settings,
-            years_from_first(dates, len(volumes)) if dates else None,
-            scan_nodes.painted_lesion(volumes[0]) if volumes else None,
-        )
+        if dates:
+            years_from_first(dates, len(volumes))  # which checks them before any long work
+        lesion = scan_nodes.painted_lesion(volumes[0]) if volumes else None
+        job = jobs.CompareScans([_loaded(volume) for volume in volumes], settings, dates or None, lesion)
 
-        def store(reply: tuple[list[jobs.Shown], Comparison]) -> None:
-            results, comparison = reply
-            runs = [Run.create(volume, None, settings) for volume in volumes]
+        def store(reply: tuple[list[jobs.Shown], list[int], Comparison]) -> None:
+            results, order, comparison = reply
+            runs = [Run.create(volumes[number], None, settings) for number in order]
             for run, result in zip(runs, results, strict=True):
                 adopt_result(run, result)
             change_table.store_changes(runs, comparison)
             self._bench.select(runs[-1])
 
         self._bench.start_job(job, store)
+
+    def export_follow_up(
+        self, volume: Any, folder: PathLike, *, overwrite: bool = False, then: Callable[[list[str]], object] = list
+    ) -> None:
+        """Write the latest follow-up that `volume` was part of as a folder, with its page. `then` gets remarks."""
+        table = change_table.latest_changes(volume)
+        if table is None:
+            raise InputError("This scan is part of no follow-up. Press Compare first.")
+        runs, comparison = change_table.follow_up_in(table)
+        self._bench.start_job(
+            jobs.ExportFollowUp(list(map(to_export, runs)), comparison, absolute(folder), overwrite), then
+        )
+
+
+def _loaded(volume: Any) -> jobs.Loaded:
+    return jobs.Loaded(_image(volume), scan_nodes.source_of(volume))
 
 
 def _image(volume: Any) -> Image:
@@ -123,7 +155,7 @@ class AtlasTools:
     def add(self, folder: PathLike, *, id: str, subject: str | None = None) -> None:
         """Store the current labels as a subject. A new folder starts as a copy of the run's own atlas."""
         run = self._bench.current_run()
-        result = replace(result_in(run), second=run.images()[1])
+        result = replace(result_in(run), second=run.image("second"), for_signal=())
         if result.run.renamed:
             names = ", ".join(sorted(set(result.run.renamed.values())))
             raise InputError(f"An atlas takes only its own structures. Give {names} its name back, or delete it.")

@@ -10,7 +10,7 @@ from ...results.records.review import Decision
 from ...results.records.run import RunRecord
 from ..scene import measure_nodes, nodes
 from ..scene.conversion import adopt_result, checksum_of, result_in
-from ..scene.run import Run
+from ..scene.run import SIGNAL_ROLES, Run
 from ..scene.scan_nodes import add_scan
 from ..worker.jobs import CaseEntry, ListCases, OpenCase, Shown, StoreCase
 from .workbench import Workbench
@@ -90,7 +90,9 @@ class Worklist:
             shown, settings, (scan_path, second_path) = reply
             may_go = earlier is not None and earlier.state.GetScene() and (discard or not self.has_unsaved_edits)
             second = shown.result.second and add_scan(shown.result.second, f"{job.id} second", second_path)
-            run = Run.create(add_scan(shown.result.scan, job.id, scan_path), second, settings)
+            used = zip(shown.result.run.signal_scans or (), shown.result.for_signal, strict=True)
+            for_signal = [add_scan(scan, f"{job.id} {own.contrast}", "") for own, scan in used if scan]
+            run = Run.create(add_scan(shown.result.scan, job.id, scan_path), second, settings, for_signal)
             run.update(cohort={"folder": str(job.root), "id": job.id})
             adopt_result(run, shown)
             self._bench.select(run)  # first, so that the panel goes from one case straight to the next
@@ -162,7 +164,7 @@ class Worklist:
 
 def _remove_with_scans(run: Run) -> None:
     scan = run.node("scan")
-    second = run.node("second")
+    others = [run.node(role) for role in ("second", *SIGNAL_ROLES)]
     run.remove()
-    for node in filter(None, (scan, second)) if not Run.of(scan) else ():
+    for node in filter(None, (scan, *others)) if not Run.of(scan) else ():
         nodes.remove(node)

@@ -1,6 +1,7 @@
 """The sections in which a result is accepted: by itself and for export, or as a case of a batch's worklist."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import qt
@@ -9,6 +10,7 @@ from ...results.records.files import holds_result
 from ...results.records.review import Decision
 from ..logic.logic import Logic
 from ..scene import desktop
+from ..scene.scan_nodes import is_from_dicom
 from .inputs import InputSection
 from .section import Section
 from .widgets import RED, PathField, choice, required, row, set_choice, set_items, show_text, text_label
@@ -124,6 +126,9 @@ class ExportSection(Section):
             "Export", self._export, "Write the label map, .seg.nrrd, volumes, surfaces and report."
         )
         self.template_space = qt.QCheckBox("Also in the ICBM152 template's space")
+        self.pictures = qt.QCheckBox("For DICOM, also coronal pictures with outlines")
+        store = "Put the labels, the measures and the report into the scan's study. The DICOM module can send them on."
+        self.to_database = self.button("To the DICOM database", self._to_database, store)
         self.atlas = PathField("Your atlas, or a new folder for it", folder=True)
         self.case = qt.QLineEdit()
         self.subject = qt.QLineEdit()
@@ -131,15 +136,18 @@ class ExportSection(Section):
         self.subject.setPlaceholderText("Person (optional)")
         self.add = self.button("Add to my atlas", self._add, "Store these labels and this scan as an atlas subject.")
         self.form.addRow(row(self.accept, self.folder.widget, self.export))
+        self.form.addRow(self.to_database)
         self.teaching = desktop.collapsible("Export's options, and Teach my atlas", collapsed=True)
         teaching_form = qt.QFormLayout(self.teaching)
-        for widget in (self.template_space, self.atlas.widget, row(self.case, self.subject), self.add):
+        for widget in (self.template_space, self.pictures, self.atlas.widget, row(self.case, self.subject), self.add):
             teaching_form.addRow(widget)
 
     def refresh(self) -> None:
         super().refresh()
         run = self.logic.run
-        for widget in (self.export, self.add):
+        scan = run and run.node("scan")
+        self.to_database.setVisible(bool(scan) and is_from_dicom(scan))
+        for widget in (self.export, self.to_database, self.add):
             widget.setEnabled(run is not None and run.segmentation is not None and not self.logic.jobs.busy)
         self.accept.setEnabled(run is not None and run.finished and not self.logic.jobs.busy)
         if self._shown != self._run_id:
@@ -171,28 +179,25 @@ class ExportSection(Section):
             self.folder.edit.setText(str(folder))
 
         def write(*, overwrite: bool) -> None:
+            extras = {"template_space": self.template_space.checked, "dicom_pictures": self.pictures.checked}
             self.when_set_up(
-                lambda: self.logic.start_export(
-                    folder, overwrite=overwrite, template_space=self.template_space.checked, then=done
-                ),
-                starter=False,
+                partial(self.logic.start_export, folder, overwrite=overwrite, then=done, **extras), starter=False
             )
 
         def done(remarks: list[str]) -> None:
-            self.afterwards(lambda: tell(remarks))()
+            self.afterwards(lambda: self.offer_report(folder, remarks))()
 
-        def tell(remarks: list[str]) -> None:
-            report = qt.QUrl.fromLocalFile(str(folder.absolute() / "report.html"))
-            self.ask(
-                "\n".join([f"Exported to {folder}", *remarks]),
-                "Open the report",
-                lambda: qt.QDesktopServices.openUrl(report),
-            )
+        self.unless_taken(folder, write)
 
-        if holds_result(folder):
-            self.ask(f"{folder} holds a result, perhaps a corrected one.", "Replace it", lambda: write(overwrite=True))
-        else:
-            write(overwrite=False)
+    def _to_database(self) -> None:
+        def done(count: int) -> None:
+            self.afterwards(
+                lambda: self.say(f"{count} files are in the scan's study. Send them from the DICOM module.")
+            )()
+
+        self.when_set_up(
+            partial(self.logic.store_in_dicom_database, pictures=self.pictures.checked, then=done), starter=False
+        )
 
     def _add(self) -> None:
         folder = required(self.atlas.path, "your atlas's folder")

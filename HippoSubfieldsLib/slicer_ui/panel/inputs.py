@@ -1,3 +1,8 @@
+"""The section in which the scans and the options are chosen."""
+
+from collections.abc import Sequence
+from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 import qt
@@ -9,7 +14,8 @@ from ...core.protocols import FIRST_STARTER, STARTER
 from ..logic.logic import Logic
 from ..scene import desktop
 from ..scene.measure_nodes import person_of
-from ..scene.run import Run
+from ..scene.run import SIGNAL_ROLES, Run
+from ..scene.scan_nodes import others_of_study
 from .section import Section
 from .widgets import PathField, choice, required, row, set_choice
 
@@ -19,6 +25,10 @@ class InputSection(Section):
         super().__init__(logic, "1. Input")
         self.scan = desktop.node_selector("vtkMRMLScalarVolumeNode", optional=False)
         self.second = desktop.node_selector("vtkMRMLScalarVolumeNode", optional=True)
+        self.for_signal = [desktop.node_selector("vtkMRMLScalarVolumeNode", optional=True) for _ in SIGNAL_ROLES]
+        self.whole_study = qt.QCheckBox("Use the whole examination")
+        self.whole_study.setToolTip("Take the subfields from its fine T2, the percentile from its T1, and its FLAIR.")
+        self.whole_study.setChecked(True)
         self.side = choice([("Both", "both"), ("Left", "left"), ("Right", "right")])
         self.atlas = PathField("Starter atlas (non-commercial use)", folder=True)
         self.preset = choice([("Default", "default"), ("Fast", "fast"), ("Thesis (minutes)", "thesis")])
@@ -56,6 +66,7 @@ class InputSection(Section):
         options = desktop.collapsible("Open a file, and options", collapsed=True)
         option_form = qt.QFormLayout(options)
         option_form.addRow("Open a scan", row(self.file.widget, self.open))
+        option_form.addRow("Signal from", row(*self.for_signal))
         option_form.addRow("Sides", self.side)
         option_form.addRow("Atlas", self.atlas.widget)
         option_form.addRow("Preset", self.preset)
@@ -68,6 +79,7 @@ class InputSection(Section):
         option_form.addRow(self.split_ca)
         self.form.addRow("Scan", self.scan)
         self.form.addRow("Second contrast", self.second)
+        self.form.addRow(self.whole_study)
         self.form.addRow("Age", row(self.age, self.sex, self.from_dicom))
         self.form.addRow(options)
 
@@ -77,24 +89,44 @@ class InputSection(Section):
         return {
             "volume": self.scan.currentNode(),
             "second": self.second.currentNode(),
+            "for_signal": [node for selector in self.for_signal if (node := selector.currentNode())],
             "atlas": self.atlas.path or None,
             "split_ca": self.split_ca.checked,
             "protocol": self.protocol.currentData,
             "options": Options(**chosen, learned=self.learned.checked),
         }
 
+    @property
+    def study_is_to_arrange(self) -> bool:
+        """Whether the scan has other series beside it, and the user has given none of them a role."""
+        has_roles = any(selector.currentNode() for selector in (self.second, *self.for_signal))
+        return self.whole_study.checked and not has_roles and bool(others_of_study(self.scan.currentNode()))
+
+    def choose(self, scan: Any, second: Any, for_signal: Sequence[Any]) -> None:
+        self.scan.setCurrentNode(scan)
+        self._pair(second, for_signal)
+
+    def _pair(self, second: Any, for_signal: Sequence[Any] = ()) -> None:
+        """Choose the scans that go with the present one. They are dropped when another is chosen."""
+        self.second.setCurrentNode(second)
+        for selector, node in zip_longest(self.for_signal, for_signal):
+            selector.setCurrentNode(node)
+        scan = self.scan.currentNode()
+        self._paired = scan.GetID() if scan and (second or any(for_signal) or self.logic.run) else ""
+
     def refresh(self) -> None:
         """A run that is opened or selected brings back its own settings."""
         super().refresh()
         run = self.logic.run
         idle = not self.logic.jobs.busy
-        for widget in (self.scan, self.second, self.open, self.from_dicom):
+        for widget in (self.scan, self.second, *self.for_signal, self.open, self.from_dicom):
             widget.setEnabled(idle)
         if run is None:
             self._shown_run = ""
         else:
             self._show_run(run)
         scan = self.scan.currentNode()
+        self.whole_study.setVisible(bool(others_of_study(scan)))
         person = Person() if scan is None else person_of(scan)
         was_blocked = self.age.blockSignals(True)
         self.age.setValue(int(person.age or 0))
@@ -111,8 +143,7 @@ class InputSection(Section):
             self.logic.select(next(reversed(Run.of(self.scan.currentNode())), None))
         elif run["id"] != self._shown_run:
             self._shown_run = run["id"]
-            self._paired = scan.GetID()
-            self.second.setCurrentNode(run.node("second"))
+            self._pair(run.node("second"), [run.node(role) for role in SIGNAL_ROLES])
             self._show_settings(run.settings)
 
     def _show_settings(self, settings: Settings) -> None:
@@ -129,8 +160,8 @@ class InputSection(Section):
         if self._following or slicer.mrmlScene.IsClosing():
             return
         if self._paired and self._paired != (scan and scan.GetID()):
+            self._pair(None)
             self._paired = ""
-            self.second.setCurrentNode(None)
         if not self.logic.jobs.busy:
             self.logic.select_newest_of(scan)
         if scan is not None and self.box.visible:
@@ -143,9 +174,13 @@ class InputSection(Section):
         self.when_set_up(lambda: self.logic.measuring.read_person(self.scan.currentNode()), starter=False)
 
     def _open(self) -> None:
-        def pair(second: Any) -> None:
-            self.second.setCurrentNode(second)
-            self._paired = self.scan.currentNode().GetID() if second else ""
+        def load() -> None:
+            self.logic.scans.open(
+                path,
+                self.scan.setCurrentNode,
+                and_second=self._pair,
+                and_for_signal=lambda volumes: self._pair(self.second.currentNode(), volumes),
+            )
 
         path = required(self.file.path, "a file or a DICOM folder")
-        self.when_set_up(lambda: self.logic.scans.open(path, self.scan.setCurrentNode, and_second=pair), starter=False)
+        self.when_set_up(load, starter=Path(path).is_dir() or path.lower().endswith(".zip"))  # for an examination

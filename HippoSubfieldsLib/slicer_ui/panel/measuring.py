@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from typing import Any
 
 import qt
@@ -94,16 +93,15 @@ class MeasureSection(Section):
                 figures.append(PAINTED)
             set_items(self.which, [(title, title) for title in dict.fromkeys(own.title for own in tables)])
             set_items(self.figure, [("No figure", ""), *((title, title) for title in figures)])
-        self._show_tables([own for own in tables if own.title == self.which.currentData])
+        self._show_table(page.whole_table(self.which.currentData) if page and tables else None)
         self._draw(run, latest)
 
-    def _show_tables(self, tables: Sequence[Table]) -> None:
-        """Show tables of the page that have one title as one. The panel is narrow, so a range shares its cell."""
-        set_titles(self.table, ("", *tables[0].columns) if tables else ())
+    def _show_table(self, shown: Table | None) -> None:
+        """The panel is narrow, so a range shares its cell."""
+        set_titles(self.table, ("", *shown.columns) if shown else ())
         rows = [
             [row.name, *(f"{cell.text} ({cell.usual})" if cell.usual else cell.text for cell in row.cells)]
-            for own in tables
-            for row in own.rows
+            for row in (shown.rows if shown else ())
         ]
         set_rows(self.table, rows)
 

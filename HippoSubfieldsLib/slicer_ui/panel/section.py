@@ -1,10 +1,12 @@
 """A folding section of the panel, with a place for progress, errors and questions, which it keeps in sight."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import qt
 
+from ...results.records.files import REPORT, holds_result
 from ..logic import dependencies
 from ..logic.job_queue import explain
 from ..logic.logic import Logic
@@ -113,6 +115,18 @@ class Section:
         self.decline.setText(caption)
         self._answers.setVisible(True)
         self.scroller.show(self.message, self._answers)
+
+    def unless_taken(self, folder: Path, write: Callable[..., object]) -> None:
+        """Call `write`, after asking if that would replace a result. It is told whether to `overwrite`."""
+        if holds_result(folder):
+            self.ask(f"{folder} holds a result, perhaps a corrected one.", "Replace it", lambda: write(overwrite=True))
+        else:
+            write(overwrite=False)
+
+    def offer_report(self, folder: Path, remarks: list[str]) -> None:
+        report = qt.QUrl.fromLocalFile(str(folder.absolute() / REPORT))
+        text = "\n".join([f"Exported to {folder}", *remarks])
+        self.ask(text, "Open the report", lambda: qt.QDesktopServices.openUrl(report))
 
     def unless_odd(self, answer: str, action: Callable[[], object]) -> None:
         """Do `action`, after asking if the labels hold what looks like a slip of the brush."""

@@ -1,5 +1,8 @@
 """The sections that start a run, and that steer it."""
 
+from functools import partial
+from typing import Any
+
 from ...core.events import Step
 from ...results.measures.dependability import Repeatability
 from ...results.report.page import Banner
@@ -75,8 +78,21 @@ class SegmentSection(Section):
         (self._go_on if self._unfinished else self._start)("next")
 
     def _start(self, until: str) -> None:
-        settings = self._inputs.settings()
-        self.when_set_up(lambda: self.logic.segment(**settings, until=until), starter=not settings["atlas"])
+        inputs = self._inputs
+
+        def segment() -> None:
+            self.logic.segment(**inputs.settings(), until=until)
+
+        def segment_with(scan: Any, second: Any, for_signal: list[Any]) -> None:
+            inputs.choose(scan, second, for_signal)
+            segment()
+
+        def arrange() -> None:
+            self.logic.scans.arrange_study(
+                inputs.scan.currentNode(), lambda *roles: self.afterwards(partial(segment_with, *roles))()
+            )
+
+        self.when_set_up(arrange if inputs.study_is_to_arrange else segment, starter=not inputs.atlas.path)
 
     def _go_on(self, until: str) -> None:
         self.when_run_is_set_up(lambda: self.logic.resume(until=until))

@@ -1,5 +1,7 @@
 """The sections under More tools."""
 
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import qt
@@ -127,22 +129,25 @@ class FollowUpSection(Section):
         self._scans: list[Any] = []
         self._dates: dict[Any, str] = {}
         self.date = qt.QLineEdit()
-        self.date.setPlaceholderText("Its date, as 2026-03-31, for the change a year")
+        self.date.setPlaceholderText("Its date, as 2026-03-31, unless it is DICOM")
         self.listed = text_label()
         self.verdict = text_label()
         self.table = table(CHANGE_COLUMNS)
         self.add = self.button("Add the scan", self._add, "List the scan chosen under Input. Start with the earliest.")
         self.clear = self.button("Clear", lambda: self._list([]), "Empty the list.")
         self.compare = self.button("Compare", self._compare, "Segment the scans together, and measure the change.")
+        self.folder = PathField("A folder for this follow-up", folder=True)
+        self.export = self.button("Export", self._export, "Write each scan's result, and the page of the visits.")
         self.form.addRow(self.date)
         self.form.addRow(row(self.add, self.clear, self.compare))
-        self.add_below(self.listed, self.verdict, self.table)
+        self.add_below(self.listed, self.verdict, self.table, row(self.folder.widget, self.export))
 
     def refresh(self) -> None:
         super().refresh()
         self._list([scan for scan in self._scans if scan.GetScene()])
         changes = latest_changes(self._inputs.scan.currentNode())
         set_rows(self.table, shown_rows(changes, self._inputs.scan.currentNode()) if changes else [])
+        self.export.setEnabled(bool(changes) and not self.logic.jobs.busy)
         colour = VERDICT_COLOURS[changes.GetAttribute(VERDICT)] if changes else ""
         show_text(self.verdict, (changes and changes.GetDescription()) or "", colour=colour)
 
@@ -159,6 +164,20 @@ class FollowUpSection(Section):
         self._dates[scan] = self.date.text.strip()
         self.date.clear()
         self._list([*self._scans, scan])
+
+    def _export(self) -> None:
+        folder = Path(required(self.folder.path, "a folder for the follow-up")).expanduser()
+
+        def done(remarks: list[str]) -> None:
+            self.afterwards(lambda: self.offer_report(folder, remarks))()
+
+        def write(*, overwrite: bool) -> None:
+            scan = self._inputs.scan.currentNode()
+            self.when_set_up(
+                partial(self.logic.scans.export_follow_up, scan, folder, overwrite=overwrite, then=done), starter=False
+            )
+
+        self.unless_taken(folder, write)
 
     def _compare(self) -> None:
         settings = {name: self._inputs.settings()[name] for name in ("atlas", "split_ca", "protocol", "options")}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import slicer
 
+from ...core.errors import InputError
 from ...core.images.label_table import LEGEND
 from ...core.typed_json import from_json, to_json
 from ...formats.terminology import segment_id
@@ -51,6 +52,16 @@ def shown_rows(table: Any, scan: Any) -> list[list[str]]:
     return [row for row in rows if is_change_shown(row[0], records)]
 
 
+def follow_up_in(table: Any) -> tuple[list[Run], Comparison]:
+    """Give a table's runs in their order, and the comparison as it was before any correction."""
+    stored = json.loads(table.GetAttribute(BASIS) or "{}")
+    by_id = {run["id"]: run for run in Run.all() if run.finished and run.node("scan")}
+    if not stored or any(scan["run"] not in by_id for scan in stored["scans"]):
+        raise InputError("The scene no longer has all of this follow-up's results. Compare the scans again.")
+    comparison = from_json(Comparison, stored.get("comparison") or _earlier_comparison(stored))
+    return [by_id[scan["run"]] for scan in stored["scans"]], comparison
+
+
 def latest_changes(scan: Any) -> Any:
     """The table of the last follow-up that `scan` was part of, or None."""
     return next((table for table in reversed(_tables()) if scan is not None and _is_about(table, scan)), None)
@@ -58,12 +69,12 @@ def latest_changes(scan: Any) -> Any:
 
 def _fill(table: Any) -> None:
     """The table stays as it is once one of its runs is gone."""
-    stored = json.loads(table.GetAttribute(BASIS))
-    by_id = {run["id"]: run for run in Run.all() if run.finished and run.node("scan")}
-    if any(scan["run"] not in by_id for scan in stored["scans"]):
+    try:
+        runs, comparison = follow_up_in(table)
+    except InputError:
         return
-    records = [_with_present_volumes(by_id[scan["run"]]) for scan in stored["scans"]]
-    comparison = from_json(Comparison, stored.get("comparison") or _earlier_comparison(stored)).following(records)
+    stored = json.loads(table.GetAttribute(BASIS))
+    comparison = comparison.following([_with_present_volumes(run) for run in runs])
     banner = Banner.of(comparison.quality)
     table.SetAttribute(VERDICT, banner.verdict)
     table.SetDescription("\n".join([banner.headline, *banner.reasons, *banner.notes]))

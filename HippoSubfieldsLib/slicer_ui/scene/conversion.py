@@ -9,15 +9,16 @@ import numpy as np
 
 from ...core.errors import InputError
 from ...core.events import Step
-from ...core.images.grid import Grid
+from ...core.images.grid import FLIP, Grid
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import values_of
 from ...formats.terminology import segment_name
 from ...results.correcting.reviewing import labels_checksum, remarks_on
 from ...results.records.review import Review
 from ...results.result import Result
-from ..worker.jobs import Shown
+from ..worker.jobs import Shown, ToExport
 from . import measure_nodes, nodes
+from .nodes import Frame
 from .result_nodes import (
     NO_BASELINE,
     Baseline,
@@ -28,7 +29,8 @@ from .result_nodes import (
     show_labels,
     store_neighbours,
 )
-from .run import Run
+from .run import SIGNAL_ROLES, Run
+from .scan_nodes import source_of
 
 
 def result_in(run: Run) -> Result:
@@ -50,9 +52,9 @@ def result_in(run: Run) -> Result:
         renamed=renamed(run) or None,
         legend=tuple(now.legend),
     )
-    uncertainty, lesion = (
+    uncertainty, lesion, of_t1 = (
         own if (own := run.volume(role)) and own.grid.matches(grid, tolerance=0.05) else None
-        for role in ("uncertainty", "lesion")
+        for role in ("uncertainty", "lesion", "t1")
     )
     scan = run.volume("scan")
     assert scan is not None
@@ -65,9 +67,11 @@ def result_in(run: Run) -> Result:
         automatic=None if now.automatic is None else LabelMap(now.automatic, grid),
         painted=LabelMap(now.edited, grid),
         excluded=LabelMap(lesion.array, grid) if lesion else None,
-        second=run.second_as_it_was()
+        second=run.as_it_was("second")
         if any(used.is_second and used.contrast != "T1" for used in record.scans)
         else None,
+        for_signal=tuple(run.as_it_was(role) if role else None for role in run["signal"] or ()),
+        t1_labels=LabelMap(of_t1.array, grid) if of_t1 else None,
         ribbons=measure_nodes.ribbons(run),
         to_template=tuple(map(_part_from, run["to_template"] or ())),
         site_norms=run.settings.norms,
@@ -103,6 +107,9 @@ def store_result(run: Run, shown: Shown, *, steered: Sequence[str] = ()) -> None
     if result.excluded:
         mask = LabelMap(result.excluded.array.astype(np.uint8), result.excluded.grid)
         run.frame.fill(run.ensure("lesion", "vtkMRMLLabelMapVolumeNode", "Excluded", hidden=True), mask)
+    if result.t1_labels:
+        run.frame.fill(run.ensure("t1", "vtkMRMLLabelMapVolumeNode", "Labels of the T1", hidden=True), result.t1_labels)
+    run.update(signal=[_role_of(run, scan) for scan in result.for_signal])
     measure_nodes.store_basis(run, result.ribbons, steered=steered)
     store_neighbours(run, result.neighbours, array)
     show_labels(
@@ -110,6 +117,15 @@ def store_result(run: Run, shown: Shown, *, steered: Sequence[str] = ()) -> None
         Baseline(array, painted, result.automatic.array if result.automatic else None),
         keep_earlier=is_again,
     )
+
+
+def _role_of(run: Run, scan: Image | None) -> str | None:
+    """Find which of a run's scans for the signal this is. The engine may have left another out."""
+    for role in SIGNAL_ROLES:
+        own = run.volume(role)
+        if scan and own and np.array_equal(own.array, scan.array, equal_nan=True):
+            return role
+    return None
 
 
 def adopt_result(run: Run, shown: Shown) -> None:
@@ -175,3 +191,7 @@ def _set_aside(run: Run) -> None:
     copy.GetSegmentation().DeepCopy(live.GetSegmentation())
     copy.SetAndObserveTransformNodeID(live.GetTransformNodeID())
     copy.SetDisplayVisibility(False)
+
+
+def to_export(run: Run) -> ToExport:
+    return ToExport(result_in(run), Frame(FLIP).grid(run.scan), source_of(run.scan))

@@ -2,7 +2,8 @@
 
 import shutil
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import qt
@@ -91,6 +92,20 @@ def dicom_file(instance_uid: str) -> str:
     """Find the file in which the DICOM module keeps an image, or return nothing."""
     database = getattr(slicer, "dicomDatabase", None)
     return database.fileForInstance(instance_uid) if database else ""
+
+
+def has_dicom_database() -> bool:
+    database = getattr(slicer, "dicomDatabase", None)
+    return bool(database and database.isOpen)
+
+
+def add_to_dicom_database(files: Sequence[Path]) -> None:
+    """Copy files into the DICOM module's database."""
+    import ctk
+
+    indexer = ctk.ctkDICOMIndexer()
+    indexer.addListOfFiles(slicer.dicomDatabase, list(map(str, files)), True)
+    indexer.waitForImportFinished()
 
 
 def save_for_undo(segmentation: Any) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import uuid
+from collections.abc import Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache
 from typing import Any
@@ -24,7 +25,8 @@ from .segments import current_legend
 
 VERSION = 1  # of the values and roles below; docs/formats.md lists them
 VERSION_ATTRIBUTE = f"{MODULE}.Version"
-INPUTS = ("scan", "second", "points")
+SIGNAL_ROLES = ("signal.1", "signal.2")
+INPUTS = ("scan", "second", *SIGNAL_ROLES, "points")
 ALTERED = "The scan was changed or resized after it was segmented. Check the labels, or segment it again."
 
 
@@ -33,15 +35,19 @@ class Run:
         self.state = state
 
     @staticmethod
-    def create(scan: Any, second: Any, settings: Settings) -> "Run":
-        check_volumes(scan, second)
+    def create(scan: Any, second: Any, settings: Settings, for_signal: Sequence[Any] = ()) -> "Run":
+        for other in (second, *for_signal):
+            check_volumes(scan, other)
+        if len(for_signal) > len(SIGNAL_ROLES):
+            raise InputError("Only a T2 and a FLAIR have a signal. Choose no more than two scans for it.")
         follow_scan(scan)
         state = slicer.vtkMRMLScriptedModuleNode()
         state.SetName(nodes.unique_name(f"{scan.GetName()} subfields"))
         state.SetAttribute(VERSION_ATTRIBUTE, str(VERSION))
         run = Run(slicer.mrmlScene.AddNode(state))
         run.refer("scan", scan)
-        run.refer("second", second)
+        for role, node in zip(("second", *SIGNAL_ROLES), (second, *for_signal), strict=False):
+            run.refer(role, node)
         run.update(
             id=uuid.uuid4().hex,
             settings=asdict(settings),
@@ -145,23 +151,23 @@ class Run:
         """The neighbours' segmentation, which is apart from that of the subfields; None if there is none."""
         return self.node("neighbours")
 
-    def images(self) -> tuple[Image, Image | None]:
-        """Give the scan and the second contrast, as the engine takes them."""
-        scan = Image(slicer.util.arrayFromVolume(self.scan), self.frame.grid(self.scan))
-        second = self.node("second")
-        if second is None:
-            return scan, None
-        check_volumes(self.scan, second)
-        ours = nodes.linear_to_world(self.scan)
-        theirs = nodes.linear_to_world(second)
-        between = np.eye(4) if ours is None or theirs is None else np.linalg.inv(ours) @ theirs
-        return scan, Image(slicer.util.arrayFromVolume(second), Frame(self.frame.to_engine @ between).grid(second))
+    def image(self, role: str) -> Image | None:
+        """Give one of the scans as the engine takes it: where it now lies against the first."""
+        node = self.node(role)
+        if node is None:
+            return None
+        between = np.eye(4)
+        if node is not self.scan:
+            check_volumes(self.scan, node)
+            ours, theirs = map(nodes.linear_to_world, (self.scan, node))
+            between = between if ours is None or theirs is None else np.linalg.inv(ours) @ theirs
+        return Image(slicer.util.arrayFromVolume(node), Frame(self.frame.to_engine @ between).grid(node))
 
-    def second_as_it_was(self) -> Image | None:
-        """Return the second scan where it lay when the run aligned it, however it was moved since."""
-        second = self.volume("second")
-        affine = self["second_affine"]
-        return second and (Image(second.array, Grid(second.grid.size, np.array(affine))) if affine else second)
+    def as_it_was(self, role: str) -> Image | None:
+        """Return one of the other scans where it lay when the run aligned it, however it was moved since."""
+        other = self.volume(role)
+        affine = self[f"{role}_affine"]
+        return other and (Image(other.array, Grid(other.grid.size, np.array(affine))) if affine else other)
 
     def volume(self, role: str) -> Image | None:
         """Read one of the run's volumes in the engine's frame; None if the node is gone, or its file was."""

@@ -1,6 +1,8 @@
-"""A scan's Talairach landmarks, as points that the user can drag."""
+"""What the scene keeps about a scan: its file, its study, its Talairach landmarks, and a lesion in it."""
 
-from collections.abc import Mapping
+import json
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +10,7 @@ import numpy as np
 import slicer
 
 from ...core.errors import InputError
+from ...core.events import Finding
 from ...core.images.grid import FLIP, apply_affine
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import Label
@@ -23,6 +26,7 @@ LANDMARKS_ROLE = "HippoSubfields.landmarks"
 LESION_ROLE = "HippoSubfields.lesion"
 LESION = Label(1, "Lesion", "", "#d55e00")
 SOURCE = "HippoSubfields.Source"
+NOTES = "HippoSubfields.Notes"
 
 
 def landmark_node(scan: Any) -> Any:
@@ -110,3 +114,30 @@ def source_of(node: Any) -> Path | None:
         return optional_path(desktop.dicom_file(instances.split()[0]))
     storage = node.GetStorageNode()
     return optional_path(node.GetAttribute(SOURCE) or (storage and storage.GetFileName()))
+
+
+def is_from_dicom(scan: Any) -> bool:
+    source = source_of(scan)
+    return source is not None and not re.search(r"(?i)\.(nii|nrrd|nhdr|mh[ad]|mg[hz]|hdr|img)(\.gz)?$", source.name)
+
+
+def others_of_study(scan: Any) -> list[Any]:
+    """List the other volumes that the DICOM module has loaded from the same study."""
+    hierarchy = nodes.subject_hierarchy()
+
+    def study_of(volume: Any) -> int | None:
+        is_dicom = volume.GetClassName() == "vtkMRMLScalarVolumeNode" and volume.GetAttribute("DICOM.instanceUIDs")
+        parent = hierarchy.GetItemParent(hierarchy.GetItemByDataNode(volume))
+        return parent if is_dicom and hierarchy.GetItemLevel(parent) == "Study" else None
+
+    volumes = slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode") if scan and study_of(scan) else ()
+    return [volume for volume in volumes if volume is not scan and study_of(volume) == study_of(scan)]
+
+
+def notes_of(scan: Any) -> list[Finding]:
+    """Say what was left out of the examination that a scan was chosen from."""
+    return [Finding(*note) for note in json.loads(scan.GetAttribute(NOTES) or "[]")]
+
+
+def set_notes(scan: Any, notes: Sequence[Finding]) -> None:
+    scan.SetAttribute(NOTES, json.dumps(list(notes)))

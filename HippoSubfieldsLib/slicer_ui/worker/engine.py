@@ -1,7 +1,7 @@
 """Doing the panel's jobs. A new one is a class in `jobs.py`, and a function here that is registered for it."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial, singledispatch
@@ -15,10 +15,11 @@ from ...core.events import Notify, Progress, StepFinished, warning
 from ...core.images.image import Image, LabelMap
 from ...core.images.landmarks import IN_TEMPLATE
 from ...core.images.sampling import sample
-from ...core.options import Settings
+from ...core.options import DicomChoice, Settings
 from ...core.person import Person
 from ...core.protocols import STARTER
-from ...formats.scan_files import ScanFile, is_dicom, read_scan, source_findings
+from ...core.threads import single_threaded_blas
+from ...formats.scan_files import ScanFile, is_dicom, loaded_from, of_one_study, read_examination, read_scan
 from ...formats.stl import write_stl
 from ...formats.terminology import segment_name
 from ...results.correcting.carrying import refined
@@ -30,24 +31,27 @@ from ...results.records.run import RunRecord
 from ...results.report.page import Page
 from ...results.report.report import result_page
 from ...results.result import NormsFile, Result
-from ...results.store.reading import read_as_before
+from ...results.store.given_scans import read_as_before
 from ...results.store.revising import Revision, Wanted
 from ...results.store.store import Store
-from ...results.store.writing import write_result
+from ...results.store.writing import Extras, write_result
 from ...segmentation.locating.global_steps import find_landmarks
 from ...segmentation.locating.preparation import prepare
+from ...segmentation.locating.second_scan import Preparer
+from ...segmentation.pipeline.examination import Examination, arranged
 from ...segmentation.pipeline.tissue_map import label_tissues
-from ...segmentation.pipeline.vois import covering_series
 from ...segmentation.registration.elastix import RegistrationError
 from ...segmentation.tissues.hmrf import TISSUES, TONES
 from ...studies.atlases.adding import add_case
 from ...studies.atlases.opening import open_atlas
 from ...studies.atlases.starter.assembly import fetch_starter
-from ...studies.atlases.starter.sources import refuse_starter, starter_is_ready
+from ...studies.atlases.starter.sources import refuse_starter
 from ...studies.cohort.index import comment_on, read_case_result, read_cohort, revise_case, whole_record
 from ...studies.cohort.table import Summary, list_cases, renew_table
 from ...studies.follow_up.change import Comparison
-from ...studies.follow_up.together import segment_together
+from ...studies.follow_up.files import finish_follow_up, follow_up_store, run_follow_up
+from ...studies.follow_up.together import FollowUp
+from ...studies.follow_up.visits import Visit
 from . import jobs
 from .messages import Job
 from .running import Worker, advance, open_run, shown
@@ -80,11 +84,12 @@ def _refine(job: jobs.Refine, worker: Worker) -> LabelMap:
 def _export(job: jobs.Export, worker: Worker) -> list[str]:
     remarks: list[str] = []
     worker.notify("Writing the result...")
-    result, source = _as_in_its_file(job, remarks.append)
+    result, source = _as_in_its_file(job.what, remarks.append)
     steps = {caption: partial(_labelled_share, sides) for caption, sides in job.steps.items()}
     with Store(job.folder).creating(overwrite=job.overwrite, notify=remarks.append) as draft:
         result = result.with_run(batch=None)
-        write_result(result, source, draft.folder, remarks.append, template_space=job.template_space, steps=steps)
+        extras = Extras(job.template_space, job.dicom_pictures)
+        write_result(result, source, draft.folder, remarks.append, extras=extras, steps=steps)
         (draft.folder / SURFACES).mkdir()
         for label in result.legend:
             if label.value in job.surfaces:
@@ -93,21 +98,31 @@ def _export(job: jobs.Export, worker: Worker) -> list[str]:
     return remarks
 
 
-def _as_in_its_file(job: jobs.Export, notify: Notify) -> tuple[Result, ScanFile]:
+@do.register
+def _export_follow_up(job: jobs.ExportFollowUp, worker: Worker) -> list[str]:
+    remarks: list[str] = []
+    worker.notify("Writing the follow-up...")
+    results, sources = zip(*(_as_in_its_file(scan, remarks.append) for scan in job.scans), strict=True)
+    wanted = Wanted(results[0].run.person, norms=results[0].site_norms)
+    with follow_up_store(job.folder).creating(overwrite=job.overwrite, notify=remarks.append) as draft:
+        finish_follow_up(FollowUp(results, job.comparison), sources, wanted, draft.folder, remarks.append)
+    return list(dict.fromkeys(remarks))
+
+
+def _as_in_its_file(what: jobs.ToExport, notify: Notify) -> tuple[Result, ScanFile]:
     """Put the voxels in the order of the scan's file, if the scan still lies where that does.
 
     Slicer reverses the slices of a left-handed volume when it loads it.
     """
     with suppress(InputError, OSError):
-        if job.source:
-            file = read_as_before(job.source, job.result.run)
-            for series in filter(None, (file, file.companion)):
-                window = job.own_grid.window_of(series.image.grid, tolerance=0.05)
-                if window and series.image.grid.size == job.own_grid.size:
-                    return job.result.cropped(window), series
+        if what.source:
+            file = read_as_before([what.source], what.result.run).first
+            window = what.own_grid.window_of(file.image.grid, tolerance=0.05)
+            if window and file.image.grid.size == what.own_grid.size:
+                return what.result.cropped(window), file
             lost = "no DICOM SEG was written" if file.stack else "the labels do not have the grid of the scan's file"
             notify(warning(f"{lost}, as the scan no longer lies where that does."))
-    return job.result, ScanFile(Image(job.result.scan.array, job.own_grid))
+    return what.result, ScanFile(Image(what.result.scan.array, what.own_grid))
 
 
 def _labelled_share(sides: Mapping[str, LabelMap], side: str, points: np.ndarray) -> np.ndarray:
@@ -142,7 +157,7 @@ def _store_case(job: jobs.StoreCase, worker: Worker) -> tuple[RunRecord | None, 
         assert job.result is not None
         if job.result.labels.grid.size != stored.labels.grid.size:
             raise InputError("The scan was changed since this case was opened. Export your labels instead.")
-        return replace(job.result, second=stored.second).with_run(batch=stored.run.batch)
+        return replace(job.result, second=stored.second, for_signal=stored.for_signal).with_run(batch=stored.run.batch)
 
     wanted = Wanted(job.result.run.person, decision=job.decision, reader=job.reader, comment=job.comment)
     revision = Revision(wanted, worker.notify, from_scene)
@@ -155,26 +170,43 @@ def _entries(cases: Iterable[Summary]) -> list[jobs.CaseEntry]:
 
 
 @do.register
-def _compare(job: jobs.CompareScans, worker: Worker) -> tuple[list[jobs.Shown], Comparison]:
+def _compare(job: jobs.CompareScans, worker: Worker) -> tuple[list[jobs.Shown], list[int], Comparison]:
     def name_step(event: Progress | StepFinished) -> None:
         worker.notify(f"{event.step.caption}...")
 
-    files = [
-        ScanFile(scan, tuple(source_findings(path)) if path else ())
-        for scan, path in zip(job.scans, job.sources, strict=True)
-    ]
-    found = segment_together(files, worker.atlas(job.settings), job.settings.options, name_step, job.years, job.lesion)
-    return [shown(result) for result in found.scans], found.comparison
+    visits = [Visit.of(loaded_from(scan.source, scan.image), scan.source, DicomChoice()) for scan in job.scans]
+    atlas = worker.atlas(job.settings)
+    found, timeline = run_follow_up(visits, job.dates, atlas, job.settings.options, name_step, job.lesion)
+    order = [[visit.file for visit in visits].index(visit.file) for visit in timeline.visits]
+    return [shown(result) for result in found.scans], order, found.comparison
 
 
 @do.register
-def _read_scan(job: jobs.ReadScan, worker: Worker) -> tuple[Image, Image | None]:
-    scan = read_scan(job.path)
-    if scan.companion and starter_is_ready():
-        scan = covering_series(scan, worker.atlas(Settings()).template)
-    for finding in scan.findings:
+def _read_scan(job: jobs.ReadScan, worker: Worker) -> tuple[list[jobs.Loaded], jobs.Roles]:
+    files = read_examination([job.path])
+    roles = _roles(files, files, worker)
+    for finding in dict.fromkeys([*roles.notes, *files[roles.scan].findings]):
         worker.notify(warning(finding.text))
-    return scan.image, scan.companion.image if scan.companion else None
+    sources = [file.path or (job.path if number == roles.scan else None) for number, file in enumerate(files)]
+    return [jobs.Loaded(file.image, source) for file, source in zip(files, sources, strict=True)], roles
+
+
+@do.register
+def _arrange_scans(job: jobs.ArrangeScans, worker: Worker) -> jobs.Roles:
+    loaded = [loaded_from(scan.source, scan.image) for scan in job.scans]
+    return _roles(of_one_study(loaded), loaded, worker)
+
+
+def _roles(files: Sequence[ScanFile], among: Sequence[ScanFile], worker: Worker) -> jobs.Roles:
+    """Arrange `files`, and give their numbers `among` those that the panel knows."""
+    found = Examination(files[0])
+    if len(files) > 1:
+        with single_threaded_blas():
+            found = arranged(files, Preparer(worker.atlas(Settings()).template))
+    numbers = {file.image: number for number, file in enumerate(among)}
+    second = numbers[found.second.image] if found.second else None
+    notes = [*found.notes, *(finding for file in found.files if file.stack for finding in file.findings)]
+    return jobs.Roles(numbers[found.scan.image], second, [numbers[file.image] for file in found.for_signal], notes)
 
 
 @do.register

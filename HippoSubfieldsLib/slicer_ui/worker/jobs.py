@@ -11,7 +11,7 @@ from ...core.events import Finding, Step
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap, Volume
 from ...core.options import Settings
-from ...core.person import Person
+from ...core.person import Day, Person
 from ...core.sides import Side
 from ...results.records.review import Decision
 from ...results.records.rows import Thickness
@@ -21,9 +21,16 @@ from ...results.result import NormsFile, Result
 from ...studies.follow_up.change import Comparison
 from .messages import Job
 
-Place = dict[
-    str, Any
-]  # where a user has steered a side: a centre, and perhaps a size and axes, as the scene keeps them
+# Where a user has steered a side: a centre, and perhaps a size and axes, as the scene keeps them.
+Place = dict[str, Any]
+
+
+@dataclass
+class Loaded:
+    """A volume of the scene, and the file that it came from."""
+
+    image: Image
+    source: Path | None
 
 
 @dataclass
@@ -51,15 +58,16 @@ class StepDone:
 
 @dataclass
 class OpenRun(Job[list[Finding]]):
-    """Set a run up. `findings` are those of an earlier opening; failing them, the files in `sources` are asked."""
+    """Set a run up. `findings` are those of an earlier opening; failing them, `notes` and the scans' files count."""
 
-    scan: Image
-    second: Image | None
+    scan: Loaded
+    second: Loaded | None
+    for_signal: Sequence[Loaded]
     lesion: LabelMap | None
     settings: Settings
     landmarks: Mapping[str, Any] | None
     findings: Sequence[Finding] | None
-    sources: Sequence[Path]
+    notes: Sequence[Finding]
 
 
 @dataclass
@@ -82,17 +90,33 @@ class Refine(Job[LabelMap]):
 
 
 @dataclass
-class Export(Job[list[str]]):
-    """Write a result folder on the grid `own_grid`, which the scan has without its transforms. Reply with remarks."""
+class ToExport:
+    """A result, with the grid that its scan has without its transforms, and that scan's file."""
 
     result: Result
     own_grid: Grid
     source: Path | None
+
+
+@dataclass
+class Export(Job[list[str]]):
+    """Write a result folder, and reply with remarks."""
+
+    what: ToExport
     steps: Mapping[str, Mapping[str, LabelMap]]  # by caption and side
     surfaces: Mapping[int, np.ndarray]
     folder: Path
     overwrite: bool
     template_space: bool
+    dicom_pictures: bool
+
+
+@dataclass
+class ExportFollowUp(Job[list[str]]):
+    scans: Sequence[ToExport]
+    comparison: Comparison
+    folder: Path
+    overwrite: bool
 
 
 @dataclass
@@ -129,17 +153,33 @@ class StoreCase(Job[tuple[RunRecord | None, list[CaseEntry]]]):
 
 
 @dataclass
-class CompareScans(Job[tuple[list[Shown], Comparison]]):
-    scans: Sequence[Image]
-    sources: Sequence[Path | None]
+class CompareScans(Job[tuple[list[Shown], list[int], Comparison]]):
+    """Reply with the results in the order of the visits, the number of each among `scans`, and their comparison."""
+
+    scans: Sequence[Loaded]
     settings: Settings
-    years: Sequence[float] | None
+    dates: Sequence[Day] | None
     lesion: LabelMap | None
 
 
 @dataclass
-class ReadScan(Job[tuple[Image, Image | None]]):
+class Roles:
+    """Which of an examination's scans serves for what, by their numbers."""
+
+    scan: int
+    second: int | None
+    for_signal: list[int]
+    notes: Sequence[Finding]
+
+
+@dataclass
+class ReadScan(Job[tuple[list[Loaded], Roles]]):
     path: Path
+
+
+@dataclass
+class ArrangeScans(Job[Roles]):
+    scans: Sequence[Loaded]  # of one study. The first is the user's choice
 
 
 @dataclass

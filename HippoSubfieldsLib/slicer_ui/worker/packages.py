@@ -31,7 +31,7 @@ ENGINE = {
     "numba": "0.60",
     "numpy": "2.0",
     "onnxruntime": "1.19",
-    "pillow": "10",
+    "pillow": "10.1",
     "pydicom": "3.0.1",
     "reportlab": "4.4.3",
     "scipy": "1.15",

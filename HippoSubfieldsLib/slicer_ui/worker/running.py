@@ -11,11 +11,12 @@ from ...core.images.landmarks import Landmarks
 from ...core.options import Settings
 from ...core.protocols import STARTER
 from ...core.sides import Side
-from ...formats.scan_files import source_findings
+from ...formats.scan_files import loaded_from
 from ...results.result import Result
 from ...segmentation.atlas.model import Atlas
 from ...segmentation.initialization.voi import Steering
 from ...segmentation.labelling.labelling import uncertain_places_in
+from ...segmentation.pipeline.examination import Examination
 from ...segmentation.pipeline.inspection import step_result
 from ...segmentation.pipeline.outcome import result_of
 from ...segmentation.pipeline.scan import Pipeline
@@ -59,15 +60,15 @@ def open_run(job: OpenRun, worker: Worker) -> list[Finding]:
             steps = worker.pipeline.steps
             worker.send(Note(f"{event.step.caption}...", (steps.index(event.step) + event.fraction) / len(steps)))
 
-    findings = (
-        [found for path in job.sources for found in source_findings(path)] if job.findings is None else job.findings
-    )
-    worker.pipeline = Pipeline(
-        job.scan,
+    scan, *for_signal = (loaded_from(own.source, own.image) for own in (job.scan, *job.for_signal))
+    second = loaded_from(job.second.source, job.second.image) if job.second else None
+    examination = Examination(scan, second, for_signal, job.notes)
+    findings = examination.findings if job.findings is None else job.findings
+    worker.pipeline = Pipeline.of(
+        examination,
         worker.atlas(job.settings),
         job.settings.options,
         report,
-        second=job.second,
         landmarks=Landmarks.of(job.landmarks) if job.landmarks else None,
         lesion=job.lesion,
         findings=findings,
