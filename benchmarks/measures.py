@@ -14,7 +14,8 @@ from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.results.records.rows import PARTS, VOLUME, WHOLE, Measure
-from HippoSubfieldsLib.results.report.shown import sentences, shown_pairs
+from HippoSubfieldsLib.results.report.findings import sentences
+from HippoSubfieldsLib.results.report.shown import shown_pairs
 from HippoSubfieldsLib.studies.atlases.cases import read_case
 
 from .common import DATA, VALIDATION, in_processes, print_means, validation_adults
