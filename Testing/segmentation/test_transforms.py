@@ -5,6 +5,7 @@ import pytest
 import SimpleITK as sitk
 from scipy.spatial.transform import Rotation
 
+from HippoSubfieldsLib.core.images.demons import DenseRefinement
 from HippoSubfieldsLib.core.images.grid import affine_from, apply_affine
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
 from HippoSubfieldsLib.core.images.sampling import sample
@@ -12,7 +13,7 @@ from HippoSubfieldsLib.core.images.transform import Affine, BSpline, Field, Tran
 from HippoSubfieldsLib.core.threads import map_in_threads
 from HippoSubfieldsLib.formats.transform_files import write_transform
 from HippoSubfieldsLib.segmentation.registration.elastix import BINDING_VARIABLE, RegistrationError, load_parameters
-from HippoSubfieldsLib.segmentation.registration.refinement import DenseRefinement, refine
+from HippoSubfieldsLib.segmentation.registration.refinement import refine
 from Testing.phantoms import as_fixed, cube, texture
 
 TURN = Rotation.from_rotvec([0.4, -0.3, 0.6]).as_matrix()

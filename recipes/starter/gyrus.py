@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from HippoSubfieldsLib.core.images.demons import DenseSettings
 from HippoSubfieldsLib.core.images.grid import Grid
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.matching import Pair, match
 from HippoSubfieldsLib.core.images.resampling import blur, resample_sharply
 from HippoSubfieldsLib.core.images.sampling import sample, sample_fractions
 from HippoSubfieldsLib.formats.volume_files import read_labels
-from HippoSubfieldsLib.segmentation.registration.refinement import DenseSettings
 from HippoSubfieldsLib.segmentation.registration.template import Template
 
 from .hemispheres import AMYGDALA, CORTEX, FRAME, GYRUS, OUTLINE, SPACING_MM, VENTRICLE, WHITE, Hemisphere
 from .masks import distance_to, from_nearest, largest_piece, smoothed
-from .matching import Pair, match
 
 ELSEWHERE, SUBICULUM, ENTORHINAL = range(3)
 MAGET_PROPER = (7, 9, 10, 11)

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from HippoSubfieldsLib.core.images.demons import DenseSettings
 from HippoSubfieldsLib.core.images.grid import Grid, affine_from
 from HippoSubfieldsLib.core.images.image import Image, LabelMap
+from HippoSubfieldsLib.core.images.matching import Pair, match
 from HippoSubfieldsLib.core.images.resampling import blur, shrink
 from HippoSubfieldsLib.core.images.transform import Transform
 from HippoSubfieldsLib.segmentation.registration.moments import pose_of
-from HippoSubfieldsLib.segmentation.registration.refinement import DenseSettings
 
 from . import hemispheres as part
 from .experts import Expert
@@ -18,7 +19,6 @@ from .gyrus import Guide, label_gyrus
 from .hemispheres import FRAME, SPACING_MM, Hemisphere
 from .layers import Layers
 from .masks import distance_to, from_nearest, largest_piece, signed_distance, smoothed
-from .matching import Pair, match
 from .protocol import FIMBRIA, HIPPOCAMPUS, MERGED, SUB
 
 # Stiff enough to keep an expert's digitations, which no outline at 1 mm has.

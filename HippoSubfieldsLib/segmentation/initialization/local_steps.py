@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...core.images.demons import DenseRefinement
 from ...core.images.grid import affine_from, apply_affine
 from ...core.images.image import Image, Probabilities
 from ...core.images.resampling import blur
@@ -12,7 +13,7 @@ from ...core.images.sampling import sample
 from ...core.images.transform import Affine, Field, Transform, map_together
 from ...core.threads import map_in_threads
 from ..atlas.model import Network
-from ..registration.refinement import DenseRefinement, refine
+from ..registration.refinement import refine
 from .routes import Candidate, Warped, images_at, warp_at
 from .voi import Voi
 

@@ -14,6 +14,7 @@ from numba.core import event
 from ...core.compiling import start_compiler
 from ...core.errors import InputError
 from ...core.events import Notify
+from ...core.images.demons import DenseRefinement
 from ...core.images.grid import Grid
 from ...core.images.image import Image, LabelMap
 from ...core.protocols import starter_of
@@ -24,7 +25,7 @@ from ..atlas.model import Atlas
 from ..fusion.joint import joint_fusion
 from ..learning.neighbours import neighbours_network
 from ..learning.runtime import session_of
-from ..registration.refinement import DenseRefinement, Fixed
+from ..registration.refinement import Fixed
 
 NOTICE = "Compiling for this computer, which takes a few seconds and is done once..."
 HELPER = f"import json, sys; sys.path[:] = json.load(sys.stdin); import {__name__} as own; own.compile_later_steps()"

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.compiling import compiled
+from ...core.images.demons import DenseRefinement, DenseSettings
 from ...core.images.image import Image, LabelMap, Probabilities
 from ...core.images.resampling import blur
 from ...core.images.sampling import sample
 from ...core.images.transform import Field, Transform
 from ..locating.preparation import PreparedScan
-from ..registration.refinement import DenseRefinement, DenseSettings
 from ..registration.template import Contrast, Template
 
 CSF = 1

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from ...core.errors import InputError
+from ...core.images.demons import DenseRefinement, DenseSettings
 from ...core.images.grid import Grid, affine_from, apply_affine, nearest_orthogonal
 from ...core.images.image import Image, LabelMap
 from ...core.images.resampling import blur, dilate, sample_mask, shrink
@@ -15,7 +16,7 @@ from ...core.images.transform import Transform
 from ...segmentation.locating.preparation import PreparedScan
 from ...segmentation.locating.second_scan import align_rigidly
 from ...segmentation.registration.elastix import RegistrationError
-from ...segmentation.registration.refinement import DenseRefinement, DenseSettings, Fixed
+from ...segmentation.registration.refinement import Fixed
 
 FITTING = DenseSettings(levels=((1.0, 70),), window=4, update_smoothing=4, field_smoothing=0.22, noise=0.05)
 SPACING_MM = 2.0

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from HippoSubfieldsLib.core.images.grid import Grid
-from HippoSubfieldsLib.core.images.image import Image, LabelMap
-from HippoSubfieldsLib.core.images.resampling import smooth
-from HippoSubfieldsLib.core.images.sampling import sample
-from HippoSubfieldsLib.core.images.transform import Field, Transform
-from HippoSubfieldsLib.segmentation.registration.refinement import DenseRefinement, DenseSettings, Fixed
+from .demons import DenseRefinement, DenseSettings
+from .grid import Grid
+from .image import Image, LabelMap
+from .resampling import smooth
+from .sampling import sample
+from .transform import Field, Transform
 
 
 class Pair(NamedTuple):
@@ -21,6 +21,11 @@ class Pair(NamedTuple):
     weight: float | Image = 1.0
 
 
+class _Weighted(NamedTuple):
+    image: Image
+    mask: LabelMap
+
+
 def match(pairs: Sequence[Pair], start: Transform, grid: Grid, settings: DenseSettings, *, sigma: float) -> Transform:
     """`start`, corrected on `grid` so that the maps agree once they are smoothed by `sigma` mm."""
     points = grid.points()
@@ -28,6 +33,6 @@ def match(pairs: Sequence[Pair], start: Transform, grid: Grid, settings: DenseSe
     moving = []
     for pair in pairs:
         weight = sample(pair.weight, points) if isinstance(pair.weight, Image) else np.full(grid.shape, pair.weight)
-        fixed.append(Fixed(smooth(Image(sample(pair.fixed, points), grid), sigma=sigma), LabelMap(weight, grid), "T1"))
+        fixed.append(_Weighted(smooth(Image(sample(pair.fixed, points), grid), sigma=sigma), LabelMap(weight, grid)))
         moving.append(smooth(start.warp(pair.moving, grid), sigma=sigma))
     return Transform((Field(DenseRefinement(fixed, settings)(moving)),)).then(start)
