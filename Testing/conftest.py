@@ -10,7 +10,7 @@ from HippoSubfieldsLib.core.folders import CACHE_VARIABLE
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
 from HippoSubfieldsLib.segmentation.pipeline.scan import Pipeline
 from HippoSubfieldsLib.studies.atlases.starter.assembly import fetch_starter
-from HippoSubfieldsLib.studies.atlases.starter.sources import download_wheels
+from HippoSubfieldsLib.studies.atlases.starter.sources import DOWNLOAD
 from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, moved_template, write_manifest
 from Testing.promises.release import release, released_code, released_protocol, stored  # noqa: F401
 
@@ -51,7 +51,7 @@ def data():
 @pytest.fixture(scope="session")
 def wheels(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheels")
-    download_wheels(folder)
+    DOWNLOAD.into(folder)
     return folder
 
 

@@ -13,7 +13,7 @@ from ...core.errors import InputError
 from ...core.images.image import Image
 from ...core.images.label_table import Label
 from ...core.options import Options, PathLike, Settings, absolute
-from ...studies.atlases.starter.sources import WHEELS
+from ...studies.atlases.starter.sources import DOWNLOAD
 from ...studies.follow_up.change import Comparison, years_from_first
 from ..scene import change_table, figure_nodes, nodes, relabelling, result_nodes, scan_nodes, views
 from ..scene.conversion import adopt_result, oddities, result_in, to_export
@@ -244,7 +244,7 @@ class SetupTools:
 
         def go_on(reply: None) -> None:
             bench.stop_worker()  # the next one finds the new packages
-            if wheels and all(Path(wheels, wheel.file_name).is_file() for wheel in WHEELS):
+            if wheels and DOWNLOAD.is_in(Path(wheels)):
                 bench.start_job(jobs.FetchStarter(absolute(wheels)), lambda reply: then())
             else:
                 then()
@@ -255,5 +255,5 @@ class SetupTools:
 
     def download(self, folder: PathLike, *, training: bool, then: Callable[[], object]) -> None:
         """Download every wheel that a computer like this one needs."""
-        others = [wheel.requirement for wheel in WHEELS]
+        others = [wheel.requirement for wheel in DOWNLOAD.wheels]
         self._bench.jobs.start((Download(absolute(folder), training, others), lambda reply: then()))

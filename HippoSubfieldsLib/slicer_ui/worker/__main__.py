@@ -71,7 +71,7 @@ def _explain(error: Exception) -> str:
     if failed:
         return NOT_LOADED.format(failed[0])
     if isinstance(error, InputError | OSError):
-        return str(error)[0].upper() + str(error)[1:].replace(sources.OFFLINE_ROUTE, packages.OFFLINE_ROUTE)
+        return str(error)[0].upper() + str(error)[1:].replace(sources.DOWNLOAD.offline_route, packages.OFFLINE_ROUTE)
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Close other programs, or crop the scan."
     return f"Something unexpected went wrong ({error!r}). Try again; if it recurs, report it with Slicer's error log."
