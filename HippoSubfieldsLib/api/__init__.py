@@ -4,7 +4,7 @@ from ..core.images.grid import Grid
 from ..core.images.image import Image, LabelMap
 from ..core.images.label_table import Label, Role
 from ..results.records.quality import Quality
-from ..results.records.rows import Measure, PointPlace, Profile, StructureVolume
+from ..results.records.rows import Measure, PointPlace, Profile, StructureVolume, Unfolded
 from ..results.result import Segmentation
 from ..segmentation.atlas.model import Atlas
 from ..studies.atlases.opening import open_atlas
@@ -29,6 +29,7 @@ __all__ = [
     "Role",
     "Segmentation",
     "StructureVolume",
+    "Unfolded",
     "add_to_atlas",
     "build_atlas",
     "classify_tissues",

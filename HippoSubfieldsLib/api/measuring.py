@@ -40,6 +40,7 @@ def measure(
     dates: Sequence[Day] | None = None,
     template_space: bool = False,
     dicom_pictures: bool = False,
+    unfold: bool = False,
     decision: Decision | None = None,
     reader: str = "",
     comment: str | None = None,
@@ -66,6 +67,7 @@ def measure(
         dates: Those of a follow-up's scans.
         template_space: Whether to write the labels in the ICBM152 template's space too.
         dicom_pictures: Whether to write coronal pictures with outlines as a DICOM series, for a DICOM scan.
+        unfold: Whether to fit HippUnfold's mesh to each side, for surfaces and flat maps of thickness and signal.
         decision: `accepted` or `rejected`, of the labels as they now are. An acceptance ends when they change.
         reader: The name of whoever decides, for the report.
         comment: A remark for the record, and for a cohort's table.
@@ -94,6 +96,7 @@ def measure(
         points=points,
         template_space=template_space,
         dicom_pictures=dicom_pictures,
+        unfold=unfold,
         id=id,
         date=date,
         decision=decision,

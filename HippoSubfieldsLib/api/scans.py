@@ -49,6 +49,7 @@ def segment(
     fine: bool = False,
     template_space: bool = False,
     dicom_pictures: bool = False,
+    unfold: bool = False,
     keep_steps: bool = False,
     overwrite: bool = False,
     listener: Listener = silent,
@@ -77,6 +78,7 @@ def segment(
         fine: Whether to give the labels on a grid of 0.5 mm or finer too.
         template_space: Whether to write the labels in the ICBM152 template's space too.
         dicom_pictures: Whether to write coronal pictures with outlines as a DICOM series, for a DICOM scan.
+        unfold: Whether to fit HippUnfold's mesh to each side, for surfaces and flat maps of thickness and signal.
         keep_steps: Whether to write each step's labels and transform too.
         overwrite: Whether to replace a result that `output` holds.
         listener: It is called with each `Progress` and `StepFinished`, possibly on another thread.
@@ -113,6 +115,7 @@ def segment(
             date=date,
             template_space=template_space,
             dicom_pictures=dicom_pictures,
+            unfold=unfold,
         ),
         DicomChoice(series, echo, image_type),
         landmarks=optional_path(landmarks),

@@ -11,7 +11,7 @@ from ..version import __version__
 
 SOURCES = "an ASHS manifest or atlas package, or a Decathlon or nnU-Net folder"
 PERSON = ("age", "sex", "age_from_dicom", "norms")
-EXTRAS = ("template_space", "dicom_pictures")
+EXTRAS = ("template_space", "dicom_pictures", "unfold")
 MEASURING = (*PERSON, "points", *EXTRAS, "id", "date")
 OF_EVERY_CASE = ("age_from_dicom", "norms", *EXTRAS)
 DECIDING = ("decision", "reader", "comment")
@@ -157,6 +157,7 @@ def _add_measuring_options(parser: ArgumentParser, names: Sequence[str]) -> None
         "points": {"type": Path, "metavar": "FILE", "help": "Slicer markups, to name the structure at each point"},
         "template_space": {"action": "store_true", "help": "also write the labels in the ICBM152 template's space"},
         "dicom_pictures": {"action": "store_true", "help": "for DICOM: also write coronal pictures with outlines"},
+        "unfold": {"action": "store_true", "help": "also write surfaces and flat maps of thickness and signal"},
         "id": {"metavar": "TEXT", "help": "the name of the case on its report"},
         "date": {"metavar": "YYYY-MM-DD", "help": "of the scan, for its report; `dicom` takes it from the header"},
         "dates": {"nargs": "+", "metavar": "YYYY-MM-DD", "help": "of a follow-up's scans; default: their own"},
@@ -216,7 +217,8 @@ def _add_atlas_commands(parser: ArgumentParser) -> None:
     info.add_argument("atlas", type=Path, nargs="?", metavar="DIR", help="default: the starter atlas")
 
     fetch = _command(commands, "fetch", "atlas:fetch", "assemble the starter atlas now")
-    fetch.add_argument("--from", dest="wheels", type=Path, metavar="DIR", help="a folder with its two wheels")
+    fetch.add_argument("--from", dest="wheels", type=Path, metavar="DIR", help="a folder with its wheels")
+    fetch.add_argument("--unfold", action="store_true", help="fetch the flat mesh instead, which unfolding needs")
     _add_protocol(fetch)
 
 

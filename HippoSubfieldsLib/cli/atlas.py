@@ -2,6 +2,7 @@ from argparse import Namespace
 
 from ..api import add_to_atlas, build_atlas, import_atlas, open_atlas, train_atlas
 from ..core.protocols import STARTER
+from ..results.unfolding.source import fetch_mesh
 from ..segmentation.atlas.model import Atlas
 from ..studies.atlases.starter.assembly import fetch_starter
 from .printing import notify, print_table
@@ -37,6 +38,9 @@ def info(arguments: Namespace) -> None:
 
 
 def fetch(arguments: Namespace) -> None:
+    if arguments.unfold:
+        print(f"The flat mesh is in {fetch_mesh(notify, arguments.wheels)}")
+        return
     folder = fetch_starter(arguments.protocol or STARTER, wheels=arguments.wheels, notify=notify)
     print(f"The starter atlas is in {folder}")
 

@@ -17,7 +17,7 @@ from ..core.images.label_table import Label, beside
 from ..core.options import PathLike
 from .records.quality import Quality
 from .records.review import Corrections
-from .records.rows import Measure, Measurements, PointPlace, Profile, StructureVolume
+from .records.rows import Measure, Measurements, PointPlace, Profile, StructureVolume, Unfolded
 from .records.run import RunRecord, record_content
 
 NormsFile = dict[str, Any]  # the content of one
@@ -34,6 +34,7 @@ class Result:
         fine_labels: The labels on a grid of 0.5 mm or finer, if they were asked for.
         neighbours: With the starter, on the scan's grid: 1 for the amygdala, 2 the temporal horn, 3 the perirhinal
             and 4 the parahippocampal cortex. The right side adds 100.
+        unfolded: If it was asked for, the map of each side that can have one.
     """
 
     scan: Image
@@ -52,6 +53,7 @@ class Result:
     to_template: tuple[np.ndarray | Image, ...] = ()  # matrices and B-spline coefficients, applied in this order
     site_norms: NormsFile | None = None
     measurements: Measurements | None = None  # None until it is measured
+    unfolded: Mapping[str, Unfolded] | None = None
 
     @cached_property
     def record(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import os
 import time
 
 import numpy as np
+import qt
 import slicer
 from vtk.util import numpy_support
 
@@ -97,3 +98,8 @@ def delete_in_data_module(folder):
     for node in filter(None, [hierarchy.GetItemDataNode(item) for item in items]):
         slicer.mrmlScene.RemoveNode(node)
     hierarchy.RemoveItem(folder, False)
+
+
+def click(widget, x, y):
+    place, left = qt.QPointF(x, y), qt.Qt.LeftButton
+    qt.QApplication.sendEvent(widget, qt.QMouseEvent(qt.QEvent.MouseButtonPress, place, left, left, qt.Qt.NoModifier))

@@ -13,7 +13,7 @@ import slicer
 from DICOMLib import DICOMUtils
 
 from HippoSubfieldsLib.slicer_ui.scene.run import Run
-from Testing.slicer_ui.actions import around, choose, load, paint, press, segments_as_array, settle, spin
+from Testing.slicer_ui.actions import around, choose, click, load, paint, press, segments_as_array, settle, spin
 
 
 def segment(panel, scan):
@@ -82,6 +82,37 @@ def a_scan_is_inspected_corrected_and_exported_on_the_grid_of_its_file(panel, fo
     result = folder / "hippocampus-scan"
     assert np.array_equal(stored_voxels(result / "labels.nii.gz", refined.shape), refined[::-1])
     assert "has accepted" in (result / "report.html").read_text(encoding="utf-8")
+
+
+def a_click_on_the_flat_map_leads_to_that_place_and_the_map_follows_corrections(panel, folder):
+    def flat_map():
+        spin(lambda: panel.logic.measuring.latest and panel.measure.flat_maps.widget.visible)
+        return panel.logic.measuring.latest.flat_maps.sides["left"]
+
+    run = segment(panel, load(folder / "scans/rescan.nii"))
+    panel.measure.box.collapsed = False
+    spin(lambda: panel.measure.figure.findText("Thickness, unfolded") > 0)
+    choose(panel.measure.figure, "Thickness, unfolded")
+    before = flat_map()
+    assert run.node("thickness").GetPolyData().GetNumberOfPoints() == 7262
+    picture = panel.measure.flat_maps.pictures["left"]
+    click(picture, 0.15 * picture.width, 0.5 * picture.height)  # on Sub, in the body
+    planes = [slicer.util.arrayFromVTKMatrix(view.GetSliceToRAS()) for view in slice_views()]
+    crossing = np.linalg.solve([plane[:3, 2] for plane in planes], [plane[:3, 2] @ plane[:3, 3] for plane in planes])
+    voxel = np.rint(run.frame.grid(run.scan).indices(run.in_engine(crossing))).astype(int)[::-1]
+    assert segments_as_array(run)[tuple(voxel)] == 3
+
+    paint(run, "Label_3", around(voxel, 3))
+    settle()
+    vertex = np.linalg.norm(before.flat - (0.15, 0.5), axis=1).argmin()
+    assert flat_map().thickness_mm[vertex] > before.thickness_mm[vertex] + 0.5
+    panel.export.unfold.checked = True
+    export(panel, folder / "out")
+    assert (folder / "out/unfolded/hemi-L_thickness.shape.gii").is_file()
+
+
+def slice_views():
+    return [slicer.mrmlScene.GetSingletonNode(name, "vtkMRMLSliceNode") for name in ("Red", "Green", "Yellow")]
 
 
 def an_examination_from_the_dicom_module_goes_back_into_its_study(panel, folder):
@@ -186,6 +217,7 @@ def two_visits_of_one_brain_show_no_change(panel, folder):
 
 ALL = (
     a_scan_is_inspected_corrected_and_exported_on_the_grid_of_its_file,
+    a_click_on_the_flat_map_leads_to_that_place_and_the_map_follows_corrections,
     an_examination_from_the_dicom_module_goes_back_into_its_study,
     corrections_survive_saving_and_the_next_patient_starts_afresh,
     closing_the_scene_ends_a_run_and_the_next_one_works,

@@ -14,7 +14,7 @@ from ..records.rows import OCCUPANCY, PARTS, T1_VOLUME, THICKNESS, VOLUME, WHOLE
 from ..result import Result
 from .long_axis import LongAxis, area_profile, length_mm, mean_profile, parts_of
 from .signal import CONTRASTS, Signals, relative_signals
-from .thickness import measure_thickness, resolves_thickness, ribbon_probabilities
+from .thickness import measure_thickness, probabilities_of, shows_thickness
 
 USUAL_ICV_ML = 1500.0
 ICV_POWER = 0.53  # how a hippocampus's volume grows with the head's, in NOMIS
@@ -139,17 +139,12 @@ class MeasuredSide:
     @cached_property
     def ribbons(self) -> Mapping[Label, Thickness]:
         """The thickness all over each ribbon, if the scan resolves it."""
-        grid = self._labels.grid
-        real_slice_mm = self._run.scan_measures.real_thickness if self._run.scan_measures else 0
-        if not (self._has_shape and resolves_thickness(grid, long_axes(np.array(self._run.axes)), real_slice_mm)):
+        if not (self._has_shape and shows_thickness(self._result)):
             return {}
-        automatic = self._result.automatic
         found = {}
         for label in self._legend:
-            mask = LabelMap(self._labels.array == label.value, grid)
-            if label.role.is_ribbon and mask.array.any():
-                edited = mask.array != (automatic.array == label.value) if automatic else None
-                thickness = measure_thickness(ribbon_probabilities(mask, self._result.ribbons.get(label.value), edited))
+            if label.role.is_ribbon and (probabilities := probabilities_of(self._result, label)):
+                thickness = measure_thickness(probabilities)
                 if len(thickness.points) >= LEAST_THICKNESS_POINTS:
                     found[label] = thickness
         return found

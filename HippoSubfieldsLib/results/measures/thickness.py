@@ -5,12 +5,14 @@ from numba import njit
 from scipy import ndimage
 
 from ...core.compiling import compiled
-from ...core.images.grid import Grid, affine_from
+from ...core.images.grid import Grid, affine_from, long_axes
 from ...core.images.image import Image, LabelMap
+from ...core.images.label_table import Label
 from ...core.images.resampling import blur, smooth
 from ...core.images.sampling import cell_at, interpolated, sample
 from ...core.scan_kinds import FINE_SLICES_MM
 from ..records.rows import Thickness
+from ..result import Result
 
 SPACING_MM = 0.6
 REACH_MM = 4.5  # to either side
@@ -35,6 +37,19 @@ def resolves_thickness(grid: Grid, long_axes: np.ndarray, real_slice_mm: float) 
     across, along, up = np.linalg.norm(long_axes.T @ grid.affine[:3, :3], axis=1)
     resampled = real_slice_mm > max(COARSEST_REAL_MM, grid.spacing.max() + 1)
     return bool(max(across, up) <= COARSEST_ACROSS_MM and along <= FINE_SLICES_MM and not resampled)
+
+
+def shows_thickness(result: Result) -> bool:
+    run = result.run
+    real_slice_mm = run.scan_measures.real_thickness if run.scan_measures else 0
+    return resolves_thickness(result.labels.grid, long_axes(np.array(run.axes)), real_slice_mm)
+
+
+def probabilities_of(result: Result, label: Label) -> Image | None:
+    """Return those of one of a result's ribbons, with its corrections, unless it has no voxel."""
+    mask = LabelMap(result.labels.array == label.value, result.labels.grid)
+    edited = mask.array != (result.automatic.array == label.value) if result.automatic else None
+    return ribbon_probabilities(mask, result.ribbons.get(label.value), edited) if mask.array.any() else None
 
 
 def ribbon_probabilities(mask: LabelMap, computed: Image | None, edited: np.ndarray | None) -> Image:

@@ -32,6 +32,7 @@ SLICES = "slices.svg"
 FINE_LABELS = "labels-fine.nii.gz"
 STEPS = "steps"
 SURFACES = "surfaces"
+UNFOLDED = "unfolded"
 # Each transform is named for what it resamples, and so maps points the other way.
 TO_TEMPLATE = "scan-to-template.h5"
 FROM_TEMPLATE = "template-to-scan.h5"
@@ -58,6 +59,7 @@ FILES = (
     *map(File, (VOLUME_TABLE, MEASURE_TABLE, PROFILE_TABLE, REPORT, REPORT_PDF)),
     *(File(name, is_optional=True) for name in (CORRECTIONS, EXCLUDED, COVERED, POINT_TABLE, TEMPLATE_LABELS, SLICES)),
     *(File(name, is_optional=True) for name in (T1_LABELS, DICOM_MEASUREMENTS, DICOM_REPORT, DICOM_PICTURES)),
+    File(UNFOLDED, is_optional=True),
     *(File(name, is_optional=True, follows_labels=False) for name in (FINE_LABELS, STEPS, SURFACES)),
 )
 EDITABLE = tuple(file.name for file in FILES if file.is_editable)
@@ -66,3 +68,9 @@ NOT_FROM_LABELS = tuple(file.name for file in FILES if not file.follows_labels)
 
 def holds_result(folder: Path) -> bool:
     return any((folder / file.name).exists() for file in FILES) or bool(backups_of(folder / RECORD))
+
+
+def unfolded_name(side: str, what: str) -> str:
+    """Name a file of the unfolded folder, such as hemi-L_thickness.shape.gii."""
+    kind = "surf" if what in ("inner", "midthickness", "outer") else "shape"
+    return f"hemi-{side[0].upper()}_{what}.{kind}.gii"

@@ -117,3 +117,30 @@ class Measurements:
     profiles: dict[str, Profile]  # by side
     thickness: dict[int, Thickness]  # by label value
     points: tuple[PointPlace, ...]
+
+
+class Surfaces(NamedTuple):
+    """Three surfaces through the ribbon of Sub and CA, each as points (vertices, 3) in LPS millimetres."""
+
+    inner: np.ndarray  # towards the dentate gyrus
+    midthickness: np.ndarray
+    outer: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Unfolded:
+    """One hippocampus on HippUnfold's standard mesh, whose 7,262 vertices are the same places in everybody.
+
+    Attributes:
+        surfaces: The `inner`, `midthickness` and `outer` surface, each as points in LPS millimetres.
+        thickness_mm: That of the ribbon at each vertex.
+        triangles: The three vertices of each triangle.
+        flat: Each vertex's place in the flat map, from 0 to 1: from Sub to CA3, and from the head to the tail.
+        signals: By the weighting of each scan, the ribbon's mean intensity at each vertex, in that scan's units.
+    """
+
+    surfaces: Surfaces
+    thickness_mm: np.ndarray
+    triangles: np.ndarray
+    flat: np.ndarray
+    signals: dict[str, np.ndarray]

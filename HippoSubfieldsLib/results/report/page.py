@@ -14,6 +14,7 @@ from ..records.run import RunRecord
 
 SIDE_COLORS = {"left": "#0072b2", "right": "#d55e00"}
 THICKNESS_COLORS = {1: "#440154", 1.5: "#3b528b", 2: "#21918c", 2.5: "#5ec962", 3: "#fde725"}  # by mm, as viridis
+FLAT_SIZE = (100, 180)  # of a flat map: across the sheet, and from the head to the tail
 HEADLINES = {
     "pass": "Pass: the automatic checks found nothing against the labels. Look through them all the same.",
     "review": "Review before use.",
@@ -118,6 +119,16 @@ class Chart:
     lines: Sequence[Line]
     marks: Sequence[tuple[float, str]] = ()  # upright lines, with what begins at each
     from_zero: bool = True
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Colours that run evenly from one value to another."""
+
+    low: float
+    high: float
+    colors: tuple[str, ...]
+    unit: str
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,7 @@ class Drawings:
     solids: Sequence[Drawing] = ()
     thickness: Sequence[Drawing] = ()
     steps: Mapping[str, Sequence[Drawing]] = field(default_factory=dict)  # by side
+    flat_maps: Sequence[Block] = ()
 
 
 def write_report(result: Result, folder: Path, steps: Mapping[str, StepLabels]) -> None:
@@ -67,6 +68,10 @@ def write_report(result: Result, folder: Path, steps: Mapping[str, StepLabels]) 
         flair = result.scan_in("FLAIR")
         beside = pictures.coronal_in(flair, "FLAIR") if flair else [replace(own, strokes=()) for own in slices]
         drawings = Drawings(slices, beside, pictures.with_uncertainty(slices), solids[0], solids[1], of_steps)
+    if result.unfolded is not None and result.run.is_reportable:
+        from .flat_maps import flat_blocks  # it is slow to load
+
+        drawings = replace(drawings, flat_maps=list(flat_blocks(result)))
     write_page(result_page(result, drawings), folder)
     if result.run.scanner_scale is not None and drawings.slices:
         write_html(SLICES, folder / SLICES, drawings=drawings.slices[1:3])
@@ -254,6 +259,8 @@ def _more(result: Result, drawings: Drawings, thickness: Sequence[Chart]) -> Ite
             place = f"{point.side} {point.name or 'None is near'}{point.part and f', {point.part}'}".strip()
             rows.append(Row(point.label, point.label, (Cell(place), Cell(f"{point.distance_mm:.1f}"))))
         yield Section("Points", [Table("Point", ("In, or nearest to", "Distance, mm"), tuple(rows))])
+    if drawings.flat_maps:
+        yield Section("Unfolded", drawings.flat_maps)
     if drawings.uncertainty:
         key = ((UNCERTAINTY_COLOR, "Uncertainty"),)
         note = Text("A thin line along a border is usual; a patch is worth a look.", is_small=True, key=key)

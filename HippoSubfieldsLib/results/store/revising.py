@@ -17,6 +17,7 @@ from ..records.files import FILES, LABELS, NOT_FROM_LABELS
 from ..records.review import Decision
 from ..records.run import BatchState
 from ..result import NormsFile, Result
+from ..unfolding.source import fetch_mesh
 from .given_scans import read_as_before
 from .reading import read_result
 from .store import Draft, Store
@@ -53,6 +54,7 @@ class Wanted:
         date: Day | None = None,
         template_space: bool = False,
         dicom_pictures: bool = False,
+        unfold: bool = False,
         **others: Any,
     ) -> "Wanted":
         """Check the arguments of a public function, before any long work."""
@@ -61,11 +63,13 @@ class Wanted:
             notify(warning("the ages of these norms' controls are unknown, so they may not fit this person's."))
         if others.get("decision") not in (None, "accepted", "rejected"):
             raise InputError(f"The decision {others['decision']!r} is unknown. Choose one of accepted, rejected.")
+        if unfold:
+            fetch_mesh(notify)
         return Wanted(
             Person.of(age, sex),
             norms=site_norms,
             points=None if points is None else tuple(read_points(Path(points), notify)),
-            extras=Extras(template_space, dicom_pictures),
+            extras=Extras(template_space, dicom_pictures, unfold),
             case_id=" ".join((id or "").split()) or None,
             scanned_on=None if date is None else FROM_DICOM if date == FROM_DICOM else day_of(date).isoformat(),
             **others,

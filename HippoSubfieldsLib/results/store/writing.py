@@ -15,6 +15,7 @@ from ...core.images.image import Image, LabelMap
 from ...core.images.sampling import sample_fractions
 from ...core.images.transform import Transform
 from ...core.threads import single_threaded_blas, together
+from ...formats.gifti import write_surface, write_values
 from ...formats.scan_files import ScanFile
 from ...formats.seg_nrrd import write_seg_nrrd
 from ...formats.terminology import segment_name
@@ -23,7 +24,7 @@ from ...formats.volume_files import write_volume
 from ..measures.long_axis import left_over_right
 from ..measures.measuring import measured
 from ..records import files
-from ..records.rows import THICKNESS, Measure, PointPlace, Profile, StructureVolume
+from ..records.rows import THICKNESS, Measure, PointPlace, Profile, StructureVolume, Unfolded
 from ..records.run import RECORD, write_record
 from ..report.pictures import StepLabels
 from ..report.report import write_report
@@ -44,13 +45,29 @@ class Extras:
 
     template_space: bool = False
     dicom_pictures: bool = False
+    unfold: bool = False
 
     def and_those_in(self, store: Store) -> "Extras":
         """Add those that a stored result has already, so that they follow its labels."""
         return Extras(
             self.template_space or store.path(files.TEMPLATE_LABELS).exists(),
             self.dicom_pictures or store.path(files.DICOM_PICTURES).exists(),
+            self.unfold or store.path(files.UNFOLDED).exists(),
         )
+
+
+def measured_with(result: Result, extras: Extras, notify: Notify) -> Result:
+    """Measure a result, and unfold it if that is asked for."""
+    done = measured(result)
+    if not extras.unfold:
+        return replace(done, unfolded=None)
+    from ..unfolding.sheet import flat_mesh  # scipy's sparse arrays are slow to load
+    from ..unfolding.unfolding import unfolded, withheld_notes
+
+    done = unfolded(done, flat_mesh(notify))
+    for note in withheld_notes(done):
+        notify(warning(note[0].lower() + note[1:]))
+    return done
 
 
 def write_result(
@@ -71,7 +88,7 @@ def write_result(
     to_source = source.image.grid.affine @ np.linalg.inv(result.labels.grid.affine)
 
     def measure_and_report() -> Result:
-        done = measured(result)
+        done = measured_with(result, extras, notify)
         together(
             partial(write_report, done, folder, steps or {}), partial(_write_measures, done, source, to_source, folder)
         )
@@ -144,12 +161,24 @@ def _write_measures(result: Result, source: ScanFile, to_source: np.ndarray, fol
     write_rows(folder / files.VOLUME_TABLE, StructureVolume, result.volumes)
     write_rows(folder / files.MEASURE_TABLE, Measure, result.measures)
     _write_profiles(result.profiles, folder / files.PROFILE_TABLE)
+    for side, own in (result.unfolded or {}).items():
+        _write_unfolded(own, side, to_source, folder / files.UNFOLDED)
     if parts := result.parts:
         source.write_on_grid(LabelMap(parts.array, source.image.grid), folder / files.PART_LABELS)
     if result.points:
         places = apply_affine(to_source, [(point.x, point.y, point.z) for point in result.points]).round(2).tolist()
         moved = [replace(point, x=x, y=y, z=z) for point, (x, y, z) in zip(result.points, places, strict=True)]
         write_rows(folder / files.POINT_TABLE, PointPlace, moved)
+
+
+def _write_unfolded(unfolded: Unfolded, side: str, to_source: np.ndarray, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    for layer, points in unfolded.surfaces._asdict().items():
+        path = folder / files.unfolded_name(side, layer)
+        write_surface(apply_affine(to_source, points), unfolded.triangles, side, layer, path)
+    signals = {f"{name.lower().replace(' ', '')}-signal": values for name, values in unfolded.signals.items()}
+    for name, values in {"thickness": unfolded.thickness_mm, **signals}.items():
+        write_values(values, side, name, folder / files.unfolded_name(side, name))
 
 
 def _write_profiles(profiles: Mapping[str, Profile], path: Path) -> None:

@@ -12,11 +12,10 @@ from ...core.options import DicomChoice, Options
 from ...core.threads import single_threaded_blas, together
 from ...formats.markups import read_landmarks
 from ...formats.scan_files import advising_series, read_examination, read_lesion, read_scan
-from ...results.measures.measuring import measured
 from ...results.records.files import STEPS
 from ...results.result import Result
 from ...results.store.revising import Wanted
-from ...results.store.writing import write_result
+from ...results.store.writing import measured_with, write_result
 from ..atlas.model import Atlas
 from ..locating.second_scan import Preparer
 from .examination import Examination, arranged
@@ -74,7 +73,7 @@ def segment_files(
     result = result.with_run(dicom_choice=None if request.choice == DicomChoice() else request.choice)
     result = request.wanted.applied(result, source, notify)
     if folder is None:
-        return measured(result)
+        return measured_with(result, request.wanted.extras, notify)
     if request.keep_steps:
         write_steps(pipeline, folder / STEPS)
     steps = {step.caption: partial(labelled_share, pipeline, step) for step in pipeline.steps if step != Step.VOI}

@@ -141,11 +141,17 @@ class Logic(Workbench):
         self.select_newest_of(scan)
 
     def export(
-        self, folder: PathLike, *, overwrite: bool = False, template_space: bool = False, dicom_pictures: bool = False
+        self,
+        folder: PathLike,
+        *,
+        overwrite: bool = False,
+        template_space: bool = False,
+        dicom_pictures: bool = False,
+        unfold: bool = False,
     ) -> list[str]:
         """Write a result folder, wait for that, and return what the user should be told about it."""
         remarks: list[str] = []
-        extras = {"template_space": template_space, "dicom_pictures": dicom_pictures}
+        extras = {"template_space": template_space, "dicom_pictures": dicom_pictures, "unfold": unfold}
         self.start_export(folder, overwrite=overwrite, then=remarks.extend, **extras)
         self.wait()
         return remarks
@@ -158,12 +164,13 @@ class Logic(Workbench):
         template_space: bool,
         then: Callable[[list[str]], object],
         dicom_pictures: bool = False,
+        unfold: bool = False,
     ) -> None:
         self._check_ready()
         run = self._finished_run()
         what = to_export(run)
         steps, surfaces = step_nodes.step_labels(run), figure_nodes.triangles_of(run)
-        job = Export(what, steps, surfaces, absolute(folder), overwrite, template_space, dicom_pictures)
+        job = Export(what, steps, surfaces, absolute(folder), overwrite, template_space, dicom_pictures, unfold)
         self.start_job(job, lambda remarks: then([*oddities(what.result), *remarks]))
 
     def store_in_dicom_database(

@@ -16,7 +16,7 @@ from ...results.result import SURROUNDINGS_MM, NormsFile
 from ..scene import measure_nodes, scan_nodes
 from ..scene.conversion import result_in, review_of
 from ..scene.run import Run, check_volumes
-from ..worker.jobs import MeasureResult, ReadNorms, ReadPerson
+from ..worker.jobs import FlatMaps, MeasureResult, ReadNorms, ReadPerson
 from . import dependencies
 from .job_queue import CUT_OFF
 from .workbench import Workbench
@@ -24,13 +24,14 @@ from .workbench import Workbench
 
 @dataclass(frozen=True)
 class Measured:
-    """The worker's answer for one state of a run: its record, its page and its thickness, or an error."""
+    """The worker's answer for one state of a run: its record, its page, its thickness and flat maps, or an error."""
 
     run_id: str
     state: str
     record: RunRecord | None = None
     page: Page | None = None
     thickness: Mapping[int, Thickness] = field(default_factory=dict)
+    flat_maps: FlatMaps | None = None
     error: str = ""
 
 
@@ -39,6 +40,7 @@ class MeasureTools:
         self._bench = bench
         self._asked = ""  # the state that is being measured
         self._last = Measured("", "")
+        self.unfolds = False  # whether each answer is to have flat maps
 
     def set_person(self, volume: Any, *, age: float | None = None, sex: str | None = None) -> None:
         check_volumes(volume)
@@ -112,7 +114,7 @@ class MeasureTools:
         try:
             result = result_in(run)
             self._bench.jobs.start_aside(
-                MeasureResult(result.cropped(result.window_around_labels(SURROUNDINGS_MM))),
+                MeasureResult(result.cropped(result.window_around_labels(SURROUNDINGS_MM)), self.unfolds),
                 lambda reply: keep(Measured(asked.run_id, asked.state, *reply)),
                 lambda error: keep(replace(asked, error=error)),
             )
@@ -130,6 +132,7 @@ class MeasureTools:
         known = [
             run["id"],
             self._bench.edits,
+            self.unfolds,
             run["settings"],
             repr(measure_nodes.record_as_chosen(run)),
         ]

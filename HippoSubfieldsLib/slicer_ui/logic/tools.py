@@ -13,6 +13,7 @@ from ...core.errors import InputError
 from ...core.images.image import Image
 from ...core.images.label_table import Label
 from ...core.options import Options, PathLike, Settings, absolute
+from ...results.unfolding.source import HIPPOMAPS
 from ...studies.atlases.starter.sources import DOWNLOAD
 from ...studies.follow_up.change import Comparison, years_from_first
 from ..scene import change_table, figure_nodes, nodes, relabelling, result_nodes, scan_nodes, views
@@ -255,5 +256,5 @@ class SetupTools:
 
     def download(self, folder: PathLike, *, training: bool, then: Callable[[], object]) -> None:
         """Download every wheel that a computer like this one needs."""
-        others = [wheel.requirement for wheel in DOWNLOAD.wheels]
+        others = [wheel.requirement for wheel in (*DOWNLOAD.wheels, HIPPOMAPS)]
         self._bench.jobs.start((Download(absolute(folder), training, others), lambda reply: then()))

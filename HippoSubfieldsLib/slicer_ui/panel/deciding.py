@@ -127,6 +127,7 @@ class ExportSection(Section):
         )
         self.template_space = qt.QCheckBox("Also in the ICBM152 template's space")
         self.pictures = qt.QCheckBox("For DICOM, also coronal pictures with outlines")
+        self.unfold = qt.QCheckBox("Also unfolded surfaces and flat maps")
         store = "Put the labels, the measures and the report into the scan's study. The DICOM module can send them on."
         self.to_database = self.button("To the DICOM database", self._to_database, store)
         self.atlas = PathField("Your atlas, or a new folder for it", folder=True)
@@ -139,7 +140,14 @@ class ExportSection(Section):
         self.form.addRow(self.to_database)
         self.teaching = desktop.collapsible("Export's options, and Teach my atlas", collapsed=True)
         teaching_form = qt.QFormLayout(self.teaching)
-        for widget in (self.template_space, self.pictures, self.atlas.widget, row(self.case, self.subject), self.add):
+        for widget in (
+            self.template_space,
+            self.unfold,
+            self.pictures,
+            self.atlas.widget,
+            row(self.case, self.subject),
+            self.add,
+        ):
             teaching_form.addRow(widget)
 
     def refresh(self) -> None:
@@ -179,7 +187,11 @@ class ExportSection(Section):
             self.folder.edit.setText(str(folder))
 
         def write(*, overwrite: bool) -> None:
-            extras = {"template_space": self.template_space.checked, "dicom_pictures": self.pictures.checked}
+            extras = {
+                "template_space": self.template_space.checked,
+                "dicom_pictures": self.pictures.checked,
+                "unfold": self.unfold.checked,
+            }
             self.when_set_up(
                 partial(self.logic.start_export, folder, overwrite=overwrite, then=done, **extras), starter=False
             )

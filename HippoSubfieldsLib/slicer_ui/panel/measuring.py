@@ -1,5 +1,6 @@
 from typing import Any
 
+import numpy as np
 import qt
 import slicer
 from slicer.util import VTKObservationMixin
@@ -10,6 +11,7 @@ from ..logic.measure_tools import Measured
 from ..scene import desktop, figure_nodes, measure_nodes, views
 from ..scene.run import Run
 from .correcting import CorrectSection
+from .flat_maps import FlatMapView
 from .section import Section
 from .widgets import (
     RED,
@@ -27,6 +29,8 @@ from .widgets import (
 
 SETTLE_MILLISECONDS = 600  # after the last stroke
 PAINTED = "Thickness on the surface"
+UNFOLDED = "Thickness, unfolded"
+MODELS = (PAINTED, UNFOLDED)
 THICKNESS_KEY = (
     f"Purple is {min(THICKNESS_COLORS)} mm or less, green about 2 mm, and yellow {max(THICKNESS_COLORS)} mm or more."
 )
@@ -40,6 +44,7 @@ class MeasureSection(Section):
         self.which = choice([])
         self.figure = choice([], elastic=True)
         self.table = table(())
+        self.flat_maps = FlatMapView(self._go_to)
         self.planes = qt.QCheckBox("Show the planes between head, body and tail")
         self.planes.setToolTip("Drag a plane by its arrow, in the sagittal or the 3D view.")
         self.points = desktop.node_selector("vtkMRMLMarkupsFiducialNode", optional=True)
@@ -62,7 +67,8 @@ class MeasureSection(Section):
         self.planes.toggled.connect(lambda checked: self.attempt(self._show_planes))
         self.points.currentNodeIDChanged.connect(lambda node_id: self.guarded(self._choose_points))
         self.outer.insertWidget(0, self.findings)
-        for widget in (row(self.which, self.figure), self.table, self.planes):
+        self.add_below(self.flat_maps.notes)
+        for widget in (row(self.which, self.figure), self.flat_maps.widget, self.table, self.planes):
             self.form.addRow(widget)
         self.form.addRow("Points", self.points)
         self.form.addRow("Norms", row(self.norms.widget, self.use_norms))
@@ -90,10 +96,12 @@ class MeasureSection(Section):
         if page or not finished:
             figures = [chart.title for chart in page.charts] if page else []
             if any(title.startswith("Thickness") for title in figures):
-                figures.append(PAINTED)
+                figures += MODELS
             set_items(self.which, [(title, title) for title in dict.fromkeys(own.title for own in tables)])
             set_items(self.figure, [("No figure", ""), *((title, title) for title in figures)])
-        self._show_table(page.whole_table(self.which.currentData) if page and tables else None)
+        self.logic.measuring.unfolds = self.figure.currentData == UNFOLDED
+        has_table = tables and not self.logic.measuring.unfolds
+        self._show_table(page.whole_table(self.which.currentData) if page and has_table else None)
         self._draw(run, latest)
 
     def _show_table(self, shown: Table | None) -> None:
@@ -148,12 +156,18 @@ class MeasureSection(Section):
         self.refresh()
 
     def _choose_figure(self) -> None:
-        if self.figure.currentData not in ("", PAINTED):
+        if self.figure.currentData not in ("", *MODELS):
             views.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpPlotView)
-        elif self.figure.currentData == PAINTED or self._drawn[2] not in ("", PAINTED):
+        elif self.figure.currentData or self._drawn[2] not in ("", *MODELS):
             views.set_layout(slicer.vtkMRMLLayoutNode.SlicerLayoutFourUpView)
-        self.say(THICKNESS_KEY if self.figure.currentData == PAINTED else "")
+        self.say(THICKNESS_KEY if self.figure.currentData in MODELS else "")
+        self.logic.measuring.unfolds = self.figure.currentData == UNFOLDED
         self.refresh()
+
+    def _go_to(self, point: np.ndarray, words: str) -> None:
+        if (run := self.logic.run) is not None:
+            self.guarded(lambda: views.jump_to(run.in_world(point), run.scan))
+            self.say(f"{words} {THICKNESS_KEY}")
 
     def _draw(self, run: Run | None, latest: Measured | None) -> None:
         title = self.figure.currentData if latest and latest.page else ""
@@ -161,11 +175,16 @@ class MeasureSection(Section):
         if (measures is latest and shown == title) or not (title or shown):
             return
         self._drawn = (run, latest, title)
+        self.flat_maps.show(latest.flat_maps if latest and title == UNFOLDED else None)
         if before is not None and before.exists:
             figure_nodes.hide_figures(before)
         if run is None or latest is None or latest.page is None or not title:
             return
         if title == PAINTED:
             figure_nodes.show_thickness(run, latest.thickness)
+        elif title == UNFOLDED:
+            if latest.flat_maps and latest.flat_maps.sides:
+                figure_nodes.show_sheets(run, latest.flat_maps.sides)
+                self.scroller.show(self.flat_maps.widget)
         else:
             figure_nodes.show_chart(run, next(chart for chart in latest.page.charts if chart.title == title))

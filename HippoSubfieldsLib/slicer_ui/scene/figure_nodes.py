@@ -12,7 +12,7 @@ from vtk.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from ...core.images.grid import FLIP, apply_affine
 from ...core.images.image import Image, LabelMap
 from ...formats.terminology import rgb
-from ...results.records.rows import Thickness
+from ...results.records.rows import Thickness, Unfolded
 from ...results.report.page import THICKNESS_COLORS, Chart
 from . import nodes, views
 from .nodes import Frame, transform_between
@@ -57,6 +57,34 @@ def show_thickness(run: Run, thickness: Mapping[int, Thickness]) -> Any:
         surface = run.segmentation.GetClosedSurfaceInternalRepresentation(f"Label_{value}")
         if surface is not None:
             joined.AddInputData(_painted(on_scan(surface, run), run.frame.in_scan(points), np.array(millimetres)))
+    return _show_painted(run, joined)
+
+
+def show_sheets(run: Run, sides: Mapping[str, Unfolded]) -> Any:
+    """Show the middle surfaces of the unfolded sides in the same way."""
+    joined = vtk.vtkAppendPolyData()
+    for own in sides.values():
+        points = vtk.vtkPoints()
+        points.SetData(numpy_to_vtk(run.frame.in_scan(own.surfaces.midthickness), deep=True))
+        triangles = vtk.vtkCellArray()
+        triangles.SetData(3, numpy_to_vtk(own.triangles.ravel(), deep=True, array_type=vtk.VTK_ID_TYPE))
+        values = numpy_to_vtk(own.thickness_mm, deep=True)
+        values.SetName(THICKNESS)
+        surface = vtk.vtkPolyData()
+        surface.SetPoints(points)
+        surface.SetPolys(triangles)
+        surface.GetPointData().AddArray(values)
+        with_normals = vtk.vtkPolyDataNormals()
+        with_normals.SplittingOff()
+        with_normals.SetInputData(surface)
+        with_normals.Update()
+        joined.AddInputData(with_normals.GetOutput())
+    model = _show_painted(run, joined)
+    model.GetDisplayNode().SetVisibility2D(True)
+    return model
+
+
+def _show_painted(run: Run, joined: Any) -> Any:
     joined.Update()
     model = run.ensure("thickness", "vtkMRMLModelNode", "Thickness", subfolder="Measures")
     model.SetAndObservePolyData(joined.GetOutput())
@@ -68,6 +96,8 @@ def show_thickness(run: Run, thickness: Mapping[int, Thickness]) -> Any:
     display.SetScalarRangeFlag(display.UseManualScalarRange)
     display.SetScalarRange(min(THICKNESS_COLORS), max(THICKNESS_COLORS))
     display.SetScalarVisibility(True)
+    display.SetBackfaceCulling(False)
+    display.SetVisibility2D(False)
     model.SetDisplayVisibility(True)
     run.segmentation.GetDisplayNode().SetVisibility3D(False)
     return model

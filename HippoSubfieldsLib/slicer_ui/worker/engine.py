@@ -28,6 +28,7 @@ from ...results.measures.norms import read_norms
 from ...results.records.files import SURFACES
 from ...results.records.rows import Thickness
 from ...results.records.run import RunRecord
+from ...results.report.flat_maps import flat_picture, thickness_caveat
 from ...results.report.page import Page
 from ...results.report.report import result_page
 from ...results.result import NormsFile, Result
@@ -35,6 +36,9 @@ from ...results.store.given_scans import read_as_before
 from ...results.store.revising import Revision, Wanted
 from ...results.store.store import Store
 from ...results.store.writing import Extras, write_result
+from ...results.unfolding import source as mesh_source
+from ...results.unfolding.sheet import flat_mesh
+from ...results.unfolding.unfolding import unfolded, withheld_notes
 from ...segmentation.locating.global_steps import find_landmarks
 from ...segmentation.locating.preparation import prepare
 from ...segmentation.locating.second_scan import Preparer
@@ -54,6 +58,7 @@ from ...studies.follow_up.together import FollowUp
 from ...studies.follow_up.visits import Visit
 from . import jobs
 from .messages import Job
+from .packages import OFFLINE_ROUTE
 from .running import Worker, advance, open_run, shown
 
 TONE_COLUMN = "Intensity (grey 1, white 2)"
@@ -69,10 +74,22 @@ do.register(advance)
 
 
 @do.register
-def _measure(job: jobs.MeasureResult, worker: Worker) -> tuple[RunRecord, Page, dict[int, Thickness]]:
+def _measure(
+    job: jobs.MeasureResult, worker: Worker
+) -> tuple[RunRecord, Page, dict[int, Thickness], jobs.FlatMaps | None]:
     result = measured(job.result)
     assert result.measurements is not None
-    return result.run, result_page(result), result.measurements.thickness
+    return result.run, result_page(result), result.measurements.thickness, _flat_maps(result) if job.unfold else None
+
+
+def _flat_maps(result: Result) -> jobs.FlatMaps:
+    try:
+        result = unfolded(result, flat_mesh())
+    except InputError as error:  # the measures can be had without the download
+        return jobs.FlatMaps({}, {}, [str(error).replace(mesh_source.DOWNLOAD.offline_route, OFFLINE_ROUTE)])
+    sides = result.unfolded or {}
+    pictures = {side: flat_picture(own.thickness_mm) for side, own in sides.items()}
+    return jobs.FlatMaps(sides, pictures, [*withheld_notes(result), *([thickness_caveat(result)] if sides else [])])
 
 
 @do.register
@@ -88,7 +105,7 @@ def _export(job: jobs.Export, worker: Worker) -> list[str]:
     steps = {caption: partial(_labelled_share, sides) for caption, sides in job.steps.items()}
     with Store(job.folder).creating(overwrite=job.overwrite, notify=remarks.append) as draft:
         result = result.with_run(batch=None)
-        extras = Extras(job.template_space, job.dicom_pictures)
+        extras = Extras(job.template_space, job.dicom_pictures, job.unfold)
         write_result(result, source, draft.folder, remarks.append, extras=extras, steps=steps)
         (draft.folder / SURFACES).mkdir()
         for label in result.legend:
@@ -240,6 +257,8 @@ def _classify_tissues(job: jobs.ClassifyTissues, worker: Worker) -> LabelMap:
 @do.register
 def _fetch_starter(job: jobs.FetchStarter, worker: Worker) -> None:
     fetch_starter(wheels=job.wheels, notify=worker.notify)
+    if job.wheels and mesh_source.DOWNLOAD.is_in(job.wheels):
+        mesh_source.fetch_mesh(worker.notify, job.wheels)
 
 
 @do.register

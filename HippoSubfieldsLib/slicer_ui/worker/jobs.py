@@ -14,7 +14,7 @@ from ...core.options import Settings
 from ...core.person import Day, Person
 from ...core.sides import Side
 from ...results.records.review import Decision
-from ...results.records.rows import Thickness
+from ...results.records.rows import Thickness, Unfolded
 from ...results.records.run import RunRecord
 from ...results.report.page import Page
 from ...results.result import NormsFile, Result
@@ -80,8 +80,16 @@ class Advance(Job[StepDone | None]):
 
 
 @dataclass
-class MeasureResult(Job[tuple[RunRecord, Page, dict[int, Thickness]]]):
+class FlatMaps:
+    sides: Mapping[str, Unfolded]
+    pictures: Mapping[str, str]  # of each side's thickness, as data URLs
+    notes: Sequence[str]
+
+
+@dataclass
+class MeasureResult(Job[tuple[RunRecord, Page, dict[int, Thickness], FlatMaps | None]]):
     result: Result
+    unfold: bool = False
 
 
 @dataclass
@@ -109,6 +117,7 @@ class Export(Job[list[str]]):
     overwrite: bool
     template_space: bool
     dicom_pictures: bool
+    unfold: bool
 
 
 @dataclass
