@@ -17,7 +17,8 @@ from ..studies.atlases.starter.sources import DEMO_SCAN, starter_folder
 from ..studies.cohort.batch import run_batch
 from ..studies.cohort.discovery import Selection
 from ..studies.cohort.norms import build_norms
-from ..studies.cohort.table import INDEX_PAGE, NO_RESULT_VERDICT, renew_table
+from ..studies.cohort.summary import NO_RESULT_VERDICT
+from ..studies.cohort.table import INDEX_PAGE, renew_table
 from ..studies.follow_up.page import follow_up_page
 from ..studies.following import follow_people
 from .arguments import DECIDING, DICOM, MEASURING, OF_EVERY_CASE, PERSON, options_from

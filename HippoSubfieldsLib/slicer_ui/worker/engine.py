@@ -51,7 +51,8 @@ from ...studies.atlases.opening import open_atlas
 from ...studies.atlases.starter.assembly import fetch_starter
 from ...studies.atlases.starter.sources import refuse_starter
 from ...studies.cohort.index import comment_on, read_case_result, read_cohort, revise_case, whole_record
-from ...studies.cohort.table import Summary, list_cases, renew_table
+from ...studies.cohort.summary import Summary
+from ...studies.cohort.table import list_cases, renew_table
 from ...studies.follow_up.change import Comparison
 from ...studies.follow_up.files import finish_follow_up, follow_up_store, run_follow_up
 from ...studies.follow_up.together import FollowUp

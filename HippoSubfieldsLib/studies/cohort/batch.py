@@ -28,7 +28,8 @@ from ..atlases.starter.sources import starter_folder
 from .discovery import Selection, find_members, without_dropped
 from .index import COHORT, Cohort, Member, read_cohort, write_cohort
 from .one_case import Task, run_case
-from .table import Summary, renew_table
+from .summary import Summary
+from .table import renew_table
 
 DIED = "The computation stopped unexpectedly, perhaps for lack of memory. Run the batch again, with fewer --jobs."
 WAIT_FOR_WORKERS_SECONDS = 60

@@ -9,7 +9,8 @@ from ...core.files import replacing, write_json
 from ...results.measures.norms import fit_norms
 from ...results.records.run import RunRecord
 from .index import Member, cells_of, read_cohort
-from .table import current_record, list_cases
+from .summary import current_record
+from .table import list_cases
 
 
 def build_norms(
