@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .api import (
         Atlas,
         Change,
+        Difference,
         FollowUp,
         Grid,
         Image,
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
         add_to_atlas,
         build_atlas,
         classify_tissues,
+        compare,
         follow_up,
         import_atlas,
         measure,
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Atlas",
     "Change",
+    "Difference",
     "FollowUp",
     "Grid",
     "Image",
@@ -64,6 +67,7 @@ __all__ = [
     "add_to_atlas",
     "build_atlas",
     "classify_tissues",
+    "compare",
     "follow_up",
     "import_atlas",
     "measure",

@@ -24,7 +24,7 @@ def grow(root: Path, count: int) -> Path:
     for number in range(len(cohort.members), count):
         others.append(copy := replace(first, id=f"copy{number}", prefix=f"sub-copy{number}/anat/sub-copy{number}"))
         (root / copy.prefix).parent.mkdir(parents=True)
-        for path in folder.glob("sub-*"):
+        for path in folder.glob("sub-*.*"):
             os.link(path, root / (copy.prefix + path.name.removeprefix(Path(first.prefix).name)))
     write_cohort(root, replace(cohort, members=[first, *others]))
     renew_table(root)

@@ -8,15 +8,18 @@ from ..results.records.rows import Measure, PointPlace, Profile, StructureVolume
 from ..results.result import Segmentation
 from ..segmentation.atlas.model import Atlas
 from ..studies.atlases.opening import open_atlas
+from ..studies.comparison.differences import Difference
 from ..studies.follow_up.change import Change
 from ..studies.follow_up.together import FollowUp
 from .atlases import add_to_atlas, build_atlas, import_atlas, train_atlas
+from .comparing import compare
 from .measuring import measure, refine
 from .scans import classify_tissues, follow_up, segment
 
 __all__ = [
     "Atlas",
     "Change",
+    "Difference",
     "FollowUp",
     "Grid",
     "Image",
@@ -33,6 +36,7 @@ __all__ = [
     "add_to_atlas",
     "build_atlas",
     "classify_tissues",
+    "compare",
     "follow_up",
     "import_atlas",
     "measure",

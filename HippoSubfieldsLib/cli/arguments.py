@@ -60,7 +60,7 @@ def make_parser() -> ArgumentParser:
     _add_measuring_options(demo, MEASURING)
     _add_output_options(demo)
 
-    follow_up = _command(commands, "follow-up", "commands:compare", "measure the change between scans of one person")
+    follow_up = _command(commands, "follow-up", "commands:follow", "measure the change between scans of one person")
     follow_up.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="earliest first; or a BIDS person")
     follow_up.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     follow_up.add_argument("--overwrite", action="store_true", help="replace a follow-up that the folder holds")
@@ -103,6 +103,8 @@ def make_parser() -> ArgumentParser:
     _add_measuring_options(batch, OF_EVERY_CASE)
     _add_method_options(batch)
 
+    _add_compare(_command(commands, "compare", "commands:compare_groups", "find where two groups of a cohort differ"))
+
     norms = commands.add_parser("norms", help="fit a site's own norms").add_subparsers(required=True, metavar="COMMAND")
     fit = _command(norms, "build", "commands:norms", "fit norms to a batch of healthy controls")
     fit.add_argument("batch", type=Path, metavar="DIR", help="the output folder of their batch")
@@ -131,6 +133,17 @@ def _command(commands: _SubParsersAction, name: str, function: str, summary: str
     parser = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".")
     parser.set_defaults(command=function)
     return parser
+
+
+def _add_compare(parser: ArgumentParser) -> None:
+    parser.add_argument("cohort", type=Path, metavar="COHORT", help="the output folder of a batch")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--group", required=True, metavar="COLUMN", help="the column that names each person's group")
+    parser.add_argument("--adjust", default=(), metavar="age,sex,icv", help="what to allow for; any column will do")
+    parser.add_argument("--site", metavar="COLUMN", help="the column that names each person's site")
+    parser.add_argument("--levels", default=(), metavar="REFERENCE,OTHER", help="the two groups to compare")
+    parser.add_argument("--table", type=Path, metavar="CSV", help="with an id and more columns")
+    parser.add_argument("--overwrite", action="store_true", help="replace a comparison that the folder holds")
 
 
 def _add_method_options(parser: ArgumentParser, *, atlas_help: str = "default: the starter atlas") -> None:

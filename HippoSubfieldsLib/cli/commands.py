@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..api import classify_tissues, follow_up, measure, open_atlas, refine, segment
+from ..api import classify_tissues, compare, follow_up, measure, open_atlas, refine, segment
 from ..core.errors import InputError
 from ..core.options import Options, Settings
 from ..results.report.report import result_page
@@ -67,7 +67,7 @@ def _run(arguments: Namespace, output: Path, atlas: Path | None, options: Option
     print(f"Written to {output}; start with {output / 'report.html'}")
 
 
-def compare(arguments: Namespace) -> None:
+def follow(arguments: Namespace) -> None:
     result = follow_up(
         arguments.scans,
         arguments.output,
@@ -126,6 +126,12 @@ def run(arguments: Namespace) -> None:
         raise InputError(f"{arguments.input}: no scan gave a result. {output / INDEX_PAGE} says why.")
     print(", ".join(f"{count} {verdict}" for verdict, count in counts.items()))
     print(f"Start at {output / INDEX_PAGE}")
+
+
+def compare_groups(arguments: Namespace) -> None:
+    details = {name: getattr(arguments, name) for name in ("group", "adjust", "site", "levels", "table", "overwrite")}
+    compare(arguments.cohort, arguments.output, **details, notify=notify)
+    print(f"Written to {arguments.output}; start with {arguments.output / 'report.html'}")
 
 
 def classify(arguments: Namespace) -> None:

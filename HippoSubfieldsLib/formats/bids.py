@@ -178,11 +178,13 @@ def _folder_of(entity: str, cell: str, folders: Sequence[str]) -> str:
     if name in folders:
         return name
 
-    def plain(text: str) -> str:
-        return re.sub(r"(?<!\d)0+(?=\d)", "", text.lower().replace(entity, ""))
-
-    alike = [folder for folder in folders if plain(folder) == plain(cell.removesuffix(".0"))]
+    alike = [folder for folder in folders if loose_id(folder, entity) == loose_id(cell, entity)]
     return alike[0] if len(alike) == 1 else name
+
+
+def loose_id(id: str, entity: str = "sub-") -> str:
+    """Reduce an id to what a spreadsheet leaves of it."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", id.removesuffix(".0").lower().replace(entity, ""))
 
 
 def _in_common(rows: Sequence[Cells]) -> Cells:

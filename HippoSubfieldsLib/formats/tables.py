@@ -22,6 +22,10 @@ PERSON_COLUMNS = ("subject", "participant_id", "person")
 NOT_CARRIED = ("", "id", "image", "second", "third", "participant_id", "session_id")
 
 
+class MissingHeaderError(InputError):
+    """A table lacks a column that it must have."""
+
+
 @dataclass(frozen=True)
 class Row:
     where: str  # file and line, for messages
@@ -55,7 +59,7 @@ def read_rows(path: Path, columns: tuple[str, ...]) -> list[Row]:
             header = [cell.lower() for cell in cells]
             if set(columns) <= set(header):
                 return _rows(path, header, columns, lines[position + 1 :])
-    raise InputError(f"{path}: no line names the columns {', '.join(columns)}. Add that header.")
+    raise MissingHeaderError(f"{path}: no line names the columns {', '.join(columns)}. Add that header.")
 
 
 def _split(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:

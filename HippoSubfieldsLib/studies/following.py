@@ -11,7 +11,8 @@ from ..core.options import DicomChoice
 from ..results.store.revising import Wanted
 from ..version import __version__
 from .atlases.opening import atlas_of
-from .cohort.index import FOLLOW_UPS, Cohort, Member, read_cohort, without_paths
+from .cohort.derivative import FOLLOW_UPS
+from .cohort.index import Cohort, Member, read_cohort, without_paths
 from .cohort.one_case import content_of
 from .follow_up.files import COMPARISON, finish_follow_up, follow_up_store, run_follow_up
 from .follow_up.visits import read_visits

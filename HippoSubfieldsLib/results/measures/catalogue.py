@@ -11,7 +11,9 @@ from ...core.images.image import LabelMap
 from ...core.images.label_table import CORTICES, HORN, LEGEND, ROLLED_UP, Label
 from ...core.images.similarity import dice
 from ..records.rows import OCCUPANCY, PARTS, T1_VOLUME, THICKNESS, VOLUME, WHOLE, Profile, Thickness
+from ..records.run import RunRecord
 from ..result import Result
+from .dependability import Repeatability
 from .long_axis import LongAxis, area_profile, length_mm, mean_profile, parts_of
 from .signal import CONTRASTS, Signals, relative_signals
 from .thickness import measure_thickness, probabilities_of, shows_thickness
@@ -195,6 +197,7 @@ class Quantity:
     name: str  # with its unit
     take: Callable[[MeasuredSide], Values]
     digits: int
+    meaning: str  # for the dictionary of a cohort's tables
     asymmetry: str = ""  # the name of the measure that compares the two sides, if there is one
     norm_scale: str | None = "linear"  # on which healthy values are normally distributed; None if it gets no norms
     grows_with_head: bool = False
@@ -213,37 +216,72 @@ _volume = partial(Quantity, digits=1, grows_with_head=True, table=VOLUMES, step=
 _on_t1 = partial(Quantity, norm_scale=None, table=T1_VOLUMES)
 
 CATALOGUE = (
-    _volume(VOLUME, MeasuredSide.volumes, asymmetry="volume_asymmetry_percent"),
-    Quantity("icv_corrected_volume_mm3", MeasuredSide.icv_corrected_volumes, 1, norm_scale=None),
-    Quantity("percent_of_icv", MeasuredSide.percents_of_icv, 4, norm_scale=None),
+    _volume(VOLUME, MeasuredSide.volumes, meaning="The volume.", asymmetry="volume_asymmetry_percent"),
+    Quantity(
+        "icv_corrected_volume_mm3",
+        MeasuredSide.icv_corrected_volumes,
+        1,
+        f"The volume times ({USUAL_ICV_ML:.0f} ml over the intracranial volume) to the power of {ICV_POWER}.",
+        norm_scale=None,
+    ),
+    Quantity(
+        "percent_of_icv", MeasuredSide.percents_of_icv, 4, "The share of the intracranial volume.", norm_scale=None
+    ),
     *(
         _volume(
             f"{part}_{VOLUME}",
             partial(MeasuredSide.part_volumes, part=part),
+            meaning=f"The volume within the {part}.",
             asymmetry=f"{part}_volume_asymmetry_percent",
             row=part.capitalize(),
         )
         for part in PARTS
     ),
-    Quantity(THICKNESS, MeasuredSide.thicknesses, 3, "thickness_asymmetry_percent", table="Thickness, mm", step=0.1),
-    Quantity("length_mm", MeasuredSide.length, 1, "length_asymmetry_percent", grows_with_head=True),
+    Quantity(
+        THICKNESS,
+        MeasuredSide.thicknesses,
+        3,
+        "The mean of the shortest way through the ribbon.",
+        "thickness_asymmetry_percent",
+        table="Thickness, mm",
+        step=0.1,
+    ),
+    Quantity(
+        "length_mm",
+        MeasuredSide.length,
+        1,
+        "The length of the curved long axis.",
+        "length_asymmetry_percent",
+        grows_with_head=True,
+    ),
     *(
         Quantity(
             f"{contrast.lower()}_signal",
             partial(MeasuredSide.signals, contrast=contrast),
             3,
+            f"The median {contrast} signal, over that of the white matter within 10 mm.",
             f"{contrast.lower()}_signal_asymmetry_percent",
             table=f"{contrast} signal over white matter's",
             step=0.01,
         )
         for contrast in CONTRASTS
     ),
-    Quantity(OCCUPANCY, MeasuredSide.occupancy, 4, norm_scale="logit", table=VOLUMES, step=0.01, row="Occupancy"),
+    Quantity(
+        OCCUPANCY,
+        MeasuredSide.occupancy,
+        4,
+        "The hippocampus's share of itself and its temporal horn.",
+        norm_scale="logit",
+        table=VOLUMES,
+        step=0.01,
+        row="Occupancy",
+    ),
     *(
         Quantity(
             f"{contrast.lower()}_signal_to_cortex",
             partial(MeasuredSide.signals_to_cortex, contrast=contrast),
             3,
+            f"The median {contrast} signal, over that of the perirhinal and parahippocampal cortex.",
             f"{contrast.lower()}_signal_to_cortex_asymmetry_percent",
             table=SIGNALS,
             step=0.01,
@@ -252,16 +290,59 @@ CATALOGUE = (
         )
         for contrast in CONTRASTS
     ),
-    _on_t1(T1_VOLUME, MeasuredSide.t1_volumes, 1, "t1_volume_asymmetry_percent", step=10, on_t1=VOLUME),
-    _on_t1("t1_occupancy", MeasuredSide.t1_occupancy, 4, step=0.01, row="Occupancy", on_t1=OCCUPANCY),
+    _on_t1(
+        T1_VOLUME,
+        MeasuredSide.t1_volumes,
+        1,
+        "The volume on an examination's T1.",
+        "t1_volume_asymmetry_percent",
+        step=10,
+        on_t1=VOLUME,
+    ),
+    _on_t1(
+        "t1_occupancy",
+        MeasuredSide.t1_occupancy,
+        4,
+        "The occupancy on an examination's T1.",
+        step=0.01,
+        row="Occupancy",
+        on_t1=OCCUPANCY,
+    ),
 )
+# The rows that belong to no single structure and side, and so are taken in measuring.py.
+OTHER_MEANINGS = {
+    "most_unequal_area_ratio": "The left cross-section over the right, where the two differ most.",
+    "most_unequal_place_mm": "Where the cross-sections differ most, behind the end of the head.",
+    "volume_ml": "The intracranial volume.",
+}
 
 
 def asymmetry_of(quantity: Quantity) -> Quantity:
     """Derive the quantity that compares the two sides: left less right, in percent of their mean."""
     on_t1 = next((own.asymmetry for own in CATALOGUE if own.name == quantity.on_t1), "")
     scaled = replace(quantity, digits=2, step=1, norm_scale=None if on_t1 else "linear", grows_with_head=False)
-    return replace(scaled, name=quantity.asymmetry, asymmetry="", is_asymmetry=True, on_t1=on_t1)
+    meaning = f"Left less right of {quantity.name}, in percent of their mean."
+    return replace(scaled, name=quantity.asymmetry, meaning=meaning, asymmetry="", is_asymmetry=True, on_t1=on_t1)
 
 
 QUANTITIES = {each.name: each for each in (*CATALOGUE, *(asymmetry_of(own) for own in CATALOGUE if own.asymmetry))}
+
+
+def meaning_of(measure: str) -> str:
+    if measure in QUANTITIES:
+        return QUANTITIES[measure].meaning
+    return OTHER_MEANINGS.get(measure, "The distance from a user's point to the structure.")
+
+
+def unit_of(measure: str) -> str:
+    """Read a measure's unit from its name. A ratio has none."""
+    return "%" if "percent" in measure else {"mm3": "mm³", "mm": "mm", "ml": "ml"}.get(measure.rpartition("_")[2], "")
+
+
+def is_dependable(run: RunRecord, name: str, measure: str) -> bool:
+    """Tell whether a number repeats well enough on this result's kind of scan to be shown."""
+    quantity = QUANTITIES.get(measure)
+    if quantity is None:
+        return True
+    source = run.on_t1 if quantity.on_t1 else run
+    return Repeatability.of(source).is_shown(name, quantity.on_t1 or measure, is_asymmetry=quantity.is_asymmetry)

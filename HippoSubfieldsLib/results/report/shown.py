@@ -8,7 +8,7 @@ from ...core.images.label_table import LEGEND
 from ...core.scan_kinds import ScanKind
 from ...core.sides import SIDES
 from ...formats.terminology import spelt_out
-from ..measures.catalogue import CATALOGUE, QUANTITIES, SIGNALS, Quantity
+from ..measures.catalogue import CATALOGUE, QUANTITIES, SIGNALS, Quantity, is_dependable
 from ..measures.dependability import Repeatability
 from ..measures.norms import norms_of
 from ..records.rows import BOTH, VOLUME, WHOLE, Measure
@@ -69,9 +69,7 @@ def shown_pairs(result: Result) -> list[Pair]:
         source = on_t1 if quantity.on_t1 else run
         measure = quantity.on_t1 or quantity.name
         repeatability = Repeatability.of(source)
-        if row is None or not repeatability.is_shown(name, measure, is_asymmetry=quantity.is_asymmetry):
-            return None
-        if not source.is_reportable:
+        if row is None or not (source.is_reportable and is_dependable(run, name, quantity.name)):
             return None
         usual = norms.usual_range(row, run)
         error = repeatability.error(name, measure)

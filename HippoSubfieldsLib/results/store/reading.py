@@ -147,10 +147,12 @@ def read_result(
         ribbons=_read_ribbons(store.path(files.RIBBONS)),
         to_template=read_transform(transform).as_arrays() if transform.is_file() else (),
     )
-    if record.neighbours is None or not store.path(files.NEIGHBOURS).is_file():
+    latest, *earlier = store.versions_of(files.NEIGHBOURS, record)
+    if record.neighbours is None or not latest.is_file():
         result = result.with_run(neighbours=None)
     else:
-        neighbours = _mended(placed(read_label_file(store.path(files.NEIGHBOURS), LEGEND), grid, None), to_keep, notify)
+        neighbours = _mended(placed(read_label_file(latest, LEGEND), grid, None), to_keep, notify)
+        to_keep.update(earlier)
         result = _with_neighbours(result, neighbours, optional_map(files.COVERED), notify)
     is_edited = not (
         np.array_equal(written.labels, file.labels.array) if written else _has_recorded_volumes(file, record)

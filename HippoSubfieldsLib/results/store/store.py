@@ -18,6 +18,8 @@ from ...core.replacement import backups_of, recover, replace_files
 from ..records.files import EDITABLE, FILES
 from ..records.run import RECORD, RunRecord, read_record
 
+TWIN = "twin-"  # before a file's usual name, it stands for the second copy of that file
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -30,15 +32,19 @@ class Draft:
 class Store:
     """The files of a result folder, of a cohort's case or of a follow-up, which differ only in their names."""
 
-    def __init__(self, folder: Path, names: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, folder: Path, names: Mapping[str, str] | None = None, twins: Mapping[str, str] | None = None
+    ) -> None:
         """Set up the store.
 
-        `names` gives each file's name in `folder` by its usual one, with the record first.
+        `names` gives each file's name in `folder` by its usual one, with the record first. `twins` gives the files that
+        are stored a second time their other names.
         """
         self.folder = folder
-        self._names = names or {file.name: file.name for file in FILES}
+        self._names = dict(names or {file.name: file.name for file in FILES})
+        self._names |= {TWIN + name: other for name, other in (twins or {}).items()}
         self._record = folder / next(iter(self._names.values()))
-        self._editable = [name for name in self._names if PurePosixPath(name).name in EDITABLE]
+        self._editable = [name for name in self._names if _usual_name(name) in EDITABLE]
         self._seen: dict[str, str] | None = None  # while the lock is held: the checksums when it was taken
 
     def path(self, name: str) -> Path:
@@ -57,12 +63,25 @@ class Store:
         return read_record(self._record)
 
     def checksums(self) -> dict[str, str]:
-        """Return those of the files that users edit, as they now are."""
-        return {name: found for name in self._editable if (found := checksum(self.path(name)))}
+        """Return those of the files that users edit, as they now are. A twin has one only if it differs."""
+        found = {name: own for name in self._editable if (own := checksum(self.path(name)))}
+        return {
+            name: own for name, own in found.items() if not name.startswith(TWIN) or own != found.get(_usual_name(name))
+        }
+
+    def versions_of(self, name: str, record: RunRecord) -> list[Path]:
+        """List the edited ones of a file and its twin, the later first; or else the file itself."""
+        paths = {self.path(own) for own in (name, TWIN + name) if own in self._names}
+        edited = paths & set(self.edited_files(record))
+        return sorted(edited, key=lambda path: -path.stat().st_mtime) or [self.path(name)]
 
     def edited_files(self, record: RunRecord) -> list[Path]:
         """List the files that another program has saved since the record was written, or may have."""
-        return [self.path(name) for name, found in self.checksums().items() if found != record.sha256.get(name)]
+        return [
+            self.path(name)
+            for name, found in self.checksums().items()
+            if found != record.sha256.get(name.removeprefix(TWIN))
+        ]
 
     @contextmanager
     def locked(self, notify: Notify = silent) -> Iterator[None]:
@@ -92,11 +111,14 @@ class Store:
     def replacing(self, notify: Notify, only: Iterable[str] | None = None) -> Iterator[Draft]:
         """Replace the files, or `only` some of them, by the draft's if the block succeeds. It needs the lock."""
         assert self._seen is not None
-        names = {name: self._names[name] for name in only or self._names}
+        wanted = set(only or self._names)
+        names = {name: own for name, own in self._names.items() if name.removeprefix(TWIN) in wanted}
         with scratch_folder(self.folder) as scratch:
             draft = Draft(scratch)
             yield draft
             for name in names:
+                if name.startswith(TWIN) and (original := scratch / _usual_name(name)).exists():
+                    shutil.copyfile(original, scratch / name)
                 if self.path(name) in draft.to_keep and checksum(self.path(name)) != checksum(scratch / name):
                     _keep_copy(self.path(name), notify)
             replace_files(scratch, self.folder, names, {name: own for name, own in self._seen.items() if name in names})
@@ -110,12 +132,16 @@ class Store:
         for name, now in self.checksums().items():
             try:
                 record = read_record(self.path(str(PurePosixPath(name).with_name(RECORD))))
-                is_automatic = not record.review.corrected and record.sha256.get(PurePosixPath(name).name) == now
+                is_automatic = not record.review.corrected and record.sha256.get(_usual_name(name)) == now
             except InputError:
                 is_automatic = False
             if not is_automatic:
                 found.add(self.path(name))
         return found
+
+
+def _usual_name(name: str) -> str:
+    return PurePosixPath(name).name.removeprefix(TWIN)
 
 
 def _keep_copy(path: Path, notify: Notify) -> None:

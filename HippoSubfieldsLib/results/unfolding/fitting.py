@@ -4,6 +4,8 @@ The template's Sub, CA and DG are warped onto the person's, which carries the me
 the middle of the ribbon, along its normal. The ribbon's thickness is the sum of its probabilities along that line.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...core.images.demons import DenseSettings
@@ -20,6 +22,8 @@ SUB, CA, DG = range(3)  # the channels of the tissues
 # The maps that the warp matches: the whole, the ribbon, and what tells its two ends apart.
 MATCHED = ((SUB, CA, DG), (SUB, CA), (SUB,), (DG,))
 WARP = DenseSettings(levels=((2.0, 20), (1.0, 15)), window=4, field_smoothing=0.8, noise=0.1)
+ROUGH_WARP = replace(WARP, levels=WARP.levels[:1])
+AFFINE_ROUNDS = 2
 STEP_MM = 0.25
 DEPTHS_MM = STEP_MM * (np.arange(14) + 0.5)  # to either side of a vertex
 SEARCH_MM = 1.5  # for a ribbon that the warp has missed
@@ -35,8 +39,12 @@ def fit_sheet(sheet: Sheet, mesh: Mesh, tissues: Image) -> tuple[Surfaces, np.nd
 
     Return the surfaces and the thickness. In a tight bend, the inner surface gives way so that it does not fold.
     """
-    start = Transform.affine(_by_moments(sheet.tissues, tissues))
     pairs = [Pair(_summed(sheet.tissues, channels), _summed(tissues, channels)) for channels in MATCHED]
+    start = Transform.affine(_by_moments(sheet.tissues, tissues))
+    for _ in range(AFFINE_ROUNDS):  # the warp slides little along the sheet, so the start must have any shear already
+        rough = match(pairs, start, sheet.tissues.grid.cropped(np.s_[::2, ::2, ::2]), ROUGH_WARP, sigma=1)
+        fitted = np.linalg.lstsq(np.c_[sheet.middle, np.ones(len(sheet.middle))], rough(sheet.middle))[0]
+        start = Transform.affine(affine_from(fitted[:3].T, fitted[3]))
     warp = match(pairs, start, sheet.tissues.grid, WARP, sigma=0.5)
     unbent = start(sheet.middle)
     middle = unbent + mesh.smoothed(warp(sheet.middle) - unbent, 2)
@@ -93,11 +101,11 @@ def _summed(tissues: Image, channels: tuple[int, ...]) -> Image:
 
 
 def _by_moments(fixed: Image, moving: Image) -> np.ndarray:
-    """Find the affine matrix that gives one shape the centre and the spread of another, with the least turning."""
+    """Find the affine matrix that gives one shape the centre, the principal axes and the spread of another."""
     (fixed_centre, fixed_spread), (moving_centre, moving_spread) = map(_moments, (fixed, moving))
-    root = _square_root(fixed_spread)
-    undo = np.linalg.inv(root)
-    linear = undo @ _square_root(root @ moving_spread @ root) @ undo
+    (fixed_sizes, fixed_axes), (moving_sizes, moving_axes) = map(np.linalg.eigh, (fixed_spread, moving_spread))
+    signs = np.sign(np.diag(moving_axes.T @ fixed_axes))
+    linear = moving_axes * signs * np.sqrt(moving_sizes / fixed_sizes) @ fixed_axes.T
     return affine_from(linear, moving_centre - linear @ fixed_centre)
 
 
@@ -105,8 +113,3 @@ def _moments(tissues: Image) -> tuple[np.ndarray, np.ndarray]:
     whole = _summed(tissues, (SUB, CA, DG)).array
     points, weights = tissues.grid.points_where(whole > 0.05), whole[whole > 0.05]
     return np.average(points, axis=0, weights=weights), np.cov(points.T, aweights=weights)
-
-
-def _square_root(matrix: np.ndarray) -> np.ndarray:
-    values, vectors = np.linalg.eigh(matrix)
-    return vectors * np.sqrt(values) @ vectors.T

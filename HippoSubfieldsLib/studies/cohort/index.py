@@ -2,34 +2,27 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.events import Notify, silent
-from ...core.files import replacing, write_json
+from ...core.files import replacing
 from ...core.options import Settings, optional_path
 from ...core.person import Person
-from ...results.records.files import FILES, LABELS, LEGEND_TABLE, NOT_FROM_LABELS, SLICES
+from ...results.records.files import LABELS
 from ...results.records.run import RECORD, NewerFormatError, RunRecord, write_record
 from ...results.result import Result
 from ...results.store.given_scans import read_as_before
 from ...results.store.reading import read_result
 from ...results.store.revising import Revision, revise
 from ...results.store.store import Store
-from ...version import __version__
+from .derivative import ENDINGS, TWINS, describe_derivative
 
 FORMAT = "hipposubfields-cohort"
 VERSION = 1
 COHORT = "cohort.json"
-FOLLOW_UPS = "follow-ups"
-ENDINGS = {file.name: file.bids_ending or file.name for file in FILES}
-IN_BIDS = (RECORD, LABELS, LEGEND_TABLE)
-NOT_BIDS = (
-    *("cohort.*", "index.html", "earlier-*", FOLLOW_UPS),
-    *(f"*_{ending}" for name, ending in ENDINGS.items() if name not in (*IN_BIDS, *NOT_FROM_LABELS, SLICES)),
-)
 CHANGED_ON_DISK = "This case was changed on disk since it was opened. Export your labels, and open it again."
 
 
@@ -76,11 +69,15 @@ class Member:
         return known, remarks
 
     def file(self, name: str) -> str:
-        return f"{self.prefix}_desc-subfields_{ENDINGS[name]}"
+        return f"{self.prefix}_{ENDINGS[name]}"
+
+    def twin(self, name: str) -> str:
+        return f"{self.prefix}_{TWINS[name]}"
 
     def store(self, root: Path) -> Store:
         names = {name: self.file(name).rpartition("/")[2] for name in ENDINGS}
-        return Store((root / self.prefix).parent, names)
+        twins = {name: self.twin(name).rpartition("/")[2] for name in TWINS}
+        return Store((root / self.prefix).parent, names, twins)
 
 
 @dataclass(frozen=True)
@@ -93,20 +90,6 @@ class Cohort:
         if found is None:
             raise InputError(f"Case {id!r} is no longer in the cohort. Open its folder again.")
         return found
-
-
-def cells_of(members: Sequence[Member], column: str) -> dict[str, str]:
-    """Give each member's cell in a column of the table that listed them, by id. Its name may have any case."""
-    rows = {
-        member.id: {name.casefold(): cell for name, cell in member.columns.items()}
-        | {"age": member.age, "sex": member.sex}
-        for member in members
-    }
-    names = sorted({name for row in rows.values() for name, cell in row.items() if cell})
-    if column.casefold() not in names:
-        known = f"It has {', '.join(names)}." if names else "Add it to the manifest, and run the batch again."
-        raise InputError(f"its table has no column {column!r}. {known}")
-    return {id: row.get(column.casefold(), "").strip() for id, row in rows.items()}
 
 
 def read_cohort(root: Path) -> Cohort:
@@ -132,23 +115,9 @@ def read_cohort(root: Path) -> Cohort:
 
 def write_cohort(root: Path, cohort: Cohort) -> None:
     """Write the list, and what BIDS asks for beside it. The caller holds its lock from before it read the list."""
-    generator = [{"Name": "HippoSubfields", "Version": __version__}]
-    description = {
-        "Name": "HippoSubfields",
-        "BIDSVersion": "1.9.0",
-        "DatasetType": "derivative",
-        "GeneratedBy": generator,
-    }
     with replacing(root / COHORT) as path:
         path.write_text(json.dumps({"format": FORMAT, "version": VERSION, **asdict(cohort)}, indent=2))
-    if not (root / "dataset_description.json").exists():
-        with replacing(root / "dataset_description.json") as path:
-            write_json(path, description)
-    ignored = (
-        (root / ".bidsignore").read_text(errors="replace").splitlines() if (root / ".bidsignore").is_file() else []
-    )
-    with replacing(root / ".bidsignore") as path:
-        path.write_text("\n".join(dict.fromkeys([*ignored, *NOT_BIDS])) + "\n")
+    describe_derivative(root)
 
 
 def find_case(path: Path, scan: Path) -> tuple[Path, Member] | None:
@@ -160,7 +129,11 @@ def find_case(path: Path, scan: Path) -> tuple[Path, Member] | None:
     members = read_cohort(root).members
     if path != root:
         wanted = path.relative_to(root).as_posix()
-        members = [own for own in members if own.prefix.startswith(f"{wanted}/") or wanted in map(own.file, ENDINGS)]
+        members = [
+            own
+            for own in members
+            if own.prefix.startswith(f"{wanted}/") or wanted in (*map(own.file, ENDINGS), *map(own.twin, TWINS))
+        ]
     if len(members) > 1:
         members = [member for member in members if Path(member.scan).resolve() == scan.resolve()] or members
     if len(members) > 1:

@@ -1,25 +1,69 @@
 """What a cohort's tables say of one case."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from ...core.errors import InputError
 from ...core.images.similarity import turned_signature
+from ...core.sides import SIDES
+from ...results.measures.catalogue import is_dependable
 from ...results.measures.measuring import measured
 from ...results.measures.norms import OTHER_NETWORK, norms_of
 from ...results.measures.volumes import measure_volumes, whole_volumes
-from ...results.records.files import LABELS, NEIGHBOURS, REPORT
+from ...results.records.files import LABELS, NEIGHBOURS, REPORT, UNFOLDED, unfolded_name
 from ...results.records.rows import VOLUME
 from ...results.records.run import RunRecord
 from ...results.result import NormsFile
 from ...results.store.reading import EditError, read_label_file
+from .derivative import SIDECARS, bids_ending
 from .index import Member, read_case_result, whole_record, without_paths
 
 NO_RESULT_VERDICT = "no result"
 STALE = "Its scan or the settings have changed since it was checked. The checked labels were kept."
 EDITED = "Its labels were changed by another program. The numbers here follow them; `measure` renews its report."
 NO_SCAN = "Its scan cannot be read, so it has only its volumes."
+
+
+CUT, UNDEPENDABLE = "cut by the scan's edge", "not dependable on this kind of scan"
+
+
+class Column(NamedTuple):
+    """What one of a case's numbers is."""
+
+    name: str
+    side: str
+    measure: str
+    part: str = "value"  # or z, or percentile
+    caveat: str = ""
+
+    @property
+    def title(self) -> str:
+        words = (self.name, self.side, "mm3" if self.measure == VOLUME else self.measure)
+        return "_".join(filter(None, (*words, self.part.replace("value", ""))))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The columns of a case's numbers. Cases with the same columns share one, so that thousands stay quick."""
+
+    volumes: tuple[Column, ...] = ()  # of its labels
+    others: tuple[Column, ...] = ()
+
+    @staticmethod
+    @cache
+    def of(volumes: tuple[Column, ...] = (), others: tuple[Column, ...] = ()) -> "Layout":
+        return Layout(volumes, others)
+
+    @property
+    def columns(self) -> tuple[Column, ...]:
+        return (*self.volumes, *self.others)
+
+    @cached_property
+    def titles(self) -> tuple[str, ...]:
+        return tuple(column.title for column in self.columns)
 
 
 @dataclass(frozen=True)
@@ -44,8 +88,15 @@ class Summary:
     icv_method: str = ""
     norms: str = ""
     scan_key: str = ""  # the same for copies of one scan
-    columns: tuple[tuple[str, ...], ...] = ((), ())  # the names of its labels' volumes, and of its other numbers
-    numbers: str = ""  # their values, with commas between them
+    layout: Layout = field(default_factory=Layout.of)
+    numbers: str = ""  # of the layout's columns, with commas between them
+    is_usable: bool = False  # whether it may count in a study
+    contrast: str = ""  # of the scans that were labelled
+    scan_kind: str = ""
+    voxel_mm: Sequence[float] = ()  # sorted
+    method: Mapping[str, str] = field(default_factory=dict)  # the release, the atlas and the options
+    in_bids: Sequence[str] = ()  # its images that have a name in BIDS
+    unfolded: Sequence[str] = ()  # the sides whose maps are of its present labels
     stamp: str = ""  # of the files and settings that all this was made from
 
 
@@ -76,14 +127,15 @@ def summarise(root: Path, member: Member, norms: NormsFile | None) -> Summary:
     record, remarks = current_record(root, member, norms)
     if record is None:
         return Summary(member.id, remarks)
-    volumes = {column_name(volume.name, volume.side, VOLUME): volume.volume_mm3 for volume in record.volumes}
-    others: dict[str, float | None] = {}
+    volumes = {_column(record, volume.name, volume.side, VOLUME): volume.volume_mm3 for volume in record.volumes}
+    others: dict[Column, float | None] = {}
     for row in record.measures:
-        column = column_name(*row.key)
+        column = _column(record, *row.key)
         if column not in volumes and row.measure != "volume_ml":
             others[column] = row.value
         if row.z is not None:
-            others |= {f"{column}_z": row.z, f"{column}_percentile": row.percentile}
+            others |= {column._replace(part="z"): row.z, column._replace(part="percentile"): row.percentile}
+    maps = root / member.file(UNFOLDED)
     wholes = whole_volumes(record.volumes, record.legend) if record.is_reportable else ()
     used = record.scan_used()
     return Summary(
@@ -105,13 +157,34 @@ def summarise(root: Path, member: Member, norms: NormsFile | None) -> Summary:
         icv_method=record.icv_method,
         norms=record.norms or "" if any(row.z is not None for row in record.measures) else "",
         scan_key=turned_signature(used.signature) if used and used.signature else "",
-        columns=(tuple(volumes), tuple(others)),
+        layout=Layout.of(tuple(volumes), tuple(others)),
         numbers=",".join(map(str, (*volumes.values(), *others.values()))),
+        is_usable=bool(record.measures) and record.quality.verdict != "fail" and record.is_reportable,
+        contrast=" with ".join(used.weighting for used in record.all_scans[: len(record.scans)]),
+        scan_kind=record.scan_kind.value,
+        voxel_mm=sorted(record.all_scans[0].spacing_mm),
+        method=_method(record),
+        in_bids=[name for name in SIDECARS if (root / f"{member.prefix}_{bids_ending(name)}").is_file()],
+        unfolded=[] if EDITED in remarks else [s for s in SIDES if (maps / unfolded_name(s, "thickness")).is_file()],
     )
 
 
-def column_name(name: str, side: str, measure: str) -> str:
-    return "_".join(filter(None, (name, side, "mm3" if measure == VOLUME else measure)))
+def _column(record: RunRecord, name: str, side: str, measure: str) -> Column:
+    is_signal = "signal" in measure  # which a part of a structure gives as well as the whole
+    if side and not is_signal and (record.on_t1 if measure.startswith("t1_") else record).is_cut(name, side):
+        return Column(name, side, measure, caveat=CUT)
+    return Column(name, side, measure, caveat="" if is_dependable(record, name, measure) else UNDEPENDABLE)
+
+
+def _method(record: RunRecord) -> dict[str, str]:
+    options = record.options
+    return {
+        "release": record.versions.get("hipposubfields", ""),
+        "atlas": record.atlas.name,
+        "start": options.start,
+        "fusion": options.fusion_method,
+        "contour": options.contour_method,
+    }
 
 
 def _measured_again(root: Path, member: Member, record: RunRecord, edited: Sequence[Path]) -> RunRecord:
@@ -122,7 +195,7 @@ def _measured_again(root: Path, member: Member, record: RunRecord, edited: Seque
         raise
     except (InputError, OSError):
         store = member.store(root)
-        paths = [path for path in edited if path != store.path(NEIGHBOURS)] or [store.path(LABELS)]
+        paths = [path for path in edited if path not in store.versions_of(NEIGHBOURS, record)] or [store.path(LABELS)]
         file = read_label_file(max(paths, key=lambda path: path.stat().st_mtime), record.legend)
         volumes = measure_volumes(file.labels, (*record.legend, *file.added))
         return replace(record, volumes=volumes, measures=(), review=replace(record.review.after_edit(), corrected=True))

@@ -17,12 +17,15 @@ from ...core.events import Notify, silent, warning
 from ...core.files import as_text, fingerprint, replacing, table_writer
 from ...core.locks import locked
 from ...results.measures.norms import norms_of
-from ...results.records.files import EDITABLE
+from ...results.records.files import EDITABLE, NEIGHBOURS
 from ...results.records.run import RECORD
 from ...results.report.pages import write_html
 from ...version import __version__
+from .derivative import write_sidecars
 from .index import COHORT, Cohort, Member, read_cohort
-from .summary import NO_RESULT_VERDICT, Summary, summarise
+from .long_table import DICTIONARY, LONG_TABLE, write_dictionary, write_long_table
+from .methods import METHODS, methods_text
+from .summary import NO_RESULT_VERDICT, Column, Layout, Summary, summarise
 
 TABLE = "cohort.csv"
 INDEX_PAGE = "index.html"
@@ -51,9 +54,15 @@ def renew_table(root: Path, notify: Notify = silent) -> list[Summary]:
         cohort = read_cohort(root)
         plain = _summaries(root, cohort)
         cases = _worst_first(plain, notify)
-        _write_table(root / TABLE, sorted(cases, key=lambda case: case.id), cohort)
+        by_id = sorted(cases, key=lambda case: case.id)
+        carried = _write_table(root / TABLE, by_id, cohort)
+        write_long_table(root / LONG_TABLE, by_id)
+        write_dictionary(root / DICTIONARY, by_id, carried)
+        with replacing(root / METHODS) as path:
+            path.write_text(methods_text(by_id), encoding="utf-8", errors="replace")
         with replacing(root / INDEX_PAGE) as path:
             write_html("cohort.html", path, cases=cases, counts=Counter(case.verdict for case in cases))
+        write_sidecars(root, {name for case in cases for name in case.in_bids})
         _remember(plain, root / REMEMBERED)
     return cases
 
@@ -75,22 +84,28 @@ def _summaries(root: Path, cohort: Cohort) -> list[Summary]:
 
 
 def _file_stamps(root: Path, member: Member) -> Iterator[tuple[int, ...]]:
-    for name in (RECORD, *EDITABLE):
+    for file in (*map(member.file, (RECORD, *EDITABLE)), member.twin(NEIGHBOURS)):
         with suppress(OSError):
-            found = os.stat(f"{root}/{member.file(name)}")
+            found = os.stat(f"{root}/{file}")
             yield found.st_size, found.st_mtime_ns, found.st_ctime_ns
+
+
+def mixtures(cases: Sequence[Summary]) -> Iterator[tuple[str, str, str, str]]:
+    """Yield each row of ALIKE in which the cases differ, with the kinds that they have."""
+    for name, what, consequence in ALIKE:
+        kinds = sorted({getattr(case, name) for case in cases} - {""})
+        if len(kinds) > 1:
+            yield name, what, consequence, " and ".join(kinds)
 
 
 def _worst_first(cases: Sequence[Summary], notify: Notify) -> list[Summary]:
     """Add the remarks that depend on the other cases, and sort."""
     remarks: dict[str, list[str]] = {case.id: [] for case in cases}
-    for name, what, consequence in ALIKE:
-        kinds = sorted({getattr(case, name) for case in cases} - {""})
-        if len(kinds) > 1:
-            notify(warning(f"the cohort mixes the {what}s {' and '.join(kinds)}. {consequence}"))
-            for case in cases:
-                if own := getattr(case, name):
-                    remarks[case.id].append(f"The cohort mixes {what}s, and this case's is {own}. {consequence}")
+    for name, what, consequence, kinds in mixtures(cases):
+        notify(warning(f"the cohort mixes the {what}s {kinds}. {consequence}"))
+        for case in cases:
+            if own := getattr(case, name):
+                remarks[case.id].append(f"The cohort mixes {what}s, and this case's is {own}. {consequence}")
     originals: dict[str, str] = {}
     copies = []
     for case in cases:
@@ -103,9 +118,12 @@ def _worst_first(cases: Sequence[Summary], notify: Notify) -> list[Summary]:
     return sorted(cases, key=lambda case: (bool(case.checked), WORST_FIRST.index(case.verdict), -case.doubt))
 
 
-def _write_table(path: Path, cases: Sequence[Summary], cohort: Cohort) -> None:
-    layouts = dict.fromkeys(case.columns for case in cases)
-    volumes, others = (tuple(dict.fromkeys(name for own in layouts for name in own[group])) for group in (0, 1))
+def _write_table(path: Path, cases: Sequence[Summary], cohort: Cohort) -> list[str]:
+    """Write the wide table, and return the titles of the columns that it copies from the user's."""
+    layouts = dict.fromkeys(case.layout for case in cases)
+    volumes = tuple(dict.fromkeys(column.title for own in layouts for column in own.volumes))
+    others = tuple(dict.fromkeys(column.title for own in layouts for column in own.others))
+    is_full = {layout: layout.titles == volumes + others for layout in layouts}
     carried = {member.id: member.columns for member in cohort.members if member.listed}
     extra = list(dict.fromkeys(name for case in cases for name in carried[case.id]))
     renamed = [f"table_{name}" if name in (*FIRST, *MIDDLE, *LAST) else name for name in extra]
@@ -113,26 +131,27 @@ def _write_table(path: Path, cases: Sequence[Summary], cohort: Cohort) -> None:
         writer.writerow(map(as_text, (*FIRST, *volumes, *MIDDLE, *others, *LAST, *renamed)))
         for case in cases:
             numbers = case.numbers.split(",") if case.numbers else []
-            if case.columns != (volumes, others):
-                by_name = dict(zip(itertools.chain(*case.columns), numbers, strict=True))
+            if not is_full[case.layout]:
+                by_name = dict(zip(case.layout.titles, numbers, strict=True))
                 numbers = list(map(by_name.get, (*volumes, *others), itertools.repeat("")))
             cells = vars(case) | {"remarks": " ".join(case.remarks)}
             first, middle, last = ([as_text(cells[name]) for name in names] for names in (FIRST, MIDDLE, LAST))
             own = [as_text(carried[case.id].get(name)) for name in extra]
             writer.writerow([*first, *numbers[: len(volumes)], *middle, *numbers[len(volumes) :], *last, *own])
+    return renamed
 
 
 def _remember(cases: Sequence[Summary], path: Path) -> None:
-    layouts: dict[object, int] = {}
-    rows = [vars(case) | {"columns": layouts.setdefault(case.columns, len(layouts))} for case in cases]
+    layouts: dict[Layout, int] = {}
+    rows = [vars(case) | {"layout": layouts.setdefault(case.layout, len(layouts))} for case in cases]
     with replacing(path) as new:
-        new.write_text(json.dumps({"layouts": list(layouts), "rows": rows}))
+        new.write_text(json.dumps({"layouts": [(own.volumes, own.others) for own in layouts], "rows": rows}))
 
 
 def _recall(path: Path) -> list[Summary]:
     try:
         stored = json.loads(path.read_text())
-        layouts = [tuple(map(tuple, layout)) for layout in stored["layouts"]]
-        return [Summary(**row | {"columns": layouts[row["columns"]]}) for row in stored["rows"]]
+        layouts = [Layout.of(*(tuple(Column(*own) for own in group) for group in both)) for both in stored["layouts"]]
+        return [Summary(**row | {"layout": layouts[row["layout"]]}) for row in stored["rows"]]
     except (OSError, ValueError, LookupError, TypeError):
         return []
