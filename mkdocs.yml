@@ -34,6 +34,8 @@ nav:
       - follow-up.md
       - archive.md
       - cohorts.md
+      - unfolding.md
+      - groups.md
       - atlases.md
       - importing.md
       - troubleshooting.md
