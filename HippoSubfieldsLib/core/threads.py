@@ -43,6 +43,9 @@ def map_in_threads(function: Callable[[Item], Output], items: Iterable[Item]) ->
 
     elastix and the compiled kernels release the interpreter lock.
     """
+    if usable_threads() == 1:
+        yield from map(function, items)
+        return
     pool = ThreadPoolExecutor(usable_threads())
     try:
         yield from pool.map(function, items)
