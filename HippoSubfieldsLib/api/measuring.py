@@ -17,8 +17,7 @@ from ..results.report.findings import sentences
 from ..results.report.shown import shown_pairs
 from ..results.result import NormsLike, Result
 from ..results.store.revising import Revision, Wanted
-from ..studies.follow_up.files import is_follow_up, revise_follow_up
-from ..studies.follow_up.visits import scans_of
+from ..studies.follow_up.layout import is_follow_up
 from ..studies.revising import revise_anywhere
 
 
@@ -104,6 +103,9 @@ def measure(
         comment=comment,
     )
     if is_follow_up(folder):
+        from ..studies.follow_up.files import revise_follow_up  # it loads the whole pipeline
+        from ..studies.follow_up.visits import scans_of
+
         return _told(
             revise_follow_up(folder, dict(enumerate(scans_of(paths))), Revision(wanted, notify), dates), notify
         )

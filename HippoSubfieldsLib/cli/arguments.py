@@ -33,7 +33,7 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
-    segment = _command(commands, "segment", "commands:segment_scan", "segment one scan or examination")
+    segment = _command(commands, "segment", "segment:segment_scan", "segment one scan or examination")
     scan_help = "a T1, T2 or FLAIR volume file, or DICOM; several are one examination"
     segment.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help=scan_help)
     segment.add_argument("-o", "--output", type=Path, required=True, metavar="DIR", help="the result folder")
@@ -45,7 +45,7 @@ def make_parser() -> ArgumentParser:
     _add_method_options(segment)
     _add_output_options(segment)
 
-    demo = _command(commands, "demo", "commands:demo", "segment an average brain that comes with the starter atlas")
+    demo = _command(commands, "demo", "segment:demo", "segment an average brain that comes with the starter atlas")
     demo.add_argument("-o", "--output", type=Path, metavar="DIR", help="default: a new hipposubfields-demo folder")
     demo.set_defaults(
         second=None,
@@ -60,7 +60,7 @@ def make_parser() -> ArgumentParser:
     _add_measuring_options(demo, MEASURING)
     _add_output_options(demo)
 
-    follow_up = _command(commands, "follow-up", "commands:follow", "measure the change between scans of one person")
+    follow_up = _command(commands, "follow-up", "studies:follow", "measure the change between scans of one person")
     follow_up.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="earliest first; or a BIDS person")
     follow_up.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     follow_up.add_argument("--overwrite", action="store_true", help="replace a follow-up that the folder holds")
@@ -69,7 +69,7 @@ def make_parser() -> ArgumentParser:
     _add_dicom_options(follow_up, nargs="+", help="for each scan, which series of its DICOM folder")
     _add_method_options(follow_up)
 
-    measure = _command(commands, "measure", "commands:again", "measure a result or follow-up again, as corrected")
+    measure = _command(commands, "measure", "measure:again", "measure a result or follow-up again, as corrected")
     measure.add_argument("result", type=Path, metavar="DIR", help="its folder, which is brought up to date")
     measure.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="its scans; a follow-up's in order")
     _add_measuring_options(measure, (*MEASURING, "dates"))
@@ -80,7 +80,7 @@ def make_parser() -> ArgumentParser:
     measure.add_argument("--reader", default="", metavar="NAME", help="who accepts or rejects them, for the report")
     measure.add_argument("--comment", metavar="TEXT", help="for the record, and a cohort's table")
 
-    refine = _command(commands, "refine", "commands:carry", "carry a result's corrections to its other slices")
+    refine = _command(commands, "refine", "measure:carry", "carry a result's corrections to its other slices")
     refine.add_argument("result", type=Path, metavar="RESULT", help="its folder, which is brought up to date")
     refine.add_argument("scans", type=Path, nargs="+", metavar="SCAN", help="the scans that were segmented")
     refine.add_argument("--restore-automatic", action="store_true", help="go back to the automatic labels instead")
@@ -89,7 +89,7 @@ def make_parser() -> ArgumentParser:
         revising.add_argument("--second", type=Path, action="append", metavar="SCAN", help="its second scan, if any")
         _add_dicom_options(revising)
 
-    batch = _command(commands, "batch", "commands:run", "segment a cohort, or what is missing or stale in it")
+    batch = _command(commands, "batch", "studies:run", "segment a cohort, or what is missing or stale in it")
     batch.add_argument("input", type=Path, metavar="INPUT", help="a BIDS data set, a folder, or a CSV with id,image")
     batch.add_argument("bids_output", type=Path, nargs="?", metavar="OUT", help="in place of -o, as for a BIDS App")
     batch.add_argument("level", nargs="?", choices=("participant", "group"), help="group only makes the table again")
@@ -103,17 +103,17 @@ def make_parser() -> ArgumentParser:
     _add_measuring_options(batch, OF_EVERY_CASE)
     _add_method_options(batch)
 
-    _add_compare(_command(commands, "compare", "commands:compare_groups", "find where two groups of a cohort differ"))
+    _add_compare(_command(commands, "compare", "studies:compare_groups", "find where two groups of a cohort differ"))
 
     norms = commands.add_parser("norms", help="fit a site's own norms").add_subparsers(required=True, metavar="COMMAND")
-    fit = _command(norms, "build", "commands:norms", "fit norms to a batch of healthy controls")
+    fit = _command(norms, "build", "studies:norms", "fit norms to a batch of healthy controls")
     fit.add_argument("batch", type=Path, metavar="DIR", help="the output folder of their batch")
     fit.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help="a JSON file")
     fit.add_argument("--controls", metavar="COLUMN=VALUE", help="which rows are controls; default: all")
     fit.add_argument("--name", help="for reports; default: the file's name")
     fit.add_argument("--overwrite", action="store_true", help="replace that file")
 
-    tissues = _command(commands, "tissues", "commands:classify", "classify the brain into CSF, grey and white matter")
+    tissues = _command(commands, "tissues", "studies:classify", "classify the brain into CSF, grey and white matter")
     tissues.add_argument("scan", type=Path, metavar="SCAN")
     tissues.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     tissues.add_argument("--method", choices=TISSUE_METHODS, default="hmrf", help="default: hmrf")
@@ -127,6 +127,12 @@ def make_parser() -> ArgumentParser:
 
 def options_from(arguments: Namespace) -> Options:
     return Options(**{name: getattr(arguments, name) for name in (*CHOICES, "learned")})
+
+
+def scans_from(arguments: Namespace) -> tuple[list[Path], Path | None]:
+    """Return the scans, and the second one. With --second several times, they are all one examination."""
+    seconds = arguments.second or [None]
+    return (arguments.scans, seconds[0]) if len(seconds) == 1 else ([*arguments.scans, *seconds], None)
 
 
 def _command(commands: _SubParsersAction, name: str, function: str, summary: str) -> ArgumentParser:

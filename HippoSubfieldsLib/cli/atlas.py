@@ -1,9 +1,10 @@
 from argparse import Namespace
 
-from ..api import add_to_atlas, build_atlas, import_atlas, open_atlas, train_atlas
+from ..api.atlases import add_to_atlas, build_atlas, import_atlas, train_atlas
 from ..core.protocols import STARTER
 from ..results.unfolding.source import fetch_mesh
 from ..segmentation.atlas.model import Atlas
+from ..studies.atlases.opening import open_atlas
 from ..studies.atlases.starter.assembly import fetch_starter
 from .printing import notify, print_table
 

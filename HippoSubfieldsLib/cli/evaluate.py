@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import astuple, fields
 from pathlib import Path
 
-from ..api import open_atlas
 from ..api.evaluation import Score, compare_label_maps, evaluate_cases, mean_agreement
 from ..core.errors import InputError, about
 from ..core.events import Step
@@ -15,6 +14,7 @@ from ..formats.labelled_sets import Source, read_manifest, read_source
 from ..formats.volume_files import read_labels
 from ..segmentation.atlas.model import Atlas
 from ..studies.atlases.cases import build_atlas_folder
+from ..studies.atlases.opening import open_atlas
 from .arguments import options_from
 from .printing import notify, print_table
 

@@ -14,7 +14,7 @@ from .atlases.opening import atlas_of
 from .cohort.derivative import FOLLOW_UPS
 from .cohort.index import Cohort, Member, read_cohort, without_paths
 from .cohort.one_case import content_of
-from .follow_up.files import COMPARISON, finish_follow_up, follow_up_store, run_follow_up
+from .follow_up.files import finish_follow_up, follow_up_store, run_follow_up
 from .follow_up.visits import read_visits
 
 MADE_FROM = ".made-from"

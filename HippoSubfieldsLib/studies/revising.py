@@ -10,13 +10,15 @@ from ..results.store.revising import Revision, revise
 from ..results.store.store import Store
 from .cohort.index import find_case, read_cohort, revise_case
 from .cohort.table import renew_table
-from .follow_up.files import SCAN_FOLDERS, is_follow_up, revise_follow_up
+from .follow_up.layout import SCAN_FOLDERS, is_follow_up
 
 
 def revise_anywhere(result: Path, scan: Path, revision: Revision) -> Result:
     """Revise one result, and the table of the follow-up or cohort that it is part of."""
     home = result.resolve()
     if is_follow_up(home.parent) and home.name in SCAN_FOLDERS:
+        from .follow_up.files import revise_follow_up  # it loads the whole pipeline
+
         return revise_follow_up(home.parent, {SCAN_FOLDERS.index(home.name): scan}, revision, only_one=True)
     if holds_result(result):
         store = Store(result)

@@ -16,7 +16,7 @@ from ...results.store.store import Store
 from ..cohort.index import COHORT, read_cohort
 from ..cohort.methods import METHODS, listed, methods_text
 from ..cohort.table import list_cases, mixtures
-from ..follow_up.files import CHANGE_TABLE
+from ..follow_up.layout import CHANGE_TABLE
 from .design import Design, Question, make_design, obstacle
 from .differences import Difference, Tested
 from .maps import SMOOTHING_MM, ComparedMaps, compare_maps

@@ -12,7 +12,6 @@ from ...core.files import write_json, write_rows
 from ...core.images.image import LabelMap
 from ...core.options import Options
 from ...core.person import Day, day_of
-from ...core.replacement import backups_of
 from ...core.typed_json import from_json, to_json
 from ...formats.scan_files import ScanFile, read_scan
 from ...results.measures.measuring import measured
@@ -26,25 +25,19 @@ from ...results.store.store import Store
 from ...results.store.writing import write_result
 from ...segmentation.atlas.model import Atlas
 from .change import Change, Comparison, years_from_first
+from .layout import CHANGE_TABLE, COMPARISON, SCAN_FOLDERS
 from .page import follow_up_page, read_slices
-from .together import MAX_SCANS, FollowUp, segment_together
+from .together import FollowUp, segment_together
 from .visits import REORDERED, Timeline, Visit
 
 FORMAT = "hipposubfields-follow-up"
 VERSION = 1
-COMPARISON = "follow-up.json"
-CHANGE_TABLE = "change.csv"
 OWN_FILES = (COMPARISON, CHANGE_TABLE, REPORT, REPORT_PDF)
-SCAN_FOLDERS = [f"scan-{number}" for number in range(1, MAX_SCANS + 1)]
 
 
 def follow_up_store(folder: Path) -> Store:
     names = [*OWN_FILES, *(f"{home}/{file.name}" for home in SCAN_FOLDERS for file in FILES)]
     return Store(folder, {name: name for name in names})
-
-
-def is_follow_up(folder: Path) -> bool:
-    return (folder / COMPARISON).exists() or bool(backups_of(folder / COMPARISON))
 
 
 def run_follow_up(

@@ -35,6 +35,7 @@ from ...segmentation.pipeline.side import ribbons_of
 from .change import Change, Comparison, errors_between, kind_factor
 from .fitting import Fitted, fit_side
 from .halfway import MeanScan, brain_size_gap, halfway_transforms, shows_skull
+from .layout import MAX_SCANS
 
 LARGEST_BRAIN_GAP = 0.02
 LEAST_LIKENESS, HOPELESS_LIKENESS = 0.8, 0.65  # the correlation of two scans around a hippocampus
@@ -47,7 +48,6 @@ DISAGREEMENT_ERRORS = 1.5
 DISAGREEMENT_SHARE = 0.35  # of the larger estimate: the network by itself misses that much of a loss
 
 Sides = Mapping[Side, Sequence[Fitted]]  # each with the scans in the user's order
-MAX_SCANS = 12
 
 
 def error_widenings(scans: Sequence[PreparedScan], sides: Sides) -> list[float]:
