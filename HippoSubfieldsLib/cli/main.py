@@ -3,12 +3,13 @@
 import gc
 import io
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
 
 from ..core.errors import InputError
-from ..core.process import tune_process
-from ..core.threads import chosen_threads
+from ..core.process import defer_unused_modules, tune_process
+from ..core.threads import chosen_threads, usable_threads
 from .arguments import make_parser
 
 OK = 0
@@ -30,6 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = make_parser().parse_args(argv)
     try:
         chosen_threads()  # a bad setting is refused before any work
+        if argv is None:  # in a process of its own
+            _speed_up(arguments)
         module, function = arguments.command.split(":")  # imported late, so that --help answers at once
         getattr(import_module(f".{module}", __package__), function)(arguments)
     except InputError as error:
@@ -41,6 +44,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         return _stop(f"{error} No earlier result was lost.", FAILED)
     return OK
+
+
+def _speed_up(arguments: Namespace) -> None:
+    defer_unused_modules()
+    if scans := getattr(arguments, "scans", None):
+        gc.set_threshold(1_000_000)  # a few scans leave little garbage, and looking for it takes a thirtieth of a run
+        if scans[0].name.endswith(".nii.gz") and usable_threads() > 1:  # while the program loads on the other core
+            import_module("..formats.volume_files", __package__).read_ahead(scans[0])
 
 
 def _stop(message: str, status: int) -> int:

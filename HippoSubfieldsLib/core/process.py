@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import importlib.util
 import os
 import sys
 import threading
@@ -11,6 +12,7 @@ from typing import Any
 
 M_TRIM_THRESHOLD = -1
 M_MMAP_THRESHOLD = -3
+M_ARENA_MAX = -8
 REUSED_BYTES = 32 << 20
 
 
@@ -21,8 +23,22 @@ def tune_process() -> None:
     sys.setswitchinterval(0.0005)  # a thread that comes back from compiled code would wait ten times as long
     if sys.platform == "linux":
         with suppress(OSError, AttributeError):  # glibc would hand every freed array back, and fault it in again
-            for setting, size in ((M_MMAP_THRESHOLD, REUSED_BYTES), (M_TRIM_THRESHOLD, 2 * REUSED_BYTES)):
+            for setting, size in ((M_MMAP_THRESHOLD, REUSED_BYTES), (M_TRIM_THRESHOLD, 8 * REUSED_BYTES)):
                 ctypes.CDLL(None).mallopt(setting, size)
+            ctypes.CDLL(None).mallopt(M_ARENA_MAX, 1)  # so that one thread uses what another has freed
+
+
+def defer_unused_modules() -> None:
+    """scipy touches every part of numpy as it loads. These take a twentieth of a run to load, and nobody uses them."""
+    import numpy
+
+    for name in ("f2py", "testing"):
+        spec = None if f"numpy.{name}" in sys.modules else importlib.util.find_spec(f"numpy.{name}")
+        if spec and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
+            setattr(numpy, name, module)
 
 
 class BorrowedSetting:

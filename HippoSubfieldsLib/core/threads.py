@@ -2,9 +2,10 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
+from functools import cache
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from .errors import InputError
 
@@ -17,7 +18,12 @@ MAX_THREADS = 8  # each holds its own copy of a VOI or a brain
 
 def single_threaded_blas() -> AbstractContextManager:
     """Our matrices are thin: BLAS's threads would only spin against ours, and make sums depend on the core count."""
-    return threadpool_limits(1, "blas")
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()  # which looks through every library that is loaded
 
 
 def usable_cores() -> int:

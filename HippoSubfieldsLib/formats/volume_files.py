@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,11 +31,20 @@ NIFTI = "NiftiImageIO"
 # ITK's own choice of reader depends on the letter case of the ending.
 READERS = {".nii": NIFTI, ".hdr": NIFTI, ".img": NIFTI, ".nrrd": "NrrdImageIO", ".mha": "MetaImageIO"}
 GREATEST_COMPRESSION = 1100  # of deflate
+_begun: dict[Path, Future[tuple[np.ndarray, Grid]]] = {}
 
 
 def read_image(path: Path) -> Image:
     """Read one 3D volume of intensities, in the file's own number type."""
-    return Image(*_read(path))
+    begun = _begun.pop(path, None)
+    return Image(*(begun.result() if begun else _read(path)))
+
+
+def read_ahead(path: Path) -> None:
+    """Begin to read a volume on another core, for the next `read_image` of it. That call raises any error."""
+    pool = ThreadPoolExecutor(1)
+    _begun[path] = pool.submit(_read, path)
+    pool.shutdown(wait=False)
 
 
 def read_labels(path: Path) -> LabelMap:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.images.image import Image, LabelMap
+from ..core.images.image import Image, LabelMap, filled_window
 from ..core.images.label_table import Label, beside
 from ..core.options import PathLike
 from .records.quality import Quality
@@ -130,9 +130,12 @@ class Result:
 
     def window_around_labels(self, margin_mm: float) -> tuple[slice, ...]:
         """Return the part of the scan that holds the labels, the automatic ones and the neighbours."""
-        maps = [own.array > 0 for own in (self.labels, self.automatic, self.neighbours) if own]
-        points = self.labels.grid.points_where(np.logical_or.reduce(maps))
-        return self.labels.grid.window_around(points if len(points) else [np.zeros(3)], margin=margin_mm)
+        grid = self.labels.grid
+        boxes = [
+            grid.cropped(filled_window(own.array)) for own in (self.labels, self.automatic, self.neighbours) if own
+        ]
+        corners = [box.corners() for box in boxes if all(box.size)]
+        return grid.window_around(np.vstack(corners or [np.zeros(3)]), margin=margin_mm)
 
     def cropped(self, window: tuple[slice, ...]) -> Result:
         """Crop or flip all that lies on the scan's grid. The review holds on, and gets its checksum anew."""

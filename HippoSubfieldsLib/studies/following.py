@@ -15,6 +15,7 @@ from .cohort.derivative import FOLLOW_UPS
 from .cohort.index import Cohort, Member, read_cohort, without_paths
 from .cohort.one_case import content_of
 from .follow_up.files import finish_follow_up, follow_up_store, run_follow_up
+from .follow_up.layout import COMPARISON
 from .follow_up.visits import read_visits
 
 MADE_FROM = ".made-from"

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..compiling import compiled
+from ..compiling import compiled, inlined
 from .grid import Grid
 from .image import Image, LabelMap
 from .resampling import convolve_in_place, gaussian_kernel, shrink, standardise_locally
@@ -97,7 +97,7 @@ def _demons(
             convolve_in_place(shifts[axis], field_kernel, scratch)
 
 
-@compiled(fastmath=True)
+@inlined
 def _warp(moving: np.ndarray, shifts: np.ndarray, warped: np.ndarray) -> None:
     depth, height, width = moving.shape
     flat = moving.reshape(-1)
@@ -112,7 +112,7 @@ def _warp(moving: np.ndarray, shifts: np.ndarray, warped: np.ndarray) -> None:
                 row[i] = interpolated(flat, cell_at(x, y, z, moving.shape, 1), 0)
 
 
-@compiled(fastmath=True, error_model="numpy")
+@inlined
 def _add_force(fixed: np.ndarray, warped: np.ndarray, seen: np.ndarray, step: float, update: np.ndarray) -> None:
     """Thirion's force with the mean of both gradients; at most half a voxel times `step`."""
     depth, height, width = fixed.shape

@@ -7,7 +7,20 @@ from typing import Self
 
 import numpy as np
 
-from .grid import Grid
+from .grid import Grid, apply_affine
+
+
+def filled_window(array: np.ndarray) -> tuple[slice, ...]:
+    """Find the box around all that is not 0, which may be empty.
+
+    Labels fill a hundredth of a scan. Work within this box spares the time and memory of arrays of the scan's size.
+    """
+    planes = [number for number, plane in enumerate(array) if np.count_nonzero(plane)]
+    if not planes:
+        return (slice(0, 0),) * 3
+    seen = np.logical_or.reduce(array[planes[0] : planes[-1] + 1])
+    along = (planes, np.flatnonzero(seen.any(axis=1)), np.flatnonzero(seen.any(axis=0)))
+    return tuple(slice(int(own[0]), int(own[-1]) + 1) for own in along)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +50,17 @@ class LabelMap(Volume):
     """Integer labels or a boolean mask; 0 is background."""
 
     def labelled_points(self) -> np.ndarray:
-        return self.grid.points_where(self.array != 0)
+        window = filled_window(self.array)
+        voxels = np.nonzero(self.array[window])
+        return apply_affine(
+            self.grid.affine,
+            np.stack([own + part.start for own, part in zip(voxels, window, strict=True)][::-1], axis=1),
+        )
+
+    def labelled_values(self) -> np.ndarray:
+        """Give the value of each of the `labelled_points`."""
+        near = self.array[filled_window(self.array)]
+        return near[near != 0]
 
 
 class Probabilities(Volume):

@@ -8,7 +8,7 @@ from enum import StrEnum
 import numpy as np
 
 from ..sides import SIDES, Side
-from .image import LabelMap
+from .image import LabelMap, filled_window
 
 NEIGHBOUR_NAMES = re.compile(
     r"(?i)\b(e?rc|ec|ent|prc|phc|phg|ba ?3[56]|cs|ots|misc|csf|dura|vessels?|meninges|horn)\b"
@@ -175,7 +175,10 @@ APART = 10_000  # what is added to their values where they stand among a result'
 
 def beside(neighbours: LabelMap, labels: LabelMap) -> LabelMap:
     """Take out of the neighbours whatever the `labels` cover. Both have the same voxels."""
-    return LabelMap(neighbours.array * (labels.array == 0), labels.grid)
+    window = filled_window(neighbours.array)
+    array = np.zeros(neighbours.array.shape, neighbours.array.dtype)
+    array[window] = neighbours.array[window] * (labels.array[window] == 0)
+    return LabelMap(array, labels.grid)
 
 
 def joined(labels: LabelMap, legend: Sequence[Label], neighbours: LabelMap | None) -> tuple[LabelMap, list[Label]]:

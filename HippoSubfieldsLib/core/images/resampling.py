@@ -4,10 +4,9 @@ import itertools
 
 import numpy as np
 import SimpleITK as sitk
-from numba import njit
 from scipy import ndimage
 
-from ..compiling import compiled
+from ..compiling import compiled, inlined
 from .conversion import to_sitk
 from .grid import Grid, affine_from
 from .image import Image, LabelMap, Probabilities
@@ -34,7 +33,7 @@ def standardise_locally(array: np.ndarray, sigma: float, *, noise: float) -> np.
     return centred / np.sqrt(blur(centred * centred, sigma) + np.float32(noise**2))
 
 
-@njit(inline="always")
+@inlined
 def _convolve_rows(source: np.ndarray, kernel: np.ndarray, target: np.ndarray) -> None:
     """Convolve along the first axis of 2D arrays, so that the inner loop is contiguous."""
     rows = len(source)

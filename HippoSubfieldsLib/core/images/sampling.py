@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from ..compiling import compiled
+from ..compiling import compiled, inlined
 from .grid import Grid
 from .image import LabelMap, Volume
 
@@ -13,14 +12,14 @@ from .image import LabelMap, Volume
 Cell = tuple[Any, Any, Any, Any, Any, Any, Any]
 
 
-@njit(inline="always")
+@inlined
 def _along(index: Any, count: int) -> tuple[Any, Any, Any]:
     clamped = min(index, np.float32(count - 1)) if index > 0 else np.float32(0)
     low = np.int32(clamped)
     return low, np.int32(low < count - 1), clamped - np.float32(low)
 
 
-@njit(inline="always")
+@inlined
 def cell_at(i: Any, j: Any, k: Any, shape: tuple[int, ...], channels: int) -> Cell:
     """Find the cell of voxels around a continuous index in an array of `shape` (k, j, i).
 
@@ -36,7 +35,7 @@ def cell_at(i: Any, j: Any, k: Any, shape: tuple[int, ...], channels: int) -> Ce
     return np.uint64(first), np.uint64(next_i * channels), np.uint64(next_j * row), np.uint64(next_k * plane), u, v, w
 
 
-@njit(inline="always")
+@inlined
 def interpolated(flat: np.ndarray, cell: Cell, channel: int) -> Any:
     first, right, down, deep, _, _, w = cell
     near = _bilinear(flat, first + np.uint64(channel), right, down, cell[4], cell[5])
@@ -44,7 +43,7 @@ def interpolated(flat: np.ndarray, cell: Cell, channel: int) -> Any:
     return near + w * (far - near)
 
 
-@njit(inline="always")
+@inlined
 def _bilinear(flat: np.ndarray, first: Any, right: Any, down: Any, u: Any, v: Any) -> Any:
     top_left = np.float32(flat[first])
     bottom_left = np.float32(flat[first + down])
@@ -53,7 +52,7 @@ def _bilinear(flat: np.ndarray, first: Any, right: Any, down: Any, u: Any, v: An
     return top + v * (bottom - top)
 
 
-@njit(inline="always")
+@inlined
 def is_inside(i: Any, j: Any, k: Any, shape: tuple[int, ...]) -> bool:
     return -0.5 <= i < shape[2] - 0.5 and -0.5 <= j < shape[1] - 0.5 and -0.5 <= k < shape[0] - 0.5
 
@@ -63,6 +62,8 @@ def sample(volume: Volume, at: np.ndarray | Grid, *, outside: float | None = Non
 
     Beyond the volume they are `outside`, or those of its nearest edge if that is None.
     """
+    if at is volume.grid:
+        return volume.array.astype(np.float32)
     array = np.ascontiguousarray(volume.array, dtype=np.float32).reshape(*volume.grid.shape, -1)
     to_index = np.linalg.inv(volume.grid.affine)
     shape = at.shape if isinstance(at, Grid) else at.shape[:-1]
@@ -106,7 +107,7 @@ def _flat(points: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(points, dtype=np.float64).reshape(-1, 3)
 
 
-@njit(inline="always")
+@inlined
 def _index(to_index: np.ndarray, axis: int, points: np.ndarray, n: int) -> float:
     x, y, z = points[n, 0], points[n, 1], points[n, 2]
     return to_index[axis, 0] * x + to_index[axis, 1] * y + to_index[axis, 2] * z + to_index[axis, 3]
@@ -127,15 +128,19 @@ def _linear(
     flat = array.reshape(-1)
     values = np.empty(len(starts) * length * channels, dtype=np.float32)
     out = np.uint64(0)
+    along_i, along_j, along_k = stride[0], stride[1], stride[2]
     for n in range(len(starts)):
         x, y, z = _index(to_index, 0, starts, n), _index(to_index, 1, starts, n), _index(to_index, 2, starts, n)
         for step in range(length):
-            i, j, k = x + step * stride[0], y + step * stride[1], z + step * stride[2]
+            i, j, k = x + step * along_i, y + step * along_j, z + step * along_k
             cell = cell_at(i, j, k, array.shape, channels)
             seen = extend or is_inside(i, j, k, array.shape)
-            for channel in range(channels):
-                values[out] = interpolated(flat, cell, channel) if seen else outside
-                out += np.uint64(1)
+            if channels == 1:  # the loop below would double the time
+                values[out] = interpolated(flat, cell, 0) if seen else outside
+            else:
+                for channel in range(channels):
+                    values[out + np.uint64(channel)] = interpolated(flat, cell, channel) if seen else outside
+            out += np.uint64(channels)
     return values
 
 
@@ -156,7 +161,7 @@ def _fractions(labels: np.ndarray, points: np.ndarray, to_index: np.ndarray, cou
     return fractions
 
 
-@njit(inline="always")
+@inlined
 def _cubic_weights(t: float) -> tuple[float, float, float, float]:
     s = 1 - t
     return s * s * s / 6, (4 - 3 * t * t * (1 + s)) / 6, (4 - 3 * s * s * (1 + t)) / 6, t * t * t / 6
@@ -164,28 +169,33 @@ def _cubic_weights(t: float) -> tuple[float, float, float, float]:
 
 @compiled(fastmath=True)
 def _cubic(array: np.ndarray, points: np.ndarray, to_index: np.ndarray) -> np.ndarray:
+    """The control points of a cell are gathered once, since points in a row mostly share it."""
     values = np.zeros((len(points), 3))
+    near = np.zeros((3, 64), dtype=np.float32)
+    weights = np.empty(64, dtype=np.float32)
+    gathered = (-1, -1, -1)
     for n in range(len(points)):
         x, y, z = _index(to_index, 0, points, n), _index(to_index, 1, points, n), _index(to_index, 2, points, n)
         if not (1 <= x < array.shape[2] - 2 and 1 <= y < array.shape[1] - 2 and 1 <= z < array.shape[0] - 2):
             continue
         i, j, k = int(x), int(y), int(z)
+        if gathered != (i, j, k):
+            gathered = (i, j, k)
+            for m in range(64):
+                for axis in range(3):
+                    near[axis, m] = array[k - 1 + m // 16, j - 1 + m // 4 % 4, i - 1 + m % 4, axis]
         along_i = _cubic_weights(x - i)
         along_j = _cubic_weights(y - j)
         along_k = _cubic_weights(z - k)
-        dx = dy = dz = 0.0
         for c in range(4):
             for b in range(4):
-                row = array[k - 1 + c, j - 1 + b]
-                row_weight = along_k[c] * along_j[b]
                 for a in range(4):
-                    weight = row_weight * along_i[a]
-                    dx += weight * row[i - 1 + a, 0]
-                    dy += weight * row[i - 1 + a, 1]
-                    dz += weight * row[i - 1 + a, 2]
-        values[n, 0] = dx
-        values[n, 1] = dy
-        values[n, 2] = dz
+                    weights[16 * c + 4 * b + a] = np.float32(along_k[c] * along_j[b]) * np.float32(along_i[a])
+        for axis in range(3):
+            total = np.float32(0)
+            for m in range(64):
+                total += weights[m] * near[axis, m]
+            values[n, axis] = total
     return values
 
 

@@ -1,10 +1,9 @@
 """The thickness of a sheet of cortex: the shortest way through its probabilities, at points of its middle surface."""
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 
-from ...core.compiling import compiled
+from ...core.compiling import compiled, inlined
 from ...core.images.grid import Grid, affine_from, long_axes
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import Label
@@ -17,7 +16,7 @@ from ..result import Result
 SPACING_MM = 0.6
 REACH_MM = 4.5  # to either side
 RAY_STEP = 0.5  # in voxels
-MOST_POINTS = 1000
+MOST_POINTS = 600
 COARSEST_ACROSS_MM = 1.3
 COARSEST_REAL_MM = 3.0
 OVERRULED_BELOW = 0.25  # a probability that is too low for the label that a voxel now has
@@ -92,7 +91,7 @@ def measure_thickness(fractions: Image) -> Thickness:
     middle = (array > 0.5) & (ridge > 0.8 * ndimage.maximum_filter(ridge, 2 * round(1.1 / spacing) + 1))
     voxels = np.argwhere(middle)
     voxels = voxels[:: len(voxels) // (2 * MOST_POINTS) + 1]
-    chords, off_centre = _shortest_chords(array, voxels.astype(float), DIRECTIONS, REACH_MM / spacing)
+    chords, off_centre = _shortest_chords(array, np.ascontiguousarray(voxels, float), DIRECTIONS, REACH_MM / spacing)
     kept = off_centre <= 0.55
     points = (voxels[kept, ::-1] - 1) @ fractions.grid.affine[:3, :3].T + fractions.grid.affine[:3, 3]
     return Thickness(points, chords[kept] * spacing)
@@ -106,12 +105,13 @@ def _shortest_chords(
 
     Return their lengths and how far their middles lie off, in voxels.
     """
-    chords = np.full(len(starts), 2 * reach)
-    off_centre = np.full(len(starts), reach)
+    chords = np.zeros(len(starts))
+    off_centre = np.zeros(len(starts))
     flat = array.reshape(-1)
     best = 0
     for n in range(len(starts)):
         start = starts[n, 0], starts[n, 1], starts[n, 2]
+        chords[n], off_centre[n] = 2 * reach, reach
         first_tried = best  # the neighbour's direction is nearly right, and cuts the others short
         for turn in range(len(directions)):
             tried = (first_tried + turn) % len(directions)
@@ -125,7 +125,7 @@ def _shortest_chords(
     return chords, off_centre
 
 
-@njit(inline="always")
+@inlined
 def _way_through(
     flat: np.ndarray, shape: tuple[int, ...], start: tuple, direction: tuple, reach: float, enough: float
 ) -> float:

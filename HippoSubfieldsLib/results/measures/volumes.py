@@ -26,7 +26,7 @@ class BothSides:
 
 def measure_volumes(labels: LabelMap, legend: Sequence[Label]) -> tuple[StructureVolume, ...]:
     """Count each label's voxels and volume, as Slicer's Segment Statistics does."""
-    values, counts = np.unique(labels.array[labels.array != 0], return_counts=True)
+    values, counts = np.unique(labels.labelled_values(), return_counts=True)
     voxels = dict(zip(values.tolist(), counts.tolist(), strict=True))
     volumes = []
     for label in legend:

@@ -231,7 +231,8 @@ class Solid:
 
     def in_colors(self, colors: Mapping[int, str]) -> np.ndarray:
         palette = np.array([rgb(colors[value]) if value in colors else [UNPAINTED] * 3 for value in self._values])
-        return self._lit(palette.astype(np.float32)[np.argmax([_enlarged(vote) for vote in self._votes], axis=0)])
+        winners = np.stack([_enlarged(vote) for vote in self._votes], axis=-1).argmax(axis=-1)
+        return self._lit(palette.astype(np.float32)[winners])
 
     def in_thickness(self, thickness: Mapping[int, Thickness]) -> np.ndarray:
         """Paint the solid with its thickness. What has none is grey."""

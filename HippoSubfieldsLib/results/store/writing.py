@@ -129,7 +129,8 @@ def _write_maps(result: Result, source: ScanFile, folder: Path) -> None:
     labels = result.labels.array.astype(number_type, copy=False)
     write(labels, files.LABELS)
     write_seg_nrrd(LabelMap(labels, grid), result.legend, folder / files.SEG_NRRD)
-    corrections = result.corrections
+    is_untouched = result.automatic is result.labels and result.painted is None
+    corrections = None if is_untouched else result.corrections
     if corrections and (corrections.painted.any() or corrections.changed.any()):
         write(corrections.automatic.astype(number_type), files.AUTOMATIC)
         write(corrections.as_marks(), files.CORRECTIONS)
@@ -137,7 +138,7 @@ def _write_maps(result: Result, source: ScanFile, folder: Path) -> None:
         covered = result.neighbours.array * ((labels > 0) & (corrections.automatic == 0)) if result.neighbours else None
         if covered is not None and covered.any():
             write(covered, files.COVERED)
-    elif corrections:
+    elif result.automatic:
         shutil.copyfile(folder / files.LABELS, folder / files.AUTOMATIC)
     for name, volume in {
         files.NEIGHBOURS: result.free_neighbours,

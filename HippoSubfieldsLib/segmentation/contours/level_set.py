@@ -184,17 +184,9 @@ def _softmax(functions: np.ndarray, initial: np.ndarray) -> tuple[np.ndarray, np
 
 def _frame(band: Band, memberships: np.ndarray) -> LabelMap:
     labels = np.zeros(band.mask.shape, dtype=np.uint8)
-    labels[band.mask] = _likeliest(memberships)
+    inside = np.flatnonzero(memberships[:, 0] < 0.5)
+    labels.ravel()[np.flatnonzero(band.mask)[inside]] = memberships[inside, 1:].argmax(axis=1) + 1
     return LabelMap(labels, band.grid)
-
-
-@compiled()
-def _likeliest(memberships: np.ndarray) -> np.ndarray:
-    labels = np.zeros(len(memberships), dtype=np.uint8)
-    for n in range(len(memberships)):
-        if memberships[n, 0] < 0.5:
-            labels[n] = np.argmax(memberships[n, 1:]) + 1
-    return labels
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numba import njit
 
-from ...core.compiling import compiled
+from ...core.compiling import compiled, inlined
 from ...core.images.grid import nearest_orthogonal
 from ...core.images.image import Probabilities
 from ...core.images.sampling import sample
@@ -86,7 +85,7 @@ class RelativeMoments:
         return moments, pull_back
 
 
-@njit(inline="always")
+@inlined
 def _monomials(coordinates: np.ndarray, centroid: np.ndarray, size: float, n: int) -> tuple[float, ...]:
     """Compute the monomials of a voxel's place, in the order of POWERS."""
     x, y, z = (

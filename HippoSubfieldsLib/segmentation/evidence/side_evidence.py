@@ -157,7 +157,7 @@ def _expected_volume(outcome: SideOutcome, table: LabelTable) -> float:
 
 def _densest_place(points: np.ndarray) -> tuple[float, ...]:
     """The one of `points` that has most others near it."""
-    some = points[:: len(points) // 400 + 1]
+    some = points[:: len(points) // 200 + 1]
     nearness = np.exp(-np.sum((some[:, None] - some) ** 2, axis=-1) / 32).sum(axis=1)
     return as_point(some[nearness.argmax()], 1)
 

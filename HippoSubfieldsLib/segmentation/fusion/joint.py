@@ -8,10 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 
-from ...core.compiling import compiled
+from ...core.compiling import compiled, inlined
 from ...core.images.image import Probabilities
 from ..initialization.routes import Warped, most_similar, similarities
 from ..initialization.voi import Voi
@@ -67,7 +66,10 @@ def joint_fusion(
     matches = np.stack(
         [_search(target, subject, usable, voxels, search, strides, settings.patch_radius) for subject in atlases]
     )
-    weights = _weights(target, atlases, usable, voxels, matches, patch, settings.ridge, settings.power)
+    if len(atlases) == 1:
+        weights = np.ones(matches.shape, dtype=np.float32)
+    else:
+        weights = _weights(target, atlases, usable, voxels, matches, patch, settings.ridge, settings.power)
     votes = np.zeros((active.size, fused.shape[-1]), dtype=np.float32)
     for atlas, share in enumerate(fractions):
         _vote(share[box].reshape(votes.shape), weights[atlas], voxels, matches[atlas], patch, active.ravel(), votes)
@@ -90,7 +92,7 @@ def _patch_statistics(array: np.ndarray, radius: int) -> np.ndarray:
     return np.stack([array, mean, 1 / np.sqrt(variance + NOISE_VARIANCE)]).reshape(3, -1)
 
 
-@njit(inline="always")
+@inlined
 def _sum_along(source: np.ndarray, stride: int, radius: int, target: np.ndarray) -> None:
     out = target[radius * stride : len(target) - radius * stride]
     for n in range(len(out)):
@@ -116,15 +118,14 @@ def _search(
     Box sums serve all voxels at once.
     """
     size = target.shape[2]
-    margin = search.max()
+    margin = search[-1]  # the farthest corner
     first = np.zeros(size, dtype=np.float32)
     second = np.zeros(size, dtype=np.float32)
-    best = np.full(len(voxels), -1e9, dtype=np.float32)
-    matches = voxels.copy()
-    score = np.empty(len(voxels), dtype=np.float32)
+    best = np.zeros(len(voxels), dtype=np.float32)
+    score = np.zeros(len(voxels), dtype=np.float32)
+    matches = np.zeros(len(voxels), dtype=np.int64)
     per_voxel = np.float32(1 / (2 * radius + 1) ** 3)
     for shift in search:
-        score[:] = 0
         for c in range(len(target)):
             products = first[margin : size - margin]
             ours = target[c, 0, margin:]
@@ -140,9 +141,10 @@ def _search(
                 covariance = total * per_voxel - target[c, 1, voxel] * atlas[c, 1, voxel + shift]
                 score[n] += usable[c, n] * covariance * target[c, 2, voxel] * atlas[c, 2, voxel + shift]
         for n in range(len(voxels)):
-            if score[n] > best[n]:
+            if shift == 0 or score[n] > best[n]:
                 best[n] = score[n]
                 matches[n] = voxels[n] + shift
+            score[n] = 0
     return matches
 
 
@@ -192,7 +194,7 @@ def _weights(
     return weights
 
 
-@compiled(fastmath=True)
+@inlined
 def _solve_for_ones(lower: np.ndarray, solution: np.ndarray) -> None:
     """Cholesky's method in place. LAPACK's call overhead would outweigh systems this small."""
     for a in range(len(lower)):

@@ -13,6 +13,7 @@ from ...core.images.sampling import sample
 from ...core.images.transform import Affine, Field, Transform, map_together
 from ...core.threads import map_in_threads
 from ..atlas.model import Network
+from ..registration.elastix import load_parameters
 from ..registration.refinement import refine
 from .routes import Candidate, Warped, images_at, warp_at
 from .voi import Voi
@@ -23,6 +24,7 @@ SHIFT_BEYOND_MM = 4.0
 LEAST_VOLUME_MM3 = 1200
 OWN_VOI_MARGIN_MM = 8
 SUBJECTS_IN_MEAN = 8
+WORKING_SPACING = "WorkAtMm"  # a parameter of our own, for a step that needs less detail than 1 mm
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ def refine_each(voi: Voi, candidates: Sequence[Candidate], *, parameters: str) -
 
 def refine_together(voi: Voi, candidates: Sequence[Candidate], *, parameters: str) -> list[Candidate]:
     """elastix once, against the mean of the best candidates: their links have aligned them with each other."""
-    fixed = voi.primary.coarsened(spacing=1.0)
+    fixed = voi.primary.coarsened(spacing=float(load_parameters(parameters).get(WORKING_SPACING, ["1"])[0]))
     best = candidates[:SUBJECTS_IN_MEAN]
     mappings = map_together([subject.transform for subject in best], fixed.image.grid.points())
     images = [

@@ -73,7 +73,9 @@ def _merged(channels: np.ndarray, goes_to: np.ndarray, count: int, is_logits: bo
         for c in range(len(channels)):
             share = channels[c, n]
             if is_logits:
-                share = np.exp(share - highest) if share > highest - 12 else np.float32(0)
+                if share <= highest - 12:
+                    continue
+                share = np.exp(share - highest) if share < highest else np.float32(1)
             merged[n, goes_to[c]] += share
             lost[n] += share * (c > 0 and goes_to[c] == 0)
             total += share

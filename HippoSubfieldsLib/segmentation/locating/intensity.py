@@ -11,8 +11,8 @@ from ...core.images.image import Image, LabelMap
 from ...core.images.resampling import sample_mask, shrink
 from ...core.images.sampling import sample
 
-BIAS_SPACING = 8.0
-MIN_BIAS_VOXELS = 150
+BIAS_SPACING = 10.0
+MIN_BIAS_VOXELS = 80
 STEP_MM = 2.0
 CORE_MM = 40
 RAYS = np.random.default_rng(0).normal(size=(200, 3))
@@ -53,7 +53,7 @@ def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:
     reference = to_sitk(coarse)
     with ONE_ITK_THREAD.held():
         n4 = sitk.N4BiasFieldCorrectionImageFilter()
-        n4.SetMaximumNumberOfIterations([10, 8, 6])
+        n4.SetMaximumNumberOfIterations([8, 6, 5])
         n4.SetConvergenceThreshold(0)  # stopping early would make the field jump
         n4.Execute(reference, to_sitk(inside))
         field = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(reference))

@@ -71,9 +71,10 @@ class PreparedScan:
         sparse = self.scan.cropped(tuple(slice(None, None, step) for step in steps))
         filled = sparse.array > self.correction.low + 1e-3 * (self.correction.high - self.correction.low)
         for axis in range(3):  # only the ends of a row can be corners
-            ahead = filled.cumsum(axis, dtype=np.int16)
-            behind = np.flip(np.flip(filled, axis).cumsum(axis, dtype=np.int16), axis)
-            filled &= (ahead == 1) | (behind == 1)
+            ends = np.zeros_like(filled)
+            np.put_along_axis(ends, filled.argmax(axis, keepdims=True), True, axis)
+            np.put_along_axis(ends, -1 - np.flip(filled, axis).argmax(axis, keepdims=True), True, axis)
+            filled &= ends
         planes = scipy.spatial.ConvexHull(sparse.grid.points_where(filled), qhull_options="QJ").equations
         planes[:, 3] -= np.abs(planes[:, :3] @ sparse.grid.affine[:3, :3]).sum(axis=1) / 2
         return planes
@@ -228,7 +229,8 @@ def _prepare_crop(
 def _prepare_head(
     scan: Image, correction: IntensityCorrection, overview: Image, template: Template, given: Transform | None
 ) -> PreparedScan:
-    tissue = overview.grid.points_where(overview.array > 2 * BACKGROUND_LEVEL)
+    sparse = overview.cropped(np.s_[::2, ::2, ::2])
+    tissue = sparse.grid.points_where(sparse.array > 2 * BACKGROUND_LEVEL)
     overview = overview.cropped(overview.grid.window_around(tissue, margin=24))
     search = BrainSearch(overview, template)
     match, *rejected = [search.match(given)] if given else search.find(tissue)

@@ -30,6 +30,7 @@ SCALE_LIMITS = (0.62, 1.15)
 SWEEP_POINTS = 250
 REFINE_POINTS = 2500
 CONVINCING = 0.5  # correlation
+USUAL_TILTS, BEYOND_DOUBT = 3, 0.6  # if one of the first so many correlates this well, no other is tried
 BELIEVABLE = 0.4
 AROUND_BOTH_MM = 14  # the brainstem and the temporal lobes' folds, which tell the place
 CENTRES_APART_MM = 5
@@ -79,9 +80,13 @@ class Search:
             best = self._best(self._best(poses, 20, SWEEP_POINTS), 1, REFINE_POINTS)[0]
             return self._climb(best, 1, REFINE_POINTS // 4)
 
-        rough = self._best(
-            np.array(list(map_in_threads(sweep, itertools.product(tilts, START_SCALES)))), 3, REFINE_POINTS
-        )
+        def swept(some: Sequence[Sequence[float]]) -> list[np.ndarray]:
+            return list(map_in_threads(sweep, itertools.product(some, START_SCALES)))
+
+        poses = swept(tilts[:USUAL_TILTS])
+        if self._merits(np.array(poses), REFINE_POINTS).max() < BEYOND_DOUBT:
+            poses += swept(tilts[USUAL_TILTS:])
+        rough = self._best(np.array(poses), 3, REFINE_POINTS)
         fine = map_in_threads(
             lambda pose: self._climb(self._climb(pose, 0.5, REFINE_POINTS), 0.25, REFINE_POINTS), rough
         )

@@ -5,11 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from ...core.compiling import start_compiler
 from ...core.errors import InputError, about
 from ...core.events import Finding, Listener, Notify, Step
 from ...core.options import DicomChoice, Options
-from ...core.threads import single_threaded_blas, together
+from ...core.threads import single_threaded_blas
 from ...formats.markups import read_landmarks
 from ...formats.scan_files import advising_series, read_examination, read_lesion, read_scan
 from ...results.records.files import STEPS
@@ -49,7 +48,7 @@ def segment_files(
     The atlas is opened only once the scan has been read, since the starter may have to be downloaded.
     """
     with advising_series():
-        files, _ = together(partial(read_examination, [request.scan, *request.others], request.choice), start_compiler)
+        files = read_examination([request.scan, *request.others], request.choice)
     second = None if request.second is None else read_scan(request.second)
     atlas = open_atlas()
     preparer = Preparer(atlas.template, request.options.sides)

@@ -31,8 +31,11 @@ def as_flair(image: Image, contrast: str, brain: np.ndarray | None = None) -> Im
     inside = image.array > 0 if brain is None else brain
     if not inside.any():
         return image
-    mapped = BRAIN_LEVEL * np.interp(image.array / np.median(image.array[inside]), *TONE_CURVES[contrast])
-    return Image(mapped.astype(np.float32), image.grid)
+    return Image(_flair_tones(image.array, contrast, image.array[inside]), image.grid)
+
+
+def _flair_tones(values: np.ndarray, contrast: str, of_brain: np.ndarray) -> np.ndarray:
+    return (BRAIN_LEVEL * np.interp(values / np.median(of_brain), *TONE_CURVES[contrast])).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,10 @@ class Heads:
         source: Contrast = "T2" if "T2" in self.images else "T1"
         brain = self.brain_mask.array > 0
         around = self.images.get("T1", self.images[source])
-        return Image(np.where(brain, as_flair(self.images[source], source, brain).array, around.array), around.grid)
+        array = around.array.copy()
+        inside = self.images[source].array[brain]
+        array[brain] = _flair_tones(inside, source, inside) if inside.size else inside
+        return Image(array, around.grid)
 
     def coarsened(self) -> "Heads":
         share = shrink(Image(self.brain_mask.array, self.brain_mask.grid), spacing=OVERVIEW_SPACING)

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from ...core.compiling import compiled
+from ...core.compiling import compiled, inlined
 
 BASAL_ACTIVITY = 0.2
 TRIALS_REMEMBERED = 5
@@ -151,7 +150,7 @@ def _activity(
     return activity
 
 
-@njit(inline="always")
+@inlined
 def _root(parents: np.ndarray, region: int) -> int:
     while parents[region] != region:
         parents[region] = parents[parents[region]]

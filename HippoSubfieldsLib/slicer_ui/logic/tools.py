@@ -243,8 +243,11 @@ class SetupTools:
         folder = packages_folder()
         training |= any(Path(wheels).glob("torch-*.whl")) if wheels else not unmet(TRAINING, [str(folder)])
 
-        def go_on(reply: None) -> None:
+        def compile_loops(reply: None) -> None:
             bench.stop_worker()  # the next one finds the new packages
+            bench.start_job(jobs.Compile(), go_on)
+
+        def go_on(reply: None) -> None:
             if wheels and DOWNLOAD.is_in(Path(wheels)):
                 bench.start_job(jobs.FetchStarter(absolute(wheels)), lambda reply: then())
             else:
@@ -252,7 +255,7 @@ class SetupTools:
 
         bench.jobs.check_idle()
         bench.stop_worker()  # Windows cannot move a library that is loaded
-        bench.jobs.start((Install(folder, training, absolute(wheels) if wheels else None), go_on))
+        bench.jobs.start((Install(folder, training, absolute(wheels) if wheels else None), compile_loops))
 
     def download(self, folder: PathLike, *, training: bool, then: Callable[[], object]) -> None:
         """Download every wheel that a computer like this one needs."""

@@ -44,6 +44,7 @@ from ...segmentation.locating.preparation import prepare
 from ...segmentation.locating.second_scan import Preparer
 from ...segmentation.pipeline.examination import Examination, arranged
 from ...segmentation.pipeline.tissue_map import label_tissues
+from ...segmentation.pipeline.warming import compile_everything
 from ...segmentation.registration.elastix import RegistrationError
 from ...segmentation.tissues.hmrf import TISSUES, TONES
 from ...studies.atlases.adding import add_case
@@ -253,6 +254,11 @@ def _find_landmarks(job: jobs.FindLandmarks, worker: Worker) -> Mapping[str, np.
 @do.register
 def _classify_tissues(job: jobs.ClassifyTissues, worker: Worker) -> LabelMap:
     return label_tissues(job.scan, worker.atlas(job.settings), job.method)
+
+
+@do.register
+def _compile(job: jobs.Compile, worker: Worker) -> None:
+    compile_everything(worker.notify)
 
 
 @do.register

@@ -215,6 +215,11 @@ class ClassifyTissues(Job[LabelMap]):
 
 
 @dataclass
+class Compile(Job[None]):
+    """Compile the hot loops for this computer."""
+
+
+@dataclass
 class FetchStarter(Job[None]):
     wheels: Path | None = None
 
