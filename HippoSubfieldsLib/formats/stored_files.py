@@ -5,10 +5,11 @@ import os
 import shutil
 import sys
 import tempfile
-import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from zlib_ng import zlib_ng as zlib  # it checks a label map twenty times as fast as Python's own
 
 from ..core.errors import InputError
 from ..core.folders import can_write_in

@@ -49,6 +49,16 @@ def box_corners(low: ArrayLike, high: ArrayLike) -> np.ndarray:
     return np.array(list(itertools.product(*np.transpose(np.array([low, high], dtype=float)))))
 
 
+def nearest_of(points: np.ndarray, few: np.ndarray, count: int = 1) -> np.ndarray:
+    """Find for each point its `count` nearest among a `few` hundred, sooner than scipy's trees could be loaded."""
+    squares = np.sum(few**2, axis=1)
+    found = []
+    for some in np.array_split(points, len(points) // 2000 + 1):
+        distances = squares - 2 * some @ few.T
+        found.append(distances.argmin(axis=1)[:, None] if count == 1 else distances.argpartition(count - 1)[:, :count])
+    return np.vstack(found)
+
+
 def _columns(points: np.ndarray) -> np.ndarray:
     return np.moveaxis(points, -1, 0)
 

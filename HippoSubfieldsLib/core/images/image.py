@@ -23,6 +23,12 @@ def filled_window(array: np.ndarray) -> tuple[slice, ...]:
     return tuple(slice(int(own[0]), int(own[-1]) + 1) for own in along)
 
 
+def filled_voxels(array: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Give what `np.nonzero` does, but quickly."""
+    window = filled_window(array)
+    return tuple(own + part.start for own, part in zip(np.nonzero(array[window]), window, strict=True))
+
+
 @dataclass(frozen=True, eq=False)
 class Volume:
     """An array on a grid. `array` has shape (k, j, i), or (k, j, i, channels)."""
@@ -50,12 +56,7 @@ class LabelMap(Volume):
     """Integer labels or a boolean mask; 0 is background."""
 
     def labelled_points(self) -> np.ndarray:
-        window = filled_window(self.array)
-        voxels = np.nonzero(self.array[window])
-        return apply_affine(
-            self.grid.affine,
-            np.stack([own + part.start for own, part in zip(voxels, window, strict=True)][::-1], axis=1),
-        )
+        return apply_affine(self.grid.affine, np.stack(filled_voxels(self.array)[::-1], axis=1))
 
     def labelled_values(self) -> np.ndarray:
         """Give the value of each of the `labelled_points`."""

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.images.image import LabelMap, filled_window
+from ...core.images.image import LabelMap, filled_voxels
 from ...core.images.label_table import APART, Label, joined, values_of
 from ...core.sides import SIDES
 from ..records.review import Corrections
@@ -154,8 +154,7 @@ def labels_checksum(labels: LabelMap, legend: Sequence[Label], neighbours: Label
     """Hash the labelled voxels and the names that they stand for, whatever their number type."""
     digest = hashlib.sha256(ascii([(label.value, label.name, label.side) for label in legend]).encode())
     for volume in filter(None, (labels, neighbours)):
-        window = filled_window(volume.array)
-        places = tuple(own + part.start for own, part in zip(np.nonzero(volume.array[window] > 0), window, strict=True))
+        places = filled_voxels(volume.array)
         voxels = np.ravel_multi_index(places, volume.array.shape)
         digest.update(np.array([voxels, volume.array[places]], dtype="<i8").tobytes())
     return digest.hexdigest()

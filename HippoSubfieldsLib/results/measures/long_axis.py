@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 from numpy.polynomial import polynomial
 
-from ...core.images.grid import Grid
+from ...core.images.grid import Grid, nearest_of
 from ..records.rows import PARTS, Profile
 from ..records.run import Plane, Planes, as_point
 
@@ -46,7 +45,7 @@ class LongAxis:
         return float(self.places[np.abs((self.curve - plane.point) @ plane.normal).argmin()])
 
     def places_of(self, points: np.ndarray) -> np.ndarray:
-        return self.places[scipy.spatial.cKDTree(self.curve).query(points)[1]]
+        return self.places[nearest_of(points, self.curve)[:, 0]]
 
 
 def area_profile(places: np.ndarray, voxel_mm3: float, *, slice_mm: float) -> tuple[np.ndarray, np.ndarray]:

@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import scipy
 from contourpy import contour_generator
 from PIL import Image as Picture
 from scipy import ndimage
 
-from ...core.images.grid import Grid, apply_affine, long_axes
+from ...core.images.grid import Grid, apply_affine, long_axes, nearest_of
 from ...core.images.image import Image, LabelMap
 from ...core.images.label_table import COLORS as NEIGHBOUR_COLORS
 from ...core.images.label_table import PALETTE, joined, values_of
@@ -240,7 +239,7 @@ class Solid:
         winners = np.array(self._values)[self._votes.argmax(axis=0)]
         for value, (points, millimetres) in thickness.items():
             own = winners == value
-            near = millimetres[scipy.spatial.cKDTree(points).query(self._points[own], k=6)[1]].mean(axis=-1)
+            near = millimetres[nearest_of(self._points[own], points, 6)].mean(axis=-1)
             channels = np.transpose([rgb(channel) for channel in THICKNESS_COLORS.values()])
             paint[own] = np.transpose([np.interp(near, list(THICKNESS_COLORS), channel) for channel in channels])
         return self._lit(np.dstack([_enlarged(paint[..., channel]) for channel in range(3)]))

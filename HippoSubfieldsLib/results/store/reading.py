@@ -10,7 +10,7 @@ import numpy as np
 from ...core.errors import InputError, about
 from ...core.events import Notify, silent, warning
 from ...core.images.grid import Grid
-from ...core.images.image import Image, LabelMap
+from ...core.images.image import Image, LabelMap, filled_voxels
 from ...core.images.label_table import LEGEND, Label
 from ...core.images.resampling import resample_labels
 from ...core.images.similarity import axis_orders, likeness, signature_of
@@ -56,7 +56,7 @@ def read_label_file(path: Path, legend: Sequence[Label]) -> LabelFile:
     else:
         image = read_image(path)
         labels = LabelMap(image.array, image.grid)
-    values = np.unique(labels.array[labels.array != 0])
+    values = np.unique(labels.labelled_values())
     if values.dtype.kind == "f":
         rounding = np.abs(values - np.rint(values)).max(initial=0)
         if not rounding < MOST_ROUNDING or len(set(np.rint(values))) < len(values):
@@ -81,7 +81,7 @@ def placed(file: LabelFile, grid: Grid, written: np.ndarray | None) -> LabelFile
     if written is not None and written.any():
         if not before:
             raise EditError(f"{file.path}: it has no labels left. Restore it, or delete it to use the other file.")
-        voxels = np.nonzero(written)
+        voxels = filled_voxels(written)
         count = min(len(voxels[0]), int(np.count_nonzero(file.labels.array)))
 
         def agreement(array: np.ndarray) -> float:
@@ -93,7 +93,8 @@ def placed(file: LabelFile, grid: Grid, written: np.ndarray | None) -> LabelFile
         if agreement(best) >= max(CERTAIN, by_header + CLEARLY_BETTER):
             repair = "its header or the order of its voxels did not fit the scan, and was mended"
             return replace(file, labels=LabelMap(np.ascontiguousarray(best), grid), repair=repair)
-        if after and agreement(_centred_on(labels.array, voxels)) >= max(ONLY_SHIFTED, by_header + CLEARLY_BETTER):
+        least = max(ONLY_SHIFTED, by_header + CLEARLY_BETTER)
+        if after and least <= 1 and agreement(_centred_on(labels.array, voxels)) >= least:
             raise EditError(f"{file.path}: its labels are shifted as a whole. Save them where they were.")
         fits &= by_header >= CERTAIN
     if _lies_on(file.labels.grid, grid):
@@ -111,7 +112,7 @@ def _lies_on(own: Grid, scan: Grid) -> bool:
 
 
 def _centred_on(array: np.ndarray, voxels: tuple[np.ndarray, ...]) -> np.ndarray:
-    shift = np.rint(np.mean(voxels, axis=1) - np.mean(np.nonzero(array), axis=1)).astype(int)
+    shift = np.rint(np.mean(voxels, axis=1) - np.mean(filled_voxels(array), axis=1)).astype(int)
     return np.roll(array, shift.tolist(), axis=(0, 1, 2))
 
 
@@ -234,7 +235,7 @@ def _with_neighbours(result: Result, neighbours: LabelMap, covered: LabelMap | N
 
 def _deleted(file: LabelFile, record: RunRecord) -> list[str]:
     before = {volume.index for volume in record.volumes if volume.voxels}
-    now = set(np.unique(file.labels.array[file.labels.array > 0]).tolist())
+    now = set(np.unique(file.labels.labelled_values()).tolist())
     names = ", ".join(segment_name(label) for label in record.legend if label.value in before - now)
     return [f"{file.path.name} has nothing left of {names}, so the volumes count none."] if names else []
 

@@ -37,6 +37,7 @@ ENGINE = {
     "scipy": "1.15",
     "threadpoolctl": "3",
     "uharfbuzz": "0.45",
+    "zlib-ng": "0.5.1",
 }
 # The second is for a system that has no wheel of the first. It is a gigabyte larger, and slow to load.
 BINDINGS = ({"SimpleITK": "2.6"}, {"SimpleITK": "2.5.2", "itk-elastix": "0.21"})
