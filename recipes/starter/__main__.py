@@ -32,8 +32,8 @@ WINDOW = (64, 112, 64)  # voxels across, along and up, as the network is used
 TRAINING_WINDOWS = (WINDOW, *[(64, 96, 64)], *4 * [(64, 96, 48)])  # smaller ones teach as much for less work
 LOSS = Loss(
     len(CLASSES),
-    structures={MERGED["CA"]: 1.0, MERGED["DG"]: 1.5, MERGED["Sub"]: 1.0, MERGED["Fimbria"]: 0.5},
-    outlines={HIPPOCAMPUS: 2.5, MERGED["EC"]: 1.0, (LOST,): 0.3},
+    structures={MERGED["CA"]: 1.0, MERGED["DG"]: 1.5, MERGED["Sub"]: 1.0, MERGED["EC"]: 1.0, MERGED["Fimbria"]: 0.5},
+    outlines={HIPPOCAMPUS: 2.5, MERGED["EC"]: 0.15, (LOST,): 0.3},
 )
 
 

@@ -61,7 +61,8 @@ class Loss:
         loss = torch.stack(losses).mean()
         if len(errors) == 2:
             first, second = errors
-            importance = (first.importance + self._importance / self._importance.sum()) / 2
+            # Where borders are not known, twins never differ in them. Holding those steady would teach proportions.
+            importance = first.importance * (~self._is_inner | (examples[0].trust_in_borders == 1))
             usual_stretch = ((first.true_volumes + second.true_volumes) / 2 + SMALL_VOXELS) / STRETCHES_OF_STRUCTURE
             local = _size((first.excess - second.excess) / usual_stretch[:, None]).sum(dim=1) / STRETCHES_OF_STRUCTURE
             change = CHANGE_WEIGHT * _size(first.log_volumes - second.log_volumes) + LOCAL_CHANGE_WEIGHT * local
