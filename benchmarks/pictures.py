@@ -8,10 +8,14 @@ from HippoSubfieldsLib.core.images.resampling import canonical
 from HippoSubfieldsLib.formats.terminology import rgb
 from HippoSubfieldsLib.formats.volume_files import read_image
 from HippoSubfieldsLib.results.correcting.carrying import carry_corrections
+from HippoSubfieldsLib.results.records.files import SLICES
 from HippoSubfieldsLib.results.records.review import Corrections
+from HippoSubfieldsLib.results.report.flat_maps import THICKNESS_SCALE, difference_scale, flat_drawing
+from HippoSubfieldsLib.results.report.pages import write_html
 
 from . import sheets
 from .common import DATA, ROOT, STRUCTURES, WORK, segmented
+from .unfolding import FINE_T2, maps_of
 
 IMAGES = ROOT / "docs/images"
 CA = STRUCTURES["CA"] + 100
@@ -58,7 +62,18 @@ def draw_refine() -> None:
     Picture.fromarray(np.vstack(rows).astype(np.uint8)).save(IMAGES / "refine.png")
 
 
+def draw_unfolded() -> None:
+    left, right = (own.thickness_mm for own in (maps_of(read_image(FINE_T2)).unfolded or {}).values())
+    drawings = [
+        flat_drawing("Left thickness", left, THICKNESS_SCALE),
+        flat_drawing("Right thickness", right, THICKNESS_SCALE),
+        flat_drawing("Left less right", left - right, difference_scale(1, "mm")),
+    ]
+    write_html(SLICES, IMAGES / "unfolded.svg", drawings=drawings)
+
+
 if __name__ == "__main__":
     WORK.mkdir(exist_ok=True)
     draw_protocol()
     draw_refine()
+    draw_unfolded()

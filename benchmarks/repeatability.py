@@ -19,7 +19,7 @@ from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.label_table import COLORS
 from HippoSubfieldsLib.core.scan_kinds import ScanKind
 from HippoSubfieldsLib.formats.volume_files import read_image, write_volume
-from HippoSubfieldsLib.results.measures.dependability import REPEATABILITY_FILE, Repeatability, key_of
+from HippoSubfieldsLib.results.measures.dependability import REPEATABILITY_FILE, Repeatability, key_of, measured_figures
 from HippoSubfieldsLib.results.records.rows import BOTH, OCCUPANCY, PARTS, VOLUME, WHOLE
 
 from .common import DATA, ROOT, in_processes, print_means
@@ -83,7 +83,9 @@ def _write_table(limits: dict[str, dict[str, float]]) -> None:
     rows = [(name, name, VOLUME) for name in names] + [(part.capitalize(), WHOLE, f"{part}_{VOLUME}") for part in PARTS]
     rows += [*((name, name, VOLUME) for name in COLORS), ("Occupancy", WHOLE, OCCUPANCY)]
     rows += [(f"Thickness of {name}", name, "thickness_mm") for name in ("CA", "Sub", "EC")]
-    rows += [("T2 signal", WHOLE, "t2_signal"), ("FLAIR signal", WHOLE, "flair_signal")]
+    rows += [
+        (f"{name} signal over the cortex's", WHOLE, f"{name.lower()}_signal_to_cortex") for name in ("T2", "FLAIR")
+    ]
     subfields = frozenset(names) - {WHOLE, "EC"}
     lines = [f"| Two scans agree within, % | {' | '.join(f'On {kind.words}' for kind in ScanKind)} |", "|---" * 4 + "|"]
     for title, name, measure in rows:
@@ -108,9 +110,13 @@ def main() -> None:
     for kind, pairs in SIMULATED.items():
         simulated, real = _limits(pairs, values), _limits(REAL.get(kind, []), values)
         limits[kind] = {key: max(simulated.get(key, 0), real.get(key, 0)) for key in sorted(simulated | real)}
+    # Simulated rescans of a single scan flatter it, so no volume of a fine T2 claims more than real T1 rescans show.
+    least = limits["t1"][key_of(WHOLE, VOLUME)]
+    limits["fine-t2"] |= {key: max(own, least) for key, own in limits["fine-t2"].items() if key.endswith(VOLUME)}
     network = open_atlas().network
     assert network is not None
-    write_json(resource_path(REPEATABILITY_FILE), {network.id: limits})
+    earlier = {id: own for id, own in measured_figures(REPEATABILITY_FILE).items() if id != network.id}
+    write_json(resource_path(REPEATABILITY_FILE), {network.id: limits, **earlier})  # stored results still need those
     _write_table(limits)
     keys = [(WHOLE, side, VOLUME) for side in ("left", "right")]
     ratios = [values[name, "axial", 0][key] / values[name, "", 0][key] for name in ADULTS for key in keys]

@@ -7,6 +7,7 @@ import pytest
 
 pytest.importorskip("torch", reason="training needs the extra `train`")
 
+from HippoSubfieldsLib.core.folders import resource_path
 from HippoSubfieldsLib.formats.labelled_sets import read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_labels
 from HippoSubfieldsLib.segmentation.atlas.learned_files import is_plain_model
@@ -16,6 +17,8 @@ from HippoSubfieldsLib.segmentation.learning.network import UNet
 from HippoSubfieldsLib.segmentation.learning.runtime import run_network
 from HippoSubfieldsLib.segmentation.learning.training import Budget, Training
 from HippoSubfieldsLib.studies.atlases.cases import read_case
+from recipes.borders import __main__ as borders
+from recipes.borders.synthesis import draw_example as draw_border_example
 from recipes.neighbours import synthesis as neighbours
 from recipes.neighbours.__main__ import loss_of, starting_network
 from recipes.neighbours.labels import AMYGDALA, neighbours_in
@@ -74,3 +77,23 @@ def test_the_neighbours_keeps_the_experts_amygdala_and_trains(material, tmp_path
     training = Training(starting_network(from_starter=True), loss_of, Budget(steps=2), tmp_path / "checkpoint.pt")
     assert 0 < next(training.run(partial(neighbours.draw_twins, sources))) < 20
     assert is_plain_model(to_onnx(training.average))
+
+
+def test_the_borders_recipe_trains_and_the_shipped_network_mends_spoiled_labels(material, tmp_path):
+    _, expert, _, host = material
+    draw = partial(draw_border_example, [host], {expert.name: expert})
+    training = Training(borders.new_network(), borders.LOSS, Budget(steps=2), tmp_path / "checkpoint.pt")
+    assert 0 < next(training.run(draw)) < 10
+    assert is_plain_model(to_onnx(training.average))
+
+    shipped = Network(resource_path("borders.onnx").read_bytes, (1, 2, 3, 4, 5), ())
+    errors = []
+    for seed in range(6):
+        (example,) = draw(np.random.default_rng(seed))
+        found = run_network(shipped, example.channels, count=6)[0].reshape(-1, 6)[:, 1:4].sum(axis=1) > 0.5
+        given = example.channels[2:5].sum(axis=0).ravel() > 1
+        truth = np.zeros_like(found)
+        truth[example.labelled] = example.shares[1:4].sum(axis=0) > 0.5
+        errors.append([np.sum(given != truth), np.sum(found != truth)])
+    before, after = np.sum(errors, axis=0)
+    assert after < 0.7 * before
