@@ -201,12 +201,14 @@ def a_batch_is_reviewed(panel, folder):
 
 
 def two_visits_of_one_brain_show_no_change(panel, folder):
+    panel.more.collapsed = panel.follow_up.box.collapsed = False
     for name in ("left-handed", "rescan"):
         panel.inputs.scan.setCurrentNode(load(folder / f"scans/{name}.nii", name))
         panel.follow_up.add.click()
     choose(panel.inputs.side, "Left")
     press(panel, panel.follow_up.compare)
     assert panel.follow_up.table.rowCount
+    assert is_in_sight(panel.follow_up.table)
     before, after = (np.count_nonzero(np.isin(segments_as_array(run), (1, 2, 3))) for run in Run.all())
     assert abs(after / before - 1) < 0.03
     panel.follow_up.folder.edit.setText(str(folder / "change"))

@@ -67,9 +67,10 @@ class MeasureSection(Section):
         self.planes.toggled.connect(lambda checked: self.attempt(self._show_planes))
         self.points.currentNodeIDChanged.connect(lambda node_id: self.guarded(self._choose_points))
         self.outer.insertWidget(0, self.findings)
-        self.add_below(self.flat_maps.notes)
-        for widget in (row(self.which, self.figure), self.flat_maps.widget, self.table, self.planes):
-            self.form.addRow(widget)
+        shown = (row(self.which, self.figure), self.flat_maps.widget, self.flat_maps.notes, self.table)
+        for number, widget in enumerate(shown, start=1):
+            self.outer.insertWidget(number, widget)
+        self.form.addRow(self.planes)
         self.form.addRow("Points", self.points)
         self.form.addRow("Norms", row(self.norms.widget, self.use_norms))
 

@@ -128,11 +128,14 @@ class FollowUpSection(Section):
         self._inputs = inputs
         self._scans: list[Any] = []
         self._dates: dict[Any, str] = {}
+        self._shown: Any = None  # the table of changes
         self.date = qt.QLineEdit()
         self.date.setPlaceholderText("Its date, as 2026-03-31, unless it is DICOM")
         self.listed = text_label()
         self.verdict = text_label()
         self.table = table(CHANGE_COLUMNS)
+        for place, column in enumerate((4, 5), start=2):  # the panel is narrow, and the change matters most
+            self.table.horizontalHeader().moveSection(column, place)
         self.add = self.button("Add the scan", self._add, "List the scan chosen under Input. Start with the earliest.")
         self.clear = self.button("Clear", lambda: self._list([]), "Empty the list.")
         self.compare = self.button("Compare", self._compare, "Segment the scans together, and measure the change.")
@@ -143,6 +146,7 @@ class FollowUpSection(Section):
         self.add_below(self.listed, self.verdict, self.table, row(self.folder.widget, self.export))
 
     def refresh(self) -> None:
+        was_started_here = self._started_job
         super().refresh()
         self._list([scan for scan in self._scans if scan.GetScene()])
         changes = latest_changes(self._inputs.scan.currentNode())
@@ -150,6 +154,10 @@ class FollowUpSection(Section):
         self.export.setEnabled(bool(changes) and not self.logic.jobs.busy)
         colour = VERDICT_COLOURS[changes.GetAttribute(VERDICT)] if changes else ""
         show_text(self.verdict, (changes and changes.GetDescription()) or "", colour=colour)
+        is_new, self._shown = changes is not self._shown, changes
+        if was_started_here and changes and is_new:
+            self.table.scrollToBottom()  # to the whole hippocampus
+            self.scroller.show(self.verdict, self.table)
 
     def _list(self, scans: list[Any]) -> None:
         self._scans = scans
