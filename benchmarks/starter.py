@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from HippoSubfieldsLib import Options, open_atlas
-from HippoSubfieldsLib.core.images.grid import long_axes
+from HippoSubfieldsLib.core.images.grid import Grid, long_axes
 from HippoSubfieldsLib.core.images.similarity import dice
 from HippoSubfieldsLib.formats.labelled_sets import Case, read_manifest
 from HippoSubfieldsLib.formats.volume_files import read_image, read_labels
@@ -60,6 +60,15 @@ def miccai() -> None:
     print_means("Rescans differ by %", dict(zip(names, gaps.T, strict=True)))
 
 
+def _height_over(ours: np.ndarray, theirs: np.ndarray, grid: Grid) -> float:
+    """Compare the middles in each upright column of voxels that has both, since the two differ in their width."""
+    axis = 2 - int(np.abs(grid.axes[2]).argmax())
+    heights = grid.points()[..., 2]
+    both = ours.any(axis) & theirs.any(axis)
+    own, other = ((heights * mask).sum(axis)[both] / mask.sum(axis)[both] for mask in (ours, theirs))
+    return float(np.mean(own - other))
+
+
 def highres() -> None:
     pipeline = Pipeline(read_image(DATA / "highres-t2/t2-slab.nii.gz"), open_atlas(), Options())
     result = result_of(pipeline)
@@ -73,6 +82,11 @@ def highres() -> None:
             scores[f"{name}, back half"] = [dice((found == STRUCTURES[name]) & back, (theirs.array == value) & back)]
         roofed = np.isin(found, (STRUCTURES["CA"], STRUCTURES["Fimbria"]))
         scores["CA and Fimbria, back half"] = [dice(roofed & back, (theirs.array == 1) & back)]
+        subs = found == STRUCTURES["Sub"], theirs.array == 2
+        up = long_axes(np.array(result.run.axes))[:, 2]
+        centres = [theirs.grid.points_where(mask).mean(axis=0) @ up for mask in subs]
+        scores["Sub's centre is higher by, mm"] = [centres[0] - centres[1]]
+        scores["The same where both have Sub"] = [_height_over(*subs, theirs.grid)]
         print_means(f"{title}, against a third party's model", scores)
 
 
