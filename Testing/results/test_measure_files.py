@@ -149,7 +149,10 @@ def test_a_bids_cohort_takes_its_ages_and_becomes_a_sites_norms(crop, starter, t
     (row,) = table(out / "cohort.csv")
     assert (row["age"], row["sex"], bool(row["Hippocampus_left_mm3_z"])) == ("50.0", "F", True)
 
-    cohort, record = json.loads((out / "cohort.json").read_text()), next(out.rglob("*dseg.json")).read_text()
+    cohort, record = (
+        json.loads((out / "cohort.json").read_text()),
+        next(out.rglob("*_desc-subfields_dseg.json")).read_text(),
+    )
     controls = shutil.copytree(out, tmp_path / "controls")
     for number, share in enumerate([1.05, 1.15] * 4, start=1):
         member = cohort["members"][0] | {

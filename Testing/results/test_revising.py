@@ -172,7 +172,7 @@ def test_a_follow_ups_correction_counts_once_however_it_is_measured(made, scan, 
 
 def test_a_cohorts_case_is_refined_where_it_lies_and_the_table_follows(made, scan, tmp_path):
     root = shutil.copytree(made / "cohort", tmp_path / "cohort")
-    path = next(root.rglob("*_dseg.nii.gz"))
+    path = next(root.rglob("*_desc-subfields_dseg.nii.gz"))
     painted = widen_the_subiculum(path)
     refine(path, scan)
     refined = read_labels(path)
@@ -191,7 +191,7 @@ def test_a_cohorts_case_is_refined_where_it_lies_and_the_table_follows(made, sca
 def test_whichever_file_cannot_be_moved_the_correction_is_kept(made, scan, tmp_path, monkeypatch, kind):
     """The new files are made once, and only copied in each attempt."""
     original = shutil.copytree(made / kind, tmp_path / "original")
-    edited = next(original.rglob("scan-1/labels.nii.gz" if kind == "follow-up" else "*_dseg.nii.gz"))
+    edited = next(original.rglob("scan-1/labels.nii.gz" if kind == "follow-up" else "*_desc-subfields_dseg.nii.gz"))
     painted = widen_the_subiculum(edited)
     new, write, written = tmp_path / "new", revising.write_result, []
 
@@ -318,7 +318,7 @@ def test_a_decision_stands_in_the_table_and_the_report_alike(made, scan, tmp_pat
     assert after("--reject", "--reader", "Zoë") == ("rejected", "Zoë has rejected these labels. Do not use them.")
     checked, findings = after("--accept")
     assert (checked, findings.endswith("A user has accepted these labels.")) == ("accepted", True)
-    widen_the_subiculum(next(root.rglob("*_dseg.nii.gz")))
+    widen_the_subiculum(next(root.rglob("*_desc-subfields_dseg.nii.gz")))
     checked, findings = after()
     assert (checked, findings.endswith("A user has corrected the labels.")) == ("corrected", True)
 
@@ -330,5 +330,5 @@ def test_new_norms_for_a_finished_batch_are_measured_and_nothing_is_segmented(ma
     batch = ["batch", str(made / "scans"), "-o", str(root), "--jobs", "1", "--side", "left", "--no-learned"]
     assert main([*batch, "--norms", str(tmp_path / "norms.json")]) == 0
     assert "measured again" in capsys.readouterr().err
-    before, after = (read_record(next(own.rglob("*_dseg.json"))) for own in (made / "cohort", root))
+    before, after = (read_record(next(own.rglob("*_desc-subfields_dseg.json"))) for own in (made / "cohort", root))
     assert (after.norms, after.timings) == ("site", before.timings)

@@ -8,10 +8,11 @@ from HippoSubfieldsLib.core.images.image import Image
 from HippoSubfieldsLib.core.images.resampling import sample_mask
 from HippoSubfieldsLib.core.origin import Origin
 from HippoSubfieldsLib.formats.volume_files import read_image
+from HippoSubfieldsLib.segmentation.locating.global_steps import refine_globally
 from HippoSubfieldsLib.segmentation.locating.look_alikes import look_alike
 from HippoSubfieldsLib.segmentation.locating.preparation import prepare
 from HippoSubfieldsLib.segmentation.locating.second_scan import Preparer
-from Testing.phantoms import cube, ellipsoid, overlap, texture
+from Testing.phantoms import HEAD_OFFSET, HEAD_TO_TEMPLATE, cube, ellipsoid, moved_template, overlap, texture
 
 TILT = affine_from(Rotation.from_euler("x", 30, degrees=True).as_matrix(), [300, 20, -50])
 
@@ -65,3 +66,13 @@ def test_a_grainy_crop_is_not_taken_for_noise_in_the_air(starter, data):
 def test_a_flair_with_much_diseased_white_matter_is_no_t1_and_a_pd_is_no_flair(starter, data, name, really):
     scan = prepare(read_image(data / f"{name}.nii.gz"), starter.template)
     assert (look_alike(scan, Origin()) or scan.contrast) == really
+
+
+@pytest.mark.parametrize("contrast", ["T1", "T2", "FLAIR"])
+def test_the_global_bspline_stays_where_the_affine_step_is_right_already(starter, contrast):
+    scan, truth = moved_template(starter, contrast, HEAD_TO_TEMPLATE, offset=HEAD_OFFSET, spacing=1.2)
+    prepared = prepare(scan, starter.template)
+    affine = refine_globally(prepared, starter.template, prepared.pose, parameters="global-affine")
+    bent = refine_globally(prepared, starter.template, affine, parameters="global-bspline")
+    points = truth.labelled_points()[::20]
+    assert np.linalg.norm(bent(points) - affine(points), axis=1).mean() < 1

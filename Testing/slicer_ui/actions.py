@@ -102,4 +102,6 @@ def delete_in_data_module(folder):
 
 def click(widget, x, y):
     place, left = qt.QPointF(x, y), qt.Qt.LeftButton
-    qt.QApplication.sendEvent(widget, qt.QMouseEvent(qt.QEvent.MouseButtonPress, place, left, left, qt.Qt.NoModifier))
+    qt.QApplication.sendEvent(
+        widget, qt.QMouseEvent(qt.QEvent.MouseButtonPress, place, place, left, left, qt.Qt.NoModifier)
+    )

@@ -92,7 +92,7 @@ def test_accept_never_replaces_what_another_program_has_saved_meanwhile(logic, c
     next((tmp_path / "out").rglob("*uncertainty.nii.gz")).unlink()
     logic.review.open(tmp_path / "out")
     logic.wait()
-    path = next((tmp_path / "out").rglob("*dseg.nii.gz"))
+    path = next((tmp_path / "out").rglob("*_desc-subfields_dseg.nii.gz"))
     theirs = read_labels(path)
     theirs.array[theirs.array == 8] = 1
     write_volume(theirs, path)

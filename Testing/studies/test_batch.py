@@ -159,7 +159,10 @@ def test_a_cluster_finishes_every_case_though_a_worker_is_killed_halfway(crop, t
         wait_for(
             lambda: (
                 batch.poll() is not None
-                or (len(list(out.rglob("*_dseg.json"))) >= 2 and len(list(out.glob("*/anat/.incomplete*"))) == 2)
+                or (
+                    len(list(out.rglob("*_desc-subfields_dseg.json"))) >= 2
+                    and len(list(out.glob("*/anat/.incomplete*"))) == 2
+                )
             )
         )
         assert batch.poll() is None, batch.stderr.read()

@@ -32,16 +32,18 @@ def without(value, path):
     write_volume(LabelMap(labels.array * (labels.array != value), labels.grid), path)
 
 
-def test_what_has_a_bids_name_is_there_under_both_names_and_each_sidecar_has_its_images(made):
+def test_what_has_a_bids_name_is_there_under_both_names_and_is_described(made):
     for released, in_bids in {
         "neighbours.nii.gz": "desc-neighbours_dseg.nii.gz",
         "labels-template.nii.gz": "space-MNI152NLin2009cSym_dseg.nii.gz",
         "scan-to-template.h5": "from-orig_to-MNI152NLin2009cSym_mode-image_xfm.h5",
     }.items():
         assert (made / f"{CASE}desc-subfields_{released}").read_bytes() == (made / f"{CASE}{in_bids}").read_bytes()
-    sidecars = {path.stem for path in made.glob("*-*_*.json")}
-    assert sidecars == {path.name[6:-7] for path in made.glob(f"{CASE}*_dseg.nii.gz")}
-    assert all(json.loads((made / f"{name}.json").read_text())["Description"] for name in sidecars)
+    inherited, own = (
+        json.loads((made / name).read_text()) for name in ("dseg.json", f"{CASE}space-MNI152NLin2009cSym_dseg.json")
+    )
+    assert inherited["SpatialReference"] == "orig" != own["SpatialReference"]
+    assert "101\tAmygdala right" in (made / "desc-neighbours_dseg.tsv").read_text()
     assert (made / f"{CASE}desc-subfields_unfolded/hemi-L_thickness.shape.gii").is_file()
     assert "HippUnfold's standard mesh" in (made / "methods.txt").read_text(encoding="utf-8")
 

@@ -67,7 +67,7 @@ def test_it_runs_as_a_bids_app_and_names_each_side_apart(crop, tmp_path):
     with (out / "cohort.csv").open() as stream:
         done, skipped = csv.DictReader(stream)
     assert (done["id"], done["verdict"], "no anatomical scan" in skipped["remarks"]) == ("sub-02", "pass", True)
-    assert "\tCA left\t" in next(out.rglob("*_dseg.tsv")).read_text()
+    assert "\tCA left\t" in next(out.rglob("*_desc-subfields_dseg.tsv")).read_text()
 
 
 def test_a_t2_in_thick_axial_slices_is_not_paired(tmp_path):

@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any
 
 from ...core.folders import resource_path
+from ...core.images.label_table import COLORS
 from ...core.scan_kinds import BLURRED_MM, ScanKind
 from ..records.rows import VOLUME, WHOLE
 from ..records.run import RunRecord
@@ -60,8 +61,8 @@ class Repeatability:
     def is_shown(self, name: str, measure: str = VOLUME, *, is_asymmetry: bool = False) -> bool:
         name = WHOLE if self.subfields == {name} else name
         limit = self.limits.get(key_of(name, measure))
-        if self.kind == ScanKind.THICK and name != WHOLE and (name in self.subfields or limit is None):
-            return False  # in thick slices, subfields repeat only because they follow the usual proportions
+        if self.kind == ScanKind.THICK and name != WHOLE and (name not in COLORS or limit is None):
+            return False  # in thick slices, subfields and EC repeat only because they follow the usual proportions
         return limit is None or limit <= (MOST_POINTS if is_asymmetry else MOST_PERCENT)
 
 

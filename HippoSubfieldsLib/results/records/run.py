@@ -59,7 +59,7 @@ class ScanUsed:
     signature: str | None = optional()  # by which the scan is known again
     series: int | None = optional()  # its number, in DICOM
     t1_map: bool | None = optional()  # it is treated as a T2, but has no signal
-    proton_density: bool | None = optional()  # it is treated as a FLAIR, but has no signal
+    proton_density: bool | None = optional()  # it is treated as a FLAIR or T2, but has no signal
     alignment: Matrix | None = optional()  # of a second scan: from where its file puts it onto the first
 
     @property

@@ -53,7 +53,7 @@ def estimate_log_bias(image: Image, mask: LabelMap) -> Image | None:
     reference = to_sitk(coarse)
     with ONE_ITK_THREAD.held():
         n4 = sitk.N4BiasFieldCorrectionImageFilter()
-        n4.SetMaximumNumberOfIterations([8, 6, 5])
+        n4.SetMaximumNumberOfIterations([10, 8, 6])
         n4.SetConvergenceThreshold(0)  # stopping early would make the field jump
         n4.Execute(reference, to_sitk(inside))
         field = sitk.GetArrayFromImage(n4.GetLogBiasFieldAsImage(reference))

@@ -13,7 +13,7 @@ FLUID_MS = (2600, 5500)
 LEAST_FLUID_OVER_WHITE = 2.5
 MOST_BIAS = 0.045  # a map has no shading from the coil, so what the correction finds is anatomy
 
-DARK_FLUID = 0.5  # of the brain's median, in a FLAIR
+DARK_FLUID, BRIGHT_FLUID = 0.5, 1.4  # of the brain's median: it is darker in a FLAIR, and brighter in a T2
 T1_MAP, PROTON_DENSITY = "T1 map", "PD"
 
 
@@ -21,9 +21,9 @@ def look_alike(scan: PreparedScan, origin: Origin) -> str:
     """Name what a scan really is, or return nothing if it is what it looks like."""
     if not origin.is_weighted and _is_t1_map(scan):
         return T1_MAP
-    if scan.contrast == "FLAIR" and scan.fluid_level is not None and not origin.is_weighted:
+    if scan.contrast != "T1" and scan.fluid_level is not None and not origin.is_weighted:
         brain = scan.correction.apply(scan.coarse).array[sample_mask(scan.brain_mask, scan.coarse.grid)]
-        return PROTON_DENSITY if scan.fluid_level > DARK_FLUID * np.median(brain) else ""
+        return PROTON_DENSITY if DARK_FLUID < scan.fluid_level / np.median(brain) < BRIGHT_FLUID else ""
     return ""
 
 

@@ -27,7 +27,7 @@ class _Picture(qt.QLabel):
         self.setCursor(qt.QCursor(qt.Qt.CrossCursor))
 
     def mousePressEvent(self, event: Any) -> None:
-        self._on_click((event.x() / WIDTH, event.y() / HEIGHT))
+        self._on_click((event.pos().x() / WIDTH, event.pos().y() / HEIGHT))
 
     def mouseMoveEvent(self, event: Any) -> None:
         self.mousePressEvent(event)

@@ -1,6 +1,5 @@
 """What makes a cohort's folder a BIDS derivative: its files' names, and the files that describe it."""
 
-from collections.abc import Collection
 from pathlib import Path
 
 from ...core.files import replacing, write_json, write_table
@@ -19,8 +18,6 @@ ENDINGS = {file.name: f"desc-subfields_{file.bids_ending or file.name}" for file
 TWINS = {
     files.NEIGHBOURS: "desc-neighbours_dseg.nii.gz",
     files.PART_LABELS: "desc-parts_dseg.nii.gz",
-    files.EXCLUDED: "desc-excluded_mask.nii.gz",
-    files.AUTOMATIC: "desc-automatic_dseg.nii.gz",
     files.TEMPLATE_LABELS: f"space-{SPACE}_dseg.nii.gz",
     files.TO_TEMPLATE: f"from-orig_to-{SPACE}_mode-image_xfm.h5",
     files.FROM_TEMPLATE: f"from-{SPACE}_to-orig_mode-image_xfm.h5",
@@ -42,21 +39,16 @@ Start at index.html, which lists the doubtful cases first. cohort.csv has a row 
 row for each number, and cohort-dictionary.csv explains both. methods.txt says how the labels were made.
 Before you share this folder, name its authors in dataset_description.json.
 """
-AUTHORS = ["The HippoSubfields contributors (software)", "The study's own investigators (scans; name them here)"]
-ON_THE_SCAN = {"SpatialReference": "orig"}
-SAME_VALUES = "Its values are those of the case's desc-subfields_dseg.tsv."
-# The sidecars that all cases inherit.
-SIDECARS: dict[str, dict[str, object]] = {
-    files.LABELS: {"Description": "The subfields.", "side": {"Description": "left or right"}, **ON_THE_SCAN},
-    files.NEIGHBOURS: {"Description": "The amygdala, the temporal horn and two cortices.", **ON_THE_SCAN},
-    files.PART_LABELS: {"Description": "The head, body and tail of each hippocampus.", **ON_THE_SCAN},
-    files.AUTOMATIC: {"Description": f"The subfields before any correction. {SAME_VALUES}", **ON_THE_SCAN},
-    files.EXCLUDED: {"Description": "The lesion that was left out.", "Type": "Lesion", "Sources": [], **ON_THE_SCAN},
-    files.TEMPLATE_LABELS: {
-        "Description": f"The subfields in the template's space. {SAME_VALUES}",
-        "SpatialReference": "doi:10.1016/j.neuroimage.2010.07.033",
-    },
+SIDECAR = {
+    "Description": "Labels by HippoSubfields: the subfields, their neighbours, or the head, body and tail.",
+    "SpatialReference": "orig",
+    "side": {"Description": "left or right"},
 }
+TEMPLATE_SIDECAR = {
+    "Description": "The subfields in the template's space, with the values of the case's desc-subfields_dseg.tsv.",
+    "SpatialReference": "doi:10.1016/j.neuroimage.2010.07.033",
+}
+AUTHORS = ["The HippoSubfields contributors (software)", "The study's own investigators (scans; name them here)"]
 
 
 def describe_derivative(root: Path) -> None:
@@ -74,31 +66,34 @@ def describe_derivative(root: Path) -> None:
     if not any(root.glob("README*")):
         with replacing(root / "README") as new:
             new.write_text(README)
+    _write_sidecars(root)
     path = root / ".bidsignore"
     ignored = path.read_text(errors="replace").splitlines() if path.is_file() else []
     with replacing(path) as new:
         new.write_text("\n".join(dict.fromkeys([*ignored, *NOT_BIDS])) + "\n")
 
 
-def bids_ending(name: str) -> str:
-    return TWINS.get(name) or ENDINGS[name]
-
-
-def write_sidecars(root: Path, present: Collection[str]) -> None:
-    """Describe each kind of image that some case has. BIDS allows no sidecar without its image."""
+def _write_sidecars(root: Path) -> None:
+    """Write what all cases inherit: a description of their label maps, and the names of the values."""
     parts = [
         (number + offset, f"{part.capitalize()} {side}")
         for side, offset in (("left", 0), ("right", RIGHT_PARTS_FROM))
         for number, part in enumerate(PARTS, start=1)
     ]
-    legends = {files.NEIGHBOURS: [(own.value, segment_name(own)) for own in LEGEND], files.PART_LABELS: parts}
-    for name, content in SIDECARS.items():
-        sidecar = root / bids_ending(name).replace(".nii.gz", ".json")
-        if name not in present:
-            sidecar.unlink(missing_ok=True)
-        elif not sidecar.exists():
-            if name in legends:
-                with replacing(sidecar.with_suffix(".tsv")) as new:
-                    write_table(new, ("index", "name"), legends[name], delimiter="\t")
-            with replacing(sidecar) as new:
-                write_json(new, content)
+    for name, rows in {"neighbours": [(own.value, segment_name(own)) for own in LEGEND], "parts": parts}.items():
+        with replacing(root / f"desc-{name}_dseg.tsv") as new:
+            write_table(new, ("index", "name"), rows, delimiter="\t")
+    if not (root / "dseg.json").exists():
+        with replacing(root / "dseg.json") as new:
+            write_json(new, SIDECAR)
+
+
+def describe_template_labels(root: Path, prefix: str) -> None:
+    """Give a case's labels in the template's space a sidecar of their own, for as long as it has them."""
+    image = root / f"{prefix}_{TWINS[files.TEMPLATE_LABELS]}"
+    sidecar = image.with_name(image.name.replace(".nii.gz", ".json"))
+    if not image.exists():
+        sidecar.unlink(missing_ok=True)
+    elif not sidecar.exists():
+        with replacing(sidecar) as new:
+            write_json(new, TEMPLATE_SIDECAR)

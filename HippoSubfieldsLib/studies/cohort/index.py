@@ -18,7 +18,7 @@ from ...results.store.given_scans import read_as_before
 from ...results.store.reading import read_result
 from ...results.store.revising import Revision, revise
 from ...results.store.store import Store
-from .derivative import ENDINGS, TWINS, describe_derivative
+from .derivative import ENDINGS, TWINS, describe_derivative, describe_template_labels
 
 FORMAT = "hipposubfields-cohort"
 VERSION = 1
@@ -153,9 +153,10 @@ def revise_case(
     with store.locked(revision.notify):
         if opened is not None and store.checksums() != opened:
             raise InputError(CHANGED_ON_DISK)
-        return revise(
-            store, scan, replace(revision, wanted=wanted, second=second, others=revision.others or member.signal_paths)
-        )
+        others = revision.others or member.signal_paths
+        revised = revise(store, scan, replace(revision, wanted=wanted, second=second, others=others))
+    describe_template_labels(root, member.prefix)
+    return revised
 
 
 def comment_on(root: Path, member: Member, comment: str, reader: str) -> None:

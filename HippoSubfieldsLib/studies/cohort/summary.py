@@ -18,7 +18,6 @@ from ...results.records.rows import VOLUME
 from ...results.records.run import RunRecord
 from ...results.result import NormsFile
 from ...results.store.reading import EditError, read_label_file
-from .derivative import SIDECARS, bids_ending
 from .index import Member, read_case_result, whole_record, without_paths
 
 NO_RESULT_VERDICT = "no result"
@@ -95,7 +94,6 @@ class Summary:
     scan_kind: str = ""
     voxel_mm: Sequence[float] = ()  # sorted
     method: Mapping[str, str] = field(default_factory=dict)  # the release, the atlas and the options
-    in_bids: Sequence[str] = ()  # its images that have a name in BIDS
     unfolded: Sequence[str] = ()  # the sides whose maps are of its present labels
     stamp: str = ""  # of the files and settings that all this was made from
 
@@ -164,7 +162,6 @@ def summarise(root: Path, member: Member, norms: NormsFile | None) -> Summary:
         scan_kind=record.scan_kind.value,
         voxel_mm=sorted(record.all_scans[0].spacing_mm),
         method=_method(record),
-        in_bids=[name for name in SIDECARS if (root / f"{member.prefix}_{bids_ending(name)}").is_file()],
         unfolded=[] if EDITED in remarks else [s for s in SIDES if (maps / unfolded_name(s, "thickness")).is_file()],
     )
 

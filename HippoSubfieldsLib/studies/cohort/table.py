@@ -21,7 +21,6 @@ from ...results.records.files import EDITABLE, NEIGHBOURS
 from ...results.records.run import RECORD
 from ...results.report.pages import write_html
 from ...version import __version__
-from .derivative import write_sidecars
 from .index import COHORT, Cohort, Member, read_cohort
 from .long_table import DICTIONARY, LONG_TABLE, write_dictionary, write_long_table
 from .methods import METHODS, methods_text
@@ -62,7 +61,6 @@ def renew_table(root: Path, notify: Notify = silent) -> list[Summary]:
             path.write_text(methods_text(by_id), encoding="utf-8", errors="replace")
         with replacing(root / INDEX_PAGE) as path:
             write_html("cohort.html", path, cases=cases, counts=Counter(case.verdict for case in cases))
-        write_sidecars(root, {name for case in cases for name in case.in_bids})
         _remember(plain, root / REMEMBERED)
     return cases
 
