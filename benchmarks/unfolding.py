@@ -27,7 +27,8 @@ from .simulated import synthetic_slabs
 
 FINE_T2 = DATA / "highres-t2/t2-slab.nii.gz"
 OFFSETS = {"left": 0, "right": 100}
-PATCHES = {"Sub, body": (0.15, 0.5), "CA1, head": (0.45, 0.25), "CA1, body": (0.55, 0.55)}  # in the flat map
+# Places in the flat map. The front of the head faces along the long axis, and so through a slab's thick slices.
+PATCHES = {"Sub, body": (0.15, 0.5), "CA1, body": (0.55, 0.55), "CA1, head": (0.55, 0.36), "CA1, front": (0.45, 0.25)}
 PATCH_MM, THINNING = 3.0, 0.35  # the sigma along the sheet, and the loss in the patch's middle
 
 

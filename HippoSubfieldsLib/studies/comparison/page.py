@@ -75,9 +75,12 @@ def _findings(rows: Sequence[Difference], other: str) -> Iterator[str]:
     if not found:
         yield "No measure differs between the groups, once the number of tests is allowed for."
         return
+    clearest: dict[str, Difference] = {}  # of each structure, since its volume and corrected volumes say the same
+    for row in found:
+        clearest.setdefault(_title(row), row)
     named = [
-        f"{_title(row)} {row.measure} ({'higher' if row.difference > 0 else 'lower'} in {other})"
-        for row in found[:MOST_NAMED]
+        f"{title} {row.measure} ({'higher' if row.difference > 0 else 'lower'} in {other})"
+        for title, row in list(clearest.items())[:MOST_NAMED]
     ]
     yield f"The groups differ in {len(found)} of {len(rows)} measures, most clearly in {listed(named)}."
 
