@@ -33,7 +33,7 @@ TRAINING_WINDOWS = (WINDOW, *[(64, 96, 64)], *4 * [(64, 96, 48)])  # smaller one
 LOSS = Loss(
     len(CLASSES),
     structures={MERGED["CA"]: 1.0, MERGED["DG"]: 1.5, MERGED["Sub"]: 1.0, MERGED["EC"]: 1.0, MERGED["Fimbria"]: 0.5},
-    outlines={HIPPOCAMPUS: 2.5, MERGED["EC"]: 0.15, (LOST,): 0.3},
+    outlines={HIPPOCAMPUS: 3.0, MERGED["EC"]: 0.15, (LOST,): 0.5},
 )
 
 

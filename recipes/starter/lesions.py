@@ -68,12 +68,12 @@ def _depth(window: Window, maps: Maps, *, least: float, margin: float) -> np.nda
     random = window.random
     points = window.points
     choice = window.random.random()
-    if choice < 0.3:  # along the hippocampus, as after an ablation or an infarct
+    if choice < 0.45:  # along the hippocampus, as after an ablation or an infarct
         front, back = (-40, window.between(-10, 30)) if window.chance(0.7) else np.sort(random.uniform(-25, 35, 2))
         along = np.minimum(points[..., 1] - float(front), float(max(back, front + 2 * least)) - points[..., 1])
         depth = window.between(margin, 4.5) - maps["to outline"]
         return np.minimum(np.maximum(depth, 10 * maps["amygdala"] - 5) if window.chance(0.5) else depth, along)
-    if choice < 0.43:  # the front of the lobe, as after a resection
+    if choice < 0.56:  # the front of the lobe, as after a resection
         normal = (np.array([0, 1, 0]) + random.normal(0, 0.3, 3)).astype(np.float32)
         depth = np.minimum(window.between(-15, 18) - points @ normal, window.between(6, 20) - points[..., 2])
         return np.minimum(depth, 4 - 10 * maps["deep"])

@@ -40,8 +40,8 @@ def twin_growths(random: Random) -> tuple[np.ndarray, np.ndarray]:
     if kind < 0.17:
         loss = random.uniform(0.3, 0.85) * DISEASES[random.integers(len(DISEASES))]
         return first, first - loss[:, None] * extent
-    if kind < 0.62:
-        change = random.uniform(0.35, 0.8) * SUBFIELDS[random.choice(len(SUBFIELDS), p=[0.22, 0.34, 0.16, 0.28])]
+    if kind < 0.68:
+        change = random.uniform(0.35, 0.8) * SUBFIELDS[random.choice(len(SUBFIELDS), p=[0.16, 0.34, 0.25, 0.25])]
     else:
         change = random.normal(0, 0.45, len(SUBFIELDS)) @ SUBFIELDS
     changed = change[:, None] * extent

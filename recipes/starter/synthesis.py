@@ -27,9 +27,9 @@ Choice = TypeVar("Choice")
 Scan = tuple[str, str]  # a contrast, and a kind of sequence
 
 # The odds of each kind of head, and of each scan of it.
-KINDS = {"fine": 19, "painted": 40, "scanned": 24, "real": 17}
+KINDS = {"fine": 22, "painted": 37, "scanned": 26, "real": 15}
 # The chance that the hippocampus wastes between the twins. Otherwise a painted head's subfields change on their own.
-WASTING_CHANCE = {"fine": 0.12, "painted": 0.12, "scanned": 0.55}
+WASTING_CHANCE = {"fine": 0.12, "painted": 0.12, "scanned": 0.45}
 SCANS: dict[str, dict[Scan, int]] = {
     "fine": {
         **{("T2", "slab"): 55, ("T2", "fine"): 26, ("T1", "fine"): 10, ("T1", "slab"): 1},
@@ -167,7 +167,7 @@ def finished(window: Window, scene: Scene, maps: Maps, age: Age, *, sharp: bool,
         add_rim(window, scene, sharp=sharp)
     if brain_mask is None or sharp:
         add_surroundings(window, scene, maps, sharp=sharp)
-    if may_have_lesion and window.chance(0.07 if sharp else 0.38):
+    if may_have_lesion and window.chance(0.1 if sharp else 0.6):
         add_lesion(window, scene, maps)
     elif window.chance(0.5 if age.shrinkage > 0.08 or age.has_rim else 0.12):
         add_sclerosis(window, scene)
