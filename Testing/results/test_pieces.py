@@ -41,6 +41,27 @@ def test_an_oblique_rod_that_thick_slices_cut_into_steps_stays_whole():
     assert found[shares < 0.5].sum() == 8  # the gap
 
 
+def test_a_structure_that_anothers_bridge_cuts_does_not_lose_its_end():
+    shares = np.zeros((*GRID.shape, 3), dtype=np.float32)
+    shares[10, 10, 2:46, 1] = 0.6  # a thin rod
+    shares[10, 2:19, 36, 2] = shares[10, 2:7, 30:36, 2] = 0.9  # a smaller structure crosses it,
+    shares[10, 10, 36, 2] = 0.3  # and is cut by it
+    shares[..., 0] = 1 - shares.sum(axis=-1)
+    shares[10, 11, 35:38] = [[0.6, 0.4, 0], [0.05, 0.05, 0.9], [0.6, 0.4, 0]]  # a way round
+    shares[9:12, 9:12, 2:12] = [0.1, 0.9, 0]  # the bulk of the rod
+    found = without_islands(bridged(Probabilities(shares, GRID))).labels().array
+    assert (found[10, 10, 37:46] == 1).all()
+
+
+def test_a_fifth_of_a_structure_that_thick_slices_cut_off_is_kept():
+    labels = np.zeros((4, 12, 50), dtype=np.uint8)
+    labels[1, 3:9, 2:30] = labels[2, 3:9, 38:45] = 1
+    shares = np.stack([1 - labels, labels], axis=-1).astype(np.float32)
+    for slice_mm, kept in ((4.0, labels.sum()), (1.0, labels[1].sum())):
+        found = without_islands(Probabilities(shares, Grid((50, 12, 4), np.diag([1, 1, slice_mm, 1]))))
+        assert found.labels().array.sum() == kept
+
+
 def test_uprightness_is_the_height_of_a_section_over_its_width():
     points = GRID.points_where(ellipsoid(GRID, (10, 22, 7))) @ long_axes(np.eye(3)).T
     assert abs(uprightness(points, np.eye(3)) - 0.7) < 0.04

@@ -11,6 +11,7 @@ from ...core.images.image import Image, LabelMap, Probabilities
 from ...core.images.label_table import LabelTable
 from ...core.images.resampling import sample_mask, shrink, smooth
 from ...core.images.sampling import sample
+from ...core.scan_kinds import THICK_FROM_MM, has_fine_voxels
 from ...core.sides import Side
 
 FINE_MM = 0.5
@@ -20,6 +21,7 @@ SHARPNESS = 16
 MOST_LOG_ODDS = 1.5
 # A piece this large, against its structure's largest, is no island: a lesion or a thick slice has cut the two apart.
 LEAST_PIECE = 0.4
+LEAST_PIECE_IN_THICK_SLICES = 0.05  # they often cut a sound structure up, and its volume must not hang on one voxel
 ROUNDS = 4
 LEAST_SHARE, LONGEST_BRIDGE = 0.03, 4  # of a bridge's voxels: their probability, and their number if they are cubes
 NEIGHBOURS = np.ones((3, 3, 3))
@@ -103,9 +105,10 @@ def fine_grid(sides: Mapping[Side, Probabilities], scan: Grid) -> Grid:
 def without_islands(found: Probabilities) -> Probabilities:
     """An island goes to the next likeliest structure, or to the background if it is an island of that one too."""
     array = found.array.copy()
+    is_thick = found.grid.spacing.max() >= THICK_FROM_MM and not has_fine_voxels(found.grid)
     for round_number in range(ROUNDS):
         labels = Probabilities(array, found.grid).labels().array
-        stray = islands(labels)
+        stray = islands(labels, LEAST_PIECE_IN_THICK_SLICES if is_thick else LEAST_PIECE)
         if not len(stray[0]):
             break
         fractions = array[stray]
@@ -120,24 +123,29 @@ def without_islands(found: Probabilities) -> Probabilities:
     return Probabilities(array, found.grid)
 
 
-def islands(labels: np.ndarray) -> tuple[np.ndarray, ...]:
+def islands(labels: np.ndarray, least_piece: float = LEAST_PIECE) -> tuple[np.ndarray, ...]:
     """The indices of the voxels that lie apart from the rest of their structure. Touching by a corner counts."""
     stray = np.zeros(labels.shape, dtype=bool)
     for label, window in enumerate(ndimage.find_objects(labels), start=1):
         if window is not None:
             pieces, _ = ndimage.label(labels[window] == label, NEIGHBOURS)
             sizes = np.bincount(pieces[pieces > 0])
-            stray[window] |= (sizes < LEAST_PIECE * sizes.max())[pieces] & (pieces > 0)
+            stray[window] |= (sizes < least_piece * sizes.max())[pieces] & (pieces > 0)
     return np.nonzero(stray)
 
 
 def bridged(found: Probabilities) -> Probabilities:
-    """Join each island to its structure by the likeliest way, if that is short against the island's size."""
+    """Join each island to its structure by the likeliest way, if that is short against the island's size.
+
+    The largest structures come last, so that they are joined again where another's bridge has cut them.
+    """
     array = found.array.copy()
     labels = found.labels().array
     # An oblique structure moves further from one slice to the next, the thicker they are.
     longest = LONGEST_BRIDGE * found.grid.spacing.max() / found.grid.spacing.min()
-    for label in np.unique(labels[islands(labels)]):
+    for label in 1 + np.argsort(np.bincount(labels.ravel())[1:]):
+        if not len(islands((labels == label).astype(np.uint8))[0]):
+            continue
         pieces, _ = ndimage.label(labels == label, NEIGHBOURS)
         near = (pieces > 0) | (array[..., label] > LEAST_SHARE)
         own = pieces[near]
@@ -158,6 +166,7 @@ def bridged(found: Probabilities) -> Probabilities:
                 at = before[at]
             if 0 < len(way) <= min(sizes[piece] / 2, longest):
                 array[tuple(voxels[way].T)] = np.eye(array.shape[-1])[label]
+                labels[tuple(voxels[way].T)] = label
     return Probabilities(array, found.grid)
 
 
