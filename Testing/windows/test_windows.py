@@ -107,7 +107,10 @@ def test_a_batch_with_long_names_runs_in_two_processes(segmented, tmp_path):
 def test_the_worker_segments_over_its_pipes(crop, segmented, tmp_path):
     opening = json.dumps({"folder": str(tmp_path), "packages": [], "warm": False}).encode() + b"\n"
     settings = Settings(options=Options(side="left"))
-    orders = (jobs.OpenRun(crop, None, None, settings, None, [], []), jobs.Advance({}, [], Step.CONTOURS))
+    orders = (
+        jobs.OpenRun(jobs.Loaded(crop, None), None, [], None, settings, None, [], []),
+        jobs.Advance({}, [], Step.CONTOURS),
+    )
     said = opening + b"".join(encode(Order(job), tmp_path) for job in orders)
     command = [sys.executable, "-m", "HippoSubfieldsLib.slicer_ui.worker"]
     heard = subprocess.run(command, input=said, stdout=subprocess.PIPE, cwd=ROOT, check=True).stdout
