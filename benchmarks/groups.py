@@ -90,11 +90,12 @@ def loss() -> None:
 def thousand() -> None:
     source = batch_of("adults", adults())
     cohort = read_cohort(source)
+    mapped = [member for member in cohort.members if member.store(source).path(UNFOLDED).exists()]
     with tempfile.TemporaryDirectory(dir=WORK) as name:
         members = []
         for number in range(1000):
-            real = cohort.members[number % len(cohort.members)]
-            columns = real.columns | {"group": str(number // len(cohort.members) % 2)}
+            real = mapped[number % len(mapped)]
+            columns = real.columns | {"group": str(number // len(mapped) % 2)}
             members.append(
                 copy := replace(real, id=f"c{number}", prefix=f"sub-{number}/anat/sub-{number}", columns=columns)
             )

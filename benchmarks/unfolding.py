@@ -121,7 +121,8 @@ def _patches(kind: str) -> dict[str, list[float]]:
                 changed = thinned_at(changed, own, vertex)
             for side, after in _sides(maps_of(changed, **options)).items():
                 where, loss = thinnest_place(before[side], after)
-                found[f"{name}: miss, mm"].append(np.linalg.norm(where - before[side].surfaces.midthickness[vertex]))
+                miss_mm = np.linalg.norm(where - before[side].surfaces.midthickness[vertex])
+                found[f"{name}: within 3 mm"].append(miss_mm <= 3)
                 found[f"{name}: share found"].append(loss / (THINNING * before[side].thickness_mm[vertex]))
     return found  # type: ignore[return-value]
 

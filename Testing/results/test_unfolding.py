@@ -137,6 +137,12 @@ def test_measure_adds_the_maps_to_a_result_that_has_none(written, head_file, tmp
     assert on_ca1.mean() == pytest.approx(float(rows["CA", "left", "thickness_mm"]), rel=0.15)
 
 
+def test_the_slivers_at_the_end_of_ca3_do_not_fold(data, starter):
+    """On this side, smoothing alone leaves four of them folded."""
+    own = segment(data / "adults/images/ds2748-08.nii.gz", atlas=starter, unfold=True).unfolded["left"]
+    assert not any(Mesh(own.triangles).folded(points).any() for points in own.surfaces)
+
+
 def test_thick_slices_get_no_map_and_the_page_says_why(head, starter, tmp_path):
     scan = head[0]
     thick = Image(ndimage.uniform_filter1d(scan.array, 4, axis=0), scan.grid).cropped(np.s_[::4, :, :])

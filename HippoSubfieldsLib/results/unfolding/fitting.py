@@ -53,7 +53,8 @@ def fit_sheet(sheet: Sheet, mesh: Mesh, tissues: Image) -> tuple[Surfaces, np.nd
     ribbon = Ribbon(tissues, ends)
     middle = mesh.without_folds(settled(middle, mesh, ribbon), unbent, MIDDLE_AGREEMENT)
     normals = mesh.normals(middle, NORMAL_SMOOTHING)
-    thickness = mesh.smoothed(np.add(*ribbon.reach(middle, normals)), THICKNESS_SMOOTHING)
+    # A normal at the sheet's edge grazes the end of the labels, where one voxel decides whether it meets them.
+    thickness = mesh.smoothed_from_within(np.add(*ribbon.reach(middle, normals)), THICKNESS_SMOOTHING)
     half = np.maximum(thickness, THINNEST_MM)[:, None] / 2 * mesh.normals(middle, OFFSET_SMOOTHING)
     return Surfaces(mesh.shifted(middle, -half), middle, mesh.shifted(middle, half)), thickness
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 MOST_EASING_ROUNDS = 80
+STUBBORN_ROUNDS = 20
 BARELY_FLAT = 0.02  # the cosine between the normals of two triangles
 MOST_RINGS = 4  # around a fold. Further away, a stubborn one must not cost the surface its shape
 
@@ -29,6 +30,12 @@ class Mesh:
     def normals(self, points: np.ndarray, rounds: int = 0) -> np.ndarray:
         """Give the vertices' unit normals, smoothed for some `rounds`."""
         return _unit(self.smoothed(_unit(self._touching @ self._crossed(points)), rounds))
+
+    def smoothed_from_within(self, values: np.ndarray, rounds: int) -> np.ndarray:
+        """Smooth values, of which those along the mesh's edge are not to be trusted."""
+        on_edge = np.bincount(self._side_by_side.ravel()) < 3
+        weights = np.where(self.around(on_edge, rings=1), 1e-3, 1)
+        return self.smoothed(weights * values, rounds) / self.smoothed(weights, rounds)
 
     def areas(self, points: np.ndarray) -> np.ndarray:
         """Give each vertex a third of each of its triangles."""
@@ -60,6 +67,9 @@ class Mesh:
             near |= self.around(folded, rings=min(number // 3, MOST_RINGS))
             offsets = points - like
             offsets[near] = self.smoothed(offsets, 2)[near]
+            if number >= STUBBORN_ROUNDS:  # slivers fold at any slope of the offsets, so they must move as one
+                patch = self.around(np.arange(len(folded)) == folded.argmax(), rings=1)
+                offsets += 0.75 * self.smoothed(patch, 3)[:, None] * (offsets[patch].mean(axis=0) - offsets)
             points = like + offsets
         return points
 
