@@ -9,6 +9,7 @@ from ...core.events import Step
 from ...core.images.grid import Grid, long_axes, to_left
 from ...core.options import PRESETS
 from ...core.sides import Side
+from ...core.threads import map_in_threads
 from ..atlas.model import Subject
 from ..contours.level_set import shows_dark_band
 from ..initialization.routes import Initialization, ThroughTemplate
@@ -74,7 +75,8 @@ def scans_to_label(
     if method.any_contrast:
         # Noise, motion and ghosts show in no header, but they leave the network less sure.
         first = [scan for scan in scans if not scan.is_second]
-        if _uncertainty(scans, method, placed, side) > MORE_UNCERTAIN * _uncertainty(first, method, placed, side):
+        with_both, with_first = map_in_threads(lambda own: _uncertainty(own, method, placed, side), (scans, first))
+        if with_both > MORE_UNCERTAIN * with_first:
             return tuple(first)
     return tuple(scans)
 
