@@ -10,7 +10,7 @@ from HippoSubfieldsLib.formats.volume_files import read_labels, write_volume
 from HippoSubfieldsLib.studies.cohort.table import renew_table
 
 CASE = "sub-a/anat/sub-a_"
-RELEASED, IN_BIDS = f"{CASE}desc-subfields_neighbours.nii.gz", f"{CASE}desc-neighbours_dseg.nii.gz"
+RELEASED, IN_BIDS = f"{CASE}desc-subfields_neighbours.nii.gz", f"{CASE}seg-neighbours_dseg.nii.gz"
 
 
 @pytest.fixture(scope="module")
@@ -34,16 +34,19 @@ def without(value, path):
 
 def test_what_has_a_bids_name_is_there_under_both_names_and_is_described(made):
     for released, in_bids in {
-        "neighbours.nii.gz": "desc-neighbours_dseg.nii.gz",
+        "neighbours.nii.gz": "seg-neighbours_dseg.nii.gz",
         "labels-template.nii.gz": "space-MNI152NLin2009cSym_dseg.nii.gz",
         "scan-to-template.h5": "from-orig_to-MNI152NLin2009cSym_mode-image_xfm.h5",
     }.items():
         assert (made / f"{CASE}desc-subfields_{released}").read_bytes() == (made / f"{CASE}{in_bids}").read_bytes()
-    inherited, own = (
-        json.loads((made / name).read_text()) for name in ("dseg.json", f"{CASE}space-MNI152NLin2009cSym_dseg.json")
+    subfields, neighbours, in_template = (
+        json.loads((made / f"{CASE}{name}_dseg.json").read_text())["SpatialReference"]
+        for name in ("desc-subfields", "seg-neighbours", "space-MNI152NLin2009cSym")
     )
-    assert inherited["SpatialReference"] == "orig" != own["SpatialReference"]
-    assert "101\tAmygdala right" in (made / "desc-neighbours_dseg.tsv").read_text()
+    assert subfields == neighbours == "orig" != in_template
+    assert "101\tAmygdala right" in (made / f"{CASE}seg-neighbours_dseg.tsv").read_text()
+    for ending in ("nii.gz", "tsv", "json"):
+        assert min(made.rglob(f"*_dseg.{ending}")) == made / f"{CASE}desc-subfields_dseg.{ending}"
     assert (made / f"{CASE}desc-subfields_unfolded/hemi-L_thickness.shape.gii").is_file()
     assert "HippUnfold's standard mesh" in (made / "methods.txt").read_text(encoding="utf-8")
 

@@ -303,6 +303,7 @@ def record_content(record: RunRecord) -> Json:
     if record.batch:
         remarks = {name: text for name, text in (("reader", review.reader), ("comment", review.comment)) if text}
         content["batch"] |= {"checked": review.checked, "sha256": record.sha256, **remarks}
+        content["SpatialReference"] = "orig"  # in a cohort, the record is also the labels' BIDS sidecar
     return {"format": FORMAT, "version": VERSION, **content, **unknown}
 
 

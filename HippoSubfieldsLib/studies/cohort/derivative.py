@@ -15,9 +15,10 @@ FOLLOW_UPS = "follow-ups"
 SPACE = "MNI152NLin2009cSym"
 ENDINGS = {file.name: f"desc-subfields_{file.bids_ending or file.name}" for file in files.FILES}
 # These have a name in BIDS that is not the one that they were released with, so they are stored under both.
+# Each sorts after the subfields' labels, so that a script that takes a case's first *_dseg.nii.gz still gets those.
 TWINS = {
-    files.NEIGHBOURS: "desc-neighbours_dseg.nii.gz",
-    files.PART_LABELS: "desc-parts_dseg.nii.gz",
+    files.NEIGHBOURS: "seg-neighbours_dseg.nii.gz",
+    files.PART_LABELS: "seg-parts_dseg.nii.gz",
     files.TEMPLATE_LABELS: f"space-{SPACE}_dseg.nii.gz",
     files.TO_TEMPLATE: f"from-orig_to-{SPACE}_mode-image_xfm.h5",
     files.FROM_TEMPLATE: f"from-{SPACE}_to-orig_mode-image_xfm.h5",
@@ -39,14 +40,18 @@ Start at index.html, which lists the doubtful cases first. cohort.csv has a row 
 row for each number, and cohort-dictionary.csv explains both. methods.txt says how the labels were made.
 Before you share this folder, name its authors in dataset_description.json.
 """
-SIDECAR = {
+SIDECAR = {  # which all cases inherit
     "Description": "Labels by HippoSubfields: the subfields, their neighbours, or the head, body and tail.",
-    "SpatialReference": "orig",
     "side": {"Description": "left or right"},
 }
-TEMPLATE_SIDECAR = {
-    "Description": "The subfields in the template's space, with the values of the case's desc-subfields_dseg.tsv.",
-    "SpatialReference": "doi:10.1016/j.neuroimage.2010.07.033",
+TEMPLATE_REFERENCE = "doi:10.1016/j.neuroimage.2010.07.033"
+NAMES_OF_VALUES = {
+    files.NEIGHBOURS: [(own.value, segment_name(own)) for own in LEGEND],
+    files.PART_LABELS: [
+        (number + offset, f"{part.capitalize()} {side}")
+        for side, offset in (("left", 0), ("right", RIGHT_PARTS_FROM))
+        for number, part in enumerate(PARTS, start=1)
+    ],
 }
 AUTHORS = ["The HippoSubfields contributors (software)", "The study's own investigators (scans; name them here)"]
 
@@ -66,34 +71,26 @@ def describe_derivative(root: Path) -> None:
     if not any(root.glob("README*")):
         with replacing(root / "README") as new:
             new.write_text(README)
-    _write_sidecars(root)
+    if not (path := root / "dseg.json").exists():
+        with replacing(path) as new:
+            write_json(new, SIDECAR)
     path = root / ".bidsignore"
     ignored = path.read_text(errors="replace").splitlines() if path.is_file() else []
     with replacing(path) as new:
         new.write_text("\n".join(dict.fromkeys([*ignored, *NOT_BIDS])) + "\n")
 
 
-def _write_sidecars(root: Path) -> None:
-    """Write what all cases inherit: a description of their label maps, and the names of the values."""
-    parts = [
-        (number + offset, f"{part.capitalize()} {side}")
-        for side, offset in (("left", 0), ("right", RIGHT_PARTS_FROM))
-        for number, part in enumerate(PARTS, start=1)
-    ]
-    for name, rows in {"neighbours": [(own.value, segment_name(own)) for own in LEGEND], "parts": parts}.items():
-        with replacing(root / f"desc-{name}_dseg.tsv") as new:
-            write_table(new, ("index", "name"), rows, delimiter="\t")
-    if not (root / "dseg.json").exists():
-        with replacing(root / "dseg.json") as new:
-            write_json(new, SIDECAR)
-
-
-def describe_template_labels(root: Path, prefix: str) -> None:
-    """Give a case's labels in the template's space a sidecar of their own, for as long as it has them."""
-    image = root / f"{prefix}_{TWINS[files.TEMPLATE_LABELS]}"
-    sidecar = image.with_name(image.name.replace(".nii.gz", ".json"))
-    if not image.exists():
-        sidecar.unlink(missing_ok=True)
-    elif not sidecar.exists():
-        with replacing(sidecar) as new:
-            write_json(new, TEMPLATE_SIDECAR)
+def describe_twins(root: Path, prefix: str) -> None:
+    """Give each of a case's further label maps its sidecars, for as long as the case has that map."""
+    for name in (*NAMES_OF_VALUES, files.TEMPLATE_LABELS):
+        image = root / f"{prefix}_{TWINS[name]}"
+        sidecar, table = (image.with_name(image.name.replace(".nii.gz", ending)) for ending in (".json", ".tsv"))
+        if not image.exists():
+            sidecar.unlink(missing_ok=True)
+            table.unlink(missing_ok=True)
+        elif not sidecar.exists():
+            if name in NAMES_OF_VALUES:
+                with replacing(table) as new:
+                    write_table(new, ("index", "name"), NAMES_OF_VALUES[name], delimiter="\t")
+            with replacing(sidecar) as new:
+                write_json(new, {"SpatialReference": TEMPLATE_REFERENCE if name == files.TEMPLATE_LABELS else "orig"})

@@ -18,7 +18,7 @@ from ...results.store.given_scans import read_as_before
 from ...results.store.reading import read_result
 from ...results.store.revising import Revision, revise
 from ...results.store.store import Store
-from .derivative import ENDINGS, TWINS, describe_derivative, describe_template_labels
+from .derivative import ENDINGS, TWINS, describe_derivative, describe_twins
 
 FORMAT = "hipposubfields-cohort"
 VERSION = 1
@@ -155,7 +155,7 @@ def revise_case(
             raise InputError(CHANGED_ON_DISK)
         others = revision.others or member.signal_paths
         revised = revise(store, scan, replace(revision, wanted=wanted, second=second, others=others))
-    describe_template_labels(root, member.prefix)
+    describe_twins(root, member.prefix)
     return revised
 
 

@@ -18,7 +18,7 @@ from ...results.store.store import Store
 from ...segmentation.atlas.storage import load_atlas
 from ...segmentation.pipeline.from_files import Request, segment_files
 from ...version import __version__
-from .derivative import describe_template_labels
+from .derivative import describe_twins
 from .index import Member, whole_record, without_paths
 
 EARLIER_NETWORK = "kept, as an earlier network labelled it"
@@ -44,7 +44,7 @@ def run_case(task: Task) -> tuple[Member, str]:
         return replace(member, problem=f"It has no anatomical scan as acquired ({', '.join(SUFFIXES)})."), "skipped"
     try:
         outcome = _bring_up_to_date(replace(task, member=member))
-        describe_template_labels(task.root, member.prefix)
+        describe_twins(task.root, member.prefix)
         return outcome
     except SavedMeanwhileError:
         return replace(member, stale=True), "kept, as its labels were saved meanwhile"
