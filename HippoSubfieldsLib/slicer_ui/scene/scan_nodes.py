@@ -126,9 +126,10 @@ def others_of_study(scan: Any) -> list[Any]:
     hierarchy = nodes.subject_hierarchy()
 
     def study_of(volume: Any) -> int | None:
-        is_dicom = volume.GetClassName() == "vtkMRMLScalarVolumeNode" and volume.GetAttribute("DICOM.instanceUIDs")
+        if volume.GetClassName() != "vtkMRMLScalarVolumeNode" or not volume.GetAttribute("DICOM.instanceUIDs"):
+            return None
         parent = hierarchy.GetItemParent(hierarchy.GetItemByDataNode(volume))
-        return parent if is_dicom and hierarchy.GetItemLevel(parent) == "Study" else None
+        return parent if hierarchy.GetItemLevel(parent) == "Study" else None
 
     volumes = slicer.util.getNodesByClass("vtkMRMLScalarVolumeNode") if scan and study_of(scan) else ()
     return [volume for volume in volumes if volume is not scan and study_of(volume) == study_of(scan)]
