@@ -303,7 +303,7 @@ def record_content(record: RunRecord) -> Json:
     if record.batch:
         remarks = {name: text for name, text in (("reader", review.reader), ("comment", review.comment)) if text}
         content["batch"] |= {"checked": review.checked, "sha256": record.sha256, **remarks}
-        content["SpatialReference"] = "orig"  # in a cohort, the record is also the labels' BIDS sidecar
+    content["SpatialReference"] = "orig"  # in a cohort, the record is also the labels' BIDS sidecar
     return {"format": FORMAT, "version": VERSION, **content, **unknown}
 
 
@@ -313,7 +313,8 @@ def parse_record(content: Json) -> RunRecord:
     atlas = content["atlas"]
     names = [label.name for label in legend]
     protocol = content.get("protocol") or unrecorded_protocol(atlas["name"], atlas["credits"], names)
-    known = {"format", "version", "roles", "corrected", "accepted", *(member.name for member in fields(RunRecord))}
+    known = {"format", "version", "roles", "corrected", "accepted", "SpatialReference"}
+    known |= {member.name for member in fields(RunRecord)}
     unknown = {key: value for key, value in content.items() if key not in known}
     derived = {"review": _earlier_review(content), "sha256": (content.get("batch") or {}).get("sha256", {})}
     record = from_json(RunRecord, derived | content | {"protocol": protocol, "legend": [], "unknown": unknown})
